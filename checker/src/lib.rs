@@ -1,0 +1,1 @@
+//! Judges executions: the consistency witness, the lemmas of the Tardis proof, exhaustive search.

@@ -1,0 +1,1 @@
+//! Fuzzing campaigns and schedule minimizing for cache coherence protocols.

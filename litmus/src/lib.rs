@@ -1,0 +1,1 @@
+//! Reads herdtools litmus tests and runs them on a cache coherence protocol.
