@@ -1,0 +1,46 @@
+//! The global memory order of Definition 3.
+
+use tardis_core::{OpKind, Trace};
+
+use super::refill;
+
+/// The loads and stores of a trace, by timestamp, then physical time, then place in the trace.
+#[derive(Debug, Default)]
+pub(super) struct MemoryOrder {
+    /// A timestamp, capped at 32 bits, above an operation's index: plain words sort fastest.
+    keys: Vec<u64>,
+    /// Each node's place in the order, from 1. The initial stores, after the operations, have 0.
+    ranks: Vec<u32>,
+}
+
+impl MemoryOrder {
+    pub(super) fn sort(&mut self, trace: &Trace) {
+        let accesses = trace.ops.iter().zip(0..).filter(|(op, _)| op.kind != OpKind::Fence);
+        self.keys.clear();
+        self.keys.reserve(trace.ops.len());
+        self.keys.extend(accesses.map(|(op, index)| (op.ts.0.min(u32::MAX.into()) << 32) + index));
+        self.keys.sort_unstable();
+
+        // That is all, if the trace is in physical-time order and its timestamps are small.
+        let exact = |key: &u64| (trace.ops[*key as u32 as usize].memory_order(), *key);
+        if !self.keys.is_sorted_by_key(exact) {
+            for run in self.keys.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
+                run.sort_unstable_by_key(exact);
+            }
+        }
+
+        refill(&mut self.ranks, trace.ops.len() + trace.initial.len(), 0);
+        for (&key, rank) in self.keys.iter().zip(1..) {
+            self.ranks[key as u32 as usize] = rank;
+        }
+    }
+
+    /// The operations, earliest first.
+    pub(super) fn iter(&self) -> impl Iterator<Item = u32> {
+        self.keys.iter().map(|&key| key as u32)
+    }
+
+    pub(super) fn precedes(&self, earlier: u32, later: u32) -> bool {
+        self.ranks[earlier as usize] < self.ranks[later as usize]
+    }
+}
