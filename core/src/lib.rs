@@ -1,11 +1,89 @@
-//! The Tardis cache coherence protocol, and the processors and schedulers that drive it.
+//! What runs: the Tardis cache coherence protocol, the [`Protocol`] trait that it implements,
+//! programs, processors and traces.
+//!
+//! A variant of Tardis replaces a guard or an action of [`tardis::Rules`]:
+//!
+//! ```
+//! use tardis_core::tardis::{Get, L2Line, P2c, Paper, Rules, Tardis};
+//! use tardis_core::{Overflow, Protocol};
+//!
+//! /// Every lease is ten ticks longer.
+//! #[derive(Clone, Default)]
+//! struct LongLeases;
+//!
+//! impl Rules for LongLeases {
+//!     fn name(&self) -> &'static str {
+//!         "long-leases"
+//!     }
+//!
+//!     fn sh_req_s(&self, line: &mut L2Line, get: &Get, lease: u64) -> Result<P2c, Overflow> {
+//!         Paper.sh_req_s(line, get, lease.saturating_add(10))
+//!     }
+//! }
+//!
+//! // It is a protocol, so the other crates can fuzz, verify and minimize it.
+//! assert_eq!(Tardis::<LongLeases>::name(), "long-leases");
+//! ```
 
+/// A table of faults: each is a type that replaces the given methods of the trait.
+macro_rules! seeded_faults {
+    ($trait:ident: $($fault:expr => { $($method:tt)* })*) => {
+        &[$(($fault, {
+            struct Faulty;
+            impl $trait for Faulty { $($method)* }
+            &Faulty
+        })),*]
+    };
+}
+
+mod agenda;
+mod bits;
+mod config;
+mod data;
+mod fault;
+mod fifo;
+mod fingerprint;
+mod history;
 mod ids;
+mod machine;
+mod ports;
+mod processor;
 pub mod program;
+mod protocol;
+#[doc(hidden)]
+pub mod scheduler;
+mod snapshot;
+mod step;
+pub mod tardis;
 #[doc(hidden)]
 pub mod text;
 mod trace;
 
+pub use agenda::Agenda;
+pub use config::{Config, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, Space};
+pub use data::{Access, Data, Update};
+pub use fault::{Fault, UnknownFault};
+pub use fifo::Fifo;
+use fingerprint::Fingerprint;
+pub use history::Version;
 pub use ids::{Addr, CoreId, Overflow, Timestamp};
+pub use machine::{Halt, Identifier, Machine};
+pub use ports::{Ports, Request, Response};
 pub use program::Program;
+pub use protocol::{Protocol, Rule};
+pub use snapshot::{Buffer, Cell, Lease, Node, Snapshot};
+pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
+pub use tardis::Tardis;
 pub use trace::{Model, Op, OpKind, Trace};
+
+/// The first `count` items, adding any that are missing and keeping any to spare.
+fn grow<T: Default>(items: &mut Vec<T>, count: usize) -> impl Iterator<Item = &mut T> {
+    items.resize_with(items.len().max(count), T::default);
+    items[..count].iter_mut()
+}
+
+/// Makes `items` hold `count` copies of `item`, in the room that it has.
+fn refill<T: Clone>(items: &mut Vec<T>, count: usize, item: T) {
+    items.clear();
+    items.resize(count, item);
+}

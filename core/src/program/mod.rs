@@ -1,6 +1,7 @@
 //! The one program representation, for generated programs and for every litmus dialect.
 
 mod alu;
+mod validate;
 
 use serde::{Deserialize, Serialize};
 
@@ -136,4 +137,24 @@ pub enum Instr {
     },
     /// Goes to instruction number `target` if `when` is not 0.
     Branch { when: Operand, target: u32 },
+}
+
+impl Instr {
+    /// The address that it accesses, if it accesses one.
+    pub fn place(&self) -> Option<Place> {
+        self.clone().place_mut().copied()
+    }
+
+    #[doc(hidden)]
+    pub fn place_mut(&mut self) -> Option<&mut Place> {
+        match self {
+            Self::Load { addr, .. }
+            | Self::Store { addr, .. }
+            | Self::Rmw { addr, .. }
+            | Self::Cas { addr, .. }
+            | Self::LoadReserved { addr, .. }
+            | Self::StoreConditional { addr, .. } => Some(addr),
+            Self::Fence | Self::Compute { .. } | Self::Branch { .. } => None,
+        }
+    }
 }

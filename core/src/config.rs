@@ -1,0 +1,198 @@
+//! The system under test: one configuration, and the space that configurations are drawn from.
+
+use std::fmt;
+
+use fastrand::Rng;
+use serde::{Deserialize, Serialize};
+
+use crate::Model;
+
+/// The most cores that a system may have.
+pub const MAX_CORES: usize = 1024;
+/// The most addresses that a program may use.
+pub const MAX_ADDRS: usize = 1024;
+
+/// The order that a network buffer keeps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Network {
+    /// All messages stay in order.
+    #[default]
+    Fifo,
+    /// Only messages for the same address stay in order.
+    PerAddress,
+}
+
+/// How requests reach the L2.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Requests {
+    /// A c2pRq for each L1, as Section 2.1 has it.
+    #[default]
+    PerCore,
+    /// One c2pRq for all, as the proof of Lemma 8 has it.
+    Shared,
+}
+
+/// The kind of processor above each L1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Processor {
+    /// One operation at a time.
+    #[default]
+    InOrder,
+    /// Performs loads early, and replays those whose timestamp is below `pts` at commit.
+    OutOfOrder,
+    /// A FIFO store buffer with forwarding, and a timestamp each for loads and stores.
+    Tso,
+}
+
+impl Processor {
+    /// The consistency model that it should provide.
+    pub fn model(self) -> Model {
+        match self {
+            Self::InOrder | Self::OutOfOrder => Model::Sc,
+            Self::Tso => Model::Tso,
+        }
+    }
+}
+
+/// One system. The program gives its numbers of cores and addresses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Config {
+    /// The most that one request may extend a lease beyond what it needs.
+    pub lease: u64,
+    /// How many messages a buffer holds. A shared c2pRq holds as many from each L1.
+    pub capacity: usize,
+    /// Whether there is a main memory behind the L2 (Section 5).
+    pub memory: bool,
+    /// The order that buffers keep.
+    pub network: Network,
+    /// How requests reach the L2.
+    pub requests: Requests,
+    /// The kind of processor.
+    pub processor: Processor,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            lease: 1,
+            capacity: 2,
+            memory: false,
+            network: Network::Fifo,
+            requests: Requests::PerCore,
+            processor: Processor::InOrder,
+        }
+    }
+}
+
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fn name(value: impl Serialize) -> String {
+            serde_json::to_string(&value).unwrap_or_default().replace('"', "")
+        }
+        write!(
+            f,
+            "--lease {} --capacity {} --memory {} --network {} --requests {} --processor {}",
+            self.lease,
+            self.capacity,
+            if self.memory { "on" } else { "off" },
+            name(self.network),
+            name(self.requests),
+            name(self.processor),
+        )
+    }
+}
+
+/// A set of systems and program sizes: what is `None` is left open.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Space {
+    /// The number of cores.
+    pub cores: Option<usize>,
+    /// The number of addresses.
+    pub addrs: Option<usize>,
+    /// The number of operations on each core.
+    pub ops: Option<usize>,
+    /// Whether programs have atomics.
+    pub atomics: Option<bool>,
+    /// See [`Config::lease`].
+    pub lease: Option<u64>,
+    /// See [`Config::capacity`].
+    pub capacity: Option<usize>,
+    /// See [`Config::memory`].
+    pub memory: Option<bool>,
+    /// See [`Config::network`].
+    pub network: Option<Network>,
+    /// See [`Config::requests`].
+    pub requests: Option<Requests>,
+    /// See [`Config::processor`].
+    pub processor: Option<Processor>,
+}
+
+impl Space {
+    /// Everything left open.
+    pub const OPEN: Self = Self {
+        cores: None,
+        addrs: None,
+        ops: None,
+        atomics: None,
+        lease: None,
+        capacity: None,
+        memory: None,
+        network: None,
+        requests: None,
+        processor: None,
+    };
+
+    /// This space, narrowed by `other` wherever it is open.
+    #[must_use]
+    pub fn or(self, other: Self) -> Self {
+        Self {
+            cores: self.cores.or(other.cores),
+            addrs: self.addrs.or(other.addrs),
+            ops: self.ops.or(other.ops),
+            atomics: self.atomics.or(other.atomics),
+            lease: self.lease.or(other.lease),
+            capacity: self.capacity.or(other.capacity),
+            memory: self.memory.or(other.memory),
+            network: self.network.or(other.network),
+            requests: self.requests.or(other.requests),
+            processor: self.processor.or(other.processor),
+        }
+    }
+
+    /// The configuration that takes from `open` whatever is left open here.
+    pub fn config(&self, open: Config) -> Config {
+        Config {
+            lease: self.lease.unwrap_or(open.lease),
+            capacity: self.capacity.unwrap_or(open.capacity),
+            memory: self.memory.unwrap_or(open.memory),
+            network: self.network.unwrap_or(open.network),
+            requests: self.requests.unwrap_or(open.requests),
+            processor: self.processor.unwrap_or(open.processor),
+        }
+    }
+
+    /// A random configuration, whose processor is one of `processors` unless it is set.
+    #[doc(hidden)]
+    pub fn draw(&self, processors: &[Processor], rng: &mut Rng) -> Config {
+        fn one_of<T: Copy>(choices: &[T], rng: &mut Rng) -> T {
+            choices[rng.usize(..choices.len())]
+        }
+        self.config(Config {
+            lease: one_of(&[0, 1, 1, 2, 3, 5, 10, 100], rng),
+            capacity: one_of(&[1, 2, 3, 8], rng),
+            memory: rng.bool(),
+            network: one_of(&[Network::Fifo, Network::PerAddress], rng),
+            requests: one_of(&[Requests::PerCore, Requests::Shared], rng),
+            processor: one_of(processors, rng),
+        })
+    }
+}

@@ -1,0 +1,132 @@
+//! A bounded network buffer.
+
+use educe::Educe;
+
+use crate::{Addr, Config, Network};
+
+/// A bounded buffer of messages, each for an address, in the order that [`Config::network`] sets.
+#[derive(Debug, PartialEq, Eq, Hash, Educe)]
+#[educe(Clone)]
+pub struct Fifo<T: Clone> {
+    messages: Vec<(Addr, T)>,
+    capacity: usize,
+    network: Network,
+}
+
+impl<T: Clone> Default for Fifo<T> {
+    fn default() -> Self {
+        Self { messages: Vec::new(), capacity: usize::MAX, network: Network::PerAddress }
+    }
+}
+
+impl<T: Copy> Fifo<T> {
+    /// An empty buffer with the capacity and order of `config`.
+    pub fn new(config: &Config) -> Self {
+        Self { messages: Vec::new(), capacity: config.capacity, network: config.network }
+    }
+
+    pub(crate) fn reset(&mut self, capacity: usize, network: Network) {
+        self.messages.clear();
+        (self.capacity, self.network) = (capacity, network);
+    }
+
+    /// Whether another message fits. A rule that would enqueue cannot fire otherwise.
+    #[inline]
+    pub fn has_room(&self) -> bool {
+        self.messages.len() < self.capacity
+    }
+
+    /// Every message, oldest first.
+    #[inline]
+    pub fn messages(&self) -> &[(Addr, T)] {
+        &self.messages
+    }
+
+    /// The paper's `get_msg()`: the message for `addr` that can be dequeued now, if there is one.
+    #[inline]
+    pub fn head(&self, addr: Addr) -> Option<&T> {
+        self.heads_and_followers().iter().find(|entry| entry.0 == addr).map(|entry| &entry.1)
+    }
+
+    /// Adds a message behind the others.
+    #[inline]
+    pub fn enq(&mut self, addr: Addr, message: T) {
+        self.messages.push((addr, message));
+    }
+
+    /// Adds a message ahead of the others, as no correct network does.
+    pub fn overtake(&mut self, addr: Addr, message: T) {
+        self.messages.insert(0, (addr, message));
+    }
+
+    /// Removes the oldest message for `addr`.
+    ///
+    /// # Panics
+    /// If there is none: the rule's guard should have asked [`head`](Self::head).
+    #[inline]
+    pub fn deq(&mut self, addr: Addr) -> T {
+        // Most buffers hold one message, and then nothing has to move.
+        if let [(only, message)] = self.messages[..]
+            && only == addr
+        {
+            self.messages.clear();
+            return message;
+        }
+        let position = self.messages.iter().position(|entry| entry.0 == addr);
+        self.messages.remove(position.expect("a rule dequeued a message that is not there")).1
+    }
+
+    /// The messages among which the first for each address is a head.
+    #[inline]
+    fn heads_and_followers(&self) -> &[(Addr, T)] {
+        let visible = if self.network == Network::Fifo { 1 } else { usize::MAX };
+        &self.messages[..self.messages.len().min(visible)]
+    }
+
+    /// The address whose head may have changed when a message for `addr` was dequeued.
+    #[inline]
+    pub(crate) fn uncovered(&self, addr: Addr) -> Option<Addr> {
+        let next = self.messages.first()?.0;
+        Some(if self.network == Network::Fifo { next } else { addr })
+    }
+
+    /// Whether the last dequeue made room in a full buffer.
+    #[inline]
+    pub(crate) fn was_full(&self) -> bool {
+        self.messages.len() + 1 == self.capacity
+    }
+
+    pub(crate) fn network(&self) -> Network {
+        self.network
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn filled(network: Network) -> Fifo<char> {
+        let mut fifo = Fifo::new(&Config { capacity: 3, network, ..Config::default() });
+        for (addr, message) in [(0, 'a'), (1, 'b'), (1, 'c')] {
+            assert!(fifo.has_room());
+            fifo.enq(Addr(addr), message);
+        }
+        assert!(!fifo.has_room());
+        fifo
+    }
+
+    #[test]
+    fn a_plain_fifo_shows_only_its_oldest_message() {
+        let mut fifo = filled(Network::Fifo);
+        assert_eq!((fifo.head(Addr(0)), fifo.head(Addr(1))), (Some(&'a'), None));
+        assert_eq!(fifo.deq(Addr(0)), 'a');
+        assert_eq!(fifo.head(Addr(1)), Some(&'b'));
+    }
+
+    #[test]
+    fn a_per_address_fifo_shows_the_oldest_for_each_address() {
+        let mut fifo = filled(Network::PerAddress);
+        assert_eq!(fifo.deq(Addr(1)), 'b');
+        assert_eq!((fifo.head(Addr(0)), fifo.head(Addr(1))), (Some(&'a'), Some(&'c')));
+    }
+}

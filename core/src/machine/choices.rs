@@ -1,0 +1,95 @@
+//! What a scheduler can choose from.
+
+use super::Machine;
+use crate::{Param, Protocol, RuleId, RuleSet, Scope, Step, bits};
+
+impl<P: Protocol> Machine<P> {
+    /// The rules that can fire somewhere.
+    #[inline]
+    pub fn enabled_rules(&self) -> RuleSet {
+        self.agenda.rules()
+    }
+
+    /// A random step of an [enabled](Self::enabled_rules) rule, with the least lease or rise.
+    #[inline]
+    pub fn pick(&self, rule: RuleId, entropy: u64) -> Step {
+        let place = self.agenda.pick(rule, Self::rule(rule).scope, entropy as u32);
+        self.complete(place, (entropy >> 32) as u16)
+    }
+
+    /// Every place where `rule` can fire. [`complete`](Self::complete) makes each a step.
+    pub fn places(&self, rule: RuleId) -> impl Iterator<Item = Step> {
+        self.agenda.places(rule, Self::rule(rule).scope)
+    }
+
+    /// Gives a [place](Self::places) a random slot or choice, or the least lease or rise.
+    #[inline]
+    pub fn complete(&self, place: Step, entropy: u16) -> Step {
+        match Self::rule(place.rule).param {
+            Param::None | Param::Lease => place,
+            Param::Ticks => place.with(1),
+            Param::Slot | Param::Choice(_) => {
+                self.locate(place.with(bits::pick(self.args(place), entropy) as u64))
+            }
+        }
+    }
+
+    /// Every step that can fire, with every lease. `pts` rises by one tick at a time.
+    pub fn for_each_step(&self, mut visit: impl FnMut(Step)) {
+        for place in self.enabled_rules().iter().flat_map(|rule| self.places(rule)) {
+            match Self::rule(place.rule).param {
+                Param::None => visit(place),
+                Param::Ticks => visit(place.with(1)),
+                Param::Lease => (0..=self.config.lease).for_each(|lease| visit(place.with(lease))),
+                Param::Slot | Param::Choice(_) => bits::ones(self.args(place))
+                    .for_each(|arg| visit(self.locate(place.with(arg as u64)))),
+            }
+        }
+    }
+
+    /// `step` if it can fire now. A processor's move needs no address: it gets the right one.
+    pub fn resolve(&self, step: Step) -> Option<Step> {
+        let info = Self::rule(step.rule);
+        let in_range = step.core.index() < self.cores
+            && (info.scope == Scope::Core || step.addr.index() < self.addrs());
+        let enabled = in_range
+            && match info.param {
+                Param::Slot | Param::Choice(_) => {
+                    step.arg < 64 && self.args(step) >> step.arg & 1 == 1
+                }
+                Param::None => step.arg == 0 && self.guard(step),
+                Param::Lease => step.arg <= self.config.lease && self.guard(step),
+                Param::Ticks => step.arg > 0 && P::LOGICAL_TIME && self.guard(step),
+            };
+        enabled.then(|| self.locate(step))
+    }
+
+    fn guard(&self, step: Step) -> bool {
+        match step.rule.in_protocol() {
+            Some(position) => (P::RULES[position].guard)(&self.protocol, &self.ports, step),
+            None => self.cpus[step.core.index()].moves(&self.design).contains(step.rule),
+        }
+    }
+
+    /// The slots or choices with which a place can fire, a bit each.
+    #[inline]
+    fn args(&self, place: Step) -> u64 {
+        match Self::rule(place.rule).param {
+            Param::Choice(names) => (0..names.len() as u64)
+                .map(|arg| u64::from(self.guard(place.with(arg))) << arg)
+                .sum(),
+            _ => self.cpus[place.core.index()].slots(place.rule, &self.design),
+        }
+    }
+
+    #[inline]
+    fn locate(&self, step: Step) -> Step {
+        match step.rule.in_protocol() {
+            Some(_) => step,
+            None => {
+                let addr = self.cpus[step.core.index()].addr_of(step.rule, step.arg as usize);
+                Step { addr, ..step }
+            }
+        }
+    }
+}

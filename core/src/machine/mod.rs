@@ -1,0 +1,305 @@
+//! The one machine that fuzzing, litmus tests, replay and exhaustive search all drive.
+
+mod choices;
+mod identity;
+
+use educe::Educe;
+
+pub use identity::Identifier;
+
+use crate::history::History;
+use crate::processor::{self, Correct, Cpu, Design};
+use crate::program::Instr;
+use crate::step::PROCESSOR_MOVES;
+use crate::{
+    Addr, Agenda, Config, CoreId, Data, Fault, Overflow, Ports, Processor, Program, Protocol,
+    RuleId, RuleInfo, RuleSet, Snapshot, Step, Timestamp, Trace, UnknownFault, Version,
+};
+
+/// Why a run cannot go on. It says nothing about the protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Halt {
+    /// A timestamp outgrew its 64 bits.
+    #[error(transparent)]
+    Overflow(#[from] Overflow),
+    /// The program used this value as an address, and it is not one.
+    #[error("the program accessed memory through {0}, which is not an address")]
+    BadPointer(u64),
+    /// The program loops without touching memory.
+    #[error("the program loops for ever without touching memory")]
+    EndlessLoop,
+}
+
+/// Processors running a program over a protocol, a step at a time.
+#[derive(Educe)]
+#[educe(Clone)]
+#[doc(hidden)]
+pub struct Machine<P: Protocol> {
+    config: Config,
+    design: Design,
+    protocol: P,
+    ports: Ports,
+    /// At least `cores` long. Spare ones keep their buffers for a later run.
+    cpus: Vec<Cpu>,
+    cores: usize,
+    memory: Vec<Data>,
+    agenda: Agenda,
+    history: History,
+    dequeued: u64,
+}
+
+impl<P: Protocol> Machine<P> {
+    /// The moves and rules that fire of their own accord.
+    pub const VOLUNTARY: RuleSet = {
+        assert!(P::RULES.len() + PROCESSOR_MOVES.len() <= RuleSet::CAPACITY, "too many rules");
+        let (mut rules, mut rule) = (RuleSet(0), 0);
+        while rule < PROCESSOR_MOVES.len() + P::RULES.len() {
+            let info = match rule.checked_sub(PROCESSOR_MOVES.len()) {
+                Some(position) => &P::RULES[position].info,
+                None => &PROCESSOR_MOVES[rule],
+            };
+            rules = rules.with(RuleId(rule as u8), info.voluntary);
+            rule += 1;
+        }
+        rules
+    };
+    const MOVES: RuleSet = RuleSet((1 << PROCESSOR_MOVES.len()) - 1);
+    /// The rules that count for Theorem 3.
+    const OBLIGED: RuleSet = RuleSet(!Self::VOLUNTARY.0 & !Self::MOVES.0);
+
+    /// Every seeded fault: the protocol's, then the processors'.
+    pub fn faults() -> Vec<Fault> {
+        // These are mistakes with timestamps, or show only in them.
+        let processors = processor::FAULTS.iter().filter(|_| P::LOGICAL_TIME);
+        P::faults().into_iter().chain(processors.map(|(fault, _)| *fault)).collect()
+    }
+
+    /// The seeded fault called `name`.
+    pub fn fault(name: &str) -> Result<Fault, UnknownFault> {
+        let faults = Self::faults();
+        let found = faults.iter().find(|fault| fault.name == name);
+        found.copied().ok_or_else(|| UnknownFault::new(name, &faults))
+    }
+
+    /// The processors that can run on this protocol.
+    pub fn processors() -> &'static [Processor] {
+        use Processor::{InOrder, OutOfOrder, Tso};
+        if P::LOGICAL_TIME { &[InOrder, Tso, OutOfOrder] } else { &[InOrder, Tso] }
+    }
+
+    /// Every processor move and protocol rule.
+    pub fn rules() -> impl Iterator<Item = (RuleId, &'static RuleInfo)> {
+        let count = PROCESSOR_MOVES.len() + P::RULES.len();
+        (0..count as u8).map(RuleId).map(|rule| (rule, Self::rule(rule)))
+    }
+
+    #[inline]
+    pub fn rule(rule: RuleId) -> &'static RuleInfo {
+        match rule.in_protocol() {
+            Some(position) => &P::RULES[position].info,
+            None => &PROCESSOR_MOVES[rule.index()],
+        }
+    }
+
+    /// A machine with no cores, until it is [`reset`](Self::reset).
+    pub fn new(fault: Option<&str>) -> Result<Self, UnknownFault> {
+        let mut protocol = P::default();
+        let mut design = Design { processor: Processor::InOrder, discipline: &Correct, addrs: 0 };
+        if let Some(fault) = fault.map(Self::fault).transpose()? {
+            match processor::FAULTS.iter().find(|(listed, _)| *listed == fault) {
+                Some(&(_, discipline)) => design.discipline = discipline,
+                None => protocol.inject(&fault),
+            }
+        }
+        Ok(Self {
+            config: Config::default(),
+            design,
+            protocol,
+            ports: Ports::default(),
+            cpus: Vec::new(),
+            cores: 0,
+            memory: Vec::new(),
+            agenda: Agenda::default(),
+            history: History::default(),
+            dequeued: 0,
+        })
+    }
+
+    /// Goes to the initial state, reusing every buffer. `program` must be
+    /// [valid](Program::validate).
+    pub fn reset(&mut self, config: &Config, program: &Program) -> Result<(), Halt> {
+        let (cores, addrs) = (program.threads.len(), program.memory.len());
+        (self.config, self.cores, self.dequeued) = (*config, cores, 0);
+        (self.design.processor, self.design.addrs) = (config.processor, addrs);
+        self.memory.clear();
+        let initial = Addr::all(addrs).zip(&program.memory);
+        self.memory.extend(initial.map(|(addr, &value)| Data::initial(addr, value)));
+        self.protocol.reset(config, cores, &self.memory);
+        self.ports.reset(cores);
+        self.history.reset(cores, &self.memory);
+        self.agenda.reset(PROCESSOR_MOVES.len() + P::RULES.len(), cores, addrs);
+        self.protocol.update(&self.ports, (cores, addrs), None, &mut self.agenda);
+        crate::grow(&mut self.cpus, cores).for_each(drop);
+        for (core, thread) in CoreId::all(cores).zip(&program.threads) {
+            self.cpus[core.index()].reset(core, thread, &self.design)?;
+            self.update_core(core);
+        }
+        Ok(())
+    }
+
+    /// Takes a step, which [must be enabled](Self::resolve).
+    #[inline]
+    pub fn fire(&mut self, step: Step) -> Result<(), Halt> {
+        self.history.now += 1;
+        match step.rule.in_protocol() {
+            Some(position) => {
+                (P::RULES[position].action)(&mut self.protocol, &mut self.ports, step)?;
+                self.deliver_responses()?;
+            }
+            None => {
+                self.move_processor(step)?;
+                self.update_core(step.core);
+                if !matches!(step.rule, RuleId::ISSUE | RuleId::DRAIN) {
+                    return Ok(());
+                }
+            }
+        }
+        let size = (self.cores, self.addrs());
+        self.protocol.update(&self.ports, size, Some(step), &mut self.agenda);
+        Ok(())
+    }
+
+    #[inline]
+    fn move_processor(&mut self, step: Step) -> Result<(), Halt> {
+        let (cpu, design) = (&mut self.cpus[step.core.index()], &self.design);
+        let slot = step.arg as usize;
+        match step.rule {
+            RuleId::ISSUE => self.ports.issue(step.core, step.addr, cpu.issue(slot, design)),
+            RuleId::DRAIN => self.ports.issue(step.core, step.addr, cpu.drain(slot, design)),
+            RuleId::COMMIT => cpu.commit(design, &mut self.history)?,
+            RuleId::RAISE_PTS => cpu.raise_pts(step.arg)?,
+            RuleId::REPLAY => cpu.replay(),
+            _ => cpu.fail_sc(design)?,
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn deliver_responses(&mut self) -> Result<(), Halt> {
+        for index in 0..self.ports.m_rp.len() {
+            // Operations that one rule performs together happen in the order of their responses.
+            self.history.now += u64::from(index > 0);
+            let reply = &self.ports.m_rp[index];
+            let core = reply.core;
+            self.cpus[core.index()].receive(reply, &self.design, &mut self.history)?;
+            self.update_core(core);
+            self.dequeued += 1;
+        }
+        self.ports.m_rp.clear();
+        Ok(())
+    }
+
+    #[inline]
+    fn update_core(&mut self, core: CoreId) {
+        let moves = self.cpus[core.index()].moves(&self.design);
+        let moves = if P::LOGICAL_TIME { moves } else { moves.without(RuleId::RAISE_PTS) };
+        self.agenda.set_core(core, moves);
+    }
+
+    /// Adds an instruction to the end of a thread, for a search over all programs.
+    pub fn append(&mut self, core: CoreId, instr: Instr) -> Result<(), Halt> {
+        self.cpus[core.index()].append(instr, &self.design)?;
+        self.update_core(core);
+        Ok(())
+    }
+
+    /// Theorem 3 fails: a request is pending, and only voluntary rules can fire.
+    #[inline]
+    pub fn is_deadlocked(&self) -> bool {
+        self.ports.has_pending() && (self.agenda.rules() & Self::OBLIGED).is_empty()
+    }
+
+    /// Whether every thread has ended and every store has drained.
+    #[inline]
+    pub fn is_finished(&self) -> bool {
+        !self.ports.has_pending() && (self.agenda.rules() & Self::MOVES).is_empty()
+    }
+
+    /// Every line and buffer, in words.
+    pub fn describe(&self) -> Snapshot {
+        let mut snapshot = Snapshot::default();
+        for cpu in &self.cpus[..self.cores] {
+            cpu.describe(&self.ports, &self.design, &mut snapshot);
+        }
+        self.protocol.describe(&mut snapshot);
+        snapshot
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub fn protocol(&self) -> &P {
+        &self.protocol
+    }
+
+    pub fn ports(&self) -> &Ports {
+        &self.ports
+    }
+
+    pub fn cores(&self) -> usize {
+        self.cores
+    }
+
+    pub fn addrs(&self) -> usize {
+        self.design.addrs
+    }
+
+    pub fn trace(&self) -> &Trace {
+        &self.history.trace
+    }
+
+    /// The stores to `addr` in the order of Definition 3, from the initial one to the final value.
+    pub fn versions(&self, addr: Addr) -> &[Version] {
+        self.history.versions(addr)
+    }
+
+    /// How many requests have left an mRq.
+    pub fn dequeued(&self) -> u64 {
+        self.dequeued
+    }
+
+    pub fn pts(&self, core: CoreId) -> Timestamp {
+        self.cpus[core.index()].pts()
+    }
+
+    pub fn code(&self, core: CoreId) -> &[Instr] {
+        self.cpus[core.index()].code()
+    }
+
+    pub fn registers(&self, core: CoreId) -> &[u64] {
+        self.cpus[core.index()].registers()
+    }
+
+    /// How many memory operations and fences `core` has retired.
+    pub fn committed(&self, core: CoreId) -> u64 {
+        self.cpus[core.index()].committed()
+    }
+
+    /// How many stores are in `core`'s store buffer.
+    pub fn buffered(&self, core: CoreId) -> usize {
+        self.cpus[core.index()].buffered()
+    }
+
+    /// Whether `core`'s window has room for an [appended](Self::append) instruction.
+    pub fn can_fetch(&self, core: CoreId) -> bool {
+        let out_of_order = self.config.processor == Processor::OutOfOrder;
+        self.cpus[core.index()].in_flight() < if out_of_order { processor::WINDOW } else { 1 }
+    }
+
+    /// Whether the oldest instruction of `core` has its response.
+    pub fn is_answered(&self, core: CoreId) -> bool {
+        self.cpus[core.index()].is_answered()
+    }
+}

@@ -1,0 +1,92 @@
+//! Where processors meet the protocol: each core's mRq and mRp.
+
+use educe::Educe;
+
+use crate::{Access, Addr, CoreId, Data, Fifo, Timestamp};
+
+/// An entry of mRq.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Request {
+    /// What to do to the line.
+    pub access: Access,
+    /// The operation's timestamp must be no less than this.
+    pub pts: Timestamp,
+    pub(crate) origin: Origin,
+}
+
+/// Which part of the processor waits for a response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Origin {
+    /// The instruction with this number.
+    Window(u32),
+    /// The oldest buffered store to the address.
+    StoreBuffer,
+}
+
+/// An entry of mRp.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Response {
+    /// What the line held before the operation. A store's is ignored.
+    pub data: Data,
+    /// The operation's timestamp. A protocol without logical time gives 0.
+    pub ts: Timestamp,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Reply {
+    pub(crate) core: CoreId,
+    pub(crate) addr: Addr,
+    pub(crate) request: Request,
+    pub(crate) response: Response,
+}
+
+/// The local buffers of every core. An mRq is FIFO for each address.
+#[derive(Debug, Default, Educe)]
+#[educe(Clone)]
+pub struct Ports {
+    m_rq: Vec<Fifo<Request>>,
+    /// The responses of this step, which the machine hands to the processors.
+    pub(crate) m_rp: Vec<Reply>,
+    pending: usize,
+}
+
+impl Ports {
+    pub(crate) fn reset(&mut self, cores: usize) {
+        crate::grow(&mut self.m_rq, cores).for_each(|m_rq| m_rq.reset(usize::MAX, m_rq.network()));
+        self.m_rp.clear();
+        self.pending = 0;
+    }
+
+    /// The request for `addr` at the head of `core`'s mRq.
+    #[inline]
+    pub fn request(&self, core: CoreId, addr: Addr) -> Option<&Request> {
+        self.m_rq[core.index()].head(addr)
+    }
+
+    /// Dequeues that request and answers it. This is the operation's physical time.
+    #[inline]
+    pub fn respond(&mut self, core: CoreId, addr: Addr, response: Response) {
+        let request = self.m_rq[core.index()].deq(addr);
+        self.m_rp.push(Reply { core, addr, request, response });
+        self.pending -= 1;
+    }
+
+    /// Whether any processor has a pending request.
+    #[inline]
+    pub fn has_pending(&self) -> bool {
+        self.pending > 0
+    }
+
+    /// The whole mRq of `core`.
+    #[inline]
+    pub fn m_rq(&self, core: CoreId) -> &Fifo<Request> {
+        &self.m_rq[core.index()]
+    }
+
+    #[inline]
+    pub(crate) fn issue(&mut self, core: CoreId, addr: Addr, request: Request) {
+        self.m_rq[core.index()].enq(addr, request);
+        self.pending += 1;
+    }
+}

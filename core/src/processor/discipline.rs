@@ -1,0 +1,52 @@
+//! The decisions by which a processor keeps its consistency model.
+
+use super::Buffered;
+use crate::data::Condition;
+use crate::{Addr, Timestamp};
+
+/// One method a decision. A processor's fault replaces one.
+pub(crate) trait Discipline: Sync {
+    /// Definition 2: `pts` once an operation with timestamp `ts` has committed.
+    fn pts_after(&self, pts: Timestamp, ts: Timestamp) -> Timestamp {
+        pts.max(ts)
+    }
+
+    /// Whether a load that was performed early, at `ts`, is too old to commit.
+    fn must_replay(&self, ts: Timestamp, pts: Timestamp) -> bool {
+        ts < pts
+    }
+
+    /// Whether the buffered store at `position` may go to the L1.
+    fn may_drain(&self, _buffer: &[Buffered], position: usize) -> bool {
+        position == 0
+    }
+
+    /// The buffered store that a load of `addr` reads.
+    fn forward(&self, buffer: &[Buffered], addr: Addr) -> Option<usize> {
+        buffer.iter().rposition(|store| store.addr == addr)
+    }
+
+    /// The least timestamp of a write, from the load timestamp and the store timestamp.
+    fn store_pts(&self, lts: Timestamp, sts: Timestamp) -> Timestamp {
+        lts.max(sts)
+    }
+
+    /// Whether a fence may commit.
+    fn may_fence(&self, buffer: &[Buffered]) -> bool {
+        buffer.is_empty()
+    }
+
+    /// The load timestamp after a fence.
+    fn lts_after_fence(&self, lts: Timestamp, sts: Timestamp) -> Timestamp {
+        lts.max(sts)
+    }
+
+    /// When a store-conditional writes, given who wrote what its reservation read.
+    fn reservation_holds(&self, writer: u64) -> Condition {
+        Condition::Writer(writer)
+    }
+}
+
+pub(crate) struct Correct;
+
+impl Discipline for Correct {}

@@ -1,0 +1,345 @@
+//! The processors. All three are one machine: an in-order processor has a window of one
+//! instruction, an out-of-order one has more, and a TSO one adds a store buffer.
+
+mod discipline;
+mod faults;
+mod observe;
+mod thread;
+mod window;
+
+use educe::Educe;
+
+pub(crate) use discipline::{Correct, Discipline};
+pub(crate) use faults::FAULTS;
+use thread::Context;
+pub(crate) use window::WINDOW;
+use window::{Slot, Status};
+
+use crate::data::Condition;
+use crate::history::History;
+use crate::ports::{Origin, Reply};
+use crate::program::{Instr, Thread};
+use crate::{
+    Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, RuleSet,
+    Timestamp, Update, Version,
+};
+
+/// How many stores a TSO processor buffers.
+pub(crate) const STORE_BUFFER: usize = 64;
+
+/// What the processors of one machine have in common.
+#[derive(Clone, Copy)]
+pub(crate) struct Design {
+    pub(crate) processor: Processor,
+    pub(crate) discipline: &'static dyn Discipline,
+    pub(crate) addrs: usize,
+}
+
+/// A store in the store buffer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Buffered {
+    addr: Addr,
+    data: Data,
+    issued: bool,
+    /// For the history: its place in the trace, and the latest load that it was forwarded to.
+    place: usize,
+    read_until: Timestamp,
+}
+
+#[derive(Debug, Default, Educe)]
+#[educe(Clone)]
+pub(crate) struct Cpu {
+    id: CoreId,
+    context: Context,
+    window: Vec<Slot>,
+    buffer: Vec<Buffered>,
+    /// The paper's `pts`. Under TSO, the load timestamp.
+    pts: Timestamp,
+    /// Under TSO, the store timestamp.
+    sts: Timestamp,
+    /// The reserved address, and the data that a store-conditional must still find there.
+    reservation: Option<(Addr, Data)>,
+    committed: u64,
+}
+
+impl Cpu {
+    pub(crate) fn reset(
+        &mut self,
+        id: CoreId,
+        thread: &Thread,
+        design: &Design,
+    ) -> Result<(), Halt> {
+        self.context.reset(thread);
+        self.window.clear();
+        self.buffer.clear();
+        (self.id, self.pts, self.sts) = (id, Timestamp(0), Timestamp(0));
+        (self.reservation, self.committed) = (None, 0);
+        self.fetch(design)
+    }
+
+    /// Adds an instruction to the end of the thread.
+    pub(crate) fn append(&mut self, instr: Instr, design: &Design) -> Result<(), Halt> {
+        self.context.code.push(instr);
+        self.fetch(design)
+    }
+
+    #[inline]
+    fn fetch(&mut self, design: &Design) -> Result<(), Halt> {
+        self.context.run_local()?;
+        let size = if design.processor == Processor::OutOfOrder { WINDOW } else { 1 };
+        window::fetch(&mut self.window, size, &self.context, design.addrs)
+    }
+
+    /// The moves that it can make.
+    #[inline]
+    pub(crate) fn moves(&self, design: &Design) -> RuleSet {
+        let mut moves = RuleSet::default();
+        if let Some((oldest, younger)) = self.window.split_first() {
+            let can_fail =
+                oldest.kind == OpKind::StoreConditional && oldest.status == Status::Waiting;
+            moves = self.next_move(oldest, design).map_or(moves, |next| moves.with(next, true));
+            moves = moves
+                .with(RuleId::RAISE_PTS, true)
+                .with(RuleId::FAIL_SC, can_fail)
+                .with(RuleId::ISSUE, younger.iter().any(Self::can_issue_early));
+        }
+        moves.with(RuleId::DRAIN, (0..self.buffer.len()).any(|slot| self.can_drain(slot, design)))
+    }
+
+    /// What brings the oldest instruction closer to commit, unless it must wait.
+    #[inline]
+    fn next_move(&self, oldest: &Slot, design: &Design) -> Option<RuleId> {
+        let Design { processor, discipline, .. } = *design;
+        match (oldest.status, oldest.kind) {
+            (Status::Issued, _) => None,
+            (Status::Answered, OpKind::Load)
+                if processor == Processor::OutOfOrder
+                    && discipline.must_replay(oldest.ts, self.pts) =>
+            {
+                Some(RuleId::REPLAY)
+            }
+            (Status::Answered, _) => Some(RuleId::COMMIT),
+            (_, OpKind::Fence) => discipline.may_fence(&self.buffer).then_some(RuleId::COMMIT),
+            (_, OpKind::StoreConditional) if self.reserved(oldest.addr).is_none() => None,
+            _ if processor != Processor::Tso => Some(RuleId::ISSUE),
+            (_, OpKind::Store) => (self.buffer.len() < STORE_BUFFER).then_some(RuleId::COMMIT),
+            (_, OpKind::Load | OpKind::LoadReserved) => {
+                let forwarded = discipline.forward(&self.buffer, oldest.addr).is_some();
+                Some(if forwarded { RuleId::COMMIT } else { RuleId::ISSUE })
+            }
+            _ => self.buffer.is_empty().then_some(RuleId::ISSUE),
+        }
+    }
+
+    #[inline]
+    fn can_issue_early(slot: &Slot) -> bool {
+        slot.kind == OpKind::Load && slot.status == Status::Waiting
+    }
+
+    #[inline]
+    fn can_drain(&self, position: usize, design: &Design) -> bool {
+        !self.buffer[position].issued && design.discipline.may_drain(&self.buffer, position)
+    }
+
+    /// The slots from which it can Issue or Drain, a bit each.
+    #[inline]
+    pub(crate) fn slots(&self, rule: RuleId, design: &Design) -> u64 {
+        let bit = |position: usize, can: bool| u64::from(can) << position;
+        if rule == RuleId::DRAIN {
+            return (0..self.buffer.len()).map(|at| bit(at, self.can_drain(at, design))).sum();
+        }
+        let Some((oldest, younger)) = self.window.split_first() else { return 0 };
+        let early = younger.iter().zip(1..).map(|(slot, at)| bit(at, Self::can_issue_early(slot)));
+        bit(0, self.next_move(oldest, design) == Some(RuleId::ISSUE)) + early.sum::<u64>()
+    }
+
+    /// The address that a move concerns, or address 0.
+    #[inline]
+    pub(crate) fn addr_of(&self, rule: RuleId, slot: usize) -> Addr {
+        match rule {
+            RuleId::ISSUE => self.window[slot].addr,
+            RuleId::DRAIN => self.buffer[slot].addr,
+            _ => Addr(0),
+        }
+    }
+
+    #[inline]
+    fn reserved(&self, addr: Addr) -> Option<Data> {
+        self.reservation.filter(|reservation| reservation.0 == addr).map(|(_, data)| data)
+    }
+
+    /// A store to the reserved address swaps, to learn whether another core's came before it.
+    #[inline]
+    fn store(&self, addr: Addr, data: Data) -> Access {
+        match self.reserved(addr) {
+            Some(_) => Access::Rmw(Update::swap(Condition::Always, data)),
+            None => Access::Store(data),
+        }
+    }
+
+    /// Issue: the request for the instruction at `position`.
+    #[inline]
+    pub(crate) fn issue(&mut self, position: usize, design: &Design) -> Request {
+        self.window[position].status = Status::Issued;
+        let Slot { pc, addr, .. } = self.window[position];
+        let data = |value| Data::written(self.id, self.committed, self.context.value(value));
+        let access = match self.context.code[pc as usize] {
+            Instr::Store { value, .. } => self.store(addr, data(value)),
+            Instr::Rmw { alu, width, value, .. } => {
+                Access::Rmw(Update { when: Condition::Always, alu, width, operand: data(value) })
+            }
+            Instr::Cas { expected, value, .. } => Access::Rmw(Update::swap(
+                Condition::Value(self.context.value(expected)),
+                data(value),
+            )),
+            Instr::StoreConditional { value, .. } => {
+                let writer = self.reserved(addr).unwrap_or_default().writer;
+                Access::Rmw(Update::swap(design.discipline.reservation_holds(writer), data(value)))
+            }
+            _ => Access::Load,
+        };
+        let pts = match access {
+            Access::Rmw(_) => self.pts.max(self.sts),
+            _ => self.pts,
+        };
+        Request { access, pts, origin: Origin::Window(pc) }
+    }
+
+    /// Drain: the request for the buffered store at `position`.
+    pub(crate) fn drain(&mut self, position: usize, design: &Design) -> Request {
+        self.buffer[position].issued = true;
+        let Buffered { addr, data, .. } = self.buffer[position];
+        let pts = design.discipline.store_pts(self.pts, self.sts);
+        Request { access: self.store(addr, data), pts, origin: Origin::StoreBuffer }
+    }
+
+    /// Takes a response into mRp. All but an out-of-order load have happened by now.
+    #[inline]
+    pub(crate) fn receive(
+        &mut self,
+        reply: &Reply,
+        design: &Design,
+        history: &mut History,
+    ) -> Result<(), Halt> {
+        let Reply { addr, request, response: Response { data, ts }, .. } = *reply;
+        let written = request.access.apply(data);
+        if let (Access::Rmw(_), Some(new)) = (request.access, written)
+            && self.reserved(addr) == Some(data)
+        {
+            self.reservation = Some((addr, new));
+        }
+        let Origin::Window(pc) = request.origin else {
+            self.retire_buffered(addr, ts, history);
+            return Ok(());
+        };
+        let slot = self.window.iter_mut().find(|slot| slot.pc == pc).expect("it was issued");
+        let data = if slot.kind.reads() { data } else { Data::NONE };
+        *slot = Slot { status: Status::Answered, wrote: written.is_some(), data, ts, ..*slot };
+        let out_of_order = design.processor == Processor::OutOfOrder;
+        let kind = match (slot.kind, written) {
+            (OpKind::Load, _) if out_of_order => return Ok(()),
+            (OpKind::StoreConditional, None) => None,
+            (OpKind::Rmw, None) => Some(OpKind::Load),
+            (kind, _) => Some(kind),
+        };
+        if let Some(kind) = kind {
+            history.record((self.id, kind, addr), kind.reads().then_some(data), written, ts);
+        }
+        // An out-of-order processor's physical time is commit time, so the two must coincide.
+        if out_of_order { self.commit(design, history) } else { Ok(()) }
+    }
+
+    fn retire_buffered(&mut self, addr: Addr, ts: Timestamp, history: &mut History) {
+        let position = self.buffer.iter().position(|store| store.addr == addr);
+        let Buffered { data, place, read_until, .. } =
+            self.buffer.remove(position.expect("it was drained"));
+        history.record_drained(place, Version { ts, data, read_until: read_until.max(ts) });
+        self.sts = self.sts.max(ts);
+    }
+
+    /// Commit: retires the oldest instruction.
+    #[inline]
+    pub(crate) fn commit(&mut self, design: &Design, history: &mut History) -> Result<(), Halt> {
+        let mut oldest = self.window[0];
+        let op = (self.id, oldest.kind, oldest.addr);
+        if oldest.status == Status::Waiting {
+            oldest.data = self.perform_locally(&oldest, design, history);
+        } else {
+            if oldest.kind == OpKind::Load && design.processor == Processor::OutOfOrder {
+                history.record(op, Some(oldest.data), None, oldest.ts);
+            }
+            self.pts = design.discipline.pts_after(self.pts, oldest.ts);
+        }
+        self.retire(&oldest, design)
+    }
+
+    /// Performs a fence, a store into the buffer, or a load from it, and returns what it read.
+    fn perform_locally(&mut self, slot: &Slot, design: &Design, history: &mut History) -> Data {
+        let (op, addr) = ((self.id, slot.kind, slot.addr), slot.addr);
+        match self.context.code[slot.pc as usize] {
+            Instr::Fence => {
+                self.pts = design.discipline.lts_after_fence(self.pts, self.sts);
+                history.record(op, None, None, self.pts);
+                Data::NONE
+            }
+            Instr::Store { value, .. } => {
+                let data = Data::written(self.id, self.committed, self.context.value(value));
+                let place = history.record_buffered(self.id, addr, data);
+                let read_until = Timestamp(0);
+                self.buffer.push(Buffered { addr, data, issued: false, place, read_until });
+                Data::NONE
+            }
+            _ => {
+                let position =
+                    design.discipline.forward(&self.buffer, addr).expect("it can commit");
+                let source = &mut self.buffer[position];
+                source.read_until = source.read_until.max(self.pts);
+                history.record(op, Some(source.data), None, self.pts);
+                source.data
+            }
+        }
+    }
+
+    /// FailSc: retires a store-conditional that has not written.
+    pub(crate) fn fail_sc(&mut self, design: &Design) -> Result<(), Halt> {
+        self.retire(&self.window[0].clone(), design)
+    }
+
+    #[inline]
+    fn retire(&mut self, oldest: &Slot, design: &Design) -> Result<(), Halt> {
+        match self.context.code[oldest.pc as usize] {
+            Instr::Load { to, .. } | Instr::Rmw { to, .. } | Instr::Cas { to, .. } => {
+                self.context.set(to, oldest.data.value);
+            }
+            Instr::LoadReserved { to, .. } => {
+                self.context.set(to, oldest.data.value);
+                self.reservation = Some((oldest.addr, oldest.data));
+            }
+            Instr::StoreConditional { failed, .. } => {
+                self.context.set(failed, (!oldest.wrote).into());
+                self.reservation = None;
+            }
+            _ => {}
+        }
+        if self.window.len() == 1 {
+            self.window.clear();
+        } else {
+            self.window.remove(0);
+        }
+        self.committed += 1;
+        self.context.pc += 1;
+        self.fetch(design)
+    }
+
+    /// Replay: forgets the response of the oldest instruction, a load.
+    pub(crate) fn replay(&mut self) {
+        let (status, data, ts) = (Status::Waiting, Data::NONE, Timestamp(0));
+        self.window[0] = Slot { status, data, ts, ..self.window[0] };
+    }
+
+    /// RaisePts.
+    pub(crate) fn raise_pts(&mut self, ticks: u64) -> Result<(), Halt> {
+        self.pts = self.pts.plus(ticks)?;
+        Ok(())
+    }
+}

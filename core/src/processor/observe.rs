@@ -1,0 +1,127 @@
+//! A processor's state from outside: its parts, its description and its fingerprint.
+
+use std::hash::Hash;
+
+use super::{Cpu, Design, Status};
+use crate::data::Condition;
+use crate::ports::Origin;
+use crate::program::Instr;
+use crate::{
+    Access, Addr, Fingerprint, Node, OpKind, Ports, Processor, Request, Snapshot, Timestamp,
+};
+
+impl Cpu {
+    pub(crate) fn pts(&self) -> Timestamp {
+        self.pts
+    }
+
+    pub(crate) fn code(&self) -> &[Instr] {
+        &self.context.code
+    }
+
+    pub(crate) fn registers(&self) -> &[u64] {
+        &self.context.registers
+    }
+
+    pub(crate) fn committed(&self) -> u64 {
+        self.committed
+    }
+
+    pub(crate) fn in_flight(&self) -> usize {
+        self.window.len()
+    }
+
+    pub(crate) fn buffered(&self) -> usize {
+        self.buffer.len()
+    }
+
+    /// Whether the oldest instruction has its response.
+    pub(crate) fn is_answered(&self) -> bool {
+        self.window.first().is_some_and(|oldest| oldest.status == Status::Answered)
+    }
+
+    pub(crate) fn describe(&self, ports: &Ports, design: &Design, snapshot: &mut Snapshot) {
+        let (id, node, l1) = (self.id, Node::Core(self.id), Node::L1(self.id));
+        if design.processor == Processor::Tso {
+            snapshot.register(node, format_args!("{id}.lts"), self.pts);
+            snapshot.register(node, format_args!("{id}.sts"), self.sts);
+            let stores =
+                self.buffer.iter().map(|store| format!("St {}={}", store.addr, store.data));
+            snapshot.buffer(format_args!("{id}.buffer"), (node, node), stores);
+        } else {
+            snapshot.register(node, format_args!("{id}.pts"), self.pts);
+        }
+        let requests =
+            ports.m_rq(id).messages().iter().map(|(addr, request)| match request.access {
+                Access::Load => format!("LdRq({addr}, pts {})", request.pts),
+                Access::Store(data) => format!("StRq({addr}={data}, pts {})", request.pts),
+                Access::Rmw(update) => {
+                    format!("RmwRq({addr}, {}, pts {})", update.operand, request.pts)
+                }
+            });
+        snapshot.buffer(format_args!("{id}.mRq"), (node, l1), requests);
+        let answered = self.window.iter().filter(|slot| slot.status == Status::Answered);
+        let responses = answered.map(|slot| match slot.kind {
+            OpKind::Rmw => format!("RmwRp({}={}, ts {})", slot.addr, slot.data, slot.ts),
+            kind if kind.reads() => format!("LdRp({}={}, ts {})", slot.addr, slot.data, slot.ts),
+            _ => format!("StRp({}, ts {})", slot.addr, slot.ts),
+        });
+        snapshot.buffer(format_args!("{id}.mRp"), (l1, node), responses);
+    }
+
+    /// Adds all that decides what it does next. Of its code, that is the part in its window:
+    /// the rest is either not chosen yet, or the same in every state.
+    pub(crate) fn fingerprint(&self, ports: &Ports, print: &mut Fingerprint<'_>) {
+        print.number(self.context.pc as u64);
+        print.number(self.pts.0);
+        print.number(self.sts.0);
+        self.context.registers.iter().for_each(|&value| print.number(value));
+        print.number(self.window.len() as u64);
+        for slot in &self.window {
+            print.number(
+                (slot.kind as u64) << 3 | (slot.status as u64) << 1 | u64::from(slot.wrote),
+            );
+            if slot.kind != OpKind::Fence {
+                print.addr(slot.addr);
+            }
+            if slot.status == Status::Answered {
+                print.data(slot.addr, slot.data);
+                print.number(slot.ts.0);
+            }
+        }
+        print.number(self.buffer.len() as u64);
+        for store in &self.buffer {
+            print.addr(store.addr);
+            print.fresh_data(store.data);
+            print.number(store.issued.into());
+            print.number(store.read_until.0);
+        }
+        print.number(self.reservation.is_some().into());
+        if let Some((addr, data)) = self.reservation {
+            print.addr(addr);
+            print.data(addr, data);
+        }
+        print.fifo(ports.m_rq(self.id), fingerprint_request);
+    }
+}
+
+fn fingerprint_request(print: &mut Fingerprint<'_>, _: Addr, request: &Request) {
+    print.number(request.pts.0);
+    print.number(match request.origin {
+        Origin::Window(pc) => u64::from(pc) + 1,
+        Origin::StoreBuffer => 0,
+    });
+    match request.access {
+        Access::Load => print.number(0),
+        Access::Store(data) => {
+            print.number(1);
+            print.fresh_data(data);
+        }
+        Access::Rmw(update) => {
+            print.number(2);
+            print.fresh_data(update.operand);
+            // A store-conditional's condition is its reservation, which is there already.
+            (update.when == Condition::Always, update.alu, update.width).hash(print);
+        }
+    }
+}

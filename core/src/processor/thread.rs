@@ -1,0 +1,69 @@
+//! A core's code and registers: everything that needs no memory.
+
+use educe::Educe;
+
+use crate::program::{Instr, Operand, Place, Reg, Thread};
+use crate::{Addr, Halt};
+
+/// Instructions in a row without a memory operation, after which a thread counts as endless.
+const LOCAL_BUDGET: usize = 1 << 20;
+
+#[derive(Debug, Default, Educe)]
+#[educe(Clone)]
+pub(super) struct Context {
+    pub(super) code: Vec<Instr>,
+    pub(super) registers: Vec<u64>,
+    /// The oldest instruction that has not committed.
+    pub(super) pc: usize,
+}
+
+impl Context {
+    pub(super) fn reset(&mut self, thread: &Thread) {
+        self.code.clone_from(&thread.code);
+        self.registers.clone_from(&thread.registers);
+        self.pc = 0;
+    }
+
+    #[inline]
+    pub(super) fn value(&self, operand: Operand) -> u64 {
+        match operand {
+            Operand::Imm(value) => value,
+            Operand::Reg(reg) => self.registers[reg.index()],
+        }
+    }
+
+    #[inline]
+    pub(super) fn set(&mut self, reg: Option<Reg>, value: u64) {
+        if let Some(reg) = reg {
+            self.registers[reg.index()] = value;
+        }
+    }
+
+    #[inline]
+    pub(super) fn resolve(&self, place: Place, addrs: usize) -> Result<Addr, Halt> {
+        match place {
+            Place::At(addr) => Ok(addr),
+            Place::Via(reg) => {
+                let value = self.registers[reg.index()];
+                Addr::from_pointer(value, addrs).ok_or(Halt::BadPointer(value))
+            }
+        }
+    }
+
+    /// Runs up to the next memory operation or fence, or to the end.
+    #[inline]
+    pub(super) fn run_local(&mut self) -> Result<(), Halt> {
+        for _ in 0..LOCAL_BUDGET {
+            self.pc = match self.code.get(self.pc) {
+                Some(&Instr::Compute { to, alu, width, left, right }) => {
+                    self.set(Some(to), width.cut(alu.apply(self.value(left), self.value(right))));
+                    self.pc + 1
+                }
+                Some(&Instr::Branch { when, target }) if self.value(when) != 0 => target as usize,
+                Some(Instr::Branch { .. }) => self.pc + 1,
+                _ => return Ok(()),
+            };
+        }
+        Err(Halt::EndlessLoop)
+    }
+}

@@ -1,0 +1,52 @@
+//! Who chooses the next step.
+
+mod pct;
+mod script;
+mod uniform;
+mod weighted;
+
+use fastrand::Rng;
+
+pub use pct::Pct;
+pub use script::Script;
+pub use uniform::Uniform;
+pub use weighted::Weighted;
+
+use crate::{Machine, Param, Protocol, RuleId, RuleSet, Step};
+
+/// Chooses the steps of one run.
+pub trait Scheduler {
+    /// A step that can fire, or `None` to end the run.
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step>;
+}
+
+/// The enabled rules, unless the run is over: the program has ended, or nothing can happen but
+/// `pts` rising.
+#[inline]
+pub fn live_rules<P: Protocol>(machine: &Machine<P>) -> Option<RuleSet> {
+    let rules = machine.enabled_rules();
+    (!machine.is_finished() && !rules.without(RuleId::RAISE_PTS).is_empty()).then_some(rules)
+}
+
+/// Draws the leases and the rises of `pts` for one run.
+#[derive(Clone, Copy, Debug)]
+struct Amounts {
+    longest_rise: u64,
+}
+
+impl Amounts {
+    fn new(rng: &mut Rng) -> Self {
+        // Small rises land on the ends of leases; a few large ones find narrow timestamps.
+        let bits = if rng.u8(..8) == 0 { rng.u32(4..36) } else { rng.u32(0..3) };
+        Self { longest_rise: 1 << bits }
+    }
+
+    #[inline]
+    fn apply<P: Protocol>(self, step: Step, machine: &Machine<P>, rng: &mut Rng) -> Step {
+        match Machine::<P>::rule(step.rule).param {
+            Param::Lease => step.with(rng.u64(..=machine.config().lease)),
+            Param::Ticks => step.with(rng.u64(1..=self.longest_rise)),
+            _ => step,
+        }
+    }
+}

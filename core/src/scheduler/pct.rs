@@ -1,0 +1,85 @@
+//! PCT, of Burckhardt, Kothari, Musuvathi and Nagarakatte: "A Randomized Scheduler with
+//! Probabilistic Guarantees of Finding Bugs".
+//!
+//! It departs from PCT in two ways, and so from its bound. A protocol has no threads, so a
+//! "thread" is one rule at one core or address. And a voluntary rule can be enabled for ever,
+//! so such rules have no priority: they fire now and then, at a rate drawn for the run.
+
+use fastrand::Rng;
+
+use super::{Amounts, Scheduler, live_rules};
+use crate::{Machine, Protocol, RuleSet, Scope, Step};
+
+/// The most change points in a run: PCT's depth, less one.
+const MOST_CHANGES: usize = 3;
+
+/// Always runs the enabled thread of highest priority, and demotes it at a few random steps.
+#[derive(Clone, Debug)]
+pub struct Pct {
+    rng: Rng,
+    amounts: Amounts,
+    /// A thread's initial priority is a hash of it and this.
+    salt: u64,
+    /// The steps at which the running thread is demoted.
+    change_points: [u32; MOST_CHANGES],
+    /// The thread demoted at each change point. Its priority is its position here.
+    demoted: [Option<u64>; MOST_CHANGES],
+    /// A voluntary rule fires at one step in this many.
+    voluntary_period: u32,
+    steps: u32,
+}
+
+impl Pct {
+    /// The scheduler of one run of about `length` steps.
+    pub fn new(seed: u64, length: usize) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let (changes, length) = (rng.usize(..=MOST_CHANGES), length.clamp(1, 1 << 30) as u32);
+        Self {
+            amounts: Amounts::new(&mut rng),
+            salt: rng.u64(..),
+            change_points: std::array::from_fn(
+                |n| if n < changes { rng.u32(1..=length) } else { 0 },
+            ),
+            demoted: [None; MOST_CHANGES],
+            voluntary_period: 2 << rng.u32(..6),
+            steps: 0,
+            rng,
+        }
+    }
+
+    fn thread<P: Protocol>(place: Step) -> u64 {
+        let agent = match Machine::<P>::rule(place.rule).scope {
+            Scope::Addr => place.addr.index(),
+            Scope::Core | Scope::Line => place.core.index(),
+        };
+        (agent * RuleSet::CAPACITY + place.rule.index()) as u64
+    }
+
+    fn priority(&self, thread: u64) -> u64 {
+        match self.demoted.iter().position(|&demoted| demoted == Some(thread)) {
+            Some(position) => position as u64,
+            None => Rng::with_seed(self.salt ^ thread).u64(..).max(MOST_CHANGES as u64),
+        }
+    }
+}
+
+impl Scheduler for Pct {
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        let enabled = live_rules(machine)?;
+        let voluntary = enabled & Machine::<P>::VOLUNTARY;
+        let obliged = enabled & RuleSet(!voluntary.0);
+        self.steps += 1;
+        let volunteers = !voluntary.is_empty() && self.rng.u32(..self.voluntary_period) == 0;
+        let step = if volunteers || obliged.is_empty() {
+            machine.pick(voluntary.pick(self.rng.u16(..)), self.rng.u64(..))
+        } else {
+            let places = obliged.iter().flat_map(|rule| machine.places(rule));
+            let place = places.max_by_key(|&place| self.priority(Self::thread::<P>(place)))?;
+            if let Some(change) = self.change_points.iter().position(|&at| at == self.steps) {
+                self.demoted[change] = Some(Self::thread::<P>(place));
+            }
+            machine.complete(place, self.rng.u16(..))
+        };
+        Some(self.amounts.apply(step, machine, &mut self.rng))
+    }
+}

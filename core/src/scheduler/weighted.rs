@@ -1,0 +1,60 @@
+//! Rule weights that differ from run to run, in the manner of swarm testing.
+
+use fastrand::Rng;
+
+use super::{Amounts, Scheduler, live_rules};
+use crate::{Machine, Protocol, RuleSet, Step};
+
+const LEVELS: usize = 5;
+
+/// Gives each rule a level, and each level a quarter of the weight of the one before.
+///
+/// A step draws a level, and picks uniformly among the enabled rules at or below it. That costs
+/// the same however many rules there are. Every rule has some weight, so the scheduler is fair:
+/// a core that spins on a lease outlives it.
+#[derive(Clone, Debug)]
+pub struct Weighted {
+    rng: Rng,
+    amounts: Amounts,
+    /// For each level, the rules at or below it. The last has them all.
+    admitted: [RuleSet; LEVELS],
+    /// The rules that serve a request or a program.
+    obliged: RuleSet,
+}
+
+impl Weighted {
+    /// The scheduler of one run of `P`.
+    pub fn new<P: Protocol>(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let voluntary = Machine::<P>::VOLUNTARY.0;
+        let mut coins = || rng.u64(..);
+        // Most obliged rules are prompt and a few lag, which opens races. Voluntary rules are
+        // mostly rare, or no lease would live to expire.
+        let mut lagging =
+            coins() & coins() & !voluntary | (coins() | coins() | coins()) & voluntary;
+        let admitted = std::array::from_fn(|level| {
+            let admitted = if level + 1 == LEVELS { u64::MAX } else { !lagging };
+            lagging &= coins() | coins() & voluntary;
+            RuleSet(admitted)
+        });
+        Self { amounts: Amounts::new(&mut rng), rng, admitted, obliged: RuleSet(!voluntary) }
+    }
+
+    /// The same weights, with other draws from here on.
+    pub fn reseed(&mut self, seed: u64) {
+        self.rng.seed(seed);
+    }
+}
+
+impl Scheduler for Weighted {
+    #[inline]
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        let enabled = live_rules(machine)?;
+        let entropy = self.rng.u64(..);
+        let level = (entropy >> 56 | 1 << (2 * (LEVELS - 1))).trailing_zeros() as usize / 2;
+        let choices = [enabled & self.admitted[level], enabled & self.obliged, enabled];
+        let rules = choices.into_iter().find(|rules| !rules.is_empty())?;
+        let step = machine.pick(rules.pick((entropy >> 40) as u16), entropy);
+        Some(self.amounts.apply(step, machine, &mut self.rng))
+    }
+}

@@ -1,0 +1,187 @@
+//! Every line and buffer of the system.
+
+use educe::Educe;
+
+use super::{Block, Get, L1Line, L2Line, MemRq, P2c, State};
+use crate::{Addr, Config, CoreId, Data, Fifo, Requests, Timestamp, bits};
+
+/// The buffers between one L1 and the L2.
+#[derive(Debug, Default, Hash, Educe)]
+#[educe(Clone)]
+#[doc(hidden)]
+pub struct Link {
+    /// With a shared c2pRq, this L1's part of it.
+    pub c2p_rq: Fifo<Get>,
+    pub c2p_rp: Fifo<Block>,
+    pub p2c: Fifo<P2c>,
+}
+
+#[derive(Debug, Default, Hash, Educe)]
+#[educe(Clone)]
+#[doc(hidden)]
+pub struct Caches {
+    pub config: Config,
+    pub cores: usize,
+    /// One address's lines are together, as the lemmas read them.
+    l1: Vec<L1Line>,
+    pub l2: Vec<L2Line>,
+    /// At least `cores` long. Spare ones keep their buffers for a later run.
+    links: Vec<Link>,
+    /// With a shared c2pRq, whose request is where in it.
+    pub(super) arrivals: Fifo<CoreId>,
+    pub mem_rq: Fifo<MemRq>,
+    pub mem_rp: Fifo<Data>,
+    pub mem: Vec<Data>,
+    pub mts: Timestamp,
+    /// An index of the buffers, 64 cores to an entry: `words` entries for each address.
+    heads: Vec<Heads>,
+    pub(super) words: usize,
+    /// The cores whose p2c has room.
+    pub(super) p2c_room: Vec<u64>,
+}
+
+/// The cores whose GetS, and those whose GetM, for an address is at the head of a c2pRq.
+#[derive(Clone, Copy, Debug, Default, Hash)]
+pub(super) struct Heads {
+    pub(super) get_s: u64,
+    pub(super) get_m: u64,
+}
+
+impl Caches {
+    pub(super) fn reset(&mut self, config: &Config, cores: usize, memory: &[Data]) {
+        let Config { capacity, network, .. } = *config;
+        (self.config, self.cores, self.mts) = (*config, cores, Timestamp(0));
+        crate::refill(&mut self.l1, cores * memory.len(), L1Line::default());
+        self.l2.clear();
+        self.l2.extend(memory.iter().map(|&data| {
+            let cached = L2Line { state: State::S, ..L2Line::default() };
+            let block = Block { data, ..Block::default() };
+            if config.memory { L2Line::default() } else { L2Line { block, ..cached } }
+        }));
+        for link in crate::grow(&mut self.links, cores) {
+            link.c2p_rq.reset(capacity, network);
+            link.c2p_rp.reset(capacity, network);
+            link.p2c.reset(capacity, network);
+        }
+        self.arrivals.reset(usize::MAX, network);
+        self.mem_rq.reset(capacity, network);
+        self.mem_rp.reset(capacity, network);
+        memory.clone_into(&mut self.mem);
+        self.words = cores.div_ceil(64);
+        crate::refill(&mut self.heads, self.words * memory.len(), Heads::default());
+        crate::refill(&mut self.p2c_room, self.words, u64::MAX);
+    }
+
+    pub fn addrs(&self) -> impl Iterator<Item = Addr> + use<> {
+        Addr::all(self.l2.len())
+    }
+
+    /// Every L1's line for `addr`.
+    #[inline]
+    pub fn l1_lines(&self, addr: Addr) -> &[L1Line] {
+        &self.l1[addr.index() * self.cores..][..self.cores]
+    }
+
+    #[inline]
+    pub fn l1(&self, core: CoreId, addr: Addr) -> &L1Line {
+        &self.l1[addr.index() * self.cores + core.index()]
+    }
+
+    #[inline]
+    pub(super) fn l1_mut(&mut self, core: CoreId, addr: Addr) -> &mut L1Line {
+        &mut self.l1[addr.index() * self.cores + core.index()]
+    }
+
+    #[inline]
+    pub fn links(&self) -> &[Link] {
+        &self.links[..self.cores]
+    }
+
+    #[inline]
+    pub fn link(&self, core: CoreId) -> &Link {
+        &self.links[core.index()]
+    }
+
+    #[inline]
+    pub(super) fn link_mut(&mut self, core: CoreId) -> &mut Link {
+        &mut self.links[core.index()]
+    }
+
+    #[inline]
+    pub fn is_shared(&self) -> bool {
+        self.config.requests == Requests::Shared
+    }
+
+    /// The request of `core` for `addr`, if it is at the head of its c2pRq.
+    #[inline]
+    pub fn ready_request(&self, core: CoreId, addr: Addr) -> Option<&Get> {
+        let its_turn = !self.is_shared() || self.arrivals.head(addr) == Some(&core);
+        self.link(core).c2p_rq.head(addr).filter(|_| its_turn)
+    }
+
+    #[inline]
+    pub(super) fn heads(&self, addr: Addr) -> &[Heads] {
+        &self.heads[addr.index() * self.words..][..self.words]
+    }
+
+    /// Whether a request for `addr` is at the head of a c2pRq.
+    #[inline]
+    pub(super) fn is_wanted(&self, addr: Addr) -> bool {
+        self.heads(addr).iter().any(|heads| heads.get_s | heads.get_m != 0)
+    }
+
+    #[inline]
+    pub(super) fn enq_request(&mut self, core: CoreId, addr: Addr, get: Get) {
+        self.link_mut(core).c2p_rq.enq(addr, get);
+        if self.is_shared() {
+            self.arrivals.enq(addr, core);
+        }
+        self.index_request(core, addr);
+    }
+
+    #[inline]
+    pub(super) fn deq_request(&mut self, core: CoreId, addr: Addr) -> Get {
+        let get = self.link_mut(core).c2p_rq.deq(addr);
+        if self.is_shared() {
+            self.arrivals.deq(addr);
+        }
+        self.index_request(core, addr);
+        if let Some((core, addr)) = self.uncovered_request(core, addr) {
+            self.index_request(core, addr);
+        }
+        get
+    }
+
+    /// The request that may have come to the head when that of `core` for `addr` was dequeued.
+    #[inline]
+    pub(super) fn uncovered_request(&self, core: CoreId, addr: Addr) -> Option<(CoreId, Addr)> {
+        if self.is_shared() {
+            let addr = self.arrivals.uncovered(addr)?;
+            Some((*self.arrivals.head(addr)?, addr))
+        } else {
+            Some((core, self.link(core).c2p_rq.uncovered(addr)?))
+        }
+    }
+
+    #[inline]
+    fn index_request(&mut self, core: CoreId, addr: Addr) {
+        let kind = self.ready_request(core, addr).map(|get| get.kind);
+        let heads = &mut self.heads[addr.index() * self.words + core.index() / 64];
+        let bit = core.index() % 64;
+        bits::assign(std::slice::from_mut(&mut heads.get_s), bit, kind == Some(State::S));
+        bits::assign(std::slice::from_mut(&mut heads.get_m), bit, kind == Some(State::M));
+    }
+
+    /// Changes the p2c of `core`, and keeps the index of it.
+    #[inline]
+    pub(super) fn with_p2c<T>(
+        &mut self,
+        core: CoreId,
+        change: impl FnOnce(&mut Fifo<P2c>) -> T,
+    ) -> T {
+        let p2c = &mut self.links[core.index()].p2c;
+        let result = change(p2c);
+        bits::assign(&mut self.p2c_room, core.index(), p2c.has_room());
+        result
+    }
+}

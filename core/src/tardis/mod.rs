@@ -1,0 +1,101 @@
+//! The Tardis protocol of Yu, Vijayaraghavan and Devadas, and its variants.
+
+/// Evaluates `$body` with the seeded fault's rules, or else with the variant's own. Only a fault
+/// pays for dynamic dispatch.
+macro_rules! with_rules {
+    ($tardis:expr, |$rules:ident| $body:expr) => {
+        match ($tardis.fault, &$tardis.rules) {
+            (None, $rules) => $body,
+            (Some($rules), _) => $body,
+        }
+    };
+}
+
+mod caches;
+mod coverage;
+mod describe;
+mod enabled;
+mod faults;
+mod fingerprint;
+mod rules;
+mod state;
+#[doc(hidden)]
+pub mod table;
+
+use std::hash::{Hash, Hasher};
+
+use educe::Educe;
+
+pub use caches::{Caches, Link};
+use enabled::Guards;
+pub use rules::{Paper, Rules};
+pub use state::{Block, Get, L1Line, L2Line, MemRq, P2c, State};
+
+use crate::{Agenda, Config, Data, Fault, Ports, Protocol, Rule, RuleId, Snapshot, Step};
+
+/// Tardis under the [`Rules`] `R`: by default, the paper's.
+#[derive(Default, Educe)]
+#[educe(Clone)]
+pub struct Tardis<R = Paper> {
+    caches: Caches,
+    rules: R,
+    fault: Option<&'static dyn Rules>,
+}
+
+impl<R: Rules> Tardis<R> {
+    fn allows(&self, ports: &Ports, step: Step) -> bool {
+        with_rules!(self, |rules| Guards { rules, caches: &self.caches, ports }.allow(step))
+    }
+}
+
+impl<R> Hash for Tardis<R> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.caches.hash(hasher);
+    }
+}
+
+impl<R: Rules + Clone + Default> Protocol for Tardis<R> {
+    const RULES: &[Rule<Self>] = Self::TABLE;
+    const LOGICAL_TIME: bool = true;
+
+    fn name() -> &'static str {
+        R::default().name()
+    }
+
+    fn reset(&mut self, config: &Config, cores: usize, memory: &[Data]) {
+        self.caches.reset(config, cores, memory);
+    }
+
+    fn describe(&self, snapshot: &mut Snapshot) {
+        self.caches.describe(snapshot);
+    }
+
+    fn faults() -> Vec<Fault> {
+        R::default().faults().into_iter().map(|(fault, _)| fault).collect()
+    }
+
+    fn inject(&mut self, fault: &Fault) {
+        let found = self.rules.faults().into_iter().find(|(listed, _)| listed == fault);
+        self.fault = found.map(|(_, rules)| rules);
+    }
+
+    #[inline]
+    fn update(&self, ports: &Ports, _: (usize, usize), last: Option<Step>, agenda: &mut Agenda) {
+        with_rules!(self, |rules| Guards { rules, caches: &self.caches, ports }
+            .update(last, agenda));
+    }
+
+    #[inline]
+    fn situation(&self, ports: &Ports, step: Step) -> u8 {
+        coverage::situation(&self.caches, ports, step)
+    }
+
+    fn situations(rule: RuleId) -> Vec<(u8, String)> {
+        coverage::situations(rule)
+    }
+
+    #[inline]
+    fn as_tardis(&self) -> Option<&Caches> {
+        Some(&self.caches)
+    }
+}

@@ -1,0 +1,92 @@
+//! Tables 1 and 5: the lines and the messages.
+
+use crate::{Access, CoreId, Data, Request, Timestamp};
+
+/// A line's state, ordered `I < S < M`. As a request's type, `S` reads and `M` writes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum State {
+    /// Invalid.
+    #[default]
+    I,
+    /// Shared.
+    S,
+    /// Modified.
+    M,
+}
+
+impl State {
+    /// The paper's `type` of a request.
+    #[inline]
+    pub fn needed_by(request: &Request) -> Self {
+        if matches!(request.access, Access::Load) { Self::S } else { Self::M }
+    }
+}
+
+/// Data, and the logical times at which it is valid. It is also the message WBRp.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Block {
+    /// The data.
+    pub data: Data,
+    /// When it was written.
+    pub wts: Timestamp,
+    /// Until when it may be read: the end of the lease.
+    pub rts: Timestamp,
+}
+
+/// `L1[addr]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct L1Line {
+    /// Its state.
+    pub state: State,
+    /// Whether a request to the L2 is outstanding.
+    pub busy: bool,
+    /// Its data and timestamps.
+    pub block: Block,
+}
+
+/// `L2[addr]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct L2Line {
+    /// Its state.
+    pub state: State,
+    /// Whether a WBRq or a read of memory is outstanding.
+    pub busy: bool,
+    /// The L1 that has it in M.
+    pub owner: Option<CoreId>,
+    /// Its data and timestamps.
+    pub block: Block,
+}
+
+/// An entry of c2pRq: a GetS or a GetM.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Get {
+    /// The paper's `type`: `S` or `M`.
+    pub kind: State,
+    /// The `pts` of the request that missed.
+    pub pts: Timestamp,
+    /// Room for a variant's own field. The paper's rules leave it `None`.
+    pub note: Option<u64>,
+}
+
+/// An entry of p2c.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum P2c {
+    /// A ToS or a ToM.
+    Resp(State, Block),
+    /// A WBRq.
+    Req,
+}
+
+/// An entry of MemRq.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum MemRq {
+    /// Type S: read.
+    Read,
+    /// Type M: write this.
+    Write(Data),
+}
