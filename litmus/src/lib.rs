@@ -1,1 +1,41 @@
 //! Reads herdtools litmus tests and runs them on a cache coherence protocol.
+//!
+//! ```
+//! use tardis_core::Model;
+//! use tardis_litmus::Test;
+//!
+//! let test: Test = r"
+//!     X86_64 SB
+//!     { }
+//!      P0            | P1            ;
+//!      movl $1,(x)   | movl $1,(y)   ;
+//!      movl (y),%eax | movl (x),%eax ;
+//!     exists (0:rax=0 /\ 1:rax=0)"
+//!     .parse()?;
+//!
+//! let weak = |model| Ok::<_, tardis_litmus::Error>(test.allowed(model)?.states().any(|state| test.satisfies(state)));
+//! assert!(!weak(Model::Sc)?);
+//! assert!(weak(Model::Tso)?);
+//! # Ok::<(), tardis_litmus::Error>(())
+//! ```
+
+mod condition;
+mod dialect;
+mod error;
+mod export;
+mod generate;
+mod limits;
+mod lower;
+mod model;
+mod suite;
+mod syntax;
+mod test;
+mod value;
+
+pub use condition::Quantifier;
+pub use error::{Error, ErrorKind};
+pub use export::export;
+pub use generate::critical_cycles;
+pub use model::{Allowed, Move};
+pub use suite::classic_suite;
+pub use test::{State, Test};

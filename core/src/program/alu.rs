@@ -13,6 +13,10 @@ pub enum AluOp {
     Add,
     Sub,
     Mul,
+    /// Division by 0 gives 0.
+    Div,
+    /// Rounds towards 0. Division by 0 gives 0.
+    DivSigned,
     And,
     Or,
     Xor,
@@ -38,6 +42,9 @@ impl AluOp {
             Self::Add => left.wrapping_add(right),
             Self::Sub => left.wrapping_sub(right),
             Self::Mul => left.wrapping_mul(right),
+            Self::Div => left.checked_div(right).unwrap_or(0),
+            Self::DivSigned if right == 0 => 0,
+            Self::DivSigned => signed_left.wrapping_div(signed_right) as u64,
             Self::And => left & right,
             Self::Or => left | right,
             Self::Xor => left ^ right,

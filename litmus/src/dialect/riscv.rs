@@ -1,0 +1,224 @@
+//! `RISCV`: RV64IMA, with herd7's acquire and release forms of plain loads and stores.
+
+use tardis_core::program::{AluOp, Operand, Reg, Width};
+
+use super::{
+    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
+};
+use crate::condition::Register;
+use crate::error::Result;
+use crate::lower::{ALL_ONES, Access, Emitter, ONE, ZERO};
+use crate::syntax::{Cursor, numbered, position};
+use crate::value::Size;
+
+pub(super) static RISCV: Dialect = Dialect {
+    names: &["RISCV"],
+    layout: Layout::Columns,
+    word: Size::Bits64,
+    number: |text| {
+        let alias = || position(&ALIASES, text).or(text.eq_ignore_ascii_case("fp").then_some(8));
+        numbered(text, "x", 32).or_else(alias).map(|number| number as u8)
+    },
+    spell: |number| format!("x{number}"),
+    lower,
+};
+
+const ALIASES: [&str; 32] = [
+    "zero", "ra", "sp", "gp", "tp", "t0", "t1", "t2", "s0", "s1", "a0", "a1", "a2", "a3", "a4",
+    "a5", "a6", "a7", "s2", "s3", "s4", "s5", "s6", "s7", "s8", "s9", "s10", "s11", "t3", "t4",
+    "t5", "t6",
+];
+
+const REFUSED: &[(&str, &str)] = &[
+    ("vectors", "v*"),
+    ("virtual memory", "sfence* hfence* sinval*"),
+    (CALLS, "jal jalr jr call tail auipc"),
+    (SYSTEM, "csr* ecall ebreak mret sret wfi"),
+];
+
+const SIZES: &[(&str, Size)] =
+    &[("b", Size::Bits8), ("h", Size::Bits16), ("w", Size::Bits32), ("d", Size::Bits64)];
+
+/// Each also has an immediate form and a 32-bit form, such as `addi`, `addw` and `addiw`.
+const ARITHMETIC: &[(&str, AluOp)] = &[
+    ("add", AluOp::Add),
+    ("sub", AluOp::Sub),
+    ("and", AluOp::And),
+    ("or", AluOp::Or),
+    ("xor", AluOp::Xor),
+    ("min", AluOp::MinSigned),
+    ("max", AluOp::MaxSigned),
+    ("minu", AluOp::Min),
+    ("maxu", AluOp::Max),
+    ("sll", AluOp::ShiftLeft),
+    ("srl", AluOp::ShiftRight),
+    ("sra", AluOp::ShiftRightSigned),
+    ("slt", AluOp::LessSigned),
+    ("sltu", AluOp::Less),
+    ("mul", AluOp::Mul),
+    ("div", AluOp::DivSigned),
+    ("divu", AluOp::Div),
+    ("rem", AluOp::DivSigned),
+    ("remu", AluOp::Div),
+];
+
+/// `to, from`, as an operation on `from` and a constant.
+const UNARY: &[(&str, (AluOp, Size, Operand))] = &[
+    ("mv", (AluOp::Add, Size::Bits64, ZERO)),
+    ("not", (AluOp::Xor, Size::Bits64, ALL_ONES)),
+    ("neg", (AluOp::Mul, Size::Bits64, ALL_ONES)),
+    ("negw", (AluOp::Mul, Size::Bits32, ALL_ONES)),
+    ("seqz", (AluOp::Equal, Size::Bits64, ZERO)),
+    ("snez", (AluOp::NotEqual, Size::Bits64, ZERO)),
+    ("sltz", (AluOp::LessSigned, Size::Bits64, ZERO)),
+];
+
+/// The comparison, whether its operands are swapped, and whether the branch is taken if it holds.
+const BRANCHES: &[(&str, (AluOp, bool, bool))] = &[
+    ("beq", (AluOp::Equal, false, true)),
+    ("bne", (AluOp::NotEqual, false, true)),
+    ("blt", (AluOp::LessSigned, false, true)),
+    ("bge", (AluOp::LessSigned, false, false)),
+    ("bgt", (AluOp::LessSigned, true, true)),
+    ("ble", (AluOp::LessSigned, true, false)),
+    ("bltu", (AluOp::Less, false, true)),
+    ("bgeu", (AluOp::Less, false, false)),
+    ("bgtu", (AluOp::Less, true, true)),
+    ("bleu", (AluOp::Less, true, false)),
+];
+
+fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
+    let full = mnemonic(cursor)?;
+    let name = full.trim_end_matches(".aqrl").trim_end_matches(".rl").trim_end_matches(".aq");
+    match name {
+        "nop" | "pause" | "fence.i" | "fence.tso" => {}
+        "fence" if cursor.is_empty() => e.fence(),
+        "fence" => {
+            let earlier = and_comma(accesses(cursor), cursor)?;
+            if accesses(cursor)?.contains('r') && earlier.contains('w') {
+                e.fence();
+            }
+        }
+        "ret" => e.branch(ONE, Emitter::END),
+        "j" => {
+            let to = target(e, cursor)?;
+            e.branch(ONE, to);
+        }
+        _ if let Some(size) = name.strip_prefix('s').and_then(|size| look_up(SIZES, size)) => {
+            let value = and_comma(source(e, cursor), cursor)?;
+            let access = Access(address(e, cursor)?, size);
+            e.store(access, value);
+            if full.contains(".aq") {
+                e.fence();
+            }
+        }
+        _ if let Some((alu, swapped, sense)) = look_up(BRANCHES, name.trim_end_matches('z')) => {
+            let a = and_comma(source(e, cursor), cursor)?;
+            let b = if name.ends_with('z') { ZERO } else { and_comma(source(e, cursor), cursor)? };
+            let holds = if swapped { e.wide(alu, b, a) } else { e.wide(alu, a, b) };
+            let to = target(e, cursor)?;
+            if sense { e.branch(holds, to) } else { e.branch_unless(holds, to) }
+        }
+        _ => {
+            check_modelled(name, REFUSED)?;
+            let to = and_comma(destination(e, cursor), cursor)?;
+            let value = result(name, to, e, cursor)?;
+            e.set(to, Width::U64, value);
+        }
+    }
+    Ok(())
+}
+
+/// The instructions that write a register.
+fn result(name: &str, to: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<Operand> {
+    let (stem, size) =
+        name.split_once('.').map_or((name, None), |(stem, size)| (stem, look_up(SIZES, size)));
+    let loaded = name.strip_prefix('l').and_then(|size| look_up(SIZES, size.trim_end_matches('u')));
+    let atomic = stem
+        .strip_prefix("amo")
+        .and_then(|op| look_up(&ARITHMETIC[..9], op).or((op == "swap").then_some(AluOp::Swap)));
+    Ok(match (stem, size) {
+        ("li", None) => cursor.number().map(Operand::Imm)?,
+        ("lui", None) => Operand::Imm(Width::I32.cut(cursor.number()? << 12)),
+        ("la", None) => e.pointer_to(cursor.name("a location")?)?,
+        ("sext" | "zext", Some(size)) => {
+            let value = source(e, cursor)?;
+            e.cut(size.extension(stem == "sext"), value)
+        }
+        ("lr", Some(size)) => {
+            let pointer = address(e, cursor)?;
+            e.load_reserved(Access(pointer, size))
+        }
+        (_, Some(size)) if atomic.is_some() || stem == "sc" || stem == "amocas" => {
+            let value = and_comma(source(e, cursor), cursor)?;
+            let access = Access(address(e, cursor)?, size);
+            match atomic {
+                Some(alu) => e.rmw(access, alu, value),
+                None if stem == "sc" => e.store_conditional(access, value),
+                None => e.cas(access, Operand::Reg(to), value),
+            }
+        }
+        _ if let Some(size) = loaded => {
+            let pointer = address(e, cursor)?;
+            let value = e.load(Access(pointer, size));
+            if name.ends_with('u') { e.cut(size.unsigned(), value) } else { value }
+        }
+        _ if let Some((alu, size, constant)) = look_up(UNARY, name) => {
+            let value = source(e, cursor)?;
+            e.op(alu, size, value, constant)
+        }
+        _ => {
+            let (stem, size) =
+                name.strip_suffix('w').map_or((name, Size::Bits64), |stem| (stem, Size::Bits32));
+            let stem =
+                if stem == "sltiu" { "sltu" } else { stem.strip_suffix('i').unwrap_or(stem) };
+            let alu = look_up(ARITHMETIC, stem).ok_or_else(|| unknown(name))?;
+            let a = and_comma(source(e, cursor), cursor)?;
+            let b = if cursor.at_number() {
+                Operand::Imm(cursor.number()?)
+            } else {
+                source(e, cursor)?
+            };
+            let [a, b] = [a, b].map(|value| e.cut(size.signed(), value));
+            match stem {
+                "sll" | "srl" | "sra" => e.shift(alu, size, a, b),
+                "rem" | "remu" => e.remainder(alu, size, [a, b]),
+                "div" | "divu" => {
+                    let quotient = e.op(alu, size, a, b);
+                    e.select(b, quotient, ALL_ONES)
+                }
+                _ => e.op(alu, size, a, b),
+            }
+        }
+    })
+}
+
+fn accesses(cursor: &mut Cursor) -> Result<String> {
+    cursor.read("a set of accesses, such as `rw`", |text| {
+        Some(text.to_ascii_lowercase())
+            .filter(|set| !set.is_empty() && set.chars().all(|c| "iorw".contains(c)))
+    })
+}
+
+fn source(e: &mut Emitter, cursor: &mut Cursor) -> Result<Operand> {
+    Ok(match RISCV.register(cursor)? {
+        Register::Numbered(0) => ZERO,
+        register => Operand::Reg(e.reg(register)),
+    })
+}
+
+fn destination(e: &mut Emitter, cursor: &mut Cursor) -> Result<Reg> {
+    Ok(match source(e, cursor)? {
+        Operand::Reg(reg) => reg,
+        zero => e.copy(zero),
+    })
+}
+
+/// `offset(base)` or `(base)`.
+fn address(e: &mut Emitter, cursor: &mut Cursor) -> Result<Operand> {
+    let offset = if cursor.at_number() { cursor.number()? } else { 0 };
+    cursor.expect("(")?;
+    let base = source(e, cursor)?;
+    cursor.expect(")")?;
+    Ok(e.offset(base, offset))
+}

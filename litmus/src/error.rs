@@ -1,0 +1,105 @@
+//! Why a test has no answer.
+
+/// How much of an offending line a message shows.
+const SHOWN_CHARS: usize = 160;
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The file is unreadable or malformed.
+    Invalid,
+    /// The test uses something that is not modelled, such as virtual memory.
+    Unsupported,
+    /// The test cannot end, or is too large.
+    Limit,
+}
+
+/// Why a test has no answer, and the line at fault.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", self.located(None))]
+pub struct Error {
+    kind: ErrorKind,
+    cause: String,
+    line: Option<u32>,
+    shown: String,
+}
+
+impl Error {
+    fn new(kind: ErrorKind, cause: &str) -> Self {
+        Self { kind, cause: printable(cause, 2 * SHOWN_CHARS), line: None, shown: String::new() }
+    }
+
+    pub(crate) fn invalid(cause: impl AsRef<str>) -> Self {
+        Self::new(ErrorKind::Invalid, cause.as_ref())
+    }
+
+    /// `feature` is a noun phrase, and `example` says where the test uses it.
+    pub(crate) fn unsupported(feature: &str, example: impl AsRef<str>) -> Self {
+        Self::new(
+            ErrorKind::Unsupported,
+            &format!("not modelled: {feature} ({})", example.as_ref()),
+        )
+    }
+
+    pub(crate) fn limit(cause: impl AsRef<str>) -> Self {
+        Self::new(ErrorKind::Limit, cause.as_ref())
+    }
+
+    /// Blames `line`, unless a line is blamed already.
+    pub(crate) fn at(mut self, line: u32) -> Self {
+        self.line.get_or_insert(line);
+        self
+    }
+
+    /// Copies the line at fault out of the test's `text`.
+    pub(crate) fn quoting(mut self, text: &str) -> Self {
+        let line = self.line.and_then(|line| text.lines().nth(line as usize - 1));
+        self.shown = printable(line.unwrap_or_default().trim(), SHOWN_CHARS);
+        self
+    }
+
+    /// What kind of error it is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The line at fault, counted from 1.
+    pub fn line(&self) -> Option<u32> {
+        self.line
+    }
+
+    /// The message as a compiler would give it: `file:line: cause`, then the line itself.
+    pub fn in_file(&self, file: &str) -> String {
+        self.located(Some(file))
+    }
+
+    fn located(&self, file: Option<&str>) -> String {
+        let Self { cause, shown, .. } = self;
+        let message = match (file, self.line) {
+            (Some(file), Some(line)) => format!("{file}:{line}: {cause}"),
+            (Some(file), None) => format!("{file}: {cause}"),
+            (None, Some(line)) => format!("line {line}: {cause}"),
+            (None, None) => cause.clone(),
+        };
+        if shown.is_empty() { message } else { format!("{message}\n    {shown}") }
+    }
+}
+
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::invalid(error.to_string())
+    }
+}
+
+/// The start of `text`, without characters that would upset a terminal.
+fn printable(text: &str, chars: usize) -> String {
+    let mut start: String =
+        text.chars().take(chars).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if text.chars().nth(chars).is_some() {
+        start.push('…');
+    }
+    start
+}
