@@ -1,7 +1,9 @@
 //! Judges executions: the consistency witness, the lemmas of the Tardis proof, exhaustive search.
 
+mod black_box;
+mod explain;
+pub mod logs;
 mod witness;
 
-pub use witness::{
-    Breach, Edge, Explanation, Legality, OrderViolation, OrderedTrace, Relation, Witness,
-};
+pub use explain::{Explanation, Legality};
+pub use witness::{Breach, Edge, OrderViolation, OrderedTrace, Relation, Witness};

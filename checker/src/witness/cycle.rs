@@ -31,6 +31,8 @@ pub enum Relation {
     Co,
     /// From-reads: the second overwrote the value that the first returned.
     Fr,
+    /// From a store to the value that its address holds once the trace has ended.
+    End,
 }
 
 impl Relation {
@@ -53,6 +55,7 @@ impl fmt::Display for Relation {
             Self::Rfi => "rfi",
             Self::Co => "co",
             Self::Fr => "fr",
+            Self::End => "end",
         })
     }
 }

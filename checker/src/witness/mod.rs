@@ -2,9 +2,9 @@
 //! It sees only loads and stores, and knows nothing of the protocol behind them.
 
 pub(crate) mod cycle;
-mod explain;
 mod invariants;
 mod order;
+mod program_order;
 mod relations;
 mod sources;
 mod violation;
@@ -12,12 +12,16 @@ mod violation;
 use tardis_core::{Model, Trace};
 
 pub use cycle::{Edge, Relation};
-pub use explain::{Explanation, Legality};
 pub use violation::{Breach, OrderViolation};
 
+pub(crate) use program_order::ProgramOrder;
+pub(crate) use sources::{initial_store, operation};
+pub(crate) use violation::{action, model_name, name};
+
+use cycle::Graph;
 use order::MemoryOrder;
 use relations::Relations;
-use sources::{ByValue, Sources};
+use sources::{ByValue, Read};
 
 /// Stands for "no operation" in a table of operations.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -47,6 +51,7 @@ type Judgement = Result<(), Box<OrderViolation>>;
 pub struct Witness {
     order: MemoryOrder,
     relations: Relations,
+    graph: Graph,
     by_value: ByValue,
     peeler: cycle::Peeler,
     latest: Vec<[u32; 2]>,
@@ -58,6 +63,12 @@ impl Witness {
     /// The times of fences are ignored.
     pub fn of<'a>(&'a mut self, trace: &'a Trace) -> OrderedTrace<'a> {
         self.order.sort(trace);
+        OrderedTrace { witness: self, trace }
+    }
+
+    /// Puts `trace` in the given memory order, whatever its times.
+    pub(crate) fn arranged<'a>(&'a mut self, trace: &'a Trace, order: &[u32]) -> OrderedTrace<'a> {
+        self.order.arrange(trace, order);
         OrderedTrace { witness: self, trace }
     }
 
@@ -78,12 +89,26 @@ impl OrderedTrace<'_> {
     /// Builds po, rf, co and fr, and verifies that the memory order is a witness of `model`:
     /// every read returns the latest store, every edge points forward, and atomics are atomic.
     pub fn check(&mut self, model: Model) -> Judgement {
-        let Witness { order, relations, .. } = &mut *self.witness;
-        let misread = relations.build(self.trace, order, model, |read| {
-            read.witnessed(self.trace, order).map(Sources::only)
+        let Self { trace, witness: Witness { order, relations, graph, .. } } = self;
+        let witnessed = |read: Read| read.witnessed(trace, order);
+        let misread = relations.derive((trace, order, model), witnessed, rebuild(graph, trace));
+        let reordered = graph.raw_edges().iter().find_map(|edge| {
+            let (from, to) = (edge.source().index(), edge.target().index());
+            order.contradiction(from as u32, to as u32, edge.weight)
         });
-        let backward = relations.backward_edge(order);
-        let reordered = backward.map(|(earlier, later)| Breach::ProgramOrder { earlier, later });
+        self.judge(reordered.or(misread), model)
+    }
+
+    /// [`check`](Self::check), judging each edge as it comes, for a graph too large to keep.
+    pub(crate) fn check_in_passing(&mut self, model: Model) -> Judgement {
+        let Self { trace, witness: Witness { order, relations, .. } } = self;
+        let mut reordered = None;
+        let witnessed = |read: Read| read.witnessed(trace, order);
+        let misread = relations.derive((trace, order, model), witnessed, |from, to, relation| {
+            if let Some(breach) = order.contradiction(from, to, relation) {
+                reordered.get_or_insert(breach);
+            }
+        });
         self.judge(reordered.or(misread), model)
     }
 
@@ -93,10 +118,13 @@ impl OrderedTrace<'_> {
     /// A read whose value several stores wrote gets only the edges that hold whichever it read.
     /// So repeated values raise no false alarm, but may hide a cycle.
     pub fn check_acyclic(&mut self, model: Model) -> Judgement {
-        let misread = self.build_by_value(model);
-        let Witness { relations, peeler, .. } = &mut *self.witness;
+        let Self { trace, witness: Witness { order, relations, graph, by_value, peeler, .. } } =
+            self;
+        by_value.index(trace, order);
+        let sources = |read| by_value.sources(trace, read);
+        let misread = relations.derive((trace, order, model), sources, rebuild(graph, trace));
         let breach = misread.or_else(|| {
-            let cycle = peeler.shortest_cycle(&relations.graph);
+            let cycle = peeler.shortest_cycle(graph);
             (!cycle.is_empty()).then_some(Breach::Cycle { edges: cycle })
         });
         self.judge(breach, model)
@@ -105,24 +133,59 @@ impl OrderedTrace<'_> {
     /// The po, rf, co and fr edges, for drawing, without those that follow by transitivity.
     /// Initial values have no node: a read of one has no rf edge.
     pub fn edges(&mut self, model: Model) -> Vec<Edge> {
-        let Witness { order, relations, by_value, .. } = &mut *self.witness;
-        by_value.index(self.trace, order);
-        relations.build(self.trace, order, model, |read| {
-            let witnessed = read.witnessed(self.trace, order).map(Sources::only);
-            witnessed.or_else(|_| by_value.sources(self.trace, read))
+        let Self { trace, witness: Witness { order, relations, by_value, .. } } = self;
+        let mut previous = vec![None; trace.cores];
+        let po = trace.ops.iter().enumerate().filter_map(|(to, op)| {
+            Some(Edge { from: previous[op.core.index()].replace(to)?, to, relation: Relation::Po })
         });
-        relations.drawn_edges(self.trace)
+        let mut edges: Vec<_> = po.collect();
+        by_value.index(trace, order);
+        let sources = |read| by_value.likeliest(trace, order, read);
+        relations.derive((trace, order, model), sources, |from, to, relation| {
+            if !matches!(relation, Relation::Po | Relation::PoLoc) {
+                let to = to as usize;
+                edges.extend(operation(trace, from).map(|from| Edge { from, to, relation }));
+            }
+        });
+        edges
     }
 
-    fn build_by_value(&mut self, model: Model) -> Option<Breach> {
-        let Witness { order, relations, by_value, .. } = &mut *self.witness;
-        by_value.index(self.trace, order);
-        relations.build(self.trace, order, model, |read| by_value.sources(self.trace, read))
+    /// For each read, the store that it likeliest read. [`NONE`] for any other operation,
+    /// and for a read of a value never written.
+    pub(crate) fn sources(&mut self, model: Model) -> Vec<u32> {
+        let Self { trace, witness: Witness { order, relations, by_value, .. } } = self;
+        let mut table = vec![NONE; trace.ops.len()];
+        by_value.index(trace, order);
+        let sources = |read: Read| {
+            let sources = by_value.likeliest(trace, order, read)?;
+            table[read.op as usize] = sources.first;
+            Ok(sources)
+        };
+        relations.derive((trace, order, model), sources, |_, _, _| ());
+        table
+    }
+
+    /// The loads and stores, earliest first.
+    pub(crate) fn order(&self) -> impl Iterator<Item = u32> {
+        self.witness.order.iter()
     }
 
     fn judge(&self, breach: Option<Breach>, model: Model) -> Judgement {
         breach.map_or(Ok(()), |breach| Err(OrderViolation::new(breach, model, self.trace)))
     }
+}
+
+/// Leaves `graph` with the nodes of `trace` alone, and returns the way to add its edges.
+pub(crate) fn rebuild<'a>(
+    graph: &'a mut Graph,
+    trace: &Trace,
+) -> impl FnMut(u32, u32, Relation) + use<'a> {
+    let nodes = trace.ops.len() + trace.initial.len();
+    graph.clear();
+    for _ in 0..nodes {
+        graph.add_node(());
+    }
+    |from, to, relation| _ = graph.add_edge(from.into(), to.into(), relation)
 }
 
 /// Refills a table without giving up its allocation.

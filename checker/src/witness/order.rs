@@ -2,7 +2,7 @@
 
 use tardis_core::{OpKind, Trace};
 
-use super::refill;
+use super::{Breach, Relation, refill};
 
 /// The loads and stores of a trace, by timestamp, then physical time, then place in the trace.
 #[derive(Debug, Default)]
@@ -28,7 +28,16 @@ impl MemoryOrder {
                 run.sort_unstable_by_key(exact);
             }
         }
+        self.rank(trace);
+    }
 
+    pub(super) fn arrange(&mut self, trace: &Trace, order: &[u32]) {
+        self.keys.clear();
+        self.keys.extend(order.iter().map(|&op| u64::from(op)));
+        self.rank(trace);
+    }
+
+    fn rank(&mut self, trace: &Trace) {
         refill(&mut self.ranks, trace.ops.len() + trace.initial.len(), 0);
         for (&key, rank) in self.keys.iter().zip(1..) {
             self.ranks[key as u32 as usize] = rank;
@@ -42,5 +51,14 @@ impl MemoryOrder {
 
     pub(super) fn precedes(&self, earlier: u32, later: u32) -> bool {
         self.ranks[earlier as usize] < self.ranks[later as usize]
+    }
+
+    /// The breach, if an edge points backward. Only po can, once the values are the witnessed ones.
+    #[inline]
+    pub(super) fn contradiction(&self, from: u32, to: u32, relation: Relation) -> Option<Breach> {
+        if self.precedes(from, to) || !relation.orders() {
+            return None;
+        }
+        Some(Breach::ProgramOrder { earlier: from as usize, later: to as usize })
     }
 }

@@ -9,12 +9,12 @@ use tardis_core::{Addr, Trace};
 use super::{Breach, MemoryOrder};
 
 /// The node of the store that gave `addr` its initial value.
-pub(super) fn initial_store(trace: &Trace, addr: Addr) -> u32 {
+pub(crate) fn initial_store(trace: &Trace, addr: Addr) -> u32 {
     trace.ops.len() as u32 + addr.0
 }
 
 /// The operation that `store` is, unless it is an initial value.
-pub(super) fn operation(trace: &Trace, store: u32) -> Option<usize> {
+pub(crate) fn operation(trace: &Trace, store: u32) -> Option<usize> {
     Some(store as usize).filter(|&index| index < trace.ops.len())
 }
 
@@ -38,11 +38,11 @@ pub(super) struct Read {
 impl Read {
     /// The store that the memory order makes it read, if it did return that store's value.
     #[inline]
-    pub(super) fn witnessed(self, trace: &Trace, order: &MemoryOrder) -> Result<u32, Breach> {
+    pub(super) fn witnessed(self, trace: &Trace, order: &MemoryOrder) -> Result<Sources, Breach> {
         let buffered = self.own.filter(|&own| order.precedes(self.op, own));
         let store = buffered.unwrap_or(self.in_memory);
         if value_of(trace, store) == trace.ops[self.op as usize].read {
-            return Ok(store);
+            return Ok(Sources::only(store));
         }
         Err(Breach::Value { load: self.op as usize, latest: operation(trace, store) })
     }
@@ -56,7 +56,7 @@ pub(super) struct Sources {
 }
 
 impl Sources {
-    pub(super) fn only(store: u32) -> Self {
+    fn only(store: u32) -> Self {
         Self { first: store, last: store }
     }
 }
@@ -83,5 +83,15 @@ impl ByValue {
         let load = read.op as usize;
         let op = &trace.ops[load];
         self.0.get(&(op.addr, op.read)).copied().ok_or(Breach::Unwritten { load })
+    }
+
+    /// The witnessed store, or failing that, those with the value that was read.
+    pub(super) fn likeliest(
+        &self,
+        trace: &Trace,
+        order: &MemoryOrder,
+        read: Read,
+    ) -> Result<Sources, Breach> {
+        read.witnessed(trace, order).or_else(|_| self.sources(trace, read))
     }
 }

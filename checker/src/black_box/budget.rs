@@ -1,0 +1,61 @@
+//! Bounds the effort of a search, which in the worst case is exponential.
+
+use std::time::{Duration, Instant};
+
+const STEPS_BETWEEN_CLOCK_READINGS: u64 = 1 << 12;
+
+/// Why a trace was left undecided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Limit {
+    /// The time ran out.
+    #[error("the time limit was reached")]
+    Time,
+    /// The table of what precedes what would outgrow its limit.
+    #[error("operations times threads is over the limit of {} (half that under TSO)", Self::CELLS)]
+    Size,
+    /// The search ended on an order that the witness checker then rejected.
+    #[error("the order that was found could not be verified")]
+    Unverified,
+}
+
+impl Limit {
+    pub(crate) const CELLS: usize = 1 << 29;
+}
+
+/// What is left to spend. A step is about the work of visiting one operation.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Budget {
+    spent: u64,
+    steps: u64,
+    deadline: Option<Instant>,
+    next_reading: u64,
+}
+
+impl Budget {
+    /// A budget that runs out at the same point on every machine.
+    pub(crate) fn steps(steps: u64) -> Self {
+        Self { spent: 0, steps, deadline: None, next_reading: 0 }
+    }
+
+    pub(crate) fn time(limit: Duration) -> Self {
+        Self { deadline: Instant::now().checked_add(limit), ..Self::steps(u64::MAX) }
+    }
+
+    /// Keeps the deadline, and allows `steps` more, beyond as many again as were spent so far.
+    pub(crate) fn follow_up(self, steps: u64) -> Self {
+        Self { steps: 2 * self.spent + steps, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn spend(&mut self, steps: usize) -> Result<(), Limit> {
+        self.spent += steps as u64;
+        if self.spent >= self.next_reading {
+            if self.spent > self.steps || self.deadline.is_some_and(|end| Instant::now() >= end) {
+                return Err(Limit::Time);
+            }
+            self.next_reading = self.spent + STEPS_BETWEEN_CLOCK_READINGS;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,82 @@
+//! Vector clocks, which say at a glance whether one operation must precede another.
+
+use super::Limit;
+use super::index::Index;
+
+/// A set of chains, each as the bit of its number modulo 64.
+pub(super) type Chains = u64;
+
+pub(super) fn bit(chain: usize) -> Chains {
+    1 << (chain % 64)
+}
+
+/// For each node and chain, one more than the latest operation of the chain that is the node or
+/// precedes it, or 0.
+#[derive(Debug)]
+pub(super) struct Clocks<'a> {
+    index: &'a Index,
+    width: usize,
+    cells: Vec<u32>,
+    /// Each change since the first mark, as a cell and its old value.
+    trail: Option<Vec<(u32, u32)>>,
+}
+
+impl<'a> Clocks<'a> {
+    pub(super) fn new(index: &'a Index, nodes: usize) -> Result<Self, Limit> {
+        let width = index.width();
+        if nodes.saturating_mul(width) > Limit::CELLS {
+            return Err(Limit::Size);
+        }
+        let mut cells = vec![0; nodes * width];
+        for chain in 0..width {
+            for &node in index.chains.of(chain as u32) {
+                cells[node as usize * width + chain] = node + 1;
+            }
+        }
+        Ok(Self { index, width, cells, trail: None })
+    }
+
+    pub(super) fn get(&self, node: u32, chain: usize) -> u32 {
+        self.cells[node as usize * self.width + chain]
+    }
+
+    /// Whether the operation `from` is `to`, or is known to precede it.
+    pub(super) fn reaches(&self, from: u32, to: u32) -> bool {
+        self.get(to, self.index.chain(from)) > from
+    }
+
+    /// Tells `to` all that precedes `from`. Returns the chains on which it learned something.
+    pub(super) fn join(&mut self, from: u32, to: u32) -> Chains {
+        let row = |node: u32| node as usize * self.width..(node as usize + 1) * self.width;
+        let (source, target) = (row(from), row(to));
+        let first_cell = target.start;
+        let Ok([source, target]) = self.cells.get_disjoint_mut([source, target]) else { return 0 };
+        // Neither this test nor the plain update has a branch, so both become vector instructions.
+        if !source.iter().zip(&*target).fold(false, |any, (new, old)| any | (new > old)) {
+            return 0;
+        }
+        let Some(trail) = &mut self.trail else {
+            source.iter().zip(target).for_each(|(new, old)| *old = *new.max(old));
+            return Chains::MAX;
+        };
+        let mut learned = 0;
+        for (chain, (&mut new, old)) in source.iter_mut().zip(target).enumerate() {
+            if new > *old {
+                trail.push(((first_cell + chain) as u32, std::mem::replace(old, new)));
+                learned |= bit(chain);
+            }
+        }
+        learned
+    }
+
+    /// A point to which [`undo`](Self::undo) can return.
+    pub(super) fn mark(&mut self) -> usize {
+        self.trail.get_or_insert_default().len()
+    }
+
+    pub(super) fn undo(&mut self, mark: usize) {
+        for (cell, old) in self.trail.iter_mut().flat_map(|trail| trail.drain(mark..).rev()) {
+            self.cells[cell as usize] = old;
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Runs the operations greedily in an order that the known edges allow, until none can run.
+
+use petgraph::Incoming;
+use tardis_core::Addr;
+
+use super::precedence::Precedence;
+use super::{Budget, Limit};
+use crate::witness::{NONE, initial_store};
+
+/// A memory order under construction. A store waits until all readers of the one before have run.
+#[derive(Debug)]
+pub(super) struct Schedule {
+    pub(super) order: Vec<u32>,
+    /// For each entry of `order`, the store that its address held before it.
+    overwritten: Vec<u32>,
+    /// Each operation's place in `order`, or [`NONE`]. The initial stores have 0.
+    places: Vec<u32>,
+    /// For each chain, how many of its operations have run.
+    progress: Vec<usize>,
+    /// For each chain, a node that its next operation was last seen to wait for.
+    awaited: Vec<u32>,
+    /// For each address, the store that it holds.
+    memory: Vec<u32>,
+    /// For each store, the depth at which its readers, and through atomics theirs, are all done.
+    release: Vec<u32>,
+}
+
+impl Schedule {
+    pub(super) fn new(precedence: &Precedence) -> Self {
+        let Precedence { execution, index, depths, .. } = precedence;
+        let trace = execution.trace;
+        let mut places = vec![NONE; trace.ops.len()];
+        places.resize(depths.len(), 0);
+        let mut deepest_first: Vec<_> = (0..trace.ops.len()).collect();
+        deepest_first.sort_unstable_by_key(|&op| std::cmp::Reverse(depths[op]));
+        let mut release = depths.clone();
+        for op in deepest_first {
+            if let Some(store) = execution.source_op(op) {
+                release[store] = release[store].max(release[op]);
+            }
+        }
+        Self {
+            order: Vec::with_capacity(trace.ops.len()),
+            overwritten: Vec::with_capacity(trace.ops.len()),
+            places,
+            progress: vec![0; index.width()],
+            awaited: vec![NONE; index.width()],
+            memory: Addr::all(trace.initial.len()).map(|at| initial_store(trace, at)).collect(),
+            release,
+        }
+    }
+
+    /// Runs all that it can. If that is not everything, returns two stores that no edge orders,
+    /// of which the first had better come first.
+    pub(super) fn advance(
+        &mut self,
+        precedence: &Precedence,
+        budget: &mut Budget,
+    ) -> Result<Option<(u32, u32)>, Limit> {
+        let Precedence { execution, index, .. } = precedence;
+        let mut blocked = Vec::new();
+        loop {
+            let before = self.order.len();
+            let mut best = None;
+            blocked.clear();
+            for chain in 0..index.width() {
+                while let Some(node) = self.ready(precedence, chain) {
+                    let writes = execution.trace.ops[node as usize].kind.writes();
+                    if writes && self.pending_reader(precedence, node).is_some() {
+                        blocked.push(node);
+                        break;
+                    }
+                    // Only a store that will hold its address for readers can be the wrong choice.
+                    if writes && index.readers.of(node).iter().any(|&reader| !self.has_run(reader))
+                    {
+                        let choice = (self.release[node as usize], node);
+                        best = Some(best.map_or(choice, |best| choice.min(best)));
+                        break;
+                    }
+                    self.run(precedence, node);
+                }
+            }
+            budget.spend(self.order.len() - before + precedence.cost())?;
+            match best {
+                _ if self.order.len() > before => {}
+                Some((_, store)) => self.run(precedence, store),
+                None => return Ok(self.deadlock(precedence, &blocked)),
+            }
+        }
+    }
+
+    /// Takes back what ran too early for the edges from the `first_new` on.
+    pub(super) fn respect(&mut self, precedence: &Precedence, first_new: usize) {
+        let place = |node: petgraph::graph::NodeIndex| self.places[node.index()];
+        let edges = precedence.graph.raw_edges()[first_new..].iter();
+        let backward = edges.filter(|edge| place(edge.source()) > place(edge.target()));
+        let keep = backward.map(|edge| place(edge.target())).min().unwrap_or(NONE);
+        let keep = self.order.len().min(keep as usize);
+        for (node, held) in self.order.drain(keep..).zip(self.overwritten.drain(keep..)).rev() {
+            self.places[node as usize] = NONE;
+            self.progress[precedence.index.chain(node)] -= 1;
+            self.memory[precedence.execution.trace.ops[node as usize].addr.index()] = held;
+        }
+        self.awaited.fill(NONE);
+    }
+
+    fn has_run(&self, node: u32) -> bool {
+        self.places[node as usize] != NONE
+    }
+
+    /// The next operation of `chain`, if all that must precede it has run.
+    fn ready(&mut self, precedence: &Precedence, chain: usize) -> Option<u32> {
+        if self.places.get(self.awaited[chain] as usize) == Some(&NONE) {
+            return None;
+        }
+        let &node = precedence.index.chains.of(chain as u32).get(self.progress[chain])?;
+        let earlier = precedence.graph.neighbors_directed(node.into(), Incoming);
+        let awaited = earlier.map(|node| node.index() as u32).find(|&node| !self.has_run(node));
+        self.awaited[chain] = awaited.unwrap_or(NONE);
+        awaited.is_none().then_some(node)
+    }
+
+    /// The store that the address of `op` holds.
+    fn held(&self, precedence: &Precedence, op: u32) -> u32 {
+        self.memory[precedence.execution.trace.ops[op as usize].addr.index()]
+    }
+
+    /// A read that still needs the value that `store` would overwrite.
+    fn pending_reader(&self, precedence: &Precedence, store: u32) -> Option<u32> {
+        let readers = precedence.index.readers.of(self.held(precedence, store));
+        readers.iter().copied().find(|&reader| reader != store && !self.has_run(reader))
+    }
+
+    fn run(&mut self, precedence: &Precedence, node: u32) {
+        let op = &precedence.execution.trace.ops[node as usize];
+        self.places[node as usize] = self.order.len() as u32;
+        self.order.push(node);
+        self.overwritten.push(self.memory[op.addr.index()]);
+        self.progress[precedence.index.chain(node)] += 1;
+        if op.kind.writes() {
+            self.memory[op.addr.index()] = node;
+        }
+    }
+
+    /// Each blocked store waits for a reader, which waits for a blocked store. On the loop that
+    /// this makes, finds the store that lost the latest race, and the store that won it.
+    fn deadlock(&self, precedence: &Precedence, blocked: &[u32]) -> Option<(u32, u32)> {
+        let awaited = |&store: &u32| {
+            let reader = self.pending_reader(precedence, store)?;
+            blocked.iter().copied().find(|&other| precedence.clocks.reaches(other, reader))
+        };
+        let waits = std::iter::successors(blocked.first().copied(), awaited);
+        let on_loop = waits.skip(blocked.len()).take(blocked.len());
+        let races = on_loop.map(|store| (store, self.held(precedence, store)));
+        races.max_by_key(|&(_, winner)| self.places[winner as usize])
+    }
+}

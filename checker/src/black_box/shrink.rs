@@ -1,0 +1,107 @@
+//! Cuts a failing execution down to the operations that make it fail.
+
+use super::{Budget, Execution, Limit, Outcome, Proof};
+
+/// Operations that no memory order can explain, whatever the others did.
+#[derive(Clone, Debug)]
+pub(crate) struct Refutation {
+    /// Sorted.
+    pub(crate) ops: Vec<usize>,
+    /// Absent if no one cycle proves it.
+    pub(crate) proof: Option<Proof>,
+}
+
+impl Execution<'_> {
+    /// Solves the excerpt `kept`. A proof names operations as the whole execution does.
+    pub(crate) fn refute(
+        &self,
+        kept: &[usize],
+        budget: &mut Budget,
+    ) -> Result<Option<Refutation>, Limit> {
+        let (trace, sources) = self.excerpt(kept);
+        Ok(match (Execution { trace: &trace, sources: &sources, ..*self }).solve(budget)? {
+            Outcome::Allowed(_) => None,
+            Outcome::Forbidden(proof) => {
+                Some(Refutation { ops: kept.into(), proof: proof.map(|proof| proof.lift(kept)) })
+            }
+        })
+    }
+
+    /// Makes `refutation` as small as the budget allows.
+    pub(crate) fn sharpen(&self, mut refutation: Refutation, budget: &mut Budget) -> Refutation {
+        let mut ops = match &refutation.proof {
+            Some(proof) => proof.ops(self),
+            None => refutation.ops.clone(),
+        };
+        refutation.ops.clone_from(&ops);
+        // What has been cut by the time that the budget runs out is still worth having.
+        let _ = shrink(&mut ops, |kept| {
+            Ok(self.refute(kept, budget)?.map(|smaller| refutation = smaller).is_some())
+        });
+        refutation
+    }
+
+    /// Adds to `ops` the stores that they read, and those that these read, and so on.
+    pub(crate) fn with_sources(&self, mut ops: Vec<usize>) -> Vec<usize> {
+        let mut closed = std::collections::BTreeSet::new();
+        while let Some(op) = ops.pop() {
+            if closed.insert(op) {
+                ops.extend(self.source_op(op));
+            }
+        }
+        closed.into_iter().collect()
+    }
+
+    /// Removes from `ops` all that can go while `fails` holds. No read outlives its store.
+    pub(crate) fn minimize(
+        &self,
+        ops: &mut Vec<usize>,
+        mut fails: impl FnMut(&[usize]) -> Result<bool, Limit>,
+    ) -> Result<(), Limit> {
+        shrink(ops, |kept| {
+            self.drop_orphans(kept);
+            fails(kept)
+        })
+    }
+
+    /// Removes the reads whose stores are gone, and so on along chains of atomics.
+    fn drop_orphans(&self, kept: &mut Vec<usize>) {
+        let mut readers = rustc_hash::FxHashMap::<_, Vec<_>>::default();
+        for &op in &*kept {
+            self.source_op(op).inspect(|&store| readers.entry(store).or_default().push(op));
+        }
+        let mut gone: Vec<_> = readers.keys().copied().collect();
+        gone.retain(|store| kept.binary_search(store).is_err());
+        let mut orphans = rustc_hash::FxHashSet::default();
+        while let Some(store) = gone.pop() {
+            let readers = readers.remove(&store).unwrap_or_default();
+            orphans.extend(readers.iter().copied());
+            gone.extend(readers);
+        }
+        kept.retain(|op| !orphans.contains(op));
+    }
+}
+
+/// Delta debugging: removes ever shorter runs of `ops` while `fails` holds, until no one can go.
+/// `fails` may remove more from what it is given.
+fn shrink(
+    ops: &mut Vec<usize>,
+    mut fails: impl FnMut(&mut Vec<usize>) -> Result<bool, Limit>,
+) -> Result<(), Limit> {
+    let mut run = ops.len().div_ceil(2);
+    loop {
+        let (before, mut start) = (ops.len(), 0);
+        while start < ops.len() {
+            let mut kept = [&ops[..start], &ops[ops.len().min(start + run)..]].concat();
+            if fails(&mut kept)? {
+                *ops = kept;
+            } else {
+                start += run;
+            }
+        }
+        if run <= 1 && ops.len() == before {
+            return Ok(());
+        }
+        run = run.min(ops.len()).div_ceil(2);
+    }
+}

@@ -1,0 +1,107 @@
+//! Puts findings into words.
+
+use tardis_core::{Model, OpKind, Timestamp, Trace};
+
+use super::Legality;
+use super::legality::Finding;
+use crate::black_box::{Proof, Refutation};
+use crate::witness::{Edge, Relation, model_name};
+
+/// An explanation that could not be made short lists only this many operations and reasons.
+const LONGEST_LIST: usize = 60;
+
+/// What to call the operations of a trace.
+pub(crate) trait Names {
+    /// A short mark to find it by, such as `line 12`.
+    fn label(&self, op: usize) -> String;
+    /// What it is, such as `P0's load of x = 1`.
+    fn name(&self, op: usize) -> String;
+}
+
+/// Tells of a trace with timestamps, of which `ops` are to be listed.
+pub(super) fn tell_finding(
+    trace: &Trace,
+    model: Model,
+    ops: &[usize],
+    finding: &Finding,
+    names: &dyn Names,
+) -> String {
+    let mut lines = list(ops.iter().map(|&index| {
+        let op = &trace.ops[index];
+        let when = match op.ts {
+            _ if op.kind == OpKind::Fence => String::new(),
+            Timestamp::NEVER if op.kind == OpKind::Store => ", still in its store buffer".into(),
+            ts => format!(" at ts {ts}, pt {}", op.pt),
+        };
+        format!("  {}: {}{when}", names.label(index), names.name(index))
+    }));
+    let model = model_name(model);
+    lines.push(match finding.legality {
+        Legality::Illegal => {
+            format!("The execution itself is illegal: {model} allows no order of it.")
+        }
+        Legality::Legal => {
+            format!("The execution is legal under {model}: only its timestamps are wrong.")
+        }
+        Legality::Undecided => {
+            format!("Whether {model} allows the values in another order was not settled.")
+        }
+    });
+    if let Some(proof) = &finding.proof {
+        lines.push(match finding.legality {
+            Legality::Illegal => "Each operation on this cycle must come before the next:".into(),
+            _ => "The order that the timestamps give the stores makes this cycle:".into(),
+        });
+        lines.extend(tell_proof(proof, names));
+    }
+    lines.join("\n") + "\n"
+}
+
+/// Tells of a trace without timestamps. `edges` are those to show if no one cycle proves it.
+pub(crate) fn tell_refutation(
+    refutation: &Refutation,
+    edges: &[Edge],
+    names: &dyn Names,
+) -> String {
+    let ops = refutation.ops.iter();
+    let mut lines = list(ops.map(|&op| format!("  {}: {}", names.label(op), names.name(op))));
+    if let Some(proof) = &refutation.proof {
+        lines.push("Each operation on this cycle must come before the next:".into());
+        lines.extend(tell_proof(proof, names));
+    } else {
+        lines
+            .push("Every order of the stores closes a cycle, with program order and these:".into());
+        lines.extend(list(edges.iter().map(|&edge| format!("  {}", path(&[edge], names)))));
+    }
+    lines.join("\n") + "\n"
+}
+
+fn tell_proof(proof: &Proof, names: &dyn Names) -> Vec<String> {
+    let mut lines = vec![format!("  {}", path(&proof.cycle, names))];
+    lines.extend(list(proof.reasons.iter().filter_map(|(edge, reason)| {
+        let (read, store) = match edge.relation {
+            Relation::Co => (reason.last()?.to, edge.to),
+            _ => (edge.from, reason.first()?.from),
+        };
+        let (read, store) = (names.label(read), names.label(store));
+        let (edge, reason) = (path(&[*edge], names), path(reason, names));
+        Some(format!("  {edge}, because {read} read {store}, and {reason}"))
+    })));
+    lines
+}
+
+/// Such as `line 1 -po-> line 2 -rf-> line 5`.
+fn path(edges: &[Edge], names: &dyn Names) -> String {
+    let start = edges.first().map(|edge| names.label(edge.from));
+    let steps = edges.iter().map(|edge| format!(" -{}-> {}", edge.relation, names.label(edge.to)));
+    start.into_iter().chain(steps).collect()
+}
+
+fn list(mut items: impl Iterator<Item = String>) -> Vec<String> {
+    let mut lines: Vec<_> = items.by_ref().take(LONGEST_LIST).collect();
+    match items.count() {
+        0 => {}
+        more => lines.push(format!("  and {more} more")),
+    }
+    lines
+}
