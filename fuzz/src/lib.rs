@@ -1,1 +1,29 @@
-//! Fuzzing campaigns and schedule minimizing for cache coherence protocols.
+//! What hunts: random programs, campaigns, cargo-fuzz inputs and minimizing.
+//!
+//! ```
+//! use tardis_checker::{Checks, Property};
+//! use tardis_core::Tardis;
+//! use tardis_fuzz::Campaign;
+//!
+//! let mut campaign = Campaign::default();
+//! campaign.setup.fault = Some("printed-loadhit".into());
+//! campaign.setup.checks = Checks::PROGRESS;
+//! campaign.runs = Some(1000);
+//!
+//! let summary = campaign.run::<Tardis>()?;
+//! let case = &summary.failures[0].case;
+//! assert_eq!(case.property, Some(Property::Deadlock));
+//! assert!(case.program.ops() <= 4);
+//! # Ok::<(), tardis_core::UnknownFault>(())
+//! ```
+
+mod campaign;
+mod generate;
+mod input;
+mod minimize;
+mod target;
+
+pub use campaign::{Campaign, Failure, Shard, Strategy, Summary};
+pub use input::Input;
+pub use minimize::{minimize, shrink};
+pub use target::{fuzz_target, setup_from_env};

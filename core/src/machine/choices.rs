@@ -64,6 +64,12 @@ impl<P: Protocol> Machine<P> {
         enabled.then(|| self.locate(step))
     }
 
+    /// The [situation](Protocol::situation) that `step` would fire in. A processor has only one.
+    #[inline]
+    pub fn situation(&self, step: Step) -> u8 {
+        step.rule.in_protocol().map_or(0, |_| self.protocol.situation(&self.ports, step) % 64)
+    }
+
     fn guard(&self, step: Step) -> bool {
         match step.rule.in_protocol() {
             Some(position) => (P::RULES[position].guard)(&self.protocol, &self.ports, step),

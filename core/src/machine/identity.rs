@@ -13,8 +13,8 @@ const MOST_PERMUTED_ADDRS: usize = 4;
 #[derive(Clone, Debug, Default)]
 #[doc(hidden)]
 pub struct Identifier {
-    /// Also tell apart histories on which a check of some future operation could differ.
-    pub history: bool,
+    /// Also tell apart histories in which a future operation could fare differently under this model.
+    pub history: Option<Model>,
     /// Also tell apart histories that differ in any operation.
     pub whole_trace: bool,
     /// No instruction looks at a value, so a store needs no name but its place in the history.
@@ -45,8 +45,8 @@ impl Identifier {
                 if let Some(caches) = machine.protocol.as_tardis() {
                     caches.fingerprint_core(core, &mut print);
                 }
-                if self.history {
-                    fingerprint_program_order(machine, core, self.whole_trace, &mut print);
+                if let Some(model) = self.history {
+                    fingerprint_program_order(machine, core, model, self.whole_trace, &mut print);
                 }
                 // A sum forgets which core is which.
                 if symmetric {
@@ -54,7 +54,7 @@ impl Identifier {
                 }
             }
             fingerprint_shared(&machine.protocol, &mut print);
-            if self.history {
+            if self.history.is_some() {
                 fingerprint_versions(machine, &mut print);
             }
             cores.hash(&mut print);
@@ -95,10 +95,11 @@ fn fingerprint_versions<P: Protocol>(machine: &Machine<P>, print: &mut Fingerpri
 fn fingerprint_program_order<P: Protocol>(
     machine: &Machine<P>,
     core: CoreId,
+    model: Model,
     whole_trace: bool,
     print: &mut Fingerprint<'_>,
 ) {
-    let loads_pass_stores = machine.config.processor.model() == Model::Tso;
+    let loads_pass_stores = model == Model::Tso;
     let (mut before_loads, mut before_stores) = (Timestamp(0), Timestamp(0));
     let mut itemized = whole_trace;
     for op in machine.trace().ops.iter().filter(|op| op.core == core) {

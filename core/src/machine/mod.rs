@@ -278,6 +278,11 @@ impl<P: Protocol> Machine<P> {
         self.cpus[core.index()].code()
     }
 
+    /// The number of the oldest instruction that `core` has not retired.
+    pub fn pc(&self, core: CoreId) -> usize {
+        self.cpus[core.index()].pc()
+    }
+
     pub fn registers(&self, core: CoreId) -> &[u64] {
         self.cpus[core.index()].registers()
     }

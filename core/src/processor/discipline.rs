@@ -21,9 +21,11 @@ pub(crate) trait Discipline: Sync {
         position == 0
     }
 
-    /// The buffered store that a load of `addr` reads.
+    /// The buffered store that a load of `addr` reads. One that is in mRq already forwards
+    /// nothing: its `pts` is fixed, so it could land below the load with another store between.
+    /// The load then follows it through mRq.
     fn forward(&self, buffer: &[Buffered], addr: Addr) -> Option<usize> {
-        buffer.iter().rposition(|store| store.addr == addr)
+        buffer.iter().rposition(|store| store.addr == addr).filter(|&newest| !buffer[newest].issued)
     }
 
     /// The least timestamp of a write, from the load timestamp and the store timestamp.

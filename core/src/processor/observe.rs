@@ -19,6 +19,10 @@ impl Cpu {
         &self.context.code
     }
 
+    pub(crate) fn pc(&self) -> usize {
+        self.context.pc
+    }
+
     pub(crate) fn registers(&self) -> &[u64] {
         &self.context.registers
     }

@@ -1,5 +1,6 @@
 //! Who chooses the next step.
 
+mod guided;
 mod pct;
 mod script;
 mod uniform;
@@ -7,6 +8,7 @@ mod weighted;
 
 use fastrand::Rng;
 
+pub use guided::{Guided, Visits};
 pub use pct::Pct;
 pub use script::Script;
 pub use uniform::Uniform;

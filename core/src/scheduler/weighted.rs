@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Amounts, Scheduler, live_rules};
-use crate::{Machine, Protocol, RuleSet, Step};
+use crate::{Machine, Protocol, RuleId, RuleSet, Step};
 
 const LEVELS: usize = 5;
 
@@ -32,17 +32,14 @@ impl Weighted {
         // mostly rare, or no lease would live to expire.
         let mut lagging =
             coins() & coins() & !voluntary | (coins() | coins() | coins()) & voluntary;
+        // `pts` can always rise, so at the first level it would crowd out every lagging rule.
+        lagging = RuleSet(lagging).with(RuleId::RAISE_PTS, true).0;
         let admitted = std::array::from_fn(|level| {
             let admitted = if level + 1 == LEVELS { u64::MAX } else { !lagging };
             lagging &= coins() | coins() & voluntary;
             RuleSet(admitted)
         });
         Self { amounts: Amounts::new(&mut rng), rng, admitted, obliged: RuleSet(!voluntary) }
-    }
-
-    /// The same weights, with other draws from here on.
-    pub fn reseed(&mut self, seed: u64) {
-        self.rng.seed(seed);
     }
 }
 

@@ -1,0 +1,148 @@
+//! Reads a case, and refuses one that could not run.
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use tardis_core::{Config, Machine, Model, Param, Program, Protocol, Scope, Step};
+
+use super::stored::{StoredStep, VERSION};
+use super::{Case, FinalState};
+use crate::{Checks, Property, Setup};
+
+/// What is wrong with a case's text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {cause}")]
+#[non_exhaustive]
+pub struct CaseError {
+    /// The line, from 1.
+    pub line: usize,
+    /// The cause.
+    pub cause: String,
+}
+
+/// What every version of the format has.
+#[derive(Deserialize)]
+#[serde(expecting = "a case")]
+struct Header<'a> {
+    #[serde(borrow)]
+    version: &'a RawValue,
+}
+
+/// Parts that are checked after parsing stay raw until then, so that an error knows its line.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stored<'a> {
+    #[serde(rename = "version")]
+    _version: u64,
+    #[serde(borrow)]
+    protocol: &'a RawValue,
+    property: Option<Property>,
+    summary: Option<String>,
+    fault: Option<&'a RawValue>,
+    #[serde(default)]
+    checks: Checks,
+    model: Option<Model>,
+    config: &'a RawValue,
+    program: &'a RawValue,
+    forbidden: Option<FinalState>,
+    schedule: Vec<&'a RawValue>,
+    #[serde(rename = "loop")]
+    repeated: Option<Vec<&'a RawValue>>,
+}
+
+struct Source<'a>(&'a str);
+
+impl<'a> Source<'a> {
+    /// Parses `part`, a slice of the source, and passes it through `check`.
+    fn parse<T: Deserialize<'a>, U>(
+        &self,
+        part: &'a str,
+        check: impl FnOnce(T) -> Result<U, String>,
+    ) -> Result<U, CaseError> {
+        let parsed = serde_json::from_str(part).map_err(|error| {
+            let text = error.to_string();
+            let cause = text.rsplit_once(" at line ").map_or(&*text, |(cause, _)| cause);
+            (error.line().max(1), cause.to_owned())
+        });
+        parsed.and_then(|value| check(value).map_err(|cause| (1, cause))).map_err(
+            |(line, cause)| {
+                let before = &self.0[..part.as_ptr().addr() - self.0.as_ptr().addr()];
+                CaseError { line: before.matches('\n').count() + line, cause }
+            },
+        )
+    }
+}
+
+impl Case {
+    /// Reads the text of a case of `P`.
+    pub fn from_json<P: Protocol>(text: &str) -> Result<Self, CaseError> {
+        let source = Source(text);
+        let header: Header<'_> = source.parse(text, Ok)?;
+        source.parse(header.version.get(), check_version)?;
+        let stored: Stored<'_> = source.parse(text, Ok)?;
+        source.parse(stored.protocol.get(), check_protocol::<P>)?;
+        let fault =
+            stored.fault.map(|fault| source.parse(fault.get(), check_fault::<P>)).transpose()?;
+        let config = source.parse(stored.config.get(), check_config::<P>)?;
+        let program = source
+            .parse(stored.program.get(), |program: Program| program.validate().map(|()| program))?;
+        let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
+        let check = |step: StoredStep| check_step::<P>(step.step::<P>()?, &config, &program);
+        let schedule =
+            steps.map(|step| source.parse(step.get(), check)).collect::<Result<_, _>>()?;
+        Ok(Self {
+            setup: Setup { fault, checks: stored.checks, model: stored.model },
+            config,
+            program,
+            schedule,
+            property: stored.property,
+            summary: stored.summary,
+            loop_start: stored.repeated.map(|_| stored.schedule.len()),
+            forbidden: stored.forbidden,
+        })
+    }
+}
+
+fn check_version(version: u64) -> Result<(), String> {
+    match version {
+        0 => Err("there is no version 0 of the case format".into()),
+        1..=VERSION => Ok(()),
+        _ => Err(format!(
+            "this case has format version {version}, and this tardis reads up to version \
+             {VERSION}: it needs a newer tardis"
+        )),
+    }
+}
+
+fn check_protocol<P: Protocol>(name: String) -> Result<(), String> {
+    let cause =
+        || format!("this case is of the protocol `{name}`, and this program runs `{}`", P::name());
+    (name == P::name()).then_some(()).ok_or_else(cause)
+}
+
+fn check_fault<P: Protocol>(name: String) -> Result<String, String> {
+    Machine::<P>::fault(&name).map(|_| name).map_err(|error| error.to_string())
+}
+
+fn check_config<P: Protocol>(config: Config) -> Result<Config, String> {
+    if config.capacity == 0 {
+        Err("`capacity` must be at least 1".into())
+    } else if !Machine::<P>::processors().contains(&config.processor) {
+        Err(format!("{} has no logical time, which this processor needs", P::name()))
+    } else {
+        Ok(config)
+    }
+}
+
+fn check_step<P: Protocol>(step: Step, config: &Config, program: &Program) -> Result<Step, String> {
+    let (info, cores, addrs) =
+        (Machine::<P>::rule(step.rule), program.threads.len(), program.memory.len());
+    if step.core.index() >= cores {
+        Err(format!("core {} is not among the program's {cores}", step.core.0))
+    } else if info.scope != Scope::Core && step.addr.index() >= addrs {
+        Err(format!("address {} is not among the program's {addrs}", step.addr.0))
+    } else if info.param == Param::Lease && step.arg > config.lease {
+        Err(format!("lease {} is longer than the {} of `config`", step.arg, config.lease))
+    } else {
+        Ok(step)
+    }
+}

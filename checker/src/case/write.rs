@@ -1,0 +1,60 @@
+//! Writes a case as JSON, an instruction or a step a line.
+
+use serde::Serialize;
+use tardis_core::{Protocol, Step};
+
+use super::Case;
+use super::stored::{StoredStep, VERSION};
+
+fn json(value: impl Serialize) -> String {
+    serde_json::to_string(&value).expect("these types have no maps and no failing fields")
+}
+
+/// Brackets around `items`, one a line.
+fn block([open, close]: [char; 2], items: impl IntoIterator<Item = String>) -> String {
+    let lines: Vec<_> =
+        items.into_iter().map(|item| format!("\n{item}").replace('\n', "\n  ")).collect();
+    format!("{open}{}{}{close}", lines.join(","), if lines.is_empty() { "" } else { "\n" })
+}
+
+fn object<const N: usize>(fields: [(&str, Option<String>); N]) -> String {
+    block(
+        ['{', '}'],
+        fields.into_iter().filter_map(|(key, value)| Some(format!("\"{key}\": {}", value?))),
+    )
+}
+
+impl Case {
+    /// The text of its file, with the rules of `P` by name.
+    pub fn to_json<P: Protocol>(&self) -> String {
+        let steps = |steps: &[Step]| {
+            block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of::<P>(step))))
+        };
+        let threads = self.program.threads.iter().map(|thread| {
+            object([
+                ("registers", (!thread.registers.is_empty()).then(|| json(&thread.registers))),
+                ("code", Some(block(['[', ']'], thread.code.iter().map(json)))),
+            ])
+        });
+        let program = object([
+            ("memory", Some(json(&self.program.memory))),
+            ("threads", Some(block(['[', ']'], threads))),
+        ]);
+        let before_loop = self.loop_start.unwrap_or(usize::MAX).min(self.schedule.len());
+        let (prefix, repeated) = self.schedule.split_at(before_loop);
+        object([
+            ("version", Some(json(VERSION))),
+            ("protocol", Some(json(P::name()))),
+            ("property", self.property.map(json)),
+            ("summary", self.summary.as_ref().map(json)),
+            ("fault", self.setup.fault.as_ref().map(json)),
+            ("checks", Some(json(self.setup.checks))),
+            ("model", self.setup.model.map(json)),
+            ("config", Some(json(self.config))),
+            ("program", Some(program)),
+            ("forbidden", self.forbidden.as_ref().map(json)),
+            ("schedule", Some(steps(prefix))),
+            ("loop", self.loop_start.map(|_| steps(repeated))),
+        ]) + "\n"
+    }
+}

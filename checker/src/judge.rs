@@ -1,0 +1,132 @@
+//! Takes a step and applies the checks, for runs and for exhaustive search alike.
+
+use serde::{Deserialize, Serialize};
+use tardis_core::{Config, CoreId, Machine, Model, Processor, Protocol, Step, Timestamp};
+
+use crate::lemmas::Monitor;
+use crate::{Checks, Property, Stop, Violation, Witness};
+
+/// What is tested, and against what.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The seeded fault to inject, by name.
+    pub fault: Option<String>,
+    /// What to check.
+    pub checks: Checks,
+    /// The consistency model, if not the processor's own.
+    pub model: Option<Model>,
+}
+
+impl Setup {
+    /// The model that runs of `config` are held to.
+    pub fn model(&self, config: &Config) -> Model {
+        self.model.unwrap_or(config.processor.model())
+    }
+
+    /// The processors that run on `P` and should provide the model.
+    #[doc(hidden)]
+    pub fn processors<P: Protocol>(&self) -> &'static [Processor] {
+        match (self.model, P::LOGICAL_TIME) {
+            (Some(Model::Sc), true) => &[Processor::InOrder, Processor::OutOfOrder],
+            (Some(Model::Sc), false) => &[Processor::InOrder],
+            _ => Machine::<P>::processors(),
+        }
+    }
+
+    /// Whether the model is stronger than the processor's. Its timestamps then claim to be no
+    /// witness, so only a cycle counts against it.
+    pub(crate) fn asks_too_much(&self, config: &Config) -> bool {
+        (config.processor.model(), self.model(config)) == (Model::Tso, Model::Sc)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Judge {
+    pub(crate) setup: Setup,
+    witness: Witness,
+    monitor: Monitor,
+}
+
+impl Judge {
+    pub(crate) fn new(setup: &Setup) -> Self {
+        Self { setup: setup.clone(), witness: Witness::default(), monitor: Monitor::default() }
+    }
+
+    /// Fires `step`, then checks the lemmas and Theorem 3.
+    #[inline]
+    pub(crate) fn step<P: Protocol>(
+        &mut self,
+        machine: &mut Machine<P>,
+        step: Step,
+    ) -> Result<(), Stop> {
+        let checks = self.setup.checks;
+        let monitored = checks.meets(Checks::MONITORS | Checks::PRINTED);
+        if monitored {
+            self.monitor.before(machine, step, checks);
+        }
+        machine.fire(step)?;
+        if monitored {
+            self.monitor.after(machine, step, checks)?;
+        }
+        if checks.contains(Property::Invariant) {
+            let invariant = machine.protocol().invariant(step);
+            invariant.map_err(|summary| Violation::new(Property::Invariant, summary))?;
+        }
+        if checks.contains(Property::Deadlock) {
+            theorem_3(machine)?;
+        }
+        Ok(())
+    }
+
+    /// Checks Theorems 1 and 2 of the operations so far. No later operation can mend a breach.
+    pub(crate) fn trace<P: Protocol>(
+        &mut self,
+        machine: &Machine<P>,
+    ) -> Result<(), Box<Violation>> {
+        let (checks, config, trace) = (self.setup.checks, machine.config(), machine.trace());
+        let mut ordered = self.witness.of(trace);
+        if checks.contains(Property::Order) {
+            let model = self.setup.model(config);
+            let theorem_2 = if self.setup.asks_too_much(config) {
+                // Until the buffers have drained there is no co.
+                let drained = trace.ops.iter().all(|op| op.ts != Timestamp::NEVER);
+                if drained { ordered.check_acyclic(model) } else { Ok(()) }
+            } else if model == Model::Sc {
+                ordered.check(model).and_then(|()| ordered.check_definition_2())
+            } else {
+                ordered.check(model)
+            };
+            theorem_2.map_err(|order| Violation::of_order(Property::Order, order))?;
+        }
+        if checks.contains(Property::Theorem1) && P::LOGICAL_TIME {
+            let theorem_1 = ordered.check_theorem_1();
+            theorem_1.map_err(|order| Violation::of_order(Property::Theorem1, order))?;
+        }
+        Ok(())
+    }
+}
+
+#[inline]
+fn theorem_3<P: Protocol>(machine: &Machine<P>) -> Result<(), Box<Violation>> {
+    if !machine.is_deadlocked() {
+        return Ok(());
+    }
+    let voluntary = machine.enabled_rules().iter().filter(|rule| rule.in_protocol().is_some());
+    let names: Vec<_> = voluntary.map(|rule| Machine::<P>::rule(rule).name).collect();
+    let rules =
+        if names.is_empty() { "rule".into() } else { format!("rule but {}", names.join(" or ")) };
+    let summary =
+        format!("{} is pending and no {rules} can fire, against Theorem 3", a_request(machine));
+    Err(Violation::new(Property::Deadlock, summary))
+}
+
+/// Names a pending request.
+#[cold]
+pub(crate) fn a_request<P: Protocol>(machine: &Machine<P>) -> String {
+    let mut requests = CoreId::all(machine.cores())
+        .filter_map(|core| Some((core, machine.ports().m_rq(core).messages().first()?.0)));
+    requests
+        .next()
+        .map_or("a request".into(), |(core, addr)| format!("{core}'s request for {addr}"))
+}

@@ -1,0 +1,33 @@
+//! Section 4.1: the lemmas behind deadlock freedom.
+
+use tardis_core::tardis::State::{M, S};
+
+use super::{At, Census};
+
+pub(super) fn lemma_4(at: &At<'_>) -> bool {
+    !at.l1.busy || at.in_flight(at.link) != (0, 0)
+}
+
+/// With main memory, L2Miss makes a line in I busy.
+pub(super) fn lemma_5(at: &At<'_>) -> bool {
+    !at.l2.busy || at.l2.state != S
+}
+
+pub(super) fn lemma_6(at: &At<'_>, census: &Census) -> bool {
+    at.l2.state != M || at.l2.owner.is_some() && census.clean_id == at.l2.owner
+}
+
+/// It speaks of lines in M.
+pub(super) fn lemma_7(at: &At<'_>) -> bool {
+    !at.l2.busy || at.l2.state != M || at.is_writing_back()
+}
+
+impl At<'_> {
+    /// Whether a WBRq or a WBRp has the owner's `id`.
+    pub(super) fn is_writing_back(&self) -> bool {
+        self.l2
+            .owner
+            .map(|owner| self.caches.link(owner))
+            .is_some_and(|link| self.wb_rqs(link) > 0 || self.among(&link.c2p_rp).next().is_some())
+    }
+}

@@ -1,0 +1,33 @@
+//! The lemmas that are false as printed, so that each erratum has a counterexample to replay.
+
+use tardis_core::tardis::State::{I, M};
+use tardis_core::tardis::table::L2_RESP;
+
+use super::At;
+use super::lattice::Moves;
+use crate::{Checks, Property};
+
+#[cold]
+pub(super) fn broken(at: &At<'_>, moves: Moves) -> Checks {
+    let heads_m_rq =
+        at.ports.m_rq(at.core).messages().first().is_some_and(|head| head.0 == at.addr);
+    let heads_a_c2p_rq = at.l1s().any(|(core, _, link)| {
+        let first = link.c2p_rq.messages().first().is_some_and(|head| head.0 == at.addr);
+        first && at.caches.ready_request(core, at.addr).is_some()
+    });
+    let memory = at.caches.mem[at.addr.index()];
+    let held = [
+        (5, !at.l2.busy || at.l2.state == M),
+        (7, !at.l2.busy || at.is_writing_back()),
+        (8, moves.lemma_8()),
+        (10, !at.l1.busy || heads_m_rq),
+        (11, !at.l2.busy || heads_a_c2p_rq),
+        (12, at.among(&at.link.c2p_rq).next().is_none() || heads_m_rq),
+        (14, at.rule != L2_RESP || heads_m_rq),
+        (15, moves.lemma_15()),
+        (18, at.l2.state != I || at.is_current(memory, at.caches.mts)),
+    ];
+    held.into_iter().fold(Checks::NONE, |broken, (lemma, held)| {
+        broken.with(Property::PrintedLemma(lemma), !held)
+    })
+}

@@ -1,0 +1,151 @@
+//! One checked run: a scheduler drives the machine and the judge watches.
+
+use tardis_core::scheduler::{Scheduler, Script};
+use tardis_core::{Config, Machine, Program, Protocol, Step, UnknownFault};
+
+use crate::judge::Judge;
+use crate::recurrence::Recurrence;
+use crate::{Case, FinalState, Limit, Property, Setup, Stop, Tally, Violation, panics};
+
+/// The largest system, in L1 lines, and the longest trace for which a replay looks for a loop
+/// and sorts the trace at every step. Both cost time in proportion.
+const SMALL_SYSTEM: usize = 64;
+const SHORT_TRACE: usize = 64;
+
+/// Runs programs one after another, and allocates nothing once it is warm.
+#[doc(hidden)]
+pub struct Runner<P: Protocol> {
+    machine: Machine<P>,
+    judge: Judge,
+    recurrence: Recurrence,
+    schedule: Vec<Step>,
+    /// What all its runs have exercised.
+    pub tally: Tally,
+    /// How many steps a run may take, and 500 more for each operation of its program.
+    pub step_budget: usize,
+}
+
+impl<P: Protocol> Runner<P> {
+    pub fn new(setup: &Setup) -> Result<Self, UnknownFault> {
+        Ok(Self {
+            machine: Machine::new(setup.fault.as_deref())?,
+            judge: Judge::new(setup),
+            recurrence: Recurrence::default(),
+            schedule: Vec::new(),
+            tally: Tally::default(),
+            step_budget: 20_000,
+        })
+    }
+
+    /// Runs `program` until `scheduler` ends the run or a check fails.
+    pub fn run(
+        &mut self,
+        config: &Config,
+        program: &Program,
+        scheduler: &mut impl Scheduler,
+    ) -> Result<(), Stop> {
+        let budget = self.step_budget.saturating_add(500 * program.ops());
+        self.run_within(config, program, scheduler, budget)
+    }
+
+    /// Like [`run`](Self::run), in at most `budget` steps.
+    pub fn run_within(
+        &mut self,
+        config: &Config,
+        program: &Program,
+        scheduler: &mut impl Scheduler,
+        budget: usize,
+    ) -> Result<(), Stop> {
+        panics::catch(|| self.drive::<false>(config, program, scheduler, budget, |_, _| {}))
+    }
+
+    /// Runs the steps of `case` that can fire, under this runner's setup. `observe` sees the
+    /// initial state, then each step with the state after it.
+    pub fn replay(
+        &mut self,
+        case: &Case,
+        observe: impl FnMut(&Machine<P>, Option<Step>),
+    ) -> Result<(), Stop> {
+        let script = &mut Script::new(&case.schedule);
+        panics::catch(|| {
+            self.drive::<true>(&case.config, &case.program, script, usize::MAX, observe)
+        })?;
+        match &case.forbidden {
+            Some(state)
+                if self.machine.is_finished() && FinalState::of(&self.machine) == *state =>
+            {
+                let summary = "the run ends in a state that the reference model forbids".into();
+                Err(Violation::new(Property::ForbiddenState, summary).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// `CLOSELY` stops at the very step that breaks a property, where a campaign looks later.
+    fn drive<const CLOSELY: bool>(
+        &mut self,
+        config: &Config,
+        program: &Program,
+        scheduler: &mut impl Scheduler,
+        budget: usize,
+        mut observe: impl FnMut(&Machine<P>, Option<Step>),
+    ) -> Result<(), Stop> {
+        let Self { machine, judge, recurrence, schedule, tally, .. } = self;
+        schedule.clear();
+        machine.reset(config, program)?;
+        observe(machine, None);
+        let small = CLOSELY && machine.cores() * machine.addrs() <= SMALL_SYSTEM;
+        recurrence.reset(if small { 0 } else { 8 + 8 * machine.cores() });
+        let watch_for_loops = judge.setup.checks.contains(Property::Livelock);
+        let mut limit = None;
+        while let Some(step) = scheduler.choose(machine) {
+            if schedule.len() == budget {
+                limit = Some(Limit::Steps);
+                break;
+            }
+            schedule.push(step);
+            tally.fired[step.rule.index()] += 1;
+            tally.situations[step.rule.index()] |= 1 << machine.situation(step);
+            let operations = (machine.trace().ops.len(), machine.dequeued());
+            let judged = judge.step(machine, step);
+            observe(machine, Some(step));
+            match judged {
+                Ok(()) => {}
+                Err(Stop::Limit(reached)) => {
+                    limit = Some(reached);
+                    break;
+                }
+                violated => return violated,
+            }
+            if CLOSELY
+                && operations != (machine.trace().ops.len(), machine.dequeued())
+                && operations.0 < SHORT_TRACE
+            {
+                judge.trace(machine)?;
+            }
+            if watch_for_loops {
+                recurrence.theorem_4(machine, schedule)?;
+            }
+        }
+        judge.trace(machine)?;
+        limit.map_or(Ok(()), |limit| Err(limit.into()))
+    }
+
+    /// The machine as the last run left it.
+    pub fn machine(&self) -> &Machine<P> {
+        &self.machine
+    }
+
+    /// The steps of the last run.
+    pub fn schedule(&self) -> &[Step] {
+        &self.schedule
+    }
+
+    /// The last run, which was of `program`, as a case.
+    pub fn case(&self, program: &Program, violation: Option<&Violation>) -> Case {
+        let (setup, config) = (self.judge.setup.clone(), *self.machine.config());
+        let mut case = Case::new(setup, config, program.clone(), self.schedule.clone());
+        case.note(violation);
+        case
+    }
+}

@@ -1,0 +1,220 @@
+//! One thread of a search: it rebuilds states and finds their successors.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+use tardis_core::{CoreId, Identifier, Machine, Param, Protocol, Step, UnknownFault};
+
+use super::graph::{Found, Key, StateGraph};
+use super::{Move, Programs, Search};
+use crate::judge::Judge;
+use crate::{Case, FinalState, Limit, Runner, Stop, panics};
+
+/// A state on the path to the one being expanded.
+struct Level<P: Protocol> {
+    state: u32,
+    machine: Machine<P>,
+    moves: Vec<Move>,
+}
+
+pub(super) struct Worker<'a, P: Protocol> {
+    search: &'a Search,
+    judge: Judge,
+    identifier: Identifier,
+    /// The first `depth` levels are the last path. Consecutive states share most of theirs.
+    levels: Vec<Level<P>>,
+    depth: usize,
+    ancestors: Vec<(u32, usize)>,
+    successor: Machine<P>,
+    pub(super) firings: u64,
+    pub(super) found: Vec<Found>,
+    pub(super) final_states: Vec<(FinalState, u32)>,
+    /// Why it stopped, in which state, and at which move.
+    pub(super) stop: Option<(Stop, u32, Option<Move>)>,
+}
+
+impl<'a, P: Protocol> Worker<'a, P> {
+    pub(super) fn new(search: &'a Search) -> Result<Self, UnknownFault> {
+        let Search { setup, config, .. } = search;
+        let mut identifier = Identifier::default();
+        identifier.history = Some(setup.model(config));
+        identifier.whole_trace = setup.asks_too_much(config);
+        identifier.anonymous_data = matches!(search.programs, Programs::All { .. });
+        identifier.symmetric = search.reduction;
+        Ok(Self {
+            search,
+            judge: Judge::new(setup),
+            identifier,
+            levels: Vec::new(),
+            depth: 0,
+            ancestors: Vec::new(),
+            successor: Machine::new(setup.fault.as_deref())?,
+            firings: 0,
+            found: Vec::new(),
+            final_states: Vec::new(),
+            stop: None,
+        })
+    }
+
+    /// Builds the initial state.
+    pub(super) fn start(&mut self) -> Result<Key, Stop> {
+        let has_leases = Machine::<P>::rules().any(|(_, info)| info.param == Param::Lease);
+        if has_leases && self.search.config.lease >= u16::MAX.into() {
+            return Err(Limit::Branching.into());
+        }
+        panics::catch(|| {
+            self.successor.reset(&self.search.config, &self.search.initial_program())?;
+            let mut root = Level { state: 0, machine: self.successor.clone(), moves: Vec::new() };
+            self.search.moves(&root.machine, &mut root.moves);
+            (self.levels, self.depth) = (vec![root], 1);
+            Ok(Key::new(self.identifier.identify(&self.successor)))
+        })
+    }
+
+    /// Makes `state` the last level, running only the part of its path that is new.
+    fn visit(&mut self, graph: &StateGraph, state: u32) -> Result<(), Stop> {
+        // A parent is numbered before its children, so both paths can be walked up in step.
+        let mut ancestor = state;
+        while self.levels[self.depth - 1].state != ancestor {
+            match graph.parent(ancestor) {
+                Some((parent, choice)) if self.levels[self.depth - 1].state < ancestor => {
+                    self.ancestors.push((ancestor, choice));
+                    ancestor = parent;
+                }
+                _ => self.depth -= 1,
+            }
+        }
+        while let Some((state, choice)) = self.ancestors.pop() {
+            if self.levels.len() == self.depth {
+                self.levels.push(Level {
+                    state,
+                    machine: self.successor.clone(),
+                    moves: Vec::new(),
+                });
+            }
+            let [.., parent, child] = &mut self.levels[..=self.depth] else { unreachable!() };
+            child.state = state;
+            child.machine.clone_from(&parent.machine);
+            let fire = |machine: &mut Machine<P>, step| Ok(machine.fire(step)?);
+            self.search.make(parent.moves[choice], &mut child.machine, fire)?;
+            self.search.moves(&child.machine, &mut child.moves);
+            self.depth += 1;
+        }
+        Ok(())
+    }
+
+    /// Finds and checks the successors of `states`, until a check fails.
+    pub(super) fn expand(&mut self, graph: &StateGraph, states: Range<usize>) {
+        self.found.clear();
+        for state in states.map(|state| state as u32) {
+            let mut trying = None;
+            if let Err(stop) = panics::catch(|| self.expand_one(graph, state, &mut trying)) {
+                self.stop = Some((stop, state, trying));
+                return;
+            }
+        }
+    }
+
+    fn expand_one(
+        &mut self,
+        graph: &StateGraph,
+        state: u32,
+        trying: &mut Option<Move>,
+    ) -> Result<(), Stop> {
+        self.visit(graph, state)?;
+        let Level { machine, moves, .. } = &self.levels[self.depth - 1];
+        if matches!(self.search.programs, Programs::One(_)) && machine.is_finished() {
+            self.final_states.push((FinalState::of(machine), state));
+        }
+        for (choice, &chosen) in moves.iter().enumerate() {
+            *trying = Some(chosen);
+            let choice = u16::try_from(choice).map_err(|_| Limit::Branching)?;
+            self.successor.clone_from(machine);
+            self.search.make(chosen, &mut self.successor, |machine, step| {
+                self.firings += u64::from(step.rule.in_protocol().is_some());
+                let operations = (machine.trace().ops.len(), machine.dequeued());
+                self.judge.step(machine, step)?;
+                if operations != (machine.trace().ops.len(), machine.dequeued()) {
+                    self.judge.trace(machine)?;
+                }
+                Ok(())
+            })?;
+            let key = Key::new(self.identifier.identify(&self.successor));
+            let stalls = stalls(machine, chosen, &self.successor);
+            match graph.find(key) {
+                None => self.found.push(Found::New { key, choice, stalls }),
+                Some(known) => self.found.extend(stalls.then_some(Found::Stall(known))),
+            }
+        }
+        self.found.push(Found::End);
+        Ok(())
+    }
+
+    /// The fewest stalling moves that lead from `state` back to exactly it. Under reduction that
+    /// may be several turns of the cycle in the graph.
+    pub(super) fn shortest_loop(&mut self, graph: &StateGraph, state: u32) -> Vec<Move> {
+        self.visit(graph, state).expect("this path has run before");
+        let start = self.levels[self.depth - 1].machine.clone();
+        let mut exact = Identifier::default();
+        let (goal, mut seen, mut moves) =
+            (exact.identify(&start), FxHashSet::default(), Vec::new());
+        let mut queue = VecDeque::from([(start, Vec::new())]);
+        while let Some((machine, path)) = queue.pop_front() {
+            self.search.moves(&machine, &mut moves);
+            for &chosen in &moves {
+                let mut next = machine.clone();
+                let fire = |machine: &mut Machine<P>, step| Ok(machine.fire(step)?);
+                let made = panics::catch(|| self.search.make(chosen, &mut next, fire));
+                if made.is_ok() && stalls(&machine, chosen, &next) {
+                    let (identity, path) = (exact.identify(&next), [&path[..], &[chosen]].concat());
+                    if identity == goal {
+                        return path;
+                    } else if seen.insert(identity) {
+                        queue.push_back((next, path));
+                    }
+                }
+            }
+        }
+        unreachable!("the state is on a cycle")
+    }
+
+    /// The run to `state` and on through `last`, judged as a replay would judge it.
+    pub(super) fn case(&mut self, graph: &StateGraph, state: u32, last: &[Move]) -> Case {
+        let Search { setup, config, .. } = self.search;
+        let (mut program, mut schedule) = (self.search.initial_program(), Vec::<Step>::new());
+        // A failing move may end in a panic or a halt. The replay below meets it again.
+        let _ = panics::catch(|| {
+            if self.levels.is_empty() {
+                return Ok(());
+            }
+            self.visit(graph, state)?;
+            self.successor.clone_from(&self.levels[0].machine);
+            let path = self.levels[..self.depth].windows(2).filter_map(|pair| {
+                graph.parent(pair[1].state).map(|(_, choice)| pair[0].moves[choice])
+            });
+            path.chain(last.iter().copied()).try_for_each(|chosen| {
+                if let Move::Fetch(CoreId(core), instr) = chosen {
+                    program.threads[usize::from(core)].code.push(instr);
+                }
+                self.search.make(chosen, &mut self.successor, |machine, step| {
+                    schedule.push(step);
+                    Ok(machine.fire(step)?)
+                })
+            })
+        });
+        let case = Case::new(setup.clone(), *config, program, schedule);
+        let mut runner = Runner::<P>::new(setup).expect("the fault was found before");
+        match runner.replay(&case, |_, _| {}) {
+            Err(Stop::Violated(violation)) => runner.case(&case.program, Some(&violation)),
+            _ => case,
+        }
+    }
+}
+
+/// Whether a move is a rule that dequeues nothing while a request is pending.
+fn stalls<P: Protocol>(before: &Machine<P>, chosen: Move, after: &Machine<P>) -> bool {
+    matches!(chosen, Move::Step(step) if step.rule.in_protocol().is_some())
+        && before.ports().has_pending()
+        && before.dequeued() == after.dequeued()
+}

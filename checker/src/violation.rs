@@ -1,0 +1,78 @@
+//! How a run ends.
+
+use tardis_core::Halt;
+
+use crate::{OrderViolation, Property};
+
+/// A property that a run broke.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{summary}")]
+#[non_exhaustive]
+pub struct Violation {
+    /// Which one.
+    pub property: Property,
+    /// What happened, in one sentence.
+    pub summary: String,
+    /// For `order` and `theorem-1`, the operations at fault.
+    pub order: Option<Box<OrderViolation>>,
+    /// For `livelock`, how many steps come before the loop.
+    pub loop_start: Option<usize>,
+}
+
+impl Violation {
+    #[cold]
+    pub(crate) fn new(property: Property, summary: String) -> Box<Self> {
+        Box::new(Self { property, summary, order: None, loop_start: None })
+    }
+
+    #[cold]
+    pub(crate) fn of_order(property: Property, order: Box<OrderViolation>) -> Box<Self> {
+        Box::new(Self {
+            property,
+            summary: order.to_string(),
+            order: Some(order),
+            loop_start: None,
+        })
+    }
+}
+
+/// Why a run or a search proved nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Limit {
+    /// The machine could not go on.
+    #[error(transparent)]
+    Halt(#[from] Halt),
+    /// A run used up its steps.
+    #[error("the step budget ran out")]
+    Steps,
+    /// A search reached its bound on states.
+    #[error("the bound on states was reached")]
+    States,
+    /// A search reached its bound on memory.
+    #[error("the bound on memory was reached")]
+    Memory,
+    /// A state has too many successors to search.
+    #[error("a state has more than 65,535 successors")]
+    Branching,
+    /// The caller stopped it.
+    #[error("it was stopped")]
+    Stopped,
+}
+
+/// Why a run did not end with every check holding.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Stop {
+    /// A check failed.
+    #[error(transparent)]
+    Violated(#[from] Box<Violation>),
+    /// It proved nothing.
+    #[error(transparent)]
+    Limit(#[from] Limit),
+}
+
+impl From<Halt> for Stop {
+    fn from(halt: Halt) -> Self {
+        Self::Limit(halt.into())
+    }
+}

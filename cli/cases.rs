@@ -1,0 +1,128 @@
+//! Reads and writes the files of cases.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, anyhow, ensure};
+use tardis_checker::Case;
+use tardis_core::{Protocol, text};
+use tardis_fuzz::Input;
+
+use crate::flags::{self, Testing};
+
+/// Where results go without `--out`.
+pub(crate) const DEFAULT_FOLDER: &str = "tardis-out";
+const MAX_BYTES: usize = 256 << 20;
+
+/// A case or a cargo-fuzz artifact, and how to run it.
+#[derive(clap::Args)]
+pub(crate) struct Source {
+    /// A saved case, or a cargo-fuzz artifact
+    #[arg(value_name = "CASE")]
+    pub(crate) path: PathBuf,
+    /// Read it as a cargo-fuzz artifact, whatever it looks like
+    #[arg(long)]
+    artifact: bool,
+    /// Run with main memory or without [default: as the case says; an artifact, whichever fails]
+    #[arg(long, value_parser = flags::switch())]
+    memory: Option<bool>,
+    #[command(flatten)]
+    testing: Testing,
+}
+
+impl Source {
+    pub(crate) fn load<P: Protocol>(&self) -> anyhow::Result<Case> {
+        let name = self.path.display();
+        let bytes = read(&self.path).with_context(|| name.to_string())?;
+        if self.artifact || is_artifact(&self.path, &bytes) {
+            return self.run_artifact::<P>(&Input::from_bytes(&bytes));
+        }
+        let mut case = parse::<P>(&bytes).with_context(|| name.to_string())?;
+        case.setup = self.testing.over::<P>(case.setup)?;
+        case.config.memory = self.memory.unwrap_or(case.config.memory);
+        Ok(case)
+    }
+
+    /// An artifact records neither its target nor its environment.
+    fn run_artifact<P: Protocol>(&self, input: &Input) -> anyhow::Result<Case> {
+        let setup = self
+            .testing
+            .over::<P>(tardis_fuzz::setup_from_env::<P>().map_err(anyhow::Error::msg)?)?;
+        let in_memory_folder =
+            self.path.parent().is_some_and(|folder| folder.ends_with("protocol_memory"));
+        let likelier = input.run::<P>(&setup, self.memory.unwrap_or(in_memory_folder))?;
+        if likelier.property.is_some() || self.memory.is_some() {
+            return Ok(likelier);
+        }
+        let other = input.run::<P>(&setup, !in_memory_folder)?;
+        if other.property.is_none() && setup.fault.is_none() {
+            note!(
+                "note: an artifact does not record its fault; set TARDIS_FAULT or --fault if it had one"
+            );
+        }
+        Ok(if other.property.is_some() { other } else { likelier })
+    }
+}
+
+fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() <= MAX_BYTES, "the file is over the limit of {} MiB", MAX_BYTES >> 20);
+    Ok(bytes)
+}
+
+fn parse<P: Protocol>(bytes: &[u8]) -> anyhow::Result<Case> {
+    let text = text::read(bytes, MAX_BYTES)?;
+    let is_json = text.trim_start().starts_with('{');
+    ensure!(
+        is_json,
+        "line 1: not a case, which is a JSON object; --artifact reads it as a cargo-fuzz input"
+    );
+    Ok(Case::from_json::<P>(&text)?)
+}
+
+/// Any bytes are a valid artifact, so a damaged case must not be taken for one: it would hold.
+pub(crate) fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+        return false;
+    }
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let hash = name.rsplit('-').next().unwrap_or_default();
+    let named_by_libfuzzer =
+        hash.len() == 40 && hash.bytes().all(|digit| digit.is_ascii_hexdigit());
+    let text = text::read(bytes, MAX_BYTES).unwrap_or_default();
+    let is_binary = text.chars().any(|letter| letter.is_control() && !letter.is_ascii_whitespace())
+        || text.chars().filter(|letter| !letter.is_ascii()).count() * 8 > text.chars().count();
+    named_by_libfuzzer || is_binary && !text.contains("\"version\"")
+}
+
+/// Saves `case` in `folder`, named by its property and contents, so that none replaces another.
+pub(crate) fn save<P: Protocol>(folder: &Path, case: &Case) -> anyhow::Result<PathBuf> {
+    let json = case.to_json::<P>();
+    let property = case.property.map_or("run".into(), String::from);
+    let path = folder.join(format!(
+        "{property}-{:08x}.json",
+        xxhash_rust::xxh3::xxh3_64(json.as_bytes()) as u32
+    ));
+    fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
+    write_atomically(&path, json.as_bytes())?;
+    Ok(path)
+}
+
+/// Whenever the process dies, `path` holds either what it held or all of `contents`.
+pub(crate) fn write_atomically(path: &Path, contents: &[u8]) -> anyhow::Result<()> {
+    let write = || {
+        // A device or a pipe must be written to, not replaced.
+        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+            return fs::write(path, contents);
+        }
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let mut file = tempfile::Builder::new()
+            .make_in(folder.unwrap_or(Path::new(".")), |name| File::create_new(name))?;
+        file.write_all(contents)?;
+        file.as_file().sync_all()?;
+        file.persist(path).map(drop).map_err(|failed| failed.error)
+    };
+    write().map_err(|error| anyhow!("cannot write {}: {error}", path.display()))
+}

@@ -1,0 +1,154 @@
+//! `tardis faults`
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+use tardis_checker::{Case, Checks};
+use tardis_core::{Fault, Machine, Protocol};
+use tardis_fuzz::Campaign;
+
+use crate::cases;
+use crate::flags::Jobs;
+use crate::fuzz::Scheduling;
+use crate::output::{BAD, GOOD, Status};
+
+/// Hunt each seeded fault, and print what caught it and how fast
+///
+/// The exit status is 0 if every fault is caught, and 3 if the time for one runs out.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tardis faults --list
+  tardis faults --fault mts-lowered --checks order,progress")]
+pub(crate) struct Args {
+    /// Only name and describe them
+    #[arg(long)]
+    list: bool,
+    /// Only this fault; may be repeated
+    #[arg(long, value_name = "NAME")]
+    fault: Vec<String>,
+    /// What to check: any of order, progress and lemmas [default: all]
+    #[arg(long, value_name = "LIST")]
+    checks: Option<Checks>,
+    /// The seed of each campaign
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// How long to hunt each fault
+    #[arg(long, value_name = "TIME", default_value = "10s", value_parser = crate::fuzz::duration)]
+    time: Duration,
+    #[command(flatten)]
+    scheduling: Scheduling,
+    #[command(flatten)]
+    jobs: Jobs,
+    /// Save each minimized case in this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+}
+
+/// How the hunt for one fault went.
+struct Hunt {
+    runs: u64,
+    seconds: f64,
+    minimizing_seconds: f64,
+    case: Option<Case>,
+}
+
+impl Args {
+    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let named = self
+            .fault
+            .iter()
+            .map(|name| Machine::<P>::fault(name))
+            .collect::<Result<Vec<_>, _>>()?;
+        let faults = if named.is_empty() { Machine::<P>::faults() } else { named };
+        if self.list {
+            for Fault { name, summary, .. } in faults {
+                match self.json {
+                    true => say!("{}", json!({ "fault": name, "summary": summary })),
+                    false => say!("{name:<24}{summary}"),
+                }
+            }
+            return Ok(Status::Held);
+        }
+        if !self.json {
+            say!(
+                "{:<24}{:<12}{:>10}{:>10}{:>12}{:>9}",
+                "fault",
+                "caught by",
+                "runs",
+                "seconds",
+                "operations",
+                "firings"
+            );
+        }
+        let mut caught = 0;
+        for fault in &faults {
+            let hunt = self.hunt::<P>(fault)?;
+            caught += usize::from(hunt.case.is_some());
+            self.print::<P>(fault, &hunt)?;
+        }
+        let (status, style) =
+            if caught == faults.len() { (Status::Held, GOOD) } else { (Status::Limit, BAD) };
+        if !self.json {
+            say!("{style}{caught} of {} caught.{style:#}", faults.len());
+        }
+        Ok(status)
+    }
+
+    fn hunt<P: Protocol>(&self, fault: &Fault) -> anyhow::Result<Hunt> {
+        let mut campaign = Campaign::default();
+        campaign.setup.fault = Some(fault.name.into());
+        campaign.setup.checks = self.checks.unwrap_or_default();
+        campaign.strategy = self.scheduling.scheduler.unwrap_or_default();
+        (campaign.seed, campaign.time, campaign.jobs) =
+            (self.seed, Some(self.time), self.jobs.count());
+        campaign.minimize = false;
+        let started = Instant::now();
+        let summary = campaign.run::<P>()?;
+        let seconds = started.elapsed().as_secs_f64();
+        let case =
+            summary.failures.first().map(|failure| tardis_fuzz::minimize::<P>(&failure.case));
+        let case = case.transpose()?.flatten();
+        Ok(Hunt {
+            runs: summary.runs,
+            seconds,
+            minimizing_seconds: started.elapsed().as_secs_f64() - seconds,
+            case,
+        })
+    }
+
+    fn print<P: Protocol>(&self, fault: &Fault, hunt: &Hunt) -> anyhow::Result<()> {
+        let (Hunt { runs, seconds, minimizing_seconds, case }, name) = (hunt, fault.name);
+        let path = self
+            .out
+            .as_ref()
+            .zip(case.as_ref())
+            .map(|(folder, case)| cases::save::<P>(folder, case));
+        let path = path.transpose()?;
+        let property = case.as_ref().and_then(|case| case.property);
+        let (ops, firings) = case.as_ref().map(|case| (case.program.ops(), case.firings())).unzip();
+        if self.json {
+            let line = json!({
+                "fault": name,
+                "caught": case.is_some(),
+                "property": property,
+                "runs": runs,
+                "seconds": seconds,
+                "minimizing_seconds": minimizing_seconds,
+                "ops": ops,
+                "firings": firings,
+                "case": path.as_ref().map(|path| path.to_string_lossy()),
+            });
+            say!("{line}");
+        } else if let (Some(property), Some(ops), Some(firings)) = (property, ops, firings) {
+            say!("{name:<24}{property:<12}{runs:>10}{seconds:>10.4}{ops:>12}{firings:>9}");
+        } else {
+            say!("{name:<24}{BAD}{:<12}{BAD:#}{runs:>10}{seconds:>10.4}", "nothing");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,163 @@
+//! The flags that several commands share.
+
+use std::num::NonZero;
+
+use anyhow::ensure;
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
+use tardis_checker::{Checks, Setup};
+use tardis_core::{
+    MAX_ADDRS, MAX_CORES, Machine, Model, Network, Processor, Protocol, Requests, Space,
+};
+
+use crate::output::UNSURE;
+
+const MAX_JOBS: u64 = 1024;
+/// Over all cores. Such a run takes about a gigabyte.
+const MAX_OPS: usize = 1 << 22;
+
+/// A parser of one of some names.
+pub(crate) fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(|name| {
+        let chosen = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(&name));
+        chosen.expect("clap checked the name").1
+    })
+}
+
+/// A parser of a number from 1 to `most`.
+pub(crate) fn up_to(most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=most)
+}
+
+pub(crate) fn switch() -> impl TypedValueParser<Value = bool> {
+    one_of(&[("on", true), ("off", false)])
+}
+
+pub(crate) fn model() -> impl TypedValueParser<Value = Model> {
+    one_of(&[("sc", Model::Sc), ("tso", Model::Tso)])
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Programs")]
+pub(crate) struct Size {
+    /// The number of cores
+    #[arg(long, value_name = "N", value_parser = up_to(MAX_CORES as u64))]
+    cores: Option<usize>,
+    /// The number of addresses
+    #[arg(long, value_name = "N", value_parser = up_to(MAX_ADDRS as u64))]
+    addrs: Option<usize>,
+    /// The number of operations on each core
+    #[arg(long, value_name = "N", value_parser = up_to(1 << 16))]
+    ops: Option<usize>,
+    /// Whether programs have atomics
+    #[arg(long, value_parser = switch())]
+    atomics: Option<bool>,
+}
+
+impl Size {
+    pub(crate) fn space(&self) -> anyhow::Result<Space> {
+        let ops = self.cores.unwrap_or(1) * self.ops.unwrap_or(1);
+        ensure!(ops <= MAX_OPS, "--cores times --ops is {ops}, and the limit is {MAX_OPS}");
+        let mut space = Space::OPEN;
+        (space.cores, space.addrs) = (self.cores, self.addrs);
+        (space.ops, space.atomics) = (self.ops, self.atomics);
+        Ok(space)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "System under test")]
+pub(crate) struct System {
+    /// The longest extension of a lease
+    #[arg(long, value_name = "N")]
+    lease: Option<u64>,
+    /// How many messages a buffer holds
+    #[arg(long, value_name = "N", value_parser = up_to(u32::MAX.into()))]
+    capacity: Option<usize>,
+    /// Whether there is a main memory behind the L2
+    #[arg(long, value_parser = switch())]
+    memory: Option<bool>,
+    /// The order that buffers keep
+    #[arg(long, value_parser = one_of(&[("fifo", Network::Fifo), ("per-address", Network::PerAddress)]))]
+    network: Option<Network>,
+    /// A c2pRq for each L1, or one for all
+    #[arg(long, value_parser = one_of(&[("per-core", Requests::PerCore), ("shared", Requests::Shared)]))]
+    requests: Option<Requests>,
+    /// The kind of processor
+    #[arg(long, value_parser = one_of(&[
+        ("in-order", Processor::InOrder),
+        ("out-of-order", Processor::OutOfOrder),
+        ("tso", Processor::Tso),
+    ]))]
+    processor: Option<Processor>,
+    #[command(flatten)]
+    pub(crate) testing: Testing,
+}
+
+impl System {
+    /// What these flags set.
+    pub(crate) fn space<P: Protocol>(&self) -> anyhow::Result<Space> {
+        let runs = self.processor.is_none_or(|chosen| Machine::<P>::processors().contains(&chosen));
+        ensure!(runs, "{} has no logical time, which that --processor needs", P::name());
+        let mut space = Space::OPEN;
+        (space.lease, space.capacity, space.memory) = (self.lease, self.capacity, self.memory);
+        (space.network, space.requests, space.processor) =
+            (self.network, self.requests, self.processor);
+        Ok(space)
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Testing {
+    /// A seeded fault to inject; `faults --list` names them, and `none` is no fault
+    #[arg(long, value_name = "NAME")]
+    fault: Option<String>,
+    /// What to check: any of order, progress, lemmas, or single ones such as lemma-3 [default: all]
+    #[arg(long, value_name = "LIST")]
+    checks: Option<Checks>,
+    /// The consistency model to hold runs to [default: the processor's own]
+    #[arg(long, value_parser = model(), ignore_case = true)]
+    model: Option<Model>,
+}
+
+impl Testing {
+    /// `base`, with whatever these flags set.
+    pub(crate) fn over<P: Protocol>(&self, mut base: Setup) -> anyhow::Result<Setup> {
+        match self.fault.as_deref() {
+            Some("none") => base.fault = None,
+            Some(name) => base.fault = Some(Machine::<P>::fault(name)?.name.into()),
+            None => {}
+        }
+        base.checks = self.checks.unwrap_or(base.checks);
+        base.model = self.model.or(base.model);
+        Ok(base)
+    }
+
+    pub(crate) fn setup<P: Protocol>(&self) -> anyhow::Result<Setup> {
+        self.over::<P>(Setup::default())
+    }
+}
+
+/// What the fault of `setup` needs in order to run at all. Warns if `space` rules that out.
+pub(crate) fn fault_needs<P: Protocol>(setup: &Setup, space: Space) -> anyhow::Result<Space> {
+    let Some(name) = &setup.fault else { return Ok(Space::OPEN) };
+    let needs = Machine::<P>::fault(name)?.needs;
+    if space.or(needs) != needs.or(space) {
+        note!("{UNSURE}warning:{UNSURE:#} with these flags, the faulty code of {name} never runs");
+    }
+    Ok(needs)
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Jobs {
+    /// How many threads to use [default: all cores]
+    #[arg(long, short, value_name = "N", value_parser = up_to(MAX_JOBS))]
+    jobs: Option<usize>,
+}
+
+impl Jobs {
+    pub(crate) fn count(&self) -> usize {
+        self.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get))
+    }
+}

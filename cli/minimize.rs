@@ -1,0 +1,60 @@
+//! `tardis minimize`
+
+use std::path::PathBuf;
+
+use serde_json::json;
+use tardis_checker::Stop;
+use tardis_core::Protocol;
+
+use crate::cases::{self, Source};
+use crate::output::{GOOD, Status, UNSURE};
+use crate::render;
+
+/// Shrink a failing case or cargo-fuzz artifact
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tardis minimize corpus/errata/printed-l2miss.json -o small.json")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    source: Source,
+    /// Where to write the result [default: CASE.min.json]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Only remove and simplify; do not look for another program that breaks the same property
+    #[arg(long)]
+    same_program: bool,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let case = self.source.load::<P>()?;
+        let minimize =
+            if self.same_program { tardis_fuzz::shrink::<P> } else { tardis_fuzz::minimize::<P> };
+        let Some(minimized) = minimize(&case)? else {
+            let (status, words) = match case.replay::<P>()? {
+                Err(Stop::Limit(limit)) => {
+                    (Status::Limit, format!("{UNSURE}Nothing is proven:{UNSURE:#} {limit}"))
+                }
+                _ => (Status::Held, format!("{GOOD}No check failed{GOOD:#} in this run")),
+            };
+            match self.json {
+                true => say!("{}", json!({ "property": null })),
+                false => say!("{words}, so there is nothing to minimize."),
+            }
+            return Ok(status);
+        };
+        let path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
+        cases::write_atomically(&path, minimized.to_json::<P>().as_bytes())?;
+        if self.json {
+            say!("{}", render::failure_json(&minimized, Some(&path)));
+        } else {
+            say!("It had {}.\n", render::size(&case));
+            render::failure::<P>(&minimized, &path)?;
+        }
+        Ok(Status::Violated)
+    }
+}

@@ -1,0 +1,98 @@
+//! `tardis replay`
+
+use serde_json::json;
+use tardis_checker::{Case, Runner, Stop, step_in_words};
+use tardis_core::{Protocol, Snapshot};
+
+use crate::cases::Source;
+use crate::output::{FAINT, GOOD, Status, UNSURE, count};
+use crate::render;
+
+/// The most L1 lines for which every step's changes are listed, as that reads them all.
+const DESCRIBED_LINES: usize = 4096;
+
+/// Run a saved case or a cargo-fuzz artifact, a step a line
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tardis replay corpus/errata/printed-loadhit.json
+  tardis replay corpus/errata/printed-loadhit.json --fault none")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    source: Source,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let case = self.source.load::<P>()?;
+        if !self.json {
+            render::setting(&case);
+            say!();
+        }
+        let mut runner = Runner::<P>::new(&case.setup)?;
+        let verdict = self.list_steps(&case, &mut runner);
+        let skipped = case.schedule.len() - runner.schedule().len();
+        match verdict {
+            Err(Stop::Violated(violation)) => {
+                let mut failed = runner.case(&case.program, Some(&violation));
+                failed.forbidden = case.forbidden;
+                if self.json {
+                    say!("{}", render::failure_json(&failed, Some(&self.source.path)));
+                } else {
+                    say!();
+                    render::verdict::<P>(&failed)?;
+                }
+                Ok(Status::Violated)
+            }
+            Err(Stop::Limit(limit)) => {
+                match self.json {
+                    true => say!("{}", json!({ "property": null, "limit": limit.to_string() })),
+                    false => say!("\n{UNSURE}Nothing is proven:{UNSURE:#} {limit}."),
+                }
+                Ok(Status::Limit)
+            }
+            Ok(()) => {
+                if skipped > 0 {
+                    let steps = count(case.schedule.len(), "step");
+                    note!(
+                        "{UNSURE}warning:{UNSURE:#} {skipped} of the case's {steps} could not fire under these rules"
+                    );
+                }
+                match self.json {
+                    true => say!("{}", json!({ "property": null })),
+                    false => {
+                        say!("\n{GOOD}No check failed{GOOD:#} in this run ({}).", case.setup.checks)
+                    }
+                }
+                Ok(Status::Held)
+            }
+        }
+    }
+
+    fn list_steps<P: Protocol>(&self, case: &Case, runner: &mut Runner<P>) -> Result<(), Stop> {
+        let described = case.program.threads.len() * case.program.memory.len() <= DESCRIBED_LINES;
+        let (mut before, mut number) = (Snapshot::default(), 0);
+        runner.replay(case, |machine, step| {
+            let after = if described { machine.describe() } else { Snapshot::default() };
+            if let Some(step) = step {
+                let (words, changes) = (step_in_words::<P>(step), after.changes_since(&before));
+                if self.json {
+                    say!("{}", json!({ "step": number + 1, "action": words, "changes": changes }));
+                } else {
+                    if case.loop_start == Some(number) {
+                        say!("{FAINT}     and then for ever:{FAINT:#}");
+                    }
+                    say!(
+                        "{}",
+                        format!("{:>3}  {words:<24} {}", number + 1, changes.join("; ")).trim_end()
+                    );
+                }
+                number += 1;
+            }
+            before = after;
+        })
+    }
+}

@@ -1,0 +1,88 @@
+//! One thread of a campaign.
+
+use std::ops::Range;
+
+use fastrand::Rng;
+use tardis_checker::{Runner, Stop, Violation};
+use tardis_core::scheduler::{Guided, Pct, Uniform, Visits, Weighted};
+use tardis_core::{Processor, Protocol, UnknownFault};
+
+use super::{Campaign, Failure, Strategy, Summary};
+use crate::generate::Generator;
+
+/// About how many steps an operation takes.
+const STEPS_PER_OP: usize = 7;
+
+pub(super) struct Hunter<'a, P: Protocol> {
+    campaign: &'a Campaign,
+    runner: Runner<P>,
+    generator: Generator,
+    processors: &'static [Processor],
+    visits: Visits,
+}
+
+impl<'a, P: Protocol> Hunter<'a, P> {
+    pub(super) fn new(campaign: &'a Campaign) -> Result<Self, UnknownFault> {
+        Ok(Self {
+            campaign,
+            runner: Runner::new(&campaign.setup)?,
+            generator: Generator::default(),
+            processors: campaign.setup.processors::<P>(),
+            visits: Visits::default(),
+        })
+    }
+
+    /// Does the runs at these positions in the shard.
+    pub(super) fn run(&mut self, positions: Range<u64>) -> Summary {
+        let (mut summary, shard) = (Summary::default(), self.campaign.shard);
+        // Feedback stays within a batch, or the result would depend on which thread took it.
+        self.visits.clear();
+        for run in positions.map(|position| position * shard.count + shard.index) {
+            summary.runs += 1;
+            match self.run_one(run) {
+                Ok(()) => {}
+                Err(Stop::Limit(limit)) => {
+                    *summary.inconclusive.entry(limit.to_string()).or_default() += 1;
+                }
+                Err(Stop::Violated(violation)) => {
+                    self.record(&mut summary, run, &violation);
+                    if self.campaign.fail_fast {
+                        break;
+                    }
+                }
+            }
+        }
+        summary.tally = std::mem::take(&mut self.runner.tally);
+        summary
+    }
+
+    fn run_one(&mut self, run: u64) -> Result<(), Stop> {
+        let Campaign { space, seed, strategy, .. } = self.campaign;
+        // Seeds that differ by little must not share runs.
+        let mut rng = Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
+        let config = space.draw(self.processors, &mut rng);
+        let program = self.generator.generate(space, &config, &mut rng);
+        let (runner, seed) = (&mut self.runner, rng.u64(..));
+        match strategy {
+            Strategy::Uniform => runner.run(&config, program, &mut Uniform::new(seed)),
+            Strategy::Weighted => runner.run(&config, program, &mut Weighted::new::<P>(seed)),
+            Strategy::Pct => {
+                runner.run(&config, program, &mut Pct::new(seed, STEPS_PER_OP * program.ops()))
+            }
+            Strategy::Guided => {
+                runner.run(&config, program, &mut Guided::new::<P>(seed, &mut self.visits))
+            }
+        }
+    }
+
+    fn record(&self, summary: &mut Summary, run: u64, violation: &Violation) {
+        let property = Some(violation.property);
+        match summary.failures.iter_mut().find(|known| known.case.property == property) {
+            Some(known) => known.count += 1,
+            None => {
+                let case = self.runner.case(&self.generator.program, Some(violation));
+                summary.failures.push(Failure { run, count: 1, case });
+            }
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Other ways to break the same property. Removal alone stops at the first local minimum, which
+//! may be twice as long as the shortest.
+
+use fastrand::Rng;
+use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
+use tardis_core::program::Instr;
+use tardis_core::scheduler::{Uniform, Weighted};
+use tardis_core::{Config, Protocol, Space};
+
+use super::{Shrinker, cost, edits};
+use crate::generate::Generator;
+
+// Efforts are counts and not times, so that the result is the same on any machine.
+const RANDOM_RUNS: usize = 20_000;
+const RANDOM_RIVALS: usize = 16;
+const SEARCHED_STATES: usize = 20_000;
+
+impl<P: Protocol> Shrinker<P> {
+    pub(super) fn try_rivals(&mut self, original: &Case) {
+        self.hunt(original);
+        self.search(original);
+    }
+
+    /// Shrinks `rival`, and keeps it if it is then the least.
+    fn consider(&mut self, rival: Case, original: &Case) {
+        let Some(rival) = self.failing(rival) else { return };
+        let champion = std::mem::replace(&mut self.best, rival);
+        self.shrink();
+        let within = self.best.program.ops() <= original.program.ops()
+            && self.best.firings() <= original.firings();
+        if !(within && cost(&self.best) < cost(&champion)) {
+            self.best = champion;
+        }
+    }
+
+    /// Runs small random programs, and variations of the best, under random schedules.
+    fn hunt(&mut self, original: &Case) {
+        let (mut rng, mut generator) = (Rng::with_seed(0), Generator::default());
+        let mut rivals = 0;
+        for _ in 0..RANDOM_RUNS {
+            let config = no_richer(&original.config, &mut rng);
+            let mut space = Space::OPEN;
+            space.atomics = Some(has_atomics(&self.best));
+            (space.cores, space.addrs) = (Some(rng.usize(1..=3)), Some(rng.usize(1..=2)));
+            space.ops = Some(rng.usize(1..=3));
+            generator.generate(&space, &config, &mut rng);
+            let program = &mut generator.program;
+            if rng.bool() && self.best.program.ops() <= 8 {
+                program.clone_from(&self.best.program);
+                let core = rng.usize(..program.threads.len());
+                let dropped = rng.usize(..=program.threads[core].code.len());
+                edits::remove_instrs(program, core, |pc, _| pc == dropped);
+            }
+            let (runner, seed, budget) = (&mut self.runner, rng.u64(..), 200);
+            let verdict = match rng.bool() {
+                true => runner.run_within(&config, program, &mut Uniform::new(seed), budget),
+                false => runner.run_within(&config, program, &mut Weighted::new::<P>(seed), budget),
+            };
+            if matches!(verdict, Err(Stop::Violated(violation)) if violation.property == self.property)
+            {
+                self.consider(self.runner.case(program, None), original);
+                rivals += 1;
+                if rivals == RANDOM_RIVALS {
+                    return;
+                }
+            }
+        }
+    }
+
+    /// Searches breadth first through the smallest systems.
+    fn search(&mut self, original: &Case) {
+        for (cores, addrs) in [(1, 1), (1, 2), (2, 1), (2, 2), (3, 1)] {
+            let (mut setup, mut config) = (original.setup.clone(), self.best.config);
+            setup.checks = Checks::only(self.property);
+            config.lease = 1;
+            let (ops, atomics) = (self.best.program.ops().min(4), has_atomics(&self.best));
+            let mut search =
+                Search::new(setup, config, Programs::All { cores, addrs, ops, atomics });
+            search.max_states = SEARCHED_STATES;
+            search.max_moves = self.best.firings() + self.best.program.ops();
+            if let Ok(Conclusion::Violated(mut rival)) =
+                search.run::<P>().map(|found| found.conclusion)
+            {
+                rival.setup = original.setup.clone();
+                self.consider(*rival, original);
+            }
+        }
+    }
+}
+
+/// A system that has some of the features of `config`, and no others.
+fn no_richer(config: &Config, rng: &mut Rng) -> Config {
+    let mut some = Space::OPEN;
+    some.lease = Some(rng.u64(..=config.lease.clamp(1, 3)));
+    some.capacity = rng.bool().then_some(config.capacity);
+    some.memory = rng.bool().then_some(config.memory);
+    some.network = rng.bool().then_some(config.network);
+    some.requests = rng.bool().then_some(config.requests);
+    some.processor = rng.bool().then_some(config.processor);
+    some.config(Config::default())
+}
+
+fn has_atomics(case: &Case) -> bool {
+    let mut code = case.program.threads.iter().flat_map(|thread| &thread.code);
+    code.any(|instr| {
+        matches!(instr, Instr::Rmw { .. } | Instr::Cas { .. } | Instr::StoreConditional { .. })
+    })
+}
