@@ -42,9 +42,9 @@ impl Budget {
         Self { deadline: Instant::now().checked_add(limit), ..Self::steps(u64::MAX) }
     }
 
-    /// Keeps the deadline, and allows `steps` more, beyond as many again as were spent so far.
-    pub(crate) fn follow_up(self, steps: u64) -> Self {
-        Self { steps: 2 * self.spent + steps, ..self }
+    /// Keeps the deadline, and allows `steps` more, plus `times` those that were spent so far.
+    pub(crate) fn follow_up(self, times: u64, steps: u64) -> Self {
+        Self { steps: (1 + times) * self.spent + steps, ..self }
     }
 
     #[inline]

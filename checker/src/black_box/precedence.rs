@@ -215,7 +215,7 @@ impl<'a> Precedence<'a> {
     }
 
     /// Says whether the graph is acyclic. If not, the depths stay as they were.
-    fn measure_depths(&mut self) -> bool {
+    pub(super) fn measure_depths(&mut self) -> bool {
         let mut waiting = vec![0_u32; self.depths.len()];
         self.graph.raw_edges().iter().for_each(|edge| waiting[edge.target().index()] += 1);
         let mut depths = vec![0; waiting.len()];

@@ -1,6 +1,15 @@
 //! Cuts a failing execution down to the operations that make it fail.
 
+use tardis_core::OpKind;
+
+use super::index::Index;
+use super::precedence::Precedence;
 use super::{Budget, Execution, Limit, Outcome, Proof};
+
+/// No other argument is looked for once one has this few operations.
+const SHORT_ENOUGH: usize = 6;
+/// How far around an argument others are looked for, in edges.
+const MARGIN: u32 = 32;
 
 /// Operations that no memory order can explain, whatever the others did.
 #[derive(Clone, Debug)]
@@ -39,6 +48,51 @@ impl Execution<'_> {
             Ok(self.refute(kept, budget)?.map(|smaller| refutation = smaller).is_some())
         });
         refutation
+    }
+
+    /// Looks near the refuted `ops` for a shorter argument, by doing without each of them in turn.
+    /// Both are measured with their sources.
+    pub(crate) fn improve(&self, ops: &mut Vec<usize>, budget: &mut Budget) -> Result<(), Limit> {
+        if ops.len() <= SHORT_ENOUGH {
+            return Ok(());
+        }
+        let index = Index::new(self);
+        let mut precedence = Precedence::new(*self, &index)?;
+        precedence.measure_depths();
+        let depths = precedence.depths;
+        let accesses = ops.iter().filter(|&&op| self.trace.ops[op].kind != OpKind::Fence);
+        let span = accesses.map(|&op| depths[op]);
+        let (first, last) = (span.clone().min().unwrap_or(0), span.max().unwrap_or(0));
+        let region = self.region(|op| depths[op] + MARGIN >= first && depths[op] <= last + MARGIN);
+        let mut tried = std::collections::BTreeSet::new();
+        while let Some(&left_out) = ops.iter().find(|&&op| tried.insert(op)) {
+            let kept: Vec<_> = region.iter().copied().filter(|&op| op != left_out).collect();
+            if let Some(rival) = self.refute(&kept, budget)? {
+                let rival = self.with_sources(self.sharpen(rival, budget).ops);
+                if rival.len() < ops.len() {
+                    *ops = rival;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The operations that are `inside`, the stores that they read, and the fences that matter.
+    pub(crate) fn region(&self, inside: impl Fn(usize) -> bool) -> Vec<usize> {
+        let ops = &self.trace.ops;
+        let mut kept = vec![false; ops.len()];
+        for op in (0..ops.len()).filter(|&op| ops[op].kind != OpKind::Fence && inside(op)) {
+            kept[op] = true;
+            self.source_op(op).inspect(|&store| kept[store] = true);
+        }
+        // Of a core's fences, the first after each of those operations is enough.
+        let mut unfenced = vec![false; self.trace.cores];
+        let region = (0..ops.len()).filter(|&op| {
+            let unfenced = &mut unfenced[ops[op].core.index()];
+            *unfenced |= kept[op];
+            kept[op] || (ops[op].kind == OpKind::Fence && std::mem::take(unfenced))
+        });
+        region.collect()
     }
 
     /// Adds to `ops` the stores that they read, and those that these read, and so on.

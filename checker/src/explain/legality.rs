@@ -1,6 +1,6 @@
 //! Tells an illegal execution from a legal one whose timestamps are wrong.
 
-use tardis_core::{OpKind, Trace};
+use tardis_core::Trace;
 
 use super::Legality;
 use crate::black_box::{
@@ -112,15 +112,7 @@ fn nearby(execution: &Execution, culprits: &[usize]) -> Vec<usize> {
         let place = order.partition_point(|&op| key(op as usize) < key(culprit));
         for &op in &order[place.saturating_sub(NEARBY)..order.len().min(place + NEARBY)] {
             near[op as usize] = true;
-            execution.source_op(op as usize).inspect(|&store| near[store] = true);
         }
     }
-    // Of a core's fences, the first after each of those operations is enough.
-    let mut unfenced = vec![false; execution.trace.cores];
-    let kept = (0..ops.len()).filter(|&op| {
-        let unfenced = &mut unfenced[ops[op].core.index()];
-        *unfenced |= near[op];
-        near[op] || (ops[op].kind == OpKind::Fence && std::mem::take(unfenced))
-    });
-    kept.collect()
+    execution.region(|op| near[op])
 }

@@ -81,7 +81,7 @@ impl Failure<'_> {
     /// The offending operations, their lines, and the edges between them.
     pub fn explain(&self) -> Explanation {
         let Self { log, model, .. } = *self;
-        let mut budget = self.budget.follow_up(EFFORT);
+        let mut budget = self.budget.follow_up(1, EFFORT);
         let refutation = match &self.evidence {
             Evidence::Violation(violation, _) => {
                 return violation.explain_with(&log.trace, log, &mut budget);
@@ -124,6 +124,10 @@ impl Failure<'_> {
         let (by_value, by_time) = (log.execution(model, by_value), log.execution(model, by_time));
         let mut ops = by_time.with_sources(blamed);
         let illegal = by_value.refute(&ops, &mut budget)?.is_some();
+        if matches!(self.evidence, Evidence::Refutation(_)) {
+            // A shorter argument is worth a few checks' time, and no more.
+            let _ = by_value.improve(&mut ops, &mut budget.follow_up(6, EFFORT / 64));
+        }
         let mut fails = |kept: &[usize]| {
             if illegal {
                 return Ok(by_value.refute(kept, &mut budget)?.is_some());

@@ -1,5 +1,7 @@
 //! What the paper claims of timestamps, beyond their being a witness.
 
+use std::hint::select_unpredictable;
+
 use tardis_core::{Addr, Model, OpKind, Timestamp, Trace};
 
 use super::sources::{initial_store, operation, value_of};
@@ -91,18 +93,16 @@ impl Forwarded {
         self.earlier.resize(trace.ops.len(), (NONE, 0));
         for (index, op) in trace.ops.iter().enumerate() {
             let core = &mut self.cores[op.core.index()];
-            if op.kind.writes() {
-                self.earlier[index] = *core;
-                *core = (index as u32, core.1.max(op.pt));
-                continue;
-            }
+            self.earlier[index] = *core;
             // The walk ends where the store buffer does: at once, on a core without one.
             let (mut store, mut drained_at) = *core;
-            while drained_at > op.pt {
+            while drained_at > op.pt && !op.kind.writes() {
                 let buffered = &trace.ops[store as usize];
                 self.loads[index] |= buffered.addr == op.addr && buffered.pt > op.pt;
                 (store, drained_at) = self.earlier[store as usize];
             }
+            let with_this = (index as u32, core.1.max(op.pt));
+            *core = select_unpredictable(op.kind.writes(), with_this, *core);
         }
     }
 

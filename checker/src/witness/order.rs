@@ -22,10 +22,13 @@ impl MemoryOrder {
         self.keys.sort_unstable();
 
         // That is all, if the trace is in physical-time order and its timestamps are small.
-        let exact = |key: &u64| (trace.ops[*key as u32 as usize].memory_order(), *key);
-        if !self.keys.is_sorted_by_key(exact) {
+        let time = |&key: &u64| {
+            let op = &trace.ops[key as u32 as usize];
+            (u128::from(op.ts.0) << 64) + u128::from(op.pt)
+        };
+        if !self.keys.is_sorted_by_key(time) {
             for run in self.keys.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
-                run.sort_unstable_by_key(exact);
+                run.sort_unstable_by_key(|key| (time(key), *key));
             }
         }
         self.rank(trace);

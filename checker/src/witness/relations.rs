@@ -1,5 +1,7 @@
 //! Derives po, rf, co and fr from a trace and its memory order.
 
+use std::hint::select_unpredictable;
+
 use tardis_core::{Addr, Model, OpKind, Trace};
 
 use super::sources::{Read, Sources, initial_store};
@@ -28,7 +30,7 @@ impl Relations {
         mut sources: impl FnMut(Read) -> Result<Sources, Breach>,
         mut add: impl FnMut(u32, u32, Relation),
     ) -> Option<Breach> {
-        self.derive_coherence(trace, order, &mut add);
+        self.link_stores(trace, order);
         self.program_order.restart(model, trace.cores);
         refill(&mut self.reservations, trace.cores, None);
         let mut first_breach = None;
@@ -38,8 +40,11 @@ impl Relations {
             for earlier in place.after {
                 earlier.inspect(|&earlier| add(earlier, node, Relation::Po));
             }
+            let in_memory = self.previous_store[node as usize];
+            if op.kind.writes() {
+                add(in_memory, node, Relation::Co);
+            }
             if op.kind.reads() {
-                let in_memory = self.previous_store[node as usize];
                 let read = Read { op: node, in_memory, own: place.own };
                 match sources(read) {
                     Ok(sources) => self.derive_read(trace, read, sources, &mut add),
@@ -52,29 +57,22 @@ impl Relations {
         first_breach
     }
 
-    fn derive_coherence(
-        &mut self,
-        trace: &Trace,
-        order: &MemoryOrder,
-        add: &mut impl FnMut(u32, u32, Relation),
-    ) {
+    /// Fills `previous_store` and `next_store`, with no branch: loads and stores come at random.
+    fn link_stores(&mut self, trace: &Trace, order: &MemoryOrder) {
         refill(&mut self.next_store, trace.ops.len() + trace.initial.len(), NONE);
         self.previous_store.resize(trace.ops.len(), NONE);
         self.in_memory.clear();
         self.in_memory.extend(Addr::all(trace.initial.len()).map(|at| initial_store(trace, at)));
         for node in order.iter() {
             let op = &trace.ops[node as usize];
-            let previous = self.in_memory[op.addr.index()];
-            self.previous_store[node as usize] = previous;
-            if op.kind.writes() {
-                self.in_memory[op.addr.index()] = node;
-                self.next_store[previous as usize] = node;
-                add(previous, node, Relation::Co);
-            }
+            let held = &mut self.in_memory[op.addr.index()];
+            self.previous_store[node as usize] = *held;
+            self.next_store[*held as usize] = select_unpredictable(op.kind.writes(), node, NONE);
+            *held = select_unpredictable(op.kind.writes(), node, *held);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn derive_read(
         &mut self,
         trace: &Trace,

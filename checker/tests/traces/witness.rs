@@ -220,7 +220,7 @@ fn every_edge_is_there_to_draw() {
     let spell = |&Edge { from, to, relation }: &Edge| format!("{from} {relation} {to}");
     let edges: Vec<_> = edges.iter().map(spell).collect();
     let expected =
-        "0 po 1, 1 po 2, 2 po 5, 0 co 3, 3 co 5, 0 rfi 1, 1 fr 3, 3 rf 4, 4 fr 5, 5 fr 0";
+        "0 po 1, 1 po 2, 2 po 5, 0 rfi 1, 1 fr 3, 0 co 3, 3 rf 4, 4 fr 5, 3 co 5, 5 fr 0";
     assert_eq!(edges.join(", "), expected);
     assert_eq!(Relation::PoLoc.to_string(), "po-loc");
 }
