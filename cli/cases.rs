@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
 use tardis_checker::Case;
+use tardis_checker::logs::{self, Format};
 use tardis_core::{Protocol, text};
 use tardis_fuzz::Input;
 
@@ -28,7 +29,7 @@ pub(crate) struct Source {
     #[arg(long, value_parser = flags::switch())]
     memory: Option<bool>,
     #[command(flatten)]
-    testing: Testing,
+    pub(crate) testing: Testing,
 }
 
 impl Source {
@@ -42,6 +43,14 @@ impl Source {
         case.setup = self.testing.over::<P>(case.setup)?;
         case.config.memory = self.memory.unwrap_or(case.config.memory);
         Ok(case)
+    }
+
+    /// Whether it is a trace instead. Only a plain file is looked into, as a pipe is read once.
+    pub(crate) fn is_trace(&self) -> bool {
+        let by_content =
+            || !is_artifact(&self.path, &[]) && File::open(&self.path).is_ok_and(logs::is_trace);
+        let named = Format::of_path(&self.path).is_some();
+        !self.artifact && self.path.is_file() && (named || by_content())
     }
 
     /// An artifact records neither its target nor its environment.

@@ -118,7 +118,7 @@ pub(crate) struct Testing {
     checks: Option<Checks>,
     /// The consistency model to hold runs to [default: the processor's own]
     #[arg(long, value_parser = model(), ignore_case = true)]
-    model: Option<Model>,
+    pub(crate) model: Option<Model>,
 }
 
 impl Testing {

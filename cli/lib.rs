@@ -11,6 +11,7 @@
 mod output;
 
 mod cases;
+mod check;
 mod faults;
 mod flags;
 mod fuzz;
@@ -49,6 +50,7 @@ enum Command {
     Fuzz(fuzz::Args),
     Replay(replay::Args),
     Minimize(minimize::Args),
+    Check(check::Args),
     Verify(verify::Args),
     Faults(faults::Args),
     /// Print a shell's completions
@@ -77,6 +79,7 @@ pub fn run<P: Protocol>(args: impl IntoIterator<Item = impl Into<OsString> + Clo
         Command::Fuzz(args) => args.run::<P>(),
         Command::Replay(args) => args.run::<P>(),
         Command::Minimize(args) => args.run::<P>(),
+        Command::Check(args) => args.run(),
         Command::Verify(args) => args.run::<P>(),
         Command::Faults(args) => args.run::<P>(),
         Command::Completions { shell } => Ok(completions(shell)),

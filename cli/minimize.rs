@@ -7,23 +7,27 @@ use tardis_checker::Stop;
 use tardis_core::Protocol;
 
 use crate::cases::{self, Source};
+use crate::check::{Patience, Shrinking};
 use crate::output::{GOOD, Status, UNSURE};
 use crate::render;
 
-/// Shrink a failing case or cargo-fuzz artifact
+/// Shrink a failing case, cargo-fuzz artifact or trace
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  tardis minimize corpus/errata/printed-l2miss.json -o small.json")]
+  tardis minimize corpus/errata/printed-l2miss.json -o small.json
+  tardis minimize examples/traces/stale-read.axe --model tso -o small.axe")]
 pub(crate) struct Args {
     #[command(flatten)]
     source: Source,
-    /// Where to write the result [default: CASE.min.json]
+    /// Where to write the result [default: CASE.min.json, or a trace's own extension]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Only remove and simplify; do not look for another program that breaks the same property
     #[arg(long)]
     same_program: bool,
+    #[command(flatten)]
+    patience: Patience,
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
@@ -31,6 +35,11 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        if self.source.is_trace() {
+            let Self { source, output, patience: Patience { time }, json, .. } = self;
+            let model = source.testing.model.unwrap_or_default();
+            return Shrinking { path: &source.path, output, model, time, json }.run();
+        }
         let case = self.source.load::<P>()?;
         let minimize =
             if self.same_program { tardis_fuzz::shrink::<P> } else { tardis_fuzz::minimize::<P> };

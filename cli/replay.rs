@@ -1,10 +1,15 @@
 //! `tardis replay`
 
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde_json::json;
+use tardis_checker::logs::{self, Format};
 use tardis_checker::{Case, Runner, Stop, step_in_words};
 use tardis_core::{Protocol, Snapshot};
 
-use crate::cases::Source;
+use crate::cases::{self, Source};
 use crate::output::{FAINT, GOOD, Status, UNSURE, count};
 use crate::render;
 
@@ -16,17 +21,31 @@ const DESCRIBED_LINES: usize = 4096;
 #[command(after_help = "\
 Examples:
   tardis replay corpus/errata/printed-loadhit.json
-  tardis replay corpus/errata/printed-loadhit.json --fault none")]
+  tardis replay corpus/errata/printed-loadhit.json --fault none
+  tardis replay corpus/errata/printed-l2miss.json --export run.jsonl")]
 pub(crate) struct Args {
     #[command(flatten)]
     source: Source,
+    /// Also write the run's loads and stores as a trace: .jsonl, .csv or .axe
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_format))]
+    export: Option<(PathBuf, Format)>,
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
 }
 
+fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
+    let format = Format::of_path(&path).ok_or("its name must end in .jsonl, .csv or .axe")?;
+    Ok((path, format))
+}
+
 impl Args {
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let name = self.source.path.display();
+        ensure!(
+            !self.source.is_trace(),
+            "{name}: a trace has no steps to replay; `check` judges it"
+        );
         let case = self.source.load::<P>()?;
         if !self.json {
             render::setting(&case);
@@ -34,6 +53,11 @@ impl Args {
         }
         let mut runner = Runner::<P>::new(&case.setup)?;
         let verdict = self.list_steps(&case, &mut runner);
+        if let Some((path, format)) = &self.export {
+            let (mut text, model) = (Vec::new(), case.config.processor.model());
+            logs::export(runner.machine().trace(), model, *format, &mut text)?;
+            cases::write_atomically(path, &text)?;
+        }
         let skipped = case.schedule.len() - runner.schedule().len();
         match verdict {
             Err(Stop::Violated(violation)) => {

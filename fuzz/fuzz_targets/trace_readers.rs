@@ -1,0 +1,27 @@
+//! Any bytes as a trace: they are refused or judged, and a failure shrinks to one that still fails.
+
+#![no_main]
+
+use std::time::Duration;
+
+use tardis_checker::logs::{Limit, Log, Reader, Verdict};
+use tardis_core::Model;
+
+const TIME: Duration = Duration::from_secs(1);
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    for log in Reader::new(bytes).into_iter().flatten().flatten() {
+        let [sc, tso] = [Model::Sc, Model::Tso].map(|model| is_allowed(&log, model, bytes));
+        assert!(sc != Ok(true) || tso != Ok(false), "TSO forbids what SC allows");
+        assert!(![sc, tso].contains(&Err(Limit::Unverified)), "the search found a wrong order");
+    }
+});
+
+fn is_allowed(log: &Log, model: Model, bytes: &[u8]) -> Result<bool, Limit> {
+    let Verdict::Forbidden(failure) = log.check(model, TIME)? else { return Ok(true) };
+    let mut excerpt = Vec::new();
+    log.copy_excerpt(&failure.minimize()?, bytes, &mut excerpt).unwrap();
+    let smaller = Reader::new(&excerpt[..]).unwrap().next().unwrap().unwrap();
+    assert!(matches!(smaller.check(model, TIME)?, Verdict::Forbidden(_)), "the excerpt passes");
+    Ok(false)
+}
