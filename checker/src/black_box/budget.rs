@@ -14,6 +14,9 @@ pub enum Limit {
     /// The table of what precedes what would outgrow its limit.
     #[error("operations times threads is over the limit of {} (half that under TSO)", Self::CELLS)]
     Size,
+    /// That table is within its limit, but the system refused the memory for it.
+    #[error("there is not enough memory")]
+    Memory,
     /// The search ended on an order that the witness checker then rejected.
     #[error("the order that was found could not be verified")]
     Unverified,

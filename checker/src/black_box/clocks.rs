@@ -27,7 +27,9 @@ impl<'a> Clocks<'a> {
         if nodes.saturating_mul(width) > Limit::CELLS {
             return Err(Limit::Size);
         }
-        let mut cells = vec![0; nodes * width];
+        let mut cells = Vec::new();
+        cells.try_reserve_exact(nodes * width).or(Err(Limit::Memory))?;
+        cells.resize(nodes * width, 0);
         for chain in 0..width {
             for &node in index.chains.of(chain as u32) {
                 cells[node as usize * width + chain] = node + 1;

@@ -78,11 +78,12 @@ impl Builder {
         Ok(log)
     }
 
-    fn make_room(&self) -> Result<(), String> {
+    fn make_room(&mut self) -> Result<(), String> {
         if self.log.lines.len() + self.initialized.len() >= MOST_OPS {
             return Err(format!("the trace is over the limit of {MOST_OPS} operations"));
         }
-        Ok(())
+        let room = self.log.trace.ops.try_reserve(1).and_then(|()| self.log.lines.try_reserve(1));
+        room.map_err(|_| "there is not enough memory for a trace this long".into())
     }
 
     fn addr(&mut self, number: u64) -> Addr {
