@@ -36,22 +36,28 @@ impl Table {
 
     pub(super) fn statement(&mut self, row: &[u8]) -> Result<Statement, String> {
         let mut record = Record::default();
-        let mut blank = true;
+        let (mut blank, mut overlong) = (true, false);
         for (column, cell) in self.splitter.split(row).enumerate().filter(|(_, c)| !c.is_empty()) {
             blank = false;
             match self.columns.get(column) {
                 Some(&Some(field)) => record.set(field, cell)?,
                 Some(None) => {}
-                None => {
-                    return Err(format!(
-                        "it has more than the header's {} cells",
-                        self.columns.len()
-                    ));
-                }
+                None => overlong = true,
             }
         }
-        if blank { Ok(Statement::Nothing) } else { record.statement() }
+        // A row that names an operation is no comment: it may begin with a spreadsheet's `#REF!`.
+        if blank || (may_be_comment(row) && record.kind().is_err()) {
+            Ok(Statement::Nothing)
+        } else if overlong {
+            Err(format!("it has more than the header's {} cells", self.columns.len()))
+        } else {
+            record.statement()
+        }
     }
+}
+
+fn may_be_comment(row: &[u8]) -> bool {
+    row.trim_ascii_start().starts_with(b"#")
 }
 
 /// Takes in further lines for as long as a quoted cell is open.
@@ -60,7 +66,7 @@ pub(super) fn complete_row(lines: &mut Lines) -> Result<(), ReadError> {
     loop {
         quotes += memchr::memchr_iter(b'"', &lines.text()[scanned..]).count();
         scanned = lines.text().len();
-        if quotes % 2 == 0 {
+        if quotes % 2 == 0 || may_be_comment(lines.text()) {
             return Ok(());
         }
         if !lines.extend()? {

@@ -34,7 +34,7 @@ impl<'a> Lines<'a> {
     pub(super) fn content(&self) -> Option<&[u8]> {
         // Files that were joined end to end have a byte-order mark at each seam.
         let text = self.text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.text).trim_ascii();
-        (!matches!(text, [] | [b'#', ..] | [0x1a])).then_some(text)
+        (!matches!(text, [] | [b'#', ..])).then_some(text)
     }
 
     pub(super) fn number(&self) -> usize {
@@ -63,7 +63,8 @@ impl<'a> Lines<'a> {
         let start = self.text.len();
         loop {
             let bytes = match self.source.fill_buf() {
-                Ok([]) => return Ok(self.text.len() > start),
+                // DOS ends a file with Ctrl-Z.
+                Ok([]) => return Ok(!matches!(self.text[start..], [] | [0x1a])),
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 bytes => bytes?,
             };

@@ -102,14 +102,14 @@ impl<'a> Reader<'a> {
     }
 
     fn statement(&mut self) -> Result<Statement, ReadError> {
-        let Some(line) = self.lines.content() else { return Ok(Statement::Nothing) };
-        let statement = match &mut self.syntax {
-            Syntax::JsonLines => jsonl::statement(line),
-            Syntax::Axe => axe::statement(line),
-            Syntax::Csv(table) => {
+        let statement = match (&mut self.syntax, self.lines.content()) {
+            (Syntax::Csv(table), _) => {
                 csv::complete_row(&mut self.lines)?;
                 table.statement(self.lines.text())
             }
+            (_, None) => Ok(Statement::Nothing),
+            (Syntax::JsonLines, Some(line)) => jsonl::statement(line),
+            (Syntax::Axe, Some(line)) => axe::statement(line),
         };
         statement.map_err(|cause| self.lines.error(cause))
     }

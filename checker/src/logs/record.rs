@@ -73,22 +73,25 @@ impl<'a> Record<'a> {
         }
     }
 
-    pub(super) fn statement(&self) -> Result<Statement, String> {
+    /// The kind of operation, or `None` for an initial value.
+    pub(super) fn kind(&self) -> Result<Option<OpKind>, String> {
+        const SPELLINGS: [(&[&str], Option<OpKind>); 5] = [
+            (&["load", "ld", "read"], Some(OpKind::Load)),
+            (&["store", "st", "write"], Some(OpKind::Store)),
+            (&["rmw", "atomic", "amo"], Some(OpKind::Rmw)),
+            (&["fence", "sync"], Some(OpKind::Fence)),
+            (&["init", "initial"], None),
+        ];
         let op = self.text(Field::Op)?;
-        let is = |names: &[&str]| names.iter().any(|name| op.eq_ignore_ascii_case(name.as_bytes()));
-        let kind = if is(&["load", "ld", "read"]) {
-            OpKind::Load
-        } else if is(&["store", "st", "write"]) {
-            OpKind::Store
-        } else if is(&["rmw", "atomic", "amo"]) {
-            OpKind::Rmw
-        } else if is(&["fence", "sync"]) {
-            OpKind::Fence
-        } else if is(&["init", "initial"]) {
+        let is_op = |name: &&str| op.eq_ignore_ascii_case(name.as_bytes());
+        let kind = SPELLINGS.iter().find(|(names, _)| names.iter().any(is_op)).map(|known| known.1);
+        kind.ok_or_else(|| format!("`op` is {}, not load, store, rmw, fence or init", quote(op)))
+    }
+
+    pub(super) fn statement(&self) -> Result<Statement, String> {
+        let Some(kind) = self.kind()? else {
             let (addr, value) = (self.number(Field::Addr)?, self.number(Field::Value)?);
             return Ok(Statement::Initial { addr, value });
-        } else {
-            return Err(format!("`op` is {}, not load, store, rmw, fence or init", quote(op)));
         };
         let mut access = Access::new(Some(self.number(Field::Core)?), kind);
         if kind == OpKind::Fence {
@@ -125,7 +128,7 @@ impl<'a> Record<'a> {
             (Field::Value | Field::Old, [b'-', size @ ..]) => {
                 number(size).filter(|&size| size <= 1 << 63).map(u64::wrapping_neg)
             }
-            _ => number(text),
+            _ => number(text).or_else(|| exact_float(text)),
         };
         parsed.ok_or_else(|| format!("`{}` is {}, not {NUMBER}", field.name(), quote(text)))
     }
@@ -138,6 +141,11 @@ pub(super) fn number(text: &[u8]) -> Option<u64> {
         [b'0', b'x' | b'X', hex @ ..] => digits::<16>(hex),
         decimal => digits::<10>(decimal),
     }
+}
+
+/// A whole number as data frames write it, such as `64.0`, if too small to have been rounded.
+fn exact_float(text: &[u8]) -> Option<u64> {
+    digits::<10>(text.strip_suffix(b".0")?).filter(|&number| number < 1 << 53)
 }
 
 fn digits<const RADIX: u32>(text: &[u8]) -> Option<u64> {

@@ -83,6 +83,10 @@ impl Peeler {
     /// The cycle of fewest edges, where a run such as po;po or fr;co counts as one.
     /// It is empty, and nothing was allocated, if there is none.
     pub(crate) fn shortest_cycle(&mut self, graph: &Graph) -> Vec<Edge> {
+        self.shortest_within(graph, PATIENCE)
+    }
+
+    fn shortest_within(&mut self, graph: &Graph, patience: usize) -> Vec<Edge> {
         refill(&mut self.peeled, graph.node_count(), false);
         self.peel(graph, Outgoing);
         if self.peeled.contains(&false) {
@@ -96,7 +100,7 @@ impl Peeler {
             }
             let bound = if shortest.is_empty() { usize::MAX } else { shortest.len() };
             shortest = self.cycle_through(graph, start, bound, &mut visits).unwrap_or(shortest);
-            if visits > PATIENCE && !shortest.is_empty() {
+            if visits > patience && !shortest.is_empty() {
                 break;
             }
         }
@@ -169,5 +173,30 @@ impl Peeler {
             }
         }
         None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Node 0 lies between a cycle of three and one of two, with a tail at either end.
+    fn two_cycles() -> Graph {
+        let cycles = [(1, 2), (2, 3), (3, 1), (3, 0), (0, 4), (4, 5), (5, 4)];
+        let tails = [(6, 7), (7, 1), (5, 8), (8, 9), (7, 9)];
+        Graph::from_edges(cycles.into_iter().chain(tails).map(|(a, b)| (a, b, Relation::Rf)))
+    }
+
+    #[test]
+    fn the_tails_are_peeled() {
+        let mut peeler = Peeler::default();
+        peeler.shortest_cycle(&two_cycles());
+        assert_eq!(peeler.peeled, [&[false; 6][..], &[true; 4]].concat());
+    }
+
+    #[test]
+    fn an_impatient_search_settles_for_a_cycle_but_never_for_none() {
+        let length = |patience| Peeler::default().shortest_within(&two_cycles(), patience).len();
+        assert_eq!([length(0), length(1000)], [3, 2]);
     }
 }

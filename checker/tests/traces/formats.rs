@@ -28,6 +28,7 @@ fn every_spelling_of_a_timestamped_trace_reads_the_same() {
         JSON.to_uppercase().replace('\n', "\r\n\r\n"),
         format!("\u{feff}# a comment\n{}", JSON.replace('\n', "\r")),
         csv.into(),
+        csv.replace("64", "64.0").replace('\n', "\n \n# a 5\" note, at last\n") + "\n\x1a",
         format!("Final run, 3 May\n\n{}\n;;;\n", csv.replace(',', " ; ").to_uppercase()),
         csv.replace(',', "\t"),
         format!("\"{}\"", csv.replace(',', "\", \"").replace('\n', "\"\r\n\"")),
@@ -87,6 +88,11 @@ fn a_broken_file_is_refused_with_its_line_and_cause() {
         ("core,op,addr,value,ts\n", "line 1: the header has no `pt`"),
         ("core,op,addr,value,ts,pt,TS\n", "line 1: the header has `ts` twice"),
         (&format!("{header}0,load,1,000,0,0,0"), "line 2: it has more than the header's 6 cells"),
+        (&format!("{header}#REF!,load,1,0,0,0"), "line 2: `core` is `#REF!`, not a whole number"),
+        (
+            &format!("{header}0,load,9007199254740992.0,0,0,0"),
+            "line 2: `addr` is `9007199254740992.0`",
+        ),
         (&format!("{header}0,\"load,1\n\n"), "line 2: a quote is never closed"),
     ] {
         let error = logs(text.as_bytes()).unwrap_err();
