@@ -15,6 +15,7 @@ mod check;
 mod faults;
 mod flags;
 mod fuzz;
+mod litmus;
 mod minimize;
 mod progress;
 mod render;
@@ -48,6 +49,7 @@ Examples:
 #[derive(Subcommand)]
 enum Command {
     Fuzz(fuzz::Args),
+    Litmus(litmus::Args),
     Replay(replay::Args),
     Minimize(minimize::Args),
     Check(check::Args),
@@ -77,6 +79,7 @@ pub fn run<P: Protocol>(args: impl IntoIterator<Item = impl Into<OsString> + Clo
     };
     let status = match command {
         Command::Fuzz(args) => args.run::<P>(),
+        Command::Litmus(args) => args.run::<P>(),
         Command::Replay(args) => args.run::<P>(),
         Command::Minimize(args) => args.run::<P>(),
         Command::Check(args) => args.run(),

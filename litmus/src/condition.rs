@@ -14,8 +14,14 @@ pub(crate) enum Register {
 /// Something that has a value. The derived order is the one that herd7 shows states in.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Name {
-    Register { thread: usize, register: Register, spelling: String },
+    Register {
+        thread: usize,
+        register: Register,
+        spelling: String,
+    },
     Location(String),
+    /// An element of an array.
+    Element(String, usize),
 }
 
 impl fmt::Display for Name {
@@ -23,6 +29,7 @@ impl fmt::Display for Name {
         match self {
             Self::Register { thread, spelling, .. } => write!(f, "{thread}:{spelling}"),
             Self::Location(name) => write!(f, "[{name}]"),
+            Self::Element(name, index) => write!(f, "{name}[{index}]"),
         }
     }
 }
@@ -32,6 +39,7 @@ impl fmt::Display for Name {
 pub(crate) enum Term {
     Integer(u64),
     PointerTo(String),
+    /// In an initial state, it is a pointer to an element.
     ValueOf(Name),
 }
 

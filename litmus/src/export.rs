@@ -12,7 +12,7 @@ const CONSTANT: usize = 30;
 
 /// `program` as a test that herd7 also accepts. Its condition is what `trace` read, if given.
 ///
-/// The program must be straight-line accesses and fences, with constant addresses and values.
+/// The program must have no branches, and its accesses only constant addresses and values.
 pub fn export(name: &str, program: &Program, trace: Option<&Trace>) -> Result<Test> {
     program.validate().map_err(Error::invalid)?;
     let code = program.threads.iter().flat_map(|thread| &thread.code);
@@ -111,11 +111,12 @@ struct Column {
 impl Column {
     fn of(thread: &Thread, width: char) -> Result<Self> {
         let mut column = Self::default();
-        for instr in &thread.code {
+        // With every address and value constant, no access depends on what is computed.
+        for instr in thread.code.iter().filter(|instr| !matches!(instr, Instr::Compute { .. })) {
             column.push(instr, width).ok_or_else(|| {
                 Error::unsupported(
-                    "exporting a program that computes",
-                    "it has branches, pointers or arithmetic",
+                    "exporting this program",
+                    "it branches, or computes an address or a value",
                 )
             })?;
         }

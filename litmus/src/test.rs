@@ -37,6 +37,7 @@ pub(crate) struct Location {
     pub(crate) size: Size,
     /// Whether `size` comes from an access, rather than from the declared type.
     pub(crate) size_is_fixed: bool,
+    pub(crate) in_array: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -10,7 +10,7 @@ mod x86;
 use crate::condition::Register;
 use crate::error::{Error, Result};
 use crate::lower::{Emitter, Label};
-use crate::syntax::{Cursor, position};
+use crate::syntax::{Cursor, numbered, position};
 use crate::value::Size;
 
 static ALL: [&Dialect; 8] = [
@@ -69,7 +69,20 @@ impl Dialect {
     }
 
     pub(crate) fn register(&self, cursor: &mut Cursor) -> Result<Register> {
-        cursor.read("an integer register", |text| self.register_named(text))
+        cursor.try_read(|text| self.register_named(text)).ok_or_else(|| {
+            let stem = cursor.peek().split('.').next().unwrap_or_default();
+            let is_one_of =
+                |kinds: &[&str]| kinds.iter().any(|kind| numbered(stem, kind, 32).is_some());
+            let feature =
+                if is_one_of(&["v", "q", "d", "s", "h", "b", "z", "p", "xmm"]) || stem == "{" {
+                    "vectors"
+                } else if is_one_of(&["c"]) {
+                    "memory tags and capabilities"
+                } else {
+                    return cursor.expected("an integer register");
+                };
+            Error::unsupported(feature, format!("`{}`", cursor.take()))
+        })
     }
 
     /// Lowers one cell of a column, or one function.
@@ -92,6 +105,9 @@ fn mnemonic(cursor: &mut Cursor) -> Result<String> {
 }
 
 fn target(emitter: &mut Emitter, cursor: &mut Cursor) -> Result<Label> {
+    if cursor.at(".") {
+        return Err(Error::unsupported("branches by an offset", "use a label"));
+    }
     cursor.name("a label").map(|name| emitter.named_label(name))
 }
 

@@ -27,7 +27,7 @@ const REFUSED: &[(&str, &str)] = &[
     ("vectors", "v* lv* stv* lxv* stxv*"),
     ("virtual memory", "tlb* slb* ptesync"),
     ("self-modifying code", "icbi"),
-    ("arrays", "lmw stmw"),
+    ("multiple loads and stores", "lmw stmw"),
     (CALLS, "bl blr bctr* mtlr mflr mtctr"),
     (SYSTEM, "mfcr mtspr mfspr sc rfi*"),
 ];

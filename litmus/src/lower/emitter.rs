@@ -1,7 +1,6 @@
 //! Builds one thread's code. Every dialect lowers its instructions through this.
 
 use rustc_hash::FxHashMap;
-use tardis_core::Addr;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 
 use super::{Site, Symbols};
@@ -24,7 +23,7 @@ pub(crate) struct Access(pub(crate) Operand, pub(crate) Size);
 
 /// Values that come from memory or from [`Emitter::op`] are sign-extended from their size.
 pub(crate) struct Emitter<'a> {
-    symbols: &'a mut Symbols,
+    pub(super) symbols: &'a mut Symbols,
     pub(super) thread: Thread,
     pub(super) sites: Vec<Site>,
     registers: FxHashMap<Register, Reg>,
@@ -184,7 +183,9 @@ impl<'a> Emitter<'a> {
     fn pointed(&mut self, pointer: Operand) -> Place {
         match pointer {
             Operand::Reg(reg) => Place::Via(reg),
-            Operand::Imm(value) => Addr::from_pointer(value, self.symbols.names.len())
+            Operand::Imm(value) => self
+                .symbols
+                .resolve(value)
                 .map_or_else(|| Place::Via(self.copy(pointer)), Place::At),
         }
     }

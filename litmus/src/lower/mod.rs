@@ -2,20 +2,23 @@
 
 mod emitter;
 mod flags;
+mod memory;
 mod simplify;
 
 pub(crate) use emitter::{ALL_ONES, Access, Emitter, Label, ONE, ZERO};
 pub(crate) use flags::{Carry, Flag};
+pub(crate) use memory::mixed_sizes;
 
-use tardis_core::program::{Operand, Place, Reg, Thread};
-use tardis_core::{Addr, CoreId, Program};
+use tardis_core::program::{Operand, Reg, Thread};
+use tardis_core::{CoreId, Program};
 
 use crate::condition::{Name, Prop, Register, Term};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::syntax::{Cursor, Frame, Initial, Target};
-use crate::test::{Location, Observable, Source};
-use crate::value::{MIXED_SIZES, Size, Type};
+use crate::test::{Observable, Source};
+use crate::value::{Size, Type};
 use crate::{Test, limits};
+use memory::Symbols;
 
 /// Where an instruction came from, and the size of its access.
 #[derive(Clone, Copy, Debug)]
@@ -24,61 +27,29 @@ pub(crate) struct Site {
     pub(crate) size: Option<Size>,
 }
 
-/// The names of the locations, by address.
-#[derive(Default)]
-struct Symbols {
-    names: Vec<String>,
-}
-
-impl Symbols {
-    fn addr(&mut self, name: &str) -> Result<Addr> {
-        let index = self.names.iter().position(|known| known == name).unwrap_or_else(|| {
-            self.names.push(name.to_owned());
-            self.names.len() - 1
-        });
-        limits::check(self.names.len(), limits::LOCATIONS, "locations")?;
-        Ok(Addr(index as u32))
-    }
-
-    fn value(&mut self, term: Option<&Term>) -> Result<u64> {
-        match term {
-            Some(Term::Integer(value)) => Ok(*value),
-            Some(Term::PointerTo(name)) => Ok(self.addr(name)?.pointer()),
-            Some(Term::ValueOf(_)) | None => Ok(0),
-        }
-    }
-}
-
 pub(crate) fn lower(frame: Frame, text: &str) -> Result<Test> {
     let mut symbols = Symbols::default();
-    let mut values = Vec::with_capacity(frame.initial.len());
     for entry in &frame.initial {
-        let at_entry = |error: Error| error.at(entry.tokens[0].line);
-        if let Target::One(Name::Location(name)) = &entry.target {
-            symbols.addr(name).map_err(at_entry)?;
+        symbols.declare(entry).map_err(|error| error.at(entry.tokens[0].line))?;
+    }
+    for entry in &frame.initial {
+        let listed =
+            if let Target::Array { values, .. } = &entry.target { &values[..] } else { &[] };
+        for term in entry.value.iter().chain(listed) {
+            symbols.value(term).map_err(|error| error.at(entry.tokens[0].line))?;
         }
-        values.push(symbols.value(entry.value.as_ref()).map_err(at_entry)?);
     }
     let (mut observables, shown) =
         observables(&frame, &mut symbols).map_err(|error| error.at(frame.question_line))?;
-    let (mut program, mut sites) = (Program::default(), Vec::new());
-    for thread in 0..frame.threads.len() {
-        let lowered = lower_thread(&frame, thread, &values, &mut symbols, &mut observables)?;
-        program.threads.push(lowered.0);
-        sites.push(lowered.1);
-    }
-    let sizes = access_sizes(&program, &sites, &symbols.names)?;
-    let mut locations = Vec::with_capacity(sizes.len());
-    for (name, accessed) in symbols.names.into_iter().zip(sizes) {
-        let (location, value) = location(&frame, &values, name, accessed)?;
-        locations.push(location);
-        program.memory.push(value);
-    }
+    let (threads, sites): (Vec<_>, Vec<_>) = (0..frame.threads.len())
+        .map(|thread| lower_thread(&frame, thread, &mut symbols, &mut observables))
+        .collect::<Result<_>>()?;
+    let (locations, memory) = symbols.lay_out(&frame, &threads, &sites)?;
     Ok(Test {
         name: frame.header.name.to_owned(),
         info: frame.header.info.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
         text: text.to_owned(),
-        program,
+        program: Program { memory, threads },
         sites,
         locations,
         observables,
@@ -101,12 +72,19 @@ fn observables(frame: &Frame, symbols: &mut Symbols) -> Result<(Vec<Observable>,
     }
     hidden.retain(|name| shown.binary_search(name).is_err());
     let observable = |&name: &&Name| {
-        let source = match name {
-            // `lower_thread` fills in the register.
-            Name::Register { thread, .. } => Source::Register(CoreId(*thread as u16), Reg(0)),
-            Name::Location(name) => Source::Memory(symbols.addr(name)?),
+        // `lower_thread` fills in the registers.
+        let source =
+            symbols.observed(name)?.map_or(Source::Register(CoreId(0), Reg(0)), Source::Memory);
+        let declares = |entry: &&Initial| match (&entry.target, name) {
+            (Target::Array { name: array, .. }, Name::Element(name, _)) => array == name,
+            (target, _) => matches!(target, Target::One(declared) if declared == name),
         };
-        let declared = declared_type(frame, |declared| declared == name);
+        let declared = frame
+            .initial
+            .iter()
+            .rev()
+            .filter(declares)
+            .find_map(|entry| declared_type(frame, entry));
         Ok(Observable { name: name.clone(), source, declared: declared.unwrap_or(Type::INT) })
     };
     Ok((shown.iter().chain(&hidden).map(observable).collect::<Result<_>>()?, shown.len()))
@@ -116,7 +94,7 @@ fn observables(frame: &Frame, symbols: &mut Symbols) -> Result<(Vec<Observable>,
 fn names_in<'a>(prop: &'a Prop, symbols: &mut Symbols) -> Result<Vec<&'a Name>> {
     let mut names = Vec::new();
     for (name, term) in prop.equations() {
-        symbols.value(Some(term))?;
+        symbols.value(term)?;
         names.push(name);
         if let Term::ValueOf(other) = term {
             names.push(other);
@@ -125,107 +103,51 @@ fn names_in<'a>(prop: &'a Prop, symbols: &mut Symbols) -> Result<Vec<&'a Name>> 
     Ok(names)
 }
 
-fn declared_type(frame: &Frame, is_wanted: impl Fn(&Name) -> bool) -> Option<Type> {
-    let declared = frame.initial.iter().rev().find_map(|entry| match &entry.target {
-        Target::One(name) if is_wanted(name) => entry.declared,
-        _ => None,
-    })?;
+/// No type is wider than the dialect's registers.
+fn declared_type(frame: &Frame, entry: &Initial) -> Option<Type> {
+    let declared = entry.declared?;
     Some(Type { size: declared.size.min(frame.header.dialect.word), ..declared })
 }
 
 fn lower_thread(
     frame: &Frame,
     index: usize,
-    values: &[u64],
     symbols: &mut Symbols,
     observables: &mut [Observable],
 ) -> Result<(Thread, Vec<Site>)> {
     let dialect = frame.header.dialect;
     let mut emitter = Emitter::new(symbols);
-    for (entry, &value) in
-        frame.initial.iter().zip(values).filter(|(entry, _)| entry.value.is_some())
-    {
+    for entry in &frame.initial {
+        let Some(value) = &entry.value else { continue };
         let reg = emitter.reg(match &entry.target {
             Target::One(Name::Register { thread, register, .. }) if *thread == index => {
                 register.clone()
             }
             Target::Symbolic(name) => Register::Named((*name).to_owned()),
-            Target::One(_) => continue,
+            _ => continue,
         });
-        let value = Operand::Imm(dialect.word.signed().cut(value));
+        let value = Operand::Imm(dialect.word.signed().cut(emitter.symbols.value(value)?));
         emitter.start_at(reg, value).map_err(|error| error.at(entry.tokens[0].line))?;
     }
     for piece in &frame.threads[index] {
         let mut cursor = Cursor::new(piece);
-        dialect
-            .lower_piece(&mut emitter, &mut cursor)
-            .map_err(|error| error.at(cursor.last_line))?;
+        let lowered = dialect.lower_piece(&mut emitter, &mut cursor);
+        lowered.map_err(|error| error.at(cursor.last_line))?;
     }
-    let mut own: Vec<_> = (observables.iter_mut())
-        .filter_map(|observable| match (&observable.name, &mut observable.source) {
-            (Name::Register { thread, register, .. }, Source::Register(_, reg))
-                if *thread == index =>
-            {
-                Some((register.clone(), reg))
-            }
-            _ => None,
-        })
-        .collect();
-    let mut regs: Vec<_> = own.iter().map(|(register, _)| emitter.reg(register.clone())).collect();
-    emitter.link()?;
-    let Emitter { mut thread, mut sites, .. } = emitter;
-    simplify::simplify(&mut thread, &mut sites, &mut regs, symbols.names.len());
-    own.iter_mut().zip(regs).for_each(|((_, slot), reg)| **slot = reg);
-    Ok((thread, sites))
-}
-
-/// The first sized access at a fixed address to each location. The model checks the others.
-fn access_sizes(
-    program: &Program,
-    sites: &[Vec<Site>],
-    names: &[String],
-) -> Result<Vec<Option<Size>>> {
-    let mut sizes = vec![None; names.len()];
-    let code = program.threads.iter().flat_map(|thread| &thread.code);
-    for (instr, site) in code.zip(sites.iter().flatten()) {
-        if let (Some(Place::At(addr)), Some(size)) = (instr.place(), site.size) {
-            let first = *sizes[addr.index()].get_or_insert(size);
-            if first != size {
-                return Err(mixed_sizes(&names[addr.index()], first, size).at(site.line));
-            }
+    let (mut regs, mut sources) = (Vec::new(), Vec::new());
+    for Observable { name, source, .. } in observables {
+        if let Name::Register { thread, register, .. } = name
+            && *thread == index
+        {
+            regs.push(emitter.reg(register.clone()));
+            sources.push(source);
         }
     }
-    Ok(sizes)
-}
-
-pub(crate) fn mixed_sizes(name: &str, one: Size, other: Size) -> Error {
-    let (one, other) = (one.bits(), other.bits());
-    Error::unsupported(MIXED_SIZES, format!("`{name}` is used as {one} bits and as {other} bits"))
-}
-
-/// A location and its initial value.
-fn location(
-    frame: &Frame,
-    values: &[u64],
-    name: String,
-    accessed: Option<Size>,
-) -> Result<(Location, u64)> {
-    let is_it = |other: &Name| matches!(other, Name::Location(other) if *other == name);
-    let sets_it = |entry: &Initial| {
-        entry.value.is_some() && matches!(&entry.target, Target::One(other) if is_it(other))
-    };
-    let entry = frame.initial.iter().rposition(sets_it);
-    let value = entry.map_or(0, |entry| values[entry]);
-    let declared = declared_type(frame, is_it).unwrap_or(Type::INT).size;
-    let size = accessed.unwrap_or(declared);
-    if let Some(entry) = entry
-        && size < declared
-        && size.unsigned().cut(value) != declared.unsigned().cut(value)
-    {
-        return Err(mixed_sizes(&name, declared, size).at(frame.initial[entry].tokens[0].line));
+    emitter.link()?;
+    let Emitter { mut thread, mut sites, .. } = emitter;
+    simplify::simplify(&mut thread, &mut sites, &mut regs, symbols);
+    for (source, reg) in sources.into_iter().zip(regs) {
+        *source = Source::Register(CoreId(index as u16), reg);
     }
-    // Unless an access has fixed the size, a value too wide for it is kept for the model to see.
-    let fits = accessed.is_some() || size.unsigned().cut(value) == value;
-    let value = if fits { size.signed().cut(value) } else { value };
-    Ok((Location { name, size, size_is_fixed: accessed.is_some() }, value))
+    Ok((thread, sites))
 }

@@ -1,10 +1,9 @@
 //! Folds constants and drops what nothing reads. Every access and fence stays.
 
 use fixedbitset::FixedBitSet;
-use tardis_core::Addr;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 
-use super::{Site, ZERO};
+use super::{Site, Symbols, ZERO};
 use crate::value;
 
 /// Simplifies `thread`, and renumbers the `observed` registers along with the others.
@@ -12,7 +11,7 @@ pub(super) fn simplify(
     thread: &mut Thread,
     sites: &mut Vec<Site>,
     observed: &mut [Reg],
-    locations: usize,
+    symbols: &Symbols,
 ) {
     let mut is_target = FixedBitSet::with_capacity(thread.code.len() + 1);
     for (pc, instr) in thread.code.iter().enumerate() {
@@ -23,7 +22,7 @@ pub(super) fn simplify(
             _ => {}
         }
     }
-    fold_constants(thread, &is_target, locations);
+    fold_constants(thread, &is_target, symbols);
     let keep = find_needed(thread, &is_target, observed);
     remove_others(&mut thread.code, sites, &keep);
     renumber_registers(thread, observed);
@@ -70,7 +69,7 @@ impl<'a> Parts<'a> {
     }
 }
 
-fn fold_constants(thread: &mut Thread, is_target: &FixedBitSet, locations: usize) {
+fn fold_constants(thread: &mut Thread, is_target: &FixedBitSet, symbols: &Symbols) {
     let mut known: Vec<_> = thread.registers.iter().copied().map(Some).collect();
     // Where paths meet, only the registers that are never written are known.
     let mut unwritten = known.clone();
@@ -84,8 +83,7 @@ fn fold_constants(thread: &mut Thread, is_target: &FixedBitSet, locations: usize
         let Parts { place, operands, result } = Parts::of(instr);
         if let Some(place) = place
             && let Place::Via(reg) = *place
-            && let Some(addr) =
-                known[reg.index()].and_then(|value| Addr::from_pointer(value, locations))
+            && let Some(addr) = known[reg.index()].and_then(|value| symbols.resolve(value))
         {
             *place = Place::At(addr);
         }

@@ -6,7 +6,7 @@ use tardis_core::{Addr, CoreId, Model};
 use super::Move;
 use crate::error::{Error, Result};
 use crate::lower::mixed_sizes;
-use crate::test::Source;
+use crate::test::{Location, Source};
 use crate::value::{self, MIXED_SIZES, Size};
 use crate::{Test, limits};
 
@@ -235,8 +235,13 @@ impl<'a> Machine<'a> {
         match value::pointee(pointer).filter(|(addr, _)| addr.index() < self.sizes.len()) {
             Some((addr, 0)) => Ok(addr),
             Some((addr, offset)) => {
-                let name = &self.test.locations[addr.index()].name;
-                Err(Error::unsupported(MIXED_SIZES, format!("P{core} accesses `{name}{offset:+}`")))
+                let Location { name, in_array, .. } = &self.test.locations[addr.index()];
+                let feature = if *in_array {
+                    "array indexes that are not constants within bounds"
+                } else {
+                    MIXED_SIZES
+                };
+                Err(Error::unsupported(feature, format!("P{core} accesses `{name}{offset:+}`")))
             }
             None => {
                 let pointer = pointer as i64;

@@ -69,6 +69,12 @@ impl Allowed {
         Some(moves)
     }
 
+    /// How many moves the longest of the interleavings has.
+    pub(crate) fn depth(&self) -> usize {
+        let last = self.states.iter().max_by_key(|(_, found)| found);
+        last.and_then(|(state, _)| self.interleaving(state)).map_or(0, |moves| moves.len())
+    }
+
     /// Whether some execution gets where it can never end, as when it spins on a value it missed.
     pub fn may_hang(&self) -> bool {
         self.may_hang
@@ -81,7 +87,7 @@ impl Test {
         explore(self, model).map_err(|error| error.quoting(&self.text))
     }
 
-    pub(crate) fn has_loop(&self) -> bool {
+    fn has_loop(&self) -> bool {
         let mut code = self.program.threads.iter().flat_map(|thread| thread.code.iter().zip(0..));
         code.any(|(instr, pc)| matches!(*instr, Instr::Branch { target, .. } if target <= pc))
     }

@@ -72,11 +72,13 @@ impl<'a> Header<'a> {
 fn check_variant(variant: &str) -> Result<()> {
     let feature = match variant.to_ascii_lowercase().as_str() {
         // Accesses of mixed sizes are refused where they occur.
-        "mixed" | "lkmmv1" | "lkmmv2" | "normw" => return Ok(()),
+        "mixed" | "lkmmv1" | "lkmmv2" | "normw" | "telechat" => return Ok(()),
         "vmsa" | "kvm" => "virtual memory",
         "memtag" | "mte" | "morello" => "memory tags",
         "neon" | "sve" | "sme" => "vectors",
         "self" | "ifetch" => "self-modifying code",
+        "pauth1" | "pauth2" => "pointer authentication",
+        "fatal" | "faulttonext" | "handled" | "imprecise" => "faults and exceptions",
         _ => "this variant of herd7",
     };
     Err(Error::unsupported(feature, format!("variant `{variant}`")))

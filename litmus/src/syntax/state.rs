@@ -18,6 +18,11 @@ pub(crate) enum Target<'a> {
     One(Name),
     /// A symbolic register such as `%x0`, in whichever threads use it.
     Symbolic(&'a str),
+    Array {
+        name: String,
+        length: usize,
+        values: Vec<Term>,
+    },
 }
 
 /// Everything after the code.
@@ -76,7 +81,12 @@ impl Reader {
             .transpose()?;
         let target = match cursor.try_read(|text| text.starts_with('%').then_some(text)) {
             Some(symbol) => Target::Symbolic(symbol),
-            None => Target::One(self.name(cursor)?),
+            None => match self.name(cursor)? {
+                Name::Element(name, length) => {
+                    Target::Array { name, length, values: elements(cursor, length)? }
+                }
+                name => Target::One(name),
+            },
         };
         let value = if !cursor.eat("=") {
             None
@@ -85,6 +95,9 @@ impl Reader {
             let value = constant(cursor)?;
             cursor.expect(")")?;
             Some(value)
+        } else if cursor.ahead(1) == "[" || cursor.at("&") && cursor.ahead(2) == "[" {
+            cursor.eat("&");
+            Some(Term::ValueOf(self.name(cursor)?))
         } else {
             Some(constant(cursor)?)
         };
@@ -205,9 +218,32 @@ impl Reader {
         let name = location(cursor)?;
         if bracketed {
             cursor.expect("]")?;
+        } else if cursor.eat("[") {
+            let index = cursor.read("an index", |text| text.parse().ok())?;
+            return cursor.expect("]").map(|()| Name::Element(name, index));
         }
         Ok(Name::Location(name))
     }
+}
+
+/// What follows the declaration of an array: nothing, or `= {1, 2}`.
+fn elements(cursor: &mut Cursor, length: usize) -> Result<Vec<Term>> {
+    let mut values = Vec::new();
+    let is_listed = cursor.eat("=");
+    if is_listed {
+        cursor.expect("{")?;
+        while values.is_empty() || cursor.eat(",") {
+            values.push(constant(cursor)?);
+        }
+        cursor.expect("}")?;
+    }
+    if length == 0 || is_listed && values.len() != length {
+        return Err(Error::invalid(format!(
+            "an array of {length} cannot have {} values",
+            values.len()
+        )));
+    }
+    Ok(values)
 }
 
 fn quantifier(cursor: &mut Cursor) -> Result<Quantifier> {
@@ -254,7 +290,7 @@ fn constant(cursor: &mut Cursor) -> Result<Term> {
     }
     match cursor.peek() {
         "(" => Err(Error::unsupported("virtual memory", "a page-table entry")),
-        "{" => Err(Error::unsupported("arrays and vectors", "a list of values")),
+        "{" => Err(Error::unsupported("vectors, and whole arrays as values", "a list of values")),
         _ if cursor.at_number() => cursor.number().map(Term::Integer),
         _ => {
             cursor.eat("&");
@@ -270,10 +306,10 @@ fn location(cursor: &mut Cursor) -> Result<String> {
     })?;
     let feature = match (cursor.peek(), name) {
         ("(", "PTE" | "TTD" | "PA") => "virtual memory",
+        _ if name.starts_with("pte_") || name.starts_with("phy_") => "virtual memory",
         ("(", "fault" | "Fault") => "faults and exceptions",
         ("(", "tag" | "TAG") | (":", _) => "memory tags",
         ("(", _) => "pointer authentication and shadow stacks",
-        ("[", _) => "arrays and vectors",
         ("+", _) => value::MIXED_SIZES,
         _ => return Ok(name.to_owned()),
     };

@@ -34,7 +34,7 @@ const SPECIAL: [&str; 3] = ["SP", "LR", "FP"];
 
 const REFUSED: &[(&str, &str)] = &[
     ("vectors", "v*"),
-    ("arrays and the stack", "ldm* stm* ldrd strd ldrexd strexd push pop"),
+    ("multiple loads and stores", "ldm* stm* ldrd strd ldrexd strexd push pop"),
     (CALLS, "bl blx bx"),
     (SYSTEM, "mrs msr mrc mcr svc"),
 ];

@@ -5,32 +5,33 @@ use tardis_core::program::{AluOp, Operand, Reg};
 use super::{AARCH64, SHIFTS, at_immediate, immediate};
 use crate::condition::Register;
 use crate::dialect::{and_comma, look_up};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::lower::{Emitter, ZERO};
 use crate::syntax::{Cursor, numbered};
 use crate::value::Size::{self, Bits8, Bits16, Bits32, Bits64};
 
-const STACK_POINTER: u8 = 31;
-const ZERO_REGISTER: u8 = 32;
+const ZERO_REGISTER: u8 = 0;
+const STACK_POINTER: u8 = 1;
+const X0: u8 = 2;
 
 pub(super) fn number(text: &str) -> Option<u8> {
     let others = [
-        ("lr", 30),
-        ("fp", 29),
+        ("lr", X0 + 30),
+        ("fp", X0 + 29),
         ("sp", STACK_POINTER),
         ("wsp", STACK_POINTER),
         ("xzr", ZERO_REGISTER),
         ("wzr", ZERO_REGISTER),
     ];
     let general = numbered(text, "x", 31).or_else(|| numbered(text, "w", 31));
-    general.map(|number| number as u8).or_else(|| look_up(&others, text))
+    general.map(|number| X0 + number as u8).or_else(|| look_up(&others, text))
 }
 
 pub(super) fn spell(number: u8) -> String {
     match number {
         STACK_POINTER => "SP".into(),
         ZERO_REGISTER => "XZR".into(),
-        _ => format!("X{number}"),
+        _ => format!("X{}", number - X0),
     }
 }
 
@@ -45,17 +46,6 @@ pub(super) struct Gpr {
 impl Gpr {
     pub(super) fn parse(e: &mut Emitter, cursor: &mut Cursor) -> Result<Self> {
         let text = cursor.peek();
-        let stem = text.split('.').next().unwrap_or(text);
-        if ["v", "q", "d", "s", "h", "b", "z", "p"]
-            .iter()
-            .any(|kind| numbered(stem, kind, 32).is_some())
-            || text == "{"
-        {
-            return Err(Error::unsupported("vectors", format!("`{text}`")));
-        }
-        if numbered(text, "c", 32).is_some() {
-            return Err(Error::unsupported("memory tags and capabilities", format!("`{text}`")));
-        }
         // A symbolic register may have a width: `W%name`.
         let symbolic = |text: &str| {
             Some(Register::Named(

@@ -1,0 +1,136 @@
+//! The result of one test, and of all of them.
+
+use std::path::PathBuf;
+
+use tardis_litmus::{Error, ErrorKind, Outcome, Report, Test, Verdict};
+
+use crate::output::Status;
+
+pub(super) struct Finding {
+    pub(super) file: String,
+    pub(super) name: String,
+    pub(super) answer: Result<Answer, Error>,
+    pub(super) seconds: f64,
+}
+
+pub(super) struct Answer {
+    pub(super) test: Test,
+    pub(super) report: Report,
+    /// False under `--model-only`.
+    pub(super) ran: bool,
+    /// Where each of the report's failures is saved.
+    pub(super) cases: Vec<PathBuf>,
+}
+
+impl Finding {
+    pub(super) fn status(&self) -> Status {
+        match &self.answer {
+            Ok(answer) => answer.status(),
+            Err(error) if error.kind() == ErrorKind::Limit => Status::Limit,
+            Err(_) => Status::BadInput,
+        }
+    }
+}
+
+impl Answer {
+    pub(super) fn status(&self) -> Status {
+        match self.report.verdict() {
+            Verdict::Held => Status::Held,
+            Verdict::Violated => Status::Violated,
+            Verdict::Limit(_) => Status::Limit,
+        }
+    }
+
+    /// How often `outcome` was seen. Without a protocol, each allowed state counts once.
+    pub(super) fn weight(&self, outcome: &Outcome) -> u64 {
+        if self.ran { outcome.runs + outcome.steered } else { 1 }
+    }
+
+    /// The weight of the states that satisfy the condition, and of those that do not.
+    pub(super) fn witnesses(&self) -> (u64, u64) {
+        let weight = |satisfying| {
+            let outcomes = self
+                .report
+                .outcomes
+                .iter()
+                .filter(|it| self.test.satisfies(&it.state) == satisfying);
+            outcomes.map(|outcome| self.weight(outcome)).sum()
+        };
+        (weight(true), weight(false))
+    }
+
+    /// How often the condition holds, in herd7's words.
+    pub(super) fn observation(&self) -> &'static str {
+        match self.witnesses() {
+            (0, _) => "Never",
+            (_, 0) => "Always",
+            _ => "Sometimes",
+        }
+    }
+
+    /// A sentence for each thing that went wrong.
+    pub(super) fn problems(&self) -> Vec<String> {
+        let Self { test, report, .. } = self;
+        let failures = report.failures.iter().zip(&self.cases).filter_map(|(case, path)| {
+            Some(format!("{}: {} ({})", case.property?, case.summary.as_ref()?, path.display()))
+        });
+        let states = report.outcomes.iter().filter_map(|outcome| match outcome {
+            Outcome { allowed: false, state, .. } => {
+                Some(format!("forbidden, and seen: {}", test.spell(state)))
+            }
+            Outcome { missing: true, state, .. } => {
+                Some(format!("allowed, and never seen: {}", test.spell(state)))
+            }
+            _ => None,
+        });
+        let limit = if let Verdict::Limit(limit) = report.verdict() {
+            Some(format!("nothing is proven: {limit}"))
+        } else {
+            None
+        };
+        failures.chain(states).chain(limit).collect()
+    }
+}
+
+/// How many tests ended each way, and what they took.
+#[derive(Default)]
+pub(super) struct Totals {
+    pub(super) held: u64,
+    pub(super) failed: u64,
+    pub(super) refused: u64,
+    pub(super) limited: u64,
+    pub(super) runs: u64,
+    pub(super) steered: u64,
+    pub(super) unfinished: u64,
+    pub(super) states: u64,
+}
+
+impl Totals {
+    pub(super) fn add(&mut self, finding: &Finding) {
+        *match finding.status() {
+            Status::Held => &mut self.held,
+            Status::Violated => &mut self.failed,
+            Status::BadInput => &mut self.refused,
+            Status::Limit => &mut self.limited,
+        } += 1;
+        if let Ok(Answer { report, .. }) = &finding.answer {
+            self.runs += report.runs;
+            self.steered += report.steered;
+            self.unfinished += report.unfinished;
+            self.states += report.states.unwrap_or(0) as u64;
+        }
+    }
+
+    pub(super) fn tests(&self) -> u64 {
+        self.held + self.failed + self.refused + self.limited
+    }
+
+    pub(super) fn status(&self) -> Status {
+        let counts = [
+            (self.failed, Status::Violated),
+            (self.refused, Status::BadInput),
+            (self.limited, Status::Limit),
+        ];
+        counts.into_iter().find(|&(tests, _)| tests > 0).map_or(Status::Held, |(_, status)| status)
+    }
+}

@@ -1,0 +1,170 @@
+//! `tardis litmus`
+
+mod finding;
+mod formats;
+mod select;
+mod text;
+mod workers;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use tardis_core::Protocol;
+use tardis_litmus::{Harness, Options, Report};
+
+use crate::flags::{self, Jobs, System};
+use crate::output::{BAD, Status, UNSURE};
+use crate::{cases, progress};
+use finding::{Answer, Finding, Totals};
+use select::{Input, Selection};
+
+/// Run herdtools litmus tests on the protocol, against a reference model
+///
+/// A test passes if every run passes every check, no forbidden state is seen, and every allowed
+/// state is. Whatever the flags leave unset varies from run to run.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tardis litmus
+  tardis litmus --filter SB --exact --processor tso
+  tardis litmus --generate 6 --format herd
+  tardis litmus --filter lock --model-only")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    selection: Selection,
+    /// How many random runs each test gets
+    #[arg(long, value_name = "N", default_value_t = Options::default().runs, conflicts_with_all = ["exhaustive", "model_only"])]
+    runs: u64,
+    /// It decides every run
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Search every interleaving of one system, instead of running at random
+    #[arg(long, conflicts_with = "model_only")]
+    exhaustive: bool,
+    /// Give up an exhaustive search beyond this many states
+    #[arg(long, value_name = "N", default_value_t = 5_000_000, requires = "exhaustive", value_parser = flags::up_to(u32::MAX.into()))]
+    max_states: usize,
+    /// Print the allowed states, and run nothing on the protocol
+    #[arg(long, conflicts_with = "fault")]
+    model_only: bool,
+    /// How to print the results
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    format: Format,
+    /// Print JSON Lines
+    #[arg(long, conflicts_with = "format")]
+    json: bool,
+    /// Print a histogram for every test of a suite
+    #[arg(long, short)]
+    verbose: bool,
+    #[command(flatten)]
+    jobs: Jobs,
+    /// The folder for failing cases
+    #[arg(long, value_name = "DIR", default_value = cases::DEFAULT_FOLDER)]
+    out: PathBuf,
+    #[command(flatten)]
+    system: System,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    /// Histograms and a summary
+    Text,
+    /// JSON Lines, a line a test
+    Json,
+    /// A log in the format of litmus7, for mcompare7
+    Herd,
+    /// JUnit XML, for CI
+    Junit,
+}
+
+impl Args {
+    fn options<P: Protocol>(&self) -> anyhow::Result<Options> {
+        let mut options = Options::default();
+        options.setup = self.system.testing.setup::<P>()?;
+        let space = self.system.space::<P>()?;
+        options.space = space.or(flags::fault_needs::<P>(&options.setup, space)?);
+        (options.runs, options.seed) = (self.runs, self.seed);
+        options.exhaustive = self.exhaustive.then_some(self.max_states);
+        Ok(options)
+    }
+
+    /// Reads and runs one test, unless `--filter` leaves it out.
+    fn examine<P: Protocol>(&self, input: &Input, harness: &mut Harness<P>) -> Option<Finding> {
+        let (started, test) = (Instant::now(), input.read());
+        let name = test.as_ref().map_or_else(|_| input.stem(), |test| test.name().into());
+        if !self.selection.wants(&name) && (test.is_ok() || input.exists()) {
+            return None;
+        }
+        let answer = test.and_then(|test| {
+            let model = harness.options().model();
+            let report = if self.model_only {
+                Report::of_model(model, &test.allowed(model)?)
+            } else {
+                harness.run(&test)?
+            };
+            Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new() })
+        });
+        Some(Finding {
+            file: input.label(),
+            name,
+            answer,
+            seconds: started.elapsed().as_secs_f64(),
+        })
+    }
+
+    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let (options, started) = (self.options::<P>()?, Instant::now());
+        let inputs = self.selection.inputs()?;
+        let harnesses =
+            (0..self.jobs.count().min(inputs.len())).map(|_| Harness::<P>::new(options.clone()));
+        let format = if self.json { Format::Json } else { self.format };
+        let mut printer = text::Printer::new(self.verbose || self.model_only);
+        let (bar, mut totals, mut junit) =
+            (progress::bar(Some(inputs.len() as u64)), Totals::default(), String::new());
+        let examine = |harness: &mut Harness<P>, input: &Input| self.examine(input, harness);
+        workers::in_order(&inputs, harnesses.collect::<Result<_, _>>()?, examine, |finding| {
+            bar.inc(1);
+            let Some(mut finding) = finding else { return Ok(()) };
+            totals.add(&finding);
+            bar.set_message(format!(
+                "{} of {} tests, {} failed",
+                bar.position(),
+                inputs.len(),
+                totals.failed
+            ));
+            if let Ok(answer) = &mut finding.answer {
+                let saved =
+                    answer.report.failures.iter().map(|case| cases::save::<P>(&self.out, case));
+                answer.cases = saved.collect::<anyhow::Result<_>>()?;
+            }
+            bar.suspend(|| {
+                if let Err(error) = &finding.answer {
+                    let (style, word) = if finding.status() == Status::Limit {
+                        (UNSURE, "limit")
+                    } else {
+                        (BAD, "error")
+                    };
+                    note!("{style}{word}:{style:#} {}", error.in_file(&finding.file));
+                }
+                match format {
+                    Format::Text => printer.add(finding, inputs.len()),
+                    Format::Json => say!("{}", formats::json(&finding)),
+                    Format::Herd => {
+                        formats::herd(&finding).into_iter().for_each(|log| say!("{log}"))
+                    }
+                    Format::Junit => junit += &formats::junit_case(&finding),
+                }
+            });
+            Ok(())
+        })?;
+        drop(bar);
+        self.selection.check_found(totals.tests())?;
+        let seconds = started.elapsed().as_secs_f64();
+        match format {
+            Format::Text => printer.finish::<P>(&totals, &options, seconds)?,
+            Format::Junit => say!("{}", formats::junit(&junit, &totals, seconds)),
+            Format::Json | Format::Herd => {}
+        }
+        Ok(totals.status())
+    }
+}

@@ -1,0 +1,144 @@
+//! Which tests to run.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, ensure};
+use tardis_fuzz::Shard;
+use tardis_litmus::{Error, Test, classic_suite, critical_cycles, find_tests};
+use wildmatch::WildMatch;
+
+#[derive(clap::Args)]
+pub(super) struct Selection {
+    /// Files, folders and @index lists; - is standard input [default: the built-in suite]
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Run a test for each critical cycle of up to this many edges
+    #[arg(long, value_name = "N", conflicts_with = "paths")]
+    generate: Option<usize>,
+    /// Also write the generated or built-in tests into this folder
+    #[arg(long, value_name = "DIR", conflicts_with = "paths")]
+    write: Option<PathBuf>,
+    /// Only the tests whose name contains this, or matches it if it has * or ?
+    #[arg(long, value_name = "NAME")]
+    filter: Vec<String>,
+    /// Make --filter match whole names
+    #[arg(long, requires = "filter")]
+    exact: bool,
+    /// Only every Nth test, starting with number I, counted from 0
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    shard: Option<Shard>,
+}
+
+fn shard(text: &str) -> Result<Shard, &'static str> {
+    let numbers =
+        text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    let shard = numbers.map(|(index, count)| Shard { index, count });
+    shard
+        .filter(|shard| shard.index < shard.count)
+        .ok_or("expected I/N with I from 0 to N-1, such as 0/4")
+}
+
+/// Where one test comes from.
+pub(super) enum Input {
+    File(PathBuf),
+    Stdin,
+    /// A folder or an index that could not be listed.
+    Unreadable(PathBuf, Error),
+    /// Where it is from, and the test.
+    Ready(String, Box<Test>),
+}
+
+impl Input {
+    pub(super) fn read(&self) -> Result<Test, Error> {
+        match self {
+            Self::File(path) => Test::read(File::open(path)?),
+            Self::Stdin => Test::read(std::io::stdin()),
+            Self::Unreadable(_, error) => Err(error.clone()),
+            Self::Ready(_, test) => Ok(Test::clone(test)),
+        }
+    }
+
+    pub(super) fn label(&self) -> String {
+        match self {
+            Self::File(path) | Self::Unreadable(path, _) => path.display().to_string(),
+            Self::Stdin => "-".into(),
+            Self::Ready(label, _) => label.clone(),
+        }
+    }
+
+    /// The name of a test that cannot be read.
+    pub(super) fn stem(&self) -> String {
+        Path::new(&self.label()).file_stem().unwrap_or_default().to_string_lossy().into()
+    }
+
+    pub(super) fn exists(&self) -> bool {
+        matches!(self, Self::File(path) if path.exists())
+    }
+}
+
+impl Selection {
+    pub(super) fn inputs(&self) -> anyhow::Result<Vec<Input>> {
+        let inputs = match self.generate {
+            Some(edges) => {
+                self.ready("generated", critical_cycles(edges).context("--generate")?)?
+            }
+            None if self.paths.is_empty() => self.ready("built-in", classic_suite())?,
+            None => self.paths.iter().flat_map(|path| found(path)).collect(),
+        };
+        let Shard { index, count } = self.shard.unwrap_or(Shard { index: 0, count: 1 });
+        Ok(inputs
+            .into_iter()
+            .zip(0..)
+            .filter(|(_, at)| at % count == index)
+            .map(|it| it.0)
+            .collect())
+    }
+
+    fn ready(&self, origin: &str, tests: Vec<Test>) -> anyhow::Result<Vec<Input>> {
+        let wanted = tests.into_iter().filter(|test| self.wants(test.name()));
+        let input = |test: Test| {
+            let Some(folder) = &self.write else {
+                return Ok(Input::Ready(format!("{origin}/{}", test.name()), test.into()));
+            };
+            let path = folder.join(format!("{}.litmus", test.name()));
+            let written =
+                fs::create_dir_all(folder).and_then(|()| fs::write(&path, test.to_string()));
+            written.with_context(|| format!("cannot write {}", path.display()))?;
+            Ok(Input::Ready(path.display().to_string(), test.into()))
+        };
+        wanted.map(input).collect()
+    }
+
+    pub(super) fn wants(&self, name: &str) -> bool {
+        let matches = |pattern: &String| {
+            if self.exact || pattern.contains(['*', '?']) {
+                WildMatch::new(pattern).matches(name)
+            } else {
+                name.contains(pattern)
+            }
+        };
+        self.filter.is_empty() || self.filter.iter().any(matches)
+    }
+
+    /// Running nothing must not look like success, though one shard of many may be empty.
+    pub(super) fn check_found(&self, tests: u64) -> anyhow::Result<()> {
+        ensure!(
+            tests > 0 || self.shard.is_some(),
+            "no test's name matches --filter {}",
+            self.filter.join(" or ")
+        );
+        Ok(())
+    }
+}
+
+fn found(path: &Path) -> Vec<Input> {
+    if path == Path::new("-") {
+        return vec![Input::Stdin];
+    }
+    let input = |(path, listed)| match listed {
+        Ok(()) => Input::File(path),
+        Err(error) => Input::Unreadable(path, error),
+    };
+    find_tests(path).into_iter().map(input).collect()
+}

@@ -1,0 +1,165 @@
+//! Results for people: a histogram for one test, and a line each and a summary for several.
+
+use tardis_core::{Model, Protocol};
+use tardis_litmus::{Options, Outcome};
+
+use super::finding::{Answer, Finding, Totals};
+use crate::output::{BAD, FAINT, GOOD, Status, UNSURE, count};
+use crate::render;
+
+/// Of a longer suite, only the tests that do not pass are listed.
+const LISTED_TESTS: usize = 100;
+const BAR_WIDTH: u64 = 20;
+
+pub(super) struct Printer {
+    always_histograms: bool,
+    /// The first finding waits here, in case it is the only one.
+    first: Option<Finding>,
+    several: bool,
+}
+
+impl Printer {
+    pub(super) fn new(always_histograms: bool) -> Self {
+        Self { always_histograms, first: None, several: false }
+    }
+
+    /// Prints a finding from a suite of at most `tests`.
+    pub(super) fn add(&mut self, finding: Finding, tests: usize) {
+        if self.first.is_none() && !self.several {
+            self.first = Some(finding);
+            return;
+        }
+        self.several = true;
+        for finding in self.first.take().into_iter().chain([finding]) {
+            let Ok(answer) = &finding.answer else { continue };
+            if self.always_histograms {
+                histogram(&finding.file, answer);
+                answer.problems().iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));
+                say!();
+            } else if tests <= LISTED_TESTS || answer.status() != Status::Held {
+                row(&finding, answer);
+            }
+        }
+    }
+
+    pub(super) fn finish<P: Protocol>(
+        self,
+        totals: &Totals,
+        options: &Options,
+        seconds: f64,
+    ) -> anyhow::Result<()> {
+        match &self.first {
+            Some(Finding { file, answer: Ok(answer), .. }) => only::<P>(file, answer)?,
+            Some(_) => {}
+            None => summary(totals, options, seconds),
+        }
+        Ok(())
+    }
+}
+
+fn model_name(model: Model) -> String {
+    format!("{model:?}").to_uppercase()
+}
+
+fn row(finding: &Finding, answer: &Answer) {
+    let (style, word) = match answer.status() {
+        Status::Held => (GOOD, "ok"),
+        Status::Violated => (BAD, "FAILED"),
+        Status::Limit | Status::BadInput => (UNSURE, "limit"),
+    };
+    let states = count(answer.report.outcomes.iter().filter(|it| it.observed()).count(), "state");
+    let file =
+        if answer.status() == Status::Held { String::new() } else { format!("  {}", finding.file) };
+    say!(
+        "{style}{word:<7}{style:#}{:<24} {states:>10}  {}{file}",
+        finding.name,
+        answer.observation()
+    );
+    answer.problems().iter().for_each(|problem| say!("         {problem}"));
+}
+
+fn histogram(file: &str, answer: &Answer) {
+    let Answer { test, report, ran, .. } = answer;
+    let allowed = count(report.outcomes.iter().filter(|outcome| outcome.allowed).count(), "state");
+    say!("{} ({file}): {} allows {allowed}", test.name(), model_name(report.model));
+    let most = report.outcomes.iter().map(|outcome| outcome.runs).fold(1, u64::max);
+    // One write for each test: a suite has tens of thousands of states.
+    let mut lines = String::new();
+    for outcome in &report.outcomes {
+        let mark = if test.satisfies(&outcome.state) { '*' } else { ' ' };
+        if *ran {
+            let bar = "#".repeat(outcome.runs.saturating_mul(BAR_WIDTH).div_ceil(most) as usize);
+            lines += &format!("{:>8} {FAINT}{bar:<1$}{FAINT:#}", outcome.runs, BAR_WIDTH as usize);
+        }
+        let remark = match outcome {
+            Outcome { allowed: false, .. } => format!("  {BAD}forbidden{BAD:#}"),
+            Outcome { missing: true, .. } => format!("  {BAD}never seen{BAD:#}"),
+            Outcome { steered: 1.., .. } => "  steered".into(),
+            _ => String::new(),
+        };
+        lines += &format!(" {mark} {}{remark}\n", test.spell(&outcome.state));
+    }
+    say!("{lines}{}: {}", test.condition(), answer.observation());
+}
+
+fn only<P: Protocol>(file: &str, answer: &Answer) -> anyhow::Result<()> {
+    let report = &answer.report;
+    histogram(file, answer);
+    if !answer.ran {
+        return Ok(());
+    }
+    let filtered = if report.filtered > 0 {
+        format!(", {} dropped by the filter", report.filtered)
+    } else {
+        String::new()
+    };
+    say!(
+        "{}{filtered}",
+        effort(report.runs, report.states.unwrap_or(0) as u64, report.steered, report.unfinished)
+    );
+    for (case, path) in report.failures.iter().zip(&answer.cases) {
+        say!();
+        render::failure::<P>(case, path)?;
+    }
+    let model = model_name(report.model);
+    match answer.status() {
+        Status::Held => say!(
+            "{GOOD}All held:{GOOD:#} the protocol showed the states it should under {model}, and no others."
+        ),
+        _ => answer.problems()[report.failures.len()..]
+            .iter()
+            .for_each(|problem| say!("{BAD}{problem}{BAD:#}")),
+    }
+    Ok(())
+}
+
+fn effort(runs: u64, states: u64, steered: u64, unfinished: u64) -> String {
+    let work = if states > 0 { count(states, "protocol state") } else { count(runs, "random run") };
+    let unfinished =
+        if unfinished > 0 { format!(" ({unfinished} ran out of steps)") } else { String::new() };
+    format!("{work} and {}{unfinished}", count(steered, "steered run"))
+}
+
+fn summary(totals: &Totals, options: &Options, seconds: f64) {
+    let Totals { held, failed, refused, limited, runs, steered, unfinished, states } = *totals;
+    let (tests, ran) = (count(totals.tests(), "test"), runs + states + steered > 0);
+    let work = if ran {
+        format!(", {},", effort(runs, states, steered, unfinished))
+    } else {
+        String::new()
+    };
+    say!("{tests} under {}{work} in {seconds:.2} s", model_name(options.model()));
+    match totals.status() {
+        Status::Held if ran => say!("{GOOD}All held{GOOD:#} ({}).", options.setup.checks),
+        Status::Held => {}
+        status => {
+            let (style, passed) = (
+                if status == Status::Limit { UNSURE } else { BAD },
+                if ran { "held" } else { "answered" },
+            );
+            say!(
+                "{style}{held} {passed}, {failed} failed, {refused} refused, {limited} reached a limit.{style:#}"
+            );
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! Works on several threads, and hands over the results in order.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
+use std::thread;
+
+/// Has `workers` do `work` on each of `items`, until `take` has had every result or fails.
+pub(super) fn in_order<Item: Sync, Worker: Send, Done: Send>(
+    items: &[Item],
+    mut workers: Vec<Worker>,
+    work: impl Fn(&mut Worker, &Item) -> Done + Sync,
+    mut take: impl FnMut(Done) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    if let [only] = &mut workers[..] {
+        return items.iter().try_for_each(|item| take(work(only, item)));
+    }
+    let (next, work) = (&AtomicUsize::new(0), &work);
+    thread::scope(|scope| {
+        let (sender, receiver) = mpsc::sync_channel(256);
+        for (mut worker, sender) in workers.into_iter().zip(std::iter::repeat(sender)) {
+            thread::Builder::new().spawn_scoped(scope, move || {
+                loop {
+                    let index = next.fetch_add(1, Ordering::Relaxed);
+                    if items
+                        .get(index)
+                        .is_none_or(|item| sender.send((index, work(&mut worker, item))).is_err())
+                    {
+                        return;
+                    }
+                }
+            })?;
+        }
+        let (mut early, mut wanted) = (BTreeMap::new(), 0);
+        for (index, done) in receiver {
+            early.insert(index, done);
+            while let Some(done) = early.remove(&wanted) {
+                take(done)?;
+                wanted += 1;
+            }
+        }
+        Ok(())
+    })
+}
