@@ -213,3 +213,6 @@ impl Rules for Paper {
         super::faults::all()
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,125 @@
+//! Exhaustive search: its counts, its bounds and its reduction.
+
+use tardis_checker::{Checks, Conclusion, Limit, Programs, Property, Search, Setup};
+use tardis_core::program::{Instr, Operand, Place, Reg, Thread};
+use tardis_core::{Addr, Config, Machine, Model, Network, Processor, Program, Requests, Tardis};
+
+fn search(cores: usize, addrs: usize, ops: usize) -> Search {
+    let programs = Programs::All { cores, addrs, ops, atomics: false };
+    Search::new(Setup::default(), Config::default(), programs)
+}
+
+fn states_if_all_held(search: &Search) -> usize {
+    let found = search.run::<Tardis>().unwrap();
+    assert_eq!(found.conclusion, Conclusion::Held, "{search:?}");
+    found.states
+}
+
+/// The numbers are Rumur's, for model/tardis.m.
+#[test]
+fn it_reaches_as_many_states_as_the_murphi_model() {
+    let (mut plain, mut memory, mut shared) = (search(2, 1, 2), search(2, 1, 2), search(3, 1, 1));
+    memory.config.memory = true;
+    (shared.config.requests, shared.config.capacity) = (Requests::Shared, 1);
+    for (search, states) in [(&mut plain, 19_829), (&mut memory, 154_074), (&mut shared, 17_285)] {
+        (search.reduction, search.jobs) = (false, 3);
+        assert_eq!(states_if_all_held(search), states);
+        search.reduction = true;
+        assert!(states_if_all_held(search) < states * 2 / 3);
+    }
+}
+
+#[test]
+fn every_processor_holds_with_atomics_and_rising_pts() {
+    for &processor in Machine::<Tardis>::processors() {
+        for (cores, addrs, ops, atomics) in [(2, 1, 1, true), (1, 2, 3, false)] {
+            let mut search = search(cores, addrs, ops);
+            search.programs = Programs::All { cores, addrs, ops, atomics };
+            (search.config.processor, search.config.network) = (processor, Network::PerAddress);
+            (search.config.lease, search.raise_pts) = (0, 1);
+            assert!(states_if_all_held(&search) > 1000);
+        }
+    }
+}
+
+#[test]
+fn a_bound_is_never_a_success() {
+    let (mut few_states, mut little_memory, mut long_lease) =
+        (search(2, 2, 2), search(2, 2, 2), search(1, 1, 1));
+    few_states.max_states = 100;
+    little_memory.max_bytes = 10_000;
+    long_lease.config.lease = u64::MAX;
+    for (search, limit) in [
+        (few_states, Limit::States),
+        (little_memory, Limit::Memory),
+        (long_lease, Limit::Branching),
+    ] {
+        assert_eq!(search.run::<Tardis>().unwrap().conclusion, Conclusion::Limit(limit));
+    }
+}
+
+#[test]
+fn reduction_and_jobs_change_no_verdict_on_any_fault() {
+    for fault in Machine::<Tardis>::faults() {
+        // One core with three operations, or two with two, shows all but the wrapping fault.
+        let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {
+            [(1, 3, 1), (2, 2, 0)].into_iter().find_map(|(cores, ops, raise_pts)| {
+                let mut search = search(cores, 2, ops);
+                let atomics = fault.needs.atomics.unwrap_or(false);
+                let (addrs, ops) = if atomics { (1, 2) } else { (2, ops) };
+                search.programs = Programs::All { cores, addrs, ops, atomics };
+                (search.config, search.raise_pts) = (fault.needs.config(search.config), raise_pts);
+                (search.setup.fault, search.reduction, search.jobs) =
+                    (Some(fault.name.into()), reduction, jobs);
+                match search.run::<Tardis>().unwrap().conclusion {
+                    Conclusion::Violated(case) => {
+                        Some((cores, case.firings() + case.program.ops()))
+                    }
+                    other => {
+                        assert_eq!(other, Conclusion::Held);
+                        None
+                    }
+                }
+            })
+        });
+        assert_eq!(verdicts[0], verdicts[1], "{}", fault.name);
+        assert_eq!(verdicts[0].is_none(), fault.name == "narrow-timestamps", "{}", fault.name);
+    }
+}
+
+#[test]
+fn a_livelock_is_a_prefix_and_a_loop() {
+    let mut search = search(1, 1, 1);
+    (search.setup.fault, search.setup.checks) = (Some("printed-l2evict".into()), Checks::PROGRESS);
+    search.config.memory = true;
+    let Conclusion::Violated(case) = search.run::<Tardis>().unwrap().conclusion else { panic!() };
+    assert_eq!(
+        (case.property, case.loop_start, case.schedule.len()),
+        (Some(Property::Livelock), Some(2), 7)
+    );
+}
+
+#[test]
+fn store_buffering_shows_only_under_tso() {
+    let thread = |ours, theirs| Thread {
+        registers: vec![0],
+        code: vec![
+            Instr::Store { addr: Place::At(Addr(ours)), value: Operand::Imm(1) },
+            Instr::Load { addr: Place::At(Addr(theirs)), to: Some(Reg(0)) },
+        ],
+    };
+    let mut search = search(2, 2, 2);
+    search.programs =
+        Programs::One(Program { memory: vec![0, 0], threads: vec![thread(0, 1), thread(1, 0)] });
+    search.config.lease = 0;
+    for (processor, outcomes) in
+        [(Processor::InOrder, 3), (Processor::OutOfOrder, 3), (Processor::Tso, 4)]
+    {
+        search.config.processor = processor;
+        let found = search.run::<Tardis>().unwrap();
+        assert_eq!((found.conclusion, found.final_states.len()), (Conclusion::Held, outcomes));
+    }
+    search.setup.model = Some(Model::Sc);
+    let Conclusion::Violated(case) = search.run::<Tardis>().unwrap().conclusion else { panic!() };
+    assert_eq!(case.property, Some(Property::Order));
+}
