@@ -63,7 +63,7 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
     for fault in Machine::<Tardis>::faults() {
         // One core with three operations, or two with two, shows all but the wrapping fault.
         let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {
-            [(1, 3, 1), (2, 2, 0)].into_iter().find_map(|(cores, ops, raise_pts)| {
+            [(1, 3, 2), (2, 2, 0)].into_iter().find_map(|(cores, ops, raise_pts)| {
                 let mut search = search(cores, 2, ops);
                 let atomics = fault.needs.atomics.unwrap_or(false);
                 let (addrs, ops) = if atomics { (1, 2) } else { (2, ops) };

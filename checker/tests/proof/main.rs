@@ -1,0 +1,5 @@
+//! Runs and searches of Tardis. One binary, as each compiles the whole machine.
+
+mod monitors;
+mod runs;
+mod search;

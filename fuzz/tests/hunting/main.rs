@@ -1,0 +1,5 @@
+//! Campaigns, fuzzer inputs and minimizing. One binary, as each compiles the whole machine.
+
+mod campaigns;
+mod inputs;
+mod minimizing;

@@ -1,0 +1,116 @@
+//! `fuzz`, `verify` and `faults`.
+
+use std::process::{Command, Stdio};
+
+use serde_json::json;
+
+use crate::support::Scratch;
+
+#[test]
+fn a_clean_campaign_counts_its_runs_and_rules() {
+    let summary = Scratch::new().tardis("fuzz --seed 1 --runs 2000 --json").exits(0).json();
+    let fired = summary["rules"].as_object().unwrap().values().map(|count| count.as_u64().unwrap());
+    assert!(fired.clone().all(|count| count > 0));
+    assert_eq!(summary["firings"], fired.sum::<u64>());
+    assert_eq!((&summary["runs"], &summary["failures"]), (&json!(2000), &json!([])));
+}
+
+#[test]
+fn flags_pin_the_system_and_the_summary_says_what_that_left_out() {
+    let summary =
+        Scratch::new().tardis("fuzz --runs 300 --memory off --atomics off --json").exits(0).json();
+    assert_eq!((&summary["rules"]["L2Miss"], &summary["rules"]["RmwHit"]), (&json!(0), &json!(0)));
+    assert!(summary["unreached"].to_string().contains("L2Evict in S, mts = rts"));
+}
+
+#[test]
+fn the_printed_rules_fail_and_their_cases_replay() {
+    for (fault, checks, property, most_ops, most_firings) in [
+        ("printed-loadhit", "progress", "deadlock", 4, 12),
+        ("printed-l2miss", "order", "order", 3, 18),
+        ("printed-l2evict", "progress", "livelock", 1, 16),
+    ] {
+        let scratch = Scratch::new();
+        let words = format!("fuzz --seed 7 --fault {fault} --checks {checks} --json");
+        let found = &scratch.tardis(&words).exits(1).json()["failures"][0];
+        assert!(
+            found["ops"].as_u64() <= Some(most_ops)
+                && found["firings"].as_u64() <= Some(most_firings)
+        );
+        let replayed = scratch
+            .tardis(&format!("replay --json {}", found["case"].as_str().unwrap()))
+            .exits(1)
+            .json();
+        assert_eq!(
+            (&replayed["property"], &replayed["firings"]),
+            (&json!(property), &found["firings"])
+        );
+    }
+}
+
+#[test]
+fn a_limit_is_exit_3() {
+    let scratch = Scratch::new();
+    let overflowed =
+        scratch.tardis("fuzz --seed 1 --runs 100 --lease 18446744073709551615").exits(3);
+    assert!(overflowed.out.contains("overflowed") && !overflowed.out.contains("All held"));
+    assert_eq!(scratch.tardis("verify --max-states 100 --json").exits(3).json()["complete"], false);
+    let missed = scratch.tardis("faults --fault store-at-rts --checks progress --time 0.05 --json");
+    assert_eq!(missed.exits(3).json()["caught"], false);
+}
+
+#[test]
+fn verify_is_complete_or_gives_a_case() {
+    let scratch = Scratch::new();
+    let clean = scratch.tardis("verify --addrs 1 --no-reduction --json").exits(0).json();
+    assert_eq!((&clean["states"], &clean["complete"]), (&json!(19_829), &json!(true)));
+    let broken = scratch.tardis("verify --fault printed-l2miss --json").exits(1).json();
+    scratch.tardis(&format!("replay {}", broken["failures"][0]["case"].as_str().unwrap())).exits(1);
+}
+
+#[test]
+fn bad_flags_name_their_cause() {
+    let scratch = Scratch::new();
+    for (words, cause) in [
+        ("fuzz --fault printed-lodhit", "did you mean `printed-loadhit`?"),
+        ("fuzz --cores 1025", "1..=1024"),
+        ("fuzz --capacity 0", "--capacity"),
+        ("fuzz --runs 0", "--runs"),
+        ("fuzz --time soon", "--time"),
+        ("fuzz --cores 1024 --ops 65536", "the limit is"),
+        ("verify --checks oder", "`oder` is not one of"),
+        ("faults --fault x", "faults --list"),
+    ] {
+        scratch.tardis(words).refuses(cause);
+    }
+}
+
+#[test]
+fn a_closed_pipe_changes_no_exit_status() {
+    let scratch = Scratch::new();
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = Command::new(env!("CARGO_BIN_EXE_tardis"))
+        .args(["verify", "--fault", "store-at-rts"])
+        .current_dir(scratch.path(""))
+        .stdout(writer)
+        .stderr(Stdio::piped())
+        .output()
+        .unwrap();
+    assert_eq!((output.status.code(), &*output.stderr), (Some(1), &[][..]));
+}
+
+#[test]
+fn colour_needs_a_terminal_or_asking_for() {
+    let scratch = Scratch::new();
+    let coloured = |variables: &[&str]| {
+        let mut command = scratch.command("verify --cores 1");
+        command.env_remove("NO_COLOR").envs(variables.iter().map(|name| (name, "1")));
+        command.output().unwrap().stdout.contains(&0x1b)
+    };
+    assert!(
+        coloured(&["CLICOLOR_FORCE"])
+            && !coloured(&["CLICOLOR_FORCE", "NO_COLOR"])
+            && !coloured(&[])
+    );
+}

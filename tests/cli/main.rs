@@ -1,0 +1,5 @@
+//! The `tardis` command, as users run it.
+
+mod cases;
+mod hunting;
+mod support;
