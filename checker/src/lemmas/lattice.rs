@@ -20,6 +20,9 @@ pub(super) enum Reading {
 /// The entries of Table 4 that hold of a request, a bit each. A greater bit is further down.
 type Entries = u16;
 
+const ENTRY_NAMES: [&str; 13] =
+    ["1", "2", "2a", "2b", "3", "4", "5", "6", "7", "8", "9", "10", "11"];
+
 #[inline]
 fn bits<const N: usize>(entries: [bool; N]) -> Entries {
     entries.into_iter().rev().fold(0, |bits, holds| bits << 1 | Entries::from(holds))
@@ -94,7 +97,8 @@ pub(super) struct Climb {
 /// What a step did to the requests for its address.
 #[derive(Clone, Copy)]
 pub(super) struct Moves {
-    up: bool,
+    /// A request that moved up: its core, and its entries before and after.
+    up: Option<(CoreId, Entries, Entries)>,
     down_or_excused: bool,
     uncovered: bool,
     overlapping: bool,
@@ -117,13 +121,15 @@ impl Climb {
             rule => dequeued || rule.in_protocol().is_none(),
         };
         let mut moves =
-            Moves { up: false, down_or_excused: excused, uncovered: false, overlapping: false };
+            Moves { up: None, down_or_excused: excused, uncovered: false, overlapping: false };
         for_each_request(at, self.reading, |core, after| {
             let before = self.before[core.index()];
             let same_request = before != 0 && !(dequeued && core == at.core);
             moves.uncovered |= after == 0;
             moves.overlapping |= after & after.wrapping_sub(1) != 0;
-            moves.up |= same_request & (after != 0) & (after < before);
+            if same_request & (after != 0) & (after < before) {
+                moves.up = Some((core, before, after));
+            }
             moves.down_or_excused |= same_request & (after > before);
         });
         moves
@@ -133,7 +139,18 @@ impl Climb {
 impl Moves {
     /// Its first two claims.
     pub(super) fn lemma_8(self) -> bool {
-        !self.up && self.down_or_excused
+        self.up.is_none() && self.down_or_excused
+    }
+
+    /// How Lemma 8 failed.
+    pub(super) fn in_words(self) -> String {
+        let name = |entries: Entries| ENTRY_NAMES[entries.ilog2() as usize];
+        match self.up {
+            Some((core, from, to)) => {
+                format!("{core}'s request moved up from entry {} to entry {}", name(from), name(to))
+            }
+            None => "it made none".into(),
+        }
     }
 
     pub(super) fn lemma_15(self) -> bool {

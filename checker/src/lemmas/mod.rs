@@ -138,7 +138,16 @@ impl Monitor {
             _ => format!("{} at {}", step.addr, step.core),
         };
         let property = broken.first_of(checks).expect("they meet");
-        Err(Violation::new(property, statements::summary(property, rule.name, &place)))
+        let mut summary = statements::summary(property, rule.name, &place);
+        let climb = match property {
+            Property::Lemma(8) if caches.is_shared() => Some(&self.climb),
+            Property::PrintedLemma(8) => Some(&self.printed_climb),
+            _ => None,
+        };
+        if let Some(climb) = climb {
+            summary += &format!(": {}", climb.finish(&at, dequeued).in_words());
+        }
+        Err(Violation::new(property, summary))
     }
 
     #[inline]

@@ -10,15 +10,6 @@ impl Rules for IgnoresResponse {
     fn l2_resp(&self, _: &mut L1Line, _: State, _: Block) {}
 }
 
-struct StaysBusy;
-
-impl Rules for StaysBusy {
-    fn l2_resp(&self, line: &mut L1Line, state: State, block: Block) {
-        Paper.l2_resp(line, state, block);
-        line.busy = true;
-    }
-}
-
 struct MissesTwice;
 
 impl Rules for MissesTwice {
@@ -49,9 +40,8 @@ struct MoreFaults;
 
 impl Rules for MoreFaults {
     fn faults(&self) -> Vec<(Fault, &'static dyn Rules)> {
-        let more: [(_, &dyn Rules); 5] = [
+        let more: [(_, &dyn Rules); 4] = [
             ("ignores-response", &IgnoresResponse),
-            ("stays-busy", &StaysBusy),
             ("misses-twice", &MissesTwice),
             ("never-goes-down", &NeverGoesDown),
             ("panics", &Panics),
@@ -82,8 +72,8 @@ fn each_monitor_fires() {
         (Lemma(8), "unguarded-downgrade"),
         (Lemma(8), "reqm-not-busy"),
         (Lemma(8), "never-goes-down"),
-        (Lemma(9), "l1miss-not-busy"),
-        (Lemma(10), "stays-busy"),
+        (Lemma(9), "misses-twice"),
+        (Lemma(10), "l2resp-stays-busy"),
         (Lemma(11), "shared-during-recall"),
         (Lemma(12), "l1miss-drops-pts"),
         (Lemma(13), "l1miss-drops-pts"),

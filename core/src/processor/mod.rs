@@ -99,7 +99,8 @@ impl Cpu {
                 oldest.kind == OpKind::StoreConditional && oldest.status == Status::Waiting;
             moves = self.next_move(oldest, design).map_or(moves, |next| moves.with(next, true));
             moves = moves
-                .with(RuleId::RAISE_PTS, true)
+                // Rising during a replay could force another, for ever.
+                .with(RuleId::RAISE_PTS, !oldest.replayed)
                 .with(RuleId::FAIL_SC, can_fail)
                 .with(RuleId::ISSUE, younger.iter().any(Self::can_issue_early));
         }
@@ -334,7 +335,7 @@ impl Cpu {
     /// Replay: forgets the response of the oldest instruction, a load.
     pub(crate) fn replay(&mut self) {
         let (status, data, ts) = (Status::Waiting, Data::NONE, Timestamp(0));
-        self.window[0] = Slot { status, data, ts, ..self.window[0] };
+        self.window[0] = Slot { status, data, ts, replayed: true, ..self.window[0] };
     }
 
     /// RaisePts.

@@ -82,9 +82,8 @@ impl Cpu {
         self.context.registers.iter().for_each(|&value| print.number(value));
         print.number(self.window.len() as u64);
         for slot in &self.window {
-            print.number(
-                (slot.kind as u64) << 3 | (slot.status as u64) << 1 | u64::from(slot.wrote),
-            );
+            let flags = u64::from(slot.replayed) << 1 | u64::from(slot.wrote);
+            print.number((slot.kind as u64) << 4 | (slot.status as u64) << 2 | flags);
             if slot.kind != OpKind::Fence {
                 print.addr(slot.addr);
             }

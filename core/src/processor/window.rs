@@ -22,6 +22,8 @@ pub(super) struct Slot {
     pub(super) kind: OpKind,
     pub(super) addr: Addr,
     pub(super) status: Status,
+    /// Whether it has been replayed.
+    pub(super) replayed: bool,
     /// Once answered: whether it wrote, what it read, and when.
     pub(super) wrote: bool,
     pub(super) data: Data,
@@ -61,6 +63,7 @@ pub(super) fn fetch(
                 kind,
                 addr: context.resolve(place, addrs)?,
                 status: Status::Waiting,
+                replayed: false,
                 wrote: false,
                 data: Data::NONE,
                 ts: Timestamp(0),

@@ -85,9 +85,9 @@ pub(super) const FAULTS: &[(Fault, &dyn Rules)] = seeded_faults! { Rules:
         }
     }
 
-    Fault::new("l1miss-not-busy", "L1Miss does not set busy") => {
-        fn l1_miss(&self, line: &mut L1Line, request: &Request) -> Get {
-            Paper.l1_miss(&mut line.clone(), request)
+    Fault::new("l2resp-stays-busy", "L2Resp does not clear busy") => {
+        fn l2_resp(&self, line: &mut L1Line, state: State, block: Block) {
+            *line = L1Line { state, block, ..*line };
         }
     }
 
