@@ -195,8 +195,15 @@ mod tests {
     }
 
     #[test]
+    fn a_forwarded_read_is_no_short_cut() {
+        let mut graph = two_cycles();
+        graph.add_edge(1.into(), 1.into(), Relation::Rfi);
+        assert_eq!(Peeler::default().shortest_cycle(&graph).len(), 2);
+    }
+
+    #[test]
     fn an_impatient_search_settles_for_a_cycle_but_never_for_none() {
         let length = |patience| Peeler::default().shortest_within(&two_cycles(), patience).len();
-        assert_eq!([length(0), length(1000)], [3, 2]);
+        assert_eq!([length(0), length(6), length(1000)], [3, 3, 2]);
     }
 }

@@ -2,11 +2,12 @@
 
 use fastrand::Rng;
 use proptest::prelude::*;
+use tardis_checker::logs::Format;
 use tardis_checker::{Breach, Edge, Legality, Relation, Witness};
 use tardis_core::{Model, Op, OpKind, Timestamp, Trace};
 
 use crate::generate::{self, Shape, written};
-use crate::{assert_is_cycle, brute_force, models, seeded};
+use crate::{allows, assert_is_cycle, brute_force, export, models, seeded};
 
 const STORE_BUFFERING: [&str; 4] =
     ["0 W x 1 @ 5 3", "0 R y 0 @ 0 1", "1 W y 1 @ 5 4", "1 R x 0 @ 0 2"];
@@ -155,6 +156,15 @@ fn long_runs_are_witnesses() {
         let mut ordered = witness.of(&trace);
         assert_eq!((ordered.check(model), ordered.check_acyclic(model)), (Ok(()), Ok(())));
     }
+}
+
+#[test]
+fn a_log_is_held_to_the_same_witness() {
+    let text = export(&written(&STORE_BUFFERING), Model::Tso, Format::Csv);
+    assert_eq!([allows(Model::Sc, &text), allows(Model::Tso, &text)], [false, true]);
+    let repeats = written(&["0 W x 7 @ 1 1", "0 W x 7 @ 2 2", "1 R x 7 @ 3 3", "2 R x 7 @ 1 2"]);
+    let renumbered = "0: M[0] := 1\n0: M[0] := 2\n1: M[0] == 2\n2: M[0] == 1\ncheck\n";
+    assert_eq!(export(&repeats, Model::Sc, Format::Axe), renumbered);
 }
 
 #[test]
