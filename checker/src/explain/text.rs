@@ -1,6 +1,6 @@
 //! Puts findings into words.
 
-use tardis_core::{Model, OpKind, Timestamp, Trace};
+use tardis_core::{Model, Op, OpKind, Timestamp, Trace};
 
 use super::Legality;
 use super::legality::Finding;
@@ -36,7 +36,21 @@ pub(super) fn tell_finding(
         format!("  {}: {}{when}", names.label(index), names.name(index))
     }));
     let model = model_name(model);
+    let unwritten = |op: usize| {
+        let read = &trace.ops[op];
+        let wrote_it =
+            |op: &Op| op.kind.writes() && (op.addr, op.written) == (read.addr, read.read);
+        read.kind.reads()
+            && trace.initial[read.addr.index()] != read.read
+            && !trace.ops.iter().any(wrote_it)
+    };
     lines.push(match finding.legality {
+        Legality::Illegal
+            if let [op] = finding.ops[..]
+                && unwritten(op) =>
+        {
+            format!("The execution itself is illegal: nothing wrote what {} read.", names.label(op))
+        }
         Legality::Illegal => {
             format!("The execution itself is illegal: {model} allows no order of it.")
         }

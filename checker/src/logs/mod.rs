@@ -167,7 +167,7 @@ impl Log {
                     return Err(io::Error::other("the file changed while it was being read").into());
                 }
             }
-            if self.format == Format::Csv {
+            if self.header_line.is_some_and(|header| header < line) {
                 csv::complete_row(&mut lines)?;
             }
             out.write_all(lines.text())?;

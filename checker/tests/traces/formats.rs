@@ -114,7 +114,7 @@ fn limits_are_enforced() {
 #[test]
 fn an_excerpt_keeps_the_files_own_lines() {
     let kept = [
-        "Op;Core;Addr;Value;TS;PT;Note",
+        "Op;Core;Addr;Value;TS;PT;Note 5\"",
         "init;;8;5",
         "store;0;8;6;1;1;\"a\nb\"",
         "load;0;8;5;2;2;c",

@@ -88,3 +88,10 @@ fn one_fault_in_a_long_log_is_told_apart_and_cut_out() {
         assert!(minimized(Model::Sc, &text).lines().count() <= 6);
     }
 }
+
+#[test]
+fn a_value_from_nowhere_is_illegal() {
+    let log = read(&json(&written(&["0 W x 1 @ 1 1", "1 R x 9 @ 1 1"])));
+    let Ok(Verdict::Forbidden(failure)) = log.check(Model::Sc, AMPLE) else { panic!() };
+    assert!(failure.explain().text.ends_with("illegal: nothing wrote what line 2 read.\n"));
+}
