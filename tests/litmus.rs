@@ -141,7 +141,7 @@ fn the_herd_log_counts_witnesses_as_litmus7_does() {
     assert!(log.starts_with(start), "{log}");
     assert!(
         log.contains("No\n\nWitnesses\nPositive: 3, Negative: 1\n")
-            && log.contains("Observation SB Sometimes 1 3"),
+            && log.contains("Hash=NOHASH\nObservation SB Sometimes 1 3"),
         "{log}"
     );
 }

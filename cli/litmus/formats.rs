@@ -74,7 +74,8 @@ pub(super) fn herd(finding: &Finding) -> Option<String> {
         format!("\nWitnesses\nPositive: {positive}, Negative: {negative}"),
         format!("Condition {} is {}validated", test.condition(), if holds { "" } else { "NOT " }),
     ]);
-    lines.extend(test.info("Hash").map(|hash| format!("Hash={hash}")));
+    // Without this line, mcompare7 drops a log in which two tests share a name.
+    lines.push(format!("Hash={}", test.info("Hash").unwrap_or("NOHASH")));
     lines.push(format!("Observation {name} {} {satisfying} {others}", answer.observation()));
     lines.push(format!("Time {name} {:.2}\n", finding.seconds));
     // The log has no place for a failed check.

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 pub(crate) const FILE_BYTES: usize = 1 << 20;
 pub(crate) const NESTING: usize = 100;
 pub(crate) const THREADS: usize = 64;
+pub(crate) const INITIAL_ENTRIES: usize = 10_000;
 pub(crate) const LOCATIONS: usize = 256;
 /// For each thread, after lowering.
 pub(crate) const REGISTERS: usize = 1024;

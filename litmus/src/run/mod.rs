@@ -9,7 +9,7 @@ use fastrand::Rng;
 use tardis_checker::{
     Case, Conclusion, FinalState, Limit, Programs, Property, Runner, Search, Setup, Stop,
 };
-use tardis_core::scheduler::{Pct, Scheduler, Uniform, Weighted};
+use tardis_core::scheduler::{Pct, Scheduler, Weighted};
 use tardis_core::{Config, Machine, Model, Processor, Protocol, Space, UnknownFault};
 
 use crate::error::Result;
@@ -119,12 +119,11 @@ impl<P: Protocol> Trial<'_, P> {
         let (seed, patience) = (rng.u64(..), 200 + 4 * self.length);
         let config = self.draw(rng);
         self.report.runs += 1;
-        match rng.u8(..16) {
-            0 => self.run(&config, Fair { first: Uniform::new(seed), patience, rng }, false),
-            1 => {
-                self.run(&config, Fair { first: Pct::new(seed, self.length), patience, rng }, false)
-            }
-            _ => self.run(&config, Fair { first: Weighted::new::<P>(seed), patience, rng }, false),
+        // PCT takes twice the steps, so it gets few of the runs.
+        if rng.u8(..32) == 0 {
+            self.run(&config, Fair { first: Pct::new(seed, self.length), patience, rng }, false);
+        } else {
+            self.run(&config, Fair { first: Weighted::new::<P>(seed), patience, rng }, false);
         }
     }
 

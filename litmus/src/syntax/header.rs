@@ -14,6 +14,9 @@ pub(crate) struct Header<'a> {
 impl<'a> Header<'a> {
     pub(super) fn parse(scanner: &mut Scanner<'a>) -> Result<Self> {
         scanner.skip_blanks(false)?;
+        if scanner.rest.is_empty() {
+            return Err(Error::invalid("the file holds no test").at(1));
+        }
         let first_line = scanner.line;
         let dialect = dialect::named(scanner.take_until(char::is_whitespace));
         let dialect = dialect.map_err(|error| error.at(first_line))?;

@@ -4,6 +4,7 @@ use super::{Cursor, Token, numbered};
 use crate::condition::{Name, Prop, Quantifier, Register, Term};
 use crate::dialect::Dialect;
 use crate::error::{Error, Result};
+use crate::limits;
 use crate::value::{self, Type};
 
 /// One entry of the initial state.
@@ -57,6 +58,7 @@ impl Reader {
         while !cursor.eat("}") {
             if !cursor.eat(";") {
                 entries.push(self.initial(cursor)?);
+                limits::check(entries.len(), limits::INITIAL_ENTRIES, "initial values")?;
                 if !cursor.at("}") {
                     cursor.expect(";")?;
                 }

@@ -55,7 +55,8 @@ fn a_mistake_names_its_line_and_shows_it() {
         "t.litmus:5: `mov` cannot take these operands\n    MOV [x] $1 ;"
     );
     for (text, line, cause) in [
-        ("", 1, "starts with one of"),
+        ("(* empty *)", 1, "holds no test"),
+        ("Z80 T", 1, "starts with one of"),
         ("X86 T\n{ x=1\nP0;", 2, "never closed"),
         ("X86 T\n{}\nP0|P1;\nNOP;", 4, "1 columns, not 2"),
         ("X86 T\n{}\nP0;\nNOP\nexists x=1", 4, "does not end with `;`"),
