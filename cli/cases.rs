@@ -1,14 +1,14 @@
 //! Reads and writes the files of cases.
 
-use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use tardis_checker::Case;
 use tardis_checker::logs::{self, Format};
 use tardis_core::{Protocol, text};
-use tardis_fuzz::Input;
+use tardis_fuzz::{Input, folder};
 
 use crate::flags::{self, Testing};
 
@@ -108,30 +108,10 @@ pub(crate) fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
 
 /// Saves `case` in `folder`, named by its property and contents, so that none replaces another.
 pub(crate) fn save<P: Protocol>(folder: &Path, case: &Case) -> anyhow::Result<PathBuf> {
-    let json = case.to_json::<P>();
-    let property = case.property.map_or("run".into(), String::from);
-    let path = folder.join(format!(
-        "{property}-{:08x}.json",
-        xxhash_rust::xxh3::xxh3_64(json.as_bytes()) as u32
-    ));
-    fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
-    write_atomically(&path, json.as_bytes())?;
-    Ok(path)
+    Ok(folder::save_case::<P>(folder, case)?)
 }
 
 /// Whenever the process dies, `path` holds either what it held or all of `contents`.
 pub(crate) fn write_atomically(path: &Path, contents: &[u8]) -> anyhow::Result<()> {
-    let write = || {
-        // A device or a pipe must be written to, not replaced.
-        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
-            return fs::write(path, contents);
-        }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let mut file = tempfile::Builder::new()
-            .make_in(folder.unwrap_or(Path::new(".")), |name| File::create_new(name))?;
-        file.write_all(contents)?;
-        file.as_file().sync_all()?;
-        file.persist(path).map(drop).map_err(|failed| failed.error)
-    };
-    write().map_err(|error| anyhow!("cannot write {}: {error}", path.display()))
+    Ok(folder::write_atomically(path, contents)?)
 }

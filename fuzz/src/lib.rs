@@ -18,12 +18,13 @@
 //! ```
 
 mod campaign;
+pub mod folder;
 mod generate;
 mod input;
 mod minimize;
 mod target;
 
-pub use campaign::{Campaign, Failure, Shard, Strategy, Summary};
+pub use campaign::{BadShard, Campaign, Failure, Shard, Strategy, Summary};
 pub use input::Input;
 pub use minimize::{minimize, shrink};
 pub use target::{fuzz_target, setup_from_env};

@@ -1,13 +1,14 @@
 //! A campaign: many numbered runs, each a function of the seed and its number.
 
 mod batch;
+mod shard;
 mod summary;
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
@@ -15,7 +16,14 @@ use tardis_checker::Setup;
 use tardis_core::{Protocol, Space, UnknownFault};
 
 use batch::Hunter;
+pub use shard::{BadShard, Shard};
 pub use summary::{Failure, Summary};
+
+/// The longest that a watcher goes without a look at the summary.
+const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+
+/// Sees a summary as it grows, always of an unbroken sequence of runs, and may end the campaign.
+pub(crate) type Watch<'a> = &'a mut dyn FnMut(&Summary) -> ControlFlow<()>;
 
 /// How the steps of a run are chosen. docs/fuzzing.md compares them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,15 +39,6 @@ pub enum Strategy {
     Pct,
     /// Weighted, but preferring the coverage points reached least.
     Guided,
-}
-
-/// One of several disjoint parts of a campaign: every `count`th run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Shard {
-    /// Which part, from 0.
-    pub index: u64,
-    /// How many parts there are.
-    pub count: u64,
 }
 
 /// What to fuzz, and for how long.
@@ -81,7 +80,7 @@ impl Default for Campaign {
             fail_fast: true,
             minimize: true,
             jobs: 1,
-            shard: Shard { index: 0, count: 1 },
+            shard: Shard::WHOLE,
         }
     }
 }
@@ -89,28 +88,40 @@ impl Default for Campaign {
 impl Campaign {
     /// Fuzzes `P`.
     pub fn run<P: Protocol>(&self) -> Result<Summary, UnknownFault> {
-        self.resume::<P>(Summary::default(), &mut |_| ControlFlow::Continue(()))
+        self.resume::<P>(Summary::default(), Duration::ZERO, &mut |_| ControlFlow::Continue(()))
     }
 
     /// How many runs fall to its shard.
     #[doc(hidden)]
     pub fn own_runs(&self) -> Option<u64> {
-        self.runs.map(|runs| runs.saturating_sub(self.shard.index).div_ceil(self.shard.count))
+        self.runs.map(|runs| self.shard.share(runs))
     }
 
-    /// Goes on from where `summary` ends. `watch` sees the summary as it grows, always of an
-    /// unbroken sequence of runs, and may end the campaign.
-    #[doc(hidden)]
-    pub fn resume<P: Protocol>(
+    /// Whether no run is left to do, after `spent` on those of `summary`.
+    pub(crate) fn is_over(&self, summary: &Summary, spent: Duration) -> bool {
+        self.own_runs().is_some_and(|runs| summary.runs >= runs)
+            || self.time.is_some_and(|time| spent >= time)
+            || self.fail_fast && !summary.failures.is_empty()
+    }
+
+    /// Goes on from where `summary` ends, which took `spent`. `watch` sees each new failure both
+    /// before and after it is minimized.
+    pub(crate) fn resume<P: Protocol>(
         &self,
         mut summary: Summary,
-        watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
+        spent: Duration,
+        watch: Watch<'_>,
     ) -> Result<Summary, UnknownFault> {
         let hunters = (0..self.jobs.max(1)).map(|_| Hunter::<P>::new(self));
         let hunters = hunters.collect::<Result<Vec<_>, _>>()?;
-        let deadline = self.time.and_then(|time| Instant::now().checked_add(time));
-        let (end, size) = (self.own_runs().unwrap_or(u64::MAX), self.batch_size());
-        let (next, ended) = (AtomicU64::new(summary.runs), AtomicBool::new(false));
+        let deadline =
+            self.time.and_then(|time| Instant::now().checked_add(time.saturating_sub(spent)));
+        if settle::<P>(&mut summary, watch).is_break() || self.is_over(&summary, spent) {
+            return Ok(summary);
+        }
+        let (done, end, size) =
+            (summary.runs, self.own_runs().unwrap_or(u64::MAX), self.batch_size());
+        let (next, ended) = (AtomicU64::new(done - done % size), AtomicBool::new(false));
         std::thread::scope(|scope| {
             // Bounded, so that memory stays flat while a failure is minimized.
             let (sender, batches) = mpsc::sync_channel(4 * hunters.len());
@@ -122,11 +133,11 @@ impl Campaign {
                         if first >= end {
                             break;
                         }
-                        let batch = hunter.run(first..end.min(first + size));
+                        let batch = rest_of_batch(&mut hunter, first..end.min(first + size), done);
                         let failed = self.fail_fast && !batch.failures.is_empty();
                         let late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
                         ended.fetch_or(failed || late, Relaxed);
-                        if sender.send((first, batch)).is_err() {
+                        if sender.send((first.max(done), batch)).is_err() {
                             break;
                         }
                     }
@@ -134,16 +145,23 @@ impl Campaign {
             }
             drop(sender);
             let mut early = BTreeMap::new();
-            for (first, batch) in batches {
-                early.insert(first, batch);
-                while let Some(mut batch) = early.remove(&summary.runs) {
-                    let failed = !batch.failures.is_empty();
-                    self.minimize_news::<P>(&mut batch, &summary);
+            loop {
+                if let Some(mut batch) = early.remove(&summary.runs) {
+                    self.mark_unminimized(&mut batch);
                     summary.merge(batch);
-                    ended.fetch_or(watch(&summary).is_break(), Relaxed);
-                    if failed && self.fail_fast {
-                        return;
+                } else {
+                    match batches.recv_timeout(WATCH_INTERVAL) {
+                        Ok((first, batch)) => {
+                            early.insert(first, batch);
+                            continue;
+                        }
+                        Err(RecvTimeoutError::Timeout) => {}
+                        Err(RecvTimeoutError::Disconnected) => return,
                     }
+                }
+                ended.fetch_or(settle::<P>(&mut summary, watch).is_break(), Relaxed);
+                if self.fail_fast && !summary.failures.is_empty() {
+                    return;
                 }
             }
         });
@@ -157,12 +175,41 @@ impl Campaign {
         (32_768 / work.max(1)).clamp(1, 1024) as u64
     }
 
-    fn minimize_news<P: Protocol>(&self, batch: &mut Summary, known: &Summary) {
-        let news = batch.failures.iter_mut().filter(|new| known.like(new).is_none());
-        for failure in news.filter(|_| self.minimize) {
-            if let Ok(Some(minimized)) = crate::minimize::<P>(&failure.case) {
-                failure.case = minimized;
-            }
-        }
+    fn mark_unminimized(&self, batch: &mut Summary) {
+        let failed = batch.failures.iter().filter_map(|failure| failure.case.property);
+        batch.unminimized.extend(failed.filter(|_| self.minimize));
     }
+}
+
+/// The runs of `batch` from `done` on. Feedback flows from a batch's first run, so an earlier
+/// campaign that ended within it has its runs done again, though not counted again.
+fn rest_of_batch<P: Protocol>(hunter: &mut Hunter<'_, P>, batch: Range<u64>, done: u64) -> Summary {
+    let mut summary = hunter.run(batch.clone());
+    if batch.start < done {
+        summary.discount(&hunter.run(batch.start..done));
+    }
+    summary
+}
+
+/// Shows `summary` to `watch`, and again as each of its failures is minimized.
+fn settle<P: Protocol>(summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<()> {
+    watch(summary)?;
+    while let Some(position) = summary.failures.iter().position(|it| summary.is_unminimized(it)) {
+        let (case, (sender, result)) = (summary.failures[position].case.clone(), mpsc::channel());
+        // A large case can take minutes, which a campaign that is told to end does not wait for.
+        std::thread::spawn(move || _ = sender.send(crate::minimize::<P>(&case)));
+        let minimized = loop {
+            match result.recv_timeout(WATCH_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => watch(summary)?,
+                ended => break ended,
+            }
+        };
+        let case = &mut summary.failures[position].case;
+        summary.unminimized.retain(|&property| Some(property) != case.property);
+        if let Ok(Ok(Some(minimized))) = minimized {
+            *case = minimized;
+        }
+        watch(summary)?;
+    }
+    ControlFlow::Continue(())
 }

@@ -1,0 +1,215 @@
+//! `tardis fuzz`
+
+mod interrupt;
+mod outcome;
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{bail, ensure};
+use tardis_core::Protocol;
+use tardis_fuzz::folder::{Flags, Folder, Plan, Record};
+use tardis_fuzz::{Campaign, Shard, Strategy};
+
+use crate::flags::{self, Jobs, Size, System};
+use crate::output::{Status, count};
+use crate::{cases, progress, render};
+use interrupt::Interrupt;
+pub(crate) use outcome::Outcome;
+
+/// Run random programs under random schedules, and minimize what fails
+///
+/// Whatever the flags leave unset varies from run to run.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tardis fuzz --time 1s
+  tardis fuzz --seed 1 --runs 1000 --processor tso
+  tardis fuzz --fault printed-l2miss --checks order
+  tardis fuzz --seed 1 --runs 4000 --shard 1/4 --out shard-1 --resume")]
+pub(crate) struct Args {
+    /// With --runs, it decides the result [default: random]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Do this many runs, whatever fails
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..1 << 60))]
+    runs: Option<u64>,
+    /// End after this long, such as 90s or 8h [default: 10s, without --runs]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    time: Option<Duration>,
+    /// End at the first failure [default, without --runs]
+    #[arg(long, conflicts_with = "keep_going")]
+    fail_fast: bool,
+    /// Go on after a failure [default, with --runs]
+    #[arg(long)]
+    keep_going: bool,
+    /// Save failures as they were found
+    #[arg(long)]
+    no_minimize: bool,
+    #[command(flatten)]
+    scheduling: Scheduling,
+    #[command(flatten)]
+    jobs: Jobs,
+    /// Keep the cases, coverage and progress in this folder [default: only cases, in tardis-out]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Continue the campaign in --out, if any; a larger --runs extends it, and --time gives it that
+    /// much longer
+    #[arg(long, requires = "out")]
+    resume: bool,
+    /// Do only part I of N of the runs, for `merge` to join; number them from 0 or from 1
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    size: Size,
+    #[command(flatten)]
+    system: System,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Scheduling {
+    /// How steps are chosen [default: weighted]
+    #[arg(long, value_parser = flags::one_of(&[
+        ("uniform", Strategy::Uniform),
+        ("weighted", Strategy::Weighted),
+        ("pct", Strategy::Pct),
+        ("guided", Strategy::Guided),
+    ]))]
+    pub(crate) scheduler: Option<Strategy>,
+}
+
+/// A time such as `90s`; a bare number is seconds.
+pub(crate) fn duration(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let time = seconds.map_or_else(|| humantime::parse_duration(text), Ok);
+    Some(time.map_err(|error| error.to_string())?)
+        .filter(|time| !time.is_zero())
+        .ok_or("it must not be 0".into())
+}
+
+/// Makes room in `folder` for a new campaign.
+pub(crate) fn set_aside(folder: &Folder) -> anyhow::Result<()> {
+    if let Some(aside) = folder.set_aside()? {
+        note!("note: the folder held an earlier campaign, which is now in {}", aside.display());
+    }
+    Ok(())
+}
+
+impl Args {
+    /// `base`, with whatever these flags set but for its limits.
+    fn over<P: Protocol>(&self, mut base: Campaign) -> anyhow::Result<Campaign> {
+        base.setup = self.system.testing.over::<P>(base.setup)?;
+        base.space = self.size.space()?.or(self.system.space::<P>()?).or(base.space);
+        base.strategy = self.scheduling.scheduler.unwrap_or(base.strategy);
+        base.seed = self.seed.unwrap_or(base.seed);
+        base.shard = self.shard.unwrap_or(base.shard);
+        base.fail_fast = self.fail_fast || base.fail_fast && !self.keep_going;
+        base.minimize &= !self.no_minimize;
+        base.jobs = self.jobs.count();
+        Ok(base)
+    }
+
+    fn fresh<P: Protocol>(&self) -> anyhow::Result<Campaign> {
+        let mut base = Campaign::default();
+        base.seed = fastrand::u32(..).into();
+        base.runs = self.runs;
+        base.time = self.time.or(base.time.filter(|_| self.runs.is_none()));
+        base.fail_fast = self.runs.is_none();
+        ensure!(
+            self.seed.is_some() || self.shard.is_none(),
+            "--shard needs --seed, the same for every shard, so that they split one campaign"
+        );
+        self.over::<P>(base)
+    }
+
+    fn resumed<P: Protocol>(&self, record: &Record, folder: &Path) -> anyhow::Result<Campaign> {
+        let (saved, name) = (record.campaign(folder)?, folder.display());
+        let mut campaign = self.over::<P>(saved.clone())?;
+        if self.runs.is_some() {
+            (campaign.runs, campaign.time) = (self.runs, None);
+        }
+        campaign.time = self.time.map(|more| more.saturating_add(record.time())).or(campaign.time);
+        let shards = [saved.shard, campaign.shard].map(|shard| match shard {
+            Shard::WHOLE => "no --shard".into(),
+            shard => format!("--shard {shard}"),
+        });
+        let runs = [saved.runs, campaign.runs].map(|runs| format!("--runs {}", runs.unwrap_or(0)));
+        let conflict = Flags::of(saved)
+            .difference(&Flags::of(&campaign))
+            .or((saved.shard != campaign.shard).then_some(shards))
+            .or((campaign.runs < saved.runs).then_some(runs));
+        if let Some([was, is]) = conflict {
+            bail!("the campaign in {name} has {was}, so it cannot be resumed with {is}");
+        }
+        let done = record.summary().runs;
+        ensure!(
+            campaign.own_runs().is_none_or(|runs| runs >= done),
+            "the campaign in {name} has done {}, which is more than --runs gives it",
+            count(done, "run")
+        );
+        Ok(campaign)
+    }
+
+    /// Where results go, and the campaign as far as it has got.
+    fn begin<P: Protocol>(&self) -> anyhow::Result<(Folder, Record)> {
+        let Some(path) = &self.out else {
+            let shared = Folder::for_cases(Path::new(cases::DEFAULT_FOLDER));
+            return Ok((shared, Record::of(self.fresh::<P>()?)));
+        };
+        // Bad flags must leave no folder behind.
+        if !self.resume || !path.exists() {
+            self.fresh::<P>()?;
+        }
+        let mut folder = Folder::claim(path)?;
+        let saved = if self.resume { Record::find::<P>(path)? } else { None };
+        let mut record = if let Some(mut record) = saved {
+            record.plan = Plan::Fuzz(self.resumed::<P>(&record, path)?);
+            record
+        } else {
+            set_aside(&folder)?;
+            Record::of(self.fresh::<P>()?)
+        };
+        // It may have been given more to do.
+        if let Plan::Fuzz(Campaign { shard, .. }) = record.plan {
+            record.part_mut(shard).finished = false;
+        }
+        // A full disk shows now, and not after the first failure.
+        folder.save::<P>(&mut record)?;
+        Ok((folder, record))
+    }
+
+    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let interrupt = Interrupt::catch()?;
+        let (mut folder, mut record) = self.begin::<P>()?;
+        let Plan::Fuzz(campaign) = record.plan.clone() else { unreachable!("it was just planned") };
+        flags::fault_needs::<P>(&campaign.setup, campaign.space)?;
+        let bar = progress::bar(campaign.own_runs());
+        let saved = folder.fuzz::<P>(&mut record, &mut |summary| {
+            let (runs, failures) =
+                (count(summary.runs, "run"), count(summary.failures.len(), "failure"));
+            bar.set_position(summary.runs);
+            bar.set_message(format!("{runs}, {failures}"));
+            if interrupt.happened() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        drop(bar);
+        let outcome = Outcome::new(&campaign, &record, record.unfinished().is_empty());
+        if self.json {
+            let mut json = outcome.json::<P>();
+            json["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
+            say!("{json}");
+        } else {
+            outcome.print::<P>()?;
+            outcome.print_ending();
+            if let Some(out) = self.out.filter(|_| !outcome.complete) {
+                let out = render::quoted(&out.to_string_lossy());
+                say!("Continue it: {} fuzz --resume --out {out}", render::this_program());
+            }
+        }
+        saved?;
+        Ok(outcome.status())
+    }
+}

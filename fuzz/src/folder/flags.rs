@@ -1,0 +1,81 @@
+//! What makes two campaigns the same one.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tardis_checker::Setup;
+use tardis_core::{MAX_ADDRS, MAX_CORES, Machine, Protocol, Space};
+
+use crate::{Campaign, Strategy};
+
+/// The values that decide what each run does, under the names of their command-line flags.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[doc(hidden)]
+pub struct Flags(Map<String, Value>);
+
+#[derive(Serialize, Deserialize)]
+struct FuzzFlags {
+    seed: u64,
+    scheduler: Strategy,
+    minimize: bool,
+    #[serde(flatten)]
+    setup: Setup,
+    #[serde(flatten)]
+    space: Space,
+}
+
+impl Flags {
+    /// The fields that are set, in any of `groups`.
+    pub fn new(groups: impl IntoIterator<Item = Value>) -> Self {
+        let fields = groups.into_iter().filter_map(|group| group.as_object().cloned()).flatten();
+        Self(fields.filter(|(_, value)| !value.is_null()).collect())
+    }
+
+    pub fn of(campaign: &Campaign) -> Self {
+        let Campaign { seed, strategy: scheduler, minimize, space, .. } = *campaign;
+        let flags = FuzzFlags { seed, scheduler, minimize, setup: campaign.setup.clone(), space };
+        Self::new([serde_json::json!(flags)])
+    }
+
+    pub fn get(&self, name: &str) -> &Value {
+        self.0.get(name).unwrap_or(&Value::Null)
+    }
+
+    /// The first flag that differs, in words: as it is here, and as it is in `other`.
+    pub fn difference(&self, other: &Self) -> Option<[String; 2]> {
+        let mut names = self.0.keys().chain(other.0.keys());
+        let name = names.find(|name| self.get(name) != other.get(name))?;
+        Some([self, other].map(|flags| match (name.as_str(), flags.get(name)) {
+            ("minimize", Value::Bool(true)) => "no --no-minimize".into(),
+            ("minimize", _) => "--no-minimize".into(),
+            ("tests", Value::String(tests)) => tests.clone(),
+            ("model-only", Value::Bool(true)) => "--model-only".into(),
+            (_, Value::Null) => format!("no --{name}"),
+            (_, Value::Bool(on)) => format!("--{name} {}", if *on { "on" } else { "off" }),
+            (_, Value::String(value)) => format!("--{name} {value}"),
+            (_, value) => format!("--{name} {value}"),
+        }))
+    }
+
+    /// The campaign that has these flags, if it could run on `P`.
+    pub(super) fn campaign<P: Protocol>(&self) -> Result<Campaign, String> {
+        let FuzzFlags { seed, scheduler: strategy, minimize, setup, space } =
+            serde_json::from_value(self.0.clone().into()).map_err(|error| error.to_string())?;
+        if let Some(name) = &setup.fault {
+            Machine::<P>::fault(name).map_err(|error| error.to_string())?;
+        }
+        for (name, size, most) in [
+            ("cores", space.cores, MAX_CORES),
+            ("addrs", space.addrs, MAX_ADDRS),
+            ("ops", space.ops, 1 << 16),
+            ("capacity", space.capacity, u32::MAX as usize),
+        ] {
+            if size.is_some_and(|size| !(1..=most).contains(&size)) {
+                return Err(format!("`{name}` is not from 1 to {most}"));
+            }
+        }
+        if space.processor.is_some_and(|chosen| !Machine::<P>::processors().contains(&chosen)) {
+            return Err(format!("{} has no logical time, which `processor` needs", P::name()));
+        }
+        Ok(Campaign { seed, strategy, minimize, setup, space, ..Campaign::default() })
+    }
+}

@@ -1,0 +1,59 @@
+//! Joins the shards of a campaign.
+
+use std::path::Path;
+
+use super::{FolderError, Part, Plan, Record};
+use crate::Shard;
+
+impl Record {
+    /// Adds the shards of `other`, which was read from `folder`. Of two copies of a shard, the one
+    /// that got further counts, as it has done all the runs of the other.
+    pub fn merge(&mut self, mut other: Self, folder: &Path) -> Result<(), FolderError> {
+        if let Some([ours, theirs]) = self.difference(&other) {
+            let cause = format!(
+                "it is of another campaign: it has {theirs}, and the folders before it have {ours}"
+            );
+            return Err(FolderError::unusable(folder, cause));
+        }
+        if let (Plan::Fuzz(ours), Plan::Fuzz(theirs)) = (&self.plan, &other.plan)
+            && let Some(runs) = ours.runs.max(theirs.runs)
+        {
+            self.extend(runs);
+            other.extend(runs);
+        }
+        let progress = |part: &Part| (part.summary.runs, part.tests.len(), part.finished);
+        for (index, part) in other.parts {
+            if self.parts.get(&index).is_none_or(|known| progress(known) < progress(&part)) {
+                self.parts.insert(index, part);
+            }
+        }
+        self.files.clear();
+        Ok(())
+    }
+
+    fn difference(&self, other: &Self) -> Option<[String; 2]> {
+        let both = [self, other];
+        let work = both.map(|record| match record.plan {
+            Plan::Fuzz(_) => "fuzzing runs".to_owned(),
+            Plan::Litmus(_) => "litmus tests".to_owned(),
+        });
+        let split = both.map(|record| match record.shards {
+            1 => "no --shard".to_owned(),
+            count => format!("--shard I/{count}"),
+        });
+        let differing = [work, split].into_iter().find(|[ours, theirs]| ours != theirs);
+        differing.or_else(|| self.plan.flags().difference(&other.plan.flags()))
+    }
+
+    /// Once one shard has been given more runs, the others are unfinished until they have too.
+    fn extend(&mut self, runs: u64) {
+        if let Plan::Fuzz(campaign) = &mut self.plan
+            && campaign.runs.replace(runs) != Some(runs)
+        {
+            for (&index, part) in &mut self.parts {
+                part.finished &=
+                    part.summary.runs >= Shard { index, count: self.shards }.share(runs);
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Campaign folders: the cases, coverage and progress of a campaign, safe from a kill.
+//!
+//! ```
+//! use std::ops::ControlFlow;
+//! use tardis_core::Tardis;
+//! use tardis_fuzz::Campaign;
+//! use tardis_fuzz::folder::{Folder, Record};
+//!
+//! let scratch = tempfile::tempdir()?;
+//! let mut campaign = Campaign::default();
+//! campaign.runs = Some(100);
+//!
+//! let mut folder = Folder::claim(scratch.path())?;
+//! let mut record = Record::find::<Tardis>(scratch.path())?.unwrap_or(Record::of(campaign));
+//! folder.fuzz::<Tardis>(&mut record, &mut |_| ControlFlow::Continue(()))?;
+//!
+//! assert_eq!(Record::open::<Tardis>(scratch.path())?.summary().runs, 100);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+mod files;
+mod flags;
+mod merge;
+mod read;
+mod record;
+mod stored;
+mod write;
+
+use std::fs::{self, File, TryLockError};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use tardis_core::Protocol;
+
+use crate::Summary;
+pub use error::FolderError;
+pub use files::{save_case, write_atomically};
+pub use flags::Flags;
+pub use record::{Part, Plan, Record, TestResult, TestVerdict};
+use stored::{RECORD_FILE, Stored};
+
+/// The most work that a kill can undo, unless saving is slow.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
+/// How long a process that was just killed may take to let go of its folder.
+const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+
+/// A folder that results are written to.
+#[derive(Debug)]
+pub struct Folder {
+    path: PathBuf,
+    /// Without it, the folder is shared, and gets cases only.
+    lock: Option<File>,
+    next_checkpoint: Instant,
+}
+
+impl Folder {
+    /// Makes the folder if need be, and keeps other campaigns out of it until this is dropped.
+    pub fn claim(path: &Path) -> Result<Self, FolderError> {
+        files::make_folder(path)?;
+        let (name, started) = (path.join(".lock"), Instant::now());
+        let lock = File::options().create(true).append(true).open(&name);
+        let lock = lock.map_err(FolderError::io("write in", path))?;
+        // Any other error is from a file system without locks, as some clusters have.
+        while let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            if started.elapsed() > LOCK_PATIENCE {
+                return Err(FolderError::Busy(path.into()));
+            }
+            std::thread::sleep(LOCK_PATIENCE / 50);
+        }
+        Ok(Self { lock: Some(lock), ..Self::for_cases(path) })
+    }
+
+    /// A folder that any number of campaigns share. It gets no record, and is made by its first case.
+    pub fn for_cases(path: &Path) -> Self {
+        Self { path: path.into(), lock: None, next_checkpoint: Instant::now() }
+    }
+
+    /// Moves the campaign that it holds, if any, to a new folder within it, which it returns.
+    /// The cases are copied, so that the paths printed for them stay true.
+    pub fn set_aside(&self) -> Result<Option<PathBuf>, FolderError> {
+        let Some(stored) = Stored::find(&self.path)? else { return Ok(None) };
+        let mut names = (1_u64..).map(|number| self.path.join(format!("earlier-{number}")));
+        let aside = names.find(|name| name.symlink_metadata().is_err()).expect("they are endless");
+        files::make_folder(&aside)?;
+        for name in stored.files().filter(|name| self.path.join(name).exists()) {
+            let (from, to) = (self.path.join(name), aside.join(name));
+            files::keep(&to, &fs::read(&from).map_err(FolderError::io("read", &from))?)?;
+        }
+        let record = self.path.join(RECORD_FILE);
+        fs::rename(&record, aside.join(RECORD_FILE)).map_err(FolderError::io("move", &record))?;
+        Ok(Some(aside))
+    }
+
+    /// Whether it is time to save progress.
+    #[doc(hidden)]
+    pub fn is_due(&self) -> bool {
+        Instant::now() >= self.next_checkpoint
+    }
+
+    /// Writes the cases of `record`, notes there where they are, and then writes `record`.
+    pub fn save<P: Protocol>(&mut self, record: &mut Record) -> Result<(), FolderError> {
+        let started = Instant::now();
+        record.save_cases::<P>(&self.path)?;
+        if self.lock.is_some() {
+            let text = record.to_json::<P>(&self.path);
+            write_atomically(&self.path.join(RECORD_FILE), text.as_bytes())?;
+        }
+        self.next_checkpoint = Instant::now() + CHECKPOINT_INTERVAL.max(20 * started.elapsed());
+        Ok(())
+    }
+
+    /// Runs what is left of the campaign of `record`, saving as it goes. `watch` sees the summary
+    /// as it grows, and may end it early. After an error, `record` still has all that was found.
+    pub fn fuzz<P: Protocol>(
+        &mut self,
+        record: &mut Record,
+        watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
+    ) -> Result<(), FolderError> {
+        let campaign = record.campaign(&self.path)?.clone();
+        let (before, spent, started) = (record.summary(), record.time(), Instant::now());
+        let update = |record: &mut Record, summary: &Summary| {
+            let time = spent + started.elapsed();
+            let finished = campaign.is_over(summary, time) && summary.unminimized.is_empty();
+            let part = Part { finished, time, summary: summary.clone(), tests: Vec::new() };
+            record.parts.insert(campaign.shard.index, part);
+        };
+        let cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
+        let (mut saved_cases, mut saved) = (cases(&before), Ok(()));
+        let summary = campaign.resume::<P>(before, spent, &mut |summary| {
+            // Only a record can tell a case as found from the minimized one that follows it.
+            let wanted = self.lock.is_some() || summary.unminimized.is_empty();
+            if saved.is_ok() && wanted && (self.is_due() || cases(summary) != saved_cases) {
+                update(record, summary);
+                (saved_cases, saved) = (cases(summary), self.save::<P>(record));
+            }
+            if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
+        })?;
+        update(record, &summary);
+        saved.and(self.save::<P>(record))
+    }
+}

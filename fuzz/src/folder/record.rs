@@ -1,0 +1,154 @@
+//! What a campaign folder holds.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tardis_checker::{Case, Property};
+
+use super::{Flags, FolderError};
+use crate::{Campaign, Failure, Shard, Summary};
+
+/// A campaign, and the results of one or more of its shards.
+#[derive(Clone, Debug)]
+pub struct Record {
+    /// What was to be done.
+    pub plan: Plan,
+    pub(super) shards: u64,
+    /// By the shard's index. Kept apart, so that no merge can count one twice.
+    pub(super) parts: BTreeMap<u64, Part>,
+    /// Where the case of each of the summary's failures is saved.
+    pub(super) files: BTreeMap<Property, PathBuf>,
+}
+
+/// What a campaign was to do.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Plan {
+    /// Fuzzing.
+    Fuzz(Campaign),
+    /// A suite of litmus tests.
+    #[doc(hidden)]
+    Litmus(Flags),
+}
+
+/// How far one shard got.
+#[derive(Clone, Debug, Default)]
+#[doc(hidden)]
+pub struct Part {
+    pub finished: bool,
+    pub time: Duration,
+    /// Empty for litmus tests.
+    pub summary: Summary,
+    /// Empty for fuzzing.
+    pub tests: Vec<TestResult>,
+}
+
+/// How one litmus test ended.
+#[derive(Clone, Debug)]
+#[doc(hidden)]
+pub struct TestResult {
+    /// Its place in the whole suite.
+    pub position: u64,
+    pub verdict: TestVerdict,
+    /// What `litmus --json` prints for it.
+    pub line: Map<String, Value>,
+    /// Its failing cases, and where each is saved.
+    pub cases: Vec<(Case, PathBuf)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[doc(hidden)]
+pub enum TestVerdict {
+    Held,
+    Limit,
+    Refused,
+    Violated,
+}
+
+impl Plan {
+    pub(super) fn flags(&self) -> Flags {
+        match self {
+            Self::Fuzz(campaign) => Flags::of(campaign),
+            Self::Litmus(flags) => flags.clone(),
+        }
+    }
+}
+
+impl Record {
+    /// A campaign that has not begun.
+    pub fn of(campaign: Campaign) -> Self {
+        let shard = campaign.shard;
+        Self::new(Plan::Fuzz(campaign), shard)
+    }
+
+    #[doc(hidden)]
+    pub fn new(plan: Plan, shard: Shard) -> Self {
+        let parts = [(shard.index, Part::default())].into();
+        Self { plan, shards: shard.count, parts, files: BTreeMap::new() }
+    }
+
+    #[doc(hidden)]
+    pub fn part_mut(&mut self, shard: Shard) -> &mut Part {
+        self.parts.entry(shard.index).or_default()
+    }
+
+    /// The campaign, if this record of `folder` is one that can be resumed.
+    #[doc(hidden)]
+    pub fn campaign(&self, folder: &Path) -> Result<&Campaign, FolderError> {
+        let cause = match &self.plan {
+            Plan::Fuzz(campaign) if self.parts.len() == 1 => return Ok(campaign),
+            Plan::Fuzz(_) => "it holds merged shards: resume each in its own folder",
+            Plan::Litmus(_) => "it holds litmus tests, and only fuzzing can be resumed",
+        };
+        Err(FolderError::unusable(folder, cause))
+    }
+
+    /// What fuzzing has found, over all the shards here.
+    pub fn summary(&self) -> Summary {
+        let mut summary = Summary::default();
+        self.parts.values().for_each(|part| summary.merge(part.summary.clone()));
+        summary
+    }
+
+    /// Where the case of one of the summary's failures is saved, if it is.
+    pub fn file(&self, failure: &Failure) -> Option<&Path> {
+        self.files.get(&failure.case.property?).map(PathBuf::as_path)
+    }
+
+    /// The litmus tests of all the shards here, in the suite's order.
+    #[doc(hidden)]
+    pub fn tests(&self) -> Vec<&TestResult> {
+        let mut tests: Vec<_> = self.parts.values().flat_map(|part| &part.tests).collect();
+        tests.sort_by_key(|test| test.position);
+        tests
+    }
+
+    /// How long the shards here have run, added up.
+    pub fn time(&self) -> Duration {
+        self.parts.values().map(|part| part.time).sum()
+    }
+
+    /// How many shards the campaign is split into.
+    pub fn shards(&self) -> u64 {
+        self.shards
+    }
+
+    /// The shards that are not here.
+    pub fn missing(&self) -> Vec<Shard> {
+        self.shards_where(|part| part.is_none())
+    }
+
+    /// The shards that are here, but were stopped early or are still running.
+    pub fn unfinished(&self) -> Vec<Shard> {
+        self.shards_where(|part| part.is_some_and(|part| !part.finished))
+    }
+
+    fn shards_where(&self, wanted: impl Fn(Option<&Part>) -> bool) -> Vec<Shard> {
+        let indices = (0..self.shards).filter(|index| wanted(self.parts.get(index)));
+        indices.map(|index| Shard { index, count: self.shards }).collect()
+    }
+}

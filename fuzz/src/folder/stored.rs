@@ -1,0 +1,106 @@
+//! The format of a folder's record. docs/campaigns.md describes it.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tardis_checker::Property;
+
+use super::{Flags, FolderError, TestVerdict, files};
+
+/// The version of the format that this release writes.
+pub(super) const VERSION: u64 = 1;
+pub(super) const RECORD_FILE: &str = "campaign.json";
+/// The folder for cases as they were found.
+pub(super) const UNMINIMIZED: &str = "unminimized";
+
+/// What every version of the format has.
+#[derive(Deserialize)]
+#[serde(expecting = "a campaign")]
+struct Header {
+    version: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Stored {
+    pub(super) version: u64,
+    pub(super) protocol: String,
+    pub(super) command: Command,
+    pub(super) flags: Flags,
+    pub(super) shards: u64,
+    /// The file of each failed property's earliest case.
+    pub(super) cases: BTreeMap<Property, PathBuf>,
+    pub(super) parts: Vec<StoredPart>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) enum Command {
+    Fuzz { runs: Option<u64>, seconds: Option<f64>, fail_fast: bool },
+    Litmus,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredPart {
+    pub(super) shard: u64,
+    pub(super) finished: bool,
+    pub(super) seconds: f64,
+    pub(super) runs: u64,
+    pub(super) failures: BTreeMap<Property, StoredFailure>,
+    pub(super) inconclusive: BTreeMap<String, u64>,
+    /// How often each rule has fired, if it has.
+    pub(super) rules: BTreeMap<String, u64>,
+    /// The coverage points reached.
+    pub(super) reached: Vec<String>,
+    pub(super) tests: Vec<StoredTest>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredFailure {
+    pub(super) run: u64,
+    pub(super) count: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredTest {
+    pub(super) position: u64,
+    pub(super) verdict: TestVerdict,
+    pub(super) cases: Vec<PathBuf>,
+    pub(super) line: Map<String, Value>,
+}
+
+impl Stored {
+    /// The record in `folder`, if there is one.
+    pub(super) fn find(folder: &Path) -> Result<Option<Self>, FolderError> {
+        let path = folder.join(RECORD_FILE);
+        if !folder.is_dir() || !path.try_exists().map_err(FolderError::io("read", &path))? {
+            return Ok(None);
+        }
+        let text = files::read(&path)?;
+        let damaged = |cause| FolderError::unusable(&path, format!("not a campaign: {cause}"));
+        let unparsed = |error: serde_json::Error| damaged(error.to_string());
+        match serde_json::from_str::<Header>(&text).map_err(unparsed)?.version {
+            0 => return Err(damaged("there is no version 0 of the format".into())),
+            1..=VERSION => {}
+            version => return Err(FolderError::Newer(folder.into(), version)),
+        }
+        let stored: Self = serde_json::from_str(&text).map_err(unparsed)?;
+        let is_inside =
+            |name: &Path| name.components().all(|it| matches!(it, Component::Normal(_)));
+        if let Some(name) = stored.files().find(|name| !is_inside(name)) {
+            return Err(damaged(format!("the case {} is outside the folder", name.display())));
+        }
+        Ok(Some(stored))
+    }
+
+    /// The cases that it names, within its folder.
+    pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        let tests = self.parts.iter().flat_map(|part| &part.tests);
+        self.cases.values().chain(tests.flat_map(|test| &test.cases))
+    }
+}

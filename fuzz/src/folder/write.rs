@@ -1,0 +1,79 @@
+//! Writes a record, with rules and coverage points by name.
+
+use std::path::Path;
+
+use tardis_core::{Machine, Protocol};
+
+use super::stored::{Command, Stored, StoredFailure, StoredPart, StoredTest, UNMINIMIZED, VERSION};
+use super::{FolderError, Part, Plan, Record, TestResult, save_case};
+
+impl Record {
+    pub(super) fn save_cases<P: Protocol>(&mut self, folder: &Path) -> Result<(), FolderError> {
+        let (summary, as_found) = (self.summary(), folder.join(UNMINIMIZED));
+        for failure in &summary.failures {
+            let folder = if summary.is_unminimized(failure) { &as_found } else { folder };
+            let path = save_case::<P>(folder, &failure.case)?;
+            self.files.extend(failure.case.property.map(|property| (property, path)));
+        }
+        let tests = self.parts.values_mut().flat_map(|part| &mut part.tests);
+        for (case, path) in tests.flat_map(|test| &mut test.cases) {
+            *path = save_case::<P>(folder, case)?;
+        }
+        Ok(())
+    }
+
+    /// The text of its file in `folder`, where its cases have been saved.
+    pub(super) fn to_json<P: Protocol>(&self, folder: &Path) -> String {
+        let command = match &self.plan {
+            Plan::Fuzz(campaign) => Command::Fuzz {
+                runs: campaign.runs,
+                seconds: campaign.time.map(|time| time.as_secs_f64()),
+                fail_fast: campaign.fail_fast,
+            },
+            Plan::Litmus(_) => Command::Litmus,
+        };
+        let cases = self.files.iter().map(|(&failed, path)| (failed, within(folder, path).into()));
+        let parts = self.parts.iter().map(|(&shard, part)| stored_part::<P>(shard, part, folder));
+        let stored = Stored {
+            version: VERSION,
+            protocol: P::name().into(),
+            command,
+            flags: self.plan.flags(),
+            shards: self.shards,
+            cases: cases.collect(),
+            parts: parts.collect(),
+        };
+        serde_json::to_string_pretty(&stored).expect("its keys and file names are text") + "\n"
+    }
+}
+
+fn within<'a>(folder: &Path, path: &'a Path) -> &'a Path {
+    path.strip_prefix(folder).expect("the case was saved there")
+}
+
+fn stored_part<P: Protocol>(shard: u64, part: &Part, folder: &Path) -> StoredPart {
+    let Part { finished, time, summary, tests } = part;
+    let failures = summary.failures.iter().filter_map(|failure| {
+        Some((failure.case.property?, StoredFailure { run: failure.run, count: failure.count }))
+    });
+    let rules = Machine::<P>::rules()
+        .map(|(rule, info)| (info.name.to_owned(), summary.tally.fired[rule.index()]));
+    let coverage = summary.tally.coverage::<P>();
+    let tests = tests.iter().map(|TestResult { position, verdict, line, cases }| StoredTest {
+        position: *position,
+        verdict: *verdict,
+        cases: cases.iter().map(|(_, path)| within(folder, path).into()).collect(),
+        line: line.clone(),
+    });
+    StoredPart {
+        shard,
+        finished: *finished,
+        seconds: time.as_secs_f64(),
+        runs: summary.runs,
+        failures: failures.collect(),
+        inconclusive: summary.inconclusive.clone(),
+        rules: rules.filter(|&(_, fired)| fired > 0).collect(),
+        reached: coverage.filter_map(|(point, reached)| reached.then_some(point)).collect(),
+        tests: tests.collect(),
+    }
+}
