@@ -20,6 +20,7 @@ mod minimize;
 mod progress;
 mod render;
 mod replay;
+mod report;
 mod verify;
 
 use std::ffi::OsString;
@@ -55,6 +56,7 @@ enum Command {
     Check(check::Args),
     Verify(verify::Args),
     Faults(faults::Args),
+    Report(report::Args),
     /// Print a shell's completions
     #[command(after_help = "Examples:\n  tardis completions bash")]
     Completions {
@@ -85,6 +87,7 @@ pub fn run<P: Protocol>(args: impl IntoIterator<Item = impl Into<OsString> + Clo
         Command::Check(args) => args.run(),
         Command::Verify(args) => args.run::<P>(),
         Command::Faults(args) => args.run::<P>(),
+        Command::Report(args) => args.run::<P>(),
         Command::Completions { shell } => Ok(completions(shell)),
     };
     let status = status.and_then(|status| output::finish().map(|()| status));

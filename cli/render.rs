@@ -82,7 +82,7 @@ pub(crate) fn quoted(word: &str) -> String {
     if plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
-fn instr(instr: &Instr) -> String {
+pub(crate) fn instr(instr: &Instr) -> String {
     let operand = |operand| match operand {
         Operand::Imm(value) => value.to_string(),
         Operand::Reg(reg) => reg.into(),

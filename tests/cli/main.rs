@@ -2,4 +2,5 @@
 
 mod cases;
 mod hunting;
+mod report;
 mod support;

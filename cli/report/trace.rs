@@ -1,0 +1,99 @@
+//! The story of a file of traces from another simulator.
+
+use std::fs::File;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Context;
+use tardis_checker::Explanation;
+use tardis_checker::logs::{self, Format, Log, ReadError, Reader};
+use tardis_core::{CoreId, Model};
+
+use super::excerpt::{self, Names};
+use super::story::{Clock, Outcome, Story, Verdict, model_name};
+use crate::output::count;
+
+pub(super) fn story(path: &Path, model: Model, time: Duration) -> anyhow::Result<Story> {
+    worst(path, model, time).with_context(|| path.display().to_string())
+}
+
+/// Tells of the first trace that fails, or else the first left undecided, or else the first.
+fn worst(path: &Path, model: Model, time: Duration) -> Result<Story, ReadError> {
+    let (mut worst, mut traces) = (None::<(Story, usize)>, 0);
+    for log in Reader::new(File::open(path)?)? {
+        let log = log?;
+        traces += 1;
+        let so_far = worst.as_ref().map(|(story, _)| story.verdict.outcome);
+        if so_far == Some(Outcome::Failed) {
+            continue;
+        }
+        let (verdict, explanation) = judge(&log, model, time);
+        if Some(verdict.outcome) > so_far {
+            worst = Some((tell(&log, model, verdict, explanation), traces));
+        }
+    }
+    let (mut story, number) = worst.ok_or(ReadError::Empty)?;
+    if traces > 1 {
+        let which = match story.verdict.outcome {
+            Outcome::Held => "all of which are OK",
+            Outcome::Unproven => "the first left undecided; none is known to fail",
+            Outcome::Failed => "the first that fails",
+        };
+        story.facts.push(("Trace".into(), format!("{number} of {traces}, {which}")));
+    }
+    Ok(story)
+}
+
+fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanation>) {
+    match log.check(model, time) {
+        Ok(logs::Verdict::Allowed) => {
+            let clause = format!("{} allows this trace", model_name(model));
+            (Verdict::new(Outcome::Held, "OK", clause), None)
+        }
+        Ok(logs::Verdict::Forbidden(failure)) => {
+            let explanation = failure.explain();
+            (Verdict::new(Outcome::Failed, "NO", &explanation.summary), Some(explanation))
+        }
+        Err(limit) => (Verdict::limit(limit), None),
+    }
+}
+
+fn tell(log: &Log, model: Model, verdict: Verdict, explanation: Option<Explanation>) -> Story {
+    let trace = log.trace();
+    let clock = match log.format() {
+        Format::Axe => Clock::Lines,
+        _ if trace.ops.iter().all(|op| op.ts.0 == 0) => Clock::Physical,
+        _ => Clock::Logical,
+    };
+    let cores = CoreId::all(trace.cores).filter_map(|core| log.core_number(core)).count();
+    let size = format!("{} on {}", count(trace.ops.len(), "operation"), count(cores, "core"));
+    Story {
+        verdict,
+        facts: vec![("Model".into(), model_name(model)), ("Size".into(), size)],
+        excerpt: excerpt::of((trace, model, clock), explanation.as_ref(), log),
+        explanation: explanation.map(|explanation| explanation.text),
+        model,
+        clock,
+        frames: Vec::new(),
+        steps: 0,
+        loop_start: None,
+    }
+}
+
+impl Names for Log {
+    fn core(&self, core: CoreId) -> (Option<u64>, String) {
+        let number = self.core_number(core);
+        (number, number.map_or("final values".into(), |number| format!("core {number}")))
+    }
+
+    /// The bracketed part of its description, such as `[0x40]`.
+    fn addr(&self, op: usize) -> String {
+        let words = self.describe(op);
+        let brackets = words.find('[').zip(words.find(']'));
+        brackets.map_or(String::new(), |(open, close)| words[open..=close].into())
+    }
+
+    fn origin(&self, op: usize) -> String {
+        format!("line {}", self.line(op))
+    }
+}
