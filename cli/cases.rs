@@ -14,7 +14,7 @@ use crate::flags::{self, Testing};
 
 /// Where results go without `--out`.
 pub(crate) const DEFAULT_FOLDER: &str = "tardis-out";
-const MAX_BYTES: usize = 256 << 20;
+pub(crate) const MAX_BYTES: usize = 256 << 20;
 
 /// A case or a cargo-fuzz artifact, and how to run it.
 #[derive(clap::Args)]

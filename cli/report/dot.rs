@@ -5,10 +5,10 @@ use tardis_checker::{Edge, Relation};
 use super::markup::{printable, wrap};
 use super::story::Story;
 
-pub(super) fn write(story: &Story) -> String {
+pub(super) fn write(story: &Story, caption: &str) -> String {
     let (excerpt, mut out) = (&story.excerpt, String::new());
     put!(out, "digraph execution {{");
-    put!(out, "  label={};", quoted(&wrap(&story.caption(), 70).join("\n")));
+    put!(out, "  label={};", quoted(&wrap(caption, 70).join("\n")));
     put!(out, "  labelloc=t; newrank=true; nodesep=0.8;\n  node [shape=box, style=rounded];");
     let mut places = 0..;
     for (column, (name, events)) in excerpt.threads().enumerate() {

@@ -5,12 +5,14 @@
 #[macro_use]
 mod markup;
 
+mod campaign;
 mod case;
 mod chart;
 mod dot;
 mod excerpt;
 mod graph;
 mod leases;
+mod overview;
 mod page;
 mod plot;
 mod scale;
@@ -18,14 +20,17 @@ mod state;
 mod story;
 mod trace;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use anyhow::Context;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use tardis_core::Protocol;
 
 use crate::cases::{self, Source};
 use crate::check::Patience;
 use crate::output::Status;
+use campaign::Campaign;
+use case::Replayer;
 use story::Story;
 
 /// Draw a case, a trace or a campaign: as a page that works offline, a plot or a graph
@@ -50,7 +55,7 @@ pub(crate) struct Args {
     patience: Patience,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 enum Format {
     Html,
     Svg,
@@ -70,22 +75,37 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 impl Args {
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
         let Self { source, output: (path, format), patience } = self;
-        let name = source.path.display().to_string();
-        let story = if source.is_trace() {
-            trace::story(&source.path, source.testing.model.unwrap_or_default(), patience.time)?
+        let (input, replay) = (&source.path, case::replay::<P>);
+        let report = if input.is_dir() {
+            draw_campaign(&campaign::open::<P>(input)?, input, format, replay)?
+        } else if source.is_trace() {
+            let model = source.testing.model.unwrap_or_default();
+            draw(&trace::story(input, model, patience.time)?, input, format)
         } else {
-            case::story(&source.load::<P>()?, case::replay::<P>)?
+            draw(&case::story(&source.load::<P>()?, replay)?, input, format)
         };
-        cases::write_atomically(&path, draw(&story, &name, format).as_bytes())?;
+        cases::write_atomically(&path, report.as_bytes())?;
         say!("Wrote {}", path.display());
         Ok(Status::Held)
     }
 }
 
-fn draw(story: &Story, name: &str, format: Format) -> String {
+fn draw(story: &Story, file: &Path, format: Format) -> String {
     match format {
-        Format::Html => page::document(name, &story.verdict, &page::sections(story)),
-        Format::Svg => plot::draw(story).document(&story.caption()),
-        Format::Dot => dot::write(story),
+        Format::Html => page::document(file, &story.verdict, &page::sections(story)),
+        Format::Svg => plot::draw(story).document(&story.caption(file)),
+        Format::Dot => dot::write(story, &story.caption(file)),
     }
+}
+
+/// A plot or a graph is of the first failure.
+fn draw_campaign(campaign: &Campaign, folder: &Path, format: Format, replay: Replayer) -> anyhow::Result<String> {
+    if let Format::Html = format {
+        let sections = overview::sections(campaign, replay)?;
+        return Ok(page::document(folder, &campaign.verdict(), &sections));
+    }
+    let first = campaign.failures.first().with_context(|| {
+        format!("{}: it has no failing case to draw; .html reports on the rest", folder.display())
+    })?;
+    Ok(draw(&case::story(&first.case, replay)?, &first.file, format))
 }

@@ -1,5 +1,7 @@
 //! The HTML page.
 
+use std::path::Path;
+
 use tardis_core::Model;
 
 use super::markup::{DRAWING_CSS, Text};
@@ -34,9 +36,9 @@ const ABOUT_EDGES: &str = r#"Each arrow says that one operation comes before ano
 <b class="co">co</b> from a store to one that overwrote it, and
 <b class="fr">fr</b> from a load to a store that overwrote what it returned."#;
 
-/// A whole page about the file or folder `name`. `body` is markup.
-pub(super) fn document(name: &str, verdict: &Verdict, body: &str) -> String {
-    let (name, badge, sentence) = (Text(name), badge(verdict), Text(&verdict.sentence));
+/// A whole page about `input`. `body` is markup.
+pub(super) fn document(input: &Path, verdict: &Verdict, body: &str) -> String {
+    let (name, badge, sentence) = (Text(input.display()), badge(verdict), Text(&verdict.sentence));
     format!(
         r#"<!doctype html>
 <html lang="en">

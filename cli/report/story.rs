@@ -1,6 +1,7 @@
 //! What a report tells, whether it came of a case or of a trace.
 
 use std::fmt::{self, Display};
+use std::path::Path;
 
 use tardis_checker::Edge;
 use tardis_core::{CoreId, Model, Op, OpKind, Snapshot, Timestamp};
@@ -108,9 +109,9 @@ impl Display for Verdict {
 
 impl Story {
     /// What a picture that stands alone must say.
-    pub(super) fn caption(&self) -> String {
+    pub(super) fn caption(&self, file: &Path) -> String {
         let omission = self.excerpt.omission().map(|words| format!(" {words}"));
-        format!("{}{}", self.verdict, omission.unwrap_or_default())
+        format!("{}{} From {}", self.verdict, omission.unwrap_or_default(), file.display())
     }
 
     /// Where `event` comes from, and when it happened.

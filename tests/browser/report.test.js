@@ -125,6 +125,17 @@ test("the plot alone is a well-formed picture", () =>
     "svg",
   ));
 
+test("in a campaign, the keys step through the failure that is open", () => {
+  const folder = join(scratch, "campaign");
+  tardis(1, "fuzz", "--seed=1", "--runs=200", "--fault=lease-not-recorded", "--out", folder);
+  return visit(folder, async (page) => {
+    await press(page, "ArrowRight");
+    await page.locator("summary").last().click();
+    assert.match((await press(page, "ArrowRight")).join(), /^Step 1: [^,]*$/);
+    assert.ok(await page.getByText("Never reached", { exact: true }).isVisible());
+  });
+});
+
 test("hostile names stay text", () => {
   const summary = `</script></title></dd><img src=x onerror="console.log(1)"><!--&lt;`;
   const file = join(scratch, `"><img src=x onerror=console.log(2)>.json`);

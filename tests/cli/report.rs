@@ -5,8 +5,8 @@ use std::fs;
 
 use crate::support::{Scratch, in_repository};
 
-const HOSTILE: &str = r#"<img src=x onerror=a()>&"];\N"#;
-const ESCAPED: &str = r"&lt;img src=x onerror=a()&gt;&amp;&quot;];\N";
+const HOSTILE: &str = r#"<img>&"];\N"#;
+const ESCAPED: &str = r"&lt;img&gt;&amp;&quot;];\N";
 
 /// A scratch folder with a copy of the repository's `file`, under its last name.
 fn with(file: &str) -> Scratch {
@@ -160,18 +160,45 @@ fn a_buffered_store_has_no_times_yet() {
 }
 
 #[test]
+fn a_campaign_shows_its_coverage_and_each_failure() {
+    let scratch = Scratch::new();
+    let flags = "--seed 1 --runs 100 --memory off --fault lease-not-recorded --out c --json";
+    let summary = scratch.tardis(&format!("fuzz {flags}")).exits(1).json();
+    let page = report(&scratch, "c", "html");
+    let [failures, unreached] = ["failures", "unreached"].map(|key| summary[key].as_array().unwrap());
+    assert_eq!(page.matches(r#"class="stepper""#).count(), failures.len());
+    failures.iter().for_each(|failure| shows(&page, &[failure["case"].as_str().unwrap()]));
+    shows(&page, &[&format!("<b>{} of 90 coverage points", 90 - unreached.len()), "It never fired"]);
+    shows(&report(&scratch, "c", "dot"), &["FAILED"]);
+}
+
+#[test]
+fn a_campaign_holds_only_if_it_is_whole() {
+    let scratch = Scratch::new();
+    scratch.tardis("fuzz --seed 1 --runs 20 --out whole").exits(0);
+    shows(&report(&scratch, "whole", "html"), &["<h1>All held in 20 runs"]);
+    scratch.tardis("report whole -o out.svg").refuses("no failing case");
+    scratch.tardis("fuzz --seed 1 --runs 20 --shard 1/2 --out half").exits(0);
+    shows(&report(&scratch, "half", "html"), &["<h1>Nothing is proven", "missing: 1 of 2 shards"]);
+    scratch.tardis("report . -o out.html").refuses("holds no campaign");
+}
+
+#[test]
 fn names_from_files_stay_text() {
     let scratch = with("corpus/errata/printed-l2miss.json");
     let mut case: serde_json::Value =
         serde_json::from_str(&scratch.read("printed-l2miss.json")).unwrap();
     case["summary"] = HOSTILE.into();
     let name = format!("{HOSTILE}.json");
+    fs::remove_file(scratch.path("printed-l2miss.json")).unwrap();
     scratch.write(&name, case.to_string());
-    for (output, mentions) in [("out.html", 3), ("out.svg", 0), ("out.dot", 0)] {
-        scratch.command("report -o").args([output, &name]).assert().success();
+    for (input, output, mentions) in [(&*name, "out.html", 3), (&name, "out.svg", 2), (".", "out.html", 4)] {
+        scratch.command("report -o").args([output, input]).assert().success();
         let report = scratch.read(output);
         assert_eq!((report.matches(ESCAPED).count(), report.contains("<img")), (mentions, false));
     }
+    scratch.command("report -o out.dot").arg(&name).assert().success();
+    shows(&scratch.read("out.dot"), &[r#"<img>&amp;\"];\\N.json";"#]);
     scratch.write("t.csv", "core,op,addr,value,ts,pt\n<b>,load,<i>,0,1,1\n");
     scratch.tardis("report t.csv -o t.html").refuses("t.csv: line 2");
 }

@@ -1,0 +1,186 @@
+//! What a folder of results holds.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail, ensure};
+use serde_json::{Value, json};
+use tardis_checker::{Case, CaseError};
+use tardis_core::{Machine, Protocol, text};
+use tardis_fuzz::Summary;
+use tardis_fuzz::folder::{Flags, FolderError, Plan, Record, TestVerdict};
+
+use super::story::{Outcome, Verdict};
+use crate::cases;
+use crate::output::count;
+
+#[derive(Default)]
+pub(super) struct Campaign {
+    /// Such as `1,000 runs`.
+    work: String,
+    /// What was checked, unless nothing ran on the protocol.
+    checks: Option<String>,
+    pub(super) facts: Vec<(String, String)>,
+    pub(super) failures: Vec<Failure>,
+    /// A clause for each other thing that keeps it from being a success.
+    pub(super) doubts: Vec<(Outcome, String)>,
+    pub(super) coverage: Vec<Rule>,
+}
+
+pub(super) struct Failure {
+    pub(super) case: Case,
+    pub(super) file: PathBuf,
+    /// Such as `7 runs broke this property`.
+    pub(super) history: String,
+}
+
+pub(super) struct Rule {
+    pub(super) name: &'static str,
+    pub(super) fired: u64,
+    /// Each situation, and whether the rule has fired in it.
+    pub(super) points: Vec<(String, bool)>,
+}
+
+pub(super) fn open<P: Protocol>(folder: &Path) -> anyhow::Result<Campaign> {
+    match Record::find::<P>(folder)? {
+        Some(record) => Campaign::of(&record, coverage::<P>),
+        None => Campaign::of_cases(folder, Case::from_json::<P>),
+    }
+}
+
+fn coverage<P: Protocol>(Summary { tally, .. }: &Summary) -> Vec<Rule> {
+    let rules = Machine::<P>::rules().filter(|(rule, _)| rule.in_protocol().is_some());
+    let rules = rules.map(|(rule, info)| {
+        let (fired, reached) = (tally.fired[rule.index()], tally.situations[rule.index()]);
+        let points = P::situations(rule).into_iter();
+        let points = points.map(|(bit, situation)| (situation, reached >> bit & 1 == 1)).collect();
+        Rule { name: info.name, fired, points }
+    });
+    rules.collect()
+}
+
+impl Failure {
+    /// As it was when it was saved.
+    pub(super) fn verdict(&self) -> Verdict {
+        let property = self.case.property.map(String::from).unwrap_or_default();
+        let summary = self.case.summary.as_deref().unwrap_or("a check failed");
+        Verdict::new(Outcome::Failed, format_args!("FAILED {property}"), summary)
+    }
+}
+
+impl Campaign {
+    fn of(record: &Record, coverage: fn(&Summary) -> Vec<Rule>) -> anyhow::Result<Self> {
+        let (mut campaign, flags) = match &record.plan {
+            Plan::Fuzz(plan) => (Self::of_runs(record, coverage), Flags::of(plan)),
+            Plan::Litmus(flags) => (Self::of_tests(record), flags.clone()),
+            _ => bail!("this kind of campaign has no report"),
+        };
+        let checks = flags.get("checks").as_str().filter(|_| flags.get("model-only").is_null());
+        campaign.checks = checks.map(String::from);
+        let work = format!("{} in {:.2} s", campaign.work, record.time().as_secs_f64());
+        campaign.facts = vec![("Work".into(), work), ("Settings".into(), settings(&flags))];
+        let shards = count(record.shards(), "shard");
+        for (state, those) in [("missing", record.missing()), ("unfinished", record.unfinished())] {
+            let doubt = match record.shards() {
+                1 => format!("the campaign is {state}"),
+                _ => format!("{state}: {} of {shards}", those.len()),
+            };
+            campaign.doubts.extend((!those.is_empty()).then_some((Outcome::Unproven, doubt)));
+        }
+        Ok(campaign)
+    }
+
+    fn of_runs(record: &Record, coverage: fn(&Summary) -> Vec<Rule>) -> Self {
+        let summary = record.summary();
+        let failures = summary.failures.iter().map(|failure| Failure {
+            case: failure.case.clone(),
+            file: record.file(failure).map(Path::to_owned).unwrap_or_default(),
+            history: format!("{} broke this property", count(failure.count, "run")),
+        });
+        let doubts = summary.inconclusive.iter().map(|(reason, &runs)| {
+            (Outcome::Unproven, format!("in {}, {reason}", count(runs, "run")))
+        });
+        let idle = (summary.runs == 0).then(|| (Outcome::Unproven, "nothing ran".into()));
+        Self {
+            work: count(summary.runs, "run"),
+            failures: failures.collect(),
+            doubts: doubts.chain(idle).collect(),
+            coverage: coverage(&summary),
+            ..Self::default()
+        }
+    }
+
+    fn of_tests(record: &Record) -> Self {
+        let tests = record.tests();
+        let mut suite = Self { work: count(tests.len(), "litmus test"), ..Self::default() };
+        suite.doubts.extend(tests.is_empty().then(|| (Outcome::Unproven, "nothing ran".into())));
+        for test in tests {
+            let name = test.line.get("file").and_then(Value::as_str).unwrap_or("a test");
+            suite.failures.extend(test.cases.iter().cloned().map(|(case, file)| Failure {
+                case,
+                file,
+                history: format!("found by {name}"),
+            }));
+            let (outcome, fate) = match test.verdict {
+                TestVerdict::Held => continue,
+                TestVerdict::Violated if !test.cases.is_empty() => continue,
+                TestVerdict::Violated => (Outcome::Failed, "failed"),
+                TestVerdict::Limit => (Outcome::Unproven, "reached a limit"),
+                TestVerdict::Refused => (Outcome::Unproven, "was refused"),
+            };
+            suite.doubts.push((outcome, format!("{name} {fate}")));
+        }
+        suite
+    }
+
+    /// A folder with failing cases and no record, as commands leave without `--out`.
+    fn of_cases(folder: &Path, parse: fn(&str) -> Result<Case, CaseError>) -> anyhow::Result<Self> {
+        let files = fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect());
+        let mut files: Vec<PathBuf> = files.with_context(|| folder.display().to_string())?;
+        files.retain(|file| file.is_file() && file.extension().is_some_and(|it| it == "json"));
+        files.sort();
+        let mut failures = Vec::new();
+        for file in files {
+            let read = || anyhow::Ok(parse(&text::read(File::open(&file)?, cases::MAX_BYTES)?)?);
+            let case = read().with_context(|| file.display().to_string())?;
+            if case.property.is_some() {
+                failures.push(Failure { case, file, history: "a saved case".into() });
+            }
+        }
+        ensure!(!failures.is_empty(), FolderError::NoCampaign(folder.into()));
+        let facts = vec![("Coverage".into(), "not recorded; `tardis fuzz --out DIR` keeps it".into())];
+        Ok(Self { work: "this folder".into(), facts, failures, ..Self::default() })
+    }
+
+    pub(super) fn verdict(&self) -> Verdict {
+        let (work, failures) = (&self.work, count(self.failures.len(), "failure"));
+        let doubt = self.doubts.iter().rev().max_by_key(|doubt| doubt.0);
+        match (&self.failures[..], doubt, &self.checks) {
+            ([only], ..) => only.verdict(),
+            ([first, ..], ..) => {
+                let first = first.case.summary.as_deref().unwrap_or("a check failed");
+                let clause = format!("{failures} in {work}, the first being that {first}");
+                Verdict::new(Outcome::Failed, "FAILED", clause)
+            }
+            (_, Some((Outcome::Failed, doubt)), _) => {
+                Verdict::new(Outcome::Failed, "FAILED", format_args!("of {work}, {doubt}"))
+            }
+            (_, Some((_, doubt)), _) => Verdict::limit(doubt),
+            (_, None, None) => Verdict::limit("only the reference model ran"),
+            (_, None, Some(checks)) => {
+                Verdict::new(Outcome::Held, "HELD", format_args!("all held in {work} ({checks})"))
+            }
+        }
+    }
+}
+
+/// Such as `seed 1, scheduler weighted`.
+fn settings(flags: &Flags) -> String {
+    let flags = json!(flags);
+    let settings = flags.as_object().into_iter().flatten().map(|(name, value)| match value {
+        Value::Bool(on) => format!("{name} {}", if *on { "on" } else { "off" }),
+        Value::String(value) => format!("{name} {value}"),
+        value => format!("{name} {value}"),
+    });
+    settings.collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,78 @@
+//! The page for a campaign.
+
+use anyhow::Context;
+use indicatif::HumanCount;
+
+use super::campaign::{Campaign, Failure, Rule};
+use super::case::{self, Replayer};
+use super::markup::Text;
+use super::page::{self, section};
+use crate::output::count;
+
+/// How many failures are drawn. The rest are only listed.
+const MOST_DRAWN: usize = 30;
+
+/// All of the page but its verdict.
+pub(super) fn sections(campaign: &Campaign, replay: Replayer) -> anyhow::Result<String> {
+    let mut out = page::facts(&campaign.facts);
+    if !campaign.failures.is_empty() {
+        let about = "Open one for its plot, its steps and its graph.";
+        out += &section("failures", "Failures", about, &failures(&campaign.failures, replay)?);
+    }
+    if !campaign.doubts.is_empty() {
+        let doubts = list(campaign.doubts.iter().map(|(_, doubt)| doubt.clone()));
+        out += &section("doubts", "Not settled", "None of this counts as a success.", &doubts);
+    }
+    if !campaign.coverage.is_empty() {
+        out += &coverage(&campaign.coverage);
+    }
+    Ok(out)
+}
+
+fn failures(failures: &[Failure], replay: Replayer) -> anyhow::Result<String> {
+    let mut out = String::new();
+    for (number, failure) in failures.iter().enumerate() {
+        let (saved, file) = (failure.verdict(), failure.file.display());
+        let (badge, sentence) = (page::badge(&saved), Text(&saved.sentence));
+        let source = format!("<code>{}</code>: {}", Text(&file), Text(&failure.history));
+        put!(out, "<details><summary>{badge} {sentence}<small>{source}</small></summary>");
+        if number < MOST_DRAWN {
+            let story = case::story(&failure.case, replay).with_context(|| file.to_string())?;
+            if story.verdict.sentence != saved.sentence {
+                put!(out, r#"<p class="omission">Replayed now: {}</p>"#, Text(&story.verdict));
+            }
+            out += &page::sections(&story);
+        } else {
+            put!(out, "<p>Only the first {MOST_DRAWN} are drawn: report on this one's file.</p>");
+        }
+        put!(out, "</details>");
+    }
+    Ok(out)
+}
+
+fn coverage(rules: &[Rule]) -> String {
+    let mut table = String::from("<figure><table>\n<thead><tr><th>Rule<th>Firings<th>Points<th>Never reached<tbody>\n");
+    for Rule { name, fired, points } in rules {
+        let never = points.iter().filter(|(_, reached)| !reached).map(|(point, _)| point);
+        let (all, reached) = (points.len(), points.len() - never.clone().count());
+        let never = match fired {
+            0 => "It never fired".into(),
+            _ => list(never.cloned()),
+        };
+        let meter = format!(r#"<meter max="{all}" value="{reached}"></meter> {reached} of {all}"#);
+        put!(table, "<tr><th>{}<td>{}<td>{meter}<td>{never}", Text(name), HumanCount(*fired));
+    }
+    let points = rules.iter().flat_map(|rule| &rule.points);
+    let about = format!(
+        "<b>{} of {} reached.</b> A point is one rule firing in one situation. The campaign says \
+         nothing of those that it never reached.",
+        points.clone().filter(|(_, reached)| *reached).count(),
+        count(points.count(), "coverage point"),
+    );
+    section("coverage", "Coverage", &about, &(table + "</table></figure>"))
+}
+
+fn list(items: impl Iterator<Item = String>) -> String {
+    let items: String = items.map(|item| format!("<li>{}</li>", Text(item))).collect();
+    format!("<ul>{items}</ul>")
+}
