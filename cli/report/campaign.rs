@@ -135,7 +135,8 @@ impl Campaign {
 
     /// A folder with failing cases and no record, as commands leave without `--out`.
     fn of_cases(folder: &Path, parse: fn(&str) -> Result<Case, CaseError>) -> anyhow::Result<Self> {
-        let files = fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect());
+        let files =
+            fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect());
         let mut files: Vec<PathBuf> = files.with_context(|| folder.display().to_string())?;
         files.retain(|file| file.is_file() && file.extension().is_some_and(|it| it == "json"));
         files.sort();
@@ -148,7 +149,8 @@ impl Campaign {
             }
         }
         ensure!(!failures.is_empty(), FolderError::NoCampaign(folder.into()));
-        let facts = vec![("Coverage".into(), "not recorded; `tardis fuzz --out DIR` keeps it".into())];
+        let facts =
+            vec![("Coverage".into(), "not recorded; `tardis fuzz --out DIR` keeps it".into())];
         Ok(Self { work: "this folder".into(), facts, failures, ..Self::default() })
     }
 

@@ -17,15 +17,16 @@ pub(super) fn write(story: &Story, caption: &str) -> String {
             let label = quoted(&format!("{}\n{}", event.label, story.whereabouts(event)));
             let blame = if event.blamed { ", color=red, penwidth=2" } else { "" };
             put!(out, "    e{place} [label={label}{blame}];");
-            if event.reads_initial {
-                put!(out, "    init{place} [shape=point, color=red];");
-                put!(out, "    init{place} -> e{place} [{}];", looks(Relation::Rf));
-            }
+
             if row > 0 {
                 put!(out, "    e{} -> e{place} [style=invis, weight=100];", place - 1);
             }
         }
         put!(out, "  }}");
+    }
+    for (place, _) in excerpt.events.iter().enumerate().filter(|(_, event)| event.reads_initial) {
+        put!(out, "  init{place} [shape=point, color=red];");
+        put!(out, "  init{place} -> e{place} [{}];", looks(Relation::Rf));
     }
     for (edges, emphasis) in [(&excerpt.edges, ""), (&excerpt.thick, ", penwidth=3")] {
         for &Edge { from, to, relation } in edges {

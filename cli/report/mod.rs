@@ -99,7 +99,12 @@ fn draw(story: &Story, file: &Path, format: Format) -> String {
 }
 
 /// A plot or a graph is of the first failure.
-fn draw_campaign(campaign: &Campaign, folder: &Path, format: Format, replay: Replayer) -> anyhow::Result<String> {
+fn draw_campaign(
+    campaign: &Campaign,
+    folder: &Path,
+    format: Format,
+    replay: Replayer,
+) -> anyhow::Result<String> {
     if let Format::Html = format {
         let sections = overview::sections(campaign, replay)?;
         return Ok(page::document(folder, &campaign.verdict(), &sections));

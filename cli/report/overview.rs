@@ -51,7 +51,9 @@ fn failures(failures: &[Failure], replay: Replayer) -> anyhow::Result<String> {
 }
 
 fn coverage(rules: &[Rule]) -> String {
-    let mut table = String::from("<figure><table>\n<thead><tr><th>Rule<th>Firings<th>Points<th>Never reached<tbody>\n");
+    let mut table = String::from(
+        "<figure><table>\n<thead><tr><th>Rule<th>Firings<th>Points<th>Never reached<tbody>\n",
+    );
     for Rule { name, fired, points } in rules {
         let never = points.iter().filter(|(_, reached)| !reached).map(|(point, _)| point);
         let (all, reached) = (points.len(), points.len() - never.clone().count());

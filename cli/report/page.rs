@@ -90,7 +90,7 @@ pub(super) fn sections(story: &Story) -> String {
         put!(out, r#"<p class="omission">{omission}</p>"#);
     }
     let has_events = !story.excerpt.events.is_empty();
-    if has_events && story.clock != Clock::Lines {
+    if (has_events || story.has_leases()) && story.clock != Clock::Lines {
         out += &times(story);
     }
     if !story.frames.is_empty() {
@@ -99,18 +99,17 @@ pub(super) fn sections(story: &Story) -> String {
     if has_events {
         out += &relations(story);
     } else {
-        put!(out, "<p>No load or store has completed, so there is no plot and no graph.</p>");
+        put!(out, "<p>No load or store has completed, so there is no graph.</p>");
     }
     out
 }
 
 fn times(story: &Story) -> String {
-    let has_leases = story.frames.iter().any(|frame| !frame.snapshot.leases.is_empty());
     let (heading, about) = match story.clock {
         Clock::Logical => ("Physical time and timestamps", ABOUT_TIMESTAMPS),
         _ => ("Physical time", ABOUT_PHYSICAL_TIME),
     };
-    let leases = if has_leases { ABOUT_LEASES } else { "" };
+    let leases = if story.has_leases() { ABOUT_LEASES } else { "" };
     let about = [about, leases, if story.model == Model::Tso { ABOUT_TSO } else { "" }].concat();
     let figure = format!("<figure>{}</figure>", plot::draw(story).element(heading));
     section("plot", heading, &about, &figure)

@@ -114,6 +114,10 @@ impl Story {
         format!("{}{} From {}", self.verdict, omission.unwrap_or_default(), file.display())
     }
 
+    pub(super) fn has_leases(&self) -> bool {
+        self.frames.iter().any(|frame| !frame.snapshot.leases.is_empty())
+    }
+
     /// Where `event` comes from, and when it happened.
     pub(super) fn whereabouts(&self, Event { op, origin, .. }: &Event) -> String {
         match self.clock {

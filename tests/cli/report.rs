@@ -165,10 +165,14 @@ fn a_campaign_shows_its_coverage_and_each_failure() {
     let flags = "--seed 1 --runs 100 --memory off --fault lease-not-recorded --out c --json";
     let summary = scratch.tardis(&format!("fuzz {flags}")).exits(1).json();
     let page = report(&scratch, "c", "html");
-    let [failures, unreached] = ["failures", "unreached"].map(|key| summary[key].as_array().unwrap());
+    let [failures, unreached] =
+        ["failures", "unreached"].map(|key| summary[key].as_array().unwrap());
     assert_eq!(page.matches(r#"class="stepper""#).count(), failures.len());
     failures.iter().for_each(|failure| shows(&page, &[failure["case"].as_str().unwrap()]));
-    shows(&page, &[&format!("<b>{} of 90 coverage points", 90 - unreached.len()), "It never fired"]);
+    shows(
+        &page,
+        &[&format!("<b>{} of 90 coverage points", 90 - unreached.len()), "It never fired"],
+    );
     shows(&report(&scratch, "c", "dot"), &["FAILED"]);
 }
 
@@ -192,7 +196,9 @@ fn names_from_files_stay_text() {
     let name = format!("{HOSTILE}.json");
     fs::remove_file(scratch.path("printed-l2miss.json")).unwrap();
     scratch.write(&name, case.to_string());
-    for (input, output, mentions) in [(&*name, "out.html", 3), (&name, "out.svg", 2), (".", "out.html", 4)] {
+    for (input, output, mentions) in
+        [(&*name, "out.html", 3), (&name, "out.svg", 2), (".", "out.html", 4)]
+    {
         scratch.command("report -o").args([output, input]).assert().success();
         let report = scratch.read(output);
         assert_eq!((report.matches(ESCAPED).count(), report.contains("<img")), (mentions, false));
