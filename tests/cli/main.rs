@@ -4,3 +4,4 @@ mod cases;
 mod hunting;
 mod report;
 mod support;
+mod traces;
