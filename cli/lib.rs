@@ -16,6 +16,7 @@ mod faults;
 mod flags;
 mod fuzz;
 mod litmus;
+mod merge;
 mod minimize;
 mod progress;
 mod render;
@@ -57,6 +58,7 @@ enum Command {
     Verify(verify::Args),
     Faults(faults::Args),
     Report(report::Args),
+    Merge(merge::Args),
     /// Print a shell's completions
     #[command(after_help = "Examples:\n  tardis completions bash")]
     Completions {
@@ -88,6 +90,7 @@ pub fn run<P: Protocol>(args: impl IntoIterator<Item = impl Into<OsString> + Clo
         Command::Verify(args) => args.run::<P>(),
         Command::Faults(args) => args.run::<P>(),
         Command::Report(args) => args.run::<P>(),
+        Command::Merge(args) => args.run::<P>(),
         Command::Completions { shell } => Ok(completions(shell)),
     };
     let status = status.and_then(|status| output::finish().map(|()| status));

@@ -121,7 +121,7 @@ fn filters_select_by_name() {
     assert_eq!(names("CoRW"), "CoRW CoRW1");
     assert_eq!(names("CoRW --filter SB --exact"), "SB CoRW");
     assert_eq!(names("*-lock"), "TAS-lock Ticket-lock");
-    for flags in ["--filter nothing", "--shard 2/2", "--generate 3", "--model-only --exhaustive"] {
+    for flags in ["--filter nothing", "--shard 3/2", "--generate 3", "--model-only --exhaustive"] {
         tardis(folder(&[]), &format!("litmus {flags}"), 2);
     }
 }

@@ -2,6 +2,7 @@
 
 mod finding;
 mod formats;
+mod keeper;
 mod select;
 mod text;
 mod workers;
@@ -16,6 +17,7 @@ use crate::flags::{self, Jobs, System};
 use crate::output::{BAD, Status, UNSURE};
 use crate::{cases, progress};
 use finding::{Answer, Finding, Totals};
+use keeper::Keeper;
 use select::{Input, Selection};
 
 /// Run herdtools litmus tests on the protocol, against a reference model
@@ -58,9 +60,9 @@ pub(crate) struct Args {
     verbose: bool,
     #[command(flatten)]
     jobs: Jobs,
-    /// The folder for failing cases
-    #[arg(long, value_name = "DIR", default_value = cases::DEFAULT_FOLDER)]
-    out: PathBuf,
+    /// Keep the results and failing cases in this folder [default: only cases, in tardis-out]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     #[command(flatten)]
     system: System,
 }
@@ -114,7 +116,10 @@ impl Args {
 
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
         let (options, started) = (self.options::<P>()?, Instant::now());
-        let inputs = self.selection.inputs()?;
+        let suite = self.selection.inputs()?;
+        let keeper = self.out.as_ref().map(|out| Keeper::begin::<P>(out, &self, &options, &suite));
+        let (mut keeper, inputs) = (keeper.transpose()?, self.selection.own(suite));
+        let out = self.out.clone().unwrap_or(cases::DEFAULT_FOLDER.into());
         let harnesses =
             (0..self.jobs.count().min(inputs.len())).map(|_| Harness::<P>::new(options.clone()));
         let format = if self.json { Format::Json } else { self.format };
@@ -133,9 +138,11 @@ impl Args {
                 totals.failed
             ));
             if let Ok(answer) = &mut finding.answer {
-                let saved =
-                    answer.report.failures.iter().map(|case| cases::save::<P>(&self.out, case));
+                let saved = answer.report.failures.iter().map(|case| cases::save::<P>(&out, case));
                 answer.cases = saved.collect::<anyhow::Result<_>>()?;
+            }
+            if let Some(keeper) = &mut keeper {
+                keeper.add::<P>(bar.position() - 1, &finding)?;
             }
             bar.suspend(|| {
                 if let Err(error) = &finding.answer {
@@ -165,6 +172,7 @@ impl Args {
             Format::Junit => say!("{}", formats::junit(&junit, &totals, seconds)),
             Format::Json | Format::Herd => {}
         }
+        keeper.map_or(Ok(()), |mut keeper| keeper.save::<P>(true))?;
         Ok(totals.status())
     }
 }

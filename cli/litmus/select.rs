@@ -25,18 +25,9 @@ pub(super) struct Selection {
     /// Make --filter match whole names
     #[arg(long, requires = "filter")]
     exact: bool,
-    /// Only every Nth test, starting with number I, counted from 0
-    #[arg(long, value_name = "I/N", value_parser = shard)]
+    /// Only every Nth test, as part I of N, for `merge` to join; number them from 0 or from 1
+    #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-}
-
-fn shard(text: &str) -> Result<Shard, &'static str> {
-    let numbers =
-        text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
-    let shard = numbers.map(|(index, count)| Shard { index, count });
-    shard
-        .filter(|shard| shard.index < shard.count)
-        .ok_or("expected I/N with I from 0 to N-1, such as 0/4")
 }
 
 /// Where one test comes from.
@@ -79,20 +70,29 @@ impl Input {
 
 impl Selection {
     pub(super) fn inputs(&self) -> anyhow::Result<Vec<Input>> {
-        let inputs = match self.generate {
+        Ok(match self.generate {
             Some(edges) => {
                 self.ready("generated", critical_cycles(edges).context("--generate")?)?
             }
             None if self.paths.is_empty() => self.ready("built-in", classic_suite())?,
             None => self.paths.iter().flat_map(|path| found(path)).collect(),
-        };
-        let Shard { index, count } = self.shard.unwrap_or(Shard { index: 0, count: 1 });
-        Ok(inputs
-            .into_iter()
-            .zip(0..)
-            .filter(|(_, at)| at % count == index)
-            .map(|it| it.0)
-            .collect())
+        })
+    }
+
+    pub(super) fn shard(&self) -> Shard {
+        self.shard.unwrap_or(Shard::WHOLE)
+    }
+
+    /// The tests of `suite` that fall to `--shard`.
+    pub(super) fn own(&self, suite: Vec<Input>) -> Vec<Input> {
+        let Shard { index, count } = self.shard();
+        suite.into_iter().skip(index as usize).step_by(count as usize).collect()
+    }
+
+    /// What follows `--filter`, if anything does.
+    pub(super) fn patterns(&self) -> Option<String> {
+        let exact = if self.exact { " --exact" } else { "" };
+        (!self.filter.is_empty()).then(|| self.filter.join(" --filter ") + exact)
     }
 
     fn ready(&self, origin: &str, tests: Vec<Test>) -> anyhow::Result<Vec<Input>> {

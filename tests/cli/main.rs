@@ -1,7 +1,9 @@
 //! The `tardis` command, as users run it.
 
+mod campaigns;
 mod cases;
 mod hunting;
 mod report;
+mod shards;
 mod support;
 mod traces;

@@ -21,14 +21,21 @@ impl Record {
             self.extend(runs);
             other.extend(runs);
         }
-        let progress = |part: &Part| (part.summary.runs, part.tests.len(), part.finished);
         for (index, part) in other.parts {
             if self.parts.get(&index).is_none_or(|known| progress(known) < progress(&part)) {
                 self.parts.insert(index, part);
             }
         }
+        // Only saving can say where the cases that now count are.
         self.files.clear();
         Ok(())
+    }
+
+    /// Whether merging `other` would add nothing.
+    #[doc(hidden)]
+    pub fn includes(&self, other: &Self) -> bool {
+        let has = |(index, part)| self.parts.get(index).map(progress) >= Some(progress(part));
+        self.difference(other).is_none() && other.parts.iter().all(has)
     }
 
     fn difference(&self, other: &Self) -> Option<[String; 2]> {
@@ -56,4 +63,8 @@ impl Record {
             }
         }
     }
+}
+
+fn progress(part: &Part) -> (u64, usize, bool) {
+    (part.summary.runs, part.tests.len(), part.finished)
 }

@@ -99,7 +99,13 @@ impl Reader<'_> {
         let tests = part.tests.iter().map(|test| {
             let cases = test.cases.iter().map(|it| (self.cases[it].clone(), self.folder.join(it)));
             let (position, verdict, line) = (test.position, test.verdict, test.line.clone());
-            TestResult { position, verdict, line, cases: cases.collect() }
+            TestResult {
+                position,
+                verdict,
+                line,
+                cases: cases.collect(),
+                problems: test.problems.clone(),
+            }
         });
         let time = time.ok_or("`seconds` is not a time that a campaign can take")?;
         Ok(Part { finished: part.finished, time, summary, tests: tests.collect() })

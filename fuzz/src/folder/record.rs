@@ -57,6 +57,8 @@ pub struct TestResult {
     pub line: Map<String, Value>,
     /// Its failing cases, and where each is saved.
     pub cases: Vec<(Case, PathBuf)>,
+    /// A sentence for each other thing that went wrong.
+    pub problems: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -71,6 +71,7 @@ pub(super) struct StoredTest {
     pub(super) position: u64,
     pub(super) verdict: TestVerdict,
     pub(super) cases: Vec<PathBuf>,
+    pub(super) problems: Vec<String>,
     pub(super) line: Map<String, Value>,
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use tardis_core::{Machine, Protocol};
 
 use super::stored::{Command, Stored, StoredFailure, StoredPart, StoredTest, UNMINIMIZED, VERSION};
-use super::{FolderError, Part, Plan, Record, TestResult, save_case};
+use super::{FolderError, Part, Plan, Record, save_case};
 
 impl Record {
     pub(super) fn save_cases<P: Protocol>(&mut self, folder: &Path) -> Result<(), FolderError> {
@@ -59,11 +59,12 @@ fn stored_part<P: Protocol>(shard: u64, part: &Part, folder: &Path) -> StoredPar
     let rules = Machine::<P>::rules()
         .map(|(rule, info)| (info.name.to_owned(), summary.tally.fired[rule.index()]));
     let coverage = summary.tally.coverage::<P>();
-    let tests = tests.iter().map(|TestResult { position, verdict, line, cases }| StoredTest {
-        position: *position,
-        verdict: *verdict,
-        cases: cases.iter().map(|(_, path)| within(folder, path).into()).collect(),
-        line: line.clone(),
+    let tests = tests.iter().map(|test| StoredTest {
+        position: test.position,
+        verdict: test.verdict,
+        cases: test.cases.iter().map(|(_, path)| within(folder, path).into()).collect(),
+        problems: test.problems.clone(),
+        line: test.line.clone(),
     });
     StoredPart {
         shard,

@@ -1,0 +1,96 @@
+//! Keeps a suite's results in `--out`, for `tardis merge`.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::time::Instant;
+
+use serde_json::{Value, json};
+use tardis_core::Protocol;
+use tardis_fuzz::Shard;
+use tardis_fuzz::folder::{Flags, Folder, Plan, Record, TestResult, TestVerdict};
+use tardis_litmus::Options;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::finding::Finding;
+use super::select::Input;
+use super::{Args, formats};
+use crate::output::{Status, count};
+
+/// How much of a file tells it from others.
+const HASHED_BYTES: u64 = 1 << 16;
+
+pub(super) struct Keeper {
+    folder: Folder,
+    record: Record,
+    shard: Shard,
+    started: Instant,
+}
+
+impl Keeper {
+    /// Claims `path` for one shard of `suite`.
+    pub(super) fn begin<P: Protocol>(
+        path: &Path,
+        args: &Args,
+        options: &Options,
+        suite: &[Input],
+    ) -> anyhow::Result<Self> {
+        let Args { selection, model_only, .. } = args;
+        let own = json!({
+            "seed": options.seed,
+            "runs": options.runs,
+            "exhaustive": options.exhaustive.map(|states| format!("--max-states {states}")),
+            "model-only": model_only.then_some(true),
+            "filter": selection.patterns(),
+            "tests": format!("{} with the hash {:016x}", count(suite.len(), "test"), hash(suite)),
+        });
+        let flags = Flags::new([own, json!(options.setup), json!(options.space)]);
+        let (mut folder, shard) = (Folder::claim(path)?, selection.shard());
+        let mut record = Record::new(Plan::Litmus(flags), shard);
+        crate::fuzz::set_aside(&folder)?;
+        folder.save::<P>(&mut record)?;
+        Ok(Self { folder, record, shard, started: Instant::now() })
+    }
+
+    /// Adds the finding of the shard's `nth` test, from 0.
+    pub(super) fn add<P: Protocol>(&mut self, nth: u64, finding: &Finding) -> anyhow::Result<()> {
+        let verdict = match finding.status() {
+            Status::Held => TestVerdict::Held,
+            Status::Limit => TestVerdict::Limit,
+            Status::BadInput => TestVerdict::Refused,
+            Status::Violated => TestVerdict::Violated,
+        };
+        let (cases, problems) = match &finding.answer {
+            Ok(answer) => {
+                let cases = answer.report.failures.iter().cloned().zip(answer.cases.clone());
+                (cases.collect(), answer.problems().into_iter().skip(answer.cases.len()).collect())
+            }
+            Err(error) => (Vec::new(), vec![error.to_string()]),
+        };
+        let Value::Object(line) = formats::json(finding) else { unreachable!("it has keys") };
+        let position = nth * self.shard.count + self.shard.index;
+        let test = TestResult { position, verdict, line, cases, problems };
+        self.record.part_mut(self.shard).tests.push(test);
+        if self.folder.is_due() { self.save::<P>(false) } else { Ok(()) }
+    }
+
+    pub(super) fn save<P: Protocol>(&mut self, finished: bool) -> anyhow::Result<()> {
+        let part = self.record.part_mut(self.shard);
+        (part.finished, part.time) = (finished, self.started.elapsed());
+        Ok(self.folder.save::<P>(&mut self.record)?)
+    }
+}
+
+/// By names and contents, but not folders, which differ from machine to machine.
+fn hash(suite: &[Input]) -> u64 {
+    suite.iter().fold(0, |hash, input| {
+        let mut bytes = input.stem().into_bytes();
+        // A pipe can be read only once. A file that cannot be read is reported when it is run.
+        if let Input::File(path) = input
+            && path.is_file()
+        {
+            _ = File::open(path).and_then(|file| file.take(HASHED_BYTES).read_to_end(&mut bytes));
+        }
+        xxh3_64_with_seed(&bytes, hash)
+    })
+}

@@ -1,0 +1,108 @@
+//! The summary of a litmus suite's merged shards.
+
+use anyhow::ensure;
+use serde_json::{Value, json};
+use tardis_fuzz::folder::{Flags, Record, TestResult, TestVerdict};
+
+use crate::output::{BAD, Status, UNSURE, count};
+use crate::render;
+
+pub(super) struct Suite<'a> {
+    flags: &'a Flags,
+    tests: Vec<&'a TestResult>,
+    seconds: f64,
+    complete: bool,
+}
+
+impl<'a> Suite<'a> {
+    pub(super) fn new(
+        flags: &'a Flags,
+        record: &'a Record,
+        complete: bool,
+    ) -> anyhow::Result<Self> {
+        let tests = record.tests();
+        ensure!(!complete || !tests.is_empty(), "no shard ran any test");
+        Ok(Self { flags, tests, seconds: record.time().as_secs_f64(), complete })
+    }
+
+    pub(super) fn status(&self) -> Status {
+        let statuses = self.tests.iter().map(|test| match test.verdict {
+            TestVerdict::Held => Status::Held,
+            TestVerdict::Limit => Status::Limit,
+            TestVerdict::Refused => Status::BadInput,
+            TestVerdict::Violated => Status::Violated,
+        });
+        statuses.fold(if self.complete { Status::Held } else { Status::Limit }, Status::max)
+    }
+
+    /// What was checked, unless nothing ran on the protocol.
+    pub(super) fn checks(&self) -> Option<String> {
+        let checks = self.flags.get("checks").as_str();
+        checks.filter(|_| self.flags.get("model-only").is_null()).map(String::from)
+    }
+
+    fn ended(&self, verdict: TestVerdict) -> usize {
+        self.tests.iter().filter(|test| test.verdict == verdict).count()
+    }
+
+    /// A line a test, as `litmus --json` prints them.
+    pub(super) fn print_json(&self) {
+        for test in &self.tests {
+            let mut line = test.line.clone();
+            line.entry("failures").and_modify(|moved| *moved = failures(test).collect());
+            say!("{}", Value::from(line));
+        }
+    }
+
+    /// The keys of fuzz's summary. Litmus runs do not count their firings.
+    pub(super) fn json(&self) -> Value {
+        let runs = self.tests.iter().filter_map(|test| test.line.get("runs")?.as_u64());
+        json!({
+            "seed": self.flags.get("seed"),
+            "runs": runs.fold(0, u64::saturating_add),
+            "firings": null,
+            "seconds": self.seconds,
+            "complete": self.complete,
+            "rules": null,
+            "failures": self.tests.iter().flat_map(|test| failures(test)).collect::<Value>(),
+            "tests": self.tests.len(),
+            "held": self.ended(TestVerdict::Held),
+            "failed": self.ended(TestVerdict::Violated),
+            "refused": self.ended(TestVerdict::Refused),
+            "limited": self.ended(TestVerdict::Limit),
+        })
+    }
+
+    pub(super) fn print(&self) {
+        for test in &self.tests {
+            let (style, word) = match test.verdict {
+                TestVerdict::Held => continue,
+                TestVerdict::Limit => (UNSURE, "limit"),
+                TestVerdict::Refused => (BAD, "error"),
+                TestVerdict::Violated => (BAD, "FAILED"),
+            };
+            let file = test.line.get("file").and_then(Value::as_str).unwrap_or_default();
+            say!("{style}{word:<7}{style:#}{file}");
+            for (case, path) in &test.cases {
+                if let (Some(property), Some(summary)) = (case.property, &case.summary) {
+                    say!("         {property}: {summary} ({})", path.display());
+                }
+            }
+            test.problems.iter().for_each(|problem| say!("         {problem}"));
+        }
+        say!(
+            "{} in {:.2} s: {} {}, {} failed, {} refused, {} reached a limit.",
+            count(self.tests.len(), "test"),
+            self.seconds,
+            self.ended(TestVerdict::Held),
+            if self.checks().is_some() { "held" } else { "answered" },
+            self.ended(TestVerdict::Violated),
+            self.ended(TestVerdict::Refused),
+            self.ended(TestVerdict::Limit),
+        );
+    }
+}
+
+fn failures(test: &TestResult) -> impl Iterator<Item = Value> {
+    test.cases.iter().map(|(case, path)| render::failure_json(case, Some(path)))
+}

@@ -1,0 +1,120 @@
+//! `tardis merge`
+
+mod litmus;
+
+use std::path::PathBuf;
+
+use serde_json::Value;
+use tardis_core::Protocol;
+use tardis_fuzz::Shard;
+use tardis_fuzz::folder::{Folder, FolderError, Plan, Record};
+
+use crate::fuzz::{self, Outcome};
+use crate::output::{GOOD, Status, UNSURE, count};
+
+/// Join the shards of a campaign, or of a litmus suite
+///
+/// A shard that is given twice counts once. A missing or unfinished shard is named, and is exit
+/// status 3 unless something failed.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tardis fuzz --seed 1 --runs 4000 --shard 1/2 --out shard-1
+  tardis fuzz --seed 1 --runs 4000 --shard 2/2 --out shard-2
+  tardis merge shard-1 shard-2 --out merged")]
+pub(crate) struct Args {
+    /// The --out folders of shards, or of earlier merges
+    #[arg(value_name = "DIR", required = true)]
+    folders: Vec<PathBuf>,
+    /// The folder for the joined results
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    fn read<P: Protocol>(&self) -> Result<Record, FolderError> {
+        let (mut merged, mut empty) = (None::<Record>, Vec::new());
+        for folder in &self.folders {
+            match (Record::find::<P>(folder)?, &mut merged) {
+                (Some(record), Some(merged)) => merged.merge(record, folder)?,
+                (Some(record), None) => merged = Some(record),
+                (None, _) => empty.push(FolderError::NoCampaign(folder.clone())),
+            }
+        }
+        // A shard that never started leaves no campaign. With none missing, it is a wrong path.
+        let merged = merged.filter(|merged| empty.is_empty() || !merged.missing().is_empty());
+        let Some(merged) = merged else { return Err(empty.remove(0)) };
+        empty.iter().for_each(|error| note!("{UNSURE}warning:{UNSURE:#} {error}"));
+        Ok(merged)
+    }
+
+    fn write<P: Protocol>(&self, merged: &mut Record) -> anyhow::Result<()> {
+        let mut folder = Folder::claim(&self.out)?;
+        if !Record::open::<P>(&self.out).is_ok_and(|held| merged.includes(&held)) {
+            fuzz::set_aside(&folder)?;
+        }
+        Ok(folder.save::<P>(merged)?)
+    }
+
+    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+        let mut merged = self.read::<P>()?;
+        let (missing, unfinished) = (merged.missing(), merged.unfinished());
+        let complete = missing.is_empty() && unfinished.is_empty();
+        let written = self.write::<P>(&mut merged);
+        let (status, mut json, checks) = match &merged.plan {
+            Plan::Fuzz(campaign) => {
+                let outcome = Outcome::new(campaign, &merged, complete);
+                if !self.json {
+                    outcome.print::<P>()?;
+                }
+                (outcome.status(), outcome.json::<P>(), Some(campaign.setup.checks.to_string()))
+            }
+            Plan::Litmus(flags) => {
+                let suite = litmus::Suite::new(flags, &merged, complete)?;
+                if self.json {
+                    suite.print_json()
+                } else {
+                    suite.print()
+                }
+                (suite.status(), suite.json(), suite.checks())
+            }
+            _ => anyhow::bail!("this kind of campaign cannot be merged"),
+        };
+        if self.json {
+            let indices = |shards: &[Shard]| shards.iter().map(|it| it.index).collect::<Value>();
+            json["shards"] = merged.shards().into();
+            (json["missing"], json["unfinished"]) = (indices(&missing), indices(&unfinished));
+            say!("{json}");
+        } else {
+            let present = merged.shards() - missing.len() as u64;
+            say!("Merged {present} of {}.", count(merged.shards(), "shard"));
+        }
+        for (state, shards) in [("Missing", missing), ("Unfinished", unfinished)] {
+            let line = format!("{UNSURE}{state}:{UNSURE:#} {}.", in_words(&shards));
+            match (shards.is_empty(), self.json) {
+                (true, _) => {}
+                (false, true) => note!("{line}"),
+                (false, false) => say!("{line}"),
+            }
+        }
+        if let Some(checks) = checks.filter(|_| status == Status::Held && !self.json) {
+            say!("{GOOD}All held{GOOD:#} ({checks}).");
+        }
+        written.map(|()| status)
+    }
+}
+
+/// Such as `shards 0/16 (or 16/16), 2/16, 5/16 to 15/16`.
+fn in_words(shards: &[Shard]) -> String {
+    // Shard 0 starts no range, as some know it for the last.
+    let ranges = shards.chunk_by(|shard, next| shard.index > 0 && shard.index + 1 == next.index);
+    let ranges = ranges.flat_map(|range| match range {
+        [first, _, _, _, .., last] => vec![format!("{first} to {last}")],
+        _ => range.iter().map(Shard::to_string).collect(),
+    });
+    let noun = if shards.len() == 1 { "shard" } else { "shards" };
+    format!("{noun} {}", ranges.collect::<Vec<_>>().join(", "))
+}
