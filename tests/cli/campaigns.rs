@@ -151,7 +151,7 @@ fn a_case_is_saved_before_it_is_minimized_and_resuming_minimizes_it() {
     let found = format!("unminimized/{}", found.file_name().display());
     scratch.tardis(&format!("replay a/{found}")).exits(1);
     let mut killed = record(&scratch, "a").unwrap();
-    killed["cases"][whole.json()["failures"][0]["property"].as_str().unwrap()] = found.into();
+    *killed["cases"].as_object_mut().unwrap().values_mut().next().unwrap() = found.into();
     scratch.write("a/campaign.json", killed.to_string());
     assert_eq!(result(&scratch.tardis("fuzz --out a --resume --json")), result(&whole));
 }
@@ -253,7 +253,7 @@ fn a_newer_or_damaged_folder_is_refused_and_left_alone() {
         ("/parts", json!([]), "`parts` is empty"),
         ("/parts/0/runs", json!(u64::MAX), "more than a campaign can reach"),
         ("/parts/0/seconds", json!(-1), "`seconds`"),
-        ("/cases", json!({}), "names no case"),
+        ("/cases", json!({}), "names no failing case"),
         ("/cases", json!({"order": "../x.json"}), "outside the folder"),
         ("/version", json!(2), "it needs a newer tardis"),
     ] {

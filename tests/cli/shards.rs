@@ -1,6 +1,8 @@
 //! `--shard` and `merge`.
 
-use serde_json::json;
+use std::collections::HashSet;
+
+use serde_json::{Value, json};
 
 use crate::campaigns::result;
 use crate::support::Scratch;
@@ -27,6 +29,23 @@ fn merged_shards_equal_one_campaign_however_they_are_numbered_or_grouped() {
     }
     assert!(!scratch.path("all/earlier-1").exists());
     scratch.tardis("fuzz --resume --out all").refuses("merged shards");
+}
+
+#[test]
+fn runs_that_minimize_to_one_property_are_one_failure() {
+    // Runs see this fault as a breach of Lemma 3, and the minimizer as an earlier one of Theorem 1.
+    let (scratch, words) = (Scratch::new(), "fuzz --seed 1 --runs 2100 --fault store-at-rts");
+    let whole = result(&scratch.tardis(&format!("{words} --json")).exits(1));
+    let failures = whole["failures"].as_array().unwrap();
+    let properties: HashSet<_> = failures.iter().map(|it| it["property"].as_str()).collect();
+    assert_eq!(properties.len(), failures.len());
+    let found = scratch.tardis(&format!("{words} --no-minimize --json")).exits(1).json();
+    let failed_runs = |summary: &Value| -> u64 {
+        summary["failures"].as_array().unwrap().iter().map(|it| it["count"].as_u64().unwrap()).sum()
+    };
+    assert_eq!(failed_runs(&whole), failed_runs(&found));
+    run_shards(&scratch, words, &["0/2", "1/2"]);
+    assert_eq!(result(&scratch.tardis("merge s1 s0 --out all --json").exits(1)), whole);
 }
 
 #[test]

@@ -88,7 +88,8 @@ impl Default for Campaign {
 impl Campaign {
     /// Fuzzes `P`.
     pub fn run<P: Protocol>(&self) -> Result<Summary, UnknownFault> {
-        self.resume::<P>(Summary::default(), Duration::ZERO, &mut |_| ControlFlow::Continue(()))
+        let unwatched = &mut |_: &_| ControlFlow::Continue(());
+        self.resume::<P>(Summary::default(), Duration::ZERO, unwatched).map(Summary::distinct)
     }
 
     /// How many runs fall to its shard.
@@ -176,7 +177,7 @@ impl Campaign {
     }
 
     fn mark_unminimized(&self, batch: &mut Summary) {
-        let failed = batch.failures.iter().filter_map(|failure| failure.case.property);
+        let failed = batch.failures.iter().map(|failure| failure.run);
         batch.unminimized.extend(failed.filter(|_| self.minimize));
     }
 }
@@ -204,9 +205,10 @@ fn settle<P: Protocol>(summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<(
                 ended => break ended,
             }
         };
-        let case = &mut summary.failures[position].case;
-        summary.unminimized.retain(|&property| Some(property) != case.property);
+        let Failure { run, case, .. } = &mut summary.failures[position];
+        summary.unminimized.remove(run);
         if let Ok(Ok(Some(minimized))) = minimized {
+            summary.found_as.extend(case.property.map(|property| (*run, property)));
             *case = minimized;
         }
         watch(summary)?;

@@ -28,44 +28,61 @@ pub struct Summary {
     pub inconclusive: BTreeMap<String, u64>,
     #[doc(hidden)]
     pub tally: Tally,
-    /// The properties whose cases have yet to be minimized.
-    pub(crate) unminimized: BTreeSet<Property>,
+    /// The failures, by run, whose cases have yet to be minimized.
+    pub(crate) unminimized: BTreeSet<u64>,
+    /// What a failure's run broke, if its case has been replaced. Minimizing checks after every
+    /// step, so it may find another property broken sooner.
+    pub(crate) found_as: BTreeMap<u64, Property>,
 }
 
 impl Summary {
-    /// The position of the failure that `other` repeats.
-    fn like(&self, other: &Failure) -> Option<usize> {
-        self.failures.iter().position(|failure| failure.case.property == other.case.property)
+    /// What the runs of `failure` broke, by which later runs are counted with them.
+    pub(crate) fn kind(&self, failure: &Failure) -> Option<Property> {
+        self.found_as.get(&failure.run).copied().or(failure.case.property)
+    }
+
+    fn position(&self, kind: Option<Property>) -> Option<usize> {
+        self.failures.iter().position(|failure| self.kind(failure) == kind)
     }
 
     /// Whether the campaign ended before it could minimize `failure`.
     #[doc(hidden)]
     pub fn is_unminimized(&self, failure: &Failure) -> bool {
-        failure.case.property.is_some_and(|property| self.unminimized.contains(&property))
+        self.unminimized.contains(&failure.run)
     }
 
     /// Adds the result of other runs, in either order.
     #[doc(hidden)]
-    pub fn merge(&mut self, other: Self) {
+    pub fn merge(&mut self, mut other: Self) {
         self.runs += other.runs;
         self.tally.add(&other.tally);
-        for (reason, runs) in other.inconclusive {
+        for (reason, runs) in std::mem::take(&mut other.inconclusive) {
             *self.inconclusive.entry(reason).or_default() += runs;
         }
-        for new in other.failures {
-            let property = new.case.property;
-            match self.like(&new).map(|position| &mut self.failures[position]) {
-                Some(known) if known.run <= new.run => {
-                    known.count += new.count;
+        for mut new in std::mem::take(&mut other.failures) {
+            if let Some(position) = self.position(other.kind(&new)) {
+                if self.failures[position].run <= new.run {
+                    self.failures[position].count += new.count;
                     continue;
                 }
-                Some(known) => *known = Failure { count: known.count + new.count, ..new },
-                None => self.failures.push(new),
+                let later = self.failures.remove(position);
+                new.count += later.count;
+                self.unminimized.remove(&later.run);
+                self.found_as.remove(&later.run);
             }
-            self.unminimized.retain(|&known| Some(known) != property);
-            self.unminimized.extend(property.filter(|new| other.unminimized.contains(new)));
+            self.unminimized.extend(other.unminimized.get(&new.run));
+            self.found_as.extend(other.found_as.get_key_value(&new.run));
+            self.failures.push(new);
         }
         self.failures.sort_by_key(|failure| failure.run);
+    }
+
+    /// With one failure for each property that a case breaks. It can then no longer be resumed.
+    pub(crate) fn distinct(mut self) -> Self {
+        self.found_as.clear();
+        let mut distinct = Self::default();
+        distinct.merge(self);
+        distinct
     }
 
     /// Takes away the counts of `first`, which are its own first runs.
@@ -76,7 +93,8 @@ impl Summary {
             *runs -= first.inconclusive.get(reason).unwrap_or(&0);
         }
         for failure in &mut self.failures {
-            failure.count -= first.like(failure).map_or(0, |known| first.failures[known].count);
+            let known = first.position(failure.case.property);
+            failure.count -= known.map_or(0, |known| first.failures[known].count);
         }
         self.inconclusive.retain(|_, runs| *runs > 0);
         self.failures.retain(|failure| failure.count > 0);

@@ -119,7 +119,7 @@ impl Folder {
         watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
     ) -> Result<(), FolderError> {
         let campaign = record.campaign(&self.path)?.clone();
-        let (before, spent, started) = (record.summary(), record.time(), Instant::now());
+        let (before, spent, started) = (record.joined(), record.time(), Instant::now());
         let update = |record: &mut Record, summary: &Summary| {
             let time = spent + started.elapsed();
             let finished = campaign.is_over(summary, time) && summary.unminimized.is_empty();

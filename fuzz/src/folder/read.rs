@@ -70,13 +70,10 @@ impl Reader<'_> {
             }
             Command::Litmus => Plan::Litmus(flags.clone()),
         };
-        let files = cases.iter().map(|(&property, name)| (property, self.folder.join(name)));
-        let mut record = Record { plan, shards: *shards, parts, files: files.collect() };
-        let failures = record.summary().failures;
-        record
-            .files
-            .retain(|&failed, _| failures.iter().any(|it| it.case.property == Some(failed)));
-        Ok(record)
+        let failures = self.stored.parts.iter().flat_map(|part| &part.failures);
+        let files =
+            failures.map(|(broken, failure)| (failure.run, self.folder.join(&cases[broken])));
+        Ok(Record { plan, shards: *shards, parts, files: files.collect() })
     }
 
     fn part<P: Protocol>(&self, part: &StoredPart) -> Result<Part, String> {
@@ -118,10 +115,11 @@ impl Reader<'_> {
         &StoredFailure { run, count }: &StoredFailure,
     ) -> Result<(), String> {
         let name = self.stored.cases.get(&property);
-        let name = name.filter(|&name| self.cases[name].property == Some(property));
-        let name = name.ok_or_else(|| format!("`cases` names no case that breaks {property}"))?;
+        let name = name.filter(|&name| self.cases[name].property.is_some());
+        let name = name.ok_or_else(|| format!("`cases` names no failing case for {property}"))?;
         summary.failures.push(Failure { run, count, case: self.cases[name].clone() });
-        summary.unminimized.extend(name.starts_with(UNMINIMIZED).then_some(property));
+        summary.unminimized.extend(name.starts_with(UNMINIMIZED).then_some(run));
+        summary.found_as.insert(run, property);
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::{Case, Property};
+use tardis_checker::Case;
 
 use super::{Flags, FolderError};
 use crate::{Campaign, Failure, Shard, Summary};
@@ -19,8 +19,8 @@ pub struct Record {
     pub(super) shards: u64,
     /// By the shard's index. Kept apart, so that no merge can count one twice.
     pub(super) parts: BTreeMap<u64, Part>,
-    /// Where the case of each of the summary's failures is saved.
-    pub(super) files: BTreeMap<Property, PathBuf>,
+    /// Where the case of each failure is saved, by its run.
+    pub(super) files: BTreeMap<u64, PathBuf>,
 }
 
 /// What a campaign was to do.
@@ -111,6 +111,10 @@ impl Record {
 
     /// What fuzzing has found, over all the shards here.
     pub fn summary(&self) -> Summary {
+        self.joined().distinct()
+    }
+
+    pub(super) fn joined(&self) -> Summary {
         let mut summary = Summary::default();
         self.parts.values().for_each(|part| summary.merge(part.summary.clone()));
         summary
@@ -118,7 +122,7 @@ impl Record {
 
     /// Where the case of one of the summary's failures is saved, if it is.
     pub fn file(&self, failure: &Failure) -> Option<&Path> {
-        self.files.get(&failure.case.property?).map(PathBuf::as_path)
+        self.files.get(&failure.run).map(PathBuf::as_path)
     }
 
     /// The litmus tests of all the shards here, in the suite's order.

@@ -30,7 +30,7 @@ pub(super) struct Stored {
     pub(super) command: Command,
     pub(super) flags: Flags,
     pub(super) shards: u64,
-    /// The file of each failed property's earliest case.
+    /// For each property that runs broke, the file of the earliest one's case.
     pub(super) cases: BTreeMap<Property, PathBuf>,
     pub(super) parts: Vec<StoredPart>,
 }

@@ -9,11 +9,11 @@ use super::{FolderError, Part, Plan, Record, save_case};
 
 impl Record {
     pub(super) fn save_cases<P: Protocol>(&mut self, folder: &Path) -> Result<(), FolderError> {
-        let (summary, as_found) = (self.summary(), folder.join(UNMINIMIZED));
+        let (summary, as_found) = (self.joined(), folder.join(UNMINIMIZED));
         for failure in &summary.failures {
             let folder = if summary.is_unminimized(failure) { &as_found } else { folder };
             let path = save_case::<P>(folder, &failure.case)?;
-            self.files.extend(failure.case.property.map(|property| (property, path)));
+            self.files.insert(failure.run, path);
         }
         let tests = self.parts.values_mut().flat_map(|part| &mut part.tests);
         for (case, path) in tests.flat_map(|test| &mut test.cases) {
@@ -32,7 +32,10 @@ impl Record {
             },
             Plan::Litmus(_) => Command::Litmus,
         };
-        let cases = self.files.iter().map(|(&failed, path)| (failed, within(folder, path).into()));
+        let summary = self.joined();
+        let cases = summary.failures.iter().filter_map(|failure| {
+            Some((summary.kind(failure)?, within(folder, self.file(failure)?).into()))
+        });
         let parts = self.parts.iter().map(|(&shard, part)| stored_part::<P>(shard, part, folder));
         let stored = Stored {
             version: VERSION,
@@ -54,7 +57,7 @@ fn within<'a>(folder: &Path, path: &'a Path) -> &'a Path {
 fn stored_part<P: Protocol>(shard: u64, part: &Part, folder: &Path) -> StoredPart {
     let Part { finished, time, summary, tests } = part;
     let failures = summary.failures.iter().filter_map(|failure| {
-        Some((failure.case.property?, StoredFailure { run: failure.run, count: failure.count }))
+        Some((summary.kind(failure)?, StoredFailure { run: failure.run, count: failure.count }))
     });
     let rules = Machine::<P>::rules()
         .map(|(rule, info)| (info.name.to_owned(), summary.tally.fired[rule.index()]));
