@@ -115,7 +115,7 @@ impl Campaign {
         let mut suite = Self { work: count(tests.len(), "litmus test"), ..Self::default() };
         suite.doubts.extend(tests.is_empty().then(|| (Outcome::Unproven, "nothing ran".into())));
         for test in tests {
-            let name = test.line.get("file").and_then(Value::as_str).unwrap_or("a test");
+            let name = test.line.get("file").and_then(Value::as_str).unwrap_or_default();
             suite.failures.extend(test.cases.iter().cloned().map(|(case, file)| Failure {
                 case,
                 file,
@@ -123,12 +123,15 @@ impl Campaign {
             }));
             let (outcome, fate) = match test.verdict {
                 TestVerdict::Held => continue,
-                TestVerdict::Violated if !test.cases.is_empty() => continue,
+                TestVerdict::Violated if !test.cases.is_empty() && test.problems.is_empty() => {
+                    continue;
+                }
                 TestVerdict::Violated => (Outcome::Failed, "failed"),
                 TestVerdict::Limit => (Outcome::Unproven, "reached a limit"),
                 TestVerdict::Refused => (Outcome::Unproven, "was refused"),
             };
-            suite.doubts.push((outcome, format!("{name} {fate}")));
+            let problems: String = test.problems.iter().map(|it| format!("; {it}")).collect();
+            suite.doubts.push((outcome, format!("the test {name} {fate}{problems}")));
         }
         suite
     }

@@ -21,7 +21,7 @@ pub(super) fn sections(campaign: &Campaign, replay: Replayer) -> anyhow::Result<
     }
     if !campaign.doubts.is_empty() {
         let doubts = list(campaign.doubts.iter().map(|(_, doubt)| doubt.clone()));
-        out += &section("doubts", "Not settled", "None of this counts as a success.", &doubts);
+        out += &section("doubts", "Other problems", "None of this counts as a success.", &doubts);
     }
     if !campaign.coverage.is_empty() {
         out += &coverage(&campaign.coverage);

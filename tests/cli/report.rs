@@ -188,6 +188,18 @@ fn a_campaign_holds_only_if_it_is_whole() {
 }
 
 #[test]
+fn a_litmus_suite_shows_what_failed_and_what_was_refused() {
+    let scratch = with("litmus/suite/MP.litmus");
+    scratch.write("bad.litmus", "nonsense");
+    scratch.tardis("litmus MP.litmus --runs 50 --fault lease-not-recorded --out failed").exits(1);
+    shows(&report(&scratch, "failed", "html"), &["badge failed", "found by MP.litmus"]);
+    scratch.tardis("litmus MP.litmus bad.litmus --runs 50 --out refused").exits(2);
+    shows(&report(&scratch, "refused", "html"), &["proven: the test bad.litmus was refused"]);
+    scratch.tardis("litmus MP.litmus --model-only --out model").exits(0);
+    shows(&report(&scratch, "model", "html"), &["proven: only the reference model ran"]);
+}
+
+#[test]
 fn names_from_files_stay_text() {
     let scratch = with("corpus/errata/printed-l2miss.json");
     let mut case: serde_json::Value =
