@@ -1,6 +1,7 @@
 //! Folds constants and drops what nothing reads. Every access and fence stays.
 
 use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 
 use super::{Site, Symbols, ZERO};
@@ -22,7 +23,7 @@ pub(super) fn simplify(
             _ => {}
         }
     }
-    fold_constants(thread, &is_target, symbols);
+    fold_constants(thread, symbols);
     let keep = find_needed(thread, &is_target, observed);
     remove_others(&mut thread.code, sites, &keep);
     renumber_registers(thread, observed);
@@ -69,16 +70,34 @@ impl<'a> Parts<'a> {
     }
 }
 
-fn fold_constants(thread: &mut Thread, is_target: &FixedBitSet, symbols: &Symbols) {
+/// Forgets the values in `known` that `other` does not share.
+fn meet(known: &mut [Option<u64>], other: &[Option<u64>]) {
+    known.iter_mut().zip(other).for_each(|(mine, theirs)| *mine = mine.filter(|_| mine == theirs));
+}
+
+fn fold_constants(thread: &mut Thread, symbols: &Symbols) {
     let mut known: Vec<_> = thread.registers.iter().copied().map(Some).collect();
-    // Where paths meet, only the registers that are never written are known.
     let mut unwritten = known.clone();
     for result in thread.code.iter_mut().filter_map(|instr| Parts::of(instr).result) {
         unwritten[result.index()] = None;
     }
-    for (pc, instr) in thread.code.iter_mut().enumerate() {
-        if is_target[pc] {
-            known.copy_from_slice(&unwritten);
+    // What the branches to each instruction know. One that goes back knows what is never written.
+    let mut incoming = FxHashMap::default();
+    for (instr, pc) in thread.code.iter().zip(0..) {
+        if let Instr::Branch { target, .. } = *instr
+            && target <= pc
+        {
+            incoming.insert(target, unwritten.clone());
+        }
+    }
+    for (instr, pc) in thread.code.iter_mut().zip(0..) {
+        if let Some(other) = incoming.remove(&pc) {
+            meet(&mut known, &other);
+        }
+        if let Instr::Branch { target, .. } = *instr
+            && target > pc
+        {
+            meet(incoming.entry(target).or_insert_with(|| known.clone()), &known);
         }
         let Parts { place, operands, result } = Parts::of(instr);
         if let Some(place) = place

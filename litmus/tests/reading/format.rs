@@ -57,7 +57,7 @@ fn types_decide_how_values_are_shown() {
 #[test]
 fn each_element_of_an_array_is_a_location() {
     let text = "AArch64 T\n{ int16_t t[3]={1,-2,3}; 0:X1=t; 0:X2=t[2] }\nP0;
-        LDRSH W0,[X1,#2]!; STRH W0,[X2];\nlocations [0:X1; t[0]] exists t[2]=-2";
+        ADD X1,X1,#2; CBZ W0,L; NOP; MOV W3,#1; L: LDRSH W0,[X1]; STRH W0,[X2];\nlocations [0:X1; t[0]] exists t[2]=-2";
     assert_eq!(allowed(text), ["0:X1=t+2; t[0]=1; t[2]=-2;"]);
 }
 
