@@ -16,11 +16,11 @@ done
 
 # Slurm binds to whatever the host's name resolves to. If need be, the test gets a name of its own.
 if [[ $(getent ahostsv4 "$(hostname)") != "127.0.0.1 "* ]]; then
-    if [[ $(hostname) == localhost ]] || ! unshare --map-root-user --uts true; then
-        echo "error: this host's name must resolve to 127.0.0.1, or Slurm listens elsewhere" >&2
+    if [[ $(hostname) == localhost ]] || ! unshare --uts true; then
+        echo "error: this host's name does not resolve to 127.0.0.1, so the test must run as root" >&2
         exit 2
     fi
-    exec unshare --map-root-user --uts bash -c 'hostname localhost && exec "$@"' bash "$0" "$1"
+    exec unshare --uts bash -c 'hostname localhost && exec "$@"' bash "$0" "$1"
 fi
 
 # Nothing may lead to a real cluster.
