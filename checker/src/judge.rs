@@ -54,14 +54,15 @@ impl Judge {
     }
 
     /// Fires `step`, then checks the lemmas and Theorem 3.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn step<P: Protocol>(
         &mut self,
         machine: &mut Machine<P>,
         step: Step,
     ) -> Result<(), Stop> {
         let checks = self.setup.checks;
-        let monitored = checks.meets(Checks::MONITORS | Checks::PRINTED);
+        let monitored =
+            checks.meets(Checks::MONITORS | Checks::PRINTED) && step.rule.in_protocol().is_some();
         if monitored {
             self.monitor.before(machine, step, checks);
         }
@@ -109,16 +110,18 @@ impl Judge {
 
 #[inline]
 fn theorem_3<P: Protocol>(machine: &Machine<P>) -> Result<(), Box<Violation>> {
-    if !machine.is_deadlocked() {
-        return Ok(());
-    }
+    if machine.is_deadlocked() { Err(deadlock(machine)) } else { Ok(()) }
+}
+
+#[cold]
+fn deadlock<P: Protocol>(machine: &Machine<P>) -> Box<Violation> {
     let voluntary = machine.enabled_rules().iter().filter(|rule| rule.in_protocol().is_some());
     let names: Vec<_> = voluntary.map(|rule| Machine::<P>::rule(rule).name).collect();
     let rules =
         if names.is_empty() { "rule".into() } else { format!("rule but {}", names.join(" or ")) };
     let summary =
         format!("{} is pending and no {rules} can fire, against Theorem 3", a_request(machine));
-    Err(Violation::new(Property::Deadlock, summary))
+    Violation::new(Property::Deadlock, summary)
 }
 
 /// Names a pending request.

@@ -1,7 +1,7 @@
 //! One checked run: a scheduler drives the machine and the judge watches.
 
 use tardis_core::scheduler::{Scheduler, Script};
-use tardis_core::{Config, Machine, Program, Protocol, Step, UnknownFault};
+use tardis_core::{Config, Machine, Program, Protocol, RuleSet, Step, UnknownFault};
 
 use crate::judge::Judge;
 use crate::recurrence::Recurrence;
@@ -19,6 +19,8 @@ pub struct Runner<P: Protocol> {
     judge: Judge,
     recurrence: Recurrence,
     schedule: Vec<Step>,
+    /// For each rule, its coverage points. Once all are reached, there is no need to look.
+    points: [u64; RuleSet::CAPACITY],
     /// What all its runs have exercised.
     pub tally: Tally,
     /// How many steps a run may take, and 500 more for each operation of its program.
@@ -32,6 +34,7 @@ impl<P: Protocol> Runner<P> {
             judge: Judge::new(setup),
             recurrence: Recurrence::default(),
             schedule: Vec::new(),
+            points: Tally::points::<P>(),
             tally: Tally::default(),
             step_budget: 20_000,
         })
@@ -90,7 +93,7 @@ impl<P: Protocol> Runner<P> {
         budget: usize,
         mut observe: impl FnMut(&Machine<P>, Option<Step>),
     ) -> Result<(), Stop> {
-        let Self { machine, judge, recurrence, schedule, tally, .. } = self;
+        let Self { machine, judge, recurrence, schedule, tally, points, .. } = self;
         schedule.clear();
         machine.reset(config, program)?;
         observe(machine, None);
@@ -105,7 +108,10 @@ impl<P: Protocol> Runner<P> {
             }
             schedule.push(step);
             tally.fired[step.rule.index()] += 1;
-            tally.situations[step.rule.index()] |= 1 << machine.situation(step);
+            if points[step.rule.index()] & !tally.situations[step.rule.index()] != 0 {
+                tally.situations[step.rule.index()] |=
+                    1 << machine.situation(step) & points[step.rule.index()];
+            }
             let operations = (machine.trace().ops.len(), machine.dequeued());
             let judged = judge.step(machine, step);
             observe(machine, Some(step));

@@ -23,6 +23,15 @@ impl Tally {
         protocol_rules::<P>().map(|(rule, _)| self.fired[rule.index()]).sum()
     }
 
+    /// Every coverage point, as [`situations`](Self::situations) has those reached.
+    pub(crate) fn points<P: Protocol>() -> [u64; RuleSet::CAPACITY] {
+        let mut points = [0; RuleSet::CAPACITY];
+        for (rule, _) in protocol_rules::<P>() {
+            points[rule.index()] = P::situations(rule).iter().map(|(bit, _)| 1 << bit).sum();
+        }
+        points
+    }
+
     /// Every coverage point by name, and whether it has been reached.
     pub fn coverage<P: Protocol>(&self) -> impl Iterator<Item = (String, bool)> {
         protocol_rules::<P>().flat_map(move |(rule, name)| {

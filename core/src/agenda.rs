@@ -5,36 +5,48 @@ use educe::Educe;
 use crate::{Addr, CoreId, RuleId, RuleSet, Scope, Step, bits};
 
 /// For each rule, the set of places where its guard holds.
-#[derive(Debug, Default, PartialEq, Eq, Educe)]
+///
+/// Line (core, addr) is place `addr << core_bits | core`; a core or an address alone is its
+/// own number.
+#[derive(Debug, Educe)]
 #[educe(Clone)]
 #[doc(hidden)]
 pub struct Agenda {
-    /// A row of `row_words` words for each rule. Line (core, addr) is bit
-    /// `addr << core_bits | core`; a core or an address alone is its own number.
-    rows: Vec<u64>,
-    row_words: usize,
+    /// For each 64 places, a word for each rule.
+    words: Vec<[u64; RuleSet::CAPACITY]>,
     core_bits: u32,
-    /// For each rule, how many words of its row are not 0.
-    used_words: Vec<u32>,
-    /// The rules whose row is not empty.
+    /// The numbers of cores and addresses.
+    pub(crate) size: (usize, usize),
+    /// For each rule, how many of its words are not 0. It is not kept while there is only one.
+    used_words: [u16; RuleSet::CAPACITY],
+    /// The rules that can fire somewhere.
     rules: RuleSet,
-    /// What `set_core`, `set_addr` and `set_line` last said of each place.
-    at_core: Vec<RuleSet>,
-    at_addr: Vec<RuleSet>,
-    at_line: Vec<RuleSet>,
+    /// The same bits by place, to tell what a change changes.
+    at_place: Vec<RuleSet>,
+}
+
+impl Default for Agenda {
+    fn default() -> Self {
+        let (used_words, rules) = ([0; RuleSet::CAPACITY], RuleSet::default());
+        Self {
+            words: Vec::new(),
+            core_bits: 0,
+            size: (0, 0),
+            used_words,
+            rules,
+            at_place: Vec::new(),
+        }
+    }
 }
 
 impl Agenda {
-    pub(crate) fn reset(&mut self, rules: usize, cores: usize, addrs: usize) {
+    pub(crate) fn reset(&mut self, cores: usize, addrs: usize) {
+        self.size = (cores, addrs);
         self.core_bits = cores.next_power_of_two().trailing_zeros();
-        let lines = addrs.max(1) << self.core_bits;
-        self.row_words = lines.div_ceil(64);
-        self.rules = RuleSet::default();
-        crate::refill(&mut self.rows, rules * self.row_words, 0);
-        crate::refill(&mut self.used_words, rules, 0);
-        crate::refill(&mut self.at_core, cores, RuleSet::default());
-        crate::refill(&mut self.at_addr, addrs, RuleSet::default());
-        crate::refill(&mut self.at_line, lines, RuleSet::default());
+        let places = addrs.max(1) << self.core_bits;
+        (self.used_words, self.rules) = ([0; RuleSet::CAPACITY], RuleSet::default());
+        crate::refill(&mut self.words, places.div_ceil(64), [0; RuleSet::CAPACITY]);
+        crate::refill(&mut self.at_place, places, RuleSet::default());
     }
 
     /// The rules that can fire somewhere.
@@ -43,63 +55,66 @@ impl Agenda {
         self.rules
     }
 
-    #[inline]
-    pub(crate) fn set_core(&mut self, core: CoreId, rules: RuleSet) {
-        let before = std::mem::replace(&mut self.at_core[core.index()], rules);
-        self.toggle(core.index(), before, rules);
+    /// Says that of the rules `among`, just those `enabled` can fire on a line.
+    #[inline(always)]
+    pub(crate) fn set_line(&mut self, core: CoreId, addr: Addr, among: RuleSet, enabled: RuleSet) {
+        self.set(addr.index() << self.core_bits | core.index(), among, enabled);
     }
 
-    #[inline]
-    pub(crate) fn set_addr(&mut self, addr: Addr, rules: RuleSet) {
-        let before = std::mem::replace(&mut self.at_addr[addr.index()], rules);
-        self.toggle(addr.index(), before, rules);
+    /// Says that of the rules `among`, just those `enabled` can fire at a place.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, place: usize, among: RuleSet, enabled: RuleSet) {
+        let changed = RuleSet((self.at_place[place].0 ^ enabled.0) & among.0);
+        self.at_place[place].0 ^= changed.0;
+        let (mut rules, bit) = (self.rules.0 & !changed.0, 1 << (place % 64));
+        if let [words] = &mut self.words[..] {
+            for rule in changed.iter().map(RuleId::index) {
+                words[rule] ^= bit;
+                rules |= u64::from(words[rule] != 0) << rule;
+            }
+            self.rules.0 = rules;
+        } else {
+            self.toggle_among_many(place, changed);
+        }
     }
 
-    #[inline]
-    pub(crate) fn set_line(&mut self, core: CoreId, addr: Addr, rules: RuleSet) {
-        let line = addr.index() << self.core_bits | core.index();
-        let before = std::mem::replace(&mut self.at_line[line], rules);
-        self.toggle(line, before, rules);
+    fn toggle_among_many(&mut self, place: usize, changed: RuleSet) {
+        let (words, bit) = (&mut self.words[place / 64], 1 << (place % 64));
+        let mut rules = self.rules.0 & !changed.0;
+        for rule in changed.iter().map(RuleId::index) {
+            let old = words[rule];
+            words[rule] = old ^ bit;
+            self.used_words[rule] =
+                self.used_words[rule] + u16::from(old == 0) - u16::from(old == bit);
+            rules |= u64::from(self.used_words[rule] != 0) << rule;
+        }
+        self.rules.0 = rules;
     }
 
     /// Says of 64 cores at once, those of word number `word`, whether `rule` can fire on `addr`.
     /// An L2 line that changes state enables or disables the requests of hundreds of cores.
-    /// `set_line` must never name that rule.
-    #[inline]
+    /// [`set`](Self::set) must never name that rule.
+    #[inline(always)]
     pub(crate) fn set_cores(&mut self, rule: RuleId, addr: Addr, word: usize, cores: u64) {
         let first = (addr.index() << self.core_bits) + word * 64;
         let span = u64::MAX >> (64 - (1 << self.core_bits.min(6)));
-        self.edit(rule, first / 64, |old| old & !(span << (first % 64)) | cores << (first % 64));
-    }
-
-    #[inline]
-    fn toggle(&mut self, place: usize, before: RuleSet, after: RuleSet) {
-        for rule in RuleSet(before.0 ^ after.0).iter() {
-            self.edit(rule, place / 64, |old| old ^ 1 << (place % 64));
-        }
-    }
-
-    #[inline]
-    fn edit(&mut self, rule: RuleId, word: usize, change: impl FnOnce(u64) -> u64) {
-        let word = &mut self.rows[rule.index() * self.row_words + word];
-        let old = std::mem::replace(word, change(*word));
-        let used = &mut self.used_words[rule.index()];
-        *used = *used + u32::from(*word != 0) - u32::from(old != 0);
-        self.rules = self.rules.without(rule).with(rule, *used != 0);
-    }
-
-    #[inline]
-    fn row(&self, rule: RuleId) -> &[u64] {
-        &self.rows[rule.index() * self.row_words..][..self.row_words]
+        let place = |old: u64| old & !(span << (first % 64)) | cores << (first % 64);
+        let anywhere = if let [words] = &mut self.words[..] {
+            words[rule.index()] = place(words[rule.index()]);
+            words[rule.index()] != 0
+        } else {
+            let (word, used) =
+                (&mut self.words[first / 64][rule.index()], &mut self.used_words[rule.index()]);
+            let old = std::mem::replace(word, place(*word));
+            *used = *used + u16::from(*word != 0) - u16::from(old != 0);
+            *used != 0
+        };
+        self.rules = self.rules.without(rule).with(rule, anywhere);
     }
 
     #[inline]
     fn step(&self, rule: RuleId, scope: Scope, place: usize) -> Step {
-        let core_bits = match scope {
-            Scope::Core => 16,
-            Scope::Line => self.core_bits,
-            Scope::Addr => 0,
-        };
+        let core_bits = [16, self.core_bits, 0][scope as usize];
         let core = CoreId((place & ((1 << core_bits) - 1)) as u16);
         Step::new(rule, core, Addr((place >> core_bits) as u32))
     }
@@ -107,19 +122,25 @@ impl Agenda {
     /// A random place where `rule` can fire. There must be one.
     #[inline]
     pub(crate) fn pick(&self, rule: RuleId, scope: Scope, entropy: u32) -> Step {
-        let row = self.row(rule);
-        let mut word = 0;
-        if row.len() > 1 {
-            let rank = bits::below(self.used_words[rule.index()] as usize, (entropy >> 16) as u16);
-            word = (0..row.len()).filter(|&word| row[word] != 0).nth(rank).unwrap_or(0);
-        }
-        self.step(rule, scope, word * 64 + bits::pick(row[word], entropy as u16))
+        let word =
+            if self.words.len() == 1 { 0 } else { self.pick_word(rule, (entropy >> 16) as u16) };
+        self.step(
+            rule,
+            scope,
+            word * 64 + bits::pick(self.words[word][rule.index()], entropy as u16),
+        )
+    }
+
+    fn pick_word(&self, rule: RuleId, entropy: u16) -> usize {
+        let rank = bits::below(self.used_words[rule.index()].into(), entropy);
+        let used = self.words.iter().enumerate().filter(|(_, words)| words[rule.index()] != 0);
+        used.map(|(word, _)| word).nth(rank).unwrap_or(0)
     }
 
     /// Every place where `rule` can fire.
     pub(crate) fn places(&self, rule: RuleId, scope: Scope) -> impl Iterator<Item = Step> {
-        self.row(rule).iter().enumerate().flat_map(move |(index, &word)| {
-            bits::ones(word).map(move |bit| self.step(rule, scope, index * 64 + bit))
+        self.words.iter().enumerate().flat_map(move |(word, words)| {
+            bits::ones(words[rule.index()]).map(move |bit| self.step(rule, scope, word * 64 + bit))
         })
     }
 }

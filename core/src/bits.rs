@@ -19,15 +19,18 @@ pub(crate) fn below(count: usize, entropy: u16) -> usize {
 /// The position of a set bit, uniform in `entropy`. Some bit must be set.
 #[inline]
 pub(crate) fn pick(word: u64, entropy: u16) -> usize {
-    let rank = below(word.count_ones() as usize, entropy);
-    // Few bits are set as a rule, so the first ones are dropped without a branch to mispredict.
-    let mut rest = word;
-    for dropped in 0..3 {
-        rest &= rest.wrapping_sub(u64::from(dropped < rank));
-    }
-    for _ in 3..rank {
-        rest &= rest.wrapping_sub(1);
-    }
+    // Few bits are set as a rule, and up to four are told apart with no branch to mispredict.
+    let drop_lowest = |word: u64| word & word.wrapping_sub(1);
+    let second = drop_lowest(word);
+    let third = drop_lowest(second);
+    let fourth = drop_lowest(third);
+    let rest = if drop_lowest(fourth) == 0 {
+        let count =
+            1 + usize::from(second != 0) + usize::from(third != 0) + usize::from(fourth != 0);
+        [word, second, third, fourth][below(count, entropy) % 4]
+    } else {
+        (0..below(word.count_ones() as usize, entropy)).fold(word, |rest, _| drop_lowest(rest))
+    };
     rest.trailing_zeros() as usize
 }
 
@@ -44,10 +47,11 @@ mod tests {
 
     #[test]
     fn pick_is_uniform_over_the_set_bits() {
-        let word = 0b1101_0110_0001 | 1 << 63 | 1 << 40;
-        let mut picked = [0; 64];
-        (0..=u16::MAX).for_each(|entropy| picked[pick(word, entropy)] += 1);
-        let expected: Vec<_> = (0..64).map(|bit| (word >> bit & 1) * 65536 / 8).collect();
-        assert_eq!(picked[..], expected);
+        for word in [1 << 9, 0b101, 0b1101_0001, 0b1101_0110_0001 | 1 << 63 | 1 << 40] {
+            let mut picked = [0; 64];
+            (0..=u16::MAX).for_each(|entropy| picked[pick(word, entropy)] += 1);
+            let share = 65536 / u64::from(word.count_ones());
+            assert_eq!(picked, std::array::from_fn(|bit| (word >> bit & 1) * share));
+        }
     }
 }

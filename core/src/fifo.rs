@@ -45,7 +45,13 @@ impl<T: Copy> Fifo<T> {
     /// The paper's `get_msg()`: the message for `addr` that can be dequeued now, if there is one.
     #[inline]
     pub fn head(&self, addr: Addr) -> Option<&T> {
-        self.heads_and_followers().iter().find(|entry| entry.0 == addr).map(|entry| &entry.1)
+        match &self.messages[..] {
+            [(first, message), ..] if *first == addr => Some(message),
+            [_, rest @ ..] if self.network == Network::PerAddress => {
+                rest.iter().find(|entry| entry.0 == addr).map(|entry| &entry.1)
+            }
+            _ => None,
+        }
     }
 
     /// Adds a message behind the others.
@@ -74,13 +80,6 @@ impl<T: Copy> Fifo<T> {
         }
         let position = self.messages.iter().position(|entry| entry.0 == addr);
         self.messages.remove(position.expect("a rule dequeued a message that is not there")).1
-    }
-
-    /// The messages among which the first for each address is a head.
-    #[inline]
-    fn heads_and_followers(&self) -> &[(Addr, T)] {
-        let visible = if self.network == Network::Fifo { 1 } else { usize::MAX };
-        &self.messages[..self.messages.len().min(visible)]
     }
 
     /// The address whose head may have changed when a message for `addr` was dequeued.

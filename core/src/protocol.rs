@@ -40,29 +40,37 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
     /// Turns on one of the [`faults`](Self::faults). It must outlast [`reset`](Self::reset).
     fn inject(&mut self, _fault: &Fault) {}
 
+    /// Fires one of the rules, and [updates](Self::update) `agenda`.
+    #[doc(hidden)]
+    fn fire(&mut self, ports: &mut Ports, step: Step, agenda: &mut Agenda) -> Result<(), Overflow> {
+        let position = step.rule.in_protocol().expect("processors make their own moves");
+        (Self::RULES[position].action)(self, ports, step)?;
+        self.update(ports, Some(step), agenda);
+        Ok(())
+    }
+
     /// Brings `agenda` up to date after `last`, or after a reset. Asking every guard is always
     /// right; a protocol that knows which guards a step can change is faster.
     #[doc(hidden)]
-    fn update(
-        &self,
-        ports: &Ports,
-        size: (usize, usize),
-        _last: Option<Step>,
-        agenda: &mut Agenda,
-    ) {
-        let enabled = |scope, core, addr| {
+    fn update(&self, ports: &Ports, _last: Option<Step>, agenda: &mut Agenda) {
+        let ask = |scope, core, addr| {
             let rules = Self::RULES.iter().zip(0..).filter(|(rule, _)| rule.info.scope == scope);
-            rules.fold(RuleSet::default(), |enabled, (rule, position)| {
+            rules.fold((RuleSet(0), RuleSet(0)), |(among, enabled), (rule, position)| {
                 let step = Step::new(RuleId::of_protocol(position), core, addr);
                 let holds = |arg| (rule.guard)(self, ports, step.with(arg));
-                enabled.with(step.rule, (0..rule.choices()).any(holds))
+                (
+                    among.with(step.rule, true),
+                    enabled.with(step.rule, (0..rule.choices()).any(holds)),
+                )
             })
         };
-        let (cores, addrs) = size;
+        let (cores, addrs) = agenda.size;
         for addr in Addr::all(addrs) {
-            agenda.set_addr(addr, enabled(Scope::Addr, CoreId(0), addr));
+            let (among, enabled) = ask(Scope::Addr, CoreId(0), addr);
+            agenda.set(addr.index(), among, enabled);
             for core in CoreId::all(cores) {
-                agenda.set_line(core, addr, enabled(Scope::Line, core, addr));
+                let (among, enabled) = ask(Scope::Line, core, addr);
+                agenda.set_line(core, addr, among, enabled);
             }
         }
     }

@@ -81,11 +81,11 @@ impl Step {
 #[non_exhaustive]
 pub enum Scope {
     /// Each core: a processor's move.
-    Core,
+    Core = 0,
     /// Each core and address.
-    Line,
+    Line = 1,
     /// Each address.
-    Addr,
+    Addr = 2,
 }
 
 /// What the scheduler chooses for a rule, besides its core and address.
@@ -131,6 +131,14 @@ pub struct RuleSet(pub u64);
 
 impl RuleSet {
     pub const CAPACITY: usize = 64;
+
+    #[must_use]
+    pub const fn of(rules: &[RuleId]) -> Self {
+        match rules {
+            [] => Self(0),
+            [first, rest @ ..] => Self::of(rest).with(*first, true),
+        }
+    }
 
     /// Adds `rule` if `wanted`, without a branch.
     #[inline]

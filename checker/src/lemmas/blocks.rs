@@ -7,7 +7,7 @@ use super::At;
 
 impl<'a> At<'a> {
     /// Visits each block that an L1 and its buffers hold, and says whether it is clean.
-    #[inline]
+    #[inline(always)]
     pub(super) fn blocks_of(
         &self,
         line: &L1Line,

@@ -4,20 +4,24 @@ use tardis_core::tardis::State::{M, S};
 
 use super::{At, Census};
 
-pub(super) fn lemma_4(at: &At<'_>) -> bool {
-    !at.l1.busy || at.in_flight(at.link) != (0, 0)
+#[inline]
+pub(super) fn lemma_4(at: &At<'_>, in_flight: (usize, usize)) -> bool {
+    !at.l1.busy || in_flight != (0, 0)
 }
 
 /// With main memory, L2Miss makes a line in I busy.
+#[inline]
 pub(super) fn lemma_5(at: &At<'_>) -> bool {
     !at.l2.busy || at.l2.state != S
 }
 
+#[inline]
 pub(super) fn lemma_6(at: &At<'_>, census: &Census) -> bool {
     at.l2.state != M || at.l2.owner.is_some() && census.clean_id == at.l2.owner
 }
 
 /// It speaks of lines in M.
+#[inline]
 pub(super) fn lemma_7(at: &At<'_>) -> bool {
     !at.l2.busy || at.l2.state != M || at.is_writing_back()
 }

@@ -8,6 +8,7 @@ use tardis_core::tardis::{L1Line, Link, P2c};
 use tardis_core::{CoreId, Request};
 
 use super::{At, misses};
+use Entry::*;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Reading {
@@ -17,81 +18,73 @@ pub(super) enum Reading {
     Printed,
 }
 
-/// The entries of Table 4 that hold of a request, a bit each. A greater bit is further down.
-type Entries = u16;
+/// The entries of Table 4, from the top. Main memory adds 2a and 2b, for an L2 line in I.
+#[derive(Clone, Copy)]
+#[rustfmt::skip]
+enum Entry { E1, E2, E2a, E2b, E3, E4, E5, E6, E7, E8, E9, E10, E11 }
 
 const ENTRY_NAMES: [&str; 13] =
     ["1", "2", "2a", "2b", "3", "4", "5", "6", "7", "8", "9", "10", "11"];
 
-#[inline]
-fn bits<const N: usize>(entries: [bool; N]) -> Entries {
-    entries.into_iter().rev().fold(0, |bits, holds| bits << 1 | Entries::from(holds))
+/// The entries that hold of a request, a bit each.
+type Entries = u16;
+
+impl Entry {
+    #[inline(always)]
+    fn when(self, holds: bool) -> Entries {
+        Entries::from(holds) << self as u16
+    }
 }
 
-/// The parts of entries 2a to 8 that speak of the L2, which all requests for a line share.
+/// The entries of a request for which `c2pRq_rdy` holds.
 #[inline]
 fn entries_at_l2(at: &At<'_>, reading: Reading) -> Entries {
     let (state, busy, corrected) = (at.l2.state, at.l2.busy, reading == Reading::Corrected);
-    let (mut p2c_rq_exist, mut p2c_rq_rdy, mut owner_in_m) = (false, false, false);
-    let recalled = state == M && busy;
-    if recalled && let Some(owner) = at.l2.owner {
-        let link = at.caches.link(owner);
-        let (count, at_head) = (at.wb_rqs(link), link.p2c.head(at.addr) == Some(&P2c::Req));
-        (p2c_rq_exist, p2c_rq_rdy) = (count > 0, at_head && (count == 1 || !corrected));
-        owner_in_m = at.caches.l1(owner, at.addr).state == M;
+    if state != M || !busy {
+        let absent = corrected & (state == I);
+        return E2a.when(absent & !busy)
+            | E2b.when(absent & busy)
+            | E3.when(state == M)
+            | E8.when(state == S);
     }
-    bits([
-        /* 2a */ corrected & (state == I) & !busy,
-        /* 2b */ corrected & (state == I) & busy,
-        /* 3 */ (state == M) & !busy,
-        /* 4 */ recalled & p2c_rq_exist & !p2c_rq_rdy,
-        /* 5 */ recalled & p2c_rq_rdy & owner_in_m,
-        /* 6 */ recalled & p2c_rq_rdy & !owner_in_m,
-        /* 7 */ recalled & !p2c_rq_exist,
-        /* 8 */ state == S,
-    ])
+    let Some(owner) = at.l2.owner else { return E7.when(true) };
+    let (link, owner_in_m) = (at.caches.link(owner), at.caches.l1(owner, at.addr).state == M);
+    let (wb_rqs, at_head) = (at.wb_rqs(link), matches!(link.p2c.head(at.addr), Some(P2c::Req)));
+    let (p2c_rq_exist, p2c_rq_rdy) = (wb_rqs > 0, at_head & (wb_rqs == 1 || !corrected));
+    E4.when(p2c_rq_exist & !p2c_rq_rdy)
+        | E5.when(p2c_rq_rdy & owner_in_m)
+        | E6.when(p2c_rq_rdy & !owner_in_m)
+        | E7.when(!p2c_rq_exist)
 }
 
-#[inline]
+#[inline(always)]
 fn entries(
     at: &At<'_>,
     l1: (CoreId, &L1Line, &Link),
     request: &Request,
-    at_l2: Entries,
+    reading: Reading,
 ) -> Entries {
     let (core, line, link) = l1;
     let miss = misses(line, request);
-    let waits = miss & line.busy;
-    let (requests, responses) = at.in_flight(link);
-    let c2p_rq_rdy = requests > 0 && at.caches.ready_request(core, at.addr).is_some();
-    let p2c_rp_rdy = responses > 0 && matches!(link.p2c.head(at.addr), Some(P2c::Resp(..)));
-    let above =
-        bits([/* 1 */ miss & !line.busy, /* 2 */ waits & (requests > 0) & !c2p_rq_rdy]);
-    let below = bits([
-        /* 9 */ waits & (responses > 0) & !p2c_rp_rdy,
-        /* 10 */ waits & p2c_rp_rdy,
-        /* 11 */ !miss,
-    ]);
-    above | (at_l2 * Entries::from(waits & c2p_rq_rdy)) << 2 | below << 10
-}
-
-/// Visits each core that has a request for the address, with the entries that hold of it.
-#[inline]
-fn for_each_request(at: &At<'_>, reading: Reading, mut visit: impl FnMut(CoreId, Entries)) {
-    let at_l2 = entries_at_l2(at, reading);
-    for l1 in at.l1s() {
-        if let Some(request) = at.ports.request(l1.0, at.addr) {
-            visit(l1.0, entries(at, l1, request, at_l2));
+    let mut entries = E1.when(miss & !line.busy) | E11.when(!miss);
+    if miss & line.busy {
+        if at.among(&link.c2p_rq).next().is_some() {
+            let c2p_rq_rdy = at.caches.ready_request(core, at.addr).is_some();
+            entries |= if c2p_rq_rdy { entries_at_l2(at, reading) } else { E2.when(true) };
+        }
+        if at.among(&link.p2c).any(|message| matches!(message, P2c::Resp(..))) {
+            let p2c_rp_rdy = matches!(link.p2c.head(at.addr), Some(P2c::Resp(..)));
+            entries |= E9.when(!p2c_rp_rdy) | E10.when(p2c_rp_rdy);
         }
     }
+    entries
 }
 
 /// Where the requests for an address were before a step.
 #[derive(Debug, Default)]
 pub(super) struct Climb {
     reading: Reading,
-    /// For each core; 0 if it had no request.
-    before: Vec<Entries>,
+    before: Vec<(CoreId, Entries)>,
 }
 
 /// What a step did to the requests for its address.
@@ -109,8 +102,11 @@ impl Climb {
     pub(super) fn start(&mut self, at: &At<'_>, reading: Reading) {
         self.reading = reading;
         self.before.clear();
-        self.before.resize(at.caches.cores, 0);
-        for_each_request(at, reading, |core, entries| self.before[core.index()] = entries);
+        for l1 in at.l1s() {
+            if let Some(request) = at.ports.request(l1.0, at.addr) {
+                self.before.push((l1.0, entries(at, l1, request, reading)));
+            }
+        }
     }
 
     #[inline]
@@ -118,12 +114,15 @@ impl Climb {
         let excused = match at.rule {
             DOWNGRADE | WRITE_BACK_REQ | WRITE_BACK_RESP => true,
             L2_DOWNGRADE | L2_EVICT | MEMORY => self.reading == Reading::Corrected,
-            rule => dequeued || rule.in_protocol().is_none(),
+            _ => dequeued,
         };
         let mut moves =
             Moves { up: None, down_or_excused: excused, uncovered: false, overlapping: false };
-        for_each_request(at, self.reading, |core, after| {
-            let before = self.before[core.index()];
+        // A rule makes no new request, though a dequeue may bring one to the head.
+        for &(core, before) in &self.before {
+            let Some(request) = at.ports.request(core, at.addr) else { continue };
+            let l1 = (core, at.caches.l1(core, at.addr), at.caches.link(core));
+            let after = entries(at, l1, request, self.reading);
             let same_request = before != 0 && !(dequeued && core == at.core);
             moves.uncovered |= after == 0;
             moves.overlapping |= after & after.wrapping_sub(1) != 0;
@@ -131,7 +130,7 @@ impl Climb {
                 moves.up = Some((core, before, after));
             }
             moves.down_or_excused |= same_request & (after > before);
-        });
+        }
         moves
     }
 }

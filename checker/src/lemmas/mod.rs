@@ -1,7 +1,8 @@
 //! Lemmas 1 to 18, each a monitor of the address that a step touched.
 //!
 //! A step changes the lines and messages of one address, and of at most one L1. So by induction,
-//! as in the paper, a lemma about one L1 needs checking only there.
+//! as in the paper, a lemma about one L1 needs checking only there. A processor's move changes no
+//! line and no message, and adds a request only behind those that the lemmas speak of.
 
 mod blocks;
 mod deadlock;
@@ -11,9 +12,10 @@ mod printed;
 mod safety;
 mod statements;
 
+use tardis_core::tardis::table::L2_RESP;
 use tardis_core::tardis::{Caches, L1Line, L2Line, Link, P2c, State};
 use tardis_core::{
-    Addr, CoreId, Fifo, Machine, Ports, Protocol, Request, RuleId, Scope, Step, Version,
+    Addr, CoreId, Fifo, Machine, Ports, Protocol, Request, RuleId, RuleInfo, Scope, Step, Version,
 };
 
 use crate::{Checks, Property, Violation};
@@ -32,17 +34,20 @@ struct At<'a> {
     l1: &'a L1Line,
     l2: &'a L2Line,
     link: &'a Link,
-    /// The request for the address at the head of the core's mRq.
-    request: Option<&'a Request>,
 }
 
 impl<'a> At<'a> {
-    #[inline]
+    #[inline(always)]
     fn new<P: Protocol>(machine: &'a Machine<P>, caches: &'a Caches, step: Step) -> Self {
         let (Step { rule, core, addr, .. }, ports) = (step, machine.ports());
         let (l1, l2, link) = (caches.l1(core, addr), &caches.l2[addr.index()], caches.link(core));
-        let (stores, request) = (machine.versions(addr), ports.request(core, addr));
-        Self { caches, ports, stores, rule, core, addr, l1, l2, link, request }
+        Self { caches, ports, stores: machine.versions(addr), rule, core, addr, l1, l2, link }
+    }
+
+    /// The request for the address at the head of the core's mRq.
+    #[inline]
+    fn request(&self) -> Option<&'a Request> {
+        self.ports.request(self.core, self.addr)
     }
 
     /// The messages for the address in `fifo`.
@@ -56,15 +61,15 @@ impl<'a> At<'a> {
     }
 
     /// How many GetS and GetM, and how many ToS and ToM, `link` has for the address.
-    #[inline]
+    #[inline(always)]
     fn in_flight(&self, link: &'a Link) -> (usize, usize) {
-        let responses = self.among(&link.p2c).filter(|message| **message != P2c::Req);
+        let responses = self.among(&link.p2c).filter(|message| matches!(message, P2c::Resp(..)));
         (self.among(&link.c2p_rq).count(), responses.count())
     }
 
     #[inline]
     fn wb_rqs(&self, link: &'a Link) -> usize {
-        self.among(&link.p2c).filter(|message| **message == P2c::Req).count()
+        self.among(&link.p2c).filter(|message| matches!(message, P2c::Req)).count()
     }
 }
 
@@ -87,21 +92,14 @@ pub(crate) struct Monitor {
     printed_climb: Climb,
 }
 
-/// Whether `step` can change a line or a buffer.
-#[inline]
-fn touches_an_address(step: Step) -> bool {
-    step.rule.in_protocol().is_some() || matches!(step.rule, RuleId::ISSUE | RuleId::DRAIN)
-}
-
 impl Monitor {
+    /// Looks at the state before `step`, a protocol rule.
     #[inline]
     pub(crate) fn before<P: Protocol>(&mut self, machine: &Machine<P>, step: Step, checks: Checks) {
-        let Some(caches) = machine.protocol().as_tardis().filter(|_| touches_an_address(step))
-        else {
-            return;
-        };
+        let Some(caches) = machine.protocol().as_tardis() else { return };
         let at = At::new(machine, caches, step);
-        self.missed = at.request.is_some_and(|request| misses(at.l1, request));
+        self.missed =
+            step.rule == L2_RESP && at.request().is_some_and(|request| misses(at.l1, request));
         self.fuel = lattice::fuel(&at);
         self.dequeued = machine.dequeued();
         if caches.is_shared() {
@@ -119,52 +117,60 @@ impl Monitor {
         step: Step,
         checks: Checks,
     ) -> Result<(), Box<Violation>> {
-        let Some(caches) = machine.protocol().as_tardis().filter(|_| touches_an_address(step))
-        else {
-            return Ok(());
-        };
+        let Some(caches) = machine.protocol().as_tardis() else { return Ok(()) };
         let at = At::new(machine, caches, step);
         let dequeued = machine.dequeued() > self.dequeued;
         let mut broken = self.broken_lemmas(&at, dequeued);
         if checks.meets(Checks::PRINTED) {
             broken = broken | printed::broken(&at, self.printed_climb.finish(&at, dequeued));
         }
-        if !broken.meets(checks) {
-            return Ok(());
+        match broken.meets(checks).then(|| broken.first_of(checks)).flatten() {
+            Some(property) => {
+                Err(self.violation(property, Machine::<P>::rule(step.rule), &at, dequeued))
+            }
+            None => Ok(()),
         }
-        let rule = Machine::<P>::rule(step.rule);
+    }
+
+    #[cold]
+    fn violation(
+        &self,
+        property: Property,
+        rule: &RuleInfo,
+        at: &At<'_>,
+        dequeued: bool,
+    ) -> Box<Violation> {
         let place = match rule.scope {
-            Scope::Addr => step.addr.to_string(),
-            _ => format!("{} at {}", step.addr, step.core),
+            Scope::Addr => at.addr.to_string(),
+            _ => format!("{} at {}", at.addr, at.core),
         };
-        let property = broken.first_of(checks).expect("they meet");
         let mut summary = statements::summary(property, rule.name, &place);
         let climb = match property {
-            Property::Lemma(8) if caches.is_shared() => Some(&self.climb),
+            Property::Lemma(8) if at.caches.is_shared() => Some(&self.climb),
             Property::PrintedLemma(8) => Some(&self.printed_climb),
             _ => None,
         };
         if let Some(climb) = climb {
-            summary += &format!(": {}", climb.finish(&at, dequeued).in_words());
+            summary += &format!(": {}", climb.finish(at, dequeued).in_words());
         }
-        Err(Violation::new(property, summary))
+        Violation::new(property, summary)
     }
 
-    #[inline]
+    #[inline(always)]
     fn broken_lemmas(&self, at: &At<'_>, dequeued: bool) -> Checks {
-        let census = Census::take(at);
+        let (census, in_flight) = (Census::take(at), at.in_flight(at.link));
         // The proof of Lemma 8 needs one c2pRq. Elsewhere Theorem 4 is checked directly.
         let moves = at.caches.is_shared().then(|| self.climb.finish(at, dequeued));
         let held = [
             safety::lemma_1(at, &census),
             safety::lemma_2(at, &census),
             safety::lemma_3(at, dequeued),
-            deadlock::lemma_4(at),
+            deadlock::lemma_4(at, in_flight),
             deadlock::lemma_5(at),
             deadlock::lemma_6(at, &census),
             deadlock::lemma_7(at),
             moves.is_none_or(|moves| moves.lemma_8()) && lattice::lemma_8_finitely(at, self.fuel),
-            livelock::lemma_9(at),
+            livelock::lemma_9(at, in_flight),
             livelock::lemma_10(at),
             livelock::lemma_11(at),
             livelock::lemma_12(at),
@@ -175,6 +181,9 @@ impl Monitor {
             safety::lemma_17(at, &census),
             safety::lemma_18(at, &census),
         ];
+        if held.into_iter().fold(true, |all, held| all & held) {
+            return Checks::NONE;
+        }
         let numbered = (1..).map(Property::Lemma).zip(held);
         numbered.fold(Checks::NONE, |broken, (lemma, held)| broken.with(lemma, !held))
     }

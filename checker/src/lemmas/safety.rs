@@ -26,10 +26,12 @@ impl At<'_> {
 }
 
 /// The paper states "at most one", and its proofs use "exactly one". Lemma 17 has the rest.
+#[inline]
 pub(super) fn lemma_1(at: &At<'_>, census: &Census) -> bool {
     census.clean == 1 || census.clean == 0 && at.l2.state == I
 }
 
+#[inline]
 pub(super) fn lemma_2(at: &At<'_>, census: &Census) -> bool {
     census.clean_rts >= census.greatest_rts && census.clean_rts >= at.latest_store()
 }
@@ -54,6 +56,7 @@ pub(super) fn lemma_3(at: &At<'_>, dequeued: bool) -> bool {
     held
 }
 
+#[inline]
 pub(super) fn lemma_17(at: &At<'_>, census: &Census) -> bool {
     at.l2.state != I || census.clean == 0
 }

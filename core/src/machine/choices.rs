@@ -73,7 +73,7 @@ impl<P: Protocol> Machine<P> {
     fn guard(&self, step: Step) -> bool {
         match step.rule.in_protocol() {
             Some(position) => (P::RULES[position].guard)(&self.protocol, &self.ports, step),
-            None => self.cpus[step.core.index()].moves(&self.design).contains(step.rule),
+            None => self.cpus[step.core.index()].moves().contains(step.rule),
         }
     }
 
@@ -84,7 +84,7 @@ impl<P: Protocol> Machine<P> {
             Param::Choice(names) => (0..names.len() as u64)
                 .map(|arg| u64::from(self.guard(place.with(arg))) << arg)
                 .sum(),
-            _ => self.cpus[place.core.index()].slots(place.rule, &self.design),
+            _ => self.cpus[place.core.index()].slots(place.rule),
         }
     }
 

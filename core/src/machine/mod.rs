@@ -50,16 +50,24 @@ pub struct Machine<P: Protocol> {
 }
 
 impl<P: Protocol> Machine<P> {
+    /// What is known of each move and rule. The spare entries save a check of the index.
+    const INFO: &[RuleInfo; RuleSet::CAPACITY] = &{
+        assert!(P::RULES.len() + PROCESSOR_MOVES.len() <= RuleSet::CAPACITY, "too many rules");
+        let (mut table, mut rule) = ([PROCESSOR_MOVES[0]; RuleSet::CAPACITY], 0);
+        while rule < PROCESSOR_MOVES.len() + P::RULES.len() {
+            table[rule] = match rule.checked_sub(PROCESSOR_MOVES.len()) {
+                Some(position) => P::RULES[position].info,
+                None => PROCESSOR_MOVES[rule],
+            };
+            rule += 1;
+        }
+        table
+    };
     /// The moves and rules that fire of their own accord.
     pub const VOLUNTARY: RuleSet = {
-        assert!(P::RULES.len() + PROCESSOR_MOVES.len() <= RuleSet::CAPACITY, "too many rules");
         let (mut rules, mut rule) = (RuleSet(0), 0);
-        while rule < PROCESSOR_MOVES.len() + P::RULES.len() {
-            let info = match rule.checked_sub(PROCESSOR_MOVES.len()) {
-                Some(position) => &P::RULES[position].info,
-                None => &PROCESSOR_MOVES[rule],
-            };
-            rules = rules.with(RuleId(rule as u8), info.voluntary);
+        while rule < RuleSet::CAPACITY {
+            rules = rules.with(RuleId(rule as u8), Self::INFO[rule].voluntary);
             rule += 1;
         }
         rules
@@ -96,10 +104,7 @@ impl<P: Protocol> Machine<P> {
 
     #[inline]
     pub fn rule(rule: RuleId) -> &'static RuleInfo {
-        match rule.in_protocol() {
-            Some(position) => &P::RULES[position].info,
-            None => &PROCESSOR_MOVES[rule.index()],
-        }
+        &Self::INFO[rule.index()]
     }
 
     /// A machine with no cores, until it is [`reset`](Self::reset).
@@ -138,8 +143,8 @@ impl<P: Protocol> Machine<P> {
         self.protocol.reset(config, cores, &self.memory);
         self.ports.reset(cores);
         self.history.reset(cores, &self.memory);
-        self.agenda.reset(PROCESSOR_MOVES.len() + P::RULES.len(), cores, addrs);
-        self.protocol.update(&self.ports, (cores, addrs), None, &mut self.agenda);
+        self.agenda.reset(cores, addrs);
+        self.protocol.update(&self.ports, None, &mut self.agenda);
         crate::grow(&mut self.cpus, cores).for_each(drop);
         for (core, thread) in CoreId::all(cores).zip(&program.threads) {
             self.cpus[core.index()].reset(core, thread, &self.design)?;
@@ -149,28 +154,16 @@ impl<P: Protocol> Machine<P> {
     }
 
     /// Takes a step, which [must be enabled](Self::resolve).
-    #[inline]
+    #[inline(always)]
     pub fn fire(&mut self, step: Step) -> Result<(), Halt> {
         self.history.now += 1;
-        match step.rule.in_protocol() {
-            Some(position) => {
-                (P::RULES[position].action)(&mut self.protocol, &mut self.ports, step)?;
-                self.deliver_responses()?;
-            }
-            None => {
-                self.move_processor(step)?;
-                self.update_core(step.core);
-                if !matches!(step.rule, RuleId::ISSUE | RuleId::DRAIN) {
-                    return Ok(());
-                }
-            }
+        if step.rule.in_protocol().is_none() {
+            return self.move_processor(step);
         }
-        let size = (self.cores, self.addrs());
-        self.protocol.update(&self.ports, size, Some(step), &mut self.agenda);
-        Ok(())
+        self.protocol.fire(&mut self.ports, step, &mut self.agenda)?;
+        if self.ports.m_rp.is_empty() { Ok(()) } else { self.deliver_responses() }
     }
 
-    #[inline]
     fn move_processor(&mut self, step: Step) -> Result<(), Halt> {
         let (cpu, design) = (&mut self.cpus[step.core.index()], &self.design);
         let slot = step.arg as usize;
@@ -182,10 +175,13 @@ impl<P: Protocol> Machine<P> {
             RuleId::REPLAY => cpu.replay(),
             _ => cpu.fail_sc(design)?,
         }
+        self.update_core(step.core);
+        if matches!(step.rule, RuleId::ISSUE | RuleId::DRAIN) {
+            self.protocol.update(&self.ports, Some(step), &mut self.agenda);
+        }
         Ok(())
     }
 
-    #[inline]
     fn deliver_responses(&mut self) -> Result<(), Halt> {
         for index in 0..self.ports.m_rp.len() {
             // Operations that one rule performs together happen in the order of their responses.
@@ -200,11 +196,11 @@ impl<P: Protocol> Machine<P> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn update_core(&mut self, core: CoreId) {
-        let moves = self.cpus[core.index()].moves(&self.design);
+        let moves = self.cpus[core.index()].plan(&self.design);
         let moves = if P::LOGICAL_TIME { moves } else { moves.without(RuleId::RAISE_PTS) };
-        self.agenda.set_core(core, moves);
+        self.agenda.set(core.index(), Self::MOVES, moves);
     }
 
     /// Adds an instruction to the end of a thread, for a search over all programs.

@@ -16,9 +16,9 @@ pub(crate) trait Discipline: Sync {
         ts < pts
     }
 
-    /// Whether the buffered store at `position` may go to the L1.
-    fn may_drain(&self, _buffer: &[Buffered], position: usize) -> bool {
-        position == 0
+    /// The buffered stores that may go to the L1, a bit each.
+    fn drainable(&self, buffer: &[Buffered]) -> u64 {
+        buffer.first().is_some_and(|oldest| !oldest.issued).into()
     }
 
     /// The buffered store that a load of `addr` reads. One that is in mRq already forwards

@@ -25,8 +25,9 @@ pub(crate) const FAULTS: &[(Fault, &dyn Discipline)] = seeded_faults! { Discipli
     }
 
     Fault::new("drain-out-of-order", "stores to different addresses drain in any order").on(Tso) => {
-        fn may_drain(&self, buffer: &[Buffered], position: usize) -> bool {
-            buffer[..position].iter().all(|older| older.addr != buffer[position].addr)
+        fn drainable(&self, buffer: &[Buffered]) -> u64 {
+            let first_for_addr = |at: usize| buffer[..at].iter().all(|older| older.addr != buffer[at].addr);
+            (0..buffer.len()).map(|at| u64::from(!buffer[at].issued && first_for_addr(at)) << at).sum()
         }
     }
 

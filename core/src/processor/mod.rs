@@ -4,6 +4,7 @@
 mod discipline;
 mod faults;
 mod observe;
+mod plan;
 mod thread;
 mod window;
 
@@ -11,6 +12,7 @@ use educe::Educe;
 
 pub(crate) use discipline::{Correct, Discipline};
 pub(crate) use faults::FAULTS;
+use plan::Plan;
 use thread::Context;
 pub(crate) use window::WINDOW;
 use window::{Slot, Status};
@@ -20,8 +22,8 @@ use crate::history::History;
 use crate::ports::{Origin, Reply};
 use crate::program::{Instr, Thread};
 use crate::{
-    Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, RuleSet,
-    Timestamp, Update, Version,
+    Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, Timestamp,
+    Update, Version,
 };
 
 /// How many stores a TSO processor buffers.
@@ -60,6 +62,7 @@ pub(crate) struct Cpu {
     /// The reserved address, and the data that a store-conditional must still find there.
     reservation: Option<(Addr, Data)>,
     committed: u64,
+    plan: Plan,
 }
 
 impl Cpu {
@@ -88,70 +91,6 @@ impl Cpu {
         self.context.run_local()?;
         let size = if design.processor == Processor::OutOfOrder { WINDOW } else { 1 };
         window::fetch(&mut self.window, size, &self.context, design.addrs)
-    }
-
-    /// The moves that it can make.
-    #[inline]
-    pub(crate) fn moves(&self, design: &Design) -> RuleSet {
-        let mut moves = RuleSet::default();
-        if let Some((oldest, younger)) = self.window.split_first() {
-            let can_fail =
-                oldest.kind == OpKind::StoreConditional && oldest.status == Status::Waiting;
-            moves = self.next_move(oldest, design).map_or(moves, |next| moves.with(next, true));
-            moves = moves
-                // Rising during a replay could force another, for ever.
-                .with(RuleId::RAISE_PTS, !oldest.replayed)
-                .with(RuleId::FAIL_SC, can_fail)
-                .with(RuleId::ISSUE, younger.iter().any(Self::can_issue_early));
-        }
-        moves.with(RuleId::DRAIN, (0..self.buffer.len()).any(|slot| self.can_drain(slot, design)))
-    }
-
-    /// What brings the oldest instruction closer to commit, unless it must wait.
-    #[inline]
-    fn next_move(&self, oldest: &Slot, design: &Design) -> Option<RuleId> {
-        let Design { processor, discipline, .. } = *design;
-        match (oldest.status, oldest.kind) {
-            (Status::Issued, _) => None,
-            (Status::Answered, OpKind::Load)
-                if processor == Processor::OutOfOrder
-                    && discipline.must_replay(oldest.ts, self.pts) =>
-            {
-                Some(RuleId::REPLAY)
-            }
-            (Status::Answered, _) => Some(RuleId::COMMIT),
-            (_, OpKind::Fence) => discipline.may_fence(&self.buffer).then_some(RuleId::COMMIT),
-            (_, OpKind::StoreConditional) if self.reserved(oldest.addr).is_none() => None,
-            _ if processor != Processor::Tso => Some(RuleId::ISSUE),
-            (_, OpKind::Store) => (self.buffer.len() < STORE_BUFFER).then_some(RuleId::COMMIT),
-            (_, OpKind::Load | OpKind::LoadReserved) => {
-                let forwarded = discipline.forward(&self.buffer, oldest.addr).is_some();
-                Some(if forwarded { RuleId::COMMIT } else { RuleId::ISSUE })
-            }
-            _ => self.buffer.is_empty().then_some(RuleId::ISSUE),
-        }
-    }
-
-    #[inline]
-    fn can_issue_early(slot: &Slot) -> bool {
-        slot.kind == OpKind::Load && slot.status == Status::Waiting
-    }
-
-    #[inline]
-    fn can_drain(&self, position: usize, design: &Design) -> bool {
-        !self.buffer[position].issued && design.discipline.may_drain(&self.buffer, position)
-    }
-
-    /// The slots from which it can Issue or Drain, a bit each.
-    #[inline]
-    pub(crate) fn slots(&self, rule: RuleId, design: &Design) -> u64 {
-        let bit = |position: usize, can: bool| u64::from(can) << position;
-        if rule == RuleId::DRAIN {
-            return (0..self.buffer.len()).map(|at| bit(at, self.can_drain(at, design))).sum();
-        }
-        let Some((oldest, younger)) = self.window.split_first() else { return 0 };
-        let early = younger.iter().zip(1..).map(|(slot, at)| bit(at, Self::can_issue_early(slot)));
-        bit(0, self.next_move(oldest, design) == Some(RuleId::ISSUE)) + early.sum::<u64>()
     }
 
     /// The address that a move concerns, or address 0.

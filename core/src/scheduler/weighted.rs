@@ -49,8 +49,8 @@ impl Scheduler for Weighted {
         let enabled = live_rules(machine)?;
         let entropy = self.rng.u64(..);
         let level = (entropy >> 56 | 1 << (2 * (LEVELS - 1))).trailing_zeros() as usize / 2;
-        let choices = [enabled & self.admitted[level], enabled & self.obliged, enabled];
-        let rules = choices.into_iter().find(|rules| !rules.is_empty())?;
+        let or = |rules: RuleSet, fallback| if rules.is_empty() { fallback } else { rules };
+        let rules = or(enabled & self.admitted[level], or(enabled & self.obliged, enabled));
         let step = machine.pick(rules.pick((entropy >> 40) as u16), entropy);
         Some(self.amounts.apply(step, machine, &mut self.rng))
     }

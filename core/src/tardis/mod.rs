@@ -21,6 +21,7 @@ mod rules;
 mod state;
 #[doc(hidden)]
 pub mod table;
+mod update;
 
 use std::hash::{Hash, Hasher};
 
@@ -31,7 +32,7 @@ use enabled::Guards;
 pub use rules::{Paper, Rules};
 pub use state::{Block, Get, L1Line, L2Line, MemRq, P2c, State};
 
-use crate::{Agenda, Config, Data, Fault, Ports, Protocol, Rule, RuleId, Snapshot, Step};
+use crate::{Agenda, Config, Data, Fault, Overflow, Ports, Protocol, Rule, RuleId, Snapshot, Step};
 
 /// Tardis under the [`Rules`] `R`: by default, the paper's.
 #[derive(Default, Educe)]
@@ -79,10 +80,23 @@ impl<R: Rules + Clone + Default> Protocol for Tardis<R> {
         self.fault = found.map(|(_, rules)| rules);
     }
 
-    #[inline]
-    fn update(&self, ports: &Ports, _: (usize, usize), last: Option<Step>, agenda: &mut Agenda) {
-        with_rules!(self, |rules| Guards { rules, caches: &self.caches, ports }
-            .update(last, agenda));
+    fn fire(&mut self, ports: &mut Ports, step: Step, agenda: &mut Agenda) -> Result<(), Overflow> {
+        self.act_then(
+            ports,
+            step,
+            #[inline(always)]
+            |tardis, ports, rule| tardis.update(ports, Some(Step { rule, ..step }), agenda),
+        )
+    }
+
+    #[inline(always)]
+    fn update(&self, ports: &Ports, last: Option<Step>, agenda: &mut Agenda) {
+        match self.fault {
+            None => Guards { rules: &self.rules, caches: &self.caches, ports }.update(last, agenda),
+            Some(rules) => {
+                Guards { rules, caches: &self.caches, ports }.update_faulty(last, agenda)
+            }
+        }
     }
 
     #[inline]

@@ -25,7 +25,7 @@ pub trait Rules: Send + Sync + 'static {
     /// Table 2 asks `pts <= rts` in M too, which deadlocks; the prose does not.
     fn load_hit_guard(&self, line: &L1Line, request: &Request) -> bool {
         !line.busy
-            && request.access == Access::Load
+            && matches!(request.access, Access::Load)
             && (line.state == M || line.state == S && request.pts <= line.block.rts)
     }
 

@@ -1,7 +1,7 @@
 //! Connects each rule to its buffers: what it dequeues, and where what it returns is enqueued.
 
 use super::{MemRq, P2c, Rules, State, Tardis};
-use crate::{Addr, CoreId, Ports, Request, Rule, RuleId, Step};
+use crate::{Addr, CoreId, Overflow, Ports, Request, Rule, RuleId, Step};
 
 macro_rules! table {
     ($($id:ident: $scope:ident $name:literal $(.$mark:ident($($arg:expr)?))*
@@ -12,12 +12,28 @@ macro_rules! table {
         $(#[doc(hidden)] pub const $id: RuleId = RuleId::of_protocol(Position::$id as u8);)*
 
         impl<R: Rules> Tardis<R> {
-            pub(super) const TABLE: &[Rule<Self>] = &[$(
-                Rule::$scope($name, Self::allows, |$tardis: &mut Self, $ports, $step| {
-                    $action;
-                    Ok(())
-                })$(.$mark($($arg)?))*
-            ),*];
+            pub(super) const TABLE: &[Rule<Self>] =
+                &[$(Rule::$scope($name, Self::allows, Self::act)$(.$mark($($arg)?))*),*];
+
+            /// Takes the action of `step`, then calls `then` where the rule is known, so that
+            /// each rule compiles to one straight piece of code.
+            #[inline(always)]
+            pub(super) fn act_then(
+                &mut self,
+                ports: &mut Ports,
+                step: Step,
+                mut then: impl FnMut(&Self, &Ports, RuleId),
+            ) -> Result<(), Overflow> {
+                match step.rule {
+                    $($id => {
+                        let ($tardis, $ports, $step) = (&mut *self, &mut *ports, step);
+                        $action;
+                        then(self, ports, $id);
+                    })*
+                    _ => unreachable!("processors make their own moves"),
+                }
+                Ok(())
+            }
         }
     };
 }
@@ -126,6 +142,10 @@ pub(super) fn downgrade_target(step: Step) -> State {
 }
 
 impl<R: Rules> Tardis<R> {
+    fn act(&mut self, ports: &mut Ports, step: Step) -> Result<(), Overflow> {
+        self.act_then(ports, step, |_, _, _| {})
+    }
+
     #[inline]
     fn send_to_l1(&mut self, core: CoreId, addr: Addr, message: P2c) {
         self.caches

@@ -52,7 +52,9 @@ impl<'a, P: Protocol> Hunter<'a, P> {
                 }
             }
         }
-        summary.tally = std::mem::take(&mut self.runner.tally);
+        summary.tally = self.runner.tally.clone();
+        // The points reached can stay: merging them again changes nothing.
+        self.runner.tally.fired.fill(0);
         summary
     }
 

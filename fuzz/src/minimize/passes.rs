@@ -157,6 +157,14 @@ impl<P: Protocol> Shrinker<P> {
         for change in changes {
             let mut candidate = self.best.clone();
             change(&mut candidate.config);
+            if candidate.config.processor != self.best.config.processor {
+                // An in-order processor issues a store where a TSO one drains it.
+                for step in &mut candidate.schedule {
+                    if matches!(step.rule, RuleId::ISSUE | RuleId::DRAIN) {
+                        *step = Step::new(RuleId::ISSUE, step.core, step.addr);
+                    }
+                }
+            }
             if candidate.config != self.best.config {
                 self.attempt_repaired(candidate);
             }

@@ -1,0 +1,73 @@
+//! The guards of a processor's moves.
+
+use super::{Cpu, Design, STORE_BUFFER, Slot, Status};
+use crate::{OpKind, Processor, RuleId, RuleSet};
+
+/// What a processor can do next.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Plan {
+    moves: RuleSet,
+    /// The positions in the window that can Issue, and those in the buffer that can Drain.
+    issuable: u64,
+    drainable: u64,
+}
+
+impl Cpu {
+    /// Works out its moves, after any change.
+    #[inline]
+    pub(crate) fn plan(&mut self, design: &Design) -> RuleSet {
+        let (mut moves, mut issuable) = (RuleSet::default(), 0);
+        if let Some((oldest, younger)) = self.window.split_first() {
+            moves = self.moves_of_oldest(oldest, design);
+            issuable = moves.contains(RuleId::ISSUE).into();
+            for (slot, position) in younger.iter().zip(1..) {
+                let early_load = (slot.kind == OpKind::Load) & (slot.status == Status::Waiting);
+                issuable |= u64::from(early_load) << position;
+            }
+            // Rising during a replay could force another, for ever.
+            moves =
+                moves.with(RuleId::ISSUE, issuable != 0).with(RuleId::RAISE_PTS, !oldest.replayed);
+        }
+        let drainable =
+            if self.buffer.is_empty() { 0 } else { design.discipline.drainable(&self.buffer) };
+        self.plan = Plan { moves: moves.with(RuleId::DRAIN, drainable != 0), issuable, drainable };
+        self.plan.moves
+    }
+
+    #[inline]
+    fn moves_of_oldest(&self, oldest: &Slot, design: &Design) -> RuleSet {
+        use RuleId as Move;
+        let Design { processor, discipline, .. } = *design;
+        let only = |rule, enabled| RuleSet::default().with(rule, enabled);
+        match (oldest.status, oldest.kind) {
+            (Status::Issued, _) => RuleSet::default(),
+            (Status::Answered, kind) => {
+                let was_early = processor == Processor::OutOfOrder && kind == OpKind::Load;
+                let too_old = was_early && discipline.must_replay(oldest.ts, self.pts);
+                only(Move::REPLAY, too_old).with(Move::COMMIT, !too_old)
+            }
+            (_, OpKind::Fence) => only(Move::COMMIT, discipline.may_fence(&self.buffer)),
+            (_, OpKind::StoreConditional) => {
+                let can_try = self.reserved(oldest.addr).is_some() && self.buffer.is_empty();
+                only(Move::ISSUE, can_try).with(Move::FAIL_SC, true)
+            }
+            _ if processor != Processor::Tso => only(Move::ISSUE, true),
+            (_, OpKind::Store) => only(Move::COMMIT, self.buffer.len() < STORE_BUFFER),
+            (_, OpKind::Load | OpKind::LoadReserved) => {
+                let forwarded = discipline.forward(&self.buffer, oldest.addr).is_some();
+                only(Move::COMMIT, forwarded).with(Move::ISSUE, !forwarded)
+            }
+            _ => only(Move::ISSUE, self.buffer.is_empty()),
+        }
+    }
+
+    pub(crate) fn moves(&self) -> RuleSet {
+        self.plan.moves
+    }
+
+    /// The positions from which it can Issue or Drain, a bit each.
+    #[inline]
+    pub(crate) fn slots(&self, rule: RuleId) -> u64 {
+        if rule == RuleId::DRAIN { self.plan.drainable } else { self.plan.issuable }
+    }
+}
