@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod cases;
+mod docs;
 mod hunting;
 mod report;
 mod shards;

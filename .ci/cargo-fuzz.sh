@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Short real cargo-fuzz runs: every target is clean, and a fault is found from an empty corpus.
+# usage: .ci/cargo-fuzz.sh TARDIS
+set -euo pipefail
+
+tardis=$1
+work=$(mktemp -d)
+trap 'status=$?; ((status == 0)) || tail -n 40 "$work/log"; rm -rf "$work"' EXIT
+seeds=$(git status --porcelain corpus)
+
+for target in $(cargo fuzz list); do
+    mkdir "$work/$target"
+    cargo fuzz run -s none "$target" "$work/$target" "corpus/$target" -- -max_total_time=5 2>"$work/log"
+    echo "$target: $(tail -n 1 "$work/log")"
+done
+[[ $(git status --porcelain corpus) == "$seeds" ]]
+
+# Exit status 1: a violation.
+violates() { "$@" && return 1 || (($? == 1)); }
+
+export TARDIS_FAULT=printed-l2miss TARDIS_CHECKS=order
+mkdir "$work/empty"
+violates cargo fuzz run -s none protocol_memory "$work/empty" -- \
+    -max_total_time=60 -exact_artifact_path="$work/artifact" 2>"$work/log"
+violates "$tardis" replay "$work/artifact" >"$work/log"
+violates "$tardis" minimize "$work/artifact"
