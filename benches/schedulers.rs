@@ -32,10 +32,19 @@ fn with_scheduler(scheduler: &str, fault: &str, checks: &str, seed: u32, work: &
 
 fn with_libfuzzer(target: &Path, fault: &str, checks: &str, seed: u32, work: &Path) -> Hunt {
     let mut command = Command::new(target);
-    command.args([format!("-seed={seed}"), format!("-max_total_time={SECONDS}"), "-print_final_stats=1".into()]);
-    command.env("TARDIS_FAULT", fault).env("TARDIS_CHECKS", checks).env("RUST_BACKTRACE", "0").current_dir(work);
+    command.args([
+        format!("-seed={seed}"),
+        format!("-max_total_time={SECONDS}"),
+        "-print_final_stats=1".into(),
+    ]);
+    command
+        .env("TARDIS_FAULT", fault)
+        .env("TARDIS_CHECKS", checks)
+        .env("RUST_BACKTRACE", "0")
+        .current_dir(work);
     let run = measure(command);
-    let runs = run.output.lines().find_map(|line| line.strip_prefix("stat::number_of_executed_units:"));
+    let runs =
+        run.output.lines().find_map(|line| line.strip_prefix("stat::number_of_executed_units:"));
     Hunt { runs: runs.unwrap().trim().parse().unwrap(), seconds: run.seconds, found: !run.success }
 }
 
@@ -48,7 +57,8 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 fn main() {
     let work = tempfile::tempdir().unwrap();
     let seeds = env::var("SEEDS").map_or(20, |seeds| seeds.parse().unwrap());
-    let libfuzzer = env::var_os("LIBFUZZER").map(|path| PathBuf::from(path).canonicalize().unwrap());
+    let libfuzzer =
+        env::var_os("LIBFUZZER").map(|path| PathBuf::from(path).canonicalize().unwrap());
     let listing = measure(tardis("faults --list")).output;
     let faults: Vec<_> = listing.lines().filter_map(|line| line.split(' ').next()).collect();
     let mut hunters = vec!["uniform", "weighted", "pct", "guided"];
@@ -60,7 +70,9 @@ fn main() {
         // For each hunter and fault, the median hunt, and whether every seed found it.
         let results: Vec<Vec<Hunt>> = Vec::from_iter(hunters.iter().map(|&hunter| {
             let hunt = |fault, seed| match &libfuzzer {
-                Some(target) if hunter == "cargo fuzz" => with_libfuzzer(target, fault, checks, seed, work.path()),
+                Some(target) if hunter == "cargo fuzz" => {
+                    with_libfuzzer(target, fault, checks, seed, work.path())
+                }
                 _ => with_scheduler(hunter, fault, checks, seed, work.path()),
             };
             Vec::from_iter(faults.iter().map(|fault| {
@@ -72,12 +84,17 @@ fn main() {
                 }
             }))
         }));
-        println!("\n| `--checks {checks}` | Typical runs | Total runs | Total ms | Hardest fault: runs | Fewest runs on | Always found |");
+        println!(
+            "\n| `--checks {checks}` | Typical runs | Total runs | Total ms | Hardest fault: runs | Fewest runs on | Always found |"
+        );
         println!("|---|---|---|---|---|---|---|");
         for (hunter, hunts) in hunters.iter().zip(&results) {
             let runs = || hunts.iter().map(|hunt| hunt.runs);
-            let (hardest, most) = faults.iter().zip(runs()).max_by(|left, right| left.1.total_cmp(&right.1)).unwrap();
-            let wins = runs().enumerate().filter(|&(fault, ours)| results.iter().all(|other| ours <= other[fault].runs));
+            let (hardest, most) =
+                faults.iter().zip(runs()).max_by(|left, right| left.1.total_cmp(&right.1)).unwrap();
+            let wins = runs()
+                .enumerate()
+                .filter(|&(fault, ours)| results.iter().all(|other| ours <= other[fault].runs));
             println!(
                 "| {hunter} | {:.1} | {:.0} | {:.0} | {hardest}: {most:.0} | {} | {} of {} |",
                 (runs().map(f64::ln).sum::<f64>() / faults.len() as f64).exp(),

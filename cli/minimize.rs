@@ -1,9 +1,10 @@
 //! `tardis minimize`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use anyhow::Context;
 use serde_json::json;
-use tardis_checker::Stop;
+use tardis_checker::{Case, Runner, Stop};
 use tardis_core::Protocol;
 
 use crate::cases::{self, Source};
@@ -16,11 +17,13 @@ use crate::render;
 #[command(after_help = "\
 Examples:
   tardis minimize corpus/errata/printed-l2miss.json -o small.json
+  tardis minimize corpus/errata/printed-l2miss.json -o small.litmus
   tardis minimize examples/traces/stale-read.axe --model tso -o small.axe")]
 pub(crate) struct Args {
     #[command(flatten)]
     source: Source,
-    /// Where to write the result [default: CASE.min.json, or a trace's own extension]
+    /// Where to write the result; a .litmus file gets the program, with the case beside it
+    /// [default: CASE.min.json, or a trace's own extension]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Only remove and simplify; do not look for another program that breaks the same property
@@ -56,14 +59,35 @@ impl Args {
             }
             return Ok(status);
         };
-        let path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
+        let mut path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
+        let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");
+        // A litmus test has no schedule, so the case goes beside it.
+        let litmus = as_litmus.then(|| path.clone());
+        if as_litmus {
+            path.as_mut_os_string().push(".json");
+        }
         cases::write_atomically(&path, minimized.to_json::<P>().as_bytes())?;
+        if let Some(litmus) = &litmus {
+            write_litmus::<P>(&minimized, litmus)?;
+        }
         if self.json {
             say!("{}", render::failure_json(&minimized, Some(&path)));
         } else {
             say!("It had {}.\n", render::size(&case));
             render::failure::<P>(&minimized, &path)?;
+            litmus.inspect(|litmus| say!("Its program is a litmus test in {}", litmus.display()));
         }
         Ok(Status::Violated)
     }
+}
+
+/// Writes the program of `case` as a test, whose condition is what its run read.
+fn write_litmus<P: Protocol>(case: &Case, path: &Path) -> anyhow::Result<()> {
+    let mut runner = Runner::<P>::new(&case.setup)?;
+    // It fails, as is known. What matters here is its trace.
+    let _ = runner.replay(case, |_, _| {});
+    let name = case.property.map_or("run".into(), String::from);
+    let test = tardis_litmus::export(&name, &case.program, Some(runner.machine().trace()))
+        .with_context(|| format!("cannot write {}", path.display()))?;
+    cases::write_atomically(path, test.to_string().as_bytes())
 }

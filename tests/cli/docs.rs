@@ -16,7 +16,12 @@ fn checkout() -> Scratch {
     let scratch = Scratch::new();
     fs::create_dir(scratch.path("litmus")).unwrap();
     for folder in ["corpus", "examples", "litmus/suite"] {
-        Command::new("cp").arg("-R").arg(in_repository(folder)).arg(scratch.path(folder)).assert().success();
+        Command::new("cp")
+            .arg("-R")
+            .arg(in_repository(folder))
+            .arg(scratch.path(folder))
+            .assert()
+            .success();
     }
     scratch
 }
@@ -30,7 +35,12 @@ fn run(scratch: &Scratch, line: &str) -> Ran {
         None => line.into(),
     };
     let mut shell = Command::new("sh");
-    Ran::of(shell.args(["-c", &format!("exec 2>&1; {line}")]).env("PATH", path).current_dir(scratch.path("")))
+    Ran::of(
+        shell
+            .args(["-c", &format!("exec 2>&1; {line}")])
+            .env("PATH", path)
+            .current_dir(scratch.path("")),
+    )
 }
 
 fn console_commands(page: &str) -> Vec<(&str, &str)> {
@@ -46,8 +56,14 @@ fn check_page(page: &Path) -> usize {
         let status = line.rsplit_once("# exit ").map_or(0, |(_, status)| status.parse().unwrap());
         let ran = run(&scratch, line);
         let pattern = shown.trim_end().replace("...\n", "\u{1}").replace("...", "\u{1}");
-        let matches = WildMatchPattern::<'\u{1}', '\u{2}'>::new(&pattern).matches(ran.out.trim_end());
-        assert!(ran.status == status && matches, "{page:?}: `{line}` exits {} with\n{}", ran.status, ran.out);
+        let matches =
+            WildMatchPattern::<'\u{1}', '\u{2}'>::new(&pattern).matches(ran.out.trim_end());
+        assert!(
+            ran.status == status && matches,
+            "{page:?}: `{line}` exits {} with\n{}",
+            ran.status,
+            ran.out
+        );
     }
     commands.len()
 }
@@ -61,7 +77,8 @@ fn pages() -> Vec<PathBuf> {
 #[test]
 fn the_docs_show_what_their_commands_print() {
     std::thread::scope(|scope| {
-        let checks: Vec<_> = pages().into_iter().map(|page| scope.spawn(move || check_page(&page))).collect();
+        let checks: Vec<_> =
+            pages().into_iter().map(|page| scope.spawn(move || check_page(&page))).collect();
         let commands: Vec<_> = checks.into_iter().map(|check| check.join()).collect();
         assert!(commands.into_iter().map(Result::unwrap).sum::<usize>() > 30);
     });
@@ -83,10 +100,14 @@ fn every_command_has_examples_that_run() {
     let scratch = checkout();
     let help = scratch.tardis("--help").exits(0).out;
     let listed = help.split("Commands:\n").nth(1).unwrap().split("\n\n").next().unwrap();
-    let commands = listed.lines().filter(|line| !line.starts_with("   ")).filter_map(|line| line.split_whitespace().next());
+    let commands = listed
+        .lines()
+        .filter(|line| !line.starts_with("   "))
+        .filter_map(|line| line.split_whitespace().next());
     for command in commands.filter(|&command| command != "help") {
         let help = scratch.tardis(&format!("{command} --help")).exits(0).out;
-        let examples = help.split("Examples:\n").nth(1).unwrap_or_else(|| panic!("{command} has none"));
+        let examples =
+            help.split("Examples:\n").nth(1).unwrap_or_else(|| panic!("{command} has none"));
         for example in examples.lines().map(str::trim) {
             let ran = run(&scratch, example);
             assert!(ran.status <= 1, "`{example}` exits {} with\n{}", ran.status, ran.out);

@@ -1,0 +1,18 @@
+//! Any bytes are refused, or are a case that reads back as it prints and runs without a panic.
+
+#![no_main]
+
+use tardis_checker::{Case, Property, Stop};
+use tardis_core::{Tardis, text};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let Ok(text) = text::read(bytes, 1 << 20) else { return };
+    let Ok(case) = Case::from_json::<Tardis>(&text) else { return };
+    let printed = case.to_json::<Tardis>();
+    let again =
+        Case::from_json::<Tardis>(&printed).unwrap_or_else(|error| panic!("{error}\n{printed}"));
+    assert_eq!(again.to_json::<Tardis>(), printed);
+    if let Err(Stop::Violated(violation)) = case.replay::<Tardis>().expect("its fault exists") {
+        assert_ne!(violation.property, Property::Panic, "{violation}");
+    }
+});
