@@ -1,11 +1,14 @@
 //! Any bytes are refused, or are a case that reads back as it prints and runs without a panic.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
+
+#[macro_use]
+mod entry;
 
 use tardis_checker::{Case, Property, Stop};
 use tardis_core::{Tardis, text};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+fuzz_target!(|bytes: &[u8]| {
     let Ok(text) = text::read(bytes, 1 << 20) else { return };
     let Ok(case) = Case::from_json::<Tardis>(&text) else { return };
     let printed = case.to_json::<Tardis>();

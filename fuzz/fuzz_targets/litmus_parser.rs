@@ -1,6 +1,9 @@
 //! Any bytes are refused, or are a test that is valid and reads back as it prints.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
+
+#[macro_use]
+mod entry;
 
 use tardis_core::Model;
 use tardis_core::program::Instr;
@@ -9,7 +12,7 @@ use tardis_litmus::Test;
 /// A test with more operations, or with a loop, can keep the reference model busy for seconds.
 const EXPLORED_OPS: usize = 8;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+fuzz_target!(|bytes: &[u8]| {
     let Ok(test) = Test::read(bytes) else { return };
     let program = test.program();
     program.validate().expect("a test's program is valid");

@@ -1,7 +1,10 @@
 //! Tardis with main memory.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
-libfuzzer_sys::fuzz_target!(|input: tardis_fuzz::Input| {
+#[macro_use]
+mod entry;
+
+fuzz_target!(|input: tardis_fuzz::Input| {
     tardis_fuzz::fuzz_target::<tardis_core::Tardis>(&input, true);
 });

@@ -1,6 +1,9 @@
 //! Any bytes as a trace: they are refused or judged, and a failure shrinks to one that still fails.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
+
+#[macro_use]
+mod entry;
 
 use std::time::Duration;
 
@@ -9,7 +12,7 @@ use tardis_core::Model;
 
 const TIME: Duration = Duration::from_secs(1);
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+fuzz_target!(|bytes: &[u8]| {
     for log in Reader::new(bytes).into_iter().flatten().flatten() {
         let [sc, tso] = [Model::Sc, Model::Tso].map(|model| is_allowed(&log, model, bytes));
         assert!(sc != Ok(true) || tso != Ok(false), "TSO forbids what SC allows");

@@ -61,26 +61,29 @@ fn a_bound_is_never_a_success() {
 #[test]
 fn reduction_and_jobs_change_no_verdict_on_any_fault() {
     for fault in Machine::<Tardis>::faults() {
-        // One core with three operations, or two with two, shows all but the wrapping fault.
+        // The first of these sizes that shows the fault. None is large enough for a timestamp to wrap.
         let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {
-            [(1, 3, 2), (2, 2, 0)].into_iter().find_map(|(cores, ops, raise_pts)| {
-                let mut search = search(cores, 2, ops);
-                let atomics = fault.needs.atomics.unwrap_or(false);
-                let (addrs, ops) = if atomics { (1, 2) } else { (2, ops) };
-                search.programs = Programs::All { cores, addrs, ops, atomics };
-                (search.config, search.raise_pts) = (fault.needs.config(search.config), raise_pts);
-                (search.setup.fault, search.reduction, search.jobs) =
-                    (Some(fault.name.into()), reduction, jobs);
-                match search.run::<Tardis>().unwrap().conclusion {
-                    Conclusion::Violated(case) => {
-                        Some((cores, case.firings() + case.program.ops()))
+            let sizes = [(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 1), (2, 2, 2, 0)];
+            let atomics = fault.needs.atomics.unwrap_or(false);
+            sizes.into_iter().filter(|size| !atomics || size.1 == 1).find_map(
+                |(cores, addrs, ops, raise_pts)| {
+                    let mut search = search(cores, addrs, ops);
+                    search.programs = Programs::All { cores, addrs, ops, atomics };
+                    (search.config, search.raise_pts) =
+                        (fault.needs.config(search.config), raise_pts);
+                    (search.setup.fault, search.reduction, search.jobs) =
+                        (Some(fault.name.into()), reduction, jobs);
+                    match search.run::<Tardis>().unwrap().conclusion {
+                        Conclusion::Violated(case) => {
+                            Some((cores, addrs, ops, case.firings() + case.program.ops()))
+                        }
+                        other => {
+                            assert_eq!(other, Conclusion::Held);
+                            None
+                        }
                     }
-                    other => {
-                        assert_eq!(other, Conclusion::Held);
-                        None
-                    }
-                }
-            })
+                },
+            )
         });
         assert_eq!(verdicts[0], verdicts[1], "{}", fault.name);
         assert_eq!(verdicts[0].is_none(), fault.name == "narrow-timestamps", "{}", fault.name);
