@@ -15,7 +15,17 @@ conform() { python3 "$shared/conformance.py" "$1" "$tardis" "$shared/$1/$2.tar.g
 conform litmus x86
 conform litmus riscv
 conform litmus aarch64
-conform litmus catalogue --may-refuse 8
+# Four recorded answers let an atomic write before it reads: see "Where herd7 differs" in
+# docs/dialects.md. Exactly those must disagree.
+catalogue=$(conform litmus catalogue || true)
+echo "$catalogue"
+diff <(echo "$catalogue" | LC_ALL=C sort | sed 's/ in [0-9.]* s$//') - <<'END'
+catalogue.tar.gz sc: {'agree': 395, 'wrong allowed set': 4} of 399
+wrong allowed set: aarch64/tests/LB+CAS-rfi-ctrl+DMBSY.litmus
+wrong allowed set: aarch64/tests/MP+rel+swp-acq.litmus
+wrong allowed set: aarch64/tests/MP+rel+swp-acqpc.litmus
+wrong allowed set: aarch64/tests/R+CAS-rfi-ctrl+DMBST.litmus
+END
 conform litmus x86 --model tso
 conform litmus catalogue --model tso
 conform axe traces --model sc
