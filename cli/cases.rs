@@ -65,9 +65,11 @@ impl Source {
             return Ok(likelier);
         }
         let other = input.run::<P>(&setup, !in_memory_folder)?;
-        if other.property.is_none() && setup.fault.is_none() {
+        if other.property.is_none() {
             note!(
-                "note: an artifact does not record its fault; set TARDIS_FAULT or --fault if it had one"
+                "note: {} was read as a cargo-fuzz artifact, which records no fault: give TARDIS_FAULT \
+                 or --fault as the fuzzer had it",
+                self.path.display()
             );
         }
         Ok(if other.property.is_some() { other } else { likelier })
@@ -93,10 +95,10 @@ fn parse<P: Protocol>(bytes: &[u8]) -> anyhow::Result<Case> {
 
 /// Any bytes are a valid artifact, so a damaged case must not be taken for one: it would hold.
 pub(crate) fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
-    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")) {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    if name.to_lowercase().contains(".json") {
         return false;
     }
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
     let hash = name.rsplit('-').next().unwrap_or_default();
     let named_by_libfuzzer =
         hash.len() == 40 && hash.bytes().all(|digit| digit.is_ascii_hexdigit());

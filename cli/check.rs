@@ -22,7 +22,7 @@ Prints OK or NO, a line a trace, or LIMIT for one left undecided. Explains on st
 Examples:
   tardis check examples/traces/legal.jsonl
   tardis check examples/traces/store-buffering.axe --model tso
-  simulator | tardis check -")]
+  cat examples/traces/legal.jsonl | tardis check -")]
 pub(crate) struct Args {
     /// JSON Lines, CSV or Axe's format, told from the content; `-` is standard input
     #[arg(value_name = "TRACE")]

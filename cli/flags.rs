@@ -2,9 +2,9 @@
 
 use std::num::NonZero;
 
-use anyhow::ensure;
+use anyhow::{bail, ensure};
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
-use tardis_checker::{Checks, Setup};
+use tardis_checker::{Checks, Property, Setup};
 use tardis_core::{
     MAX_ADDRS, MAX_CORES, Machine, Model, Network, Processor, Protocol, Requests, Space,
 };
@@ -139,14 +139,46 @@ impl Testing {
     }
 }
 
-/// What the fault of `setup` needs in order to run at all. Warns if `space` rules that out.
+/// What the fault of `setup` needs in order to run at all. Warns if the flags rule that out.
 pub(crate) fn fault_needs<P: Protocol>(setup: &Setup, space: Space) -> anyhow::Result<Space> {
     let Some(name) = &setup.fault else { return Ok(Space::OPEN) };
     let needs = Machine::<P>::fault(name)?.needs;
-    if space.or(needs) != needs.or(space) {
+    let drawn = |needed| space.processor.is_some() || setup.processors::<P>().contains(&needed);
+    if space.or(needs) != needs.or(space) || !needs.processor.is_none_or(drawn) {
         note!("{UNSURE}warning:{UNSURE:#} with these flags, the faulty code of {name} never runs");
     }
     Ok(needs)
+}
+
+/// Refuses a check that was asked for by name and cannot apply, as it would seem to hold.
+pub(crate) fn ensure_checks_apply<P: Protocol>(
+    checks: Checks,
+    requests: Option<Requests>,
+) -> anyhow::Result<()> {
+    let is_tardis = P::default().as_tardis().is_some();
+    for property in checks.named_singly() {
+        match property {
+            Property::Lemma(_) | Property::PrintedLemma(_) if !is_tardis => {
+                bail!("{property} is about Tardis, and cannot be checked of {}", P::name())
+            }
+            Property::Theorem1 if !P::LOGICAL_TIME => {
+                bail!("{property} is about logical time, which {} does not have", P::name())
+            }
+            Property::Lemma(8 | 15 | 16) if requests == Some(Requests::PerCore) => {
+                bail!("{property} is about Table 4's lattice, which needs --requests shared")
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Says so if `lemmas` leaves the lattice out.
+pub(crate) fn mention_lattice<P: Protocol>(checks: Checks, requests: Option<Requests>) {
+    let is_tardis = P::default().as_tardis().is_some();
+    if is_tardis && checks.contains(Property::Lemma(15)) && requests == Some(Requests::PerCore) {
+        say!("Table 4's lattice (Lemmas 8, 15 and 16) is checked only with --requests shared.");
+    }
 }
 
 #[derive(clap::Args)]

@@ -3,13 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use serde_json::json;
 use tardis_checker::{Case, Runner, Stop};
 use tardis_core::Protocol;
 
 use crate::cases::{self, Source};
 use crate::check::{Patience, Shrinking};
-use crate::output::{GOOD, Status, UNSURE};
+use crate::output::Status;
 use crate::render;
 
 /// Shrink a failing case, cargo-fuzz artifact or trace
@@ -47,17 +46,12 @@ impl Args {
         let minimize =
             if self.same_program { tardis_fuzz::shrink::<P> } else { tardis_fuzz::minimize::<P> };
         let Some(minimized) = minimize(&case)? else {
-            let (status, words) = match case.replay::<P>()? {
-                Err(Stop::Limit(limit)) => {
-                    (Status::Limit, format!("{UNSURE}Nothing is proven:{UNSURE:#} {limit}"))
-                }
-                _ => (Status::Held, format!("{GOOD}No check failed{GOOD:#} in this run")),
+            let mut runner = Runner::<P>::new(&case.setup)?;
+            let limit = match runner.replay(&case, |_, _| {}) {
+                Err(Stop::Limit(limit)) => Some(limit),
+                _ => None,
             };
-            match self.json {
-                true => say!("{}", json!({ "property": null })),
-                false => say!("{words}, so there is nothing to minimize."),
-            }
-            return Ok(status);
+            return Ok(render::no_failure(&case, &runner, limit, self.json));
         };
         let mut path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
         let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");

@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Runner, Stop};
+use tardis_checker::{Case, Limit, Runner, Stop};
 use tardis_core::program::{Instr, Operand, Place};
 use tardis_core::{CoreId, Protocol};
 
-use crate::output::{BAD, count};
+use crate::output::{BAD, GOOD, Status, UNSURE, count};
 
 /// The most operations of a program that a summary lists.
 const LISTED_OPS: usize = 64;
@@ -69,6 +69,34 @@ pub(crate) fn verdict<P: Protocol>(case: &Case) -> anyhow::Result<()> {
         say!("{}", order.explain(runner.machine().trace()).text.trim_end());
     }
     Ok(())
+}
+
+/// Says that `runner` has just replayed `case` and no check failed.
+pub(crate) fn no_failure<P: Protocol>(
+    case: &Case,
+    runner: &Runner<P>,
+    limit: Option<Limit>,
+    json: bool,
+) -> Status {
+    if let Some(limit) = limit {
+        match json {
+            true => say!("{}", json!({ "property": null, "limit": limit.to_string() })),
+            false => say!("{UNSURE}Nothing is proven:{UNSURE:#} {limit}."),
+        }
+        return Status::Limit;
+    }
+    let (steps, skipped) =
+        (count(case.schedule.len(), "step"), case.schedule.len() - runner.schedule().len());
+    if skipped > 0 {
+        note!(
+            "{UNSURE}warning:{UNSURE:#} {skipped} of the case's {steps} could not fire under these rules"
+        );
+    }
+    match json {
+        true => say!("{}", json!({ "property": null })),
+        false => say!("{GOOD}No check failed{GOOD:#} in this run ({}).", case.setup.checks),
+    }
+    Status::Held
 }
 
 /// The command that started this process, so that a printed command can be pasted.

@@ -10,7 +10,7 @@ use tardis_checker::{Case, Runner, Stop, step_in_words};
 use tardis_core::{Protocol, Snapshot};
 
 use crate::cases::{self, Source};
-use crate::output::{FAINT, GOOD, Status, UNSURE, count};
+use crate::output::{FAINT, Status};
 use crate::render;
 
 /// The most L1 lines for which every step's changes are listed, as that reads them all.
@@ -53,12 +53,14 @@ impl Args {
         }
         let mut runner = Runner::<P>::new(&case.setup)?;
         let verdict = self.list_steps(&case, &mut runner);
+        if !self.json {
+            say!();
+        }
         if let Some((path, format)) = &self.export {
             let (mut text, model) = (Vec::new(), case.config.processor.model());
             logs::export(runner.machine().trace(), model, *format, &mut text)?;
             cases::write_atomically(path, &text)?;
         }
-        let skipped = case.schedule.len() - runner.schedule().len();
         match verdict {
             Err(Stop::Violated(violation)) => {
                 let mut failed = runner.case(&case.program, Some(&violation));
@@ -66,33 +68,14 @@ impl Args {
                 if self.json {
                     say!("{}", render::failure_json(&failed, Some(&self.source.path)));
                 } else {
-                    say!();
                     render::verdict::<P>(&failed)?;
                 }
                 Ok(Status::Violated)
             }
             Err(Stop::Limit(limit)) => {
-                match self.json {
-                    true => say!("{}", json!({ "property": null, "limit": limit.to_string() })),
-                    false => say!("\n{UNSURE}Nothing is proven:{UNSURE:#} {limit}."),
-                }
-                Ok(Status::Limit)
+                Ok(render::no_failure(&case, &runner, Some(limit), self.json))
             }
-            Ok(()) => {
-                if skipped > 0 {
-                    let steps = count(case.schedule.len(), "step");
-                    note!(
-                        "{UNSURE}warning:{UNSURE:#} {skipped} of the case's {steps} could not fire under these rules"
-                    );
-                }
-                match self.json {
-                    true => say!("{}", json!({ "property": null })),
-                    false => {
-                        say!("\n{GOOD}No check failed{GOOD:#} in this run ({}).", case.setup.checks)
-                    }
-                }
-                Ok(Status::Held)
-            }
+            Ok(()) => Ok(render::no_failure(&case, &runner, None, self.json)),
         }
     }
 

@@ -58,6 +58,10 @@ impl Args {
         let setup = self.system.testing.setup::<P>()?;
         let space = self.size.space()?.or(self.system.space::<P>()?);
         let space = space.or(flags::fault_needs::<P>(&setup, space)?);
+        flags::ensure_checks_apply::<P>(
+            setup.checks,
+            Some(space.config(Config::default()).requests),
+        )?;
         let [cores, addrs, ops] = [space.cores, space.addrs, space.ops].map(|set| set.unwrap_or(2));
         let atomics = space.atomics.unwrap_or(false);
         if !self.json {
@@ -114,7 +118,10 @@ impl Args {
         match (failure, limit) {
             (Some((case, path)), _) => render::failure::<P>(case, &path)?,
             (_, Some(limit)) => say!("{UNSURE}Nothing is proven:{UNSURE:#} {limit}."),
-            _ => say!("{GOOD}All held{GOOD:#} in every state ({}).", search.setup.checks),
+            _ => {
+                flags::mention_lattice::<P>(search.setup.checks, Some(search.config.requests));
+                say!("{GOOD}All held{GOOD:#} in every state ({}).", search.setup.checks);
+            }
         }
         Ok(status)
     }

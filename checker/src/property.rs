@@ -128,6 +128,17 @@ impl Checks {
         Self(self.0 | (property.bit() * u64::from(wanted)))
     }
 
+    fn groups(self) -> impl Iterator<Item = (&'static str, Self)> {
+        Self::GROUPS.into_iter().filter(move |(_, group)| self | *group == self)
+    }
+
+    /// The properties that are here without the rest of their group.
+    #[doc(hidden)]
+    pub fn named_singly(self) -> impl Iterator<Item = Property> {
+        let grouped = self.groups().fold(Self::NONE, |grouped, (_, group)| grouped | group);
+        Property::all().filter(move |&single| self.contains(single) && !grouped.contains(single))
+    }
+
     /// The first property that is in both sets.
     pub(crate) fn first_of(self, other: Self) -> Option<Property> {
         Property::all().find(|&property| self.contains(property) && other.contains(property))
@@ -151,13 +162,10 @@ impl std::ops::BitOr for Checks {
 
 impl fmt::Display for Checks {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (mut names, mut rest) = (Vec::new(), *self);
-        for (name, group) in Self::GROUPS.into_iter().filter(|(_, group)| *self | *group == *self) {
-            names.push(name.to_owned());
-            rest.0 &= !group.0;
-        }
-        names.extend(Property::all().filter(|&single| rest.contains(single)).map(String::from));
-        f.write_str(&names.join(","))
+        let groups = self.groups().map(|(name, _)| name.to_owned());
+        f.write_str(
+            &groups.chain(self.named_singly().map(String::from)).collect::<Vec<_>>().join(","),
+        )
     }
 }
 

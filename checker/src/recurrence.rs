@@ -8,9 +8,10 @@ use crate::{Property, Violation};
 
 #[derive(Debug, Default)]
 pub(crate) struct Recurrence {
-    /// How many rules may fire without a dequeue before states are remembered. A livelock never
-    /// ends, so waiting loses none, and a healthy run pays nothing.
-    patience: usize,
+    /// Whether every state is remembered. If not, a healthy run pays nothing, and a loop shows
+    /// once the run has gone round it a few times.
+    eager: bool,
+    /// How many rules have fired since the last dequeue.
     stalled: usize,
     dequeued: u64,
     /// How many steps led to each state since the last dequeue or processor move.
@@ -19,9 +20,15 @@ pub(crate) struct Recurrence {
 }
 
 impl Recurrence {
-    pub(crate) fn reset(&mut self, patience: usize) {
-        (self.patience, self.stalled, self.dequeued) = (patience, 0, 0);
+    pub(crate) fn reset(&mut self, eager: bool) {
+        (self.eager, self.stalled, self.dequeued) = (eager, 0, 0);
         self.seen.clear();
+    }
+
+    /// Whether requests have waited longer than they do in a healthy run.
+    #[inline]
+    pub(crate) fn is_suspicious<P: Protocol>(&self, machine: &Machine<P>) -> bool {
+        self.stalled >= 8 + 4 * machine.ports().pending() && machine.ports().has_pending()
     }
 
     /// Looks at the state that the last step of `schedule` led to.
@@ -37,10 +44,10 @@ impl Recurrence {
         if !self.seen.is_empty() && (progressed || !fired) {
             self.seen.clear();
         }
-        if self.stalled < self.patience || !machine.ports().has_pending() {
-            return Ok(());
+        if self.is_suspicious(machine) || self.eager && machine.ports().has_pending() {
+            self.remember(machine, schedule.len())?;
         }
-        self.remember(machine, schedule.len())
+        Ok(())
     }
 
     #[cold]

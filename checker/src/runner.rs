@@ -1,15 +1,15 @@
 //! One checked run: a scheduler drives the machine and the judge watches.
 
 use tardis_core::scheduler::{Scheduler, Script};
-use tardis_core::{Config, Machine, Program, Protocol, RuleSet, Step, UnknownFault};
+use tardis_core::{Config, Machine, Program, Protocol, RuleId, RuleSet, Step, UnknownFault};
 
 use crate::judge::Judge;
 use crate::recurrence::Recurrence;
 use crate::{Case, FinalState, Limit, Property, Setup, Stop, Tally, Violation, panics};
 
-/// The largest system, in L1 lines, and the longest trace for which a replay looks for a loop
-/// and sorts the trace at every step. Both cost time in proportion.
-const SMALL_SYSTEM: usize = 64;
+/// The most L1 lines times steps for which a replay looks for a loop at every step, and the longest
+/// trace that it judges after every operation. Beyond them it looks when a campaign would.
+const SMALL_REPLAY: usize = 1 << 18;
 const SHORT_TRACE: usize = 64;
 
 /// Runs programs one after another, and allocates nothing once it is warm.
@@ -23,8 +23,6 @@ pub struct Runner<P: Protocol> {
     points: [u64; RuleSet::CAPACITY],
     /// What all its runs have exercised.
     pub tally: Tally,
-    /// How many steps a run may take, and 500 more for each operation of its program.
-    pub step_budget: usize,
 }
 
 impl<P: Protocol> Runner<P> {
@@ -36,7 +34,6 @@ impl<P: Protocol> Runner<P> {
             schedule: Vec::new(),
             points: Tally::points::<P>(),
             tally: Tally::default(),
-            step_budget: 20_000,
         })
     }
 
@@ -47,8 +44,7 @@ impl<P: Protocol> Runner<P> {
         program: &Program,
         scheduler: &mut impl Scheduler,
     ) -> Result<(), Stop> {
-        let budget = self.step_budget.saturating_add(500 * program.ops());
-        self.run_within(config, program, scheduler, budget)
+        self.run_within(config, program, scheduler, 20_000 + 500 * program.ops())
     }
 
     /// Like [`run`](Self::run), in at most `budget` steps.
@@ -71,7 +67,7 @@ impl<P: Protocol> Runner<P> {
     ) -> Result<(), Stop> {
         let script = &mut Script::new(&case.schedule);
         panics::catch(|| {
-            self.drive::<true>(&case.config, &case.program, script, usize::MAX, observe)
+            self.drive::<true>(&case.config, &case.program, script, case.schedule.len(), observe)
         })?;
         match &case.forbidden {
             Some(state)
@@ -80,7 +76,7 @@ impl<P: Protocol> Runner<P> {
                 let summary = "the run ends in a state that the reference model forbids".into();
                 Err(Violation::new(Property::ForbiddenState, summary).into())
             }
-            _ => Ok(()),
+            _ => case.limit.map_or(Ok(()), |limit| Err(limit.into())),
         }
     }
 
@@ -97,11 +93,16 @@ impl<P: Protocol> Runner<P> {
         schedule.clear();
         machine.reset(config, program)?;
         observe(machine, None);
-        let small = CLOSELY && machine.cores() * machine.addrs() <= SMALL_SYSTEM;
-        recurrence.reset(if small { 0 } else { 8 + 8 * machine.cores() });
+        recurrence.reset(
+            CLOSELY && budget.saturating_mul(machine.cores() * machine.addrs()) <= SMALL_REPLAY,
+        );
         let watch_for_loops = judge.setup.checks.contains(Property::Livelock);
         let mut limit = None;
         while let Some(step) = scheduler.choose(machine) {
+            // A `pts` that kept rising would keep a looping state from ever recurring.
+            if !CLOSELY && step.rule == RuleId::RAISE_PTS && recurrence.is_suspicious(machine) {
+                continue;
+            }
             if schedule.len() == budget {
                 limit = Some(Limit::Steps);
                 break;

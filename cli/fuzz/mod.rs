@@ -187,6 +187,10 @@ impl Args {
         let (mut folder, mut record) = self.begin::<P>()?;
         let Plan::Fuzz(campaign) = record.plan.clone() else { unreachable!("it was just planned") };
         flags::fault_needs::<P>(&campaign.setup, campaign.space)?;
+        flags::ensure_checks_apply::<P>(campaign.setup.checks, campaign.space.requests)?;
+        if !self.json {
+            flags::mention_lattice::<P>(campaign.setup.checks, campaign.space.requests);
+        }
         let bar = progress::bar(campaign.own_runs());
         let saved = folder.fuzz::<P>(&mut record, &mut |summary| {
             let (runs, failures) =

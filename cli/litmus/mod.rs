@@ -10,7 +10,7 @@ mod workers;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use tardis_core::Protocol;
+use tardis_core::{Config, Protocol};
 use tardis_litmus::{Harness, Options, Report};
 
 use crate::flags::{self, Jobs, System};
@@ -85,6 +85,8 @@ impl Args {
         options.setup = self.system.testing.setup::<P>()?;
         let space = self.system.space::<P>()?;
         options.space = space.or(flags::fault_needs::<P>(&options.setup, space)?);
+        let searched = self.exhaustive.then(|| Config::default().requests);
+        flags::ensure_checks_apply::<P>(options.setup.checks, space.requests.or(searched))?;
         (options.runs, options.seed) = (self.runs, self.seed);
         options.exhaustive = self.exhaustive.then_some(self.max_states);
         Ok(options)

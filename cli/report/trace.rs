@@ -88,9 +88,7 @@ impl Names for Log {
 
     /// The bracketed part of its description, such as `[0x40]`.
     fn addr(&self, op: usize) -> String {
-        let words = self.describe(op);
-        let brackets = words.find('[').zip(words.find(']'));
-        brackets.map_or(String::new(), |(open, close)| words[open..=close].into())
+        self.addr_name(self.trace().ops[op].addr)
     }
 
     fn origin(&self, op: usize) -> String {

@@ -78,8 +78,16 @@ impl Ports {
         self.pending > 0
     }
 
+    /// How many requests are pending.
+    #[inline]
+    #[doc(hidden)]
+    pub fn pending(&self) -> usize {
+        self.pending
+    }
+
     /// The whole mRq of `core`.
     #[inline]
+    #[doc(hidden)]
     pub fn m_rq(&self, core: CoreId) -> &Fifo<Request> {
         &self.m_rq[core.index()]
     }

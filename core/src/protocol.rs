@@ -11,7 +11,8 @@ use crate::{
 ///
 /// `Hash` must cover all of the state, since states that hash alike count as one.
 pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
-    /// The rules: at most 58.
+    /// The rules: at most 58. Their names must differ from each other's and from those of the
+    /// processors' moves: Issue, Commit, RaisePts, Replay, Drain and FailSc.
     const RULES: &'static [Rule<Self>];
 
     /// Whether responses carry timestamps that honour `pts`. If not, every timestamp is 0 and

@@ -43,14 +43,18 @@ impl Input {
     }
 
     /// Runs it on `P`, with or without main memory. The case has a
-    /// [property](Case::property) if a check failed.
+    /// [property](Case::property) if a check failed, and a [limit](Case::limit) if the run
+    /// proved nothing.
     pub fn run<P: Protocol>(&self, setup: &Setup, memory: bool) -> Result<Case, UnknownFault> {
         let (mut runner, mut generator) = (Runner::<P>::new(setup)?, Generator::default());
-        let violation = match self.run_with(&mut runner, &mut generator, setup, memory) {
-            Err(Stop::Violated(violation)) => Some(violation),
-            _ => None,
-        };
-        Ok(runner.case(&generator.program, violation.as_deref()))
+        let verdict = self.run_with(&mut runner, &mut generator, setup, memory);
+        let mut case = runner.case(&generator.program, None);
+        match verdict {
+            Err(Stop::Violated(violation)) => case.note(Some(&violation)),
+            Err(Stop::Limit(limit)) => case.limit = Some(limit),
+            Ok(()) => {}
+        }
+        Ok(case)
     }
 
     pub(crate) fn run_with<P: Protocol>(

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::cell::RefCell;
+use std::sync::Once;
 
 use tardis_checker::{Checks, Runner, Setup, Stop};
 use tardis_core::{Machine, Protocol};
@@ -52,7 +53,10 @@ pub fn fuzz_target<P: Protocol>(input: &Input, memory: bool) {
         let Warm::<P> { setup, runner, generator } = warm.downcast_mut().expect("it was just made");
         input.run_with(runner, generator, setup, memory)
     });
-    if let Err(Stop::Violated(violation)) = verdict {
+    if let Err(Stop::Limit(limit)) = verdict {
+        static WARNED: Once = Once::new();
+        WARNED.call_once(|| eprintln!("warning: some runs prove nothing: {limit}"));
+    } else if let Err(Stop::Violated(violation)) = verdict {
         panic!(
             "{}: {violation}. In this environment, `tardis replay` and `tardis minimize` take the artifact.",
             violation.property

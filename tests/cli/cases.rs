@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use crate::support::{Ran, Scratch, in_repository};
 
-/// St x, with enough steps of the fuzzer's choosing to finish it.
-const ARTIFACT: &[u8] = &[0, 0, 0, 0, 5, 0, 0];
+/// St x, with wishes for Issue, L1Miss and two L2Misses.
+const ARTIFACT: &[u8] = &[0, 0, 0, 0, 5, 0, 0, 64, 0, 0, 73, 0, 0, 81, 0, 0, 81, 0, 0];
 
 fn with_case(path: &str) -> Scratch {
     let scratch = Scratch::new();
@@ -65,7 +65,7 @@ fn a_damaged_case_is_never_taken_for_an_artifact() {
     let scratch = with_case("corpus/errata/printed-loadhit.json");
     let text = scratch.read("case.json");
     for (name, contents) in
-        [("cut", &text[..200]), ("empty", ""), ("notes.txt", "hello\n"), ("x.json", "\0\0\0")]
+        [("cut", &text[..200]), ("empty", ""), ("notes.txt", "hello\n"), ("x.json.gz", "\x1f\0\0")]
     {
         scratch.write(name, contents);
         scratch.tardis(&format!("replay {name}")).refuses(&format!("{name}: line "));

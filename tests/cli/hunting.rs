@@ -69,6 +69,18 @@ fn verify_is_complete_or_gives_a_case() {
 }
 
 #[test]
+fn a_livelock_shows_in_a_large_system() {
+    let scratch = Scratch::new();
+    let words =
+        "verify --cores 1 --addrs 65 --ops 1 --fault printed-l2evict --checks progress --json";
+    assert_eq!(scratch.tardis(words).exits(1).json()["failures"][0]["property"], "livelock");
+    let words = "fuzz --seed 1 --cores 16 --ops 2 --scheduler uniform --fault unguarded-downgrade --checks progress";
+    assert!(
+        scratch.tardis(&format!("{words} --no-minimize")).exits(1).out.contains("FAILED livelock")
+    );
+}
+
+#[test]
 fn bad_flags_name_their_cause() {
     let scratch = Scratch::new();
     for (words, cause) in [
@@ -79,6 +91,7 @@ fn bad_flags_name_their_cause() {
         ("fuzz --time soon", "--time"),
         ("fuzz --cores 1024 --ops 65536", "the limit is"),
         ("verify --checks oder", "`oder` is not one of"),
+        ("verify --checks lemma-15", "needs --requests shared"),
         ("faults --fault x", "faults --list"),
     ] {
         scratch.tardis(words).refuses(cause);

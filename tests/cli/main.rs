@@ -4,6 +4,7 @@ mod campaigns;
 mod cases;
 mod docs;
 mod hunting;
+mod litmus;
 mod report;
 mod shards;
 mod support;

@@ -10,7 +10,7 @@ use tardis_core::{Addr, Config, CoreId, Machine, Program, Protocol, Step, Unknow
 pub use read::CaseError;
 pub use stored::step_in_words;
 
-use crate::{Property, Runner, Setup, Stop, Violation};
+use crate::{Limit, Property, Runner, Setup, Stop, Violation};
 
 /// A system, a program and a schedule.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,6 +30,8 @@ pub struct Case {
     pub summary: Option<String>,
     /// For a livelock, how many steps come before the loop.
     pub loop_start: Option<usize>,
+    /// The limit that cut its run short, so that it proves nothing. It is not saved.
+    pub limit: Option<Limit>,
     /// For a litmus test, a final state that its model forbids.
     #[doc(hidden)]
     pub forbidden: Option<FinalState>,
@@ -39,7 +41,17 @@ impl Case {
     #[doc(hidden)]
     pub fn new(setup: Setup, config: Config, program: Program, schedule: Vec<Step>) -> Self {
         let (property, summary, loop_start, forbidden) = (None, None, None, None);
-        Self { setup, config, program, schedule, property, summary, loop_start, forbidden }
+        Self {
+            setup,
+            config,
+            program,
+            schedule,
+            property,
+            summary,
+            loop_start,
+            limit: None,
+            forbidden,
+        }
     }
 
     /// Records what a run of it broke.

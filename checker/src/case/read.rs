@@ -97,6 +97,7 @@ impl Case {
             property: stored.property,
             summary: stored.summary,
             loop_start: stored.repeated.map(|_| stored.schedule.len()),
+            limit: None,
             forbidden: stored.forbidden,
         })
     }

@@ -15,7 +15,8 @@ mod statements;
 use tardis_core::tardis::table::L2_RESP;
 use tardis_core::tardis::{Caches, L1Line, L2Line, Link, P2c, State};
 use tardis_core::{
-    Addr, CoreId, Fifo, Machine, Ports, Protocol, Request, RuleId, RuleInfo, Scope, Step, Version,
+    Addr, CoreId, Fifo, Machine, Ports, Protocol, Request, RuleId, RuleInfo, Scope, Step,
+    Timestamp, Version,
 };
 
 use crate::{Checks, Property, Violation};
@@ -82,11 +83,20 @@ fn misses(line: &L1Line, request: &Request) -> bool {
     }
 }
 
+/// `mts` belongs to every address, so one that falls can break the lemma for any.
+#[cold]
+fn lemma_18_everywhere<P: Protocol>(machine: &Machine<P>, caches: &Caches, step: Step) -> bool {
+    let mut everywhere =
+        caches.addrs().map(|addr| At::new(machine, caches, Step::new(step.rule, step.core, addr)));
+    everywhere.all(|at| safety::lemma_18(&at, &Census::take(&at)))
+}
+
 /// What the lemmas about transitions remember of the state before a step.
 #[derive(Debug, Default)]
 pub(crate) struct Monitor {
     missed: bool,
     fuel: usize,
+    mts: Timestamp,
     dequeued: u64,
     climb: Climb,
     printed_climb: Climb,
@@ -101,7 +111,7 @@ impl Monitor {
         self.missed =
             step.rule == L2_RESP && at.request().is_some_and(|request| misses(at.l1, request));
         self.fuel = lattice::fuel(&at);
-        self.dequeued = machine.dequeued();
+        (self.dequeued, self.mts) = (machine.dequeued(), caches.mts);
         if caches.is_shared() {
             self.climb.start(&at, Reading::Corrected);
         }
@@ -121,6 +131,9 @@ impl Monitor {
         let at = At::new(machine, caches, step);
         let dequeued = machine.dequeued() > self.dequeued;
         let mut broken = self.broken_lemmas(&at, dequeued);
+        if caches.mts < self.mts {
+            broken = broken.with(Property::Lemma(18), !lemma_18_everywhere(machine, caches, step));
+        }
         if checks.meets(Checks::PRINTED) {
             broken = broken | printed::broken(&at, self.printed_climb.finish(&at, dequeued));
         }

@@ -28,7 +28,7 @@ mod ties;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use tardis_core::{CoreId, OpKind, Trace};
+use tardis_core::{Addr, CoreId, OpKind, Trace};
 
 pub use export::export;
 pub use judge::{Failure, Verdict};
@@ -129,15 +129,24 @@ impl Log {
         self.cores[core.index()]
     }
 
+    /// An address as the file has it, such as `[0x40]`.
+    pub fn addr_name(&self, addr: Addr) -> String {
+        let number = self.addrs.get(addr.index()).unwrap_or(&0);
+        if self.addrs_in_hex && self.format != Format::Axe {
+            format!("[{number:#x}]")
+        } else {
+            format!("[{number}]")
+        }
+    }
+
     /// An operation in the file's terms, such as `core 3's load of [0x40] = 1`.
     pub fn describe(&self, op: usize) -> String {
         let op = &self.trace.ops[op];
-        let addr = self.addrs.get(op.addr.index()).unwrap_or(&0);
-        let addr = match self.format {
-            Format::Axe => format!("M[{addr}]"),
-            _ if self.addrs_in_hex => format!("[{addr:#x}]"),
-            _ => format!("[{addr}]"),
-        };
+        let addr = format!(
+            "{}{}",
+            if self.format == Format::Axe { "M" } else { "" },
+            self.addr_name(op.addr)
+        );
         match self.core_number(op.core) {
             Some(core) => format!("core {core}'s {}", action(op, &addr)),
             None => format!("the final value of {addr} = {}", op.read),

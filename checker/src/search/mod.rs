@@ -19,8 +19,8 @@ use graph::StateGraph;
 use moves::Move;
 use worker::Worker;
 
-/// How many states a worker expands before the results are merged.
-const SHARE: usize = 2048;
+/// The most states that are expanded before the results are merged and the bounds are looked at.
+const BATCH: usize = 4096;
 
 /// Which programs to run.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -180,7 +180,9 @@ impl<P: Protocol> Explorer<'_, P> {
     /// numbering does not depend on the number of workers.
     fn expand_some(&mut self, pool: Option<&rayon::ThreadPool>) -> Result<(), Conclusion> {
         let (graph, first, jobs) = (&self.graph, self.graph.expanded(), self.workers.len());
-        let count = (graph.len() - first).min(SHARE * jobs);
+        // Both a state's moves and the cost of each grow with its lines.
+        let batch = ((1 << 20) / self.workers[0].lines().pow(2).max(1)).clamp(1, BATCH);
+        let count = (graph.len() - first).min(batch);
         let expand = |(job, worker): (usize, &mut Worker<'_, P>)| {
             worker.expand(graph, first + count * job / jobs..first + count * (job + 1) / jobs);
         };

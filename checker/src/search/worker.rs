@@ -72,6 +72,11 @@ impl<'a, P: Protocol> Worker<'a, P> {
         })
     }
 
+    /// How many L1 lines the system has.
+    pub(super) fn lines(&self) -> usize {
+        self.successor.cores() * self.successor.addrs()
+    }
+
     /// Makes `state` the last level, running only the part of its path that is new.
     fn visit(&mut self, graph: &StateGraph, state: u32) -> Result<(), Stop> {
         // A parent is numbered before its children, so both paths can be walked up in step.
@@ -127,9 +132,9 @@ impl<'a, P: Protocol> Worker<'a, P> {
         if matches!(self.search.programs, Programs::One(_)) && machine.is_finished() {
             self.final_states.push((FinalState::of(machine), state));
         }
-        for (choice, &chosen) in moves.iter().enumerate() {
+        let choices = u16::try_from(moves.len()).map_err(|_| Limit::Branching)?;
+        for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
-            let choice = u16::try_from(choice).map_err(|_| Limit::Branching)?;
             self.successor.clone_from(machine);
             self.search.make(chosen, &mut self.successor, |machine, step| {
                 self.firings += u64::from(step.rule.in_protocol().is_some());

@@ -63,12 +63,14 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
     for fault in Machine::<Tardis>::faults() {
         // The first of these sizes that shows the fault. None is large enough for a timestamp to wrap.
         let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {
-            let sizes = [(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 1), (2, 2, 2, 0)];
+            let sizes = [(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 2), (2, 2, 2, 0)];
             let atomics = fault.needs.atomics.unwrap_or(false);
             sizes.into_iter().filter(|size| !atomics || size.1 == 1).find_map(
                 |(cores, addrs, ops, raise_pts)| {
                     let mut search = search(cores, addrs, ops);
                     search.programs = Programs::All { cores, addrs, ops, atomics };
+                    // A rising `pts` makes leases end just as well.
+                    search.config.lease = (raise_pts == 0).into();
                     (search.config, search.raise_pts) =
                         (fault.needs.config(search.config), raise_pts);
                     (search.setup.fault, search.reduction, search.jobs) =

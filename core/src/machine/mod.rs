@@ -109,6 +109,15 @@ impl<P: Protocol> Machine<P> {
 
     /// A machine with no cores, until it is [`reset`](Self::reset).
     pub fn new(fault: Option<&str>) -> Result<Self, UnknownFault> {
+        for (rule, info) in Self::rules() {
+            let first = Self::rules().find(|(_, other)| other.name.eq_ignore_ascii_case(info.name));
+            let unique = first.is_some_and(|(first, _)| first == rule);
+            assert!(
+                unique,
+                "cases name their steps, so no second rule or move may be `{}`",
+                info.name
+            );
+        }
         let mut protocol = P::default();
         let mut design = Design { processor: Processor::InOrder, discipline: &Correct, addrs: 0 };
         if let Some(fault) = fault.map(Self::fault).transpose()? {

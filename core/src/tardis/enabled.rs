@@ -2,7 +2,7 @@
 
 use super::State::{I, M, S};
 use super::table::*;
-use super::{Caches, L1Line, MemRq, P2c, Rules};
+use super::{Block, Caches, L1Line, MemRq, P2c, Rules, State};
 use crate::{Addr, CoreId, Ports, Request, RuleSet, Step};
 
 /// The rules that look at an L1 line and its mRq.
@@ -31,8 +31,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             }
             DOWNGRADE => {
                 let (line, hit) = self.line_and_hit(core, addr);
-                self.can_write_back(core, line)
-                    & self.rules.downgrade_guard(line, downgrade_target(step), hit)
+                self.can_downgrade(core, line, downgrade_target(step), hit)
             }
             WRITE_BACK_RESP => self.of_c2p_rp(core, addr).contains(rule),
             _ if OF_LINE.contains(rule) => self.of_line(core, addr).contains(rule),
@@ -61,10 +60,21 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         )
     }
 
-    /// Whether the line can leave M, if that is where it is.
+    /// Whether c2pRp has room, or `action` sends nothing, as a trial on a copy of the line shows.
     #[inline(always)]
-    fn can_write_back(&self, core: CoreId, line: &L1Line) -> bool {
-        (line.state != M) | self.caches.link(core).c2p_rp.has_room()
+    fn fits_c2p_rp(
+        &self,
+        core: CoreId,
+        line: &L1Line,
+        action: impl FnOnce(&mut L1Line) -> Option<Block>,
+    ) -> bool {
+        self.caches.link(core).c2p_rp.has_room() || action(&mut line.clone()).is_none()
+    }
+
+    #[inline(always)]
+    fn can_downgrade(&self, core: CoreId, line: &L1Line, to: State, hit: bool) -> bool {
+        self.rules.downgrade_guard(line, to, hit)
+            && self.fits_c2p_rp(core, line, |line| self.rules.downgrade(line, to))
     }
 
     #[inline(always)]
@@ -75,9 +85,9 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             None => (RuleSet::default(), false),
         };
         let hit = !hits.is_empty();
-        let downgrade = rules.downgrade_guard(line, I, hit) | rules.downgrade_guard(line, S, hit);
-        hits.with(L1_MISS, miss & link.c2p_rq.has_room())
-            .with(DOWNGRADE, downgrade & self.can_write_back(core, line))
+        let downgrade =
+            self.can_downgrade(core, line, I, hit) | self.can_downgrade(core, line, S, hit);
+        hits.with(L1_MISS, miss & link.c2p_rq.has_room()).with(DOWNGRADE, downgrade)
     }
 
     #[inline(always)]
@@ -85,8 +95,8 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         match self.caches.link(core).p2c.head(addr) {
             Some(P2c::Req) => {
                 let (line, hit) = self.line_and_hit(core, addr);
-                let enabled =
-                    self.rules.write_back_req_guard(line, hit) & self.can_write_back(core, line);
+                let enabled = self.rules.write_back_req_guard(line, hit)
+                    && self.fits_c2p_rp(core, line, |line| self.rules.write_back_req(line));
                 RuleSet::default().with(WRITE_BACK_REQ, enabled)
             }
             head => RuleSet::default().with(L2_RESP, head.is_some()),
@@ -122,7 +132,10 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         if !caches.config.memory {
             return enabled;
         }
-        let served = |request: &MemRq| *request != MemRq::Read || caches.mem_rp.has_room();
+        let served = |request: &MemRq| {
+            caches.mem_rp.has_room()
+                || rules.memory(&mut caches.mem[addr.index()].clone(), *request).is_none()
+        };
         enabled
             .with(L2_MISS, rules.l2_miss_guard(line, wanted) & caches.mem_rq.has_room())
             .with(MEM_RESP, caches.mem_rp.head(addr).is_some())

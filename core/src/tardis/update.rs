@@ -1,7 +1,7 @@
 //! After a step, asks again just the guards that it can have changed. They depend only on their
 //! own line and buffers, whatever a variant makes of them.
 
-use super::State::M;
+use super::State::I;
 use super::enabled::{Guards, OF_L2, OF_LINE, OF_P2C};
 use super::table::*;
 use super::{Caches, Rules};
@@ -73,7 +73,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
                     self.update_c2p_rp(core, next, agenda);
                 }
                 if link.c2p_rp.was_full() {
-                    self.update_m_lines(core, agenda);
+                    self.update_write_backs(core, agenda);
                 }
             }
             _ => self.after_memory_rule(rule, addr, agenda),
@@ -135,9 +135,12 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     }
 
     /// The room in c2pRp has changed.
-    fn update_m_lines(&self, core: CoreId, agenda: &mut Agenda) {
-        for addr in self.caches.addrs().filter(|&addr| self.caches.l1(core, addr).state == M) {
+    fn update_write_backs(&self, core: CoreId, agenda: &mut Agenda) {
+        for addr in self.caches.addrs().filter(|&addr| self.caches.l1(core, addr).state != I) {
             self.update_l1(core, addr, agenda);
+        }
+        for &(addr, _) in self.caches.link(core).p2c.messages() {
+            self.update_p2c(core, addr, agenda);
         }
     }
 
@@ -157,7 +160,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     fn after_c2p_rp_enq(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
         self.update_c2p_rp(core, addr, agenda);
         if !self.caches.link(core).c2p_rp.has_room() {
-            self.update_m_lines(core, agenda);
+            self.update_write_backs(core, agenda);
         }
     }
 

@@ -47,7 +47,7 @@ proptest! {
     #[test]
     fn any_bytes_are_a_run_that_holds(bytes in prop::collection::vec(any::<u8>(), 0..400), memory: bool) {
         let case = Input::from_bytes(&bytes).run::<Tardis>(&Setup::default(), memory)?;
-        prop_assert_eq!(&case.summary, &None);
+        prop_assert_eq!((&case.summary, case.limit), (&None, None));
         prop_assert_eq!(case.program.validate(), Ok(()));
         prop_assert_eq!(case.replay::<Tardis>()?, Ok(()));
     }
