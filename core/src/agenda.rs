@@ -112,7 +112,7 @@ impl Agenda {
         self.rules = self.rules.without(rule).with(rule, anywhere);
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&self, rule: RuleId, scope: Scope, place: usize) -> Step {
         let core_bits = [16, self.core_bits, 0][scope as usize];
         let core = CoreId((place & ((1 << core_bits) - 1)) as u16);
@@ -120,7 +120,7 @@ impl Agenda {
     }
 
     /// A random place where `rule` can fire. There must be one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pick(&self, rule: RuleId, scope: Scope, entropy: u32) -> Step {
         let word =
             if self.words.len() == 1 { 0 } else { self.pick_word(rule, (entropy >> 16) as u16) };

@@ -17,7 +17,7 @@ pub(crate) fn below(count: usize, entropy: u16) -> usize {
 }
 
 /// The position of a set bit, uniform in `entropy`. Some bit must be set.
-#[inline]
+#[inline(always)]
 pub(crate) fn pick(word: u64, entropy: u16) -> usize {
     // Few bits are set as a rule, and up to four are told apart with no branch to mispredict.
     let drop_lowest = |word: u64| word & word.wrapping_sub(1);

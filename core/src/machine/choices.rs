@@ -11,7 +11,7 @@ impl<P: Protocol> Machine<P> {
     }
 
     /// A random step of an [enabled](Self::enabled_rules) rule, with the least lease or rise.
-    #[inline]
+    #[inline(always)]
     pub fn pick(&self, rule: RuleId, entropy: u64) -> Step {
         let place = self.agenda.pick(rule, Self::rule(rule).scope, entropy as u32);
         self.complete(place, (entropy >> 32) as u16)
@@ -23,7 +23,7 @@ impl<P: Protocol> Machine<P> {
     }
 
     /// Gives a [place](Self::places) a random slot or choice, or the least lease or rise.
-    #[inline]
+    #[inline(always)]
     pub fn complete(&self, place: Step, entropy: u16) -> Step {
         match Self::rule(place.rule).param {
             Param::None | Param::Lease => place,
@@ -78,7 +78,7 @@ impl<P: Protocol> Machine<P> {
     }
 
     /// The slots or choices with which a place can fire, a bit each.
-    #[inline]
+    #[inline(always)]
     fn args(&self, place: Step) -> u64 {
         match Self::rule(place.rule).param {
             Param::Choice(names) => (0..names.len() as u64)
@@ -88,7 +88,7 @@ impl<P: Protocol> Machine<P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn locate(&self, step: Step) -> Step {
         match step.rule.in_protocol() {
             Some(_) => step,

@@ -24,7 +24,7 @@ pub trait Scheduler {
 
 /// The enabled rules, unless the run is over: the program has ended, or nothing can happen but
 /// `pts` rising.
-#[inline]
+#[inline(always)]
 pub fn live_rules<P: Protocol>(machine: &Machine<P>) -> Option<RuleSet> {
     let rules = machine.enabled_rules();
     (!machine.is_finished() && !rules.without(RuleId::RAISE_PTS).is_empty()).then_some(rules)
@@ -43,7 +43,7 @@ impl Amounts {
         Self { longest_rise: 1 << bits }
     }
 
-    #[inline]
+    #[inline(always)]
     fn apply<P: Protocol>(self, step: Step, machine: &Machine<P>, rng: &mut Rng) -> Step {
         match Machine::<P>::rule(step.rule).param {
             Param::Lease => step.with(rng.u64(..=machine.config().lease)),

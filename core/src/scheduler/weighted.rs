@@ -44,7 +44,7 @@ impl Weighted {
 }
 
 impl Scheduler for Weighted {
-    #[inline]
+    #[inline(always)]
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let entropy = self.rng.u64(..);

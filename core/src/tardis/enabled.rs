@@ -49,7 +49,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     }
 
     /// A line, and whether a hit can fire on it.
-    #[inline]
+    #[inline(always)]
     fn line_and_hit(&self, core: CoreId, addr: Addr) -> (&L1Line, bool) {
         let line = self.caches.l1(core, addr);
         (

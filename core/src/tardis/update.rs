@@ -199,16 +199,14 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             MEM_RESP => false,
             _ => !mem_rq.has_room(),
         };
-        let queued = mem_rq.messages().iter().map(|entry| entry.0).chain(mem_rp.uncovered(addr));
-        let mut update = |other| {
+        if room_changed {
+            let others = self.caches.addrs().filter(|&other| other != addr);
+            return others.for_each(|other| self.update_l2_alone(other, agenda));
+        }
+        for other in mem_rq.messages().iter().map(|entry| entry.0).chain(mem_rp.uncovered(addr)) {
             if other != addr {
                 self.update_l2_alone(other, agenda);
             }
-        };
-        if room_changed {
-            self.caches.addrs().for_each(&mut update)
-        } else {
-            queued.for_each(&mut update)
         }
     }
 }

@@ -33,7 +33,7 @@ pub(super) struct Fair<'a, S> {
 }
 
 impl<S: Scheduler> Scheduler for Fair<'_, S> {
-    #[inline]
+    #[inline(always)]
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         if self.patience > 0 {
             self.patience -= 1;
