@@ -27,16 +27,15 @@ impl Weighted {
     pub fn new<P: Protocol>(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let voluntary = Machine::<P>::VOLUNTARY.0;
-        let mut coins = || rng.u64(..);
-        // Most obliged rules are prompt and a few lag, which opens races. Voluntary rules are
-        // mostly rare, or no lease would live to expire.
-        let mut lagging =
-            coins() & coins() & !voluntary | (coins() | coins() | coins()) & voluntary;
-        // `pts` can always rise, so at the first level it would crowd out every lagging rule.
-        lagging = RuleSet(lagging).with(RuleId::RAISE_PTS, true).0;
+        let (flat, mut coins) = (rng.u8(..4) == 0, || rng.u64(..));
+        // A quarter of the obliged rules lag, which opens races, and half of the voluntary ones,
+        // which lets leases live to expire. `pts` can always rise, so unless it lagged too it
+        // would crowd them all out. These shares found the seeded faults in the fewest steps.
+        let lagging = RuleSet(coins() & (coins() | voluntary)).with(RuleId::RAISE_PTS, true);
+        let mut lagging = if flat { 0 } else { lagging.0 };
         let admitted = std::array::from_fn(|level| {
             let admitted = if level + 1 == LEVELS { u64::MAX } else { !lagging };
-            lagging &= coins() | coins() & voluntary;
+            lagging &= coins() & coins();
             RuleSet(admitted)
         });
         Self { amounts: Amounts::new(&mut rng), rng, admitted, obliged: RuleSet(!voluntary) }
