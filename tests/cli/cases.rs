@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use crate::support::{Ran, Scratch, in_repository};
 
-/// St x, with wishes for Issue, L1Miss and two L2Misses.
-const ARTIFACT: &[u8] = &[0, 0, 0, 0, 5, 0, 0, 64, 0, 0, 73, 0, 0, 81, 0, 0, 81, 0, 0];
+/// A shared c2pRq, St x, and wishes for Issue, L1Miss and two L2Misses.
+const ARTIFACT: &[u8] = &[0, 0, 8, 0, 5, 0, 0, 64, 0, 0, 73, 0, 0, 81, 0, 0, 81, 0, 0];
 
 fn with_case(path: &str) -> Scratch {
     let scratch = Scratch::new();

@@ -61,11 +61,15 @@ fn a_bound_is_never_a_success() {
 #[test]
 fn reduction_and_jobs_change_no_verdict_on_any_fault() {
     for fault in Machine::<Tardis>::faults() {
-        // The first of these sizes that shows the fault. None is large enough for a timestamp to wrap.
+        // Cores, addresses, operations and the bound on `pts`. The first that shows the fault counts.
+        let sizes: &[_] = match fault.name {
+            "narrow-timestamps" => &[(1, 1, 1, 256)],
+            "forward-after-drain" => &[(2, 1, 2, 3)],
+            _ => &[(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 1), (2, 2, 2, 0)],
+        };
         let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {
-            let sizes = [(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 2), (2, 2, 2, 0)];
             let atomics = fault.needs.atomics.unwrap_or(false);
-            sizes.into_iter().filter(|size| !atomics || size.1 == 1).find_map(
+            sizes.iter().copied().filter(|size| !atomics || size.1 == 1).find_map(
                 |(cores, addrs, ops, raise_pts)| {
                     let mut search = search(cores, addrs, ops);
                     search.programs = Programs::All { cores, addrs, ops, atomics };
@@ -88,7 +92,7 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
             )
         });
         assert_eq!(verdicts[0], verdicts[1], "{}", fault.name);
-        assert_eq!(verdicts[0].is_none(), fault.name == "narrow-timestamps", "{}", fault.name);
+        assert!(verdicts[0].is_some(), "{}", fault.name);
     }
 }
 
