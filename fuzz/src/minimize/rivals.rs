@@ -69,11 +69,19 @@ impl<P: Protocol> Shrinker<P> {
 
     /// Searches breadth first through the smallest systems.
     fn search(&mut self, original: &Case) {
-        for (cores, addrs) in [(1, 1), (1, 2), (2, 1), (2, 2), (3, 1)] {
-            let (mut setup, mut config) = (original.setup.clone(), self.best.config);
-            setup.checks = Checks::only(self.property);
-            config.lease = 1;
-            let (ops, atomics) = (self.best.program.ops().min(4), has_atomics(&self.best));
+        let (plain, own) = (Config::default(), self.best.config);
+        let own_ops = self.best.program.ops().min(4);
+        for (mut config, cores, addrs, ops) in [
+            (plain, 2, 1, 1),
+            (own, 2, 1, 1),
+            (own, 1, 1, own_ops),
+            (own, 1, 2, own_ops),
+            (own, 2, 1, 2),
+            (own, 2, 2, 2),
+            (own, 3, 1, 1),
+        ] {
+            let (mut setup, atomics) = (original.setup.clone(), has_atomics(&self.best));
+            (setup.checks, config.lease) = (Checks::only(self.property), 1);
             let mut search =
                 Search::new(setup, config, Programs::All { cores, addrs, ops, atomics });
             search.max_states = SEARCHED_STATES;
