@@ -57,6 +57,7 @@ impl Addr {
     }
 
     /// Which of the first `count` addresses `value` points to, if any.
+    #[doc(hidden)]
     pub fn from_pointer(value: u64, count: usize) -> Option<Self> {
         let offset = value.checked_sub(Self::FIRST_POINTER)?;
         let index = offset / Self::POINTER_STRIDE;

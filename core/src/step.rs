@@ -33,6 +33,7 @@ impl RuleId {
 
     /// Its position in a table with one entry for each move and rule. There are at most 64.
     #[inline]
+    #[doc(hidden)]
     pub fn index(self) -> usize {
         usize::from(self.0) % RuleSet::CAPACITY
     }
@@ -57,13 +58,14 @@ pub struct Step {
     pub core: CoreId,
     /// Its address, or address 0 if it has none.
     pub addr: Addr,
-    /// The value of its [`Param`], or 0.
+    /// Its lease, its choice, its slot or its rise of `pts`; or 0.
     pub arg: u64,
 }
 
 impl Step {
     /// A step whose [`arg`](Self::arg) is 0.
     #[inline]
+    #[doc(hidden)]
     pub fn new(rule: RuleId, core: CoreId, addr: Addr) -> Self {
         Self { rule, core, addr, arg: 0 }
     }
@@ -71,6 +73,7 @@ impl Step {
     /// This step with another [`arg`](Self::arg).
     #[inline]
     #[must_use]
+    #[doc(hidden)]
     pub fn with(self, arg: u64) -> Self {
         Self { arg, ..self }
     }
@@ -78,7 +81,7 @@ impl Step {
 
 /// What a rule has one instance for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
+#[doc(hidden)]
 pub enum Scope {
     /// Each core: a processor's move.
     Core = 0,
@@ -90,7 +93,7 @@ pub enum Scope {
 
 /// What the scheduler chooses for a rule, besides its core and address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
+#[doc(hidden)]
 pub enum Param {
     /// Nothing.
     None,
@@ -106,7 +109,7 @@ pub enum Param {
 
 /// What the harness knows of a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
+#[doc(hidden)]
 pub struct RuleInfo {
     /// Its name in cases and reports.
     pub name: &'static str,
