@@ -8,6 +8,9 @@ work=$(mktemp -d)
 trap 'status=$?; ((status == 0)) || tail -n 40 "$work/log"; rm -rf "$work"' EXIT
 seeds=$(git status --porcelain corpus)
 
+# The commands that the docs show.
+sed -n '/^...sh$/,/^...$/p' docs/fuzzing.md | sed '1d;$d' | bash -e 2>"$work/log"
+
 for target in $(cargo fuzz list); do
     mkdir "$work/$target"
     cargo fuzz run -s none "$target" "$work/$target" "corpus/$target" -- -max_total_time=5 2>"$work/log"
@@ -16,7 +19,11 @@ done
 [[ $(git status --porcelain corpus) == "$seeds" ]]
 
 # Exit status 1: a violation.
-violates() { "$@" && return 1 || (($? == 1)); }
+violates() {
+    local status=0
+    "$@" || status=$?
+    ((status == 1))
+}
 
 export TARDIS_FAULT=printed-l2miss TARDIS_CHECKS=order
 mkdir "$work/empty"

@@ -13,8 +13,8 @@ use tardis_core::{
 use crate::generate::{Generator, Kind};
 
 /// Longer inputs only slow a fuzzer down.
-const MOST_RECORDS: usize = 1024;
-const MOST_OPS: u64 = 64;
+const MOST_RECORDS: usize = 160;
+const MOST_OPS: u64 = 16;
 /// A record whose first byte is below this is an operation.
 const FIRST_STEP_TAG: u8 = 64;
 
