@@ -65,6 +65,7 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
         let sizes: &[_] = match fault.name {
             "narrow-timestamps" => &[(1, 1, 1, 256)],
             "forward-after-drain" => &[(2, 1, 2, 3)],
+            "fence-skips-merge" | "fence-skips-drain" => &[(1, 2, 3, 0)],
             _ => &[(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 1), (2, 2, 2, 0)],
         };
         let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {

@@ -112,6 +112,9 @@ fn fingerprint_program_order<P: Protocol>(
             if whole_trace {
                 (read, written).hash(print);
             }
+        } else if kind == OpKind::Fence {
+            // The checker goes by where a fence stands, not by its timestamp.
+            before_loads = before_stores;
         } else {
             before_stores = before_stores.max(ts);
             if !(loads_pass_stores && kind == OpKind::Store) {
