@@ -2,7 +2,9 @@
 
 use tardis_checker::{Checks, Conclusion, Limit, Programs, Property, Search, Setup};
 use tardis_core::program::{Instr, Operand, Place, Reg, Thread};
-use tardis_core::{Addr, Config, Machine, Model, Network, Processor, Program, Requests, Tardis};
+use tardis_core::{
+    Addr, Config, Fault, Machine, Model, Network, Processor, Program, Requests, Tardis,
+};
 
 fn search(cores: usize, addrs: usize, ops: usize) -> Search {
     let programs = Programs::All { cores, addrs, ops, atomics: false };
@@ -58,42 +60,46 @@ fn a_bound_is_never_a_success() {
     }
 }
 
+/// Searches for `fault`, small ones first. The last must show it.
+fn searches_for(fault: &Fault) -> Vec<Search> {
+    // Cores, addresses, operations, the lease, and the bound on `pts`.
+    let sizes: &[_] = match fault.name {
+        "narrow-timestamps" => &[(1, 1, 2, 255, 0)],
+        "forward-after-drain" => &[(2, 1, 2, 0, 3)],
+        _ if fault.needs.atomics.is_some() => &[(2, 1, 1, 0, 1), (2, 1, 2, 0, 0)],
+        _ if fault.needs.processor.is_some() => &[(1, 2, 3, 0, 0), (1, 2, 3, 0, 2)],
+        _ => &[(2, 1, 1, 0, 1), (1, 2, 3, 0, 2), (2, 1, 2, 0, 1), (2, 2, 2, 1, 0)],
+    };
+    let searches = sizes.iter().map(|&(cores, addrs, ops, lease, raise_pts)| {
+        let (mut search, atomics) = (search(cores, addrs, ops), fault.needs.atomics.is_some());
+        search.programs = Programs::All { cores, addrs, ops, atomics };
+        (search.setup.fault, search.config) =
+            (Some(fault.name.into()), fault.needs.config(search.config));
+        (search.config.lease, search.raise_pts) = (lease, raise_pts);
+        search
+    });
+    searches.collect()
+}
+
+/// How long the counterexample is, if there is one.
+fn verdict(search: &Search) -> Option<usize> {
+    match search.run::<Tardis>().unwrap().conclusion {
+        Conclusion::Held => None,
+        Conclusion::Violated(case) => Some(case.firings() + case.program.ops()),
+        Conclusion::Limit(limit) => panic!("{limit}"),
+    }
+}
+
 #[test]
 fn reduction_and_jobs_change_no_verdict_on_any_fault() {
     for fault in Machine::<Tardis>::faults() {
-        // Cores, addresses, operations and the bound on `pts`. The first that shows the fault counts.
-        let sizes: &[_] = match fault.name {
-            "narrow-timestamps" => &[(1, 1, 1, 256)],
-            "forward-after-drain" => &[(2, 1, 2, 3)],
-            "fence-skips-merge" | "fence-skips-drain" => &[(1, 2, 3, 0)],
-            _ => &[(2, 1, 1, 1), (1, 2, 3, 2), (2, 1, 2, 1), (2, 2, 2, 0)],
-        };
-        let verdicts = [(true, 1), (false, 2)].map(|(reduction, jobs)| {
-            let atomics = fault.needs.atomics.unwrap_or(false);
-            sizes.iter().copied().filter(|size| !atomics || size.1 == 1).find_map(
-                |(cores, addrs, ops, raise_pts)| {
-                    let mut search = search(cores, addrs, ops);
-                    search.programs = Programs::All { cores, addrs, ops, atomics };
-                    // A rising `pts` makes leases end just as well.
-                    search.config.lease = (raise_pts == 0).into();
-                    (search.config, search.raise_pts) =
-                        (fault.needs.config(search.config), raise_pts);
-                    (search.setup.fault, search.reduction, search.jobs) =
-                        (Some(fault.name.into()), reduction, jobs);
-                    match search.run::<Tardis>().unwrap().conclusion {
-                        Conclusion::Violated(case) => {
-                            Some((cores, addrs, ops, case.firings() + case.program.ops()))
-                        }
-                        other => {
-                            assert_eq!(other, Conclusion::Held);
-                            None
-                        }
-                    }
-                },
-            )
+        let shown = searches_for(&fault).into_iter().any(|mut search| {
+            let reduced = verdict(&search);
+            (search.reduction, search.jobs) = (false, 2);
+            assert_eq!(verdict(&search), reduced, "{search:?}");
+            reduced.is_some()
         });
-        assert_eq!(verdicts[0], verdicts[1], "{}", fault.name);
-        assert!(verdicts[0].is_some(), "{}", fault.name);
+        assert!(shown, "{}", fault.name);
     }
 }
 
