@@ -40,6 +40,13 @@ impl Weighted {
         });
         Self { amounts: Amounts::new(&mut rng), rng, admitted, obliged: RuleSet(!voluntary) }
     }
+
+    /// The same, but voluntary rules are rare, which makes for a shorter run.
+    #[must_use]
+    pub fn sparing(mut self) -> Self {
+        self.admitted[..LEVELS - 2].iter_mut().for_each(|rules| *rules = *rules & self.obliged);
+        self
+    }
 }
 
 impl Scheduler for Weighted {

@@ -111,6 +111,6 @@ fn no_richer(config: &Config, rng: &mut Rng) -> Config {
 fn has_atomics(case: &Case) -> bool {
     let mut code = case.program.threads.iter().flat_map(|thread| &thread.code);
     code.any(|instr| {
-        matches!(instr, Instr::Rmw { .. } | Instr::Cas { .. } | Instr::StoreConditional { .. })
+        instr.place().is_some() && !matches!(instr, Instr::Load { .. } | Instr::Store { .. })
     })
 }

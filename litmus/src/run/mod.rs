@@ -119,11 +119,17 @@ impl<P: Protocol> Trial<'_, P> {
         let (seed, patience) = (rng.u64(..), 200 + 4 * self.length);
         let config = self.draw(rng);
         self.report.runs += 1;
-        // PCT takes twice the steps, so it gets few of the runs.
-        if rng.u8(..32) == 0 {
-            self.run(&config, Fair { first: Pct::new(seed, self.length), patience, rng }, false);
-        } else {
-            self.run(&config, Fair { first: Weighted::new::<P>(seed), patience, rng }, false);
+        // Outcomes come from the order of the operations. Evictions only lengthen the way there,
+        // so most runs have few, and PCT, which takes twice the steps, gets few of the runs.
+        match rng.u8(..32) {
+            0 => {
+                self.run(&config, Fair { first: Pct::new(seed, self.length), patience, rng }, false)
+            }
+            share => {
+                let weighted = Weighted::new::<P>(seed);
+                let first = if share < 4 { weighted } else { weighted.sparing() };
+                self.run(&config, Fair { first, patience, rng }, false);
+            }
         }
     }
 
@@ -142,7 +148,10 @@ impl<P: Protocol> Trial<'_, P> {
     }
 
     fn draw(&self, rng: &mut Rng) -> Config {
-        self.harness.options.space.draw(&self.harness.processors, rng)
+        // Main memory adds three steps to each first access, and no outcome.
+        let mut space = self.harness.options.space;
+        space.memory = space.memory.or(Some(rng.u8(..4) == 0));
+        space.draw(&self.harness.processors, rng)
     }
 
     fn run(&mut self, config: &Config, mut scheduler: impl Scheduler, steered: bool) {
