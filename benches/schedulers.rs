@@ -9,8 +9,8 @@ use std::process::Command;
 
 use support::{measure, tardis};
 
-/// How long one hunt may take. One that finds nothing counts with what it spent.
-const SECONDS: u32 = 1;
+/// How many runs one hunt may take. One that finds nothing counts with what it spent.
+const RUNS: u32 = 10_000;
 
 #[derive(Clone, Copy)]
 struct Hunt {
@@ -21,7 +21,7 @@ struct Hunt {
 
 fn with_scheduler(scheduler: &str, fault: &str, checks: &str, seed: u32, work: &Path) -> Hunt {
     let mut command = tardis(&format!(
-        "fuzz --json --jobs 1 --no-minimize --time {SECONDS} --seed {seed} --scheduler {scheduler} \
+        "fuzz --json --jobs 1 --no-minimize --fail-fast --runs {RUNS} --seed {seed} --scheduler {scheduler} \
          --fault {fault} --checks {checks}"
     ));
     command.current_dir(work);
@@ -32,11 +32,7 @@ fn with_scheduler(scheduler: &str, fault: &str, checks: &str, seed: u32, work: &
 
 fn with_libfuzzer(target: &Path, fault: &str, checks: &str, seed: u32, work: &Path) -> Hunt {
     let mut command = Command::new(target);
-    command.args([
-        format!("-seed={seed}"),
-        format!("-max_total_time={SECONDS}"),
-        "-print_final_stats=1".into(),
-    ]);
+    command.args([format!("-seed={seed}"), format!("-runs={RUNS}"), "-print_final_stats=1".into()]);
     command
         .env("TARDIS_FAULT", fault)
         .env("TARDIS_CHECKS", checks)
@@ -66,44 +62,56 @@ fn main() {
         Some(_) => hunters.push("cargo fuzz"),
         None => println!("LIBFUZZER is not set, so cargo fuzz is left out."),
     }
-    for checks in ["all", "order,progress"] {
-        // For each hunter and fault, the median hunt, and whether every seed found it.
-        let results: Vec<Vec<Hunt>> = Vec::from_iter(hunters.iter().map(|&hunter| {
-            let hunt = |fault, seed| match &libfuzzer {
-                Some(target) if hunter == "cargo fuzz" => {
-                    with_libfuzzer(target, fault, checks, seed, work.path())
-                }
-                _ => with_scheduler(hunter, fault, checks, seed, work.path()),
-            };
-            Vec::from_iter(faults.iter().map(|fault| {
-                let hunts: Vec<_> = (1..=seeds).map(|seed| hunt(fault, seed)).collect();
-                Hunt {
-                    runs: median(hunts.iter().map(|hunt| hunt.runs)),
-                    seconds: median(hunts.iter().map(|hunt| hunt.seconds)),
-                    found: hunts.iter().all(|hunt| hunt.found),
-                }
-            }))
-        }));
-        println!(
-            "\n| `--checks {checks}` | Typical runs | Total runs | Total ms | Hardest fault: runs | Fewest runs on | Always found |"
-        );
-        println!("|---|---|---|---|---|---|---|");
-        for (hunter, hunts) in hunters.iter().zip(&results) {
-            let runs = || hunts.iter().map(|hunt| hunt.runs);
-            let (hardest, most) =
-                faults.iter().zip(runs()).max_by(|left, right| left.1.total_cmp(&right.1)).unwrap();
-            let wins = runs()
-                .enumerate()
-                .filter(|&(fault, ours)| results.iter().all(|other| ours <= other[fault].runs));
-            println!(
-                "| {hunter} | {:.1} | {:.0} | {:.0} | {hardest}: {most:.0} | {} | {} of {} |",
-                (runs().map(f64::ln).sum::<f64>() / faults.len() as f64).exp(),
-                runs().sum::<f64>(),
-                hunts.iter().map(|hunt| hunt.seconds * 1e3).sum::<f64>(),
-                wins.count(),
-                hunts.iter().filter(|hunt| hunt.found).count(),
-                faults.len(),
-            );
+    let hunt = |hunter: &str, fault: &str, checks: &str, seed| match &libfuzzer {
+        Some(target) if hunter == "cargo fuzz" => {
+            with_libfuzzer(target, fault, checks, seed, work.path())
         }
+        _ => with_scheduler(hunter, fault, checks, seed, work.path()),
+    };
+    // For each hunter and fault, the median hunt.
+    let compare = |checks| -> Vec<Vec<Hunt>> {
+        let typical = |hunter, fault| {
+            let hunts: Vec<_> = (1..=seeds).map(|seed| hunt(hunter, fault, checks, seed)).collect();
+            Hunt {
+                runs: median(hunts.iter().map(|hunt| hunt.runs)),
+                seconds: median(hunts.iter().map(|hunt| hunt.seconds)),
+                found: hunts.iter().all(|hunt| hunt.found),
+            }
+        };
+        hunters
+            .iter()
+            .map(|hunter| faults.iter().map(|fault| typical(hunter, fault)).collect())
+            .collect()
+    };
+    std::thread::scope(|scope| {
+        let comparisons =
+            ["all", "order,progress"].map(|checks| (checks, scope.spawn(move || compare(checks))));
+        for (checks, results) in comparisons {
+            print_table(checks, &hunters, &faults, &results.join().unwrap());
+        }
+    });
+}
+
+fn print_table(checks: &str, hunters: &[&str], faults: &[&str], results: &[Vec<Hunt>]) {
+    println!(
+        "\n| `--checks {checks}` | Typical runs | Total runs | Total ms | Hardest fault: runs \
+         | Fewest runs on | Always found |\n|---|---|---|---|---|---|---|"
+    );
+    for (hunter, hunts) in hunters.iter().zip(results) {
+        let runs = || hunts.iter().map(|hunt| hunt.runs);
+        let (hardest, most) =
+            faults.iter().zip(runs()).max_by(|left, right| left.1.total_cmp(&right.1)).unwrap();
+        let wins = runs()
+            .enumerate()
+            .filter(|&(fault, ours)| results.iter().all(|other| ours <= other[fault].runs));
+        println!(
+            "| {hunter} | {:.1} | {:.0} | {:.0} | {hardest}: {most:.0} | {} | {} of {} |",
+            (runs().map(f64::ln).sum::<f64>() / faults.len() as f64).exp(),
+            runs().sum::<f64>(),
+            hunts.iter().map(|hunt| hunt.seconds * 1e3).sum::<f64>(),
+            wins.count(),
+            hunts.iter().filter(|hunt| hunt.found).count(),
+            faults.len(),
+        );
     }
 }
