@@ -57,7 +57,7 @@ fn main() {
         env::var_os("LIBFUZZER").map(|path| PathBuf::from(path).canonicalize().unwrap());
     let listing = measure(tardis("faults --list")).output;
     let faults: Vec<_> = listing.lines().filter_map(|line| line.split(' ').next()).collect();
-    let mut hunters = vec!["uniform", "weighted", "pct", "guided"];
+    let mut hunters = vec!["uniform", "weighted", "pct"];
     match libfuzzer {
         Some(_) => hunters.push("cargo fuzz"),
         None => println!("LIBFUZZER is not set, so cargo fuzz is left out."),
@@ -94,22 +94,17 @@ fn main() {
 
 fn print_table(checks: &str, hunters: &[&str], faults: &[&str], results: &[Vec<Hunt>]) {
     println!(
-        "\n| `--checks {checks}` | Typical runs | Total runs | Total ms | Hardest fault: runs \
-         | Fewest runs on | Always found |\n|---|---|---|---|---|---|---|"
+        "\n| `--checks {checks}` | Typical runs | Total runs | Total ms | Hardest fault: runs | Always found |\n|---|---|---|---|---|---|"
     );
     for (hunter, hunts) in hunters.iter().zip(results) {
         let runs = || hunts.iter().map(|hunt| hunt.runs);
         let (hardest, most) =
             faults.iter().zip(runs()).max_by(|left, right| left.1.total_cmp(&right.1)).unwrap();
-        let wins = runs()
-            .enumerate()
-            .filter(|&(fault, ours)| results.iter().all(|other| ours <= other[fault].runs));
         println!(
-            "| {hunter} | {:.1} | {:.0} | {:.0} | {hardest}: {most:.0} | {} | {} of {} |",
+            "| {hunter} | {:.1} | {:.0} | {:.0} | {hardest}: {most:.0} | {} of {} |",
             (runs().map(f64::ln).sum::<f64>() / faults.len() as f64).exp(),
             runs().sum::<f64>(),
             hunts.iter().map(|hunt| hunt.seconds * 1e3).sum::<f64>(),
-            wins.count(),
             hunts.iter().filter(|hunt| hunt.found).count(),
             faults.len(),
         );

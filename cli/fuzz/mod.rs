@@ -77,7 +77,6 @@ pub(crate) struct Scheduling {
         ("uniform", Strategy::Uniform),
         ("weighted", Strategy::Weighted),
         ("pct", Strategy::Pct),
-        ("guided", Strategy::Guided),
     ]))]
     pub(crate) scheduler: Option<Strategy>,
 }

@@ -83,7 +83,7 @@ fn without_out_only_failures_leave_files() {
 
 #[test]
 fn an_extended_campaign_equals_an_uninterrupted_one() {
-    for scheduler in ["weighted", "guided"] {
+    for scheduler in ["weighted", "pct"] {
         let (scratch, flags) =
             (Scratch::new(), format!("{FAULTY} --no-minimize --scheduler {scheduler}"));
         let whole = scratch.tardis(&format!("{flags} --runs 2500 --json")).exits(1);

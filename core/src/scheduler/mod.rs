@@ -1,6 +1,5 @@
 //! Who chooses the next step.
 
-mod guided;
 mod pct;
 mod script;
 mod uniform;
@@ -8,7 +7,6 @@ mod weighted;
 
 use fastrand::Rng;
 
-pub use guided::{Guided, Visits};
 pub use pct::Pct;
 pub use script::Script;
 pub use uniform::Uniform;

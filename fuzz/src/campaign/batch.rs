@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 use tardis_checker::{Runner, Stop, Violation};
-use tardis_core::scheduler::{Guided, Pct, Uniform, Visits, Weighted};
+use tardis_core::scheduler::{Pct, Uniform, Weighted};
 use tardis_core::{Processor, Protocol, UnknownFault};
 
 use super::{Campaign, Failure, Strategy, Summary};
@@ -18,7 +18,6 @@ pub(super) struct Hunter<'a, P: Protocol> {
     runner: Runner<P>,
     generator: Generator,
     processors: &'static [Processor],
-    visits: Visits,
 }
 
 impl<'a, P: Protocol> Hunter<'a, P> {
@@ -28,15 +27,12 @@ impl<'a, P: Protocol> Hunter<'a, P> {
             runner: Runner::new(&campaign.setup)?,
             generator: Generator::default(),
             processors: campaign.setup.processors::<P>(),
-            visits: Visits::default(),
         })
     }
 
     /// Does the runs at these positions in the shard.
     pub(super) fn run(&mut self, positions: Range<u64>) -> Summary {
         let (mut summary, shard) = (Summary::default(), self.campaign.shard);
-        // Feedback stays within a batch, or the result would depend on which thread took it.
-        self.visits.clear();
         for run in positions.map(|position| position * shard.count + shard.index) {
             summary.runs += 1;
             match self.run_one(run) {
@@ -70,9 +66,6 @@ impl<'a, P: Protocol> Hunter<'a, P> {
             Strategy::Weighted => runner.run(&config, program, &mut Weighted::new::<P>(seed)),
             Strategy::Pct => {
                 runner.run(&config, program, &mut Pct::new(seed, STEPS_PER_OP * program.ops()))
-            }
-            Strategy::Guided => {
-                runner.run(&config, program, &mut Guided::new::<P>(seed, &mut self.visits))
             }
         }
     }

@@ -5,7 +5,7 @@ mod shard;
 mod summary;
 
 use std::collections::BTreeMap;
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -25,7 +25,7 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// Sees a summary as it grows, always of an unbroken sequence of runs, and may end the campaign.
 pub(crate) type Watch<'a> = &'a mut dyn FnMut(&Summary) -> ControlFlow<()>;
 
-/// How the steps of a run are chosen. docs/fuzzing.md compares them.
+/// How the steps of a run are chosen. docs/benchmarks.md compares them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -37,8 +37,6 @@ pub enum Strategy {
     Weighted,
     /// Priorities, which change at a few random steps.
     Pct,
-    /// Weighted, but preferring the coverage points reached least.
-    Guided,
 }
 
 /// What to fuzz, and for how long.
@@ -120,9 +118,8 @@ impl Campaign {
         if settle::<P>(&mut summary, watch).is_break() || self.is_over(&summary, spent) {
             return Ok(summary);
         }
-        let (done, end, size) =
-            (summary.runs, self.own_runs().unwrap_or(u64::MAX), self.batch_size());
-        let (next, ended) = (AtomicU64::new(done - done % size), AtomicBool::new(false));
+        let (end, size) = (self.own_runs().unwrap_or(u64::MAX), self.batch_size());
+        let (next, ended) = (AtomicU64::new(summary.runs), AtomicBool::new(false));
         std::thread::scope(|scope| {
             // Bounded, so that memory stays flat while a failure is minimized.
             let (sender, batches) = mpsc::sync_channel(4 * hunters.len());
@@ -134,11 +131,11 @@ impl Campaign {
                         if first >= end {
                             break;
                         }
-                        let batch = rest_of_batch(&mut hunter, first..end.min(first + size), done);
+                        let batch = hunter.run(first..end.min(first + size));
                         let failed = self.fail_fast && !batch.failures.is_empty();
                         let late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
                         ended.fetch_or(failed || late, Relaxed);
-                        if sender.send((first.max(done), batch)).is_err() {
+                        if sender.send((first, batch)).is_err() {
                             break;
                         }
                     }
@@ -180,16 +177,6 @@ impl Campaign {
         let failed = batch.failures.iter().map(|failure| failure.run);
         batch.unminimized.extend(failed.filter(|_| self.minimize));
     }
-}
-
-/// The runs of `batch` from `done` on. Feedback flows from a batch's first run, so an earlier
-/// campaign that ended within it has its runs done again, though not counted again.
-fn rest_of_batch<P: Protocol>(hunter: &mut Hunter<'_, P>, batch: Range<u64>, done: u64) -> Summary {
-    let mut summary = hunter.run(batch.clone());
-    if batch.start < done {
-        summary.discount(&hunter.run(batch.start..done));
-    }
-    summary
 }
 
 /// Shows `summary` to `watch`, and again as each of its failures is minimized.

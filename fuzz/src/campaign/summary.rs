@@ -84,19 +84,4 @@ impl Summary {
         distinct.merge(self);
         distinct
     }
-
-    /// Takes away the counts of `first`, which are its own first runs.
-    pub(super) fn discount(&mut self, first: &Self) {
-        self.runs -= first.runs;
-        self.tally.fired.iter_mut().zip(first.tally.fired).for_each(|(all, some)| *all -= some);
-        for (reason, runs) in &mut self.inconclusive {
-            *runs -= first.inconclusive.get(reason).unwrap_or(&0);
-        }
-        for failure in &mut self.failures {
-            let known = first.position(failure.case.property);
-            failure.count -= known.map_or(0, |known| first.failures[known].count);
-        }
-        self.inconclusive.retain(|_, runs| *runs > 0);
-        self.failures.retain(|failure| failure.count > 0);
-    }
 }
