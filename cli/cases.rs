@@ -8,7 +8,7 @@ use anyhow::{Context, ensure};
 use tardis_checker::Case;
 use tardis_checker::logs::{self, Format};
 use tardis_core::{Protocol, text};
-use tardis_fuzz::{Input, folder};
+use tardis_fuzz::Input;
 
 use crate::flags::{self, Testing};
 
@@ -106,14 +106,4 @@ pub(crate) fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
     let is_binary = text.chars().any(|letter| letter.is_control() && !letter.is_ascii_whitespace())
         || text.chars().filter(|letter| !letter.is_ascii()).count() * 8 > text.chars().count();
     named_by_libfuzzer || is_binary && !text.contains("\"version\"")
-}
-
-/// Saves `case` in `folder`, named by its property and contents, so that none replaces another.
-pub(crate) fn save<P: Protocol>(folder: &Path, case: &Case) -> anyhow::Result<PathBuf> {
-    Ok(folder::save_case::<P>(folder, case)?)
-}
-
-/// Whenever the process dies, `path` holds either what it held or all of `contents`.
-pub(crate) fn write_atomically(path: &Path, contents: &[u8]) -> anyhow::Result<()> {
-    Ok(folder::write_atomically(path, contents)?)
 }

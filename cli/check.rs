@@ -10,9 +10,10 @@ use serde_json::{Value, json};
 use tardis_checker::logs::{Limit, Log, Reader, Verdict};
 use tardis_checker::{Explanation, Legality};
 use tardis_core::Model;
+use tardis_fuzz::folder::write_atomically;
 
+use crate::flags;
 use crate::output::{BAD, GOOD, Status, UNSURE, count};
-use crate::{cases, flags};
 
 /// Judge a trace from another simulator or from RTL
 #[derive(clap::Args)]
@@ -159,7 +160,7 @@ impl Shrinking<'_> {
         log.copy_excerpt(ops, source, &mut excerpt).with_context(name)?;
         let beside = || self.path.with_extension(format!("min.{}", log.format().extension()));
         let path = self.output.clone().unwrap_or_else(beside);
-        cases::write_atomically(&path, &excerpt)?;
+        write_atomically(&path, &excerpt)?;
         if self.json {
             let lines: Vec<_> = ops.iter().map(|&op| log.line(op)).collect();
             let (case, ops) = (path.to_string_lossy(), ops.len());

@@ -7,8 +7,8 @@ use serde_json::json;
 use tardis_checker::{Case, Checks};
 use tardis_core::{Fault, Machine, Protocol};
 use tardis_fuzz::Campaign;
+use tardis_fuzz::folder::save_case;
 
-use crate::cases;
 use crate::flags::Jobs;
 use crate::fuzz::Scheduling;
 use crate::output::{BAD, GOOD, Status};
@@ -123,11 +123,8 @@ impl Args {
 
     fn print<P: Protocol>(&self, fault: &Fault, hunt: &Hunt) -> anyhow::Result<()> {
         let (Hunt { runs, seconds, minimizing_seconds, case }, name) = (hunt, fault.name);
-        let path = self
-            .out
-            .as_ref()
-            .zip(case.as_ref())
-            .map(|(folder, case)| cases::save::<P>(folder, case));
+        let path =
+            self.out.as_ref().zip(case.as_ref()).map(|(folder, case)| save_case::<P>(folder, case));
         let path = path.transpose()?;
         let property = case.as_ref().and_then(|case| case.property);
         let (ops, firings) = case.as_ref().map(|case| (case.program.ops(), case.firings())).unzip();

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use tardis_checker::{Case, Runner, Stop};
 use tardis_core::Protocol;
+use tardis_fuzz::folder::write_atomically;
 
-use crate::cases::{self, Source};
+use crate::cases::Source;
 use crate::check::{Patience, Shrinking};
 use crate::output::Status;
 use crate::render;
@@ -60,7 +61,7 @@ impl Args {
         if as_litmus {
             path.as_mut_os_string().push(".json");
         }
-        cases::write_atomically(&path, minimized.to_json::<P>().as_bytes())?;
+        write_atomically(&path, minimized.to_json::<P>().as_bytes())?;
         if let Some(litmus) = &litmus {
             write_litmus::<P>(&minimized, litmus)?;
         }
@@ -83,5 +84,5 @@ fn write_litmus<P: Protocol>(case: &Case, path: &Path) -> anyhow::Result<()> {
     let name = case.property.map_or("run".into(), String::from);
     let test = tardis_litmus::export(&name, &case.program, Some(runner.machine().trace()))
         .with_context(|| format!("cannot write {}", path.display()))?;
-    cases::write_atomically(path, test.to_string().as_bytes())
+    Ok(write_atomically(path, test.to_string().as_bytes())?)
 }

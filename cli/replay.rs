@@ -8,8 +8,9 @@ use serde_json::json;
 use tardis_checker::logs::{self, Format};
 use tardis_checker::{Case, Runner, Stop, step_in_words};
 use tardis_core::{Protocol, Snapshot};
+use tardis_fuzz::folder::write_atomically;
 
-use crate::cases::{self, Source};
+use crate::cases::Source;
 use crate::output::{FAINT, Status};
 use crate::render;
 
@@ -59,7 +60,7 @@ impl Args {
         if let Some((path, format)) = &self.export {
             let (mut text, model) = (Vec::new(), case.config.processor.model());
             logs::export(runner.machine().trace(), model, *format, &mut text)?;
-            cases::write_atomically(path, &text)?;
+            write_atomically(path, &text)?;
         }
         match verdict {
             Err(Stop::Violated(violation)) => {

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 use tardis_checker::{Conclusion, Programs, Search};
 use tardis_core::{Config, Protocol};
+use tardis_fuzz::folder::save_case;
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::output::{GOOD, Status, UNSURE, count};
@@ -94,7 +95,7 @@ impl Args {
         let (status, failure, limit) = match &found.conclusion {
             Conclusion::Held => (Status::Held, None, None),
             Conclusion::Violated(case) => {
-                (Status::Violated, Some((case, cases::save::<P>(&self.out, case)?)), None)
+                (Status::Violated, Some((case, save_case::<P>(&self.out, case)?)), None)
             }
             Conclusion::Limit(limit) => (Status::Limit, None, Some(limit.to_string())),
         };

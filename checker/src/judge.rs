@@ -53,6 +53,11 @@ impl Judge {
         Self { setup: setup.clone(), witness: Witness::default(), monitor: Monitor::default() }
     }
 
+    /// Says that the next step does not follow the last.
+    pub(crate) fn forget(&mut self) {
+        self.monitor.forget();
+    }
+
     /// Fires `step`, then checks the lemmas and Theorem 3.
     #[inline(always)]
     pub(crate) fn step<P: Protocol>(
@@ -61,14 +66,12 @@ impl Judge {
         step: Step,
     ) -> Result<(), Stop> {
         let checks = self.setup.checks;
-        let monitored =
-            checks.meets(Checks::MONITORS | Checks::PRINTED) && step.rule.in_protocol().is_some();
-        if monitored {
+        if checks.meets(Checks::MONITORS | Checks::PRINTED) && step.rule.in_protocol().is_some() {
             self.monitor.before(machine, step, checks);
-        }
-        machine.fire(step)?;
-        if monitored {
+            machine.fire(step)?;
             self.monitor.after(machine, step, checks)?;
+        } else {
+            machine.fire(step)?;
         }
         if checks.contains(Property::Invariant) {
             let invariant = machine.protocol().invariant(step);
@@ -132,4 +135,46 @@ pub(crate) fn a_request<P: Protocol>(machine: &Machine<P>) -> String {
     requests
         .next()
         .map_or("a request".into(), |(core, addr)| format!("{core}'s request for {addr}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use tardis_core::program::{Instr, Operand, Place, Thread};
+    use tardis_core::scheduler::{Scheduler, Weighted};
+    use tardis_core::{Addr, Program, Requests, Space, Tardis};
+
+    use super::*;
+
+    fn racy_program(rng: &mut fastrand::Rng) -> Program {
+        let mut instr = |_| match Place::At(Addr(rng.u32(..2))) {
+            addr if rng.bool() => Instr::Load { addr, to: None },
+            addr => Instr::Store { addr, value: Operand::Imm(rng.u64(..)) },
+        };
+        let mut thread = |_| Thread { registers: vec![], code: (0..4).map(&mut instr).collect() };
+        Program { memory: vec![0; 2], threads: (0..3).map(&mut thread).collect() }
+    }
+
+    #[test]
+    fn what_it_remembers_of_the_last_step_changes_no_verdict() {
+        let (mut rng, mut failures) = (fastrand::Rng::with_seed(1), 0);
+        for fault in Machine::<Tardis>::faults().iter().cycle().take(1000) {
+            let lattice = [8, 15, 16].map(|lemma| Checks::only(Property::Lemma(lemma)));
+            let setup = Setup { checks: lattice[rng.usize(..3)], ..Setup::default() };
+            let mut config = Space::OPEN.draw(Machine::<Tardis>::processors(), &mut rng);
+            config.requests = Requests::Shared;
+            let mut machine = Machine::<Tardis>::new(Some(fault.name)).unwrap();
+            machine.reset(&config, &racy_program(&mut rng)).unwrap();
+            let (mut judge, mut scheduler) =
+                (Judge::new(&setup), Weighted::new::<Tardis>(rng.u64(..)));
+            while let Some(step) = scheduler.choose(&machine).filter(|_| machine.now() < 200) {
+                let afresh = Judge::new(&setup).step(&mut machine.clone(), step);
+                assert_eq!(judge.step(&mut machine, step), afresh, "{}", fault.name);
+                if afresh.is_err() {
+                    failures += 1;
+                    break;
+                }
+            }
+        }
+        assert!(failures > 20, "only {failures} runs broke the lattice");
+    }
 }

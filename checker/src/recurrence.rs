@@ -6,46 +6,42 @@ use tardis_core::{Identifier, Machine, Protocol, Step};
 use crate::judge::a_request;
 use crate::{Property, Violation};
 
+/// A healthy run fires fewer rules between two dequeues than this, and this many for each request.
+const HEALTHY_STALL: usize = 8;
+const HEALTHY_STALL_EACH: usize = 4;
+
 #[derive(Debug, Default)]
 pub(crate) struct Recurrence {
-    /// Whether every state is remembered. If not, a healthy run pays nothing, and a loop shows
-    /// once the run has gone round it a few times.
-    eager: bool,
-    /// How many rules have fired since the last dequeue.
-    stalled: usize,
-    dequeued: u64,
+    /// How many steps led to the last state that was remembered.
+    steps: usize,
     /// How many steps led to each state since the last dequeue or processor move.
     seen: FxHashMap<u128, usize>,
     identifier: Identifier,
 }
 
 impl Recurrence {
-    pub(crate) fn reset(&mut self, eager: bool) {
-        (self.eager, self.stalled, self.dequeued) = (eager, 0, 0);
+    pub(crate) fn reset(&mut self) {
         self.seen.clear();
     }
 
     /// Whether requests have waited longer than they do in a healthy run.
     #[inline]
-    pub(crate) fn is_suspicious<P: Protocol>(&self, machine: &Machine<P>) -> bool {
-        self.stalled >= 8 + 4 * machine.ports().pending() && machine.ports().has_pending()
+    pub(crate) fn is_suspicious<P: Protocol>(machine: &Machine<P>) -> bool {
+        let (stalled, pending) = (machine.stalled(), machine.ports().pending());
+        stalled >= HEALTHY_STALL + HEALTHY_STALL_EACH * pending && pending > 0
     }
 
-    /// Looks at the state that the last step of `schedule` led to.
+    /// Looks at the state that the last step of `schedule` led to. If `eager`, every state is
+    /// remembered. If not, a healthy run pays nothing, and a loop shows after a few laps.
     #[inline]
     pub(crate) fn theorem_4<P: Protocol>(
         &mut self,
         machine: &Machine<P>,
         schedule: &[Step],
+        eager: bool,
     ) -> Result<(), Box<Violation>> {
-        let fired = schedule.last().is_some_and(|step| step.rule.in_protocol().is_some());
-        let progressed = std::mem::replace(&mut self.dequeued, machine.dequeued()) != self.dequeued;
-        self.stalled = if progressed { 0 } else { self.stalled + usize::from(fired) };
-        if !self.seen.is_empty() && (progressed || !fired) {
-            self.seen.clear();
-        }
-        if self.is_suspicious(machine) || self.eager && machine.ports().has_pending() {
-            self.remember(machine, schedule.len())?;
+        if Self::is_suspicious(machine) || eager && machine.ports().has_pending() {
+            self.remember(machine, schedule)?;
         }
         Ok(())
     }
@@ -54,8 +50,14 @@ impl Recurrence {
     fn remember<P: Protocol>(
         &mut self,
         machine: &Machine<P>,
-        steps: usize,
+        schedule: &[Step],
     ) -> Result<(), Box<Violation>> {
+        let fired = schedule.last().is_some_and(|step| step.rule.in_protocol().is_some());
+        let steps = schedule.len();
+        let unbroken = std::mem::replace(&mut self.steps, steps) + 1 == steps;
+        if !(unbroken && fired && machine.stalled() > 0) {
+            self.seen.clear();
+        }
         let Some(start) = self.seen.insert(self.identifier.identify(machine), steps) else {
             return Ok(());
         };

@@ -19,8 +19,8 @@ pub struct Runner<P: Protocol> {
     judge: Judge,
     recurrence: Recurrence,
     schedule: Vec<Step>,
-    /// For each rule, its coverage points. Once all are reached, there is no need to look.
-    points: [u64; RuleSet::CAPACITY],
+    /// For each rule, the coverage points that it still looks for.
+    sought: [u64; RuleSet::CAPACITY],
     /// What all its runs have exercised.
     pub tally: Tally,
 }
@@ -32,9 +32,15 @@ impl<P: Protocol> Runner<P> {
             judge: Judge::new(setup),
             recurrence: Recurrence::default(),
             schedule: Vec::new(),
-            points: Tally::points::<P>(),
+            sought: [0; RuleSet::CAPACITY],
             tally: Tally::default(),
         })
+    }
+
+    /// Makes it note the coverage points that it reaches.
+    #[must_use]
+    pub fn covering(self) -> Self {
+        Self { sought: Tally::points::<P>(), ..self }
     }
 
     /// Runs `program` until `scheduler` ends the run or a check fails.
@@ -89,18 +95,19 @@ impl<P: Protocol> Runner<P> {
         budget: usize,
         mut observe: impl FnMut(&Machine<P>, Option<Step>),
     ) -> Result<(), Stop> {
-        let Self { machine, judge, recurrence, schedule, tally, points, .. } = self;
+        let Self { machine, judge, recurrence, schedule, tally, sought } = self;
         schedule.clear();
         machine.reset(config, program)?;
         observe(machine, None);
-        recurrence.reset(
-            CLOSELY && budget.saturating_mul(machine.cores() * machine.addrs()) <= SMALL_REPLAY,
-        );
+        recurrence.reset();
+        judge.forget();
+        let eager =
+            CLOSELY && budget.saturating_mul(machine.cores() * machine.addrs()) <= SMALL_REPLAY;
         let watch_for_loops = judge.setup.checks.contains(Property::Livelock);
         let mut limit = None;
         while let Some(step) = scheduler.choose(machine) {
             // A `pts` that kept rising would keep a looping state from ever recurring.
-            if !CLOSELY && step.rule == RuleId::RAISE_PTS && recurrence.is_suspicious(machine) {
+            if !CLOSELY && step.rule == RuleId::RAISE_PTS && Recurrence::is_suspicious(machine) {
                 continue;
             }
             if schedule.len() == budget {
@@ -109,9 +116,10 @@ impl<P: Protocol> Runner<P> {
             }
             schedule.push(step);
             tally.fired[step.rule.index()] += 1;
-            if points[step.rule.index()] & !tally.situations[step.rule.index()] != 0 {
-                tally.situations[step.rule.index()] |=
-                    1 << machine.situation(step) & points[step.rule.index()];
+            if sought[step.rule.index()] != 0 {
+                let point = 1 << machine.situation(step) & sought[step.rule.index()];
+                sought[step.rule.index()] ^= point;
+                tally.situations[step.rule.index()] |= point;
             }
             let operations = (machine.trace().ops.len(), machine.dequeued());
             let judged = judge.step(machine, step);
@@ -131,7 +139,7 @@ impl<P: Protocol> Runner<P> {
                 judge.trace(machine)?;
             }
             if watch_for_loops {
-                recurrence.theorem_4(machine, schedule)?;
+                recurrence.theorem_4(machine, schedule, eager)?;
             }
         }
         judge.trace(machine)?;

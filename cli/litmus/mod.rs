@@ -11,6 +11,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use tardis_core::{Config, Protocol};
+use tardis_fuzz::folder::save_case;
 use tardis_litmus::{Harness, Options, Report};
 
 use crate::flags::{self, Jobs, System};
@@ -140,8 +141,8 @@ impl Args {
                 totals.failed
             ));
             if let Ok(answer) = &mut finding.answer {
-                let saved = answer.report.failures.iter().map(|case| cases::save::<P>(&out, case));
-                answer.cases = saved.collect::<anyhow::Result<_>>()?;
+                let saved = answer.report.failures.iter().map(|case| save_case::<P>(&out, case));
+                answer.cases = saved.collect::<Result<_, _>>()?;
             }
             if let Some(keeper) = &mut keeper {
                 keeper.add::<P>(bar.position() - 1, &finding)?;

@@ -25,8 +25,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use tardis_core::Protocol;
+use tardis_fuzz::folder::write_atomically;
 
-use crate::cases::{self, Source};
+use crate::cases::Source;
 use crate::check::Patience;
 use crate::output::Status;
 use campaign::Campaign;
@@ -84,7 +85,7 @@ impl Args {
         } else {
             draw(&case::story(&source.load::<P>()?, replay)?, input, format)
         };
-        cases::write_atomically(&path, report.as_bytes())?;
+        write_atomically(&path, report.as_bytes())?;
         say!("Wrote {}", path.display());
         Ok(Status::Held)
     }

@@ -1,52 +1,60 @@
 //! The steps that can fire now, kept up to date so that choosing one scans nothing.
 
+use std::hint::cold_path;
+
 use educe::Educe;
 
-use crate::{Addr, CoreId, RuleId, RuleSet, Scope, Step, bits};
+use crate::{Addr, CoreId, RuleId, RuleSet, Step, bits};
 
 /// For each rule, the set of places where its guard holds.
 ///
-/// Line (core, addr) is place `addr << core_bits | core`; a core or an address alone is its
-/// own number.
-#[derive(Debug, Educe)]
+/// A place is a line, numbered `addr << core_bits | core`. A rule without a core or an address has
+/// 0 for it. Most systems have only one page of places, and are spared the counting.
+#[derive(Debug, Default, Educe)]
 #[educe(Clone)]
 #[doc(hidden)]
 pub struct Agenda {
-    /// For each 64 places, a word for each rule.
-    words: Vec<[u64; RuleSet::CAPACITY]>,
-    core_bits: u32,
-    /// The numbers of cores and addresses.
-    pub(crate) size: (usize, usize),
-    /// For each rule, how many of its words are not 0. It is not kept while there is only one.
-    used_words: [u16; RuleSet::CAPACITY],
+    pages: Vec<Page>,
+    /// If there are several pages: for each rule, on how many it can fire.
+    used_pages: Vec<u16>,
     /// The rules that can fire somewhere.
     rules: RuleSet,
-    /// The same bits by place, to tell what a change changes.
-    at_place: Vec<RuleSet>,
+    core_bits: u32,
+    /// The bits that one address's lines take of a word.
+    span: u64,
+    /// The numbers of cores and addresses.
+    pub(crate) size: (usize, usize),
 }
 
-impl Default for Agenda {
-    fn default() -> Self {
-        let (used_words, rules) = ([0; RuleSet::CAPACITY], RuleSet::default());
-        Self {
-            words: Vec::new(),
-            core_bits: 0,
-            size: (0, 0),
-            used_words,
-            rules,
-            at_place: Vec::new(),
-        }
+/// 64 places.
+#[derive(Clone, Copy, Debug)]
+struct Page {
+    /// For each rule, its places.
+    places: [u64; RuleSet::CAPACITY],
+    /// The same bits by place, to tell what a change changes.
+    rules: [RuleSet; 64],
+}
+
+impl Page {
+    const EMPTY: Self = Self { places: [0; _], rules: [RuleSet(0); _] };
+
+    /// Makes `rules` say what is `enabled` at `place`, and returns what that changed.
+    #[inline(always)]
+    fn exchange(&mut self, place: usize, among: RuleSet, enabled: RuleSet) -> RuleSet {
+        let changed = RuleSet(self.rules[place % 64].0 ^ enabled.0) & among;
+        self.rules[place % 64].0 ^= changed.0;
+        changed
     }
 }
 
 impl Agenda {
     pub(crate) fn reset(&mut self, cores: usize, addrs: usize) {
-        self.size = (cores, addrs);
+        (self.size, self.rules) = ((cores, addrs), RuleSet::default());
         self.core_bits = cores.next_power_of_two().trailing_zeros();
-        let places = addrs.max(1) << self.core_bits;
-        (self.used_words, self.rules) = ([0; RuleSet::CAPACITY], RuleSet::default());
-        crate::refill(&mut self.words, places.div_ceil(64), [0; RuleSet::CAPACITY]);
-        crate::refill(&mut self.at_place, places, RuleSet::default());
+        self.span = u64::MAX >> (64 - (1 << self.core_bits.min(6)));
+        let pages = (addrs.max(1) << self.core_bits).div_ceil(64);
+        crate::refill(&mut self.pages, pages, Page::EMPTY);
+        crate::refill(&mut self.used_pages, if pages > 1 { RuleSet::CAPACITY } else { 0 }, 0);
     }
 
     /// The rules that can fire somewhere.
@@ -55,40 +63,27 @@ impl Agenda {
         self.rules
     }
 
-    /// Says that of the rules `among`, just those `enabled` can fire on a line.
-    #[inline(always)]
-    pub(crate) fn set_line(&mut self, core: CoreId, addr: Addr, among: RuleSet, enabled: RuleSet) {
-        self.set(addr.index() << self.core_bits | core.index(), among, enabled);
-    }
-
     /// Says that of the rules `among`, just those `enabled` can fire at a place.
     #[inline(always)]
-    pub(crate) fn set(&mut self, place: usize, among: RuleSet, enabled: RuleSet) {
-        let changed = RuleSet((self.at_place[place].0 ^ enabled.0) & among.0);
-        self.at_place[place].0 ^= changed.0;
-        let (mut rules, bit) = (self.rules.0 & !changed.0, 1 << (place % 64));
-        if let [words] = &mut self.words[..] {
-            for rule in changed.iter().map(RuleId::index) {
-                words[rule] ^= bit;
-                rules |= u64::from(words[rule] != 0) << rule;
-            }
-            self.rules.0 = rules;
-        } else {
-            self.toggle_among_many(place, changed);
+    pub(crate) fn set(&mut self, core: CoreId, addr: Addr, among: RuleSet, enabled: RuleSet) {
+        let place = addr.index() << self.core_bits | core.index();
+        let [page] = &mut self.pages[..] else {
+            return self.set_among_pages(place, among, enabled);
+        };
+        let changed = page.exchange(place, among, enabled);
+        let mut rules = self.rules.except(changed);
+        for rule in changed.iter() {
+            page.places[rule.index()] ^= 1 << (place % 64);
+            rules = rules.with(rule, page.places[rule.index()] != 0);
         }
+        self.rules = rules;
     }
 
-    fn toggle_among_many(&mut self, place: usize, changed: RuleSet) {
-        let (words, bit) = (&mut self.words[place / 64], 1 << (place % 64));
-        let mut rules = self.rules.0 & !changed.0;
-        for rule in changed.iter().map(RuleId::index) {
-            let old = words[rule];
-            words[rule] = old ^ bit;
-            self.used_words[rule] =
-                self.used_words[rule] + u16::from(old == 0) - u16::from(old == bit);
-            rules |= u64::from(self.used_words[rule] != 0) << rule;
+    #[cold]
+    fn set_among_pages(&mut self, place: usize, among: RuleSet, enabled: RuleSet) {
+        for rule in self.pages[place / 64].exchange(place, among, enabled).iter() {
+            self.change_word(rule, place / 64, |word| word ^ 1 << (place % 64));
         }
-        self.rules.0 = rules;
     }
 
     /// Says of 64 cores at once, those of word number `word`, whether `rule` can fire on `addr`.
@@ -96,16 +91,22 @@ impl Agenda {
     /// [`set`](Self::set) must never name that rule.
     #[inline(always)]
     pub(crate) fn set_cores(&mut self, rule: RuleId, addr: Addr, word: usize, cores: u64) {
-        let first = (addr.index() << self.core_bits) + word * 64;
-        let span = u64::MAX >> (64 - (1 << self.core_bits.min(6)));
-        let place = |old: u64| old & !(span << (first % 64)) | cores << (first % 64);
-        let anywhere = if let [words] = &mut self.words[..] {
-            words[rule.index()] = place(words[rule.index()]);
-            words[rule.index()] != 0
+        let (first, span) = ((addr.index() << self.core_bits) + word * 64, self.span);
+        self.change_word(rule, first / 64, |word| {
+            word & !(span << (first % 64)) | cores << (first % 64)
+        });
+    }
+
+    #[inline(always)]
+    fn change_word(&mut self, rule: RuleId, page: usize, change: impl Fn(u64) -> u64) {
+        let anywhere = if let [page] = &mut self.pages[..] {
+            page.places[rule.index()] = change(page.places[rule.index()]);
+            page.places[rule.index()] != 0
         } else {
-            let (word, used) =
-                (&mut self.words[first / 64][rule.index()], &mut self.used_words[rule.index()]);
-            let old = std::mem::replace(word, place(*word));
+            cold_path();
+            let word = &mut self.pages[page].places[rule.index()];
+            let (old, used) = (*word, &mut self.used_pages[rule.index()]);
+            *word = change(old);
             *used = *used + u16::from(*word != 0) - u16::from(old != 0);
             *used != 0
         };
@@ -113,34 +114,48 @@ impl Agenda {
     }
 
     #[inline(always)]
-    fn step(&self, rule: RuleId, scope: Scope, place: usize) -> Step {
-        let core_bits = [16, self.core_bits, 0][scope as usize];
-        let core = CoreId((place & ((1 << core_bits) - 1)) as u16);
-        Step::new(rule, core, Addr((place >> core_bits) as u32))
+    fn step(&self, rule: RuleId, place: usize) -> Step {
+        let addr = place >> self.core_bits;
+        Step::new(rule, CoreId((place ^ addr << self.core_bits) as u16), Addr(addr as u32))
     }
 
     /// A random place where `rule` can fire. There must be one.
     #[inline(always)]
-    pub(crate) fn pick(&self, rule: RuleId, scope: Scope, entropy: u32) -> Step {
-        let word =
-            if self.words.len() == 1 { 0 } else { self.pick_word(rule, (entropy >> 16) as u16) };
-        self.step(
-            rule,
-            scope,
-            word * 64 + bits::pick(self.words[word][rule.index()], entropy as u16),
-        )
+    pub(crate) fn pick(&self, rule: RuleId, entropy: u32) -> Step {
+        let (page, word) = match &self.pages[..] {
+            [page] => (0, page.places[rule.index()]),
+            _ => self.pick_page(rule, (entropy >> 16) as u16),
+        };
+        self.step(rule, page * 64 + bits::pick(word, entropy as u16))
     }
 
-    fn pick_word(&self, rule: RuleId, entropy: u16) -> usize {
-        let rank = bits::below(self.used_words[rule.index()].into(), entropy);
-        let used = self.words.iter().enumerate().filter(|(_, words)| words[rule.index()] != 0);
-        used.map(|(word, _)| word).nth(rank).unwrap_or(0)
+    /// The place where `rule` can fire, unless there are several. There must be one.
+    #[inline(always)]
+    pub(crate) fn only_place(&self, rule: RuleId) -> Option<Step> {
+        let (page, word) = match &self.pages[..] {
+            [page] => (0, page.places[rule.index()]),
+            _ if self.used_pages[rule.index()] > 1 => return None,
+            _ => self.pick_page(rule, 0),
+        };
+        let place = page * 64 + word.trailing_zeros() as usize;
+        (word & word.wrapping_sub(1) == 0).then(|| self.step(rule, place))
+    }
+
+    /// A random page where `rule` can fire, and its places there.
+    #[cold]
+    fn pick_page(&self, rule: RuleId, entropy: u16) -> (usize, u64) {
+        let rank = bits::below(self.used_pages[rule.index()].into(), entropy);
+        self.words(rule).filter(|&(_, word)| word != 0).nth(rank).expect("the rule is enabled")
     }
 
     /// Every place where `rule` can fire.
-    pub(crate) fn places(&self, rule: RuleId, scope: Scope) -> impl Iterator<Item = Step> {
-        self.words.iter().enumerate().flat_map(move |(word, words)| {
-            bits::ones(words[rule.index()]).map(move |bit| self.step(rule, scope, word * 64 + bit))
+    pub(crate) fn places(&self, rule: RuleId) -> impl Iterator<Item = Step> {
+        self.words(rule).flat_map(move |(page, word)| {
+            bits::ones(word).map(move |bit| self.step(rule, page * 64 + bit))
         })
+    }
+
+    fn words(&self, rule: RuleId) -> impl Iterator<Item = (usize, u64)> {
+        self.pages.iter().map(move |page| page.places[rule.index()]).enumerate()
     }
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 
-use crate::Model;
+use crate::{Model, one_of};
 
 /// The most cores that a system may have.
 pub const MAX_CORES: usize = 1024;
@@ -183,9 +183,6 @@ impl Space {
     /// A random configuration, whose processor is one of `processors` unless it is set.
     #[doc(hidden)]
     pub fn draw(&self, processors: &[Processor], rng: &mut Rng) -> Config {
-        fn one_of<T: Copy>(choices: &[T], rng: &mut Rng) -> T {
-            choices[rng.usize(..choices.len())]
-        }
         self.config(Config {
             lease: one_of(&[0, 1, 1, 2, 3, 5, 10, 100], rng),
             capacity: one_of(&[1, 2, 3, 8], rng),

@@ -96,7 +96,7 @@ impl Update {
         Self { when, alu: AluOp::Swap, width: Width::U64, operand }
     }
 
-    fn apply(&self, old: Data) -> Option<Data> {
+    fn apply(self, old: Data) -> Option<Data> {
         let writes = match self.when {
             Condition::Always => true,
             Condition::Value(value) => old.value == value,

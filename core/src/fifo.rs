@@ -1,19 +1,32 @@
 //! A bounded network buffer.
 
-use educe::Educe;
-
 use crate::{Addr, Config, Network};
 
 /// A bounded buffer of messages, each for an address, in the order that [`Config::network`] sets.
-#[derive(Debug, PartialEq, Eq, Hash, Educe)]
-#[educe(Clone)]
-pub struct Fifo<T: Clone> {
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Fifo<T> {
     messages: Vec<(Addr, T)>,
     capacity: usize,
     network: Network,
 }
 
-impl<T: Clone> Default for Fifo<T> {
+impl<T: Clone> Clone for Fifo<T> {
+    fn clone(&self) -> Self {
+        Self { messages: self.messages.clone(), ..*self }
+    }
+
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        self.messages.clear();
+        (self.capacity, self.network) = (source.capacity, source.network);
+        // Most are empty, and a search clones millions.
+        if !source.messages.is_empty() {
+            self.messages.extend_from_slice(&source.messages);
+        }
+    }
+}
+
+impl<T> Default for Fifo<T> {
     fn default() -> Self {
         Self { messages: Vec::new(), capacity: usize::MAX, network: Network::PerAddress }
     }
@@ -31,19 +44,26 @@ impl<T: Copy> Fifo<T> {
     }
 
     /// Whether another message fits. A rule that would enqueue cannot fire otherwise.
-    #[inline]
+    #[inline(always)]
     pub fn has_room(&self) -> bool {
         self.messages.len() < self.capacity
     }
 
     /// Every message, oldest first.
-    #[inline]
+    #[inline(always)]
     pub fn messages(&self) -> &[(Addr, T)] {
         &self.messages
     }
 
+    /// The messages for `addr`, oldest first.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn of(&self, addr: Addr) -> impl DoubleEndedIterator<Item = &T> {
+        self.messages.iter().filter(move |entry| entry.0 == addr).map(|entry| &entry.1)
+    }
+
     /// The paper's `get_msg()`: the message for `addr` that can be dequeued now, if there is one.
-    #[inline]
+    #[inline(always)]
     pub fn head(&self, addr: Addr) -> Option<&T> {
         match &self.messages[..] {
             [(first, message), ..] if *first == addr => Some(message),
@@ -55,7 +75,7 @@ impl<T: Copy> Fifo<T> {
     }
 
     /// Adds a message behind the others.
-    #[inline]
+    #[inline(always)]
     pub fn enq(&mut self, addr: Addr, message: T) {
         self.messages.push((addr, message));
     }
@@ -69,28 +89,31 @@ impl<T: Copy> Fifo<T> {
     ///
     /// # Panics
     /// If there is none: the rule's guard should have asked [`head`](Self::head).
-    #[inline]
+    #[inline(always)]
     pub fn deq(&mut self, addr: Addr) -> T {
         // Most buffers hold one message, and then nothing has to move.
-        if let [(only, message)] = self.messages[..]
-            && only == addr
-        {
-            self.messages.clear();
-            return message;
+        if !matches!(self.messages[..], [(only, _)] if only == addr) {
+            self.move_to_back(addr);
         }
+        self.messages.pop().expect("it holds the message").1
+    }
+
+    #[inline(never)]
+    fn move_to_back(&mut self, addr: Addr) {
         let position = self.messages.iter().position(|entry| entry.0 == addr);
-        self.messages.remove(position.expect("a rule dequeued a message that is not there")).1
+        let position = position.expect("a rule dequeued a message that is not there");
+        (position + 1..self.messages.len()).for_each(|next| self.messages.swap(next - 1, next));
     }
 
     /// The address whose head may have changed when a message for `addr` was dequeued.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn uncovered(&self, addr: Addr) -> Option<Addr> {
         let next = self.messages.first()?.0;
         Some(if self.network == Network::Fifo { next } else { addr })
     }
 
     /// Whether the last dequeue made room in a full buffer.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn was_full(&self) -> bool {
         self.messages.len() + 1 == self.capacity
     }

@@ -82,8 +82,15 @@ fn grow<T: Default>(items: &mut Vec<T>, count: usize) -> impl Iterator<Item = &m
     items[..count].iter_mut()
 }
 
+/// A random one of `choices`.
+#[doc(hidden)]
+pub fn one_of<T: Copy>(choices: &[T], rng: &mut fastrand::Rng) -> T {
+    choices[rng.usize(..choices.len())]
+}
+
 /// Makes `items` hold `count` copies of `item`, in the room that it has.
-fn refill<T: Clone>(items: &mut Vec<T>, count: usize, item: T) {
+#[doc(hidden)]
+pub fn refill<T: Clone>(items: &mut Vec<T>, count: usize, item: T) {
     items.clear();
     items.resize(count, item);
 }

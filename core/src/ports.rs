@@ -37,7 +37,10 @@ pub struct Response {
 pub(crate) struct Reply {
     pub(crate) core: CoreId,
     pub(crate) addr: Addr,
-    pub(crate) request: Request,
+    pub(crate) origin: Origin,
+    /// Whether the request was a read-modify-write, and what it wrote.
+    pub(crate) atomic: bool,
+    pub(crate) written: Option<Data>,
     pub(crate) response: Response,
 }
 
@@ -59,40 +62,41 @@ impl Ports {
     }
 
     /// The request for `addr` at the head of `core`'s mRq.
-    #[inline]
+    #[inline(always)]
     pub fn request(&self, core: CoreId, addr: Addr) -> Option<&Request> {
         self.m_rq[core.index()].head(addr)
     }
 
     /// Dequeues that request and answers it. This is the operation's physical time.
-    #[inline]
+    #[inline(always)]
     pub fn respond(&mut self, core: CoreId, addr: Addr, response: Response) {
-        let request = self.m_rq[core.index()].deq(addr);
-        self.m_rp.push(Reply { core, addr, request, response });
+        let Request { access, origin, .. } = self.m_rq[core.index()].deq(addr);
+        let (atomic, written) = (matches!(access, Access::Rmw(_)), access.apply(response.data));
+        self.m_rp.push(Reply { core, addr, origin, atomic, written, response });
         self.pending -= 1;
     }
 
     /// Whether any processor has a pending request.
-    #[inline]
+    #[inline(always)]
     pub fn has_pending(&self) -> bool {
         self.pending > 0
     }
 
     /// How many requests are pending.
-    #[inline]
+    #[inline(always)]
     #[doc(hidden)]
     pub fn pending(&self) -> usize {
         self.pending
     }
 
     /// The whole mRq of `core`.
-    #[inline]
+    #[inline(always)]
     #[doc(hidden)]
     pub fn m_rq(&self, core: CoreId) -> &Fifo<Request> {
         &self.m_rq[core.index()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn issue(&mut self, core: CoreId, addr: Addr, request: Request) {
         self.m_rq[core.index()].enq(addr, request);
         self.pending += 1;

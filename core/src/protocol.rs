@@ -68,10 +68,10 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
         let (cores, addrs) = agenda.size;
         for addr in Addr::all(addrs) {
             let (among, enabled) = ask(Scope::Addr, CoreId(0), addr);
-            agenda.set(addr.index(), among, enabled);
+            agenda.set(CoreId(0), addr, among, enabled);
             for core in CoreId::all(cores) {
                 let (among, enabled) = ask(Scope::Line, core, addr);
-                agenda.set_line(core, addr, among, enabled);
+                agenda.set(core, addr, among, enabled);
             }
         }
     }

@@ -3,8 +3,9 @@
 use crate::{Addr, CoreId};
 
 /// A processor's move or a protocol's rule, by its number.
+// A byte would leave padding in a `Step`, whose copies then stall on the stores before them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct RuleId(pub(crate) u8);
+pub struct RuleId(pub(crate) u16);
 
 impl RuleId {
     /// A processor puts a request into its mRq.
@@ -21,8 +22,8 @@ impl RuleId {
     pub const FAIL_SC: Self = Self(5);
 
     /// The protocol's rule at `position` in [`Protocol::RULES`](crate::Protocol::RULES).
-    pub(crate) const fn of_protocol(position: u8) -> Self {
-        Self(PROCESSOR_MOVES.len() as u8 + position)
+    pub(crate) const fn of_protocol(position: u16) -> Self {
+        Self(PROCESSOR_MOVES.len() as u16 + position)
     }
 
     /// Its position in [`Protocol::RULES`](crate::Protocol::RULES); `None` for a processor's move.
@@ -76,6 +77,27 @@ impl Step {
     #[doc(hidden)]
     pub fn with(self, arg: u64) -> Self {
         Self { arg, ..self }
+    }
+
+    /// Calls `then` with this step, which is of one of the first `rules`, where the compiler knows
+    /// which. Each rule thus becomes one straight piece of code, with branches of its own to
+    /// predict. A debug build saves the time of compiling them.
+    #[inline(always)]
+    #[doc(hidden)]
+    pub fn specialize<T>(self, rules: usize, mut then: impl FnMut(Self) -> T) -> T {
+        macro_rules! one_arm_each {
+            ($($rule:literal)*) => {
+                match self.rule.0 {
+                    $($rule if $rule < rules => then(Self { rule: RuleId($rule), ..self }),)*
+                    _ if rules <= [$($rule),*].len() => unreachable!("there is no such rule"),
+                    _ => then(self),
+                }
+            };
+        }
+        if cfg!(debug_assertions) {
+            return then(self);
+        }
+        one_arm_each!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21)
     }
 }
 
@@ -157,6 +179,12 @@ impl RuleSet {
     }
 
     #[inline]
+    #[must_use]
+    pub const fn except(self, rules: Self) -> Self {
+        Self(self.0 & !rules.0)
+    }
+
+    #[inline]
     pub fn contains(self, rule: RuleId) -> bool {
         self.0 >> rule.0 & 1 == 1
     }
@@ -168,13 +196,13 @@ impl RuleSet {
 
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = RuleId> {
-        crate::bits::ones(self.0).map(|bit| RuleId(bit as u8))
+        crate::bits::ones(self.0).map(|bit| RuleId(bit as u16))
     }
 
     /// A member, uniform in `entropy`. The set must not be empty.
     #[inline]
     pub fn pick(self, entropy: u16) -> RuleId {
-        RuleId(crate::bits::pick(self.0, entropy) as u8)
+        RuleId(crate::bits::pick(self.0, entropy) as u16)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
-use tardis_core::{Addr, Config, Processor, Program, Space};
+use tardis_core::{Addr, Config, Processor, Program, Space, one_of, refill};
 
 /// The operations that programs are made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,10 +46,6 @@ pub(crate) struct Generator {
     last_stored: Vec<u64>,
 }
 
-fn one_of<T: Copy>(choices: &[T], rng: &mut Rng) -> T {
-    choices[rng.usize(..choices.len())]
-}
-
 impl Generator {
     /// Starts a program with no instructions.
     pub(crate) fn clear(&mut self, cores: usize, addrs: usize) {
@@ -57,8 +53,7 @@ impl Generator {
         self.spare_threads.extend(threads.drain(cores.min(threads.len())..));
         threads.resize_with(cores, || self.spare_threads.pop().unwrap_or_default());
         threads.iter_mut().for_each(|thread| thread.code.clear());
-        memory.clear();
-        memory.resize(addrs, 0);
+        refill(memory, addrs, 0);
     }
 
     pub(crate) fn generate(&mut self, space: &Space, config: &Config, rng: &mut Rng) -> &Program {

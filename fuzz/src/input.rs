@@ -6,9 +6,7 @@
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Case, Runner, Setup, Stop};
 use tardis_core::scheduler::{Scheduler, live_rules};
-use tardis_core::{
-    Addr, Config, Machine, Network, Param, Protocol, Requests, RuleSet, Step, UnknownFault,
-};
+use tardis_core::{Addr, Config, Machine, Network, Param, Protocol, Requests, Step, UnknownFault};
 
 use crate::generate::{Generator, Kind};
 
@@ -102,8 +100,8 @@ impl Scheduler for Wishes<'_> {
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let Some(&[tag, place, arg]) = self.0.find(|record| record[0] >= FIRST_STEP_TAG) else {
-            let obliged = enabled & RuleSet(!Machine::<P>::VOLUNTARY.0);
-            return obliged.iter().next().map(|rule| machine.pick(rule, 0));
+            let obliged = enabled & Machine::<P>::OBLIGED;
+            return obliged.iter().next().map(|rule| machine.complete(machine.pick(rule, 0), 0));
         };
         let wished = usize::from(tag - FIRST_STEP_TAG) % Machine::<P>::rules().count();
         let rule = enabled.iter().find(|rule| rule.index() >= wished).or(enabled.iter().next())?;

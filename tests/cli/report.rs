@@ -139,7 +139,7 @@ fn a_huge_trace_shows_the_part_around_the_failure() {
 #[test]
 fn a_long_run_shows_the_steps_that_lead_to_the_failure() {
     let scratch = Scratch::new();
-    let flags = "--seed 3 --jobs 1 --cores 8 --ops 100 --addrs 32 --no-minimize --checks order";
+    let flags = "--seed 7 --jobs 1 --cores 8 --ops 100 --addrs 32 --no-minimize --checks order";
     let found = scratch.tardis(&format!("fuzz {flags} --fault lease-not-recorded --json")).exits(1);
     let page = report(&scratch, found.json()["failures"][0]["case"].as_str().unwrap(), "html");
     let (_, chart) = page.split_once(r#"<figure class="chart">"#).unwrap();

@@ -71,6 +71,18 @@ impl Case {
     pub fn replay<P: Protocol>(&self) -> Result<Result<(), Stop>, UnknownFault> {
         Ok(Runner::<P>::new(&self.setup)?.replay(self, |_, _| {}))
     }
+
+    /// The case as a replay finds it, if that fails. A replay checks after every step, so it may
+    /// end sooner than the run did, and name another property.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn replayed<P: Protocol>(self) -> Self {
+        let Ok(mut runner) = Runner::<P>::new(&self.setup) else { return self };
+        match runner.replay(&self, |_, _| {}) {
+            Err(Stop::Violated(violation)) => runner.case(&self.program, Some(&violation)),
+            _ => self,
+        }
+    }
 }
 
 /// The registers and memory at the end of a run.

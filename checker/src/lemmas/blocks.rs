@@ -1,37 +1,10 @@
 //! The copies of an address, and which of them are clean (Definition 4).
 
-use tardis_core::tardis::{Block, L1Line, Link, P2c, State};
-use tardis_core::{CoreId, Timestamp};
+use tardis_core::tardis::Block;
+use tardis_core::tardis::State::{I, M, S};
+use tardis_core::{CoreId, Data, Timestamp};
 
-use super::At;
-
-impl<'a> At<'a> {
-    /// Visits each block that an L1 and its buffers hold, and says whether it is clean.
-    #[inline(always)]
-    pub(super) fn blocks_of(
-        &self,
-        line: &L1Line,
-        link: &'a Link,
-        mut visit: impl FnMut(&Block, bool),
-    ) {
-        if line.state != State::I {
-            visit(&line.block, line.state == State::M);
-        }
-        for message in self.among(&link.p2c) {
-            if let P2c::Resp(state, block) = message {
-                visit(block, *state == State::M);
-            }
-        }
-        self.among(&link.c2p_rp).for_each(|block| visit(block, true));
-    }
-
-    /// Every L1's line for the address, with its buffers.
-    #[inline]
-    pub(super) fn l1s(&self) -> impl Iterator<Item = (CoreId, &'a L1Line, &'a Link)> + use<'a> {
-        let l1s = self.caches.l1_lines(self.addr).iter().zip(self.caches.links()).enumerate();
-        l1s.map(|(core, (line, link))| (CoreId(core as u16), line, link))
-    }
-}
+use super::{At, responses};
 
 /// A count of all the blocks of one address.
 pub(super) struct Census {
@@ -42,33 +15,69 @@ pub(super) struct Census {
     pub(super) clean_rts: Timestamp,
     /// The greatest `rts` of any block.
     pub(super) greatest_rts: Timestamp,
+    /// Whether a block is not [current](At::is_current) until its `rts`.
+    pub(super) outdated: bool,
 }
 
 impl Census {
-    #[inline]
-    pub(super) fn take(at: &At<'_>) -> Self {
+    /// Only a store can outdate a block that the step did not touch, so unless the step
+    /// `dequeued` a request, those of other L1s are as current as they were.
+    #[inline(always)]
+    pub(super) fn take(at: &At<'_>, dequeued: bool) -> Self {
         let mut census = Self {
             clean: 0,
             clean_id: None,
             clean_rts: Timestamp::NEVER,
             greatest_rts: Timestamp(0),
+            outdated: false,
         };
-        if at.l2.state != State::I {
-            census.count(None, &at.l2.block, at.l2.state == State::S);
+        if at.l2.state != I {
+            census.count(None, &at.l2.block, at.l2.state == S);
+            census.date(at, &at.l2.block);
         }
-        for (core, line, link) in at.l1s() {
-            at.blocks_of(line, link, |block, clean| census.count(Some(core), block, clean));
+        let l1s = at.caches.l1_lines(at.addr).iter().zip(at.caches.links());
+        for (index, (line, link)) in l1s.enumerate() {
+            let id = Some(CoreId(index as u16));
+            let changed = || dequeued || index == at.core.index();
+            if line.state != I {
+                census.count(id, &line.block, line.state == M);
+                if changed() {
+                    census.date(at, &line.block);
+                }
+            }
+            if link.p2c.messages().len() | link.c2p_rp.messages().len() == 0 {
+                continue;
+            }
+            for (state, block) in responses(link, at.addr) {
+                census.count(id, block, state == M);
+                // A variant's ToS may carry no data.
+                if changed() && (state == M || block.data != Data::NONE) {
+                    census.date(at, block);
+                }
+            }
+            for block in link.c2p_rp.of(at.addr) {
+                census.count(id, block, true);
+                census.date(at, block);
+            }
         }
         census
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, id: Option<CoreId>, block: &Block, clean: bool) {
         self.greatest_rts = self.greatest_rts.max(block.rts);
         if clean {
             self.clean += 1;
             self.clean_id = id;
             self.clean_rts = self.clean_rts.min(block.rts);
+        }
+    }
+
+    #[inline(always)]
+    fn date(&mut self, at: &At<'_>, block: &Block) {
+        if !at.is_current(block.data, block.rts) {
+            std::hint::cold_path();
+            self.outdated = true;
         }
     }
 }

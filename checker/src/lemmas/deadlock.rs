@@ -2,36 +2,36 @@
 
 use tardis_core::tardis::State::{M, S};
 
-use super::{At, Census};
+use super::{At, Census, wb_rqs};
 
-#[inline]
-pub(super) fn lemma_4(at: &At<'_>, in_flight: (usize, usize)) -> bool {
-    !at.l1.busy || in_flight != (0, 0)
+#[inline(always)]
+pub(super) fn lemma_4(at: &At<'_>, in_flight: usize) -> bool {
+    !at.l1.busy || in_flight > 0
 }
 
 /// With main memory, L2Miss makes a line in I busy.
-#[inline]
+#[inline(always)]
 pub(super) fn lemma_5(at: &At<'_>) -> bool {
     !at.l2.busy || at.l2.state != S
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn lemma_6(at: &At<'_>, census: &Census) -> bool {
     at.l2.state != M || at.l2.owner.is_some() && census.clean_id == at.l2.owner
 }
 
 /// It speaks of lines in M.
-#[inline]
+#[inline(always)]
 pub(super) fn lemma_7(at: &At<'_>) -> bool {
     !at.l2.busy || at.l2.state != M || at.is_writing_back()
 }
 
 impl At<'_> {
     /// Whether a WBRq or a WBRp has the owner's `id`.
+    #[inline(always)]
     pub(super) fn is_writing_back(&self) -> bool {
-        self.l2
-            .owner
-            .map(|owner| self.caches.link(owner))
-            .is_some_and(|link| self.wb_rqs(link) > 0 || self.among(&link.c2p_rp).next().is_some())
+        self.l2.owner.map(|owner| self.caches.link(owner)).is_some_and(|link| {
+            wb_rqs(link, self.addr).next().is_some() || link.c2p_rp.of(self.addr).next().is_some()
+        })
     }
 }

@@ -1,13 +1,16 @@
 //! Table 4, and Lemmas 8, 15 and 16.
 
+use std::hint::cold_path;
+
 use tardis_core::tardis::State::{I, M, S};
 use tardis_core::tardis::table::{
     DOWNGRADE, L2_DOWNGRADE, L2_EVICT, MEMORY, WRITE_BACK_REQ, WRITE_BACK_RESP,
 };
-use tardis_core::tardis::{L1Line, Link, P2c};
-use tardis_core::{CoreId, Request};
+use tardis_core::tardis::{Caches, P2c};
+use tardis_core::{Addr, CoreId, Ports, Request, RuleId, Step};
 
-use super::{At, misses};
+use super::{misses, responses, wb_rqs};
+use crate::{Checks, Property};
 use Entry::*;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,112 +40,116 @@ impl Entry {
 }
 
 /// The entries of a request for which `c2pRq_rdy` holds.
-#[inline]
-fn entries_at_l2(at: &At<'_>, reading: Reading) -> Entries {
-    let (state, busy, corrected) = (at.l2.state, at.l2.busy, reading == Reading::Corrected);
-    if state != M || !busy {
-        let absent = corrected & (state == I);
-        return E2a.when(absent & !busy)
-            | E2b.when(absent & busy)
-            | E3.when(state == M)
-            | E8.when(state == S);
+#[inline(always)]
+fn entries_at_l2(caches: &Caches, addr: Addr, reading: Reading) -> Entries {
+    let (line, corrected) = (&caches.l2[addr.index()], reading == Reading::Corrected);
+    match (line.state, line.busy, line.owner) {
+        (S, ..) => E8.when(true),
+        (I, busy, _) => E2a.when(corrected & !busy) | E2b.when(corrected & busy),
+        (M, false, _) => E3.when(true),
+        (M, true, None) => E7.when(true),
+        (M, true, Some(owner)) => {
+            let (link, owner_in_m) = (caches.link(owner), caches.l1(owner, addr).state == M);
+            let at_head = matches!(link.p2c.head(addr), Some(P2c::Req));
+            let wb_rqs = wb_rqs(link, addr).take(2).count();
+            let (p2c_rq_exist, p2c_rq_rdy) = (wb_rqs > 0, at_head & (wb_rqs == 1 || !corrected));
+            E4.when(p2c_rq_exist & !p2c_rq_rdy)
+                | E5.when(p2c_rq_rdy & owner_in_m)
+                | E6.when(p2c_rq_rdy & !owner_in_m)
+                | E7.when(!p2c_rq_exist)
+        }
     }
-    let Some(owner) = at.l2.owner else { return E7.when(true) };
-    let (link, owner_in_m) = (at.caches.link(owner), at.caches.l1(owner, at.addr).state == M);
-    let (wb_rqs, at_head) = (at.wb_rqs(link), matches!(link.p2c.head(at.addr), Some(P2c::Req)));
-    let (p2c_rq_exist, p2c_rq_rdy) = (wb_rqs > 0, at_head & (wb_rqs == 1 || !corrected));
-    E4.when(p2c_rq_exist & !p2c_rq_rdy)
-        | E5.when(p2c_rq_rdy & owner_in_m)
-        | E6.when(p2c_rq_rdy & !owner_in_m)
-        | E7.when(!p2c_rq_exist)
 }
 
-#[inline(always)]
+#[inline(never)]
 fn entries(
-    at: &At<'_>,
-    l1: (CoreId, &L1Line, &Link),
+    caches: &Caches,
+    core: CoreId,
+    addr: Addr,
     request: &Request,
     reading: Reading,
 ) -> Entries {
-    let (core, line, link) = l1;
-    let miss = misses(line, request);
-    let mut entries = E1.when(miss & !line.busy) | E11.when(!miss);
-    if miss & line.busy {
-        if at.among(&link.c2p_rq).next().is_some() {
-            let c2p_rq_rdy = at.caches.ready_request(core, at.addr).is_some();
-            entries |= if c2p_rq_rdy { entries_at_l2(at, reading) } else { E2.when(true) };
-        }
-        if at.among(&link.p2c).any(|message| matches!(message, P2c::Resp(..))) {
-            let p2c_rp_rdy = matches!(link.p2c.head(at.addr), Some(P2c::Resp(..)));
-            entries |= E9.when(!p2c_rp_rdy) | E10.when(p2c_rp_rdy);
-        }
+    let line = caches.l1(core, addr);
+    if !misses(line, request) {
+        return E11.when(true);
+    } else if !line.busy {
+        return E1.when(true);
+    }
+    let (link, mut entries) = (caches.link(core), 0);
+    if caches.ready_request(core, addr).is_some() {
+        entries |= entries_at_l2(caches, addr, reading);
+    } else if link.c2p_rq.of(addr).next().is_some() {
+        entries |= E2.when(true);
+    }
+    if responses(link, addr).next().is_some() {
+        let p2c_rp_rdy = matches!(link.p2c.head(addr), Some(P2c::Resp(..)));
+        entries |= E9.when(!p2c_rp_rdy) | E10.when(p2c_rp_rdy);
     }
     entries
 }
 
-/// Where the requests for an address were before a step.
+/// Where in Table 4 the requests for an address are.
 #[derive(Debug, Default)]
 pub(super) struct Climb {
     reading: Reading,
-    before: Vec<(CoreId, Entries)>,
-}
-
-/// What a step did to the requests for its address.
-#[derive(Clone, Copy)]
-pub(super) struct Moves {
-    /// A request that moved up: its core, and its entries before and after.
+    requests: Vec<(CoreId, Entries)>,
+    /// A request that the last step moved up: its core, and its entries before and after.
     up: Option<(CoreId, Entries, Entries)>,
-    down_or_excused: bool,
-    uncovered: bool,
-    overlapping: bool,
 }
 
 impl Climb {
-    #[inline]
-    pub(super) fn start(&mut self, at: &At<'_>, reading: Reading) {
+    #[inline(never)]
+    pub(super) fn start(&mut self, caches: &Caches, ports: &Ports, addr: Addr, reading: Reading) {
         self.reading = reading;
-        self.before.clear();
-        for l1 in at.l1s() {
-            if let Some(request) = at.ports.request(l1.0, at.addr) {
-                self.before.push((l1.0, entries(at, l1, request, reading)));
+        self.requests.clear();
+        for core in CoreId::all(caches.cores) {
+            if let Some(request) = ports.request(core, addr) {
+                self.requests.push((core, entries(caches, core, addr, request, reading)));
             }
         }
     }
 
-    #[inline]
-    pub(super) fn finish(&self, at: &At<'_>, dequeued: bool) -> Moves {
-        let excused = match at.rule {
-            DOWNGRADE | WRITE_BACK_REQ | WRITE_BACK_RESP => true,
-            L2_DOWNGRADE | L2_EVICT | MEMORY => self.reading == Reading::Corrected,
-            _ => dequeued,
-        };
-        let mut moves =
-            Moves { up: None, down_or_excused: excused, uncovered: false, overlapping: false };
-        // A rule makes no new request, though a dequeue may bring one to the head.
-        for &(core, before) in &self.before {
-            let Some(request) = at.ports.request(core, at.addr) else { continue };
-            let l1 = (core, at.caches.l1(core, at.addr), at.caches.link(core));
-            let after = entries(at, l1, request, self.reading);
-            let same_request = before != 0 && !(dequeued && core == at.core);
-            moves.uncovered |= after == 0;
-            moves.overlapping |= after & after.wrapping_sub(1) != 0;
-            if same_request & (after != 0) & (after < before) {
-                moves.up = Some((core, before, after));
+    /// Follows the requests through `step`, and returns the lemmas that it broke.
+    #[inline(always)]
+    pub(super) fn finish(
+        &mut self,
+        caches: &Caches,
+        ports: &Ports,
+        step: Step,
+        dequeued: bool,
+    ) -> Checks {
+        let (mut broken, mut down) = (Checks::NONE, false);
+        self.up = None;
+        for (core, known) in &mut self.requests {
+            let Some(request) = ports.request(*core, step.addr) else { continue };
+            let after = entries(caches, *core, step.addr, request, self.reading);
+            let before = std::mem::replace(known, after);
+            let same_request = before != 0 && !(dequeued && *core == step.core);
+            down |= same_request & (after > before);
+            if same_request && after != 0 && after < before {
+                cold_path();
+                self.up = Some((*core, before, after));
             }
-            moves.down_or_excused |= same_request & (after > before);
+            if !(lemma_15(after) && lemma_16(after)) {
+                cold_path();
+                broken = broken
+                    .with(Property::Lemma(15), !lemma_15(after))
+                    .with(Property::Lemma(16), !lemma_16(after));
+            }
         }
-        moves
+        broken.with(Property::Lemma(8), !self.lemma_8(step.rule, down || dequeued))
     }
-}
 
-impl Moves {
-    /// Its first two claims.
-    pub(super) fn lemma_8(self) -> bool {
-        self.up.is_none() && self.down_or_excused
+    /// Its first two claims. `progressed` says whether a request moved down or was dequeued.
+    #[inline(always)]
+    fn lemma_8(&self, rule: RuleId, progressed: bool) -> bool {
+        let of_memory = matches!(rule, L2_DOWNGRADE | L2_EVICT | MEMORY);
+        self.up.is_none()
+            && (progressed || needs_fuel(rule) || of_memory && self.reading == Reading::Corrected)
     }
 
     /// How Lemma 8 failed.
-    pub(super) fn in_words(self) -> String {
+    pub(super) fn in_words(&self) -> String {
         let name = |entries: Entries| ENTRY_NAMES[entries.ilog2() as usize];
         match self.up {
             Some((core, from, to)) => {
@@ -151,27 +158,32 @@ impl Moves {
             None => "it made none".into(),
         }
     }
-
-    pub(super) fn lemma_15(self) -> bool {
-        !self.uncovered
-    }
-
-    pub(super) fn lemma_16(self) -> bool {
-        !self.overlapping
-    }
 }
 
-/// For the three rules of Lemma 8's last claim, a number that each must lower; else 0.
-#[inline]
-pub(super) fn fuel(at: &At<'_>) -> usize {
-    if !matches!(at.rule, DOWNGRADE | WRITE_BACK_REQ | WRITE_BACK_RESP) {
-        return 0;
-    }
-    1 + 2 * at.l1.state as usize + at.wb_rqs(at.link) + at.among(&at.link.c2p_rp).count()
+#[inline(always)]
+fn lemma_15(entries: Entries) -> bool {
+    entries != 0
+}
+
+#[inline(always)]
+fn lemma_16(entries: Entries) -> bool {
+    entries & entries.wrapping_sub(1) == 0
+}
+
+/// Whether `rule` is one of the three of Lemma 8's last claim.
+#[inline(always)]
+pub(super) fn needs_fuel(rule: RuleId) -> bool {
+    matches!(rule, DOWNGRADE | WRITE_BACK_REQ | WRITE_BACK_RESP)
+}
+
+/// A number that each of those rules must lower.
+pub(super) fn fuel(caches: &Caches, Step { core, addr, .. }: Step) -> usize {
+    let (line, link) = (caches.l1(core, addr), caches.link(core));
+    2 * line.state as usize + wb_rqs(link, addr).count() + link.c2p_rp.of(addr).count()
 }
 
 /// Its last claim: those three rules fire only finitely often by themselves.
-#[inline]
-pub(super) fn lemma_8_finitely(at: &At<'_>, fuel_before: usize) -> bool {
-    fuel_before == 0 || fuel(at) < fuel_before
+#[inline(always)]
+pub(super) fn lemma_8_finitely(caches: &Caches, step: Step, fuel_before: usize) -> bool {
+    !needs_fuel(step.rule) || fuel(caches, step) < fuel_before
 }

@@ -1,6 +1,8 @@
-//! The states found so far, in under 48 bytes each.
+//! The states found so far. With its path, each takes under 48 bytes.
 
 use hashbrown::HashTable;
+
+use super::paths::Paths;
 
 /// 96 bits of a state's identity. Among a billion states, two collide with odds of 1 in 10^11.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,10 +21,8 @@ impl Key {
 /// What a worker learned, in order.
 #[derive(Clone, Copy)]
 pub(super) enum Found {
-    /// Move number `choice` leads to a state that was not known. It may stall.
-    New { key: Key, choice: u16, stalls: bool },
-    /// A move that stalls leads to this known state.
-    Stall(u32),
+    /// Move number `choice` leads to this state. It may stall.
+    Move { key: Key, choice: u16, stalls: bool },
     /// That was the last move of the state.
     End,
 }
@@ -32,9 +32,6 @@ pub(super) enum Found {
 pub(super) struct StateGraph {
     numbers: HashTable<u32>,
     keys: Vec<Key>,
-    parents: Vec<u32>,
-    /// Which of its parent's moves led to each state.
-    choices: Vec<u16>,
     /// The edges that stall: rules that dequeue nothing while a request is pending.
     /// No other edge can be part of a livelock.
     stalls: Vec<u32>,
@@ -58,49 +55,50 @@ impl StateGraph {
 
     pub(super) fn bytes(&self) -> usize {
         let edges = size_of_val(&*self.stalls) + size_of_val(&*self.stall_ends);
-        let paths = size_of_val(&*self.parents) + size_of_val(&*self.choices);
-        self.numbers.allocation_size() + size_of_val(&*self.keys) + paths + edges
+        self.numbers.allocation_size() + size_of_val(&*self.keys) + edges
     }
 
-    pub(super) fn find(&self, key: Key) -> Option<u32> {
+    fn find(&self, key: Key) -> Option<u32> {
         self.numbers.find(key.hash(), |&state| self.keys[state as usize] == key).copied()
     }
 
-    pub(super) fn insert(&mut self, key: Key, parent: u32, choice: u16) -> u32 {
-        self.find(key).unwrap_or_else(|| {
-            let state = self.keys.len() as u32;
-            self.keys.push(key);
-            self.parents.push(parent);
-            self.choices.push(choice);
-            self.numbers
-                .insert_unique(key.hash(), state, |&state| self.keys[state as usize].hash());
-            state
-        })
+    /// Numbers a state that is new.
+    pub(super) fn insert(&mut self, key: Key) -> u32 {
+        if self.len() == self.numbers.capacity() {
+            self.grow();
+        }
+        let state = self.len() as u32;
+        self.keys.push(key);
+        self.number(state);
+        state
     }
 
-    /// Adds the successors of the next states to be expanded.
-    pub(super) fn merge(&mut self, found: &[Found]) {
+    fn number(&mut self, state: u32) {
+        let hash = |&state: &u32| self.keys[state as usize].hash();
+        self.numbers.insert_unique(hash(&state), state, hash);
+    }
+
+    /// The table's own growth would keep both tables for a time, and read the keys at random.
+    fn grow(&mut self) {
+        self.numbers = HashTable::new();
+        self.numbers = HashTable::with_capacity(2 * self.len());
+        (0..self.len() as u32).for_each(|state| self.number(state));
+    }
+
+    /// Adds the successors of the next states to be expanded, and to `paths` those that are new.
+    pub(super) fn merge(&mut self, found: &[Found], paths: &mut Paths) {
         for &found in found {
             match found {
-                Found::New { key, choice, stalls } => {
-                    let state = self.insert(key, self.expanded() as u32, choice);
+                Found::Move { key, choice, stalls } => {
+                    let state = self.find(key).unwrap_or_else(|| {
+                        paths.push(self.expanded() as u32, choice);
+                        self.insert(key)
+                    });
                     self.stalls.extend(stalls.then_some(state));
                 }
-                Found::Stall(state) => self.stalls.push(state),
                 Found::End => self.stall_ends.push(self.stalls.len() as u32),
             }
         }
-    }
-
-    /// The state that `state` was first reached from, and by which move. The first has none.
-    pub(super) fn parent(&self, state: u32) -> Option<(u32, usize)> {
-        (state > 0).then(|| (self.parents[state as usize], self.choices[state as usize].into()))
-    }
-
-    /// How many moves lead to the last state that was expanded.
-    pub(super) fn depth(&self) -> usize {
-        let last = self.expanded().saturating_sub(1) as u32;
-        std::iter::successors(self.parent(last), |&(parent, _)| self.parent(parent)).count()
     }
 
     pub(super) fn stalls_from(&self, state: u32) -> &[u32] {

@@ -3,24 +3,22 @@
 //! It is breadth first, so a counterexample has the fewest steps. A state is kept only as its
 //! identity and the move that first reached it, and is rebuilt by running that path again.
 
+mod crew;
+mod explorer;
 mod graph;
 mod lasso;
 mod moves;
+mod paths;
 mod worker;
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use rayon::prelude::*;
 use tardis_core::{Config, Program, Protocol, UnknownFault};
 
-use crate::{Case, FinalState, Limit, Property, Setup, Stop};
-use graph::StateGraph;
+use crate::{Case, FinalState, Limit, Setup};
+use explorer::Explorer;
 use moves::Move;
-use worker::Worker;
-
-/// The most states that are expanded before the results are merged and the bounds are looked at.
-const BATCH: usize = 4096;
 
 /// Which programs to run.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -122,121 +120,6 @@ impl Search {
         &self,
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
     ) -> Result<Exploration, UnknownFault> {
-        let workers = (0..self.jobs.max(1)).map(|_| Worker::<P>::new(self));
-        let mut explorer = Explorer {
-            search: self,
-            workers: workers.collect::<Result<_, _>>()?,
-            graph: StateGraph::default(),
-            final_states: BTreeMap::new(),
-        };
-        let conclusion = explorer.explore(watch).err().unwrap_or(Conclusion::Held);
-        let Explorer { mut workers, graph, final_states, .. } = explorer;
-        let ends = final_states.into_iter();
-        let final_states =
-            ends.map(|(end, state)| (end, workers[0].case(&graph, state, &[]))).collect();
-        let firings = workers.iter().map(|worker| worker.firings).sum();
-        Ok(Exploration {
-            conclusion,
-            states: graph.len(),
-            firings,
-            bytes: graph.bytes(),
-            final_states,
-        })
-    }
-}
-
-struct Explorer<'a, P: Protocol> {
-    search: &'a Search,
-    workers: Vec<Worker<'a, P>>,
-    graph: StateGraph,
-    final_states: BTreeMap<FinalState, u32>,
-}
-
-impl<P: Protocol> Explorer<'_, P> {
-    fn explore(
-        &mut self,
-        watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
-    ) -> Result<(), Conclusion> {
-        let root = self.workers.iter_mut().map(Worker::start).last().expect("there is a worker");
-        let root = root.map_err(|stop| self.conclude(stop, 0, &[]))?;
-        self.graph.insert(root, 0, 0);
-        let jobs = self.workers.len();
-        let pool =
-            (jobs > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(jobs).build().ok());
-        let (pool, mut next_loop_check) = (pool.flatten(), 1024);
-        while self.graph.expanded() < self.graph.len() {
-            self.expand_some(pool.as_ref())?;
-            let limit = self.limit_reached(watch);
-            if self.graph.expanded() >= next_loop_check || limit.is_some() {
-                self.look_for_loops()?;
-                next_loop_check *= 4;
-            }
-            limit.map_or(Ok(()), |limit| Err(Conclusion::Limit(limit)))?;
-        }
-        self.look_for_loops()
-    }
-
-    /// Expands the next states in parallel, then numbers their successors in order. So the
-    /// numbering does not depend on the number of workers.
-    fn expand_some(&mut self, pool: Option<&rayon::ThreadPool>) -> Result<(), Conclusion> {
-        let (graph, first, jobs) = (&self.graph, self.graph.expanded(), self.workers.len());
-        // Both a state's moves and the cost of each grow with its lines.
-        let batch = ((1 << 20) / self.workers[0].lines().pow(2).max(1)).clamp(1, BATCH);
-        let count = (graph.len() - first).min(batch);
-        let expand = |(job, worker): (usize, &mut Worker<'_, P>)| {
-            worker.expand(graph, first + count * job / jobs..first + count * (job + 1) / jobs);
-        };
-        match pool {
-            Some(pool) => pool.install(|| self.workers.par_iter_mut().enumerate().for_each(expand)),
-            None => self.workers.iter_mut().enumerate().for_each(expand),
-        }
-        for job in 0..jobs {
-            let worker = &mut self.workers[job];
-            self.graph.merge(&worker.found);
-            for (end, state) in worker.final_states.drain(..) {
-                self.final_states.entry(end).or_insert(state);
-            }
-            if let Some((stop, state, last)) = worker.stop.take() {
-                return Err(self.conclude(stop, state, last.as_slice()));
-            }
-        }
-        Ok(())
-    }
-
-    fn limit_reached(&self, watch: &mut dyn FnMut(usize) -> ControlFlow<()>) -> Option<Limit> {
-        let Search { max_states, max_bytes, max_moves, .. } = *self.search;
-        if self.graph.len() > max_states || self.graph.is_nearly_full() {
-            Some(Limit::States)
-        } else if self.graph.bytes() > max_bytes {
-            Some(Limit::Memory)
-        } else if self.graph.depth() >= max_moves {
-            Some(Limit::Steps)
-        } else {
-            watch(self.graph.len()).is_break().then_some(Limit::Stopped)
-        }
-    }
-
-    /// Theorem 4: no cycle in which requests wait and none is dequeued.
-    fn look_for_loops(&mut self) -> Result<(), Conclusion> {
-        let checked = self.search.setup.checks.contains(Property::Livelock);
-        let Some(state) = checked.then(|| lasso::first_state_on_a_cycle(&self.graph)).flatten()
-        else {
-            return Ok(());
-        };
-        let repeated = self.workers[0].shortest_loop(&self.graph, state);
-        Err(Conclusion::Violated(self.workers[0].case(&self.graph, state, &repeated).into()))
-    }
-
-    fn conclude(&mut self, stop: Stop, state: u32, last: &[Move]) -> Conclusion {
-        match stop {
-            Stop::Limit(limit) => Conclusion::Limit(limit),
-            Stop::Violated(violation) => {
-                let mut case = self.workers[0].case(&self.graph, state, last);
-                if case.property.is_none() {
-                    case.note(Some(&violation));
-                }
-                Conclusion::Violated(case.into())
-            }
-        }
+        Ok(Explorer::<P>::new(self)?.explore(watch))
     }
 }

@@ -6,10 +6,11 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 use tardis_core::{CoreId, Identifier, Machine, Param, Protocol, Step, UnknownFault};
 
-use super::graph::{Found, Key, StateGraph};
+use super::graph::{Found, Key};
+use super::paths::Paths;
 use super::{Move, Programs, Search};
 use crate::judge::Judge;
-use crate::{Case, FinalState, Limit, Runner, Stop, panics};
+use crate::{Case, FinalState, Limit, Stop, panics};
 
 /// A state on the path to the one being expanded.
 struct Level<P: Protocol> {
@@ -27,6 +28,11 @@ pub(super) struct Worker<'a, P: Protocol> {
     depth: usize,
     ancestors: Vec<(u32, usize)>,
     successor: Machine<P>,
+}
+
+/// What expanding some states found.
+#[derive(Default)]
+pub(super) struct Findings {
     pub(super) firings: u64,
     pub(super) found: Vec<Found>,
     pub(super) final_states: Vec<(FinalState, u32)>,
@@ -50,10 +56,6 @@ impl<'a, P: Protocol> Worker<'a, P> {
             depth: 0,
             ancestors: Vec::new(),
             successor: Machine::new(setup.fault.as_deref())?,
-            firings: 0,
-            found: Vec::new(),
-            final_states: Vec::new(),
-            stop: None,
         })
     }
 
@@ -78,11 +80,11 @@ impl<'a, P: Protocol> Worker<'a, P> {
     }
 
     /// Makes `state` the last level, running only the part of its path that is new.
-    fn visit(&mut self, graph: &StateGraph, state: u32) -> Result<(), Stop> {
+    fn visit(&mut self, paths: &Paths, state: u32) -> Result<(), Stop> {
         // A parent is numbered before its children, so both paths can be walked up in step.
         let mut ancestor = state;
         while self.levels[self.depth - 1].state != ancestor {
-            match graph.parent(ancestor) {
+            match paths.parent(ancestor) {
                 Some((parent, choice)) if self.levels[self.depth - 1].state < ancestor => {
                     self.ancestors.push((ancestor, choice));
                     ancestor = parent;
@@ -110,34 +112,39 @@ impl<'a, P: Protocol> Worker<'a, P> {
     }
 
     /// Finds and checks the successors of `states`, until a check fails.
-    pub(super) fn expand(&mut self, graph: &StateGraph, states: Range<usize>) {
-        self.found.clear();
+    pub(super) fn expand(&mut self, paths: &Paths, states: Range<usize>) -> Findings {
+        let mut findings = Findings::default();
         for state in states.map(|state| state as u32) {
             let mut trying = None;
-            if let Err(stop) = panics::catch(|| self.expand_one(graph, state, &mut trying)) {
-                self.stop = Some((stop, state, trying));
-                return;
+            let expanded =
+                panics::catch(|| self.expand_one(paths, state, &mut trying, &mut findings));
+            if let Err(stop) = expanded {
+                findings.stop = Some((stop, state, trying));
+                break;
             }
         }
+        findings
     }
 
     fn expand_one(
         &mut self,
-        graph: &StateGraph,
+        paths: &Paths,
         state: u32,
         trying: &mut Option<Move>,
+        findings: &mut Findings,
     ) -> Result<(), Stop> {
-        self.visit(graph, state)?;
+        self.visit(paths, state)?;
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
         if matches!(self.search.programs, Programs::One(_)) && machine.is_finished() {
-            self.final_states.push((FinalState::of(machine), state));
+            findings.final_states.push((FinalState::of(machine), state));
         }
         let choices = u16::try_from(moves.len()).map_err(|_| Limit::Branching)?;
         for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
             self.successor.clone_from(machine);
+            self.judge.forget();
             self.search.make(chosen, &mut self.successor, |machine, step| {
-                self.firings += u64::from(step.rule.in_protocol().is_some());
+                findings.firings += u64::from(step.rule.in_protocol().is_some());
                 let operations = (machine.trace().ops.len(), machine.dequeued());
                 self.judge.step(machine, step)?;
                 if operations != (machine.trace().ops.len(), machine.dequeued()) {
@@ -147,19 +154,16 @@ impl<'a, P: Protocol> Worker<'a, P> {
             })?;
             let key = Key::new(self.identifier.identify(&self.successor));
             let stalls = stalls(machine, chosen, &self.successor);
-            match graph.find(key) {
-                None => self.found.push(Found::New { key, choice, stalls }),
-                Some(known) => self.found.extend(stalls.then_some(Found::Stall(known))),
-            }
+            findings.found.push(Found::Move { key, choice, stalls });
         }
-        self.found.push(Found::End);
+        findings.found.push(Found::End);
         Ok(())
     }
 
     /// The fewest stalling moves that lead from `state` back to exactly it. Under reduction that
     /// may be several turns of the cycle in the graph.
-    pub(super) fn shortest_loop(&mut self, graph: &StateGraph, state: u32) -> Vec<Move> {
-        self.visit(graph, state).expect("this path has run before");
+    pub(super) fn shortest_loop(&mut self, paths: &Paths, state: u32) -> Vec<Move> {
+        self.visit(paths, state).expect("this path has run before");
         let start = self.levels[self.depth - 1].machine.clone();
         let mut exact = Identifier::default();
         let (goal, mut seen, mut moves) =
@@ -185,7 +189,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
     }
 
     /// The run to `state` and on through `last`, judged as a replay would judge it.
-    pub(super) fn case(&mut self, graph: &StateGraph, state: u32, last: &[Move]) -> Case {
+    pub(super) fn case(&mut self, paths: &Paths, state: u32, last: &[Move]) -> Case {
         let Search { setup, config, .. } = self.search;
         let (mut program, mut schedule) = (self.search.initial_program(), Vec::<Step>::new());
         // A failing move may end in a panic or a halt. The replay below meets it again.
@@ -193,10 +197,10 @@ impl<'a, P: Protocol> Worker<'a, P> {
             if self.levels.is_empty() {
                 return Ok(());
             }
-            self.visit(graph, state)?;
+            self.visit(paths, state)?;
             self.successor.clone_from(&self.levels[0].machine);
             let path = self.levels[..self.depth].windows(2).filter_map(|pair| {
-                graph.parent(pair[1].state).map(|(_, choice)| pair[0].moves[choice])
+                paths.parent(pair[1].state).map(|(_, choice)| pair[0].moves[choice])
             });
             path.chain(last.iter().copied()).try_for_each(|chosen| {
                 if let Move::Fetch(CoreId(core), instr) = chosen {
@@ -208,12 +212,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
                 })
             })
         });
-        let case = Case::new(setup.clone(), *config, program, schedule);
-        let mut runner = Runner::<P>::new(setup).expect("the fault was found before");
-        match runner.replay(&case, |_, _| {}) {
-            Err(Stop::Violated(violation)) => runner.case(&case.program, Some(&violation)),
-            _ => case,
-        }
+        Case::new(setup.clone(), *config, program, schedule).replayed::<P>()
     }
 }
 

@@ -9,7 +9,7 @@ mod relations;
 mod sources;
 mod violation;
 
-use tardis_core::{Model, Trace};
+use tardis_core::{Model, Trace, refill};
 
 pub use cycle::{Edge, Relation};
 pub use violation::{Breach, OrderViolation};
@@ -186,10 +186,4 @@ pub(crate) fn rebuild<'a>(
         graph.add_node(());
     }
     |from, to, relation| _ = graph.add_edge(from.into(), to.into(), relation)
-}
-
-/// Refills a table without giving up its allocation.
-fn refill<T: Clone>(table: &mut Vec<T>, len: usize, value: T) {
-    table.clear();
-    table.resize(len, value);
 }

@@ -104,6 +104,22 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
 }
 
 #[test]
+fn jobs_change_nothing_in_a_search_that_ends_early() {
+    let (mut bounded, mut faulty) = (search(2, 2, 2), search(2, 2, 2));
+    bounded.max_states = 20_000;
+    (faulty.setup.fault, faulty.setup.checks) = (Some("tom-drops-rts".into()), Checks::ORDER);
+    for mut search in [bounded, faulty] {
+        let [alone, together] = [1, 3].map(|jobs| {
+            search.jobs = jobs;
+            let found = search.run::<Tardis>().unwrap();
+            (found.conclusion, found.states, found.firings)
+        });
+        assert_ne!(alone.0, Conclusion::Held);
+        assert_eq!(alone, together);
+    }
+}
+
+#[test]
 fn a_livelock_is_a_prefix_and_a_loop() {
     let mut search = search(1, 1, 1);
     (search.setup.fault, search.setup.checks) = (Some("printed-l2evict".into()), Checks::PROGRESS);

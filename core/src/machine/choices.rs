@@ -10,16 +10,21 @@ impl<P: Protocol> Machine<P> {
         self.agenda.rules()
     }
 
-    /// A random step of an [enabled](Self::enabled_rules) rule, with the least lease or rise.
+    /// A random place where an [enabled](Self::enabled_rules) rule can fire.
     #[inline(always)]
-    pub fn pick(&self, rule: RuleId, entropy: u64) -> Step {
-        let place = self.agenda.pick(rule, Self::rule(rule).scope, entropy as u32);
-        self.complete(place, (entropy >> 32) as u16)
+    pub fn pick(&self, rule: RuleId, entropy: u32) -> Step {
+        self.agenda.pick(rule, entropy)
+    }
+
+    /// The place where an [enabled](Self::enabled_rules) rule can fire, if there is only one.
+    #[inline(always)]
+    pub(crate) fn only_place(&self, rule: RuleId) -> Option<Step> {
+        self.agenda.only_place(rule)
     }
 
     /// Every place where `rule` can fire. [`complete`](Self::complete) makes each a step.
     pub fn places(&self, rule: RuleId) -> impl Iterator<Item = Step> {
-        self.agenda.places(rule, Self::rule(rule).scope)
+        self.agenda.places(rule)
     }
 
     /// Gives a [place](Self::places) a random slot or choice, or the least lease or rise.
@@ -28,8 +33,18 @@ impl<P: Protocol> Machine<P> {
         match Self::rule(place.rule).param {
             Param::None | Param::Lease => place,
             Param::Ticks => place.with(1),
-            Param::Slot | Param::Choice(_) => {
-                self.locate(place.with(bits::pick(self.args(place), entropy) as u64))
+            Param::Slot => {
+                let slots = self.args(place);
+                // The oldest instruction is mostly the only one.
+                let slot = if slots == 1 { 0 } else { bits::pick(slots, entropy) };
+                self.locate(place.with(slot as u64))
+            }
+            Param::Choice(names) => {
+                // Some choice is enabled, so the last that is left needs no asking.
+                let first = bits::below(names.len(), entropy);
+                let nth = |nth| place.with(((first + nth) % names.len()) as u64);
+                let last = names.len() - 1;
+                (0..last).map(nth).find(|&step| self.guard(step)).unwrap_or(nth(last))
             }
         }
     }

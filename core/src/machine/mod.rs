@@ -12,8 +12,8 @@ use crate::processor::{self, Correct, Cpu, Design};
 use crate::program::Instr;
 use crate::step::PROCESSOR_MOVES;
 use crate::{
-    Addr, Agenda, Config, CoreId, Data, Fault, Overflow, Ports, Processor, Program, Protocol,
-    RuleId, RuleInfo, RuleSet, Snapshot, Step, Timestamp, Trace, UnknownFault, Version,
+    Addr, Agenda, Config, CoreId, Data, Fault, Overflow, Param, Ports, Processor, Program,
+    Protocol, RuleId, RuleInfo, RuleSet, Snapshot, Step, Timestamp, Trace, UnknownFault, Version,
 };
 
 /// Why a run cannot go on. It says nothing about the protocol.
@@ -47,14 +47,28 @@ pub struct Machine<P: Protocol> {
     agenda: Agenda,
     history: History,
     dequeued: u64,
+    stalled: usize,
+}
+
+/// The moves and rules that meet a condition, as a constant.
+macro_rules! rules_where {
+    (|$info:ident| $condition:expr) => {{
+        let (mut rules, mut rule) = (RuleSet(0), 0);
+        while rule < Self::RULE_COUNT {
+            let $info = &Self::INFO[rule];
+            rules = rules.with(RuleId(rule as u16), $condition);
+            rule += 1;
+        }
+        rules
+    }};
 }
 
 impl<P: Protocol> Machine<P> {
     /// What is known of each move and rule. The spare entries save a check of the index.
     const INFO: &[RuleInfo; RuleSet::CAPACITY] = &{
-        assert!(P::RULES.len() + PROCESSOR_MOVES.len() <= RuleSet::CAPACITY, "too many rules");
+        assert!(Self::RULE_COUNT <= RuleSet::CAPACITY, "too many rules");
         let (mut table, mut rule) = ([PROCESSOR_MOVES[0]; RuleSet::CAPACITY], 0);
-        while rule < PROCESSOR_MOVES.len() + P::RULES.len() {
+        while rule < Self::RULE_COUNT {
             table[rule] = match rule.checked_sub(PROCESSOR_MOVES.len()) {
                 Some(position) => P::RULES[position].info,
                 None => PROCESSOR_MOVES[rule],
@@ -64,17 +78,16 @@ impl<P: Protocol> Machine<P> {
         table
     };
     /// The moves and rules that fire of their own accord.
-    pub const VOLUNTARY: RuleSet = {
-        let (mut rules, mut rule) = (RuleSet(0), 0);
-        while rule < RuleSet::CAPACITY {
-            rules = rules.with(RuleId(rule as u8), Self::INFO[rule].voluntary);
-            rule += 1;
-        }
-        rules
-    };
+    pub const VOLUNTARY: RuleSet = rules_where!(|info| info.voluntary);
+    /// Those that serve a request or a program.
+    pub const OBLIGED: RuleSet = RuleSet(!Self::VOLUNTARY.0);
+    /// Those for which a scheduler chooses more than a place.
+    pub(crate) const WITH_PARAM: RuleSet = rules_where!(|info| !matches!(info.param, Param::None));
+    /// How many moves and rules there are.
+    pub const RULE_COUNT: usize = PROCESSOR_MOVES.len() + P::RULES.len();
     const MOVES: RuleSet = RuleSet((1 << PROCESSOR_MOVES.len()) - 1);
     /// The rules that count for Theorem 3.
-    const OBLIGED: RuleSet = RuleSet(!Self::VOLUNTARY.0 & !Self::MOVES.0);
+    const SERVING: RuleSet = RuleSet(Self::OBLIGED.0 & !Self::MOVES.0);
 
     /// Every seeded fault: the protocol's, then the processors'.
     pub fn faults() -> Vec<Fault> {
@@ -98,8 +111,7 @@ impl<P: Protocol> Machine<P> {
 
     /// Every processor move and protocol rule.
     pub fn rules() -> impl Iterator<Item = (RuleId, &'static RuleInfo)> {
-        let count = PROCESSOR_MOVES.len() + P::RULES.len();
-        (0..count as u8).map(RuleId).map(|rule| (rule, Self::rule(rule)))
+        (0..Self::RULE_COUNT as u16).map(RuleId).map(|rule| (rule, Self::rule(rule)))
     }
 
     #[inline]
@@ -137,6 +149,7 @@ impl<P: Protocol> Machine<P> {
             agenda: Agenda::default(),
             history: History::default(),
             dequeued: 0,
+            stalled: 0,
         })
     }
 
@@ -144,7 +157,7 @@ impl<P: Protocol> Machine<P> {
     /// [valid](Program::validate).
     pub fn reset(&mut self, config: &Config, program: &Program) -> Result<(), Halt> {
         let (cores, addrs) = (program.threads.len(), program.memory.len());
-        (self.config, self.cores, self.dequeued) = (*config, cores, 0);
+        (self.config, self.cores, self.dequeued, self.stalled) = (*config, cores, 0, 0);
         (self.design.processor, self.design.addrs) = (config.processor, addrs);
         self.memory.clear();
         let initial = Addr::all(addrs).zip(&program.memory);
@@ -163,16 +176,27 @@ impl<P: Protocol> Machine<P> {
     }
 
     /// Takes a step, which [must be enabled](Self::resolve).
-    #[inline(always)]
+    #[inline(never)]
     pub fn fire(&mut self, step: Step) -> Result<(), Halt> {
         self.history.now += 1;
+        step.specialize(
+            Self::RULE_COUNT,
+            #[inline(always)]
+            |step| self.take(step),
+        )
+    }
+
+    #[inline(always)]
+    fn take(&mut self, step: Step) -> Result<(), Halt> {
         if step.rule.in_protocol().is_none() {
             return self.move_processor(step);
         }
+        self.stalled += 1;
         self.protocol.fire(&mut self.ports, step, &mut self.agenda)?;
         if self.ports.m_rp.is_empty() { Ok(()) } else { self.deliver_responses() }
     }
 
+    #[inline(always)]
     fn move_processor(&mut self, step: Step) -> Result<(), Halt> {
         let (cpu, design) = (&mut self.cpus[step.core.index()], &self.design);
         let slot = step.arg as usize;
@@ -202,6 +226,7 @@ impl<P: Protocol> Machine<P> {
             self.dequeued += 1;
         }
         self.ports.m_rp.clear();
+        self.stalled = 0;
         Ok(())
     }
 
@@ -209,7 +234,7 @@ impl<P: Protocol> Machine<P> {
     fn update_core(&mut self, core: CoreId) {
         let moves = self.cpus[core.index()].plan(&self.design);
         let moves = if P::LOGICAL_TIME { moves } else { moves.without(RuleId::RAISE_PTS) };
-        self.agenda.set(core.index(), Self::MOVES, moves);
+        self.agenda.set(core, Addr(0), Self::MOVES, moves);
     }
 
     /// Adds an instruction to the end of a thread, for a search over all programs.
@@ -222,7 +247,7 @@ impl<P: Protocol> Machine<P> {
     /// Theorem 3 fails: a request is pending, and only voluntary rules can fire.
     #[inline]
     pub fn is_deadlocked(&self) -> bool {
-        self.ports.has_pending() && (self.agenda.rules() & Self::OBLIGED).is_empty()
+        self.ports.has_pending() && (self.agenda.rules() & Self::SERVING).is_empty()
     }
 
     /// Whether every thread has ended and every store has drained.
@@ -273,6 +298,16 @@ impl<P: Protocol> Machine<P> {
     /// How many requests have left an mRq.
     pub fn dequeued(&self) -> u64 {
         self.dequeued
+    }
+
+    /// The physical time, which every step advances.
+    pub fn now(&self) -> u64 {
+        self.history.now
+    }
+
+    /// How many rules have fired since the last that dequeued a request.
+    pub fn stalled(&self) -> usize {
+        self.stalled
     }
 
     pub fn pts(&self, core: CoreId) -> Timestamp {

@@ -161,14 +161,13 @@ impl Cpu {
         design: &Design,
         history: &mut History,
     ) -> Result<(), Halt> {
-        let Reply { addr, request, response: Response { data, ts }, .. } = *reply;
-        let written = request.access.apply(data);
-        if let (Access::Rmw(_), Some(new)) = (request.access, written)
+        let Reply { addr, origin, atomic, written, response: Response { data, ts }, .. } = *reply;
+        if let (true, Some(new)) = (atomic, written)
             && self.reserved(addr) == Some(data)
         {
             self.reservation = Some((addr, new));
         }
-        let Origin::Window(pc) = request.origin else {
+        let Origin::Window(pc) = origin else {
             self.retire_buffered(addr, ts, history);
             return Ok(());
         };

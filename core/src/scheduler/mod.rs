@@ -41,12 +41,16 @@ impl Amounts {
         Self { longest_rise: 1 << bits }
     }
 
+    /// Makes a place a step.
     #[inline(always)]
-    fn apply<P: Protocol>(self, step: Step, machine: &Machine<P>, rng: &mut Rng) -> Step {
-        match Machine::<P>::rule(step.rule).param {
-            Param::Lease => step.with(rng.u64(..=machine.config().lease)),
-            Param::Ticks => step.with(rng.u64(1..=self.longest_rise)),
-            _ => step,
+    fn complete<P: Protocol>(self, place: Step, machine: &Machine<P>, rng: &mut Rng) -> Step {
+        if !Machine::<P>::WITH_PARAM.contains(place.rule) {
+            return place;
+        }
+        match Machine::<P>::rule(place.rule).param {
+            Param::Lease => place.with(rng.u64(..=machine.config().lease)),
+            Param::Ticks => place.with(rng.u64(1..=self.longest_rise)),
+            _ => machine.complete(place, rng.u16(..)),
         }
     }
 }

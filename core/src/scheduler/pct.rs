@@ -67,19 +67,19 @@ impl Scheduler for Pct {
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let voluntary = enabled & Machine::<P>::VOLUNTARY;
-        let obliged = enabled & RuleSet(!voluntary.0);
+        let obliged = enabled & Machine::<P>::OBLIGED;
         self.steps += 1;
         let volunteers = !voluntary.is_empty() && self.rng.u32(..self.voluntary_period) == 0;
-        let step = if volunteers || obliged.is_empty() {
-            machine.pick(voluntary.pick(self.rng.u16(..)), self.rng.u64(..))
+        let place = if volunteers || obliged.is_empty() {
+            machine.pick(voluntary.pick(self.rng.u16(..)), self.rng.u32(..))
         } else {
             let places = obliged.iter().flat_map(|rule| machine.places(rule));
             let place = places.max_by_key(|&place| self.priority(Self::thread::<P>(place)))?;
             if let Some(change) = self.change_points.iter().position(|&at| at == self.steps) {
                 self.demoted[change] = Some(Self::thread::<P>(place));
             }
-            machine.complete(place, self.rng.u16(..))
+            place
         };
-        Some(self.amounts.apply(step, machine, &mut self.rng))
+        Some(self.amounts.complete(place, machine, &mut self.rng))
     }
 }

@@ -24,7 +24,7 @@ impl Scheduler for Uniform {
     #[inline]
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         let entropy = self.rng.u64(..);
-        let step = machine.pick(live_rules(machine)?.pick((entropy >> 48) as u16), entropy);
-        Some(self.amounts.apply(step, machine, &mut self.rng))
+        let place = machine.pick(live_rules(machine)?.pick((entropy >> 48) as u16), entropy as u32);
+        Some(self.amounts.complete(place, machine, &mut self.rng))
     }
 }

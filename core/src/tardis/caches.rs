@@ -2,7 +2,7 @@
 
 use educe::Educe;
 
-use super::{Block, Get, L1Line, L2Line, MemRq, P2c, State};
+use super::{Block, Get, L1Line, L2Line, MemRq, P2c, Rules, State};
 use crate::{Addr, Config, CoreId, Data, Fifo, Requests, Timestamp, bits};
 
 /// The buffers between one L1 and the L2.
@@ -33,7 +33,7 @@ pub struct Caches {
     pub mem_rp: Fifo<Data>,
     pub mem: Vec<Data>,
     pub mts: Timestamp,
-    /// An index of the buffers, 64 cores to an entry: `words` entries for each address.
+    /// An index of the c2pRqs: for each 64 cores, an entry for each address.
     heads: Vec<Heads>,
     pub(super) words: usize,
     /// The cores whose p2c has room.
@@ -77,60 +77,62 @@ impl Caches {
     }
 
     /// Every L1's line for `addr`.
-    #[inline]
+    #[inline(always)]
     pub fn l1_lines(&self, addr: Addr) -> &[L1Line] {
         &self.l1[addr.index() * self.cores..][..self.cores]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn l1(&self, core: CoreId, addr: Addr) -> &L1Line {
         &self.l1[addr.index() * self.cores + core.index()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn l1_mut(&mut self, core: CoreId, addr: Addr) -> &mut L1Line {
         &mut self.l1[addr.index() * self.cores + core.index()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn links(&self) -> &[Link] {
         &self.links[..self.cores]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn link(&self, core: CoreId) -> &Link {
         &self.links[core.index()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn link_mut(&mut self, core: CoreId) -> &mut Link {
         &mut self.links[core.index()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_shared(&self) -> bool {
         self.config.requests == Requests::Shared
     }
 
     /// The request of `core` for `addr`, if it is at the head of its c2pRq.
-    #[inline]
+    #[inline(always)]
     pub fn ready_request(&self, core: CoreId, addr: Addr) -> Option<&Get> {
         let its_turn = !self.is_shared() || self.arrivals.head(addr) == Some(&core);
         self.link(core).c2p_rq.head(addr).filter(|_| its_turn)
     }
 
-    #[inline]
-    pub(super) fn heads(&self, addr: Addr) -> &[Heads] {
-        &self.heads[addr.index() * self.words..][..self.words]
+    /// The heads for `addr` among the 64 cores of `word`.
+    #[inline(always)]
+    pub(super) fn heads(&self, addr: Addr, word: usize) -> Heads {
+        self.heads[word * self.l2.len() + addr.index()]
     }
 
     /// Whether a request for `addr` is at the head of a c2pRq.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_wanted(&self, addr: Addr) -> bool {
-        self.heads(addr).iter().any(|heads| heads.get_s | heads.get_m != 0)
+        let wanted = |word| self.heads(addr, word).get_s | self.heads(addr, word).get_m != 0;
+        if self.words == 1 { wanted(0) } else { (0..self.words).any(wanted) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn enq_request(&mut self, core: CoreId, addr: Addr, get: Get) {
         self.link_mut(core).c2p_rq.enq(addr, get);
         if self.is_shared() {
@@ -139,7 +141,7 @@ impl Caches {
         self.index_request(core, addr);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn deq_request(&mut self, core: CoreId, addr: Addr) -> Get {
         let get = self.link_mut(core).c2p_rq.deq(addr);
         if self.is_shared() {
@@ -153,7 +155,7 @@ impl Caches {
     }
 
     /// The request that may have come to the head when that of `core` for `addr` was dequeued.
-    #[inline]
+    #[inline(always)]
     pub(super) fn uncovered_request(&self, core: CoreId, addr: Addr) -> Option<(CoreId, Addr)> {
         if self.is_shared() {
             let addr = self.arrivals.uncovered(addr)?;
@@ -163,25 +165,37 @@ impl Caches {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn index_request(&mut self, core: CoreId, addr: Addr) {
         let kind = self.ready_request(core, addr).map(|get| get.kind);
-        let heads = &mut self.heads[addr.index() * self.words + core.index() / 64];
+        let heads = &mut self.heads[core.index() / 64 * self.l2.len() + addr.index()];
         let bit = core.index() % 64;
         bits::assign(std::slice::from_mut(&mut heads.get_s), bit, kind == Some(State::S));
         bits::assign(std::slice::from_mut(&mut heads.get_m), bit, kind == Some(State::M));
     }
 
-    /// Changes the p2c of `core`, and keeps the index of it.
-    #[inline]
-    pub(super) fn with_p2c<T>(
+    #[inline(always)]
+    pub(super) fn enq_p2c(
         &mut self,
+        rules: &(impl Rules + ?Sized),
         core: CoreId,
-        change: impl FnOnce(&mut Fifo<P2c>) -> T,
-    ) -> T {
+        addr: Addr,
+        message: P2c,
+    ) {
         let p2c = &mut self.links[core.index()].p2c;
-        let result = change(p2c);
-        bits::assign(&mut self.p2c_room, core.index(), p2c.has_room());
-        result
+        rules.enq_p2c(p2c, addr, message);
+        if !p2c.has_room() {
+            bits::assign(&mut self.p2c_room, core.index(), false);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn deq_p2c(&mut self, core: CoreId, addr: Addr) -> P2c {
+        let p2c = &mut self.links[core.index()].p2c;
+        let message = p2c.deq(addr);
+        if p2c.was_full() {
+            bits::assign(&mut self.p2c_room, core.index(), true);
+        }
+        message
     }
 }

@@ -31,7 +31,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             }
             DOWNGRADE => {
                 let (line, hit) = self.line_and_hit(core, addr);
-                self.can_downgrade(core, line, downgrade_target(step), hit)
+                self.can_downgrade(core, line, downgrade_target(step.arg), hit)
             }
             WRITE_BACK_RESP => self.of_c2p_rp(core, addr).contains(rule),
             _ if OF_LINE.contains(rule) => self.of_line(core, addr).contains(rule),
@@ -111,7 +111,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     /// The cores, among the 64 of `word`, for which ShReq_S and for which ExReq_S can fire.
     #[inline(always)]
     pub(super) fn served(&self, addr: Addr, word: usize) -> [u64; 2] {
-        let (line, heads) = (&self.caches.l2[addr.index()], self.caches.heads(addr)[word]);
+        let (line, heads) = (&self.caches.l2[addr.index()], self.caches.heads(addr, word));
         let cores = |get_s: bool, get_m: bool| {
             (if get_s { heads.get_s } else { 0 } | if get_m { heads.get_m } else { 0 })
                 & self.caches.p2c_room[word]

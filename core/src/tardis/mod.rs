@@ -1,16 +1,5 @@
 //! The Tardis protocol of Yu, Vijayaraghavan and Devadas, and its variants.
 
-/// Evaluates `$body` with the seeded fault's rules, or else with the variant's own. Only a fault
-/// pays for dynamic dispatch.
-macro_rules! with_rules {
-    ($tardis:expr, |$rules:ident| $body:expr) => {
-        match ($tardis.fault, &$tardis.rules) {
-            (None, $rules) => $body,
-            (Some($rules), _) => $body,
-        }
-    };
-}
-
 mod caches;
 mod coverage;
 mod describe;
@@ -45,7 +34,29 @@ pub struct Tardis<R = Paper> {
 
 impl<R: Rules> Tardis<R> {
     fn allows(&self, ports: &Ports, step: Step) -> bool {
-        with_rules!(self, |rules| Guards { rules, caches: &self.caches, ports }.allow(step))
+        let caches = &self.caches;
+        match self.fault {
+            None => Guards { rules: &self.rules, caches, ports }.allow(step),
+            Some(rules) => Guards { rules, caches, ports }.allow(step),
+        }
+    }
+
+    /// Only a seeded fault pays for dynamic dispatch.
+    #[inline(never)]
+    fn fire_faulty(
+        &mut self,
+        ports: &mut Ports,
+        step: Step,
+        agenda: &mut Agenda,
+    ) -> Result<(), Overflow> {
+        self.act(ports, step)?;
+        let rules = self.fault.unwrap_or(&self.rules);
+        Guards { rules, caches: &self.caches, ports }.update_faulty(Some(step), agenda);
+        Ok(())
+    }
+
+    fn act(&mut self, ports: &mut Ports, step: Step) -> Result<(), Overflow> {
+        table::act(self.fault.unwrap_or(&self.rules), &mut self.caches, ports, step)
     }
 }
 
@@ -80,22 +91,22 @@ impl<R: Rules + Clone + Default> Protocol for Tardis<R> {
         self.fault = found.map(|(_, rules)| rules);
     }
 
+    #[inline(always)]
     fn fire(&mut self, ports: &mut Ports, step: Step, agenda: &mut Agenda) -> Result<(), Overflow> {
-        self.act_then(
-            ports,
-            step,
-            #[inline(always)]
-            |tardis, ports, rule| tardis.update(ports, Some(Step { rule, ..step }), agenda),
-        )
+        if self.fault.is_some() {
+            return self.fire_faulty(ports, step, agenda);
+        }
+        table::act(&self.rules, &mut self.caches, ports, step)?;
+        Guards { rules: &self.rules, caches: &self.caches, ports }.update(Some(step), agenda);
+        Ok(())
     }
 
     #[inline(always)]
     fn update(&self, ports: &Ports, last: Option<Step>, agenda: &mut Agenda) {
+        let caches = &self.caches;
         match self.fault {
-            None => Guards { rules: &self.rules, caches: &self.caches, ports }.update(last, agenda),
-            Some(rules) => {
-                Guards { rules, caches: &self.caches, ports }.update_faulty(last, agenda)
-            }
+            None => Guards { rules: &self.rules, caches, ports }.update(last, agenda),
+            Some(rules) => Guards { rules, caches, ports }.update_faulty(last, agenda),
         }
     }
 

@@ -41,6 +41,7 @@ pub trait Rules: Send + Sync + 'static {
         !line.busy && matches!(request.access, Access::Store(_)) && line.state == M
     }
 
+    #[inline]
     fn store_hit(&self, line: &mut L1Line, request: &Request) -> Result<Response, Overflow> {
         let old = line.block.data;
         let ts = request.pts.max(line.block.rts.plus(1)?);
@@ -110,6 +111,7 @@ pub trait Rules: Send + Sync + 'static {
     }
 
     /// The paper's `pts'` is the least that it allows, plus `lease`.
+    #[inline]
     fn sh_req_s(&self, line: &mut L2Line, get: &Get, lease: u64) -> Result<P2c, Overflow> {
         line.block.rts = line.block.rts.max(get.pts).plus(lease)?;
         Ok(P2c::Resp(S, line.block))
@@ -119,6 +121,7 @@ pub trait Rules: Send + Sync + 'static {
         kind == M && line.state == S
     }
 
+    #[inline]
     fn ex_req_s(&self, line: &mut L2Line, _get: &Get, id: CoreId) -> P2c {
         line.state = M;
         line.owner = Some(id);
@@ -191,10 +194,12 @@ pub trait Rules: Send + Sync + 'static {
 
     // The network.
 
+    #[inline(always)]
     fn enq_p2c(&self, p2c: &mut Fifo<P2c>, addr: Addr, message: P2c) {
         p2c.enq(addr, message);
     }
 
+    #[inline]
     fn enq_mem_rq(&self, mem_rq: &mut Fifo<MemRq>, addr: Addr, request: MemRq) {
         mem_rq.enq(addr, request);
     }

@@ -87,13 +87,14 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             let enabled = self.of_line(CoreId(0), addr);
             if !enabled.is_empty() {
                 CoreId::all(self.caches.cores)
-                    .for_each(|core| agenda.set_line(core, addr, OF_LINE, enabled));
+                    .for_each(|core| agenda.set(core, addr, OF_LINE, enabled));
             }
         }
     }
 
+    #[inline(never)]
     fn update_l1(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
-        agenda.set_line(
+        agenda.set(
             core,
             addr,
             OF_L1,
@@ -101,31 +102,44 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         );
     }
 
+    #[inline(always)]
     fn update_p2c(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
-        agenda.set_line(core, addr, OF_P2C, self.of_p2c(core, addr));
+        agenda.set(core, addr, OF_P2C, self.of_p2c(core, addr));
     }
 
-    #[inline]
+    #[inline(always)]
     fn update_c2p_rp(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
-        agenda.set_line(core, addr, OF_C2P_RP, self.of_c2p_rp(core, addr));
+        agenda.set(core, addr, OF_C2P_RP, self.of_c2p_rp(core, addr));
     }
 
+    #[inline(never)]
     fn update_l2(&self, addr: Addr, agenda: &mut Agenda) {
-        agenda.set(addr.index(), OF_L2, self.of_l2(addr));
-        for word in 0..self.caches.words {
-            let [shared, exclusive] = self.served(addr, word);
-            agenda.set_cores(SH_REQ_S, addr, word, shared);
-            agenda.set_cores(EX_REQ_S, addr, word, exclusive);
+        let enabled = self.of_l2(addr);
+        self.update_served(addr, 0, agenda);
+        agenda.set(CoreId(0), addr, OF_L2, enabled);
+        if self.caches.words > 1 {
+            self.update_served_beyond_64(addr, agenda);
         }
+    }
+
+    #[inline(always)]
+    fn update_served(&self, addr: Addr, word: usize, agenda: &mut Agenda) {
+        let [shared, exclusive] = self.served(addr, word);
+        agenda.set_cores(SH_REQ_S, addr, word, shared);
+        agenda.set_cores(EX_REQ_S, addr, word, exclusive);
+    }
+
+    #[cold]
+    fn update_served_beyond_64(&self, addr: Addr, agenda: &mut Agenda) {
+        (1..self.caches.words).for_each(|word| self.update_served(addr, word, agenda));
     }
 
     /// Only a buffer has changed, which matters to no request that waits for the line.
     fn update_l2_alone(&self, addr: Addr, agenda: &mut Agenda) {
-        agenda.set(addr.index(), OF_L2, self.of_l2(addr));
+        agenda.set(CoreId(0), addr, OF_L2, self.of_l2(addr));
     }
 
     /// The room in c2pRq has changed, which matters to the core's requests.
-    #[inline]
     fn update_misses(&self, core: CoreId, agenda: &mut Agenda) {
         self.ports
             .m_rq(core)
@@ -156,7 +170,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn after_c2p_rp_enq(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
         self.update_c2p_rp(core, addr, agenda);
         if !self.caches.link(core).c2p_rp.has_room() {
@@ -164,7 +178,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn after_p2c_enq(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
         let p2c = &self.caches.link(core).p2c;
         self.update_p2c(core, addr, agenda);
@@ -179,7 +193,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn after_p2c_deq(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
         let p2c = &self.caches.link(core).p2c;
         self.update_l1(core, addr, agenda);
@@ -191,6 +205,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         }
     }
 
+    #[inline(always)]
     fn after_memory_rule(&self, rule: RuleId, addr: Addr, agenda: &mut Agenda) {
         let Caches { mem_rq, mem_rp, .. } = self.caches;
         self.update_l2(addr, agenda);
@@ -203,10 +218,11 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             let others = self.caches.addrs().filter(|&other| other != addr);
             return others.for_each(|other| self.update_l2_alone(other, agenda));
         }
-        for other in mem_rq.messages().iter().map(|entry| entry.0).chain(mem_rp.uncovered(addr)) {
-            if other != addr {
-                self.update_l2_alone(other, agenda);
-            }
+        for &(other, _) in mem_rq.messages().iter().filter(|entry| entry.0 != addr) {
+            self.update_l2_alone(other, agenda);
+        }
+        if let Some(next) = mem_rp.uncovered(addr).filter(|&next| next != addr) {
+            self.update_l2_alone(next, agenda);
         }
     }
 }

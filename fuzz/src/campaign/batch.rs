@@ -24,7 +24,7 @@ impl<'a, P: Protocol> Hunter<'a, P> {
     pub(super) fn new(campaign: &'a Campaign) -> Result<Self, UnknownFault> {
         Ok(Self {
             campaign,
-            runner: Runner::new(&campaign.setup)?,
+            runner: Runner::new(&campaign.setup)?.covering(),
             generator: Generator::default(),
             processors: campaign.setup.processors::<P>(),
         })
@@ -71,12 +71,12 @@ impl<'a, P: Protocol> Hunter<'a, P> {
     }
 
     fn record(&self, summary: &mut Summary, run: u64, violation: &Violation) {
-        let property = Some(violation.property);
-        match summary.failures.iter_mut().find(|known| known.case.property == property) {
-            Some(known) => known.count += 1,
+        match summary.position(Some(violation.property)) {
+            Some(known) => summary.failures[known].count += 1,
             None => {
                 let case = self.runner.case(&self.generator.program, Some(violation));
-                summary.failures.push(Failure { run, count: 1, case });
+                summary.failures.push(Failure { run, count: 1, case: case.replayed::<P>() });
+                summary.found_as.insert(run, violation.property);
             }
         }
     }

@@ -195,7 +195,6 @@ fn settle<P: Protocol>(summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<(
         let Failure { run, case, .. } = &mut summary.failures[position];
         summary.unminimized.remove(run);
         if let Ok(Ok(Some(minimized))) = minimized {
-            summary.found_as.extend(case.property.map(|property| (*run, property)));
             *case = minimized;
         }
         watch(summary)?;

@@ -30,8 +30,8 @@ pub struct Summary {
     pub tally: Tally,
     /// The failures, by run, whose cases have yet to be minimized.
     pub(crate) unminimized: BTreeSet<u64>,
-    /// What a failure's run broke, if its case has been replaced. Minimizing checks after every
-    /// step, so it may find another property broken sooner.
+    /// What each failure's run broke. Its case is replayed, and so may name a property that broke
+    /// sooner. Replaying every failing run to count it would be too slow.
     pub(crate) found_as: BTreeMap<u64, Property>,
 }
 
@@ -41,7 +41,7 @@ impl Summary {
         self.found_as.get(&failure.run).copied().or(failure.case.property)
     }
 
-    fn position(&self, kind: Option<Property>) -> Option<usize> {
+    pub(super) fn position(&self, kind: Option<Property>) -> Option<usize> {
         self.failures.iter().position(|failure| self.kind(failure) == kind)
     }
 

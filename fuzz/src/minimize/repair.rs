@@ -1,7 +1,7 @@
 //! Follows a schedule that an edit has left with gaps.
 
 use tardis_core::scheduler::Scheduler;
-use tardis_core::{Machine, Protocol, RuleId, RuleSet, Step};
+use tardis_core::{Machine, Protocol, RuleId, Step};
 
 /// Where a step cannot fire, first fires the steps that it may be waiting for: those of its core
 /// and its address. After the last step, lets the run finish.
@@ -15,7 +15,7 @@ impl<'a> Repair<'a> {
 
 impl Scheduler for Repair<'_> {
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
-        let obliged = machine.enabled_rules() & RuleSet(!Machine::<P>::VOLUNTARY.0);
+        let obliged = machine.enabled_rules() & Machine::<P>::OBLIGED;
         let places = || obliged.iter().flat_map(|rule| machine.places(rule));
         while let Some((&wanted, rest)) = self.0.split_first() {
             if let Some(step) = machine.resolve(wanted) {

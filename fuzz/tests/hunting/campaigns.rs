@@ -84,10 +84,12 @@ fn every_fault_is_caught_and_shrunk_with_or_without_the_lemmas() {
             let found =
                 &failures.first().unwrap_or_else(|| panic!("{} escaped {checks}", fault.name)).case;
             let case = tardis_fuzz::shrink::<Tardis>(found).unwrap().unwrap();
-            let Ok(Err(Stop::Violated(violation))) = case.replay::<Tardis>() else {
-                panic!("{case:?}")
-            };
-            assert_eq!(Some(violation.property), case.property);
+            for case in [found, &case] {
+                let Ok(Err(Stop::Violated(violation))) = case.replay::<Tardis>() else {
+                    panic!("{case:?}")
+                };
+                assert_eq!(Some(violation.property), case.property);
+            }
             assert!(case.program.ops() <= 6, "{}", case.to_json::<Tardis>());
         }
     }

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use tardis_checker::{
     Case, Conclusion, FinalState, Limit, Programs, Property, Runner, Search, Setup, Stop,
 };
-use tardis_core::scheduler::{Pct, Scheduler, Weighted};
+use tardis_core::scheduler::{Scheduler, Weighted};
 use tardis_core::{Config, Machine, Model, Processor, Protocol, Space, UnknownFault};
 
 use crate::error::Result;
@@ -119,18 +119,11 @@ impl<P: Protocol> Trial<'_, P> {
         let (seed, patience) = (rng.u64(..), 200 + 4 * self.length);
         let config = self.draw(rng);
         self.report.runs += 1;
-        // Outcomes come from the order of the operations. Evictions only lengthen the way there,
-        // so most runs have few, and PCT, which takes twice the steps, gets few of the runs.
-        match rng.u8(..32) {
-            0 => {
-                self.run(&config, Fair { first: Pct::new(seed, self.length), patience, rng }, false)
-            }
-            share => {
-                let weighted = Weighted::new::<P>(seed);
-                let first = if share < 4 { weighted } else { weighted.sparing() };
-                self.run(&config, Fair { first, patience, rng }, false);
-            }
-        }
+        // Outcomes come from the order of the operations, which brisk runs vary the most. The
+        // others have the evictions and the races between messages.
+        let weighted = Weighted::new::<P>(seed);
+        let first = if rng.u8(..8) == 0 { weighted } else { weighted.brisk::<P>() };
+        self.run(&config, Fair { first, patience, rng }, false);
     }
 
     fn steer_to(&mut self, state: &State, rng: &mut Rng) {

@@ -7,19 +7,20 @@ use tardis_core::{Addr, CoreId, Machine, Param, Protocol, RuleId, RuleSet, Step,
 use crate::Move;
 
 /// A random step of one of `rules`, if there are any. A rise of `pts` outlasts any one lease.
+#[inline(always)]
 fn any_step<P: Protocol>(machine: &Machine<P>, rules: RuleSet, rng: &mut Rng) -> Option<Step> {
-    let step = machine.pick((!rules.is_empty()).then(|| rules.pick(rng.u16(..)))?, rng.u64(..));
+    let place = machine.pick((!rules.is_empty()).then(|| rules.pick(rng.u16(..)))?, rng.u32(..));
     let lease = machine.config().lease;
-    Some(match Machine::<P>::rule(step.rule).param {
-        Param::Lease => step.with(rng.u64(..=lease)),
-        Param::Ticks => step.with(lease.saturating_add(1)),
-        _ => step,
+    Some(match Machine::<P>::rule(place.rule).param {
+        Param::Lease => place.with(rng.u64(..=lease)),
+        Param::Ticks => place.with(lease.saturating_add(1)),
+        _ => machine.complete(place, rng.u16(..)),
     })
 }
 
 /// Those of `rules` that serve a request or a program, or all of them if none does.
 fn obliged<P: Protocol>(rules: RuleSet) -> RuleSet {
-    let obliged = rules & RuleSet(!Machine::<P>::VOLUNTARY.0);
+    let obliged = rules & Machine::<P>::OBLIGED;
     if obliged.is_empty() { rules } else { obliged }
 }
 
