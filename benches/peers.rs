@@ -1,4 +1,5 @@
 //! Measures tardis beside Rumur, herd7 and Axe, and prints the table of docs/benchmarks.md.
+//! ROUNDS sets how often each command runs.
 
 mod support;
 
@@ -21,7 +22,9 @@ fn main() {
     let work = tempfile::tempdir().unwrap();
     println!("| Job | tardis | Beside | Ratio | Target | Met |\n|---|---|---|---|---|---|");
     // A child's peak memory starts from its parent's, so this goes while that is small.
+    bytes_a_state();
     beside_rumur(work.path());
+    on_256_cores();
     let suite = x86_suite(work.path());
     if let Some(suite) = &suite {
         beside_herd(suite);
@@ -30,15 +33,24 @@ fn main() {
     on_two_jobs(suite.as_deref());
 }
 
-/// The fastest of up to five runs, in about ten seconds. Each must succeed.
-fn best(command: impl Fn() -> Command) -> Measured {
-    let mut runs: Vec<Measured> = Vec::new();
-    while runs.len() < 5 && runs.iter().map(|run| run.seconds).sum::<f64>() < 10.0 {
+/// The fastest run of each command. They take turns, so that a slow spell of the machine falls on
+/// all alike. Each must succeed.
+fn race<const N: usize>(rounds: usize, commands: [&dyn Fn() -> Command; N]) -> [Measured; N] {
+    let rounds = env::var("ROUNDS").map_or(rounds, |rounds| rounds.parse().unwrap());
+    let run = |command: &dyn Fn() -> Command| {
         let run = measure(command());
         assert!(run.success, "{:?} failed: {}", command(), run.output);
-        runs.push(run);
+        run
+    };
+    let mut fastest = commands.map(run);
+    for _ in 1..rounds {
+        for (fastest, again) in fastest.iter_mut().zip(commands.map(run)) {
+            if again.seconds < fastest.seconds {
+                *fastest = again;
+            }
+        }
     }
-    runs.into_iter().min_by(|left, right| left.seconds.total_cmp(&right.seconds)).unwrap()
+    fastest
 }
 
 enum Target {
@@ -83,58 +95,67 @@ fn peer(name: &str, variable: Option<&str>) -> Option<PathBuf> {
     found
 }
 
-fn firings_a_second(flags: &str) -> f64 {
-    let run = best(|| tardis(&format!("{FUZZ} --jobs 1 {flags}")));
+fn verify(flags: &str) -> Command {
+    tardis(&format!("{VERIFY} {flags}"))
+}
+
+fn fuzz(flags: &str) -> Command {
+    tardis(&format!("{FUZZ} {flags}"))
+}
+
+fn firings_a_second(run: &Measured) -> f64 {
     run.json()["firings"].as_f64().unwrap() / run.seconds
 }
 
+fn millions(rate: f64) -> String {
+    format!("{:.2} million firings/s", rate / 1e6)
+}
+
+fn bytes_a_state() {
+    let trivial = || tardis("verify --jobs 1 --cores 1 --ops 1");
+    let [whole, trivial] = race(1, [&|| verify("--jobs 1 --no-reduction"), &trivial]);
+    let bytes = (whole.peak_bytes - trivial.peak_bytes) / whole.json()["states"].as_f64().unwrap();
+    let [ours, beside] = [whole, trivial].map(|run| format!("{:.1} MB", run.peak_bytes / 1e6));
+    let job = "`verify --no-reduction`: bytes a state";
+    row(job, &ours, &format!("A trivial search: {beside}"), bytes, Target::AtMost(48.0));
+}
+
 fn beside_rumur(work: &Path) {
-    let millions = |rate: f64| format!("{:.2} million firings/s", rate / 1e6);
-    let whole = best(|| tardis(&format!("{VERIFY} --jobs 1 --no-reduction")));
-    let states = whole.json()["states"].as_f64().unwrap();
-    let idle = best(|| tardis("verify --jobs 1 --cores 1 --ops 1")).peak_bytes;
-    let [ours, beside] = [whole.peak_bytes, idle].map(|bytes| format!("{:.1} MB", bytes / 1e6));
-    let (job, beside) =
-        ("`verify --no-reduction`: bytes a state", format!("A trivial search: {beside}"));
-    row(job, &ours, &beside, (whole.peak_bytes - idle) / states, Target::AtMost(48.0));
-    let order = firings_a_second("--cores 4 --runs 40000 --checks order");
-    if peer("rumur", None).is_some() {
-        let checker = work.join("rumur-checker");
-        assert!(
-            Command::new("model/rumur.sh").arg(&checker).arg("ADDRS=2").status().unwrap().success()
-        );
-        let rumur = best(|| Command::new(&checker));
-        let counts = rumur.output.lines().rfind(|line| line.contains(" rules fired in ")).unwrap();
-        let mut counts = counts.split_whitespace().filter_map(|word| word.parse::<f64>().ok());
-        assert_eq!(counts.next(), Some(states), "Rumur and tardis searched different models");
-        let baseline = counts.next().unwrap() / rumur.seconds;
-        faster(
-            "`verify`",
-            &best(|| tardis(&format!("{VERIFY} --jobs 1"))),
-            ("Rumur", &rumur),
-            10.0,
-        );
-        let (time, ratio) = (whole.seconds, rumur.seconds / whole.seconds);
-        println!("| `verify --no-reduction` | {time:.3} s | The same run | {ratio:.2} | None | |");
-        let (all, beside) =
-            (firings_a_second("--cores 4 --runs 20000"), format!("Rumur: {}", millions(baseline)));
-        row(
-            "`fuzz --checks order`",
-            &millions(order),
-            &beside,
-            order / baseline,
-            Target::AtLeast(50.0),
-        );
-        row("`fuzz`, all checks", &millions(all), &beside, all / baseline, Target::AtLeast(15.0));
-    }
-    let many = firings_a_second("--cores 256 --runs 500 --checks order");
-    row(
-        "`fuzz --checks order`, 256 cores: cost of a firing",
-        &millions(many),
-        "4 cores",
-        order / many,
-        Target::AtMost(3.0),
+    let Some(_) = peer("rumur", None) else { return };
+    let checker = work.join("rumur-checker");
+    let built = Command::new("model/rumur.sh").arg(&checker).arg("ADDRS=2").status();
+    assert!(built.unwrap().success());
+    let [rumur, reduced, whole, order, all] = race(
+        5,
+        [
+            &|| Command::new(&checker),
+            &|| verify("--jobs 1"),
+            &|| verify("--jobs 1 --no-reduction"),
+            &|| fuzz("--jobs 1 --cores 4 --runs 40000 --checks order"),
+            &|| fuzz("--jobs 1 --cores 4 --runs 20000"),
+        ],
     );
+    let counts = rumur.output.lines().rfind(|line| line.contains(" rules fired in ")).unwrap();
+    let mut counts = counts.split_whitespace().filter_map(|word| word.parse::<f64>().ok());
+    assert_eq!(counts.next(), whole.json()["states"].as_f64(), "they searched different models");
+    let baseline = counts.next().unwrap() / rumur.seconds;
+    faster("`verify`", &reduced, ("Rumur", &rumur), 10.0);
+    let (time, ratio) = (whole.seconds, rumur.seconds / whole.seconds);
+    println!("| `verify --no-reduction` | {time:.3} s | The same run | {ratio:.2} | None | |");
+    for (job, run, times) in
+        [("`fuzz --checks order`", order, 50.0), ("`fuzz`, all checks", all, 15.0)]
+    {
+        let (rate, beside) = (firings_a_second(&run), format!("Rumur: {}", millions(baseline)));
+        row(job, &millions(rate), &beside, rate / baseline, Target::AtLeast(times));
+    }
+}
+
+fn on_256_cores() {
+    let few = || fuzz("--jobs 1 --checks order --cores 4 --runs 20000");
+    let many = || fuzz("--jobs 1 --checks order --cores 256 --runs 250");
+    let [few, many] = race(3, [&few, &many]).each_ref().map(firings_a_second);
+    let job = "`fuzz --checks order`, 256 cores: cost of a firing";
+    row(job, &millions(many), "4 cores", few / many, Target::AtMost(3.0));
 }
 
 /// An index of the x86 suite, unpacked.
@@ -157,40 +178,34 @@ fn x86_suite(work: &Path) -> Option<PathBuf> {
     Some(work.join("@x86"))
 }
 
-fn litmus(suite: &Path, flags: &str) -> Measured {
-    best(|| {
-        let mut command = tardis(&format!("litmus --json {flags}"));
-        command.arg(suite);
-        command
-    })
+fn litmus(suite: &Path, flags: &str) -> Command {
+    let mut command = tardis(&format!("litmus --json {flags}"));
+    command.arg(suite);
+    command
+}
+
+fn command(program: &Path, words: &str, file: &Path) -> Command {
+    let mut command = Command::new(program);
+    command.args(words.split(' ')).arg(file);
+    command
 }
 
 fn beside_herd(suite: &Path) {
     let Some(herd) = peer("herd7", Some("HERD7")) else { return };
-    let herd = best(|| {
-        let mut command = Command::new(&herd);
-        command.args(["-model", "sc.cat"]).arg(suite);
-        command
-    });
-    let model_only = litmus(suite, "--jobs 1 --model-only");
-    // herd7 skips a test whose name it has seen.
-    let (answered, tests) = (
-        herd.output
-            .matches(
-                "
-Observation ",
-            )
-            .count(),
-        model_only.output.lines().count(),
+    let [herd, model_only, checked] = race(
+        3,
+        [
+            &|| command(&herd, "-model sc.cat", suite),
+            &|| litmus(suite, "--jobs 1 --model-only"),
+            &|| litmus(suite, "--jobs 1 --runs 1000"),
+        ],
     );
+    // herd7 skips a test whose name it has seen.
+    let answered = herd.output.matches("\nObservation ").count();
+    let tests = model_only.output.lines().count();
     assert!(answered * 20 > tests * 19, "herd7 answered only {answered} of {tests} tests");
     faster("`litmus --model-only`, x86 suite", &model_only, ("herd7", &herd), 50.0);
-    faster(
-        "`litmus`, 1,000 checked runs a test",
-        &litmus(suite, "--jobs 1 --runs 1000"),
-        ("herd7", &herd),
-        2.0,
-    );
+    faster("`litmus`, 1,000 checked runs a test", &checked, ("herd7", &herd), 2.0);
 }
 
 /// Writes a run of Tardis, with 32,768 loads and stores on 32 cores and 32 addresses, in each format.
@@ -220,18 +235,15 @@ fn beside_axe(work: &Path) {
     let Some(axe) = peer("axe", Some("AXE")) else { return };
     let (plain, timestamped) = (work.join("run.axe"), work.join("run.jsonl"));
     write_traces([&plain, &timestamped]);
-    let judge = |program: &Path, words: &[&str], trace: &Path| {
-        let run = best(|| {
-            let mut command = Command::new(program);
-            command.args(words).arg(trace);
-            command
-        });
-        assert_eq!(run.output, "OK\n");
-        run
-    };
-    let axe = judge(&axe, &["check", "SC"], &plain);
-    let [plain, timestamped] = [plain, timestamped]
-        .map(|trace| judge(env!("CARGO_BIN_EXE_tardis").as_ref(), &["check"], &trace));
+    let ours = Path::new(env!("CARGO_BIN_EXE_tardis"));
+    let runs = race(
+        3,
+        [&|| command(&axe, "check SC", &plain), &|| command(ours, "check", &plain), &|| {
+            command(ours, "check", &timestamped)
+        }],
+    );
+    assert!(runs.iter().all(|run| run.output == "OK\n"));
+    let [axe, plain, timestamped] = runs;
     faster("`check`, Axe's format", &plain, ("Axe", &axe), 5.0);
     let [ours, theirs] = [&plain, &axe].map(|run| format!("{:.0} MB", run.peak_bytes / 1e6));
     row(
@@ -245,17 +257,13 @@ fn beside_axe(work: &Path) {
 }
 
 fn on_two_jobs(suite: Option<&Path>) {
-    let compare = |job: &str, times, run: &dyn Fn(&str) -> Measured| {
-        faster(
-            &format!("`{job}`, two jobs"),
-            &run("--jobs 2"),
-            ("One job", &run("--jobs 1")),
-            times,
-        );
+    let compare = |job: &str, times, command: &dyn Fn(&str) -> Command| {
+        let [one, two] = race(10, [&|| command("--jobs 1"), &|| command("--jobs 2")]);
+        faster(&format!("`{job}`, two jobs"), &two, ("One job", &one), times);
     };
-    compare("fuzz", 1.8, &|jobs| best(|| tardis(&format!("{FUZZ} --cores 4 --runs 20000 {jobs}"))));
+    compare("fuzz", 1.8, &|jobs| fuzz(&format!("--cores 4 --runs 20000 {jobs}")));
     if let Some(suite) = suite {
         compare("litmus", 1.8, &|jobs| litmus(suite, &format!("--runs 200 {jobs}")));
     }
-    compare("verify", 1.6, &|jobs| best(|| tardis(&format!("{VERIFY} --no-reduction {jobs}"))));
+    compare("verify", 1.6, &|jobs| verify(&format!("--no-reduction {jobs}")));
 }

@@ -10,7 +10,7 @@ use std::process::Command;
 use support::{measure, tardis};
 
 /// How many runs one hunt may take. One that finds nothing counts with what it spent.
-const RUNS: u32 = 10_000;
+const RUNS: u32 = 200_000;
 
 #[derive(Clone, Copy)]
 struct Hunt {
@@ -32,7 +32,8 @@ fn with_scheduler(scheduler: &str, fault: &str, checks: &str, seed: u32, work: &
 
 fn with_libfuzzer(target: &Path, fault: &str, checks: &str, seed: u32, work: &Path) -> Hunt {
     let mut command = Command::new(target);
-    command.args([format!("-seed={seed}"), format!("-runs={RUNS}"), "-print_final_stats=1".into()]);
+    command.args([format!("-seed={seed}"), format!("-runs={RUNS}")]);
+    command.args(["-len_control=0", "-max_len=484", "-print_final_stats=1"]);
     command
         .env("TARDIS_FAULT", fault)
         .env("TARDIS_CHECKS", checks)
@@ -90,6 +91,11 @@ fn main() {
             print_table(checks, &hunters, &faults, &results.join().unwrap());
         }
     });
+    if let Some(target) = &libfuzzer {
+        let Hunt { runs, seconds, found } = with_libfuzzer(target, "", "all", 1, work.path());
+        assert!(!found, "cargo fuzz found a failure with no fault seeded");
+        println!("\nWith no fault, cargo fuzz does {:.0} runs a second.", runs / seconds);
+    }
 }
 
 fn print_table(checks: &str, hunters: &[&str], faults: &[&str], results: &[Vec<Hunt>]) {
