@@ -27,8 +27,8 @@ impl Recurrence {
     /// Whether requests have waited longer than they do in a healthy run.
     #[inline]
     pub(crate) fn is_suspicious<P: Protocol>(machine: &Machine<P>) -> bool {
-        let (stalled, pending) = (machine.stalled(), machine.ports().pending());
-        stalled >= HEALTHY_STALL + HEALTHY_STALL_EACH * pending && pending > 0
+        let Some(excess) = machine.stalled().checked_sub(HEALTHY_STALL) else { return false };
+        (1..=excess / HEALTHY_STALL_EACH).contains(&machine.ports().pending())
     }
 
     /// Looks at the state that the last step of `schedule` led to. If `eager`, every state is

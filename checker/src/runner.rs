@@ -87,6 +87,7 @@ impl<P: Protocol> Runner<P> {
     }
 
     /// `CLOSELY` stops at the very step that breaks a property, where a campaign looks later.
+    #[inline(never)]
     fn drive<const CLOSELY: bool>(
         &mut self,
         config: &Config,

@@ -22,6 +22,8 @@ pub(crate) struct History {
     versions: Vec<Vec<Version>>,
     /// The physical time: the number of steps taken.
     pub(crate) now: u64,
+    /// When the latest store happened.
+    pub(crate) stored_at: u64,
 }
 
 /// Later than any step, so that stores still in their buffers come last, in program order.
@@ -29,7 +31,7 @@ const BUFFERED_PT: u64 = 1 << 62;
 
 impl History {
     pub(crate) fn reset(&mut self, cores: usize, memory: &[Data]) {
-        self.now = 0;
+        (self.now, self.stored_at) = (0, 0);
         self.trace.cores = cores;
         self.trace.ops.clear();
         self.trace.initial.clear();
@@ -46,7 +48,7 @@ impl History {
     }
 
     /// Records an operation that happens now.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(
         &mut self,
         (core, kind, addr): (CoreId, OpKind, Addr),
@@ -84,6 +86,7 @@ impl History {
 
     #[inline]
     fn insert(&mut self, addr: Addr, new: Version) {
+        self.stored_at = self.now;
         let versions = &mut self.versions[addr.index()];
         let later = versions.iter().rev().take_while(|version| version.ts > new.ts).count();
         versions.insert(versions.len() - later, new);

@@ -21,9 +21,9 @@ pub(super) struct Census {
 
 impl Census {
     /// Only a store can outdate a block that the step did not touch, so unless the step
-    /// `dequeued` a request, those of other L1s are as current as they were.
+    /// `stored`, those of other L1s are as current as they were.
     #[inline(always)]
-    pub(super) fn take(at: &At<'_>, dequeued: bool) -> Self {
+    pub(super) fn take(at: &At<'_>, stored: bool) -> Self {
         let mut census = Self {
             clean: 0,
             clean_id: None,
@@ -38,7 +38,7 @@ impl Census {
         let l1s = at.caches.l1_lines(at.addr).iter().zip(at.caches.links());
         for (index, (line, link)) in l1s.enumerate() {
             let id = Some(CoreId(index as u16));
-            let changed = || dequeued || index == at.core.index();
+            let changed = || stored || index == at.core.index();
             if line.state != I {
                 census.count(id, &line.block, line.state == M);
                 if changed() {

@@ -100,7 +100,7 @@ pub(super) struct Climb {
 impl Climb {
     #[inline(never)]
     pub(super) fn start(&mut self, caches: &Caches, ports: &Ports, addr: Addr, reading: Reading) {
-        self.reading = reading;
+        (self.reading, self.up) = (reading, None);
         self.requests.clear();
         for core in CoreId::all(caches.cores) {
             if let Some(request) = ports.request(core, addr) {
@@ -109,7 +109,8 @@ impl Climb {
         }
     }
 
-    /// Follows the requests through `step`, and returns the lemmas that it broke.
+    /// Follows the requests through `step`, and returns the lemmas that it broke. For Lemma 8's
+    /// first two claims, none may move up, and one must move down or be dequeued.
     #[inline(always)]
     pub(super) fn finish(
         &mut self,
@@ -118,34 +119,39 @@ impl Climb {
         step: Step,
         dequeued: bool,
     ) -> Checks {
-        let (mut broken, mut down) = (Checks::NONE, false);
-        self.up = None;
+        let (mut broken, mut progressed) = (Checks::NONE, dequeued);
         for (core, known) in &mut self.requests {
             let Some(request) = ports.request(*core, step.addr) else { continue };
             let after = entries(caches, *core, step.addr, request, self.reading);
             let before = std::mem::replace(known, after);
-            let same_request = before != 0 && !(dequeued && *core == step.core);
-            down |= same_request & (after > before);
-            if same_request && after != 0 && after < before {
-                cold_path();
-                self.up = Some((*core, before, after));
-            }
             if !(lemma_15(after) && lemma_16(after)) {
                 cold_path();
                 broken = broken
                     .with(Property::Lemma(15), !lemma_15(after))
                     .with(Property::Lemma(16), !lemma_16(after));
             }
+            if before == 0 || dequeued && *core == step.core {
+                continue;
+            } else if after > before {
+                progressed = true;
+            } else if after < before && after != 0 {
+                cold_path();
+                self.up = Some((*core, before, after));
+                broken = broken.with(Property::Lemma(8), true);
+            }
         }
-        broken.with(Property::Lemma(8), !self.lemma_8(step.rule, down || dequeued))
+        if !progressed && !self.is_excused(step.rule) {
+            cold_path();
+            broken = broken.with(Property::Lemma(8), true);
+        }
+        broken
     }
 
-    /// Its first two claims. `progressed` says whether a request moved down or was dequeued.
+    /// Whether Lemma 8 lets `rule` leave every request where it was.
     #[inline(always)]
-    fn lemma_8(&self, rule: RuleId, progressed: bool) -> bool {
+    fn is_excused(&self, rule: RuleId) -> bool {
         let of_memory = matches!(rule, L2_DOWNGRADE | L2_EVICT | MEMORY);
-        self.up.is_none()
-            && (progressed || needs_fuel(rule) || of_memory && self.reading == Reading::Corrected)
+        needs_fuel(rule) || of_memory && self.reading == Reading::Corrected
     }
 
     /// How Lemma 8 failed.

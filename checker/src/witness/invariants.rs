@@ -89,6 +89,9 @@ pub(super) struct Forwarded {
 impl Forwarded {
     fn find(&mut self, trace: &Trace) {
         refill(&mut self.loads, trace.ops.len(), false);
+        if trace.ops.is_sorted_by_key(|op| op.pt) {
+            return;
+        }
         refill(&mut self.cores, trace.cores, (NONE, 0));
         self.earlier.resize(trace.ops.len(), (NONE, 0));
         for (index, op) in trace.ops.iter().enumerate() {

@@ -1,8 +1,8 @@
 //! Every monitor fires on a protocol that breaks it, with the others off.
 
 use tardis_checker::{Checks, Conclusion, Programs, Property, Search, Setup, Stop};
-use tardis_core::tardis::{Block, L1Line, Paper, Rules, State};
-use tardis_core::{Config, Fault, Machine, Request, Requests, Tardis};
+use tardis_core::tardis::{Block, Get, L1Line, Paper, Rules, State};
+use tardis_core::{Config, Fault, Machine, Request, Requests, Response, Tardis, Timestamp};
 
 struct IgnoresResponse;
 
@@ -26,6 +26,37 @@ impl Rules for NeverGoesDown {
     }
 }
 
+struct MissClaimsLine;
+
+impl Rules for MissClaimsLine {
+    fn l1_miss(&self, line: &mut L1Line, request: &Request) -> Get {
+        line.state = State::M;
+        Paper.l1_miss(line, request)
+    }
+}
+
+struct LoadExtendsLease;
+
+impl Rules for LoadExtendsLease {
+    fn load_hit(&self, line: &mut L1Line, request: &Request) -> Response {
+        line.block.rts.0 += 1;
+        Paper.load_hit(line, request)
+    }
+}
+
+/// The line is as it was, but the processor has its store answered.
+struct StoreHitsAsLoad;
+
+impl Rules for StoreHitsAsLoad {
+    fn load_hit_guard(&self, line: &L1Line, request: &Request) -> bool {
+        Paper.load_hit_guard(line, request) || Paper.store_hit_guard(line, request)
+    }
+
+    fn load_hit(&self, line: &mut L1Line, _: &Request) -> Response {
+        Response { data: line.block.data, ts: Timestamp(line.block.rts.0 + 1) }
+    }
+}
+
 struct Panics;
 
 impl Rules for Panics {
@@ -40,7 +71,10 @@ struct MoreFaults;
 
 impl Rules for MoreFaults {
     fn faults(&self) -> Vec<(Fault, &'static dyn Rules)> {
-        let more: [(_, &dyn Rules); 4] = [
+        let more: [(_, &dyn Rules); 7] = [
+            ("miss-claims-line", &MissClaimsLine),
+            ("load-extends-lease", &LoadExtendsLease),
+            ("store-hits-as-load", &StoreHitsAsLoad),
             ("ignores-response", &IgnoresResponse),
             ("misses-twice", &MissesTwice),
             ("never-goes-down", &NeverGoesDown),
@@ -103,5 +137,21 @@ fn each_monitor_fires() {
             panic!("{case:?}")
         };
         assert_eq!((case.property, replayed.property), (Some(property), property), "{fault}");
+    }
+}
+
+#[test]
+fn a_rule_that_should_change_no_block_is_blamed_if_it_does() {
+    for (fault, lemma, rule) in [
+        ("miss-claims-line", 1, "L1Miss"),
+        ("load-extends-lease", 2, "LoadHit"),
+        ("store-hits-as-load", 2, "LoadHit"),
+    ] {
+        let mut setup = Setup::default();
+        (setup.fault, setup.checks) = (Some(fault.into()), Checks::only(Property::Lemma(lemma)));
+        let programs = Programs::All { cores: 1, addrs: 1, ops: 1, atomics: false };
+        let found = Search::new(setup, Config::default(), programs).run::<Subject>().unwrap();
+        let Conclusion::Violated(case) = found.conclusion else { panic!("{fault} escaped") };
+        assert!(case.summary.unwrap().starts_with(rule), "{fault}");
     }
 }

@@ -305,6 +305,11 @@ impl<P: Protocol> Machine<P> {
         self.history.now
     }
 
+    /// Whether the last thing to happen was a store.
+    pub fn has_stored(&self) -> bool {
+        self.history.stored_at == self.history.now
+    }
+
     /// How many rules have fired since the last that dequeued a request.
     pub fn stalled(&self) -> usize {
         self.stalled

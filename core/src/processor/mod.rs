@@ -154,7 +154,7 @@ impl Cpu {
     }
 
     /// Takes a response into mRp. All but an out-of-order load have happened by now.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn receive(
         &mut self,
         reply: &Reply,

@@ -127,7 +127,7 @@ impl Caches {
 
     /// Whether a request for `addr` is at the head of a c2pRq.
     #[inline(always)]
-    pub(super) fn is_wanted(&self, addr: Addr) -> bool {
+    pub fn is_wanted(&self, addr: Addr) -> bool {
         let wanted = |word| self.heads(addr, word).get_s | self.heads(addr, word).get_m != 0;
         if self.words == 1 { wanted(0) } else { (0..self.words).any(wanted) }
     }
@@ -147,7 +147,7 @@ impl Caches {
         if self.is_shared() {
             self.arrivals.deq(addr);
         }
-        self.index_request(core, addr);
+        self.set_head(core, addr, None);
         if let Some((core, addr)) = self.uncovered_request(core, addr) {
             self.index_request(core, addr);
         }
@@ -167,7 +167,11 @@ impl Caches {
 
     #[inline(always)]
     fn index_request(&mut self, core: CoreId, addr: Addr) {
-        let kind = self.ready_request(core, addr).map(|get| get.kind);
+        self.set_head(core, addr, self.ready_request(core, addr).map(|get| get.kind));
+    }
+
+    #[inline(always)]
+    fn set_head(&mut self, core: CoreId, addr: Addr, kind: Option<State>) {
         let heads = &mut self.heads[core.index() / 64 * self.l2.len() + addr.index()];
         let bit = core.index() % 64;
         bits::assign(std::slice::from_mut(&mut heads.get_s), bit, kind == Some(State::S));
@@ -190,12 +194,11 @@ impl Caches {
     }
 
     #[inline(always)]
-    pub(super) fn deq_p2c(&mut self, core: CoreId, addr: Addr) -> P2c {
+    pub(super) fn deq_p2c(&mut self, core: CoreId, addr: Addr) {
         let p2c = &mut self.links[core.index()].p2c;
-        let message = p2c.deq(addr);
+        p2c.deq(addr);
         if p2c.was_full() {
             bits::assign(&mut self.p2c_room, core.index(), true);
         }
-        message
     }
 }

@@ -2,7 +2,7 @@
 
 use super::State::{I, M, S};
 use super::table::*;
-use super::{Block, Caches, L1Line, MemRq, P2c, Rules, State};
+use super::{Block, Caches, L1Line, L2Line, MemRq, P2c, Rules, State};
 use crate::{Addr, CoreId, Ports, Request, RuleSet, Step};
 
 /// The rules that look at an L1 line and its mRq.
@@ -10,6 +10,8 @@ pub(super) const OF_LINE: RuleSet =
     RuleSet::of(&[LOAD_HIT, STORE_HIT, RMW_HIT, L1_MISS, DOWNGRADE]);
 /// The rules that dequeue from p2c.
 pub(super) const OF_P2C: RuleSet = RuleSet::of(&[L2_RESP, WRITE_BACK_REQ]);
+/// The rules that send to the owner of an L2 line.
+pub(super) const OF_OWNER: RuleSet = RuleSet::of(&[REQ_M, L2_DOWNGRADE]);
 /// The rules on an L2 line that are for no core in particular.
 pub(super) const OF_L2: RuleSet =
     RuleSet::of(&[REQ_M, L2_MISS, MEM_RESP, L2_DOWNGRADE, L2_EVICT, MEMORY]);
@@ -123,12 +125,21 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     }
 
     #[inline(always)]
+    pub(super) fn of_owner(&self, line: &L2Line, wanted: bool) -> RuleSet {
+        let (rules, caches) = (self.rules, self.caches);
+        if !line.owner.is_some_and(|owner| caches.link(owner).p2c.has_room()) {
+            return RuleSet::default();
+        }
+        RuleSet::default()
+            .with(REQ_M, rules.req_m_guard(line, wanted))
+            .with(L2_DOWNGRADE, caches.config.memory && rules.l2_downgrade_guard(line))
+    }
+
+    #[inline(always)]
     pub(super) fn of_l2(&self, addr: Addr) -> RuleSet {
         let (rules, caches) = (self.rules, self.caches);
         let (line, wanted) = (&caches.l2[addr.index()], caches.is_wanted(addr));
-        let reaches_owner = line.owner.is_some_and(|owner| caches.link(owner).p2c.has_room());
-        let enabled =
-            RuleSet::default().with(REQ_M, rules.req_m_guard(line, wanted) & reaches_owner);
+        let enabled = self.of_owner(line, wanted);
         if !caches.config.memory {
             return enabled;
         }
@@ -139,7 +150,6 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         enabled
             .with(L2_MISS, rules.l2_miss_guard(line, wanted) & caches.mem_rq.has_room())
             .with(MEM_RESP, caches.mem_rp.head(addr).is_some())
-            .with(L2_DOWNGRADE, rules.l2_downgrade_guard(line) & reaches_owner)
             .with(L2_EVICT, rules.l2_evict_guard(line, wanted) & caches.mem_rq.has_room())
             .with(MEMORY, caches.mem_rq.head(addr).is_some_and(served))
     }

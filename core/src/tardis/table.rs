@@ -54,9 +54,10 @@ table! {
         caches.enq_request(core, addr, get)
     }
     L2_RESP: per_line "L2Resp" => {
-        if let P2c::Resp(state, block) = caches.deq_p2c(core, addr) {
+        if let Some(&P2c::Resp(state, block)) = caches.link(core).p2c.head(addr) {
             rules.l2_resp(caches.l1_mut(core, addr), state, block);
         }
+        caches.deq_p2c(core, addr)
     }
     DOWNGRADE: per_line "Downgrade".voluntary().with_choice(&["I", "S"]) => {
         if let Some(block) = rules.downgrade(caches.l1_mut(core, addr), downgrade_target(arg)) {

@@ -2,7 +2,7 @@
 //! own line and buffers, whatever a variant makes of them.
 
 use super::State::I;
-use super::enabled::{Guards, OF_L2, OF_LINE, OF_P2C};
+use super::enabled::{Guards, OF_L2, OF_LINE, OF_OWNER, OF_P2C};
 use super::table::*;
 use super::{Caches, Rules};
 use crate::{Addr, Agenda, CoreId, RuleId, RuleSet, Step};
@@ -35,9 +35,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
                 } else {
                     self.update_misses(core, agenda);
                 }
-                if caches.ready_request(core, addr).is_some() {
-                    self.update_l2(addr, agenda);
-                }
+                self.update_l2(addr, agenda);
             }
             L2_RESP => self.after_p2c_deq(core, addr, agenda),
             DOWNGRADE => {
@@ -162,7 +160,8 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     fn update_senders(&self, core: CoreId, agenda: &mut Agenda) {
         for (addr, line) in self.caches.addrs().zip(&self.caches.l2) {
             if line.owner == Some(core) {
-                self.update_l2_alone(addr, agenda);
+                let enabled = self.of_owner(line, self.caches.is_wanted(addr));
+                agenda.set(CoreId(0), addr, OF_OWNER, enabled);
             }
         }
         for &(addr, _) in self.caches.link(core).c2p_rq.messages() {

@@ -19,6 +19,8 @@ use schedule::{Fair, Steered};
 
 /// About how many steps an operation takes.
 const STEPS_PER_OP: usize = 8;
+/// How many systems are drawn at a time.
+const DRAWS: u64 = 1024;
 
 /// How to run tests.
 #[derive(Clone, Debug)]
@@ -94,7 +96,7 @@ impl<P: Protocol> Harness<P> {
         };
         match trial.harness.options.exhaustive {
             Some(max_states) => trial.search(max_states),
-            None => (0..trial.harness.options.runs).for_each(|_| trial.random_run(&mut rng)),
+            None => trial.random_runs(&mut rng),
         }
         reachable.states().for_each(|state| trial.steer_to(state, &mut rng));
         Ok(trial.report)
@@ -115,15 +117,32 @@ struct Trial<'a, P: Protocol> {
 }
 
 impl<P: Protocol> Trial<'_, P> {
-    fn random_run(&mut self, rng: &mut Rng) {
-        let (seed, patience) = (rng.u64(..), 200 + 4 * self.length);
-        let config = self.draw(rng);
-        self.report.runs += 1;
-        // Outcomes come from the order of the operations, which brisk runs vary the most. The
-        // others have the evictions and the races between messages.
-        let weighted = Weighted::new::<P>(seed);
-        let first = if rng.u8(..8) == 0 { weighted } else { weighted.brisk::<P>() };
-        self.run(&config, Fair { first, patience, rng }, false);
+    fn random_runs(&mut self, rng: &mut Rng) {
+        let patience = 200 + 4 * self.length as u64;
+        while let left @ 1.. = self.harness.options.runs - self.report.runs {
+            // Outcomes come from the order of the operations, which brisk runs vary the most. The
+            // others have the evictions and the races between messages.
+            let draws = (0..left.min(DRAWS)).map(|_| (rng.u8(..8) > 0, self.draw(rng)));
+            let mut draws: Vec<_> = draws.collect();
+            // Runs of like systems go together, which spares the host many mispredicted branches.
+            draws.sort_by_cached_key(
+                |&(brisk, Config { memory, processor, requests, capacity, .. })| {
+                    let kind = u8::from(brisk) << 1 | u8::from(memory);
+                    u32::from_be_bytes([
+                        kind,
+                        processor as u8,
+                        requests as u8,
+                        (capacity == 1).into(),
+                    ])
+                },
+            );
+            for (brisk, config) in draws {
+                let weighted = Weighted::new::<P>(rng.u64(..));
+                let first = if brisk { weighted.brisk::<P>() } else { weighted };
+                self.report.runs += 1;
+                self.run(&config, Fair { first, patience, rng }, false);
+            }
+        }
     }
 
     fn steer_to(&mut self, state: &State, rng: &mut Rng) {

@@ -28,16 +28,15 @@ fn obliged<P: Protocol>(rules: RuleSet) -> RuleSet {
 /// or seldom raises `pts`, could keep a core spinning on its lease until the steps ran out.
 pub(super) struct Fair<'a, S> {
     pub(super) first: S,
-    /// How many more steps `first` chooses.
-    pub(super) patience: usize,
+    /// How many steps `first` chooses.
+    pub(super) patience: u64,
     pub(super) rng: &'a mut Rng,
 }
 
 impl<S: Scheduler> Scheduler for Fair<'_, S> {
     #[inline(always)]
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
-        if self.patience > 0 {
-            self.patience -= 1;
+        if machine.now() < self.patience {
             return self.first.choose(machine);
         }
         let rules = live_rules(machine)?;
