@@ -257,13 +257,13 @@ fn beside_axe(work: &Path) {
 }
 
 fn on_two_jobs(suite: Option<&Path>) {
-    let compare = |job: &str, times, command: &dyn Fn(&str) -> Command| {
-        let [one, two] = race(10, [&|| command("--jobs 1"), &|| command("--jobs 2")]);
+    let compare = |job: &str, times, rounds, command: &dyn Fn(&str) -> Command| {
+        let [one, two] = race(rounds, [&|| command("--jobs 1"), &|| command("--jobs 2")]);
         faster(&format!("`{job}`, two jobs"), &two, ("One job", &one), times);
     };
-    compare("fuzz", 1.8, &|jobs| fuzz(&format!("--cores 4 --runs 20000 {jobs}")));
+    compare("fuzz", 1.8, 10, &|jobs| fuzz(&format!("--cores 4 --runs 20000 {jobs}")));
     if let Some(suite) = suite {
-        compare("litmus", 1.8, &|jobs| litmus(suite, &format!("--runs 200 {jobs}")));
+        compare("litmus", 1.8, 4, &|jobs| litmus(suite, jobs));
     }
-    compare("verify", 1.6, &|jobs| verify(&format!("--no-reduction {jobs}")));
+    compare("verify", 1.6, 10, &|jobs| verify(&format!("--no-reduction {jobs}")));
 }

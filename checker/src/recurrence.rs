@@ -6,8 +6,9 @@ use tardis_core::{Identifier, Machine, Protocol, Step};
 use crate::judge::a_request;
 use crate::{Property, Violation};
 
-/// A healthy run fires fewer rules between two dequeues than this, and this many for each request.
+/// How many rules a healthy run may fire between two dequeues,
 const HEALTHY_STALL: usize = 8;
+/// and how many more for each pending request.
 const HEALTHY_STALL_EACH: usize = 4;
 
 #[derive(Debug, Default)]

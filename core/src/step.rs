@@ -214,3 +214,12 @@ impl std::ops::BitAnd for RuleSet {
         Self(self.0 & other.0)
     }
 }
+
+impl std::ops::BitOr for RuleSet {
+    type Output = Self;
+
+    #[inline]
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}

@@ -1,5 +1,6 @@
 //! Section 4.2: the lemmas behind livelock freedom. "At the head" is read for each address.
 
+use tardis_core::CoreId;
 use tardis_core::tardis::table::L2_RESP;
 use tardis_core::tardis::{Block, Get, State};
 
@@ -20,7 +21,7 @@ pub(super) fn lemma_10(at: &At<'_>) -> bool {
 pub(super) fn lemma_11(at: &At<'_>) -> bool {
     !at.l2.busy
         || at.caches.config.memory && at.l2.state == State::M
-        || at.caches.is_wanted(at.addr)
+        || CoreId::all(at.caches.cores).any(|core| at.caches.ready_request(core, at.addr).is_some())
 }
 
 #[inline(always)]

@@ -2,6 +2,7 @@
 
 mod choices;
 mod identity;
+mod view;
 
 use educe::Educe;
 
@@ -13,7 +14,7 @@ use crate::program::Instr;
 use crate::step::PROCESSOR_MOVES;
 use crate::{
     Addr, Agenda, Config, CoreId, Data, Fault, Overflow, Param, Ports, Processor, Program,
-    Protocol, RuleId, RuleInfo, RuleSet, Snapshot, Step, Timestamp, Trace, UnknownFault, Version,
+    Protocol, RuleId, RuleInfo, RuleSet, Step, UnknownFault,
 };
 
 /// Why a run cannot go on. It says nothing about the protocol.
@@ -204,6 +205,8 @@ impl<P: Protocol> Machine<P> {
             RuleId::ISSUE => self.ports.issue(step.core, step.addr, cpu.issue(slot, design)),
             RuleId::DRAIN => self.ports.issue(step.core, step.addr, cpu.drain(slot, design)),
             RuleId::COMMIT => cpu.commit(design, &mut self.history)?,
+            // Only whether a load must be replayed depends on `pts`.
+            RuleId::RAISE_PTS if !cpu.is_answered() => return cpu.raise_pts(step.arg),
             RuleId::RAISE_PTS => cpu.raise_pts(step.arg)?,
             RuleId::REPLAY => cpu.replay(),
             _ => cpu.fail_sc(design)?,
@@ -242,114 +245,5 @@ impl<P: Protocol> Machine<P> {
         self.cpus[core.index()].append(instr, &self.design)?;
         self.update_core(core);
         Ok(())
-    }
-
-    /// Theorem 3 fails: a request is pending, and only voluntary rules can fire.
-    #[inline]
-    pub fn is_deadlocked(&self) -> bool {
-        self.ports.has_pending() && (self.agenda.rules() & Self::SERVING).is_empty()
-    }
-
-    /// Whether every thread has ended and every store has drained.
-    #[inline]
-    pub fn is_finished(&self) -> bool {
-        !self.ports.has_pending() && (self.agenda.rules() & Self::MOVES).is_empty()
-    }
-
-    /// Every line and buffer, in words.
-    pub fn describe(&self) -> Snapshot {
-        let mut snapshot = Snapshot::default();
-        for cpu in &self.cpus[..self.cores] {
-            cpu.describe(&self.ports, &self.design, &mut snapshot);
-        }
-        self.protocol.describe(&mut snapshot);
-        snapshot
-    }
-
-    pub fn config(&self) -> &Config {
-        &self.config
-    }
-
-    pub fn protocol(&self) -> &P {
-        &self.protocol
-    }
-
-    pub fn ports(&self) -> &Ports {
-        &self.ports
-    }
-
-    pub fn cores(&self) -> usize {
-        self.cores
-    }
-
-    pub fn addrs(&self) -> usize {
-        self.design.addrs
-    }
-
-    pub fn trace(&self) -> &Trace {
-        &self.history.trace
-    }
-
-    /// The stores to `addr` in the order of Definition 3, from the initial one to the final value.
-    pub fn versions(&self, addr: Addr) -> &[Version] {
-        self.history.versions(addr)
-    }
-
-    /// How many requests have left an mRq.
-    pub fn dequeued(&self) -> u64 {
-        self.dequeued
-    }
-
-    /// The physical time, which every step advances.
-    pub fn now(&self) -> u64 {
-        self.history.now
-    }
-
-    /// Whether the last thing to happen was a store.
-    pub fn has_stored(&self) -> bool {
-        self.history.stored_at == self.history.now
-    }
-
-    /// How many rules have fired since the last that dequeued a request.
-    pub fn stalled(&self) -> usize {
-        self.stalled
-    }
-
-    pub fn pts(&self, core: CoreId) -> Timestamp {
-        self.cpus[core.index()].pts()
-    }
-
-    pub fn code(&self, core: CoreId) -> &[Instr] {
-        self.cpus[core.index()].code()
-    }
-
-    /// The number of the oldest instruction that `core` has not retired.
-    pub fn pc(&self, core: CoreId) -> usize {
-        self.cpus[core.index()].pc()
-    }
-
-    pub fn registers(&self, core: CoreId) -> &[u64] {
-        self.cpus[core.index()].registers()
-    }
-
-    /// How many memory operations and fences `core` has retired.
-    pub fn committed(&self, core: CoreId) -> u64 {
-        self.cpus[core.index()].committed()
-    }
-
-    /// How many stores are in `core`'s store buffer.
-    pub fn buffered(&self, core: CoreId) -> usize {
-        self.cpus[core.index()].buffered()
-    }
-
-    /// Whether `core`'s window has room for an [appended](Self::append) instruction.
-    pub fn can_fetch(&self, core: CoreId) -> bool {
-        let out_of_order = self.config.processor == Processor::OutOfOrder;
-        self.cpus[core.index()].in_flight() < if out_of_order { processor::WINDOW } else { 1 }
-    }
-
-    /// Whether the oldest instruction of `core` has its response.
-    pub fn is_answered(&self, core: CoreId) -> bool {
-        self.cpus[core.index()].is_answered()
     }
 }

@@ -127,7 +127,7 @@ impl Caches {
 
     /// Whether a request for `addr` is at the head of a c2pRq.
     #[inline(always)]
-    pub fn is_wanted(&self, addr: Addr) -> bool {
+    pub(super) fn is_wanted(&self, addr: Addr) -> bool {
         let wanted = |word| self.heads(addr, word).get_s | self.heads(addr, word).get_m != 0;
         if self.words == 1 { wanted(0) } else { (0..self.words).any(wanted) }
     }

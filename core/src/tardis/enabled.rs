@@ -12,6 +12,8 @@ pub(super) const OF_LINE: RuleSet =
 pub(super) const OF_P2C: RuleSet = RuleSet::of(&[L2_RESP, WRITE_BACK_REQ]);
 /// The rules that send to the owner of an L2 line.
 pub(super) const OF_OWNER: RuleSet = RuleSet::of(&[REQ_M, L2_DOWNGRADE]);
+/// The rules that send to MemRq.
+pub(super) const OF_MEM_RQ: RuleSet = RuleSet::of(&[L2_MISS, L2_EVICT]);
 /// The rules on an L2 line that are for no core in particular.
 pub(super) const OF_L2: RuleSet =
     RuleSet::of(&[REQ_M, L2_MISS, MEM_RESP, L2_DOWNGRADE, L2_EVICT, MEMORY]);
@@ -82,14 +84,17 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     #[inline(always)]
     pub(super) fn of_line(&self, core: CoreId, addr: Addr) -> RuleSet {
         let (rules, line, link) = (self.rules, self.caches.l1(core, addr), self.caches.link(core));
-        let (hits, miss) = match self.ports.request(core, addr) {
-            Some(request) => (self.hits(line, request), rules.l1_miss_guard(line, request)),
-            None => (RuleSet::default(), false),
-        };
-        let hit = !hits.is_empty();
+        let (mut enabled, mut hit) = (RuleSet::default(), false);
+        if let Some(request) = self.ports.request(core, addr) {
+            enabled = self.hits(line, request);
+            hit = !enabled.is_empty();
+            if rules.l1_miss_guard(line, request) {
+                enabled = enabled.with(L1_MISS, link.c2p_rq.has_room());
+            }
+        }
         let downgrade =
-            self.can_downgrade(core, line, I, hit) | self.can_downgrade(core, line, S, hit);
-        hits.with(L1_MISS, miss & link.c2p_rq.has_room()).with(DOWNGRADE, downgrade)
+            self.can_downgrade(core, line, I, hit) || self.can_downgrade(core, line, S, hit);
+        enabled.with(DOWNGRADE, downgrade)
     }
 
     #[inline(always)]
@@ -136,6 +141,16 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     }
 
     #[inline(always)]
+    pub(super) fn of_mem_rq(&self, line: &L2Line, wanted: bool) -> RuleSet {
+        if !self.caches.mem_rq.has_room() {
+            return RuleSet::default();
+        }
+        RuleSet::default()
+            .with(L2_MISS, self.rules.l2_miss_guard(line, wanted))
+            .with(L2_EVICT, self.rules.l2_evict_guard(line, wanted))
+    }
+
+    #[inline(always)]
     pub(super) fn of_l2(&self, addr: Addr) -> RuleSet {
         let (rules, caches) = (self.rules, self.caches);
         let (line, wanted) = (&caches.l2[addr.index()], caches.is_wanted(addr));
@@ -147,10 +162,8 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
             caches.mem_rp.has_room()
                 || rules.memory(&mut caches.mem[addr.index()].clone(), *request).is_none()
         };
-        enabled
-            .with(L2_MISS, rules.l2_miss_guard(line, wanted) & caches.mem_rq.has_room())
+        (enabled | self.of_mem_rq(line, wanted))
             .with(MEM_RESP, caches.mem_rp.head(addr).is_some())
-            .with(L2_EVICT, rules.l2_evict_guard(line, wanted) & caches.mem_rq.has_room())
             .with(MEMORY, caches.mem_rq.head(addr).is_some_and(served))
     }
 }

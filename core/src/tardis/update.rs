@@ -2,7 +2,7 @@
 //! own line and buffers, whatever a variant makes of them.
 
 use super::State::I;
-use super::enabled::{Guards, OF_L2, OF_LINE, OF_OWNER, OF_P2C};
+use super::enabled::{Guards, OF_L2, OF_LINE, OF_MEM_RQ, OF_OWNER, OF_P2C};
 use super::table::*;
 use super::{Caches, Rules};
 use crate::{Addr, Agenda, CoreId, RuleId, RuleSet, Step};
@@ -92,12 +92,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
 
     #[inline(never)]
     fn update_l1(&self, core: CoreId, addr: Addr, agenda: &mut Agenda) {
-        agenda.set(
-            core,
-            addr,
-            OF_L1,
-            RuleSet(self.of_line(core, addr).0 | self.of_p2c(core, addr).0),
-        );
+        agenda.set(core, addr, OF_L1, self.of_line(core, addr) | self.of_p2c(core, addr));
     }
 
     #[inline(always)]
@@ -132,7 +127,7 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         (1..self.caches.words).for_each(|word| self.update_served(addr, word, agenda));
     }
 
-    /// Only a buffer has changed, which matters to no request that waits for the line.
+    /// Only memory or its buffers have changed, which matters to no request that waits for the line.
     fn update_l2_alone(&self, addr: Addr, agenda: &mut Agenda) {
         agenda.set(CoreId(0), addr, OF_L2, self.of_l2(addr));
     }
@@ -166,6 +161,15 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
         }
         for &(addr, _) in self.caches.link(core).c2p_rq.messages() {
             self.update_l2(addr, agenda);
+        }
+    }
+
+    /// The room in MemRq has changed, which matters to every line.
+    #[inline(never)]
+    fn update_mem_rq_senders(&self, agenda: &mut Agenda) {
+        for (addr, line) in self.caches.addrs().zip(&self.caches.l2) {
+            let enabled = self.of_mem_rq(line, self.caches.is_wanted(addr));
+            agenda.set(CoreId(0), addr, OF_MEM_RQ, enabled);
         }
     }
 
@@ -207,15 +211,17 @@ impl<R: Rules + ?Sized> Guards<'_, R> {
     #[inline(always)]
     fn after_memory_rule(&self, rule: RuleId, addr: Addr, agenda: &mut Agenda) {
         let Caches { mem_rq, mem_rp, .. } = self.caches;
-        self.update_l2(addr, agenda);
+        match rule {
+            MEMORY => self.update_l2_alone(addr, agenda),
+            _ => self.update_l2(addr, agenda),
+        }
         let room_changed = match rule {
             MEMORY => mem_rq.was_full(),
             MEM_RESP => false,
             _ => !mem_rq.has_room(),
         };
         if room_changed {
-            let others = self.caches.addrs().filter(|&other| other != addr);
-            return others.for_each(|other| self.update_l2_alone(other, agenda));
+            self.update_mem_rq_senders(agenda);
         }
         for &(other, _) in mem_rq.messages().iter().filter(|entry| entry.0 != addr) {
             self.update_l2_alone(other, agenda);
