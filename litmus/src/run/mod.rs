@@ -103,6 +103,13 @@ impl<P: Protocol> Harness<P> {
     }
 }
 
+/// Runs of one kind take the same branches, so the host predicts them better when they go together.
+fn kind_of_run(brisk: bool, config: &Config) -> u32 {
+    let Config { memory, processor, requests, capacity, .. } = *config;
+    let length = u8::from(brisk) << 1 | u8::from(memory);
+    u32::from_be_bytes([length, processor as u8, requests as u8, (capacity == 1).into()])
+}
+
 /// One test on its way through a harness.
 struct Trial<'a, P: Protocol> {
     harness: &'a mut Harness<P>,
@@ -124,18 +131,7 @@ impl<P: Protocol> Trial<'_, P> {
             // others have the evictions and the races between messages.
             let draws = (0..left.min(DRAWS)).map(|_| (rng.u8(..8) > 0, self.draw(rng)));
             let mut draws: Vec<_> = draws.collect();
-            // Runs of like systems go together, which spares the host many mispredicted branches.
-            draws.sort_by_cached_key(
-                |&(brisk, Config { memory, processor, requests, capacity, .. })| {
-                    let kind = u8::from(brisk) << 1 | u8::from(memory);
-                    u32::from_be_bytes([
-                        kind,
-                        processor as u8,
-                        requests as u8,
-                        (capacity == 1).into(),
-                    ])
-                },
-            );
+            draws.sort_by_cached_key(|(brisk, config)| kind_of_run(*brisk, config));
             for (brisk, config) in draws {
                 let weighted = Weighted::new::<P>(rng.u64(..));
                 let first = if brisk { weighted.brisk::<P>() } else { weighted };
