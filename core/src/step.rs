@@ -106,11 +106,11 @@ impl Step {
 #[doc(hidden)]
 pub enum Scope {
     /// Each core: a processor's move.
-    Core = 0,
+    Core,
     /// Each core and address.
-    Line = 1,
+    Line,
     /// Each address.
-    Addr = 2,
+    Addr,
 }
 
 /// What the scheduler chooses for a rule, besides its core and address.

@@ -1,9 +1,8 @@
 //! The lemmas that are false as printed, so that each erratum has a counterexample to replay.
 
+use tardis_core::CoreId;
 use tardis_core::tardis::State::{I, M};
 use tardis_core::tardis::table::L2_RESP;
-
-use tardis_core::CoreId;
 
 use super::At;
 use crate::{Checks, Property};

@@ -88,7 +88,7 @@ impl<P: Protocol> Machine<P> {
     pub const RULE_COUNT: usize = PROCESSOR_MOVES.len() + P::RULES.len();
     const MOVES: RuleSet = RuleSet((1 << PROCESSOR_MOVES.len()) - 1);
     /// The rules that count for Theorem 3.
-    const SERVING: RuleSet = RuleSet(Self::OBLIGED.0 & !Self::MOVES.0);
+    const SERVING: RuleSet = Self::OBLIGED.except(Self::MOVES);
 
     /// Every seeded fault: the protocol's, then the processors'.
     pub fn faults() -> Vec<Fault> {
