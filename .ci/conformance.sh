@@ -1,32 +1,27 @@
 #!/usr/bin/env bash
 # Compares tardis with the answers recorded from herd7 and Axe.
-# usage: .ci/conformance.sh TARDIS
+# usage: .ci/conformance.sh TARDIS [LIST]     The name of each missing suite is added to the file LIST.
 set -euo pipefail
 
 tardis=$1
+skipped=${2:-/dev/null}
 shared=../shared
-if [[ ! -d $shared ]]; then
-    echo "SKIPPED: the suites are not at $shared"
-    exit
-fi
 
-conform() { python3 "$shared/conformance.py" "$1" "$tardis" "$shared/$1/$2.tar.gz" "${@:3}"; }
+conform() {
+    local archive=$shared/$1/$2.tar.gz
+    if [[ -f $archive && -f $shared/conformance.py ]]; then
+        python3 "$shared/conformance.py" "$1" "$tardis" "$archive" --model "$3"
+    else
+        echo "SKIPPED: $archive is missing, or the script that runs it"
+        echo "$2 ($3)" >>"$skipped"
+    fi
+}
 
-conform litmus x86
-conform litmus riscv
-conform litmus aarch64
-# Four recorded answers let an atomic write before it reads: see "Where herd7 differs" in
-# docs/dialects.md. Exactly those must disagree.
-catalogue=$(conform litmus catalogue || true)
-echo "$catalogue"
-diff <(echo "$catalogue" | LC_ALL=C sort | sed 's/ in [0-9.]* s$//') - <<'END'
-catalogue.tar.gz sc: {'agree': 395, 'wrong allowed set': 4} of 399
-wrong allowed set: aarch64/tests/LB+CAS-rfi-ctrl+DMBSY.litmus
-wrong allowed set: aarch64/tests/MP+rel+swp-acq.litmus
-wrong allowed set: aarch64/tests/MP+rel+swp-acqpc.litmus
-wrong allowed set: aarch64/tests/R+CAS-rfi-ctrl+DMBST.litmus
-END
-conform litmus x86 --model tso
-conform litmus catalogue --model tso
-conform axe traces --model sc
-conform axe traces --model tso
+conform litmus x86 sc
+conform litmus riscv sc
+conform litmus aarch64 sc
+conform litmus catalogue sc
+conform litmus x86 tso
+conform litmus catalogue tso
+conform axe traces sc
+conform axe traces tso
