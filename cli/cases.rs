@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use tardis_checker::Case;
 use tardis_checker::logs::{self, Format};
-use tardis_core::{Protocol, text};
+use tardis_core::{Protocol, Space, text};
 use tardis_fuzz::Input;
 
 use crate::flags::{self, Testing};
@@ -15,6 +15,8 @@ use crate::flags::{self, Testing};
 /// Where results go without `--out`.
 pub(crate) const DEFAULT_FOLDER: &str = "tardis-out";
 pub(crate) const MAX_BYTES: usize = 256 << 20;
+/// libFuzzer makes none longer unless it is told to.
+const LONGEST_ARTIFACT: usize = 4096;
 
 /// A case or a cargo-fuzz artifact, and how to run it.
 #[derive(clap::Args)]
@@ -42,6 +44,10 @@ impl Source {
         let mut case = parse::<P>(&bytes).with_context(|| name.to_string())?;
         case.setup = self.testing.over::<P>(case.setup)?;
         case.config.memory = self.memory.unwrap_or(case.config.memory);
+        let (mut named, mut system) = (case.setup.clone(), Space::OPEN);
+        named.checks = self.testing.named();
+        (system.memory, system.requests) = (Some(case.config.memory), Some(case.config.requests));
+        named.applies_to::<P>(&system)?;
         Ok(case)
     }
 
@@ -85,25 +91,41 @@ fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
 
 fn parse<P: Protocol>(bytes: &[u8]) -> anyhow::Result<Case> {
     let text = text::read(bytes, MAX_BYTES)?;
-    let is_json = text.trim_start().starts_with('{');
+    let format = infer::get(bytes).map(|format| format!(", but {}", format.mime_type()));
     ensure!(
-        is_json,
-        "line 1: not a case, which is a JSON object; --artifact reads it as a cargo-fuzz input"
+        text.trim_start().starts_with('{'),
+        "line 1: not a case, which is a JSON object{}; --artifact reads it as a cargo-fuzz input",
+        format.unwrap_or_default()
     );
     Ok(Case::from_json::<P>(&text)?)
 }
 
-/// Any bytes are a valid artifact, so a damaged case must not be taken for one: it would hold.
-pub(crate) fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    if name.to_lowercase().contains(".json") {
+/// Any bytes are a valid artifact, so no other file must be taken for one: it would hold.
+fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    if name.split('.').skip(1).any(is_known_extension) {
         return false;
     }
     let hash = name.rsplit('-').next().unwrap_or_default();
     let named_by_libfuzzer =
         hash.len() == 40 && hash.bytes().all(|digit| digit.is_ascii_hexdigit());
+    named_by_libfuzzer
+        || bytes.len() <= LONGEST_ARTIFACT && infer::get(bytes).is_none() && is_binary(bytes)
+}
+
+/// Ours, those of logs and waveforms, and every one that goes with a magic number.
+fn is_known_extension(extension: &str) -> bool {
+    let ours = ["json", "jsonl", "csv", "tsv", "axe", "litmus", "trace", "log", "txt"];
+    let others = ["vcd", "fst", "br", "lzma", "zlib", "tgz", "parquet"];
+    ours.contains(&extension) || others.contains(&extension) || infer::is_supported(extension)
+}
+
+/// Text in any language has few control characters, even with colours in it.
+fn is_binary(bytes: &[u8]) -> bool {
     let text = text::read(bytes, MAX_BYTES).unwrap_or_default();
-    let is_binary = text.chars().any(|letter| letter.is_control() && !letter.is_ascii_whitespace())
-        || text.chars().filter(|letter| !letter.is_ascii()).count() * 8 > text.chars().count();
-    named_by_libfuzzer || is_binary && !text.contains("\"version\"")
+    let is_odd = |letter: &char| letter.is_control() && !"\t\n\r\x0c\x1b".contains(*letter);
+    let was_recoded = str::from_utf8(bytes).is_err();
+    let foreign = text.chars().filter(|letter| was_recoded && !letter.is_ascii()).count();
+    let binary = text.chars().any(|letter| is_odd(&letter)) || foreign * 8 > text.chars().count();
+    binary && !text.contains("\"version\"")
 }

@@ -40,7 +40,7 @@ pub(crate) struct Args {
 
 #[derive(clap::Args)]
 pub(crate) struct Patience {
-    /// The longest to search for each trace
+    /// The longest that each search may take
     #[arg(long, value_name = "DURATION", value_parser = humantime::parse_duration, default_value = "60s")]
     pub(crate) time: Duration,
 }

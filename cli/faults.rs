@@ -29,7 +29,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     fault: Vec<String>,
     /// What to check: any of order, progress and lemmas [default: all]
-    #[arg(long, value_name = "LIST")]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     checks: Option<Checks>,
     /// The seed of each campaign
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -107,6 +107,7 @@ impl Args {
         (campaign.seed, campaign.time, campaign.jobs) =
             (self.seed, Some(self.time), self.jobs.count());
         campaign.minimize = false;
+        campaign.setup.applies_to::<P>(&campaign.space)?;
         let started = Instant::now();
         let summary = campaign.run::<P>()?;
         let seconds = started.elapsed().as_secs_f64();

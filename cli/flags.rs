@@ -2,9 +2,9 @@
 
 use std::num::NonZero;
 
-use anyhow::{bail, ensure};
+use anyhow::ensure;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
-use tardis_checker::{Checks, Property, Setup};
+use tardis_checker::{Checks, Setup};
 use tardis_core::{
     MAX_ADDRS, MAX_CORES, Machine, Model, Network, Processor, Protocol, Requests, Space,
 };
@@ -113,8 +113,9 @@ pub(crate) struct Testing {
     /// A seeded fault to inject; `faults --list` names them, and `none` is no fault
     #[arg(long, value_name = "NAME")]
     fault: Option<String>,
-    /// What to check: any of order, progress, lemmas, or single ones such as lemma-3 [default: all]
-    #[arg(long, value_name = "LIST")]
+    /// What to check: any of order, progress, lemmas, or single ones such as lemma-3; a minus leaves
+    /// one out, as in all,-lemma-13 [default: all]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     checks: Option<Checks>,
     /// The consistency model to hold runs to [default: the processor's own]
     #[arg(long, value_parser = model(), ignore_case = true)]
@@ -134,6 +135,11 @@ impl Testing {
         Ok(base)
     }
 
+    /// The checks that the user asked for, and not a case or a default.
+    pub(crate) fn named(&self) -> Checks {
+        self.checks.unwrap_or(Checks::NONE)
+    }
+
     pub(crate) fn setup<P: Protocol>(&self) -> anyhow::Result<Setup> {
         self.over::<P>(Setup::default())
     }
@@ -148,37 +154,6 @@ pub(crate) fn fault_needs<P: Protocol>(setup: &Setup, space: Space) -> anyhow::R
         note!("{UNSURE}warning:{UNSURE:#} with these flags, the faulty code of {name} never runs");
     }
     Ok(needs)
-}
-
-/// Refuses a check that was asked for by name and cannot apply, as it would seem to hold.
-pub(crate) fn ensure_checks_apply<P: Protocol>(
-    checks: Checks,
-    requests: Option<Requests>,
-) -> anyhow::Result<()> {
-    let is_tardis = P::default().as_tardis().is_some();
-    for property in checks.named_singly() {
-        match property {
-            Property::Lemma(_) | Property::PrintedLemma(_) if !is_tardis => {
-                bail!("{property} is about Tardis, and cannot be checked of {}", P::name())
-            }
-            Property::Theorem1 if !P::LOGICAL_TIME => {
-                bail!("{property} is about logical time, which {} does not have", P::name())
-            }
-            Property::Lemma(8 | 15 | 16) if requests == Some(Requests::PerCore) => {
-                bail!("{property} is about Table 4's lattice, which needs --requests shared")
-            }
-            _ => {}
-        }
-    }
-    Ok(())
-}
-
-/// Says so if `lemmas` leaves the lattice out.
-pub(crate) fn mention_lattice<P: Protocol>(checks: Checks, requests: Option<Requests>) {
-    let is_tardis = P::default().as_tardis().is_some();
-    if is_tardis && checks.contains(Property::Lemma(15)) && requests == Some(Requests::PerCore) {
-        say!("Table 4's lattice (Lemmas 8, 15 and 16) is checked only with --requests shared.");
-    }
 }
 
 #[derive(clap::Args)]

@@ -22,7 +22,9 @@ mod progress;
 mod render;
 mod replay;
 mod report;
+mod verdict;
 mod verify;
+mod visible;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -41,7 +43,7 @@ struct Cli {
 }
 
 const AFTER_HELP: &str = "\
-Exit status: 0 all held; 1 a violation; 2 bad input or usage; 3 a limit was reached.
+Exit status: 0 all held; 1 a violation; 2 bad input or usage; 3 nothing is proven.
 
 Examples:
   tardis fuzz

@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
-use tardis_checker::{Case, Runner, Stop};
-use tardis_core::Protocol;
+use anyhow::{Context, ensure};
+use tardis_checker::{Case, Runner};
+use tardis_core::{Protocol, Space};
 use tardis_fuzz::folder::write_atomically;
 
 use crate::cases::Source;
 use crate::check::{Patience, Shrinking};
 use crate::output::Status;
 use crate::render;
+use crate::visible::Harm;
 
 /// Shrink a failing case, cargo-fuzz artifact or trace
 #[derive(clap::Args)]
@@ -18,6 +19,7 @@ use crate::render;
 Examples:
   tardis minimize corpus/errata/printed-l2miss.json -o small.json
   tardis minimize corpus/errata/printed-l2miss.json -o small.litmus
+  tardis minimize corpus/errata/printed-l2miss.json --visible -o harm.litmus
   tardis minimize examples/traces/stale-read.axe --model tso -o small.axe")]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -29,6 +31,10 @@ pub(crate) struct Args {
     /// Only remove and simplify; do not look for another program that breaks the same property
     #[arg(long)]
     same_program: bool,
+    /// Go on to a smallest program whose values the model forbids, for up to --time, and write it
+    /// as a litmus test beside its case
+    #[arg(long, conflicts_with = "same_program")]
+    visible: bool,
     #[command(flatten)]
     patience: Patience,
     /// Print JSON Lines
@@ -39,6 +45,10 @@ pub(crate) struct Args {
 impl Args {
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
         if self.source.is_trace() {
+            ensure!(
+                !self.visible,
+                "--visible runs new programs, so it needs a case and not a trace"
+            );
             let Self { source, output, patience: Patience { time }, json, .. } = self;
             let model = source.testing.model.unwrap_or_default();
             return Shrinking { path: &source.path, output, model, time, json }.run();
@@ -48,32 +58,61 @@ impl Args {
             if self.same_program { tardis_fuzz::shrink::<P> } else { tardis_fuzz::minimize::<P> };
         let Some(minimized) = minimize(&case)? else {
             let mut runner = Runner::<P>::new(&case.setup)?;
-            let limit = match runner.replay(&case, |_, _| {}) {
-                Err(Stop::Limit(limit)) => Some(limit),
-                _ => None,
-            };
-            return Ok(render::no_failure(&case, &runner, limit, self.json));
+            let (ending, named) = (runner.replay(&case, |_, _| {}), self.source.testing.named());
+            return Ok(render::no_failure((&case, &mut runner, &ending), named, self.json));
         };
         let mut path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
         let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");
         // A litmus test has no schedule, so the case goes beside it.
-        let litmus = as_litmus.then(|| path.clone());
+        let litmus = path.with_extension("litmus");
         if as_litmus {
             path.as_mut_os_string().push(".json");
         }
-        write_atomically(&path, minimized.to_json::<P>().as_bytes())?;
-        if let Some(litmus) = &litmus {
-            write_litmus::<P>(&minimized, litmus)?;
+        let save = |case: &Case| write_atomically(&path, case.to_json::<P>().as_bytes());
+        save(&minimized)?;
+        if self.visible {
+            let harm = Harm::find::<P>(&minimized, &Space::OPEN, self.patience.time, |case| {
+                Ok(save(case).map(|()| (path.clone(), litmus))?)
+            })?;
+            report_harm::<P>(&harm, (&case, &minimized), &path, self.json)?;
+            return Ok(Status::Violated);
+        }
+        if as_litmus {
+            write_litmus::<P>(&minimized, &litmus)?;
         }
         if self.json {
             say!("{}", render::failure_json(&minimized, Some(&path)));
         } else {
             say!("It had {}.\n", render::size(&case));
             render::failure::<P>(&minimized, &path)?;
-            litmus.inspect(|litmus| say!("Its program is a litmus test in {}", litmus.display()));
+            if as_litmus {
+                say!("Its program is a litmus test in {}", litmus.display());
+            }
         }
         Ok(Status::Violated)
     }
+}
+
+/// `path` holds the case of the harm or, if none was found, the `minimized` one.
+fn report_harm<P: Protocol>(
+    harm: &Harm,
+    (case, minimized): (&Case, &Case),
+    path: &Path,
+    json: bool,
+) -> anyhow::Result<()> {
+    let saved = if let Harm::Shown(visible, ..) = harm { &visible.case } else { minimized };
+    if json {
+        let mut line = render::failure_json(saved, Some(path));
+        line["visible"] = harm.json();
+        say!("{line}");
+        return Ok(());
+    }
+    say!("It had {}.", render::size(case));
+    if let Harm::NotFoundIn(_) = harm {
+        say!();
+        render::failure::<P>(minimized, path)?;
+    }
+    harm.print::<P>()
 }
 
 /// Writes the program of `case` as a test, whose condition is what its run read.

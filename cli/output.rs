@@ -7,6 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Context;
+pub(crate) use tardis_checker::counted as count;
 
 /// Prints a line of results. Unlike `println!`, it outlives a closed pipe.
 macro_rules! say {
@@ -70,10 +71,4 @@ pub(crate) fn finish() -> anyhow::Result<()> {
 pub(crate) fn report(error: &anyhow::Error) -> Status {
     note!("{BAD}error:{BAD:#} {error:#}");
     Status::BadInput
-}
-
-/// `number` with commas, and `noun` in the right number: `1,024 runs`.
-pub(crate) fn count(number: impl TryInto<u64>, noun: &str) -> String {
-    let number = number.try_into().unwrap_or(u64::MAX);
-    format!("{} {noun}{}", indicatif::HumanCount(number), if number == 1 { "" } else { "s" })
 }

@@ -3,14 +3,16 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Limit, Runner, Stop};
+use tardis_checker::{Case, Checks, Limit, Runner, Stop, Tally, Verdict};
 use tardis_core::program::{Instr, Operand, Place};
-use tardis_core::{CoreId, Protocol};
+use tardis_core::{Addr, CoreId, Protocol};
 
 use crate::output::{BAD, GOOD, Status, UNSURE, count};
 
 /// The most operations of a program that a summary lists.
 const LISTED_OPS: usize = 64;
+/// How many unreached coverage points a summary lists.
+pub(crate) const LISTED_POINTS: usize = 6;
 
 /// The contract's FAILURE object.
 pub(crate) fn failure_json(case: &Case, path: Option<&Path>) -> Value {
@@ -20,6 +22,7 @@ pub(crate) fn failure_json(case: &Case, path: Option<&Path>) -> Value {
         "ops": case.program.ops(),
         "firings": case.firings(),
         "summary": case.summary,
+        "reproducible": case.is_reproducible(),
     })
 }
 
@@ -42,6 +45,14 @@ pub(crate) fn setting(case: &Case) {
             count(case.program.threads.len(), "core")
         );
     }
+    let memory = Addr::all(case.program.memory.len()).zip(&case.program.memory);
+    let initial: Vec<_> = memory
+        .filter(|(_, value)| **value != 0)
+        .map(|(addr, value)| format!("{addr}={value}"))
+        .collect();
+    if (1..=LISTED_OPS).contains(&initial.len()) {
+        say!("  At first: {}", initial.join("; "));
+    }
     let threads = CoreId::all(case.program.threads.len()).zip(&case.program.threads);
     for (core, thread) in threads.filter(|(_, thread)| !thread.code.is_empty()) {
         say!("  {core}: {}", thread.code.iter().map(instr).collect::<Vec<_>>().join("; "));
@@ -53,8 +64,31 @@ pub(crate) fn failure<P: Protocol>(case: &Case, path: &Path) -> anyhow::Result<(
     verdict::<P>(case)?;
     say!("In {}:", size(case));
     setting(case);
-    say!("Replay it: {} replay {}", this_program(), quoted(&path.to_string_lossy()));
+    if case.is_reproducible() {
+        say!("Replay it: {}", replay_command(path));
+    } else {
+        say!("{UNSURE}Not minimized, as {}.{UNSURE:#}", Limit::Irreproducible);
+        say!("Saved as {}", path.display());
+    }
     Ok(())
+}
+
+pub(crate) fn replay_command(path: &Path) -> String {
+    format!("{} replay {}", this_program(), quoted(&path.to_string_lossy()))
+}
+
+pub(crate) fn unreached<P: Protocol>(tally: &Tally) -> Vec<String> {
+    tally.coverage::<P>().filter_map(|(point, reached)| (!reached).then_some(point)).collect()
+}
+
+/// How many coverage points were reached, and up to `listed` of those that were not.
+pub(crate) fn coverage<P: Protocol>(tally: &Tally, listed: usize) {
+    let (points, unreached) = (tally.coverage::<P>().count(), unreached::<P>(tally));
+    say!("{} of {points} coverage points reached", points - unreached.len());
+    unreached.iter().take(listed).for_each(|point| say!("  never: {point}"));
+    if listed > 0 && unreached.len() > listed {
+        say!("  and {} more, which --json lists", unreached.len() - listed);
+    }
 }
 
 /// The sentence that says what broke and, for the memory order, the explanation.
@@ -71,32 +105,34 @@ pub(crate) fn verdict<P: Protocol>(case: &Case) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Says that `runner` has just replayed `case` and no check failed.
+/// Says what it comes to that `runner` has just replayed `case`, to this `ending`, and no check
+/// failed. The user asked for the `named` checks.
 pub(crate) fn no_failure<P: Protocol>(
-    case: &Case,
-    runner: &Runner<P>,
-    limit: Option<Limit>,
+    (case, runner, ending): (&Case, &mut Runner<P>, &Result<(), Stop>),
+    named: Checks,
     json: bool,
 ) -> Status {
-    if let Some(limit) = limit {
-        match json {
-            true => say!("{}", json!({ "property": null, "limit": limit.to_string() })),
-            false => say!("{UNSURE}Nothing is proven:{UNSURE:#} {limit}."),
-        }
-        return Status::Limit;
-    }
     let (steps, skipped) =
         (count(case.schedule.len(), "step"), case.schedule.len() - runner.schedule().len());
-    if skipped > 0 {
+    if skipped > 0 && ending.is_ok() {
         note!(
             "{UNSURE}warning:{UNSURE:#} {skipped} of the case's {steps} could not fire under these rules"
         );
     }
-    match json {
-        true => say!("{}", json!({ "property": null })),
-        false => say!("{GOOD}No check failed{GOOD:#} in this run ({}).", case.setup.checks),
+    let verdict = runner.verdict(ending, named);
+    match (&verdict, json) {
+        (Verdict::Unproven(doubts), true) => {
+            say!("{}", json!({ "property": null, "limit": doubts.join("; ") }))
+        }
+        (_, true) => say!("{}", json!({ "property": null })),
+        (Verdict::Held(_), false) => {
+            let was = case.property.map(|broken| format!(" When it was saved, it broke {broken}."));
+            let (checks, was) = (case.setup.checks, was.unwrap_or_default());
+            say!("{GOOD}No check failed{GOOD:#} in this run ({checks}).{was}")
+        }
+        (_, false) => crate::verdict::print::<P>(&verdict),
     }
-    Status::Held
+    Status::from(&verdict)
 }
 
 /// The command that started this process, so that a printed command can be pasted.
@@ -134,6 +170,7 @@ pub(crate) fn instr(instr: &Instr) -> String {
         Instr::Compute { to, alu, left, right, .. } => {
             (Some(to), format!("{alu:?} {},{}", operand(left), operand(right)))
         }
+        Instr::Branch { when: Operand::Imm(1..), target } => (None, format!("Goto {target}")),
         Instr::Branch { when, target } => (None, format!("If {} goto {target}", operand(when))),
         other => (None, format!("{other:?}")),
     };

@@ -53,7 +53,7 @@ impl Args {
             say!();
         }
         let mut runner = Runner::<P>::new(&case.setup)?;
-        let verdict = self.list_steps(&case, &mut runner);
+        let ending = self.list_steps(&case, &mut runner);
         if !self.json {
             say!();
         }
@@ -62,22 +62,18 @@ impl Args {
             logs::export(runner.machine().trace(), model, *format, &mut text)?;
             write_atomically(path, &text)?;
         }
-        match verdict {
-            Err(Stop::Violated(violation)) => {
-                let mut failed = runner.case(&case.program, Some(&violation));
-                failed.forbidden = case.forbidden;
-                if self.json {
-                    say!("{}", render::failure_json(&failed, Some(&self.source.path)));
-                } else {
-                    render::verdict::<P>(&failed)?;
-                }
-                Ok(Status::Violated)
-            }
-            Err(Stop::Limit(limit)) => {
-                Ok(render::no_failure(&case, &runner, Some(limit), self.json))
-            }
-            Ok(()) => Ok(render::no_failure(&case, &runner, None, self.json)),
+        let Err(stop @ Stop::Violated(_)) = &ending else {
+            let named = self.source.testing.named();
+            return Ok(render::no_failure((&case, &mut runner, &ending), named, self.json));
+        };
+        let mut failed = runner.case(&case.program, Some(stop));
+        failed.forbidden = case.forbidden;
+        if self.json {
+            say!("{}", render::failure_json(&failed, Some(&self.source.path)));
+        } else {
+            render::verdict::<P>(&failed)?;
         }
+        Ok(Status::Violated)
     }
 
     fn list_steps<P: Protocol>(&self, case: &Case, runner: &mut Runner<P>) -> Result<(), Stop> {

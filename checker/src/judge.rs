@@ -1,56 +1,36 @@
 //! Takes a step and applies the checks, for runs and for exhaustive search alike.
 
-use serde::{Deserialize, Serialize};
-use tardis_core::{Config, CoreId, Machine, Model, Processor, Protocol, Step, Timestamp};
+use tardis_core::{CoreId, Machine, Model, Protocol, RuleSet, Step, Timestamp};
 
 use crate::lemmas::Monitor;
-use crate::{Checks, Property, Stop, Violation, Witness};
-
-/// What is tested, and against what.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Setup {
-    /// The seeded fault to inject, by name.
-    pub fault: Option<String>,
-    /// What to check.
-    pub checks: Checks,
-    /// The consistency model, if not the processor's own.
-    pub model: Option<Model>,
-}
-
-impl Setup {
-    /// The model that runs of `config` are held to.
-    pub fn model(&self, config: &Config) -> Model {
-        self.model.unwrap_or(config.processor.model())
-    }
-
-    /// The processors that run on `P` and should provide the model.
-    #[doc(hidden)]
-    pub fn processors<P: Protocol>(&self) -> &'static [Processor] {
-        match (self.model, P::LOGICAL_TIME) {
-            (Some(Model::Sc), true) => &[Processor::InOrder, Processor::OutOfOrder],
-            (Some(Model::Sc), false) => &[Processor::InOrder],
-            _ => Machine::<P>::processors(),
-        }
-    }
-
-    /// Whether the model is stronger than the processor's. Its timestamps then claim to be no
-    /// witness, so only a cycle counts against it.
-    pub(crate) fn asks_too_much(&self, config: &Config) -> bool {
-        (config.processor.model(), self.model(config)) == (Model::Tso, Model::Sc)
-    }
-}
+use crate::{Checks, Evidence, Property, Setup, Stop, Tally, Violation, Witness};
 
 #[derive(Debug)]
 pub(crate) struct Judge {
     pub(crate) setup: Setup,
     witness: Witness,
     monitor: Monitor,
+    pub(crate) evidence: Evidence,
+    pub(crate) tally: Tally,
+    /// For each rule, the coverage points that it still looks for.
+    sought: [u64; RuleSet::CAPACITY],
 }
 
 impl Judge {
     pub(crate) fn new(setup: &Setup) -> Self {
-        Self { setup: setup.clone(), witness: Witness::default(), monitor: Monitor::default() }
+        Self {
+            setup: setup.clone(),
+            witness: Witness::default(),
+            monitor: Monitor::default(),
+            evidence: Evidence::default(),
+            tally: Tally::default(),
+            sought: [0; _],
+        }
+    }
+
+    /// Makes it note the coverage points that are reached.
+    pub(crate) fn cover<P: Protocol>(&mut self) {
+        self.sought = Tally::points::<P>();
     }
 
     /// Says that the next step does not follow the last.
@@ -65,16 +45,26 @@ impl Judge {
         machine: &mut Machine<P>,
         step: Step,
     ) -> Result<(), Stop> {
-        let checks = self.setup.checks;
+        let (checks, rule) = (self.setup.checks, step.rule.index());
+        self.tally.fired[rule] += 1;
+        if self.sought[rule] != 0 {
+            let point = 1 << machine.situation(step) & self.sought[rule];
+            self.sought[rule] ^= point;
+            self.tally.situations[rule] |= point;
+        }
         if checks.meets(Checks::MONITORS | Checks::PRINTED) && step.rule.in_protocol().is_some() {
             self.monitor.before(machine, step, checks);
             machine.fire(step)?;
-            self.monitor.after(machine, step, checks)?;
+            self.monitor.after(machine, step, checks, &mut self.evidence)?;
         } else {
             machine.fire(step)?;
         }
-        if checks.contains(Property::Invariant) {
-            let invariant = machine.protocol().invariant(step);
+        // Tardis has the lemmas instead, and is spared the asking.
+        if checks.contains(Property::Invariant)
+            && machine.protocol().as_tardis().is_none()
+            && let Some(invariant) = machine.invariant(step)
+        {
+            self.evidence.meet(Property::Invariant, 1);
             invariant.map_err(|summary| Violation::new(Property::Invariant, summary))?;
         }
         if checks.contains(Property::Deadlock) {

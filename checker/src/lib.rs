@@ -14,27 +14,56 @@
 //! # Ok::<(), tardis_core::UnknownFault>(())
 //! ```
 
+/// Stores a type as the text that it prints and reads.
+macro_rules! stored_as_text {
+    ($name:ident) => {
+        impl From<$name> for String {
+            fn from(value: $name) -> Self {
+                value.to_string()
+            }
+        }
+
+        impl TryFrom<String> for $name {
+            type Error = UnknownCheck;
+
+            fn try_from(text: String) -> Result<Self, UnknownCheck> {
+                text.parse()
+            }
+        }
+    };
+}
+
 mod black_box;
 mod case;
+mod checks;
+mod evidence;
 mod explain;
+mod extent;
 mod judge;
 mod lemmas;
+mod liveness;
 pub mod logs;
 mod panics;
 mod property;
-mod recurrence;
+mod read_back;
 mod runner;
 mod search;
+mod setup;
 mod tally;
+mod verdict;
 mod violation;
 mod witness;
 
-pub use case::{Case, CaseError, FinalState, step_in_words};
+pub use case::{Case, CaseError, FinalState, step_from_words, step_in_words};
+pub use checks::{Checks, UnknownCheck};
+pub use evidence::Evidence;
 pub use explain::{Explanation, Legality};
-pub use judge::Setup;
-pub use property::{Checks, Property, UnknownCheck};
-pub use runner::Runner;
+use extent::Extent;
+pub use property::Property;
+pub use runner::{Run, Runner};
 pub use search::{Conclusion, Exploration, Programs, Search};
+pub use setup::{Inapplicable, Setup};
 pub use tally::Tally;
+pub use verdict::{Pass, Verdict, counted};
 pub use violation::{Limit, Stop, Violation};
 pub use witness::{Breach, Edge, OrderViolation, OrderedTrace, Relation, Witness};

@@ -15,7 +15,7 @@ pub struct Violation {
     pub summary: String,
     /// For `order` and `theorem-1`, the operations at fault.
     pub order: Option<Box<OrderViolation>>,
-    /// For `livelock`, how many steps come before the loop.
+    /// For a liveness property, how many steps come before the loop.
     pub loop_start: Option<usize>,
 }
 
@@ -58,6 +58,23 @@ pub enum Limit {
     /// The caller stopped it.
     #[error("it was stopped")]
     Stopped,
+    /// A run deadlocked, and that was not among the checks.
+    #[error("a request is pending and no rule can serve it, which --checks progress reports")]
+    Stuck,
+    /// A run can go round a loop for ever, and that was not among the checks.
+    #[error("steps can repeat for ever, which --checks progress reports")]
+    Loop,
+    /// A case was saved as a run that reached a limit, and its steps still do not finish it.
+    #[error("the run is unfinished, as it was when it was saved")]
+    Unfinished,
+    /// A case did not fail again when it was saved, and does not now.
+    #[error(
+        "the failure is not reproducible: the rules keep state of their own, or depend on chance"
+    )]
+    Irreproducible,
+    /// A check that was asked for never had anything to check.
+    #[error("a check was never exercised")]
+    Unexercised,
 }
 
 /// Why a run did not end with every check holding.

@@ -8,12 +8,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{bail, ensure};
+use serde_json::Value;
 use tardis_core::Protocol;
-use tardis_fuzz::folder::{Flags, Folder, Plan, Record};
+use tardis_fuzz::folder::{Flags, Folder, Plan, Record, save_case};
 use tardis_fuzz::{Campaign, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::output::{Status, count};
+use crate::visible::Harm;
 use crate::{cases, progress, render};
 use interrupt::Interrupt;
 pub(crate) use outcome::Outcome;
@@ -27,6 +29,7 @@ Examples:
   tardis fuzz --time 1s
   tardis fuzz --seed 1 --runs 1000 --processor tso
   tardis fuzz --fault printed-l2miss --checks order
+  tardis fuzz --fault writeback-loses-data --visible
   tardis fuzz --seed 1 --runs 4000 --shard 1/4 --out shard-1 --resume")]
 pub(crate) struct Args {
     /// With --runs, it decides the result [default: random]
@@ -47,6 +50,10 @@ pub(crate) struct Args {
     /// Save failures as they were found
     #[arg(long)]
     no_minimize: bool,
+    /// After a failure, look for a smallest program whose values the model forbids, for up to
+    /// --time more, and write it as a litmus test
+    #[arg(long)]
+    visible: bool,
     #[command(flatten)]
     scheduling: Scheduling,
     #[command(flatten)]
@@ -109,6 +116,7 @@ impl Args {
         base.fail_fast = self.fail_fast || base.fail_fast && !self.keep_going;
         base.minimize &= !self.no_minimize;
         base.jobs = self.jobs.count();
+        base.setup.applies_to::<P>(&base.space)?;
         Ok(base)
     }
 
@@ -186,10 +194,6 @@ impl Args {
         let (mut folder, mut record) = self.begin::<P>()?;
         let Plan::Fuzz(campaign) = record.plan.clone() else { unreachable!("it was just planned") };
         flags::fault_needs::<P>(&campaign.setup, campaign.space)?;
-        flags::ensure_checks_apply::<P>(campaign.setup.checks, campaign.space.requests)?;
-        if !self.json {
-            flags::mention_lattice::<P>(campaign.setup.checks, campaign.space.requests);
-        }
         let bar = progress::bar(campaign.own_runs());
         let saved = folder.fuzz::<P>(&mut record, &mut |summary| {
             let (runs, failures) =
@@ -199,20 +203,46 @@ impl Args {
             if interrupt.happened() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         drop(bar);
-        let outcome = Outcome::new(&campaign, &record, record.unfinished().is_empty());
-        if self.json {
-            let mut json = outcome.json::<P>();
-            json["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
-            say!("{json}");
-        } else {
+        let outcome = Outcome::new(&campaign, &record, record.verdict_here());
+        if !self.json {
             outcome.print::<P>()?;
-            outcome.print_ending();
-            if let Some(out) = self.out.filter(|_| !outcome.complete) {
+            outcome.print_ending::<P>();
+            if let Some(out) = self.out.as_ref().filter(|_| !outcome.complete) {
                 let out = render::quoted(&out.to_string_lossy());
                 say!("Continue it: {} fuzz --resume --out {out}", render::this_program());
             }
         }
+        // From here on there is nothing to save, so a signal may kill at once.
+        let shows_harm = self.visible && saved.is_ok() && !interrupt.happened();
+        drop(interrupt);
+        let harm = if shows_harm { self.harm::<P>(&campaign, &record)? } else { None };
+        if self.json {
+            let mut json = outcome.json::<P>();
+            json["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
+            if self.visible {
+                json["visible"] = harm.as_ref().map_or(Value::Null, Harm::json);
+            }
+            say!("{json}");
+        } else if let Some(harm) = harm {
+            harm.print::<P>()?;
+        }
         saved?;
-        Ok(outcome.status())
+        Ok(Status::from(&outcome.verdict))
+    }
+
+    /// What a program can see of the first failure, if there is one.
+    fn harm<P: Protocol>(
+        &self,
+        campaign: &Campaign,
+        record: &Record,
+    ) -> anyhow::Result<Option<Harm>> {
+        let Some(failure) = record.summary().failures.into_iter().next() else { return Ok(None) };
+        let folder = self.out.as_deref().unwrap_or(Path::new(cases::DEFAULT_FOLDER));
+        let time = self.time.or(Campaign::default().time).unwrap_or_default();
+        let harm = Harm::find::<P>(&failure.case, &campaign.space, time, |case| {
+            let path = save_case::<P>(folder, case)?;
+            Ok((path.clone(), path.with_extension("litmus")))
+        });
+        harm.map(Some)
     }
 }

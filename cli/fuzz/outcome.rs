@@ -1,37 +1,30 @@
 //! The summary of a campaign, or of its merged shards.
 
+use std::path::Path;
+
 use serde_json::{Map, Value, json};
+use tardis_checker::Verdict;
 use tardis_core::{Machine, Protocol};
 use tardis_fuzz::folder::Record;
 use tardis_fuzz::{Campaign, Failure, Shard, Summary};
 
-use crate::output::{GOOD, Status, UNSURE, count};
-use crate::render;
-
-/// How many unreached coverage points a summary lists.
-const LISTED_POINTS: usize = 6;
+use crate::output::{UNSURE, count};
+use crate::render::{self, LISTED_POINTS};
+use crate::verdict;
 
 pub(crate) struct Outcome<'a> {
     campaign: &'a Campaign,
     record: &'a Record,
     summary: Summary,
-    /// Whether all that was asked for was done.
+    /// Whether the shards here did all that was asked for.
     pub(super) complete: bool,
+    pub(crate) verdict: Verdict,
 }
 
 impl<'a> Outcome<'a> {
-    pub(crate) fn new(campaign: &'a Campaign, record: &'a Record, complete: bool) -> Self {
-        Self { campaign, record, summary: record.summary(), complete }
-    }
-
-    pub(crate) fn status(&self) -> Status {
-        if !self.summary.failures.is_empty() {
-            Status::Violated
-        } else if self.complete && self.summary.inconclusive.is_empty() {
-            Status::Held
-        } else {
-            Status::Limit
-        }
+    pub(crate) fn new(campaign: &'a Campaign, record: &'a Record, verdict: Verdict) -> Self {
+        let complete = record.unfinished().is_empty();
+        Self { campaign, record, summary: record.summary(), complete, verdict }
     }
 
     /// How often each protocol rule, or else each processor move, fired.
@@ -41,9 +34,8 @@ impl<'a> Outcome<'a> {
         rules.map(|(rule, info)| (info.name, self.summary.tally.fired[rule.index()]))
     }
 
-    fn unreached<P: Protocol>(&self) -> Vec<String> {
-        let coverage = self.summary.tally.coverage::<P>();
-        coverage.filter_map(|(point, reached)| (!reached).then_some(point)).collect()
+    fn unfinished_files(&self) -> impl Iterator<Item = &Path> {
+        self.summary.unfinished.keys().filter_map(|&run| self.record.file_of(run))
     }
 
     pub(crate) fn json<P: Protocol>(&self) -> Value {
@@ -56,7 +48,8 @@ impl<'a> Outcome<'a> {
             (json["run"], json["count"]) = (failure.run.into(), failure.count.into());
             json
         });
-        json!({
+        let unfinished = self.unfinished_files().map(Path::to_string_lossy);
+        let mut json = json!({
             "seed": self.campaign.seed,
             "runs": runs,
             "firings": tally.firings::<P>(),
@@ -64,10 +57,13 @@ impl<'a> Outcome<'a> {
             "complete": self.complete,
             "rules": counts(true),
             "processor_steps": counts(false),
-            "unreached": self.unreached::<P>(),
+            "unreached": render::unreached::<P>(tally),
             "inconclusive": inconclusive,
+            "unfinished_cases": unfinished.collect::<Vec<_>>(),
             "failures": failures.collect::<Vec<_>>(),
-        })
+        });
+        verdict::add_json(&mut json, &self.verdict, &self.summary.evidence);
+        json
     }
 
     /// Everything but the last word.
@@ -80,18 +76,18 @@ impl<'a> Outcome<'a> {
             format!("  {name:<14}{:>14}", indicatif::HumanCount(fired).to_string())
         });
         fired.collect::<Vec<_>>().chunks(3).for_each(|row| say!("{}", row.join("  ")));
-        let (points, unreached) = (tally.coverage::<P>().count(), self.unreached::<P>());
-        say!("{} of {points} coverage points reached", points - unreached.len());
         // A campaign that stopped at a failure has had no time to reach much.
-        if failures.is_empty() || !self.campaign.fail_fast {
-            unreached.iter().take(LISTED_POINTS).for_each(|point| say!("  never: {point}"));
-            if unreached.len() > LISTED_POINTS {
-                say!("  and {} more, which --json lists", unreached.len() - LISTED_POINTS);
-            }
-        }
+        let listed =
+            if failures.is_empty() || !self.campaign.fail_fast { LISTED_POINTS } else { 0 };
+        render::coverage::<P>(tally, listed);
         failures.iter().try_for_each(|failure| self.print_failure::<P>(failure))?;
-        for (reason, runs) in inconclusive {
+        // Without a failure, the verdict gives these.
+        for (reason, runs) in inconclusive.iter().filter(|_| !failures.is_empty()) {
             say!("{UNSURE}{} proved nothing:{UNSURE:#} {reason}.", count(*runs, "run"));
+        }
+        if let Some(first) = self.unfinished_files().next() {
+            let saved = count(self.unfinished_files().count(), "unfinished run");
+            say!("Saved {saved}. Replay the first: {}", render::replay_command(first));
         }
         Ok(())
     }
@@ -118,18 +114,17 @@ impl<'a> Outcome<'a> {
     }
 
     /// The last word on one process's work.
-    pub(super) fn print_ending(&self) {
-        let Campaign { shard, setup, .. } = self.campaign;
+    pub(super) fn print_ending<P: Protocol>(&self) {
         if !self.complete {
             let goal = match (self.campaign.own_runs(), self.campaign.time) {
                 (Some(runs), _) => count(runs, "run"),
                 (None, time) => format!("{:.2} s", time.unwrap_or_default().as_secs_f64()),
             };
-            say!("{UNSURE}Stopped early:{UNSURE:#} this campaign of {goal} is unfinished.");
-        } else if self.status() == Status::Held {
-            let part =
-                if *shard == Shard::WHOLE { "".into() } else { format!(" in shard {shard}") };
-            say!("{GOOD}All held{GOOD:#} ({}){part}.", setup.checks);
+            say!("{UNSURE}Stopped early,{UNSURE:#} short of {goal}.");
         }
+        if self.campaign.shard != Shard::WHOLE {
+            say!("This is only shard {}.", self.campaign.shard);
+        }
+        verdict::print::<P>(&self.verdict);
     }
 }

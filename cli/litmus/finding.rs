@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use tardis_checker::{Checks, Evidence};
 use tardis_litmus::{Error, ErrorKind, Outcome, Report, Test, Verdict};
 
-use crate::output::Status;
+use crate::output::{Status, count};
 
 pub(super) struct Finding {
     pub(super) file: String,
@@ -20,6 +21,8 @@ pub(super) struct Answer {
     pub(super) ran: bool,
     /// Where each of the report's failures is saved.
     pub(super) cases: Vec<PathBuf>,
+    /// Where its unfinished run is.
+    pub(super) unfinished: Option<PathBuf>,
 }
 
 impl Finding {
@@ -84,7 +87,8 @@ impl Answer {
             _ => None,
         });
         let limit = if let Verdict::Limit(limit) = report.verdict() {
-            Some(format!("nothing is proven: {limit}"))
+            let case = self.unfinished.as_ref().map(|path| format!(" ({})", path.display()));
+            Some(format!("nothing is proven: {limit}{}", case.unwrap_or_default()))
         } else {
             None
         };
@@ -102,7 +106,7 @@ pub(super) struct Totals {
     pub(super) runs: u64,
     pub(super) steered: u64,
     pub(super) unfinished: u64,
-    pub(super) states: u64,
+    evidence: Evidence,
 }
 
 impl Totals {
@@ -117,7 +121,7 @@ impl Totals {
             self.runs += report.runs;
             self.steered += report.steered;
             self.unfinished += report.unfinished;
-            self.states += report.states.unwrap_or(0) as u64;
+            self.evidence.add(&report.evidence);
         }
     }
 
@@ -125,12 +129,22 @@ impl Totals {
         self.held + self.failed + self.refused + self.limited
     }
 
-    pub(super) fn status(&self) -> Status {
-        let counts = [
-            (self.failed, Status::Violated),
-            (self.refused, Status::BadInput),
-            (self.limited, Status::Limit),
-        ];
-        counts.into_iter().find(|&(tests, _)| tests > 0).map_or(Status::Held, |(_, status)| status)
+    pub(super) fn states(&self) -> u64 {
+        self.evidence.states
+    }
+
+    /// Whether all held on the protocol.
+    pub(super) fn verdict(&self, checks: Checks) -> tardis_checker::Verdict {
+        let unanswered = [("refused", self.refused), ("at a limit", self.limited)].into_iter();
+        let unanswered = unanswered.filter(|&(_, tests)| tests > 0);
+        let doubts = unanswered.map(|(fate, tests)| format!("{fate}: {}", count(tests, "test")));
+        self.evidence.verdict(checks).despite(doubts)
+    }
+
+    /// A refusal is bad input. With no `verdict`, an answer is all that was asked.
+    pub(super) fn status(&self, verdict: Option<&tardis_checker::Verdict>) -> Status {
+        let refused = if self.refused > 0 { Status::BadInput } else { Status::Held };
+        let limited = if self.limited > 0 { Status::Limit } else { Status::Held };
+        refused.max(verdict.map_or(limited, Status::from))
     }
 }

@@ -16,7 +16,7 @@ pub(super) fn json(finding: &Finding) -> Value {
         Status::BadInput => "refused",
         Status::Limit => "limit",
     };
-    let answer @ Answer { test, report, cases, ran } = match &finding.answer {
+    let answer @ Answer { test, report, cases, ran, .. } = match &finding.answer {
         Ok(answer) => answer,
         Err(error) => {
             return json!({ "file": finding.file, "error": error.to_string(), "verdict": verdict });

@@ -70,7 +70,11 @@ impl Keeper {
         let Value::Object(line) = formats::json(finding) else { unreachable!("it has keys") };
         let position = nth * self.shard.count + self.shard.index;
         let test = TestResult { position, verdict, line, cases, problems };
-        self.record.part_mut(self.shard).tests.push(test);
+        let part = self.record.part_mut(self.shard);
+        part.tests.push(test);
+        if let Ok(answer) = &finding.answer {
+            part.summary.evidence.add(&answer.report.evidence);
+        }
         if self.folder.is_due() { self.save::<P>(false) } else { Ok(()) }
     }
 

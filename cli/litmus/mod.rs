@@ -10,6 +10,7 @@ mod workers;
 use std::path::PathBuf;
 use std::time::Instant;
 
+use tardis_checker::Verdict;
 use tardis_core::{Config, Protocol};
 use tardis_fuzz::folder::save_case;
 use tardis_litmus::{Harness, Options, Report};
@@ -86,8 +87,11 @@ impl Args {
         options.setup = self.system.testing.setup::<P>()?;
         let space = self.system.space::<P>()?;
         options.space = space.or(flags::fault_needs::<P>(&options.setup, space)?);
-        let searched = self.exhaustive.then(|| Config::default().requests);
-        flags::ensure_checks_apply::<P>(options.setup.checks, space.requests.or(searched))?;
+        let (mut systems, searched) = (options.space, options.space.config(Config::default()));
+        if self.exhaustive {
+            (systems.memory, systems.requests) = (Some(searched.memory), Some(searched.requests));
+        }
+        options.setup.applies_to::<P>(&systems)?;
         (options.runs, options.seed) = (self.runs, self.seed);
         options.exhaustive = self.exhaustive.then_some(self.max_states);
         Ok(options)
@@ -107,7 +111,7 @@ impl Args {
             } else {
                 harness.run(&test)?
             };
-            Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new() })
+            Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new(), unfinished: None })
         });
         Some(Finding {
             file: input.label(),
@@ -143,6 +147,9 @@ impl Args {
             if let Ok(answer) = &mut finding.answer {
                 let saved = answer.report.failures.iter().map(|case| save_case::<P>(&out, case));
                 answer.cases = saved.collect::<Result<_, _>>()?;
+                let unfinished = answer.report.unfinished_case.as_ref();
+                answer.unfinished =
+                    unfinished.map(|case| save_case::<P>(&out, case)).transpose()?;
             }
             if let Some(keeper) = &mut keeper {
                 keeper.add::<P>(bar.position() - 1, &finding)?;
@@ -170,12 +177,19 @@ impl Args {
         drop(bar);
         self.selection.check_found(totals.tests())?;
         let seconds = started.elapsed().as_secs_f64();
+        let verdict = (!self.model_only).then(|| totals.verdict(options.setup.checks));
+        if let Some(Verdict::Unproven(doubts)) = verdict.as_ref().filter(|_| format != Format::Text)
+        {
+            note!("{UNSURE}Nothing is proven:{UNSURE:#} {}.", doubts.join("; "));
+        }
         match format {
-            Format::Text => printer.finish::<P>(&totals, &options, seconds)?,
+            Format::Text => {
+                printer.finish::<P>(&totals, verdict.as_ref(), options.model(), seconds)?
+            }
             Format::Junit => say!("{}", formats::junit(&junit, &totals, seconds)),
             Format::Json | Format::Herd => {}
         }
         keeper.map_or(Ok(()), |mut keeper| keeper.save::<P>(true))?;
-        Ok(totals.status())
+        Ok(totals.status(verdict.as_ref()))
     }
 }

@@ -1,7 +1,8 @@
 //! Results for people: a histogram for one test, and a line each and a summary for several.
 
+use tardis_checker::Verdict;
 use tardis_core::{Model, Protocol};
-use tardis_litmus::{Options, Outcome};
+use tardis_litmus::Outcome;
 
 use super::finding::{Answer, Finding, Totals};
 use crate::output::{BAD, FAINT, GOOD, Status, UNSURE, count};
@@ -45,13 +46,18 @@ impl Printer {
     pub(super) fn finish<P: Protocol>(
         self,
         totals: &Totals,
-        options: &Options,
+        verdict: Option<&Verdict>,
+        model: Model,
         seconds: f64,
     ) -> anyhow::Result<()> {
         match &self.first {
             Some(Finding { file, answer: Ok(answer), .. }) => only::<P>(file, answer)?,
             Some(_) => {}
-            None => summary(totals, options, seconds),
+            None => summary(totals, verdict.is_some(), model, seconds),
+        }
+        // A test that did not hold has said why.
+        if let Some(verdict) = verdict.filter(|_| totals.held == totals.tests()) {
+            crate::verdict::print::<P>(verdict);
         }
         Ok(())
     }
@@ -121,15 +127,8 @@ fn only<P: Protocol>(file: &str, answer: &Answer) -> anyhow::Result<()> {
         say!();
         render::failure::<P>(case, path)?;
     }
-    let model = model_name(report.model);
-    match answer.status() {
-        Status::Held => say!(
-            "{GOOD}All held:{GOOD:#} the protocol showed the states it should under {model}, and no others."
-        ),
-        _ => answer.problems()[report.failures.len()..]
-            .iter()
-            .for_each(|problem| say!("{BAD}{problem}{BAD:#}")),
-    }
+    let problems = &answer.problems()[report.failures.len()..];
+    problems.iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));
     Ok(())
 }
 
@@ -140,26 +139,19 @@ fn effort(runs: u64, states: u64, steered: u64, unfinished: u64) -> String {
     format!("{work} and {}{unfinished}", count(steered, "steered run"))
 }
 
-fn summary(totals: &Totals, options: &Options, seconds: f64) {
-    let Totals { held, failed, refused, limited, runs, steered, unfinished, states } = *totals;
-    let (tests, ran) = (count(totals.tests(), "test"), runs + states + steered > 0);
+fn summary(totals: &Totals, ran: bool, model: Model, seconds: f64) {
+    let Totals { held, failed, refused, limited, runs, steered, unfinished, .. } = *totals;
     let work = if ran {
-        format!(", {},", effort(runs, states, steered, unfinished))
+        format!(", {},", effort(runs, totals.states(), steered, unfinished))
     } else {
         String::new()
     };
-    say!("{tests} under {}{work} in {seconds:.2} s", model_name(options.model()));
-    match totals.status() {
-        Status::Held if ran => say!("{GOOD}All held{GOOD:#} ({}).", options.setup.checks),
-        Status::Held => {}
-        status => {
-            let (style, passed) = (
-                if status == Status::Limit { UNSURE } else { BAD },
-                if ran { "held" } else { "answered" },
-            );
-            say!(
-                "{style}{held} {passed}, {failed} failed, {refused} refused, {limited} reached a limit.{style:#}"
-            );
-        }
+    say!("{} under {}{work} in {seconds:.2} s", count(totals.tests(), "test"), model_name(model));
+    if held < totals.tests() {
+        let style = if failed + refused == 0 { UNSURE } else { BAD };
+        let passed = if ran { "held" } else { "answered" };
+        say!(
+            "{style}{held} {passed}, {failed} failed, {refused} refused, {limited} reached a limit.{style:#}"
+        );
     }
 }

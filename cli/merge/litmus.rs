@@ -2,6 +2,7 @@
 
 use anyhow::ensure;
 use serde_json::{Value, json};
+use tardis_checker::Verdict;
 use tardis_fuzz::folder::{Flags, Record, TestResult, TestVerdict};
 
 use crate::output::{BAD, Status, UNSURE, count};
@@ -12,6 +13,8 @@ pub(super) struct Suite<'a> {
     tests: Vec<&'a TestResult>,
     seconds: f64,
     complete: bool,
+    /// False under `--model-only`.
+    ran: bool,
 }
 
 impl<'a> Suite<'a> {
@@ -22,23 +25,16 @@ impl<'a> Suite<'a> {
     ) -> anyhow::Result<Self> {
         let tests = record.tests();
         ensure!(!complete || !tests.is_empty(), "no shard ran any test");
-        Ok(Self { flags, tests, seconds: record.time().as_secs_f64(), complete })
+        let (seconds, ran) = (record.time().as_secs_f64(), record.checks().is_some());
+        Ok(Self { flags, tests, seconds, complete, ran })
     }
 
-    pub(super) fn status(&self) -> Status {
-        let statuses = self.tests.iter().map(|test| match test.verdict {
-            TestVerdict::Held => Status::Held,
-            TestVerdict::Limit => Status::Limit,
-            TestVerdict::Refused => Status::BadInput,
-            TestVerdict::Violated => Status::Violated,
-        });
-        statuses.fold(if self.complete { Status::Held } else { Status::Limit }, Status::max)
-    }
-
-    /// What was checked, unless nothing ran on the protocol.
-    pub(super) fn checks(&self) -> Option<String> {
-        let checks = self.flags.get("checks").as_str();
-        checks.filter(|_| self.flags.get("model-only").is_null()).map(String::from)
+    /// A refusal is bad input. Where only the reference model ran, an answer is all that was asked.
+    pub(super) fn status(&self, verdict: &Verdict) -> Status {
+        let answered = self.complete && self.ended(TestVerdict::Limit) == 0;
+        let refused =
+            if self.ended(TestVerdict::Refused) > 0 { Status::BadInput } else { Status::Held };
+        if !self.ran && answered { refused } else { refused.max(verdict.into()) }
     }
 
     fn ended(&self, verdict: TestVerdict) -> usize {
@@ -95,7 +91,7 @@ impl<'a> Suite<'a> {
             count(self.tests.len(), "test"),
             self.seconds,
             self.ended(TestVerdict::Held),
-            if self.checks().is_some() { "held" } else { "answered" },
+            if self.ran { "held" } else { "answered" },
             self.ended(TestVerdict::Violated),
             self.ended(TestVerdict::Refused),
             self.ended(TestVerdict::Limit),

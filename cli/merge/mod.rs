@@ -10,7 +10,7 @@ use tardis_fuzz::Shard;
 use tardis_fuzz::folder::{Folder, FolderError, Plan, Record};
 
 use crate::fuzz::{self, Outcome};
-use crate::output::{GOOD, Status, UNSURE, count};
+use crate::output::{Status, UNSURE, count};
 
 /// Join the shards of a campaign, or of a litmus suite
 ///
@@ -64,13 +64,14 @@ impl Args {
         let (missing, unfinished) = (merged.missing(), merged.unfinished());
         let complete = missing.is_empty() && unfinished.is_empty();
         let written = self.write::<P>(&mut merged);
-        let (status, mut json, checks) = match &merged.plan {
+        let verdict = merged.verdict();
+        let (status, mut json) = match &merged.plan {
             Plan::Fuzz(campaign) => {
-                let outcome = Outcome::new(campaign, &merged, complete);
+                let outcome = Outcome::new(campaign, &merged, verdict.clone());
                 if !self.json {
                     outcome.print::<P>()?;
                 }
-                (outcome.status(), outcome.json::<P>(), Some(campaign.setup.checks.to_string()))
+                (Status::from(&verdict), outcome.json::<P>())
             }
             Plan::Litmus(flags) => {
                 let suite = litmus::Suite::new(flags, &merged, complete)?;
@@ -79,13 +80,13 @@ impl Args {
                 } else {
                     suite.print()
                 }
-                (suite.status(), suite.json(), suite.checks())
+                (suite.status(&verdict), suite.json())
             }
             _ => anyhow::bail!("this kind of campaign cannot be merged"),
         };
         if self.json {
             let indices = |shards: &[Shard]| shards.iter().map(|it| it.index).collect::<Value>();
-            json["shards"] = merged.shards().into();
+            (json["shards"], json["complete"]) = (merged.shards().into(), complete.into());
             (json["missing"], json["unfinished"]) = (indices(&missing), indices(&unfinished));
             say!("{json}");
         } else {
@@ -100,8 +101,8 @@ impl Args {
                 (false, false) => say!("{line}"),
             }
         }
-        if let Some(checks) = checks.filter(|_| status == Status::Held && !self.json) {
-            say!("{GOOD}All held{GOOD:#} ({checks}).");
+        if merged.checks().is_some() && !self.json {
+            crate::verdict::print::<P>(&verdict);
         }
         written.map(|()| status)
     }

@@ -18,12 +18,12 @@ use crate::output::count;
 pub(super) struct Campaign {
     /// Such as `1,000 runs`.
     work: String,
-    /// What was checked, unless nothing ran on the protocol.
-    checks: Option<String>,
+    /// The library's, unless the folder has only failing cases.
+    verdict: Option<tardis_checker::Verdict>,
     pub(super) facts: Vec<(String, String)>,
     pub(super) failures: Vec<Failure>,
     /// A clause for each other thing that keeps it from being a success.
-    pub(super) doubts: Vec<(Outcome, String)>,
+    pub(super) doubts: Vec<String>,
     pub(super) coverage: Vec<Rule>,
 }
 
@@ -75,18 +75,10 @@ impl Campaign {
             Plan::Litmus(flags) => (Self::of_tests(record), flags.clone()),
             _ => bail!("this kind of campaign has no report"),
         };
-        let checks = flags.get("checks").as_str().filter(|_| flags.get("model-only").is_null());
-        campaign.checks = checks.map(String::from);
+        campaign.verdict = Some(record.verdict());
         let work = format!("{} in {:.2} s", campaign.work, record.time().as_secs_f64());
         campaign.facts = vec![("Work".into(), work), ("Settings".into(), settings(&flags))];
-        let shards = count(record.shards(), "shard");
-        for (state, those) in [("missing", record.missing()), ("unfinished", record.unfinished())] {
-            let doubt = match record.shards() {
-                1 => format!("the campaign is {state}"),
-                _ => format!("{state}: {} of {shards}", those.len()),
-            };
-            campaign.doubts.extend((!those.is_empty()).then_some((Outcome::Unproven, doubt)));
-        }
+        campaign.doubts.extend(record.shortfalls());
         Ok(campaign)
     }
 
@@ -97,14 +89,13 @@ impl Campaign {
             file: record.file(failure).map(Path::to_owned).unwrap_or_default(),
             history: format!("{} broke this property", count(failure.count, "run")),
         });
-        let doubts = summary.inconclusive.iter().map(|(reason, &runs)| {
-            (Outcome::Unproven, format!("in {}, {reason}", count(runs, "run")))
-        });
-        let idle = (summary.runs == 0).then(|| (Outcome::Unproven, "nothing ran".into()));
+        let unfinished = summary.inconclusive.iter();
+        let doubts =
+            unfinished.map(|(reason, &runs)| format!("in {}, {reason}", count(runs, "run")));
         Self {
             work: count(summary.runs, "run"),
             failures: failures.collect(),
-            doubts: doubts.chain(idle).collect(),
+            doubts: doubts.collect(),
             coverage: coverage(&summary),
             ..Self::default()
         }
@@ -113,7 +104,6 @@ impl Campaign {
     fn of_tests(record: &Record) -> Self {
         let tests = record.tests();
         let mut suite = Self { work: count(tests.len(), "litmus test"), ..Self::default() };
-        suite.doubts.extend(tests.is_empty().then(|| (Outcome::Unproven, "nothing ran".into())));
         for test in tests {
             let name = test.line.get("file").and_then(Value::as_str).unwrap_or_default();
             suite.failures.extend(test.cases.iter().cloned().map(|(case, file)| Failure {
@@ -121,17 +111,17 @@ impl Campaign {
                 file,
                 history: format!("found by {name}"),
             }));
-            let (outcome, fate) = match test.verdict {
+            let fate = match test.verdict {
                 TestVerdict::Held => continue,
                 TestVerdict::Violated if !test.cases.is_empty() && test.problems.is_empty() => {
                     continue;
                 }
-                TestVerdict::Violated => (Outcome::Failed, "failed"),
-                TestVerdict::Limit => (Outcome::Unproven, "reached a limit"),
-                TestVerdict::Refused => (Outcome::Unproven, "was refused"),
+                TestVerdict::Violated => "failed",
+                TestVerdict::Limit => "reached a limit",
+                TestVerdict::Refused => "was refused",
             };
             let problems: String = test.problems.iter().map(|it| format!("; {it}")).collect();
-            suite.doubts.push((outcome, format!("the test {name} {fate}{problems}")));
+            suite.doubts.push(format!("the test {name} {fate}{problems}"));
         }
         suite
     }
@@ -158,23 +148,24 @@ impl Campaign {
     }
 
     pub(super) fn verdict(&self) -> Verdict {
+        use tardis_checker::Verdict::{Held, Unproven};
         let (work, failures) = (&self.work, count(self.failures.len(), "failure"));
-        let doubt = self.doubts.iter().rev().max_by_key(|doubt| doubt.0);
-        match (&self.failures[..], doubt, &self.checks) {
-            ([only], ..) => only.verdict(),
-            ([first, ..], ..) => {
+        match (&self.verdict, &self.failures[..]) {
+            (Some(Held(pass)), _) => {
+                Verdict::new(Outcome::Held, "HELD", format_args!("all held {pass}"))
+            }
+            (Some(Unproven(doubts)), _) => Verdict::limit(doubts.join("; ")),
+            (_, [only]) => only.verdict(),
+            (_, [first, ..]) => {
                 let first = first.case.summary.as_deref().unwrap_or("a check failed");
                 let clause = format!("{failures} in {work}, the first being that {first}");
                 Verdict::new(Outcome::Failed, "FAILED", clause)
             }
-            (_, Some((Outcome::Failed, doubt)), _) => {
-                Verdict::new(Outcome::Failed, "FAILED", format_args!("of {work}, {doubt}"))
-            }
-            (_, Some((_, doubt)), _) => Verdict::limit(doubt),
-            (_, None, None) => Verdict::limit("only the reference model ran"),
-            (_, None, Some(checks)) => {
-                Verdict::new(Outcome::Held, "HELD", format_args!("all held in {work} ({checks})"))
-            }
+            (_, []) => Verdict::new(
+                Outcome::Failed,
+                "FAILED",
+                format_args!("of {work}, {}", self.doubts.join("; ")),
+            ),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tardis_checker::{Case, Runner, Stop, step_in_words};
+use tardis_checker::{Case, Checks, Runner, Stop, step_in_words};
 use tardis_core::{CoreId, Protocol, Timestamp, Trace};
 
 use super::excerpt::{self, Names};
@@ -22,6 +22,7 @@ pub(super) type Replayer = fn(&Case, Range<usize>) -> anyhow::Result<Replay>;
 
 pub(super) struct Replay {
     result: Result<(), Stop>,
+    verdict: tardis_checker::Verdict,
     trace: Trace,
     clock: Clock,
     /// The physical time after each number of steps.
@@ -44,21 +45,22 @@ pub(super) fn replay<P: Protocol>(case: &Case, watched: Range<usize>) -> anyhow:
         times.push(now);
     });
     let clock = if P::LOGICAL_TIME { Clock::Logical } else { Clock::Physical };
-    Ok(Replay { result, trace: runner.machine().trace().clone(), clock, times, frames })
+    let verdict = runner.verdict(&result, Checks::NONE);
+    Ok(Replay { result, verdict, trace: runner.machine().trace().clone(), clock, times, frames })
 }
 
 pub(super) fn story(case: &Case, replay: Replayer) -> anyhow::Result<Story> {
-    let Replay { result, trace, clock, times, .. } = replay(case, 0..0)?;
+    let Replay { result, verdict, trace, clock, times, .. } = replay(case, 0..0)?;
     let steps = times.len().saturating_sub(1);
-    let (verdict, violation) = match result {
-        Ok(()) => {
-            let clause = format!("no check failed in this run ({})", case.setup.checks);
-            (Verdict::new(Outcome::Held, "HELD", clause), None)
-        }
-        Err(Stop::Limit(limit)) => (Verdict::limit(limit), None),
-        Err(Stop::Violated(violation)) => {
+    let (verdict, violation) = match (result, verdict) {
+        (Err(Stop::Violated(violation)), _) => {
             let label = format!("FAILED {}", violation.property);
             (Verdict::new(Outcome::Failed, label, &violation.summary), Some(violation))
+        }
+        (_, tardis_checker::Verdict::Unproven(doubts)) => (Verdict::limit(doubts.join("; ")), None),
+        _ => {
+            let clause = format!("no check failed in this run ({})", case.setup.checks);
+            (Verdict::new(Outcome::Held, "HELD", clause), None)
         }
     };
     let order = violation.as_ref().and_then(|violation| violation.order.as_ref());

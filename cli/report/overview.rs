@@ -20,7 +20,7 @@ pub(super) fn sections(campaign: &Campaign, replay: Replayer) -> anyhow::Result<
         out += &section("failures", "Failures", about, &failures(&campaign.failures, replay)?);
     }
     if !campaign.doubts.is_empty() {
-        let doubts = list(campaign.doubts.iter().map(|(_, doubt)| doubt.clone()));
+        let doubts = list(campaign.doubts.iter().cloned());
         out += &section("doubts", "Other problems", "None of this counts as a success.", &doubts);
     }
     if !campaign.coverage.is_empty() {

@@ -1,5 +1,6 @@
 //! The steps that can fire now, kept up to date so that choosing one scans nothing.
 
+use std::hash::{Hash, Hasher};
 use std::hint::cold_path;
 
 use educe::Educe;
@@ -153,6 +154,14 @@ impl Agenda {
         self.words(rule).flat_map(move |(page, word)| {
             bits::ones(word).map(move |bit| self.step(rule, page * 64 + bit))
         })
+    }
+
+    /// Adds which steps can fire.
+    pub(crate) fn hash(&self, hasher: &mut impl Hasher) {
+        for rule in self.rules.iter() {
+            rule.hash(hasher);
+            self.words(rule).for_each(|(_, word)| word.hash(hasher));
+        }
     }
 
     fn words(&self, rule: RuleId) -> impl Iterator<Item = (usize, u64)> {

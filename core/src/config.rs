@@ -4,13 +4,16 @@ use std::fmt;
 
 use fastrand::Rng;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use crate::{Model, one_of};
+use crate::{Model, long_tailed, one_of};
 
 /// The most cores that a system may have.
 pub const MAX_CORES: usize = 1024;
 /// The most addresses that a program may use.
 pub const MAX_ADDRS: usize = 1024;
+/// It passes 32 bits, and the longest run still cannot overflow a timestamp with it.
+const LONGEST_DRAWN_LEASE: u64 = 1 << 36;
 
 /// The order that a network buffer keeps.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -89,6 +92,23 @@ impl Default for Config {
             requests: Requests::PerCore,
             processor: Processor::InOrder,
         }
+    }
+}
+
+impl Config {
+    /// The configuration that prints as `flags`.
+    #[doc(hidden)]
+    pub fn from_flags(flags: &str) -> Result<Self, String> {
+        let fields = flags.split("--").skip(1).map(|flag| {
+            let (name, value) = flag.split_once(' ').unwrap_or((flag, ""));
+            let value = match value.trim() {
+                switch @ ("on" | "off") => (switch == "on").into(),
+                value => value.parse::<u64>().map_or(value.into(), Value::from),
+            };
+            (name, value)
+        });
+        let config: Self = serde_json::from_value(fields.collect()).map_err(|it| it.to_string())?;
+        if config.capacity > 0 { Ok(config) } else { Err("--capacity must be at least 1".into()) }
     }
 }
 
@@ -183,9 +203,18 @@ impl Space {
     /// A random configuration, whose processor is one of `processors` unless it is set.
     #[doc(hidden)]
     pub fn draw(&self, processors: &[Processor], rng: &mut Rng) -> Config {
+        // Neither costs time, so each has its long tail in any system.
+        let lease = match one_of(&[0, 1, 1, 2, 3, 5, 10, 100], rng) {
+            100 => long_tailed(LONGEST_DRAWN_LEASE, rng),
+            short => short,
+        };
+        let capacity = match one_of(&[1, 2, 3, 8], rng) {
+            8 => 3 + long_tailed(MAX_ADDRS as u64, rng) as usize,
+            shallow => shallow,
+        };
         self.config(Config {
-            lease: one_of(&[0, 1, 1, 2, 3, 5, 10, 100], rng),
-            capacity: one_of(&[1, 2, 3, 8], rng),
+            lease,
+            capacity,
             memory: rng.bool(),
             network: one_of(&[Network::Fifo, Network::PerAddress], rng),
             requests: one_of(&[Requests::PerCore, Requests::Shared], rng),

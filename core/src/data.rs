@@ -26,6 +26,11 @@ impl Data {
         Self { value, writer: (u64::from(core.0) + 1) << 48 | nth }
     }
 
+    /// Whether a store of `core` wrote it.
+    pub(crate) fn is_by(self, core: CoreId) -> bool {
+        self.writer >> 48 == u64::from(core.0) + 1
+    }
+
     /// The value that a load returns.
     #[inline]
     pub fn value(self) -> u64 {

@@ -22,6 +22,8 @@ pub(crate) struct History {
     versions: Vec<Vec<Version>>,
     /// The physical time: the number of steps taken.
     pub(crate) now: u64,
+    /// How many of the trace's operations are fences.
+    pub(crate) fences: usize,
     /// When the latest store happened.
     pub(crate) stored_at: u64,
 }
@@ -31,7 +33,7 @@ const BUFFERED_PT: u64 = 1 << 62;
 
 impl History {
     pub(crate) fn reset(&mut self, cores: usize, memory: &[Data]) {
-        (self.now, self.stored_at) = (0, 0);
+        (self.now, self.fences, self.stored_at) = (0, 0, 0);
         self.trace.cores = cores;
         self.trace.ops.clear();
         self.trace.initial.clear();
@@ -65,6 +67,7 @@ impl History {
         if let Some(data) = written {
             self.insert(addr, Version { ts, data, read_until: ts });
         }
+        self.fences += usize::from(kind == OpKind::Fence);
         let (read, written) = (read.map_or(0, Data::value), written.map_or(0, Data::value));
         self.trace.ops.push(Op { core, kind, addr, read, written, ts, pt: self.now });
     }

@@ -76,9 +76,10 @@ pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
 pub use tardis::Tardis;
 pub use trace::{Model, Op, OpKind, Trace};
 
-/// The first `count` items, adding any that are missing and keeping any to spare.
+/// The first `count` items, adding any that are missing. Only a few are kept to spare, as every
+/// copy of a machine pays for them.
 fn grow<T: Default>(items: &mut Vec<T>, count: usize) -> impl Iterator<Item = &mut T> {
-    items.resize_with(items.len().max(count), T::default);
+    items.resize_with(items.len().min(8).max(count), T::default);
     items[..count].iter_mut()
 }
 
@@ -86,6 +87,13 @@ fn grow<T: Default>(items: &mut Vec<T>, count: usize) -> impl Iterator<Item = &m
 #[doc(hidden)]
 pub fn one_of<T: Copy>(choices: &[T], rng: &mut fastrand::Rng) -> T {
     choices[rng.usize(..choices.len())]
+}
+
+/// A number from 1 to `most`, with each power of two as likely as the next.
+#[doc(hidden)]
+pub fn long_tailed(most: u64, rng: &mut fastrand::Rng) -> u64 {
+    let top = most >> rng.u32(..=most.ilog2());
+    rng.u64(top / 2 + 1..=top)
 }
 
 /// Makes `items` hold `count` copies of `item`, in the room that it has.

@@ -1,5 +1,6 @@
 //! The one trait that a cache coherence protocol implements.
 
+use std::cell::Cell;
 use std::hash::Hash;
 
 use crate::{
@@ -30,6 +31,7 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
 
     /// Checks the protocol's own invariants after `step`, and says what is wrong.
     fn invariant(&self, _step: Step) -> Result<(), String> {
+        INVARIANT_IS_DEFAULT.set(true);
         Ok(())
     }
 
@@ -93,6 +95,18 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
     fn as_tardis(&self) -> Option<&tardis::Caches> {
         None
     }
+}
+
+thread_local! {
+    /// A trait cannot ask whether a method is replaced, so the default leaves this mark.
+    static INVARIANT_IS_DEFAULT: Cell<bool> = const { Cell::new(false) };
+}
+
+/// What [`Protocol::invariant`] says, unless it is the default, whose `Ok` is no evidence.
+#[inline]
+pub(crate) fn own_invariant<P: Protocol>(protocol: &P, step: Step) -> Option<Result<(), String>> {
+    let held = protocol.invariant(step);
+    (!INVARIANT_IS_DEFAULT.replace(false) || held.is_err()).then_some(held)
 }
 
 /// Adds all of `protocol` that is not one core's own.

@@ -1,17 +1,28 @@
-//! Reads text however it was saved: with a byte-order mark, in UTF-16, or in Latin-1.
+//! Reads text however it was saved: gzipped, with a byte-order mark, in UTF-16, or in Latin-1.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
 
 const BUFFER_BYTES: usize = 1 << 16;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// Streams `source` without its byte-order mark, turning UTF-16 into UTF-8.
-/// Other bytes pass unchanged, so they need not be valid UTF-8.
-pub fn stream<'a>(mut source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
+/// The first two bytes, and a reader that still has them.
+fn peek<'a>(mut source: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
     let mut start = Vec::new();
     source.by_ref().take(2).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))
+}
+
+/// Streams `source` unzipped and without its byte-order mark, turning UTF-16 into UTF-8.
+/// Other bytes pass unchanged, so they need not be valid UTF-8.
+pub fn stream<'a>(source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
+    let (mut start, mut source) = peek(source)?;
+    if start == GZIP_MAGIC {
+        (start, source) = peek(MultiGzDecoder::new(source))?;
+    }
     // Every format here opens with an ASCII character, which gives away unmarked UTF-16.
     let unmarked = match start[..] {
         [1..0x80, 0] => Some(UTF_16LE),
@@ -22,7 +33,7 @@ pub fn stream<'a>(mut source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
         .encoding(unmarked)
         .utf8_passthru(true)
         .strip_bom(true)
-        .build(Cursor::new(start).chain(source));
+        .build(source);
     Ok(BufReader::with_capacity(BUFFER_BYTES, decoded))
 }
 

@@ -68,7 +68,7 @@ proptest! {
         let mut scheduler = Weighted::new::<Tardis>(seed);
         for _ in 0..300 {
             let mut listed = Vec::new();
-            machine.for_each_step(|step| listed.push(step));
+            machine.for_each_step(1, |step| listed.push(step));
             prop_assert_eq!(listed, steps_by_scanning(&machine));
             let Some(step) = scheduler.choose(&machine) else { break };
             prop_assert_eq!(machine.resolve(step), Some(step));

@@ -46,13 +46,7 @@ impl Input {
     pub fn run<P: Protocol>(&self, setup: &Setup, memory: bool) -> Result<Case, UnknownFault> {
         let (mut runner, mut generator) = (Runner::<P>::new(setup)?, Generator::default());
         let verdict = self.run_with(&mut runner, &mut generator, setup, memory);
-        let mut case = runner.case(&generator.program, None);
-        match verdict {
-            Err(Stop::Violated(violation)) => case.note(Some(&violation)),
-            Err(Stop::Limit(limit)) => case.limit = Some(limit),
-            Ok(()) => {}
-        }
-        Ok(case)
+        Ok(runner.case(&generator.program, verdict.err().as_ref()))
     }
 
     pub(crate) fn run_with<P: Protocol>(

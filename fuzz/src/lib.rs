@@ -23,8 +23,9 @@ mod generate;
 mod input;
 mod minimize;
 mod target;
+mod trial;
 
 pub use campaign::{BadShard, Campaign, Failure, Shard, Strategy, Summary};
 pub use input::Input;
-pub use minimize::{minimize, shrink};
+pub use minimize::{Visible, minimize, shrink, visible};
 pub use target::{fuzz_target, setup_from_env};

@@ -1,10 +1,12 @@
 //! Writes a bare program as a litmus test. `AArch64` has an instruction for each of its atomics.
 
-use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
-use tardis_core::{Addr, CoreId, Program, Timestamp, Trace};
+use tardis_checker::{Case, Checks, Runner};
+use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
+use tardis_core::{Addr, CoreId, Program, Protocol, Timestamp, Trace};
 
 use crate::Test;
 use crate::error::{Error, Result};
+use crate::recorded::RecordedRun;
 use crate::syntax::columns;
 
 /// The register for values to store. Pointers count down from it, and results up from 0.
@@ -14,70 +16,108 @@ const CONSTANT: usize = 30;
 ///
 /// The program must have no branches, and its accesses only constant addresses and values.
 pub fn export(name: &str, program: &Program, trace: Option<&Trace>) -> Result<Test> {
-    program.validate().map_err(Error::invalid)?;
-    let code = program.threads.iter().flat_map(|thread| &thread.code);
-    let total = code
-        .filter_map(constants)
-        .flatten()
-        .chain(program.memory.iter().copied())
-        .fold(0, u64::saturating_add);
-    // Values are shown as `int` unless they are declared, so 64 bits take more words.
-    let wide = total > i32::MAX as u64;
-    let declared = if wide { "uint64_t " } else { "" };
-    let memory = Addr::all(program.memory.len()).zip(&program.memory);
-    let mut initial: Vec<_> =
-        memory.map(|(addr, value)| format!("{declared}{addr}={value}")).collect();
-    let (mut threads, mut shown, mut condition) = (Vec::new(), Vec::new(), Vec::new());
-    for (core, thread) in CoreId::all(program.threads.len()).zip(&program.threads) {
-        let column = Column::of(thread, if wide { 'X' } else { 'W' })?;
-        let name = |register| format!("{}:X{register}", core.0);
-        initial.extend(
-            column
-                .addrs
-                .iter()
-                .enumerate()
-                .map(|(index, addr)| format!("{}={addr}", name(pointer(index)))),
-        );
-        initial.extend(
-            (0..column.results.len())
-                .filter(|_| wide)
-                .map(|register| format!("{declared}{}", name(register))),
-        );
-        let mut reads = trace
-            .iter()
-            .flat_map(|trace| &trace.ops)
-            .filter(|op| op.core == core && op.kind.reads());
-        for (register, &is_read) in column.results.iter().enumerate() {
-            match is_read.then(|| reads.next()).flatten() {
-                Some(op) => condition.push(format!("{}={}", name(register), op.read)),
-                None => shown.push(name(register)),
-            }
+    let (mut draft, ops) = (Draft::of(program)?, trace.map_or(&[][..], |trace| &trace.ops));
+    for (core, column) in CoreId::all(draft.columns.len()).zip(&draft.columns) {
+        let mut reads = ops.iter().filter(|op| op.core == core && op.kind.reads());
+        for (number, &is_read) in column.results.iter().enumerate() {
+            let value = is_read.then(|| reads.next()).flatten().map(|op| op.read);
+            draft.observed.push((register(core, number), value));
         }
-        threads.push(column.code);
     }
     for addr in Addr::all(program.memory.len()) {
-        let stores = || {
-            trace
-                .iter()
-                .flat_map(|trace| &trace.ops)
-                .filter(|op| op.addr == addr && op.kind.writes())
-        };
+        let stores = || ops.iter().filter(|op| op.addr == addr && op.kind.writes());
         match stores().max_by_key(|op| op.memory_order()) {
             Some(last) if stores().count() > 1 && last.ts != Timestamp::NEVER => {
-                condition.push(format!("{addr}={}", last.written))
+                draft.observed.push((addr.to_string(), Some(last.written)))
             }
             Some(_) => {}
-            None => shown.push(addr.to_string()),
+            None => draft.observed.push((addr.to_string(), None)),
         }
     }
-    let name: String = name
-        .chars()
-        .map(|c| if c.is_ascii_alphanumeric() || "+._".contains(c) { c } else { '-' })
-        .collect();
-    let condition = if condition.is_empty() { "true".into() } else { condition.join(" /\\ ") };
-    let (initial, code, shown) = (initial.join("; "), columns(&threads), shown.join("; "));
-    format!("AArch64 {name}\n{{ {initial} }}\n{code}locations [{shown}]\nexists ({condition})\n")
-        .parse()
+    draft.finish(name, "")
+}
+
+/// Like [`export`], for a case that runs to its end. The condition is all that its program sees,
+/// and the test records the run, which a [`Harness`](crate::Harness) repeats.
+#[doc(hidden)]
+pub fn export_run<P: Protocol>(name: &str, case: &Case) -> Result<Test> {
+    let (mut draft, mut run) = (Draft::of(&case.program)?, case.clone());
+    run.program.threads.iter_mut().for_each(keep_results);
+    run.setup.checks = Checks::NONE;
+    let mut runner = Runner::<P>::new(&run.setup).map_err(|it| Error::invalid(it.to_string()))?;
+    // Whether it fails is known. What matters here is its registers.
+    let _ = runner.replay(&run, |_, _| {});
+    for core in CoreId::all(draft.columns.len()) {
+        let results = runner.machine().registers(core).iter().enumerate();
+        draft
+            .observed
+            .extend(results.map(|(number, &value)| (register(core, number), Some(value))));
+    }
+    draft.finish(name, &RecordedRun::lines::<P>(case))
+}
+
+/// Gives each result of `thread` the register that its [`Column`] does.
+fn keep_results(thread: &mut Thread) {
+    thread.registers.clear();
+    thread.code.retain(|instr| !matches!(instr, Instr::Compute { .. }));
+    for result in thread.code.iter_mut().filter_map(Instr::result_mut) {
+        *result = Some(Reg(thread.registers.len() as u16));
+        thread.registers.push(0);
+    }
+}
+
+/// A test that lacks only its condition.
+struct Draft {
+    initial: Vec<String>,
+    columns: Vec<Column>,
+    /// The registers and locations of a state, with the values that the condition gives some.
+    observed: Vec<(String, Option<u64>)>,
+}
+
+impl Draft {
+    fn of(program: &Program) -> Result<Self> {
+        program.validate().map_err(Error::invalid)?;
+        let code = program.threads.iter().flat_map(|thread| &thread.code);
+        let values = code.filter_map(constants).flatten().chain(program.memory.iter().copied());
+        // Values are shown as `int` unless they are declared, so 64 bits take more words.
+        let wide = values.fold(0, u64::saturating_add) > i32::MAX as u64;
+        let (declared, width) = if wide { ("uint64_t ", 'X') } else { ("", 'W') };
+        let memory = Addr::all(program.memory.len()).zip(&program.memory);
+        let mut initial: Vec<_> =
+            memory.map(|(addr, value)| format!("{declared}{addr}={value}")).collect();
+        let columns = program.threads.iter().map(|thread| Column::of(thread, width));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        for (core, column) in CoreId::all(columns.len()).zip(&columns) {
+            for (index, addr) in column.addrs.iter().enumerate() {
+                initial.push(format!("{}={addr}", register(core, pointer(index))));
+            }
+            for number in (0..column.results.len()).filter(|_| wide) {
+                initial.push(format!("{declared}{}", register(core, number)));
+            }
+        }
+        Ok(Self { initial, columns, observed: Vec::new() })
+    }
+
+    /// `info` is whole lines, to go under the name.
+    fn finish(self, name: &str, info: &str) -> Result<Test> {
+        let name = name.replace(|c: char| !(c.is_ascii_alphanumeric() || "+._".contains(c)), "-");
+        let (mut shown, mut condition) = (Vec::new(), Vec::new());
+        for (name, value) in self.observed {
+            match value {
+                Some(value) => condition.push(format!("{name}={value}")),
+                None => shown.push(name),
+            }
+        }
+        let condition = if condition.is_empty() { "true".into() } else { condition.join(" /\\ ") };
+        let code = columns(&self.columns.into_iter().map(|it| it.code).collect::<Vec<_>>());
+        let (initial, shown) = (self.initial.join("; "), shown.join("; "));
+        format!("AArch64 {name}\n{info}{{ {initial} }}\n{code}locations [{shown}]\nexists ({condition})\n")
+            .parse()
+    }
+}
+
+fn register(core: CoreId, number: usize) -> String {
+    format!("{}:X{number}", core.0)
 }
 
 fn pointer(index: usize) -> usize {

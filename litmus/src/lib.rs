@@ -28,6 +28,7 @@ mod generate;
 mod limits;
 mod lower;
 mod model;
+mod recorded;
 mod run;
 mod suite;
 mod syntax;
@@ -36,7 +37,7 @@ mod value;
 
 pub use condition::Quantifier;
 pub use error::{Error, ErrorKind};
-pub use export::export;
+pub use export::{export, export_run};
 pub use files::find_tests;
 pub use generate::critical_cycles;
 pub use model::{Allowed, Move};

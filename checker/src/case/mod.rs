@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use tardis_core::{Addr, Config, CoreId, Machine, Program, Protocol, Step, UnknownFault};
 
 pub use read::CaseError;
-pub use stored::step_in_words;
+pub use stored::{step_from_words, step_in_words};
 
-use crate::{Limit, Property, Runner, Setup, Stop, Violation};
+use crate::{Limit, Property, Runner, Setup, Stop};
 
 /// A system, a program and a schedule.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,15 +22,16 @@ pub struct Case {
     pub config: Config,
     /// The program.
     pub program: Program,
-    /// The steps. A livelock's loop is at the end.
+    /// The steps. A loop is at the end.
     pub schedule: Vec<Step>,
     /// The property that failed when the case was made. A replay judges afresh.
     pub property: Option<Property>,
     /// What happened then, in one sentence.
     pub summary: Option<String>,
-    /// For a livelock, how many steps come before the loop.
+    /// For a liveness property, how many steps come before the loop.
     pub loop_start: Option<usize>,
-    /// The limit that cut its run short, so that it proves nothing. It is not saved.
+    /// Why it proves nothing even if a replay breaks no property: its run was cut short, or its
+    /// failure is [not reproducible](Limit::Irreproducible).
     pub limit: Option<Limit>,
     /// For a litmus test, a final state that its model forbids.
     #[doc(hidden)]
@@ -54,12 +55,16 @@ impl Case {
         }
     }
 
-    /// Records what a run of it broke.
+    /// Records how a run of it ended.
     #[doc(hidden)]
-    pub fn note(&mut self, violation: Option<&Violation>) {
-        self.property = violation.map(|violation| violation.property);
-        self.summary = violation.map(|violation| violation.summary.clone());
-        self.loop_start = violation.and_then(|violation| violation.loop_start);
+    pub fn note(&mut self, stop: &Stop) {
+        match stop {
+            Stop::Violated(violation) => {
+                (self.property, self.loop_start) = (Some(violation.property), violation.loop_start);
+                (self.summary, self.limit) = (Some(violation.summary.clone()), None);
+            }
+            Stop::Limit(limit) => self.limit = Some(*limit),
+        }
     }
 
     /// How many of its steps are protocol rules.
@@ -72,16 +77,30 @@ impl Case {
         Ok(Runner::<P>::new(&self.setup)?.replay(self, |_, _| {}))
     }
 
-    /// The case as a replay finds it, if that fails. A replay checks after every step, so it may
-    /// end sooner than the run did, and name another property.
+    /// A failing case as a replay finds it. That checks after every step, so it may end sooner
+    /// than the run did, and name another property. If it does not fail, the case says so.
     #[doc(hidden)]
     #[must_use]
     pub fn replayed<P: Protocol>(self) -> Self {
         let Ok(mut runner) = Runner::<P>::new(&self.setup) else { return self };
-        match runner.replay(&self, |_, _| {}) {
-            Err(Stop::Violated(violation)) => runner.case(&self.program, Some(&violation)),
-            _ => self,
+        let mut replay = || match runner.replay(&self, |_, _| {}) {
+            Err(stop @ Stop::Violated(_)) => Some(runner.case(&self.program, Some(&stop))),
+            _ => None,
+        };
+        // Rules that keep state may fail one replay by luck.
+        match (replay(), replay()) {
+            (Some(first), Some(second)) if first == second => {
+                // A replay knows that a state is forbidden, but not why.
+                let told = first.forbidden.is_some() && self.property == first.property;
+                if told { self } else { first }
+            }
+            _ => Self { limit: Some(Limit::Irreproducible), ..self },
         }
+    }
+
+    /// Whether it failed again when it was replayed, as far as is known.
+    pub fn is_reproducible(&self) -> bool {
+        self.limit != Some(Limit::Irreproducible)
     }
 }
 
@@ -98,8 +117,7 @@ pub struct FinalState {
 
 impl FinalState {
     pub fn of<P: Protocol>(machine: &Machine<P>) -> Self {
-        let last_stores =
-            Addr::all(machine.addrs()).filter_map(|addr| machine.versions(addr).last());
+        let last_stores = Addr::all(machine.addrs()).map(|addr| machine.last_store(addr));
         Self {
             registers: CoreId::all(machine.cores())
                 .map(|core| machine.registers(core).into())

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use tardis_core::{Config, Machine, Model, Param, Program, Protocol, Scope, Step};
 
-use super::stored::{StoredStep, VERSION};
+use super::stored::{StoredStep, Unproven, VERSION};
 use super::{Case, FinalState};
 use crate::{Checks, Property, Setup};
 
@@ -37,6 +37,7 @@ struct Stored<'a> {
     protocol: &'a RawValue,
     property: Option<Property>,
     summary: Option<String>,
+    unproven: Option<Unproven>,
     fault: Option<&'a RawValue>,
     #[serde(default)]
     checks: Checks,
@@ -97,7 +98,7 @@ impl Case {
             property: stored.property,
             summary: stored.summary,
             loop_start: stored.repeated.map(|_| stored.schedule.len()),
-            limit: None,
+            limit: stored.unproven.map(Unproven::limit),
             forbidden: stored.forbidden,
         })
     }

@@ -3,8 +3,31 @@
 use serde::{Deserialize, Serialize};
 use tardis_core::{Addr, CoreId, Machine, Param, Protocol, RuleId, Scope, Step};
 
-/// The version of the format that this release writes.
-pub(super) const VERSION: u64 = 1;
+use crate::Limit;
+
+/// The newest version of the format. A case is written in the oldest that can hold it.
+pub(super) const VERSION: u64 = 2;
+
+/// Why a case is no pass, even if its replay breaks nothing.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Unproven {
+    Unfinished,
+    NotReproducible,
+}
+
+impl Unproven {
+    pub(super) fn of(limit: Limit) -> Self {
+        if limit == Limit::Irreproducible { Self::NotReproducible } else { Self::Unfinished }
+    }
+
+    pub(super) fn limit(self) -> Limit {
+        match self {
+            Self::Unfinished => Limit::Unfinished,
+            Self::NotReproducible => Limit::Irreproducible,
+        }
+    }
+}
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -89,4 +112,26 @@ pub fn step_in_words<P: Protocol>(step: Step) -> String {
         by.map(|by| format!("by {by}")),
     ];
     words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}
+
+/// The step that [`step_in_words`] spells so. `addr` looks up the name of an address.
+#[doc(hidden)]
+pub fn step_from_words<P: Protocol>(
+    words: &str,
+    addr: impl Fn(&str) -> Option<Addr>,
+) -> Result<Step, String> {
+    let mut words = words.split_whitespace();
+    let mut stored = StoredStep { rule: words.next().unwrap_or_default().into(), ..<_>::default() };
+    while let Some(word) = words.next() {
+        let mut number = || words.next().and_then(|number| number.parse().ok());
+        match (word, word.strip_prefix('P').and_then(|core| core.parse().ok())) {
+            ("lease", _) => stored.lease = number(),
+            ("slot", _) => stored.slot = number(),
+            ("by", _) => stored.by = number(),
+            ("to", _) => stored.choice = words.next().map(String::from),
+            (_, Some(core)) if stored.core.is_none() => stored.core = Some(CoreId(core)),
+            _ => stored.addr = Some(addr(word).ok_or(format!("no location is named `{word}`"))?),
+        }
+    }
+    stored.step::<P>()
 }

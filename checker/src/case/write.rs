@@ -4,7 +4,8 @@ use serde::Serialize;
 use tardis_core::{Protocol, Step};
 
 use super::Case;
-use super::stored::{StoredStep, VERSION};
+use super::stored::{StoredStep, Unproven};
+use crate::Property;
 
 fn json(value: impl Serialize) -> String {
     serde_json::to_string(&value).expect("these types have no maps and no failing fields")
@@ -25,6 +26,16 @@ fn object<const N: usize>(fields: [(&str, Option<String>); N]) -> String {
 }
 
 impl Case {
+    /// The oldest version of the format that can hold it.
+    fn version(&self) -> u64 {
+        let list = self.setup.checks.to_string();
+        let since_2 = [Property::Starvation, Property::Propagation];
+        let names_one =
+            |new: &Property| self.property == Some(*new) || list.contains(&new.to_string());
+        let needs_2 = self.limit.is_some() || list.contains(",-") || since_2.iter().any(names_one);
+        if needs_2 { 2 } else { 1 }
+    }
+
     /// The text of its file, with the rules of `P` by name.
     pub fn to_json<P: Protocol>(&self) -> String {
         let steps = |steps: &[Step]| {
@@ -43,10 +54,11 @@ impl Case {
         let before_loop = self.loop_start.unwrap_or(usize::MAX).min(self.schedule.len());
         let (prefix, repeated) = self.schedule.split_at(before_loop);
         object([
-            ("version", Some(json(VERSION))),
+            ("version", Some(json(self.version()))),
             ("protocol", Some(json(P::name()))),
             ("property", self.property.map(json)),
             ("summary", self.summary.as_ref().map(json)),
+            ("unproven", self.limit.map(|limit| json(Unproven::of(limit)))),
             ("fault", self.setup.fault.as_ref().map(json)),
             ("checks", Some(json(self.setup.checks))),
             ("model", self.setup.model.map(json)),

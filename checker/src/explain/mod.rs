@@ -48,6 +48,12 @@ impl OrderViolation {
         self.explain_with(trace, &ByIndex(trace), &mut Budget::steps(EFFORT))
     }
 
+    /// Only whether the execution itself is illegal, within a hundredth of the effort.
+    #[doc(hidden)]
+    pub fn legality(&self, trace: &Trace) -> Legality {
+        legality::find(trace, self, &mut Budget::steps(EFFORT / 100)).legality
+    }
+
     pub(crate) fn explain_with(
         &self,
         trace: &Trace,

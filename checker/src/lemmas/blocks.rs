@@ -2,9 +2,9 @@
 
 use tardis_core::tardis::Block;
 use tardis_core::tardis::State::{I, M, S};
-use tardis_core::{CoreId, Data, Timestamp};
+use tardis_core::{CoreId, Timestamp};
 
-use super::{At, responses};
+use super::{At, as_renewed, responses};
 
 /// A count of all the blocks of one address.
 pub(super) struct Census {
@@ -50,9 +50,8 @@ impl Census {
             }
             for (state, block) in responses(link, at.addr) {
                 census.count(id, block, state == M);
-                // A variant's ToS may carry no data.
-                if changed() && (state == M || block.data != Data::NONE) {
-                    census.date(at, block);
+                if changed() {
+                    census.date(at, &as_renewed(block, line));
                 }
             }
             for block in link.c2p_rp.of(at.addr) {

@@ -2,28 +2,28 @@
 
 use tardis_core::tardis::State::{M, S};
 
-use super::{At, Census, wb_rqs};
+use super::{At, Census, Holds, wb_rqs};
 
 #[inline(always)]
-pub(super) fn lemma_4(at: &At<'_>, in_flight: usize) -> bool {
-    !at.l1.busy || in_flight > 0
+pub(super) fn lemma_4(at: &At<'_>, in_flight: usize) -> Holds {
+    at.l1.busy.then_some(in_flight > 0)
 }
 
 /// With main memory, L2Miss makes a line in I busy.
 #[inline(always)]
-pub(super) fn lemma_5(at: &At<'_>) -> bool {
-    !at.l2.busy || at.l2.state != S
+pub(super) fn lemma_5(at: &At<'_>) -> Holds {
+    at.l2.busy.then_some(at.l2.state != S)
 }
 
 #[inline(always)]
-pub(super) fn lemma_6(at: &At<'_>, census: &Census) -> bool {
-    at.l2.state != M || at.l2.owner.is_some() && census.clean_id == at.l2.owner
+pub(super) fn lemma_6(at: &At<'_>, census: &Census) -> Holds {
+    (at.l2.state == M).then(|| at.l2.owner.is_some() && census.clean_id == at.l2.owner)
 }
 
 /// It speaks of lines in M.
 #[inline(always)]
-pub(super) fn lemma_7(at: &At<'_>) -> bool {
-    !at.l2.busy || at.l2.state != M || at.is_writing_back()
+pub(super) fn lemma_7(at: &At<'_>) -> Holds {
+    (at.l2.busy && at.l2.state == M).then(|| at.is_writing_back())
 }
 
 impl At<'_> {

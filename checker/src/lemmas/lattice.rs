@@ -154,6 +154,24 @@ impl Climb {
         needs_fuel(rule) || of_memory && self.reading == Reading::Corrected
     }
 
+    /// Whether there is no request to follow.
+    #[inline(always)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.requests.is_empty()
+    }
+
+    /// Where each request is.
+    pub(super) fn entries_in_words(&self) -> String {
+        let places = self.requests.iter().map(|&(core, entries)| {
+            let held = (0..).zip(ENTRY_NAMES).filter(|(bit, _)| entries >> bit & 1 == 1);
+            match held.map(|(_, name)| name).collect::<Vec<_>>()[..] {
+                [] => format!("{core}'s request is at no entry"),
+                ref names => format!("{core}'s request is at entry {}", names.join(" and ")),
+            }
+        });
+        places.collect::<Vec<_>>().join("; ")
+    }
+
     /// How Lemma 8 failed.
     pub(super) fn in_words(&self) -> String {
         let name = |entries: Entries| ENTRY_NAMES[entries.ilog2() as usize];
@@ -161,7 +179,8 @@ impl Climb {
             Some((core, from, to)) => {
                 format!("{core}'s request moved up from entry {} to entry {}", name(from), name(to))
             }
-            None => "it made none".into(),
+            None if self.is_empty() => "it made none".into(),
+            None => format!("it made none, and {}", self.entries_in_words()),
         }
     }
 }

@@ -6,6 +6,7 @@
 
 mod blocks;
 mod deadlock;
+mod facts;
 mod lattice;
 mod livelock;
 mod monitor;
@@ -14,10 +15,13 @@ mod safety;
 mod statements;
 
 use tardis_core::tardis::{Block, Caches, L1Line, L2Line, Link, P2c, State};
-use tardis_core::{Addr, CoreId, Machine, Ports, Protocol, Request, RuleId, Step, Version};
+use tardis_core::{Addr, CoreId, Data, Machine, Ports, Protocol, Request, RuleId, Step, Version};
 
 use blocks::Census;
 pub(crate) use monitor::Monitor;
+
+/// Whether a lemma holds; `None` if its premise is not met, so that it says nothing.
+type Holds = Option<bool>;
 
 /// What the lemmas speak of: one address, and the L1 that the step involved.
 struct At<'a> {
@@ -46,6 +50,13 @@ impl<'a> At<'a> {
         let request = ports.request(core, addr);
         Self { caches, ports, latest, earlier, rule, core, addr, l1, l2, link, request }
     }
+}
+
+/// The block that a ToS or a ToM stands for. A variant's may carry no data, and then it renews
+/// the copy that `line` has.
+#[inline(always)]
+fn as_renewed(sent: &Block, line: &L1Line) -> Block {
+    if sent.data == Data::NONE { Block { data: line.block.data, ..*sent } } else { *sent }
 }
 
 /// The ToS and ToM for `addr` in an L1's p2c.

@@ -7,8 +7,10 @@ use tardis_core::tardis::{Caches, L1Line};
 use tardis_core::{Addr, Machine, Protocol, RuleId, Scope, Step, Timestamp};
 
 use super::lattice::{self, Climb, Reading};
-use super::{At, Census, deadlock, livelock, misses, printed, responses, safety, statements};
-use crate::{Checks, Property, Violation};
+use super::{
+    At, Census, Holds, deadlock, facts, livelock, misses, printed, responses, safety, statements,
+};
+use crate::{Checks, Evidence, Property, Violation};
 
 /// What the lemmas about transitions remember of the state before a step.
 #[derive(Debug, Default)]
@@ -66,11 +68,12 @@ impl Monitor {
         machine: &Machine<P>,
         step: Step,
         checks: Checks,
+        evidence: &mut Evidence,
     ) -> Result<(), Box<Violation>> {
         let Some(caches) = machine.protocol().as_tardis() else { return Ok(()) };
-        let broken = self.broken_lemmas(machine, caches, step);
+        let broken = self.broken_lemmas(machine, caches, step, evidence);
         if (broken | Checks::PRINTED).meets(checks) || caches.mts < self.mts {
-            return self.look_closer(machine, caches, step, (broken, checks));
+            return self.look_closer(machine, caches, step, (broken, checks), evidence);
         }
         Ok(())
     }
@@ -81,22 +84,28 @@ impl Monitor {
         machine: &Machine<P>,
         caches: &Caches,
         step: Step,
+        evidence: &mut Evidence,
     ) -> Checks {
         let mut broken = Checks::NONE;
         // The proof of Lemma 8 needs one c2pRq. Elsewhere Theorem 4 is checked directly.
         if caches.is_shared() {
             let dequeued = machine.stalled() == 0;
             broken = self.climb.finish(caches, machine.ports(), step, dequeued);
+            for lemma in [8, 15, 16] {
+                evidence.meet(Property::Lemma(lemma), (!self.climb.is_empty()).into());
+            }
             // A dequeue may bring a new request to the head.
             self.climbed = (!dequeued).then_some((machine.now(), step.addr));
         }
-        let mut check = |lemma, held: bool| {
-            if !held {
+        broken =
+            broken.with(Property::Lemma(8), !lattice::lemma_8_finitely(caches, step, self.fuel));
+        let mut check = |lemma, holds: Holds| {
+            evidence.meet(Property::Lemma(lemma), holds.is_some().into());
+            if holds == Some(false) {
                 cold_path();
                 broken = broken.with(Property::Lemma(lemma), true);
             }
         };
-        check(8, lattice::lemma_8_finitely(caches, step, self.fuel));
 
         let (at, stored) = (&At::new(machine, caches, step), machine.has_stored());
         let same_line = || self.line.state == at.l1.state && self.line.block == at.l1.block;
@@ -138,40 +147,46 @@ impl Monitor {
         caches: &Caches,
         step: Step,
         (mut broken, checks): (Checks, Checks),
+        evidence: &mut Evidence,
     ) -> Result<(), Box<Violation>> {
-        if caches.mts < self.mts {
-            broken = broken.with(Property::Lemma(18), !lemma_18_everywhere(machine, caches, step));
-        }
+        let mut at = At::new(machine, caches, step);
+        let uncovered = (caches.mts < self.mts).then(|| against_lemma_18(machine, caches, step));
+        let uncovered = uncovered.flatten();
+        broken = broken.with(Property::Lemma(18), uncovered.is_some());
         if checks.meets(Checks::PRINTED) {
-            let at = At::new(machine, caches, step);
             let lattice = self.printed_climb.finish(caches, at.ports, step, machine.stalled() == 0);
-            broken = broken | printed::broken(&at, lattice);
+            let said_something = !self.printed_climb.is_empty() || lattice != Checks::NONE;
+            broken = broken | printed::broken(&at, said_something.then_some(lattice), evidence);
         }
-        let Some(property) = broken.meets(checks).then(|| broken.first_of(checks)).flatten() else {
-            return Ok(());
-        };
+        let Some(property) = broken.among(checks).iter().next() else { return Ok(()) };
+        if property == Property::Lemma(18) {
+            at = uncovered.unwrap_or(at);
+        }
         let rule = Machine::<P>::rule(step.rule);
         let place = match rule.scope {
             Scope::Addr => step.addr.to_string(),
             _ => format!("{} at {}", step.addr, step.core),
         };
-        let mut summary = statements::summary(property, rule.name, &place);
-        let climb = match property {
-            Property::Lemma(8) if caches.is_shared() => Some(&self.climb),
-            Property::PrintedLemma(8) => Some(&self.printed_climb),
-            _ => None,
+        let facts = match property {
+            Property::Lemma(8) if caches.is_shared() => self.climb.in_words(),
+            Property::Lemma(15 | 16) => self.climb.entries_in_words(),
+            Property::PrintedLemma(8) => self.printed_climb.in_words(),
+            Property::PrintedLemma(15) => self.printed_climb.entries_in_words(),
+            _ => facts::against(property, &at),
         };
-        if let Some(climb) = climb {
-            summary += &format!(": {}", climb.in_words());
-        }
-        Err(Violation::new(property, summary))
+        let claim = statements::summary(property, rule.name, &place);
+        Err(Violation::new(property, format!("{claim}: {facts}")))
     }
 }
 
-/// `mts` belongs to every address, so one that falls can break the lemma for any.
+/// An address of which Lemma 18 fails. `mts` belongs to all, so one that falls can break any.
 #[cold]
-fn lemma_18_everywhere<P: Protocol>(machine: &Machine<P>, caches: &Caches, step: Step) -> bool {
+fn against_lemma_18<'a, P: Protocol>(
+    machine: &'a Machine<P>,
+    caches: &'a Caches,
+    step: Step,
+) -> Option<At<'a>> {
     let mut everywhere =
         caches.addrs().map(|addr| At::new(machine, caches, Step::new(step.rule, step.core, addr)));
-    everywhere.all(|at| safety::lemma_18(&at, &Census::take(&at, false)))
+    everywhere.find(|at| safety::lemma_18(at, &Census::take(at, false)) == Some(false))
 }

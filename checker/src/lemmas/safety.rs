@@ -4,7 +4,7 @@ use tardis_core::tardis::MemRq;
 use tardis_core::tardis::State::I;
 use tardis_core::{Data, Timestamp};
 
-use super::{At, Census};
+use super::{At, Census, Holds};
 
 impl At<'_> {
     /// Whether `data` comes from a store St, and no store has `St.ts < ts <= until`.
@@ -23,39 +23,44 @@ impl At<'_> {
         }
         false
     }
+
+    /// What memory holds once MemRq has been served.
+    #[inline(always)]
+    pub(super) fn data_in_memory(&self) -> Data {
+        let queued = self.caches.mem_rq.of(self.addr).rev().find_map(|request| match request {
+            MemRq::Write(data) => Some(*data),
+            _ => None,
+        });
+        queued.unwrap_or(self.caches.mem[self.addr.index()])
+    }
 }
 
 /// The paper states "at most one", and its proofs use "exactly one". Lemma 17 has the rest.
 #[inline(always)]
-pub(super) fn lemma_1(at: &At<'_>, census: &Census) -> bool {
-    census.clean == 1 || census.clean == 0 && at.l2.state == I
+pub(super) fn lemma_1(at: &At<'_>, census: &Census) -> Holds {
+    Some(census.clean == 1 || census.clean == 0 && at.l2.state == I)
 }
 
 #[inline(always)]
-pub(super) fn lemma_2(at: &At<'_>, census: &Census) -> bool {
-    census.clean_rts >= census.greatest_rts && census.clean_rts >= at.latest.ts
+pub(super) fn lemma_2(at: &At<'_>, census: &Census) -> Holds {
+    (census.clean > 0).then_some(census.clean_rts >= census.greatest_rts.max(at.latest.ts))
 }
 
 #[inline(always)]
-pub(super) fn lemma_3(census: &Census) -> bool {
-    !census.outdated
+pub(super) fn lemma_3(census: &Census) -> Holds {
+    Some(!census.outdated)
 }
 
 #[inline(always)]
-pub(super) fn lemma_17(at: &At<'_>, census: &Census) -> bool {
-    at.l2.state != I || census.clean == 0
+pub(super) fn lemma_17(at: &At<'_>, census: &Census) -> Holds {
+    (at.l2.state == I).then_some(census.clean == 0)
 }
 
 /// Its third claim is of the newest queued write, if there is one.
 #[inline(always)]
-pub(super) fn lemma_18(at: &At<'_>, census: &Census) -> bool {
-    if at.l2.state != I {
-        return true;
-    }
-    let queued = at.caches.mem_rq.of(at.addr).rev().find_map(|request| match request {
-        MemRq::Write(data) => Some(*data),
-        _ => None,
-    });
-    let (data, mts) = (queued.unwrap_or(at.caches.mem[at.addr.index()]), at.caches.mts);
-    mts >= census.greatest_rts && mts >= at.latest.ts && at.is_current(data, mts)
+pub(super) fn lemma_18(at: &At<'_>, census: &Census) -> Holds {
+    let mts = at.caches.mts;
+    (at.l2.state == I).then(|| {
+        mts >= census.greatest_rts.max(at.latest.ts) && at.is_current(at.data_in_memory(), mts)
+    })
 }

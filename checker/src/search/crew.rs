@@ -11,7 +11,8 @@ use super::Search;
 use super::graph::Key;
 use super::paths::Paths;
 use super::worker::{Findings, Worker};
-use crate::Stop;
+use crate::judge::Judge;
+use crate::{Evidence, Stop, Tally};
 
 /// The fewest states that a worker takes at once, as it must first rebuild the path to them.
 const LEAST_SHARE: usize = 32;
@@ -71,6 +72,18 @@ impl<'a, P: Protocol> Crew<'a, P> {
         let mut all = all.into_inner().expect("nothing panics with it");
         all.sort_unstable_by_key(|&(first, _)| first);
         all.into_iter().map(|(_, findings)| findings).collect()
+    }
+
+    /// What all the workers have checked and exercised.
+    pub(super) fn totals(&self) -> (Evidence, Tally) {
+        let Judge { evidence, tally, .. } = &self.lead.judge;
+        let (mut evidence, mut tally) = (evidence.clone(), tally.clone());
+        for helper in &self.helpers {
+            let helper = helper.lock().expect("a panic ends the search");
+            evidence.add(&helper.judge.evidence);
+            tally.add(&helper.judge.tally);
+        }
+        (evidence, tally)
     }
 
     fn together<T>(

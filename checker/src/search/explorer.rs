@@ -3,14 +3,15 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+use tardis_core::program::Thread;
 use tardis_core::{Protocol, UnknownFault};
 
 use super::crew::Crew;
 use super::graph::StateGraph;
 use super::paths::Paths;
 use super::worker::Findings;
-use super::{Conclusion, Exploration, Move, Search, lasso};
-use crate::{FinalState, Limit, Property, Stop};
+use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
+use crate::{Case, Extent, FinalState, Limit, Property, Stop, Verdict};
 
 /// The most states that are expanded between two looks at the bounds.
 const BATCH: usize = 4096;
@@ -27,6 +28,10 @@ pub(super) struct Explorer<'a, P: Protocol> {
     unmerged: Vec<Findings>,
     firings: u64,
     final_states: BTreeMap<FinalState, u32>,
+    /// A run that cannot finish, to which no check objects. The search goes on, as one may yet fail.
+    unfinished: Option<Case>,
+    /// The most rules that fired with no dequeue on the way to a state, and that state.
+    longest_stall: (usize, u32),
 }
 
 impl<'a, P: Protocol> Explorer<'a, P> {
@@ -40,15 +45,53 @@ impl<'a, P: Protocol> Explorer<'a, P> {
             unmerged: Vec::new(),
             firings: 0,
             final_states: BTreeMap::new(),
+            unfinished: None,
+            longest_stall: (0, 0),
         })
     }
 
     pub(super) fn explore(mut self, watch: Watch<'_>) -> Exploration {
-        let conclusion = self.reach_every_state(watch).err().unwrap_or(Conclusion::Held);
+        let stopped = self.reach_every_state(watch).err();
         let (states, firings, bytes) = (self.graph.len(), self.firings, self.bytes());
+        let (mut evidence, tally) = self.crew.totals();
+        evidence.states = states as u64;
+        evidence.cover(self.extent());
+        let unfinished = self.unfinished.as_ref().and_then(|case| case.limit);
+        let stopped = stopped.or(unfinished.map(Conclusion::Limit));
+        match &stopped {
+            Some(Conclusion::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
+            violated => evidence.failed = violated.is_some().into(),
+        }
+        let conclusion =
+            stopped.unwrap_or_else(|| match evidence.verdict(self.search.setup.checks) {
+                Verdict::Held(_) => Conclusion::Held,
+                _ => Conclusion::Limit(Limit::Unexercised),
+            });
         let case = |(end, state)| (end, self.crew.lead.case(&self.paths, state, &[]));
         let final_states = self.final_states.into_iter().map(case).collect();
-        Exploration { conclusion, states, firings, bytes, final_states }
+        let unfinished = self.unfinished;
+        Exploration {
+            conclusion,
+            states,
+            firings,
+            bytes,
+            evidence,
+            unfinished,
+            tally,
+            final_states,
+        }
+    }
+
+    fn extent(&self) -> Extent {
+        let Search { config, programs, total_ops, .. } = self.search;
+        let (cores, addrs, ops) = match programs {
+            Programs::All { cores, addrs, ops, .. } => (*cores, *addrs, *ops.min(total_ops)),
+            Programs::One(program) => {
+                let longest = program.threads.iter().map(Thread::ops).max();
+                (program.threads.len(), program.memory.len(), longest.unwrap_or(0))
+            }
+        };
+        Extent::of(config, cores, addrs, ops as u64)
     }
 
     fn reach_every_state(&mut self, watch: Watch<'_>) -> Result<(), Conclusion> {
@@ -86,8 +129,13 @@ impl<'a, P: Protocol> Explorer<'a, P> {
             earlier.iter().for_each(|findings| self.graph.merge(&findings.found, &mut new_paths));
         });
         self.paths.append(new_paths);
-        for Findings { firings, final_states, stop, .. } in earlier {
+        for Findings { firings, final_states, stop, stuck, longest_stall, .. } in earlier {
             self.firings += firings;
+            self.longest_stall = self.longest_stall.max(longest_stall);
+            if let (Some(state), None) = (stuck, &self.unfinished) {
+                let case = self.crew.lead.case(&self.paths, state, &[]);
+                self.unfinished = Some(Case { limit: Some(Limit::Stuck), ..case });
+            }
             for (end, state) in final_states {
                 self.final_states.entry(end).or_insert(state);
             }
@@ -115,27 +163,34 @@ impl<'a, P: Protocol> Explorer<'a, P> {
         }
     }
 
-    /// Theorem 4: no cycle in which requests wait and none is dequeued.
+    /// Theorem 4: no cycle in which requests wait and none completes. If timestamps grow there is
+    /// no cycle but an endless path, so the run that has stalled longest is replayed too.
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
-        let checked = self.search.setup.checks.contains(Property::Livelock);
-        let Some(state) = checked.then(|| lasso::first_state_on_a_cycle(&self.graph)).flatten()
-        else {
-            return Ok(());
-        };
-        let repeated = self.crew.lead.shortest_loop(&self.paths, state);
-        Err(Conclusion::Violated(self.crew.lead.case(&self.paths, state, &repeated).into()))
+        let (lead, paths) = (&mut self.crew.lead, &self.paths);
+        let cyclic = lasso::first_state_on_a_cycle(&self.graph);
+        let mut case = lead.case(paths, cyclic.unwrap_or(self.longest_stall.1), &[]);
+        if let Some(state) = cyclic {
+            let (loop_start, lap) = (Some(case.schedule.len()), lead.shortest_loop(paths, state));
+            case = Case { loop_start, ..lead.case(paths, state, &lap) };
+        }
+        match case.clone().replayed::<P>() {
+            failing if failing.property.is_some_and(Property::is_liveness) => {
+                return Err(Conclusion::Violated(failing.into()));
+            }
+            _ if cyclic.is_some() => {
+                self.unfinished.get_or_insert(Case { limit: Some(Limit::Loop), ..case });
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn conclude(&mut self, stop: Stop, state: u32, last: &[Move]) -> Conclusion {
-        match stop {
-            Stop::Limit(limit) => Conclusion::Limit(limit),
-            Stop::Violated(violation) => {
-                let mut case = self.crew.lead.case(&self.paths, state, last);
-                if case.property.is_none() {
-                    case.note(Some(&violation));
-                }
-                Conclusion::Violated(case.into())
-            }
+        if let Stop::Limit(limit) = stop {
+            return Conclusion::Limit(limit);
         }
+        let mut case = self.crew.lead.case(&self.paths, state, last);
+        case.note(&stop);
+        Conclusion::Violated(case.replayed::<P>().into())
     }
 }

@@ -32,8 +32,7 @@ pub(super) enum Found {
 pub(super) struct StateGraph {
     numbers: HashTable<u32>,
     keys: Vec<Key>,
-    /// The edges that stall: rules that dequeue nothing while a request is pending.
-    /// No other edge can be part of a livelock.
+    /// The edges that stall: no other can be part of a loop in which no operation completes.
     stalls: Vec<u32>,
     /// Where each expanded state's edges end in `stalls`.
     stall_ends: Vec<u32>,

@@ -6,17 +6,20 @@
 mod crew;
 mod explorer;
 mod graph;
+mod ladder;
 mod lasso;
 mod moves;
 mod paths;
 mod worker;
 
 use std::collections::BTreeMap;
+use std::fmt;
+use std::num::NonZero;
 use std::ops::ControlFlow;
 
-use tardis_core::{Config, Program, Protocol, UnknownFault};
+use tardis_core::{Addr, Config, Program, Protocol, UnknownFault};
 
-use crate::{Case, FinalState, Limit, Setup};
+use crate::{Case, Evidence, FinalState, Limit, Setup, Tally};
 use explorer::Explorer;
 use moves::Move;
 
@@ -51,6 +54,17 @@ pub struct Search {
     pub programs: Programs,
     /// A processor raises `pts` of its own accord only up to this.
     pub raise_pts: u64,
+    /// Leases are multiples of this, and `pts` rises by this much at a time. A large one reaches
+    /// wide timestamps in few states.
+    pub stride: NonZero<u64>,
+    /// For [`Programs::All`], the most operations on all cores together.
+    pub total_ops: usize,
+    /// For [`Programs::All`], the values that a store may write. With none, each store writes one
+    /// of its own, and states that differ only in those count as one.
+    pub values: Vec<u64>,
+    /// For [`Programs::One`], the addresses that each core in turn reads back at the end.
+    #[doc(hidden)]
+    pub read_back: Vec<Addr>,
     /// Whether states that differ only in the names of cores and addresses count as one.
     pub reduction: bool,
     /// How many threads search. The result is the same for any number.
@@ -67,7 +81,7 @@ pub struct Search {
 /// How a search ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Conclusion {
-    /// Every state was reached, and every check held.
+    /// Every state was reached, and every check held and was [exercised](Evidence::verdict).
     Held,
     /// A shortest counterexample.
     Violated(Box<Case>),
@@ -87,6 +101,12 @@ pub struct Exploration {
     pub firings: u64,
     /// The memory that the states and edges took.
     pub bytes: usize,
+    /// What it checked.
+    pub evidence: Evidence,
+    /// A run that cannot finish, if there is one and no check objects to it.
+    pub unfinished: Option<Case>,
+    #[doc(hidden)]
+    pub tally: Tally,
     /// For [`Programs::One`], each final state with a run that ends in it.
     #[doc(hidden)]
     pub final_states: BTreeMap<FinalState, Case>,
@@ -101,6 +121,10 @@ impl Search {
             config,
             programs,
             raise_pts: 0,
+            stride: NonZero::<u64>::MIN,
+            total_ops: usize::MAX,
+            values: Vec::new(),
+            read_back: Vec::new(),
             reduction: true,
             jobs: 1,
             max_states,
@@ -121,5 +145,26 @@ impl Search {
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
     ) -> Result<Exploration, UnknownFault> {
         Ok(Explorer::<P>::new(self)?.explore(watch))
+    }
+}
+
+/// Its bounds and its system, as the flags of `verify`, a line each.
+impl fmt::Display for Search {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Programs::All { cores, addrs, ops, atomics } = self.programs {
+            write!(f, "--cores {cores} --addrs {addrs} --ops {ops} ")?;
+            if self.total_ops < cores * ops {
+                write!(f, "--total-ops {} ", self.total_ops)?;
+            }
+            write!(f, "--atomics {} ", if atomics { "on" } else { "off" })?;
+        }
+        if !self.values.is_empty() {
+            let values: Vec<_> = self.values.iter().map(u64::to_string).collect();
+            write!(f, "--values {} ", values.join(","))?;
+        }
+        if self.stride.get() > 1 {
+            write!(f, "--stride {} ", self.stride)?;
+        }
+        write!(f, "--raise-pts {}\n{}", self.raise_pts, self.config)
     }
 }

@@ -1,16 +1,22 @@
 //! The edges of the state graph.
 
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
+use tardis_core::scheduler::{Prompt, Scheduler};
 use tardis_core::{Addr, CoreId, Machine, Processor, Program, Protocol, RuleId, Step};
 
 use super::{Programs, Search};
-use crate::Stop;
+use crate::{Limit, Stop, read_back};
+
+/// Far more steps than it takes to read an address back.
+const STEPS_A_READ: u64 = 1000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Move {
     Step(Step),
     /// Chooses a core's next instruction.
     Fetch(CoreId, Instr),
+    /// A core reads memory back, and nothing else happens meanwhile.
+    ReadBack(CoreId),
 }
 
 impl Search {
@@ -28,41 +34,68 @@ impl Search {
     pub(super) fn moves<P: Protocol>(&self, machine: &Machine<P>, moves: &mut Vec<Move>) {
         moves.clear();
         match self.programs {
-            Programs::One(_) if machine.is_finished() => return,
+            Programs::One(_) if self.has_ended(machine) => return,
+            Programs::One(_) if machine.is_finished() => {
+                return moves.extend(CoreId::all(machine.cores()).map(Move::ReadBack));
+            }
             Programs::One(_) => {}
             Programs::All { ops, atomics, .. } => {
                 let cores = CoreId::all(machine.cores());
-                for core in
-                    cores.filter(|&core| machine.can_fetch(core) && machine.code(core).len() < ops)
-                {
-                    // Unique, as the checker needs.
-                    let value = (core.index() * ops + machine.code(core).len() + 1) as u64;
-                    self.instructions(machine.addrs(), value, atomics, |instr| {
+                let fetched: usize = cores.clone().map(|core| machine.code(core).len()).sum();
+                let has_room = |&core: &CoreId| {
+                    fetched < self.total_ops
+                        && machine.code(core).len() < ops
+                        && machine.can_fetch(core)
+                };
+                for core in cores.filter(has_room) {
+                    let unique = [(core.index() * ops + machine.code(core).len() + 1) as u64];
+                    let values = if self.values.is_empty() { &unique } else { &self.values[..] };
+                    self.instructions(machine.addrs(), values, atomics, |instr| {
                         moves.push(Move::Fetch(core, instr));
                     });
-                    // A program's out-of-order window is always as full as it can be.
-                    if self.config.processor == Processor::OutOfOrder {
+                    // A program's out-of-order window is always as full as it can be, unless its
+                    // thread ends early to leave operations for the others.
+                    if self.config.processor == Processor::OutOfOrder
+                        && self.total_ops >= machine.cores() * ops
+                    {
                         return;
                     }
                 }
             }
         }
-        machine.for_each_step(|step| {
+        machine.for_each_step(self.stride.get(), |step| {
             if step.rule != RuleId::RAISE_PTS || machine.pts(step.core).0 < self.raise_pts {
                 moves.push(Move::Step(step));
             }
         });
     }
 
-    fn instructions(&self, addrs: usize, value: u64, atomics: bool, mut add: impl FnMut(Instr)) {
-        let value = Operand::Imm(value);
+    /// Whether one program has finished, and memory has been read back.
+    pub(super) fn has_ended<P: Protocol>(&self, machine: &Machine<P>) -> bool {
+        let Programs::One(program) = &self.programs else { return false };
+        let mut threads = CoreId::all(machine.cores()).zip(&program.threads);
+        machine.is_finished()
+            && (self.read_back.is_empty()
+                || threads.any(|(core, thread)| machine.code(core).len() > thread.code.len()))
+    }
+
+    fn instructions(
+        &self,
+        addrs: usize,
+        values: &[u64],
+        atomics: bool,
+        mut add: impl FnMut(Instr),
+    ) {
+        let values = || values.iter().copied().map(Operand::Imm);
         for addr in Addr::all(addrs).map(Place::At) {
             add(Instr::Load { addr, to: None });
-            add(Instr::Store { addr, value });
+            values().for_each(|value| add(Instr::Store { addr, value }));
             if atomics {
-                add(Instr::Rmw { addr, alu: AluOp::Swap, width: Width::U64, value, to: None });
-                add(Instr::LoadReserved { addr, to: None });
-                add(Instr::StoreConditional { addr, value, failed: None });
+                let (alu, width, to) = (AluOp::Swap, Width::U64, None);
+                values().for_each(|value| add(Instr::Rmw { addr, alu, width, value, to }));
+                add(Instr::LoadReserved { addr, to });
+                values()
+                    .for_each(|value| add(Instr::StoreConditional { addr, value, failed: None }));
             }
         }
         if self.config.processor == Processor::Tso {
@@ -93,6 +126,18 @@ impl Search {
                     && let Some(start) = starts.find_map(|rule| machine.resolve(own(rule, core)))
                 {
                     fire(machine, start)?;
+                }
+            }
+            Move::ReadBack(core) => {
+                if let Some(rise) = read_back::append_loads(machine, core, &self.read_back)? {
+                    fire(machine, rise)?;
+                }
+                let deadline = machine.now() + STEPS_A_READ * self.read_back.len() as u64;
+                while let Some(step) = Prompt.choose(machine) {
+                    if machine.now() > deadline {
+                        return Err(Limit::Steps.into());
+                    }
+                    fire(machine, step)?;
                 }
             }
             Move::Step(step) => {

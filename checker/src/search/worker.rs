@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
-use tardis_core::{CoreId, Identifier, Machine, Param, Protocol, Step, UnknownFault};
+use tardis_core::{Identifier, Machine, Param, Processor, Protocol, RuleId, Step, UnknownFault};
 
 use super::graph::{Found, Key};
 use super::paths::Paths;
 use super::{Move, Programs, Search};
+use crate::evidence::Work;
 use crate::judge::Judge;
 use crate::{Case, FinalState, Limit, Stop, panics};
 
@@ -21,7 +22,7 @@ struct Level<P: Protocol> {
 
 pub(super) struct Worker<'a, P: Protocol> {
     search: &'a Search,
-    judge: Judge,
+    pub(super) judge: Judge,
     identifier: Identifier,
     /// The first `depth` levels are the last path. Consecutive states share most of theirs.
     levels: Vec<Level<P>>,
@@ -34,6 +35,10 @@ pub(super) struct Worker<'a, P: Protocol> {
 #[derive(Default)]
 pub(super) struct Findings {
     pub(super) firings: u64,
+    /// The first state that is deadlocked, if that is not checked.
+    pub(super) stuck: Option<u32>,
+    /// The most rules that fired with no dequeue on the way to a state, and that state.
+    pub(super) longest_stall: (usize, u32),
     pub(super) found: Vec<Found>,
     pub(super) final_states: Vec<(FinalState, u32)>,
     /// Why it stopped, in which state, and at which move.
@@ -46,11 +51,14 @@ impl<'a, P: Protocol> Worker<'a, P> {
         let mut identifier = Identifier::default();
         identifier.history = Some(setup.model(config));
         identifier.whole_trace = setup.asks_too_much(config);
-        identifier.anonymous_data = matches!(search.programs, Programs::All { .. });
+        identifier.anonymous_data =
+            matches!(search.programs, Programs::All { .. }) && search.values.is_empty();
         identifier.symmetric = search.reduction;
+        let mut judge = Judge::new(setup);
+        judge.cover::<P>();
         Ok(Self {
             search,
-            judge: Judge::new(setup),
+            judge,
             identifier,
             levels: Vec::new(),
             depth: 0,
@@ -62,7 +70,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
     /// Builds the initial state.
     pub(super) fn start(&mut self) -> Result<Key, Stop> {
         let has_leases = Machine::<P>::rules().any(|(_, info)| info.param == Param::Lease);
-        if has_leases && self.search.config.lease >= u16::MAX.into() {
+        if has_leases && self.search.config.lease / self.search.stride >= u16::MAX.into() {
             return Err(Limit::Branching.into());
         }
         panics::catch(|| {
@@ -135,9 +143,15 @@ impl<'a, P: Protocol> Worker<'a, P> {
     ) -> Result<(), Stop> {
         self.visit(paths, state)?;
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
-        if matches!(self.search.programs, Programs::One(_)) && machine.is_finished() {
+        if self.search.has_ended(machine) {
             findings.final_states.push((FinalState::of(machine), state));
+        } else if machine.is_deadlocked() {
+            findings.stuck.get_or_insert(state);
         }
+        if machine.ports().has_pending() {
+            findings.longest_stall = findings.longest_stall.max((machine.stalled(), state));
+        }
+        let work = Work::of(machine);
         let choices = u16::try_from(moves.len()).map_err(|_| Limit::Branching)?;
         for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
@@ -152,6 +166,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
                 }
                 Ok(())
             })?;
+            self.judge.evidence.count_work(&self.successor, work);
             let key = Key::new(self.identifier.identify(&self.successor));
             let stalls = stalls(machine, chosen, &self.successor);
             findings.found.push(Found::Move { key, choice, stalls });
@@ -188,11 +203,11 @@ impl<'a, P: Protocol> Worker<'a, P> {
         unreachable!("the state is on a cycle")
     }
 
-    /// The run to `state` and on through `last`, judged as a replay would judge it.
+    /// The run to `state` and on through `last`, not yet judged.
     pub(super) fn case(&mut self, paths: &Paths, state: u32, last: &[Move]) -> Case {
         let Search { setup, config, .. } = self.search;
         let (mut program, mut schedule) = (self.search.initial_program(), Vec::<Step>::new());
-        // A failing move may end in a panic or a halt. The replay below meets it again.
+        // A failing move may end in a panic or a halt. A replay meets it again.
         let _ = panics::catch(|| {
             if self.levels.is_empty() {
                 return Ok(());
@@ -203,22 +218,29 @@ impl<'a, P: Protocol> Worker<'a, P> {
                 paths.parent(pair[1].state).map(|(_, choice)| pair[0].moves[choice])
             });
             path.chain(last.iter().copied()).try_for_each(|chosen| {
-                if let Move::Fetch(CoreId(core), instr) = chosen {
-                    program.threads[usize::from(core)].code.push(instr);
-                }
                 self.search.make(chosen, &mut self.successor, |machine, step| {
                     schedule.push(step);
                     Ok(machine.fire(step)?)
                 })
             })
         });
-        Case::new(setup.clone(), *config, program, schedule).replayed::<P>()
+        if !self.levels.is_empty() {
+            self.successor.extend(&mut program);
+        }
+        Case::new(setup.clone(), *config, program, schedule)
     }
 }
 
-/// Whether a move is a rule that dequeues nothing while a request is pending.
+/// Whether a move can be part of a loop in which no operation completes: a rule that dequeues
+/// nothing while a request is pending, or a move of an early load on its way to a replay.
 fn stalls<P: Protocol>(before: &Machine<P>, chosen: Move, after: &Machine<P>) -> bool {
-    matches!(chosen, Move::Step(step) if step.rule.in_protocol().is_some())
-        && before.ports().has_pending()
-        && before.dequeued() == after.dequeued()
+    let Move::Step(Step { rule, core, .. }) = chosen else { return false };
+    let may_replay = before.config().processor == Processor::OutOfOrder
+        && before.committed(core) == after.committed(core);
+    match rule.in_protocol() {
+        Some(_) => {
+            before.ports().has_pending() && (may_replay || before.dequeued() == after.dequeued())
+        }
+        None => may_replay && rule != RuleId::RAISE_PTS,
+    }
 }

@@ -49,13 +49,14 @@ impl<P: Protocol> Machine<P> {
         }
     }
 
-    /// Every step that can fire, with every lease. `pts` rises by one tick at a time.
-    pub fn for_each_step(&self, mut visit: impl FnMut(Step)) {
+    /// Every step that can fire. `pts` rises by `stride`, and a lease is each multiple of it.
+    pub fn for_each_step(&self, stride: u64, mut visit: impl FnMut(Step)) {
         for place in self.enabled_rules().iter().flat_map(|rule| self.places(rule)) {
             match Self::rule(place.rule).param {
                 Param::None => visit(place),
-                Param::Ticks => visit(place.with(1)),
-                Param::Lease => (0..=self.config.lease).for_each(|lease| visit(place.with(lease))),
+                Param::Ticks => visit(place.with(stride)),
+                Param::Lease => (0..=self.config.lease / stride)
+                    .for_each(|strides| visit(place.with(strides * stride))),
                 Param::Slot | Param::Choice(_) => bits::ones(self.args(place))
                     .for_each(|arg| visit(self.locate(place.with(arg as u64)))),
             }

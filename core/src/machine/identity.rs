@@ -47,6 +47,7 @@ impl Identifier {
                 }
                 if let Some(model) = self.history {
                     fingerprint_program_order(machine, core, model, self.whole_trace, &mut print);
+                    fingerprint_reservation(machine, core, &mut print);
                 }
                 // A sum forgets which core is which.
                 if symmetric {
@@ -123,4 +124,36 @@ fn fingerprint_program_order<P: Protocol>(
         }
     }
     [0, before_loads.0, before_stores.0].into_iter().for_each(|number| print.number(number));
+    if loads_pass_stores {
+        fingerprint_own_stores(machine, core, before_loads, print);
+    }
+}
+
+/// Under TSO a load that is ordered before its core's latest store to the address must return
+/// that store, even once it has drained. The same load of another core must not.
+fn fingerprint_own_stores<P: Protocol>(
+    machine: &Machine<P>,
+    core: CoreId,
+    before_loads: Timestamp,
+    print: &mut Fingerprint<'_>,
+) {
+    for &addr in print.order {
+        let mut newest_first = machine.trace().ops.iter().rev();
+        let own = newest_first.find(|op| (op.core, op.addr) == (core, addr) && op.kind.writes());
+        let passable = own.filter(|own| own.ts > before_loads && own.ts != Timestamp::NEVER);
+        print.number(passable.map_or(0, |own| own.ts.0));
+    }
+}
+
+/// A store-conditional is judged by whether the stores since the reserved one are its core's own.
+fn fingerprint_reservation<P: Protocol>(
+    machine: &Machine<P>,
+    core: CoreId,
+    print: &mut Fingerprint<'_>,
+) {
+    let Some((addr, reserved)) = machine.cpus[core.index()].reservation() else { return };
+    let newest_first = machine.versions(addr).iter().rev();
+    for version in newest_first.take_while(|version| version.data != reserved) {
+        print.number(version.data.is_by(core).into());
+    }
 }

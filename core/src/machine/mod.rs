@@ -10,7 +10,7 @@ pub use identity::Identifier;
 
 use crate::history::History;
 use crate::processor::{self, Correct, Cpu, Design};
-use crate::program::Instr;
+use crate::program::{Instr, Reg};
 use crate::step::PROCESSOR_MOVES;
 use crate::{
     Addr, Agenda, Config, CoreId, Data, Fault, Overflow, Param, Ports, Processor, Program,
@@ -86,7 +86,8 @@ impl<P: Protocol> Machine<P> {
     pub(crate) const WITH_PARAM: RuleSet = rules_where!(|info| !matches!(info.param, Param::None));
     /// How many moves and rules there are.
     pub const RULE_COUNT: usize = PROCESSOR_MOVES.len() + P::RULES.len();
-    const MOVES: RuleSet = RuleSet((1 << PROCESSOR_MOVES.len()) - 1);
+    /// The processors' moves.
+    pub const MOVES: RuleSet = RuleSet((1 << PROCESSOR_MOVES.len()) - 1);
     /// The rules that count for Theorem 3.
     const SERVING: RuleSet = Self::OBLIGED.except(Self::MOVES);
 
@@ -240,10 +241,21 @@ impl<P: Protocol> Machine<P> {
         self.agenda.set(core, Addr(0), Self::MOVES, moves);
     }
 
-    /// Adds an instruction to the end of a thread, for a search over all programs.
+    /// Adds an instruction to the end of a thread, to search all programs or to read memory back.
     pub fn append(&mut self, core: CoreId, instr: Instr) -> Result<(), Halt> {
         self.cpus[core.index()].append(instr, &self.design)?;
         self.update_core(core);
         Ok(())
+    }
+
+    /// Gives `core` one more register, for the instructions that are appended.
+    pub fn add_register(&mut self, core: CoreId) -> Reg {
+        self.cpus[core.index()].add_register()
+    }
+
+    /// The protocol's [own check](Protocol::invariant) after `step`, unless it has none.
+    #[inline]
+    pub fn invariant(&self, step: Step) -> Option<Result<(), String>> {
+        crate::protocol::own_invariant(&self.protocol, step)
     }
 }

@@ -1,9 +1,13 @@
 //! What checkers, schedulers and reports can see of the machine.
 
+use std::hash::{Hash, Hasher};
+
+use rustc_hash::FxHasher;
+
 use super::Machine;
 use crate::program::Instr;
 use crate::{
-    Addr, Config, CoreId, Ports, Processor, Protocol, Snapshot, Timestamp, Trace, Version,
+    Addr, Config, CoreId, Ports, Processor, Program, Protocol, Snapshot, Timestamp, Trace, Version,
     processor,
 };
 
@@ -30,6 +34,23 @@ impl<P: Protocol> Machine<P> {
         snapshot
     }
 
+    /// A hash of where each thread is and of which steps can fire, but of no timestamp or value.
+    /// Each lap of a loop starts from the same outline, even if no state recurs.
+    pub fn outline(&self) -> u64 {
+        let mut hasher = FxHasher::default();
+        self.agenda.hash(&mut hasher);
+        self.cpus[..self.cores].iter().for_each(|cpu| cpu.pc().hash(&mut hasher));
+        hasher.finish()
+    }
+
+    /// `program`, which it runs, with the instructions that were [appended](Self::append).
+    pub fn extend(&self, program: &mut Program) {
+        for (thread, cpu) in program.threads.iter_mut().zip(&self.cpus) {
+            cpu.code().clone_into(&mut thread.code);
+            thread.registers.resize(cpu.registers().len(), 0);
+        }
+    }
+
     pub fn config(&self) -> &Config {
         &self.config
     }
@@ -54,9 +75,25 @@ impl<P: Protocol> Machine<P> {
         &self.history.trace
     }
 
+    /// How many of the trace's operations access memory.
+    pub fn accesses(&self) -> usize {
+        self.history.trace.ops.len() - self.history.fences
+    }
+
     /// The stores to `addr` in the order of Definition 3, from the initial one to the final value.
     pub fn versions(&self, addr: Addr) -> &[Version] {
         self.history.versions(addr)
+    }
+
+    /// The last store to `addr` in that order.
+    pub fn last_store(&self, addr: Addr) -> &Version {
+        self.versions(addr).last().expect("there is an initial value")
+    }
+
+    /// How far the `pts` of `core` must rise for its loads to follow every store so far.
+    pub fn lag(&self, core: CoreId) -> u64 {
+        let latest = Addr::all(self.addrs()).map(|addr| self.last_store(addr).ts.0).max();
+        latest.unwrap_or(0).saturating_sub(self.pts(core).0)
     }
 
     /// How many requests have left an mRq.
@@ -104,6 +141,16 @@ impl<P: Protocol> Machine<P> {
     /// How many stores are in `core`'s store buffer.
     pub fn buffered(&self, core: CoreId) -> usize {
         self.cpus[core.index()].buffered()
+    }
+
+    /// The address of `core`'s oldest instruction, unless it has none or that is a fence.
+    pub fn oldest_access(&self, core: CoreId) -> Option<Addr> {
+        self.cpus[core.index()].oldest_access()
+    }
+
+    /// The address of the oldest store in `core`'s store buffer.
+    pub fn oldest_buffered(&self, core: CoreId) -> Option<Addr> {
+        self.cpus[core.index()].oldest_buffered()
     }
 
     /// Whether `core`'s window has room for an [appended](Self::append) instruction.

@@ -16,6 +16,12 @@ pub(crate) trait Discipline: Sync {
         ts < pts
     }
 
+    /// Whether `pts` may rise while a load is being replayed. That could force another replay,
+    /// and so on for ever.
+    fn may_rise_during_replay(&self) -> bool {
+        false
+    }
+
     /// The buffered stores that may go to the L1, a bit each.
     fn drainable(&self, buffer: &[Buffered]) -> u64 {
         buffer.first().is_some_and(|oldest| !oldest.issued).into()

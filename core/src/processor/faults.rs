@@ -24,6 +24,12 @@ pub(crate) const FAULTS: &[(Fault, &dyn Discipline)] = seeded_faults! { Discipli
         }
     }
 
+    Fault::new("rise-during-replay", "pts keeps rising while a load is replayed").on(OutOfOrder) => {
+        fn may_rise_during_replay(&self) -> bool {
+            true
+        }
+    }
+
     Fault::new("drain-out-of-order", "stores to different addresses drain in any order").on(Tso) => {
         fn drainable(&self, buffer: &[Buffered]) -> u64 {
             let first_for_addr = |at: usize| buffer[..at].iter().all(|older| older.addr != buffer[at].addr);

@@ -20,7 +20,7 @@ use window::{Slot, Status};
 use crate::data::Condition;
 use crate::history::History;
 use crate::ports::{Origin, Reply};
-use crate::program::{Instr, Thread};
+use crate::program::{Instr, Reg, Thread};
 use crate::{
     Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, Timestamp,
     Update, Version,
@@ -84,6 +84,12 @@ impl Cpu {
     pub(crate) fn append(&mut self, instr: Instr, design: &Design) -> Result<(), Halt> {
         self.context.code.push(instr);
         self.fetch(design)
+    }
+
+    /// Adds a register, which holds 0.
+    pub(crate) fn add_register(&mut self) -> Reg {
+        self.context.registers.push(0);
+        Reg(self.context.registers.len() as u16 - 1)
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use crate::data::Condition;
 use crate::ports::Origin;
 use crate::program::Instr;
 use crate::{
-    Access, Addr, Fingerprint, Node, OpKind, Ports, Processor, Request, Snapshot, Timestamp,
+    Access, Addr, Data, Fingerprint, Node, OpKind, Ports, Processor, Request, Snapshot, Timestamp,
 };
 
 impl Cpu {
@@ -37,6 +37,18 @@ impl Cpu {
 
     pub(crate) fn buffered(&self) -> usize {
         self.buffer.len()
+    }
+
+    pub(crate) fn reservation(&self) -> Option<(Addr, Data)> {
+        self.reservation
+    }
+
+    pub(crate) fn oldest_access(&self) -> Option<Addr> {
+        self.window.first().filter(|oldest| oldest.kind != OpKind::Fence).map(|oldest| oldest.addr)
+    }
+
+    pub(crate) fn oldest_buffered(&self) -> Option<Addr> {
+        self.buffer.first().map(|oldest| oldest.addr)
     }
 
     /// Whether the oldest instruction has its response.
@@ -86,6 +98,9 @@ impl Cpu {
             print.number((slot.kind as u64) << 4 | (slot.status as u64) << 2 | flags);
             if slot.kind != OpKind::Fence {
                 print.addr(slot.addr);
+            }
+            if print.anonymous.is_none() {
+                self.context.code[slot.pc as usize].hash(print);
             }
             if slot.status == Status::Answered {
                 print.data(slot.addr, slot.data);

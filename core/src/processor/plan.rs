@@ -24,9 +24,8 @@ impl Cpu {
                 let early_load = (slot.kind == OpKind::Load) & (slot.status == Status::Waiting);
                 issuable |= u64::from(early_load) << position;
             }
-            // Rising during a replay could force another, for ever.
-            moves =
-                moves.with(RuleId::ISSUE, issuable != 0).with(RuleId::RAISE_PTS, !oldest.replayed);
+            let may_rise = !oldest.replayed || design.discipline.may_rise_during_replay();
+            moves = moves.with(RuleId::ISSUE, issuable != 0).with(RuleId::RAISE_PTS, may_rise);
         }
         let drainable =
             if self.buffer.is_empty() { 0 } else { design.discipline.drainable(&self.buffer) };

@@ -145,6 +145,19 @@ impl Instr {
         self.clone().place_mut().copied()
     }
 
+    /// The register that receives what it reads, or whether it failed.
+    #[doc(hidden)]
+    pub fn result_mut(&mut self) -> Option<&mut Option<Reg>> {
+        match self {
+            Self::Load { to, .. }
+            | Self::Rmw { to, .. }
+            | Self::Cas { to, .. }
+            | Self::LoadReserved { to, .. }
+            | Self::StoreConditional { failed: to, .. } => Some(to),
+            Self::Store { .. } | Self::Fence | Self::Compute { .. } | Self::Branch { .. } => None,
+        }
+    }
+
     #[doc(hidden)]
     pub fn place_mut(&mut self) -> Option<&mut Place> {
         match self {

@@ -27,8 +27,15 @@ impl Program {
 
     /// How many loads, stores, atomics and fences it has.
     pub fn ops(&self) -> usize {
-        let code = self.threads.iter().flat_map(|thread| &thread.code);
-        code.filter(|instr| !matches!(instr, Instr::Compute { .. } | Instr::Branch { .. })).count()
+        self.threads.iter().map(Thread::ops).sum()
+    }
+}
+
+impl Thread {
+    /// How many loads, stores, atomics and fences it has.
+    pub fn ops(&self) -> usize {
+        let local = |instr: &&Instr| matches!(instr, Instr::Compute { .. } | Instr::Branch { .. });
+        self.code.len() - self.code.iter().filter(local).count()
     }
 }
 

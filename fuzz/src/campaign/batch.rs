@@ -3,81 +3,70 @@
 use std::ops::Range;
 
 use fastrand::Rng;
-use tardis_checker::{Runner, Stop, Violation};
-use tardis_core::scheduler::{Pct, Uniform, Weighted};
-use tardis_core::{Processor, Protocol, UnknownFault};
+use tardis_checker::Stop;
+use tardis_core::{Protocol, UnknownFault};
 
-use super::{Campaign, Failure, Strategy, Summary};
-use crate::generate::Generator;
-
-/// About how many steps an operation takes.
-const STEPS_PER_OP: usize = 7;
+use super::{Campaign, Failure, Summary};
+use crate::generate::Shape;
+use crate::trial::{Plot, Trials};
 
 pub(super) struct Hunter<'a, P: Protocol> {
     campaign: &'a Campaign,
-    runner: Runner<P>,
-    generator: Generator,
-    processors: &'static [Processor],
+    trials: Trials<P>,
 }
 
 impl<'a, P: Protocol> Hunter<'a, P> {
     pub(super) fn new(campaign: &'a Campaign) -> Result<Self, UnknownFault> {
-        Ok(Self {
-            campaign,
-            runner: Runner::new(&campaign.setup)?.covering(),
-            generator: Generator::default(),
-            processors: campaign.setup.processors::<P>(),
-        })
+        Ok(Self { campaign, trials: Trials::new(&campaign.setup, campaign.strategy)? })
     }
 
     /// Does the runs at these positions in the shard.
     pub(super) fn run(&mut self, positions: Range<u64>) -> Summary {
         let (mut summary, shard) = (Summary::default(), self.campaign.shard);
         for run in positions.map(|position| position * shard.count + shard.index) {
+            let ending = self.run_one(run);
             summary.runs += 1;
-            match self.run_one(run) {
-                Ok(()) => {}
-                Err(Stop::Limit(limit)) => {
-                    *summary.inconclusive.entry(limit.to_string()).or_default() += 1;
-                }
-                Err(Stop::Violated(violation)) => {
-                    self.record(&mut summary, run, &violation);
-                    if self.campaign.fail_fast {
-                        break;
-                    }
-                }
+            summary.evidence.record(&ending);
+            if let Err(stop) = &ending {
+                self.record(&mut summary, run, stop);
+            }
+            if self.campaign.fail_fast && !summary.failures.is_empty() {
+                break;
             }
         }
-        summary.tally = self.runner.tally.clone();
+        let runner = &mut self.trials.runner;
+        summary.evidence.add(&std::mem::take(runner.evidence()));
+        summary.tally = runner.tally().clone();
         // The points reached can stay: merging them again changes nothing.
-        self.runner.tally.fired.fill(0);
+        runner.tally().fired.fill(0);
         summary
     }
 
     fn run_one(&mut self, run: u64) -> Result<(), Stop> {
-        let Campaign { space, seed, strategy, .. } = self.campaign;
+        let Campaign { space, seed, .. } = self.campaign;
         // Seeds that differ by little must not share runs.
-        let mut rng = Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
-        let config = space.draw(self.processors, &mut rng);
-        let program = self.generator.generate(space, &config, &mut rng);
-        let (runner, seed) = (&mut self.runner, rng.u64(..));
-        match strategy {
-            Strategy::Uniform => runner.run(&config, program, &mut Uniform::new(seed)),
-            Strategy::Weighted => runner.run(&config, program, &mut Weighted::new::<P>(seed)),
-            Strategy::Pct => {
-                runner.run(&config, program, &mut Pct::new(seed, STEPS_PER_OP * program.ops()))
-            }
-        }
+        let rng = &mut Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
+        let shape = Shape::draw(space, rng);
+        self.trials.run(space, (shape, Plot::draw(shape, space, rng)), rng)
     }
 
-    fn record(&self, summary: &mut Summary, run: u64, violation: &Violation) {
-        match summary.position(Some(violation.property)) {
-            Some(known) => summary.failures[known].count += 1,
-            None => {
-                let case = self.runner.case(&self.generator.program, Some(violation));
-                summary.failures.push(Failure { run, count: 1, case: case.replayed::<P>() });
-                summary.found_as.insert(run, violation.property);
+    fn record(&self, summary: &mut Summary, run: u64, stop: &Stop) {
+        match stop {
+            Stop::Limit(limit) => {
+                if summary.evidence.unfinished[&limit.to_string()] <= Summary::UNFINISHED_CASES {
+                    let mut case = self.trials.case(stop);
+                    case.summary = Some(limit.to_string());
+                    summary.unfinished.insert(run, case);
+                }
             }
+            Stop::Violated(violation) => match summary.position(Some(violation.property)) {
+                Some(known) => summary.failures[known].count += 1,
+                None => {
+                    let case = self.trials.case(stop).replayed::<P>();
+                    summary.failures.push(Failure { run, count: 1, case });
+                    summary.found_as.insert(run, violation.property);
+                }
+            },
         }
     }
 }

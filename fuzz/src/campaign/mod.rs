@@ -32,7 +32,7 @@ pub(crate) type Watch<'a> = &'a mut dyn FnMut(&Summary) -> ControlFlow<()>;
 pub enum Strategy {
     /// Every enabled rule is equally likely.
     Uniform,
-    /// Rules have weights, which differ from run to run.
+    /// Rules have weights, which differ from run to run. Some runs hold rules back in bursts.
     #[default]
     Weighted,
     /// Priorities, which change at a few random steps.
@@ -174,7 +174,8 @@ impl Campaign {
     }
 
     fn mark_unminimized(&self, batch: &mut Summary) {
-        let failed = batch.failures.iter().map(|failure| failure.run);
+        let reproducible = batch.failures.iter().filter(|failure| failure.case.is_reproducible());
+        let failed = reproducible.map(|failure| failure.run);
         batch.unminimized.extend(failed.filter(|_| self.minimize));
     }
 }

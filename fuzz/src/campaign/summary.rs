@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tardis_checker::{Case, Property, Tally};
+use tardis_checker::{Case, Evidence, Property, Tally};
 
 /// All the failures of one property.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,6 +26,10 @@ pub struct Summary {
     pub failures: Vec<Failure>,
     /// How many runs proved nothing, for each reason.
     pub inconclusive: BTreeMap<String, u64>,
+    /// The earliest of those runs for each reason, by their numbers.
+    pub unfinished: BTreeMap<u64, Case>,
+    /// What the runs checked. Its [verdict](Evidence::verdict) says whether all held.
+    pub evidence: Evidence,
     #[doc(hidden)]
     pub tally: Tally,
     /// The failures, by run, whose cases have yet to be minimized.
@@ -36,6 +40,10 @@ pub struct Summary {
 }
 
 impl Summary {
+    /// How many [unfinished](Self::unfinished) runs are kept for each reason. A broken protocol may
+    /// have millions, of a megabyte each.
+    pub(crate) const UNFINISHED_CASES: u64 = 20;
+
     /// What the runs of `failure` broke, by which later runs are counted with them.
     pub(crate) fn kind(&self, failure: &Failure) -> Option<Property> {
         self.found_as.get(&failure.run).copied().or(failure.case.property)
@@ -56,9 +64,15 @@ impl Summary {
     pub fn merge(&mut self, mut other: Self) {
         self.runs += other.runs;
         self.tally.add(&other.tally);
-        for (reason, runs) in std::mem::take(&mut other.inconclusive) {
-            *self.inconclusive.entry(reason).or_default() += runs;
-        }
+        self.evidence.add(&other.evidence);
+        self.inconclusive.clone_from(&self.evidence.unfinished);
+        self.unfinished.append(&mut other.unfinished);
+        let mut kept = BTreeMap::new();
+        self.unfinished.retain(|_, case| {
+            let earlier = kept.entry(case.summary.clone()).or_insert(0);
+            *earlier += 1;
+            *earlier <= Self::UNFINISHED_CASES
+        });
         for mut new in std::mem::take(&mut other.failures) {
             if let Some(position) = self.position(other.kind(&new)) {
                 if self.failures[position].run <= new.run {

@@ -25,7 +25,8 @@ pub(super) fn make_folder(path: &Path) -> Result<(), FolderError> {
 #[doc(hidden)]
 pub fn save_case<P: Protocol>(folder: &Path, case: &Case) -> Result<PathBuf, FolderError> {
     let json = case.to_json::<P>();
-    let property = case.property.map_or("run".into(), String::from);
+    let unbroken = if case.limit.is_some() { "unfinished" } else { "run" };
+    let property = case.property.map_or(unbroken.into(), String::from);
     let path = folder.join(format!("{property}-{:08x}.json", xxh3_64(json.as_bytes()) as u32));
     keep(&path, json.as_bytes())?;
     Ok(path)

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tardis_checker::{Case, Property, Tally};
+use serde_json::Value;
+use tardis_checker::{Case, Evidence, Property, Tally};
 use tardis_core::{Machine, Protocol};
 
 use super::stored::{Command, RECORD_FILE, Stored, StoredFailure, StoredPart, UNMINIMIZED};
-use super::{FolderError, Part, Plan, Record, TestResult, files};
+use super::{FolderError, Part, Plan, Record, TestResult, TestVerdict, files};
 use crate::{Campaign, Failure, Shard, Summary};
 
 /// Years of work for one shard, and far enough below `u64::MAX` to add up.
@@ -71,8 +72,9 @@ impl Reader<'_> {
             Command::Litmus => Plan::Litmus(flags.clone()),
         };
         let failures = self.stored.parts.iter().flat_map(|part| &part.failures);
-        let files =
-            failures.map(|(broken, failure)| (failure.run, self.folder.join(&cases[broken])));
+        let files = failures.map(|(broken, failure)| (&failure.run, &cases[broken]));
+        let files = files.chain(&self.stored.unfinished);
+        let files = files.map(|(&run, name)| (run, self.folder.join(name)));
         Ok(Record { plan, shards: *shards, parts, files: files.collect() })
     }
 
@@ -84,8 +86,12 @@ impl Reader<'_> {
         if let Some(count) = counts.chain([&part.runs]).find(|&&count| count > MAX_COUNT) {
             return Err(format!("the count {count} is more than a campaign can reach"));
         }
+        let own = |&(run, _): &(&u64, _)| run % self.stored.shards == part.shard;
+        let unfinished = self.stored.unfinished.iter().filter(own);
         let mut summary = Summary {
             runs: part.runs,
+            unfinished: unfinished.map(|(&run, name)| (run, self.cases[name].clone())).collect(),
+            evidence: evidence(part),
             inconclusive: part.inconclusive.clone(),
             tally: tally::<P>(part)?,
             ..Summary::default()
@@ -122,6 +128,31 @@ impl Reader<'_> {
         summary.found_as.insert(run, property);
         Ok(())
     }
+}
+
+/// Version 1 kept none. Its runs count as finished only if they retired any operation.
+fn evidence(part: &StoredPart) -> Evidence {
+    let mut evidence = part.evidence.clone().unwrap_or_default();
+    evidence.unfinished.extend(part.inconclusive.clone());
+    let tests = |verdict| part.tests.iter().filter(move |test| test.verdict == verdict);
+    let failed = part.failures.values().map(|failure| failure.count).sum::<u64>();
+    evidence.failed = evidence.failed.max(failed + tests(TestVerdict::Violated).count() as u64);
+    if part.evidence.is_none() {
+        let searched =
+            tests(TestVerdict::Held).filter_map(|test| test.line.get("states")?.as_u64());
+        evidence.states = searched.fold(0, u64::saturating_add);
+        let unfinished =
+            part.inconclusive.values().fold(failed, |sum, runs| sum.saturating_add(*runs));
+        let of_tests = tests(TestVerdict::Held).flat_map(|test| {
+            ["runs", "steered"].map(|key| test.line.get(key).and_then(Value::as_u64).unwrap_or(0))
+        });
+        evidence.finished =
+            of_tests.fold(part.runs.saturating_sub(unfinished), u64::saturating_add);
+        let retired = part.rules.contains_key("Commit") || !part.tests.is_empty();
+        evidence.unrecorded =
+            if retired { evidence.finished.saturating_add(evidence.states) } else { 0 };
+    }
+    evidence
 }
 
 /// A coverage point that this release no longer has is left out.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::Case;
+use tardis_checker::{Case, Checks, Verdict, counted};
 
 use super::{Flags, FolderError};
 use crate::{Campaign, Failure, Shard, Summary};
@@ -19,7 +19,7 @@ pub struct Record {
     pub(super) shards: u64,
     /// By the shard's index. Kept apart, so that no merge can count one twice.
     pub(super) parts: BTreeMap<u64, Part>,
-    /// Where the case of each failure is saved, by its run.
+    /// Where the case of each failure and unfinished run is saved, by its run.
     pub(super) files: BTreeMap<u64, PathBuf>,
 }
 
@@ -40,7 +40,7 @@ pub enum Plan {
 pub struct Part {
     pub finished: bool,
     pub time: Duration,
-    /// Empty for litmus tests.
+    /// For litmus tests, only the evidence.
     pub summary: Summary,
     /// Empty for fuzzing.
     pub tests: Vec<TestResult>,
@@ -122,7 +122,57 @@ impl Record {
 
     /// Where the case of one of the summary's failures is saved, if it is.
     pub fn file(&self, failure: &Failure) -> Option<&Path> {
-        self.files.get(&failure.run).map(PathBuf::as_path)
+        self.file_of(failure.run)
+    }
+
+    /// Where the case of a run that failed or is unfinished is saved, if it is.
+    pub fn file_of(&self, run: u64) -> Option<&Path> {
+        self.files.get(&run).map(PathBuf::as_path)
+    }
+
+    /// What was checked, unless only the reference model ran.
+    #[doc(hidden)]
+    pub fn checks(&self) -> Option<Checks> {
+        let flags = self.plan.flags();
+        flags.get("checks").as_str().filter(|_| flags.get("model-only").is_null())?.parse().ok()
+    }
+
+    /// Whether all held in the whole campaign, which takes every shard.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict_so_far().despite(self.shortfalls())
+    }
+
+    /// A clause for the shards that are missing, and one for those that are unfinished.
+    #[doc(hidden)]
+    pub fn shortfalls(&self) -> impl Iterator<Item = String> {
+        let missing = self.lacking("missing", &self.missing());
+        missing.into_iter().chain(self.lacking("unfinished", &self.unfinished()))
+    }
+
+    /// Whether all held in the shards that are here.
+    #[doc(hidden)]
+    pub fn verdict_here(&self) -> Verdict {
+        self.verdict_so_far().despite(self.lacking("unfinished", &self.unfinished()))
+    }
+
+    fn verdict_so_far(&self) -> Verdict {
+        let verdict = match self.checks() {
+            Some(checks) => self.joined().evidence.verdict(checks),
+            None => Verdict::Unproven(vec!["only the reference model ran".into()]),
+        };
+        let fates = [(TestVerdict::Refused, "refused"), (TestVerdict::Limit, "at a limit")];
+        let unanswered = fates.into_iter().filter_map(|(fate, words)| {
+            let tests = self.tests().iter().filter(|test| test.verdict == fate).count();
+            (tests > 0).then(|| format!("{words}: {}", counted(tests, "test")))
+        });
+        verdict.despite(unanswered)
+    }
+
+    fn lacking(&self, state: &str, shards: &[Shard]) -> Option<String> {
+        (!shards.is_empty()).then(|| match self.shards {
+            1 => format!("the campaign is {state}"),
+            all => format!("{state}: {} of {}", shards.len(), counted(all, "shard")),
+        })
     }
 
     /// The litmus tests of all the shards here, in the suite's order.

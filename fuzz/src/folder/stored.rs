@@ -5,12 +5,12 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::Property;
+use tardis_checker::{Evidence, Property};
 
 use super::{Flags, FolderError, TestVerdict, files};
 
 /// The version of the format that this release writes.
-pub(super) const VERSION: u64 = 1;
+pub(super) const VERSION: u64 = 2;
 pub(super) const RECORD_FILE: &str = "campaign.json";
 /// The folder for cases as they were found.
 pub(super) const UNMINIMIZED: &str = "unminimized";
@@ -32,6 +32,9 @@ pub(super) struct Stored {
     pub(super) shards: u64,
     /// For each property that runs broke, the file of the earliest one's case.
     pub(super) cases: BTreeMap<Property, PathBuf>,
+    /// The files of the earliest runs that reached a limit, by their numbers. Since version 2.
+    #[serde(default)]
+    pub(super) unfinished: BTreeMap<u64, PathBuf>,
     pub(super) parts: Vec<StoredPart>,
 }
 
@@ -51,6 +54,8 @@ pub(super) struct StoredPart {
     pub(super) runs: u64,
     pub(super) failures: BTreeMap<Property, StoredFailure>,
     pub(super) inconclusive: BTreeMap<String, u64>,
+    /// Since version 2.
+    pub(super) evidence: Option<Evidence>,
     /// How often each rule has fired, if it has.
     pub(super) rules: BTreeMap<String, u64>,
     /// The coverage points reached.
@@ -102,6 +107,9 @@ impl Stored {
     /// The cases that it names, within its folder.
     pub(super) fn files(&self) -> impl Iterator<Item = &PathBuf> {
         let tests = self.parts.iter().flat_map(|part| &part.tests);
-        self.cases.values().chain(tests.flat_map(|test| &test.cases))
+        self.cases
+            .values()
+            .chain(self.unfinished.values())
+            .chain(tests.flat_map(|test| &test.cases))
     }
 }

@@ -15,6 +15,9 @@ impl Record {
             let path = save_case::<P>(folder, &failure.case)?;
             self.files.insert(failure.run, path);
         }
+        for (&run, case) in &summary.unfinished {
+            self.files.insert(run, save_case::<P>(folder, case)?);
+        }
         let tests = self.parts.values_mut().flat_map(|part| &mut part.tests);
         for (case, path) in tests.flat_map(|test| &mut test.cases) {
             *path = save_case::<P>(folder, case)?;
@@ -36,6 +39,9 @@ impl Record {
         let cases = summary.failures.iter().filter_map(|failure| {
             Some((summary.kind(failure)?, within(folder, self.file(failure)?).into()))
         });
+        let unfinished = summary.unfinished.keys();
+        let unfinished =
+            unfinished.filter_map(|&run| Some((run, within(folder, self.file_of(run)?).into())));
         let parts = self.parts.iter().map(|(&shard, part)| stored_part::<P>(shard, part, folder));
         let stored = Stored {
             version: VERSION,
@@ -44,6 +50,7 @@ impl Record {
             flags: self.plan.flags(),
             shards: self.shards,
             cases: cases.collect(),
+            unfinished: unfinished.collect(),
             parts: parts.collect(),
         };
         serde_json::to_string_pretty(&stored).expect("its keys and file names are text") + "\n"
@@ -75,7 +82,8 @@ fn stored_part<P: Protocol>(shard: u64, part: &Part, folder: &Path) -> StoredPar
         seconds: time.as_secs_f64(),
         runs: summary.runs,
         failures: failures.collect(),
-        inconclusive: summary.inconclusive.clone(),
+        inconclusive: summary.evidence.unfinished.clone(),
+        evidence: Some(summary.evidence.clone()),
         rules: rules.filter(|&(_, fired)| fired > 0).collect(),
         reached: coverage.filter_map(|(point, reached)| reached.then_some(point)).collect(),
         tests: tests.collect(),

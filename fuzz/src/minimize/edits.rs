@@ -6,11 +6,14 @@ use tardis_checker::Case;
 use tardis_core::program::{Instr, Operand, Place};
 use tardis_core::{Addr, CoreId, Machine, Program, Protocol, Scope, Step};
 
+/// A value that no program is likely to have.
+const UNLIKE_ANY: u64 = 0x5eed;
+
 pub(super) fn has_core<P: Protocol>(step: &Step) -> bool {
     Machine::<P>::rule(step.rule).scope != Scope::Addr
 }
 
-fn code_mut(program: &mut Program) -> impl Iterator<Item = &mut Instr> {
+pub(super) fn code_mut(program: &mut Program) -> impl Iterator<Item = &mut Instr> {
     program.threads.iter_mut().flat_map(|thread| &mut thread.code)
 }
 
@@ -62,28 +65,29 @@ pub(super) fn merge_addrs(case: &Case, addrs: Range<usize>, merged: Addr) -> Opt
     (!case.program.memory.is_empty()).then_some(case)
 }
 
+/// How far `instr` is from a load, or a store of a constant. Each [`plainer`] one is nearer.
+pub(super) fn intricacy(instr: &Instr) -> usize {
+    match instr {
+        Instr::Load { .. } | Instr::Store { value: Operand::Imm(_), .. } => 0,
+        Instr::Store { .. } | Instr::Branch { when: Operand::Imm(_), .. } => 1,
+        _ => 2,
+    }
+}
+
 /// Plainer instructions to try in place of `instr`.
 pub(super) fn plainer(instr: Instr) -> Vec<Instr> {
     match instr {
         Instr::Rmw { addr, value, to, .. } | Instr::Cas { addr, value, to, .. } => {
             vec![Instr::Load { addr, to }, Instr::Store { addr, value }]
         }
+        Instr::Store { addr, value: Operand::Reg(_) } => {
+            vec![Instr::Store { addr, value: Operand::Imm(UNLIKE_ANY) }]
+        }
+        Instr::Branch { when: Operand::Reg(_), target } => {
+            vec![Instr::Branch { when: Operand::Imm(1), target }]
+        }
         Instr::LoadReserved { addr, to } => vec![Instr::Load { addr, to }],
         Instr::StoreConditional { addr, value, .. } => vec![Instr::Store { addr, value }],
         _ => Vec::new(),
     }
-}
-
-/// Makes the written values 1, 2, 3 and so on.
-pub(super) fn renumber_values(case: &Case) -> Case {
-    let mut case = case.clone();
-    let values = code_mut(&mut case.program).filter_map(|instr| match instr {
-        Instr::Store { value: Operand::Imm(value), .. }
-        | Instr::Rmw { value: Operand::Imm(value), .. }
-        | Instr::Cas { value: Operand::Imm(value), .. }
-        | Instr::StoreConditional { value: Operand::Imm(value), .. } => Some(value),
-        _ => None,
-    });
-    values.zip(1..).for_each(|(value, nth)| *value = nth);
-    case
 }

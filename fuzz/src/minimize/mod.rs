@@ -4,107 +4,129 @@ mod edits;
 mod passes;
 mod repair;
 mod rivals;
+mod tidy;
+mod visible;
 
-use tardis_checker::{Case, Property, Runner, Stop};
-use tardis_core::program::Instr;
-use tardis_core::{Config, Protocol, UnknownFault};
+use tardis_checker::{Case, Legality, OrderViolation, Property, Runner, Stop};
+use tardis_core::scheduler::Script;
+use tardis_core::{Config, Processor, Protocol, UnknownFault};
 
 use repair::Repair;
+pub use visible::{Visible, visible};
 
 /// The smallest case that breaks the property which `case` breaks; `None` if it breaks none.
 ///
 /// It [shrinks](shrink) `case`, then looks among small programs for a shorter way to break the
 /// same property. The result has no more operations or firings than `case`.
 pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
-    Ok(Shrinker::<P>::new(case)?.map(|mut shrinker| {
+    reduce::<P>(case, |shrinker| {
         shrinker.shrink();
         // A forbidden state belongs to its program.
         if shrinker.property != Property::ForbiddenState {
             shrinker.try_rivals(case);
         }
-        shrinker.finish()
-    }))
+    })
 }
 
 /// `case` with all that it does not need removed, until no single removal helps; `None` if it
 /// breaks no property.
 pub fn shrink<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
-    Ok(Shrinker::<P>::new(case)?.map(|mut shrinker| {
-        shrinker.shrink();
-        shrinker.finish()
-    }))
+    reduce::<P>(case, Shrinker::shrink)
 }
 
-/// What is minimized, most important first.
-fn cost(case: &Case) -> impl Ord + use<> {
-    let Case { config, program, schedule, .. } = case;
-    let (ops, plain) = (program.ops(), Config::default());
-    let code = || program.threads.iter().flat_map(|thread| &thread.code);
-    let exotic = code().filter(|instr| !matches!(instr, Instr::Load { .. } | Instr::Store { .. }));
-    let features = [
-        config.processor != plain.processor,
-        config.memory,
-        config.network != plain.network,
-        config.requests != plain.requests,
-    ];
-    let amounts: u128 = schedule.iter().map(|step| u128::from(step.arg)).sum();
-    let size = (program.threads.len(), program.memory.len(), schedule.len());
-    let buffers = (config.lease, config.capacity.abs_diff(plain.capacity));
-    (case.firings() + ops, ops, features, exotic.count(), size, amounts, buffers)
+fn reduce<P: Protocol>(
+    case: &Case,
+    passes: impl FnOnce(&mut Shrinker<P>),
+) -> Result<Option<Case>, UnknownFault> {
+    let mut runner = Runner::<P>::new(&case.setup)?;
+    let ending = runner.replay(case, |_, _| {});
+    let Err(stop @ Stop::Violated(violation)) = &ending else { return Ok(None) };
+    let found = runner.case(&case.program, Some(stop));
+    let (property, best) = (violation.property, found.clone());
+    let mut shrinker = Shrinker { runner, property, visible: false, best };
+    passes(&mut shrinker);
+    shrinker.tidy();
+    // Rules that keep state may have failed only for all the runs that came before.
+    let least = shrinker.best.replayed::<P>();
+    Ok(Some(if least.is_reproducible() { least } else { found.replayed::<P>() }))
 }
 
 struct Shrinker<P: Protocol> {
     runner: Runner<P>,
     property: Property,
+    /// Whether a case must also run to its end, with values that no order of the model explains.
+    visible: bool,
     /// The least case so far. It replays exactly: every step fires, and the last one fails.
     best: Case,
 }
 
 impl<P: Protocol> Shrinker<P> {
-    fn new(case: &Case) -> Result<Option<Self>, UnknownFault> {
-        let mut runner = Runner::<P>::new(&case.setup)?;
-        let Err(Stop::Violated(violation)) = runner.replay(case, |_, _| {}) else {
-            return Ok(None);
-        };
-        let mut best = runner.case(&case.program, Some(&violation));
-        best.forbidden =
-            case.forbidden.clone().filter(|_| violation.property == Property::ForbiddenState);
-        Ok(Some(Self { runner, property: violation.property, best }))
+    /// What is minimized, most important first.
+    fn cost(&self, case: &Case) -> impl Ord + use<P> {
+        let Case { config, program, schedule, .. } = case;
+        let (ops, plain) = (program.ops(), Config::default());
+        // What is visible is a program, and under SC if it can be.
+        let as_test = self.visible.then_some((config.processor == Processor::Tso, ops));
+        let code = program.threads.iter().flat_map(|thread| &thread.code);
+        let exotic: usize = code.map(edits::intricacy).sum();
+        let features = [
+            config.processor != plain.processor,
+            config.memory,
+            config.network != plain.network,
+            config.requests != plain.requests,
+        ];
+        let amounts: u128 = schedule.iter().map(|step| u128::from(step.arg)).sum();
+        let size = (program.threads.len(), program.memory.len(), schedule.len());
+        let buffers = (config.lease, config.capacity.abs_diff(plain.capacity));
+        (as_test, case.firings() + ops, ops, features, exotic, size, amounts, buffers)
     }
 
     /// What `candidate` comes to, if it breaks the property.
     fn failing(&mut self, mut candidate: Case) -> Option<Case> {
-        match self.runner.replay(&candidate, |_, _| {}) {
-            Err(Stop::Violated(violation)) if violation.property == self.property => {
-                candidate.schedule = self.runner.schedule().to_vec();
-                candidate.note(Some(&violation));
-                Some(candidate)
-            }
-            _ => None,
-        }
+        // An edit moves the start of a loop, but seldom changes its length.
+        let lap = self.best.loop_start.map(|start| self.best.schedule.len() - start);
+        candidate.loop_start = lap.and_then(|lap| candidate.schedule.len().checked_sub(lap));
+        let Case { config, program, schedule, .. } = &candidate;
+        let ending = match self.visible {
+            true => self.runner.run_within(config, program, &mut Script::new(schedule), usize::MAX),
+            false => self.runner.replay(&candidate, |_, _| {}),
+        };
+        let Err(stop @ Stop::Violated(violation)) = &ending else { return None };
+        let shown = !self.visible || is_visible(&self.runner, stop);
+        (shown && violation.property == self.property).then(|| {
+            candidate.schedule = self.runner.schedule().to_vec();
+            candidate.note(stop);
+            candidate
+        })
     }
 
     /// Keeps `candidate` if it breaks the property and is smaller.
     fn attempt(&mut self, candidate: Case) -> bool {
-        let smaller = self.failing(candidate).filter(|failing| cost(failing) < cost(&self.best));
+        let smaller = self.failing(candidate).filter(|it| self.cost(it) < self.cost(&self.best));
         smaller.map(|smaller| self.best = smaller).is_some()
     }
 
     /// Like [`attempt`](Self::attempt), but if need be adds the steps that an edit made necessary.
-    fn attempt_repaired(&mut self, mut candidate: Case) -> bool {
-        if self.attempt(candidate.clone()) {
-            return true;
+    fn attempt_repaired(&mut self, candidate: Case) -> bool {
+        self.attempt(candidate.clone()) || {
+            let repaired = self.repaired(candidate);
+            self.attempt(repaired)
         }
-        let budget = 2 * candidate.schedule.len() + 32;
-        let repair = &mut Repair::new(&candidate.schedule);
-        // Only the schedule matters: the attempt judges it.
-        let _ = self.runner.run_within(&candidate.config, &candidate.program, repair, budget);
-        candidate.schedule = self.runner.schedule().to_vec();
-        self.attempt(candidate)
     }
 
-    fn finish(mut self) -> Case {
-        let tidy = self.best.forbidden.is_none().then(|| edits::renumber_values(&self.best));
-        tidy.and_then(|tidy| self.failing(tidy)).unwrap_or(self.best)
+    /// `case` with the gaps in its schedule filled, and the steps that finish it.
+    fn repaired(&mut self, mut case: Case) -> Case {
+        let (repair, budget) = (&mut Repair::new(&case.schedule), 2 * case.schedule.len() + 32);
+        // Only the schedule matters: an attempt judges it.
+        let _ = self.runner.run_within(&case.config, &case.program, repair, budget);
+        case.schedule = self.runner.schedule().to_vec();
+        case
     }
+}
+
+/// Whether the last run, which `stop` ended, finished with values that its model cannot explain.
+fn is_visible<P: Protocol>(runner: &Runner<P>, stop: &Stop) -> bool {
+    let (Stop::Violated(violation), machine) = (stop, runner.machine()) else { return false };
+    let is_illegal = |order: &OrderViolation| order.legality(machine.trace()) == Legality::Illegal;
+    machine.is_finished() && violation.order.as_deref().is_some_and(is_illegal)
 }

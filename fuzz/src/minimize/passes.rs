@@ -15,7 +15,7 @@ impl<P: Protocol> Shrinker<P> {
     /// Repeats every pass until none helps.
     pub(super) fn shrink(&mut self) {
         loop {
-            let before = super::cost(&self.best);
+            let before = self.cost(&self.best);
             if self.best.forbidden.is_none() {
                 self.shrink_program();
             }
@@ -29,7 +29,7 @@ impl<P: Protocol> Shrinker<P> {
                 },
             );
             self.lower_amounts();
-            if super::cost(&self.best) == before && !self.rearrange_steps() {
+            if self.cost(&self.best) == before && !self.rearrange_steps() {
                 return;
             }
         }
@@ -145,14 +145,13 @@ impl<P: Protocol> Shrinker<P> {
             .filter(|step| Machine::<P>::rule(step.rule).param == Param::Lease);
         let (longest_lease, plain) =
             (leases.map(|step| step.arg).max().unwrap_or(0), Config::default());
-        let changes: [&dyn Fn(&mut Config); 7] = [
+        let changes: [&dyn Fn(&mut Config); 6] = [
             &|config| config.lease = longest_lease,
             &|config| config.processor = plain.processor,
             &|config| config.memory = plain.memory,
             &|config| config.network = plain.network,
             &|config| config.requests = plain.requests,
             &|config| config.capacity = plain.capacity,
-            &|config| config.capacity = config.capacity.min(plain.capacity + 1),
         ];
         for change in changes {
             let mut candidate = self.best.clone();
@@ -167,6 +166,14 @@ impl<P: Protocol> Shrinker<P> {
             }
             if candidate.config != self.best.config {
                 self.attempt_repaired(candidate);
+            }
+        }
+        let mut excess = self.best.config.capacity.saturating_sub(plain.capacity);
+        while excess > 0 {
+            let mut candidate = self.best.clone();
+            candidate.config.capacity = candidate.config.capacity.saturating_sub(excess).max(1);
+            if !self.attempt(candidate) {
+                excess /= 2;
             }
         }
     }

@@ -7,8 +7,8 @@ use tardis_core::program::Instr;
 use tardis_core::scheduler::{Uniform, Weighted};
 use tardis_core::{Config, Protocol, Space};
 
-use super::{Shrinker, cost, edits};
-use crate::generate::Generator;
+use super::{Shrinker, edits};
+use crate::generate::{Generator, Shape};
 
 // Efforts are counts and not times, so that the result is the same on any machine.
 const RANDOM_RUNS: usize = 20_000;
@@ -28,7 +28,7 @@ impl<P: Protocol> Shrinker<P> {
         self.shrink();
         let within = self.best.program.ops() <= original.program.ops()
             && self.best.firings() <= original.firings();
-        if !(within && cost(&self.best) < cost(&champion)) {
+        if !(within && self.cost(&self.best) < self.cost(&champion)) {
             self.best = champion;
         }
     }
@@ -41,9 +41,9 @@ impl<P: Protocol> Shrinker<P> {
             let config = no_richer(&original.config, &mut rng);
             let mut space = Space::OPEN;
             space.atomics = Some(has_atomics(&self.best));
-            (space.cores, space.addrs) = (Some(rng.usize(1..=3)), Some(rng.usize(1..=2)));
-            space.ops = Some(rng.usize(1..=3));
-            generator.generate(&space, &config, &mut rng);
+            let (cores, addrs, ops) = (rng.usize(1..=3), rng.usize(1..=2), rng.usize(1..=3));
+            space.ops = Some(ops);
+            generator.racy(Shape::dense(cores, addrs, ops), &space, &config, &mut rng);
             let program = &mut generator.program;
             if rng.bool() && self.best.program.ops() <= 8 {
                 program.clone_from(&self.best.program);
@@ -52,10 +52,15 @@ impl<P: Protocol> Shrinker<P> {
                 edits::remove_instrs(program, core, |pc, _| pc == dropped);
             }
             let (runner, seed, budget) = (&mut self.runner, rng.u64(..), 200);
-            let verdict = match rng.bool() {
-                true => runner.run_within(&config, program, &mut Uniform::new(seed), budget),
-                false => runner.run_within(&config, program, &mut Weighted::new::<P>(seed), budget),
-            };
+            let verdict = runner.conduct(&config, program, budget, |run| {
+                if self.property.is_liveness() {
+                    run.look_for_loops();
+                }
+                match rng.bool() {
+                    true => run.follow(&mut Uniform::new(seed)),
+                    false => run.follow(&mut Weighted::new::<P>(seed)),
+                }
+            });
             if matches!(verdict, Err(Stop::Violated(violation)) if violation.property == self.property)
             {
                 self.consider(self.runner.case(program, None), original);

@@ -1,6 +1,6 @@
 //! What running a test showed.
 
-use tardis_checker::{Case, Limit};
+use tardis_checker::{Case, Checks, Evidence, Limit};
 use tardis_core::Model;
 
 use crate::{Allowed, State};
@@ -59,7 +59,14 @@ pub struct Report {
     pub unfinished: u64,
     /// How many states an exhaustive search reached.
     pub states: Option<usize>,
+    /// What the runs checked. Its [verdict](Evidence::verdict) also says whether each check that
+    /// was named was exercised, which one test of a suite need not do.
+    pub evidence: Evidence,
+    /// The first run that reached a limit.
+    pub unfinished_case: Option<Case>,
     pub(super) limit: Option<Limit>,
+    /// What was checked, unless only the reference model ran.
+    pub(super) checks: Option<Checks>,
 }
 
 impl Report {
@@ -82,18 +89,20 @@ impl Report {
             filtered: 0,
             unfinished: 0,
             states: None,
+            evidence: Evidence::default(),
+            unfinished_case: None,
             limit: None,
+            checks: None,
         }
     }
 
     /// Whether the protocol passed.
     pub fn verdict(&self) -> Verdict {
-        let any = |is_wrong: fn(&Outcome) -> bool| self.outcomes.iter().any(is_wrong);
-        match self.limit {
-            _ if !self.failures.is_empty() || any(|outcome| !outcome.allowed) => Verdict::Violated,
-            Some(limit) => Verdict::Limit(limit),
-            None if any(|outcome| outcome.missing) => Verdict::Violated,
-            None => Verdict::Held,
+        use tardis_checker::Verdict::{Held, Unproven, Violated};
+        match self.checks.map(|checks| self.evidence.verdict_naming(checks, Checks::NONE)) {
+            None | Some(Held(_)) => Verdict::Held,
+            Some(Violated) => Verdict::Violated,
+            Some(Unproven(_)) => Verdict::Limit(self.limit.unwrap_or(Limit::Unexercised)),
         }
     }
 

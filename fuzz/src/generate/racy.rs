@@ -1,8 +1,11 @@
-//! Random racy programs: few addresses, and a value of its own for every store.
+//! Straight-line programs whose threads race for their addresses.
 
 use fastrand::Rng;
-use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
-use tardis_core::{Addr, Config, Processor, Program, Space, one_of, refill};
+use tardis_core::program::{AluOp, Instr, Operand, Place, Width};
+use tardis_core::{Addr, Config, Processor, Space, one_of};
+
+use super::values::Values;
+use super::{Generator, Shape};
 
 /// The operations that programs are made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,18 +22,27 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// The instruction that is operation number `nth` of its program, from 1.
+    /// The instruction that is operation number `nth` of its program, from 1, and writes a value
+    /// that no other does.
     #[inline]
     pub(crate) fn instr(self, addr: Addr, nth: u64) -> Instr {
-        let (addr, value, to) = (Place::At(addr), Operand::Imm(nth), None);
-        let rmw = |alu, value| Instr::Rmw { addr, alu, width: Width::U64, value, to };
+        // A sum is then no store's value.
+        self.with_value(
+            addr,
+            if self == Self::FetchAdd { nth << 32 | (nth * nth) << 12 } else { nth },
+        )
+    }
+
+    #[inline]
+    fn with_value(self, addr: Addr, value: u64) -> Instr {
+        let (addr, value, to) = (Place::At(addr), Operand::Imm(value), None);
+        let rmw = |alu| Instr::Rmw { addr, alu, width: Width::U64, value, to };
         match self {
             Self::Load => Instr::Load { addr, to },
             Self::Store => Instr::Store { addr, value },
             Self::Fence => Instr::Fence,
-            Self::Swap => rmw(AluOp::Swap, value),
-            // A sum is then no store's value.
-            Self::FetchAdd => rmw(AluOp::Add, Operand::Imm(nth << 32 | (nth * nth) << 12)),
+            Self::Swap => rmw(AluOp::Swap),
+            Self::FetchAdd => rmw(AluOp::Add),
             Self::Cas(expected) => Instr::Cas { addr, expected: Operand::Imm(expected), value, to },
             Self::LoadReserved => Instr::LoadReserved { addr, to },
             Self::StoreConditional => Instr::StoreConditional { addr, value, failed: None },
@@ -38,43 +50,22 @@ impl Kind {
     }
 }
 
-/// Makes one program after another in the same buffers.
-#[derive(Debug, Default)]
-pub(crate) struct Generator {
-    pub(crate) program: Program,
-    spare_threads: Vec<Thread>,
-    last_stored: Vec<u64>,
-}
-
 impl Generator {
-    /// Starts a program with no instructions.
-    pub(crate) fn clear(&mut self, cores: usize, addrs: usize) {
-        let Program { threads, memory } = &mut self.program;
-        self.spare_threads.extend(threads.drain(cores.min(threads.len())..));
-        threads.resize_with(cores, || self.spare_threads.pop().unwrap_or_default());
-        threads.iter_mut().for_each(|thread| thread.code.clear());
-        refill(memory, addrs, 0);
-    }
-
-    pub(crate) fn generate(&mut self, space: &Space, config: &Config, rng: &mut Rng) -> &Program {
-        // Small programs find most bugs soonest; a few large ones find the rest.
-        let large = rng.u8(..32) == 0;
-        let cores = if large { rng.usize(4..=8) } else { one_of(&[1, 2, 2, 2, 2, 3, 3, 4], rng) };
-        let addrs = if large { rng.usize(1..=6) } else { one_of(&[1, 1, 2, 2, 2, 3], rng) };
-        let most_ops = if large { 16 } else { one_of(&[3, 5, 8], rng) };
-        let (cores, addrs) = (space.cores.unwrap_or(cores), space.addrs.unwrap_or(addrs));
+    pub(crate) fn racy(&mut self, shape: Shape, space: &Space, config: &Config, rng: &mut Rng) {
         // Each share is out of 16.
         let stores = one_of(&[4, 8, 8, 10], rng);
         let atomics = if space.atomics.unwrap_or(rng.u8(..3) == 0) { 6 } else { 0 };
         let fences =
             one_of(if config.processor == Processor::Tso { &[0, 2, 4] } else { &[0, 0, 1] }, rng);
 
+        let (Shape { cores, addrs, ops, .. }, values) = (shape, Values::draw(rng));
         self.clear(cores, addrs);
+        self.program.memory.fill_with(|| values.nth(0, rng));
         self.last_stored.clone_from(&self.program.memory);
         let mut nth = 0;
         for thread in &mut self.program.threads {
             let mut reserved = None;
-            for _ in 0..space.ops.unwrap_or_else(|| rng.usize(1..=most_ops)) {
+            for _ in 0..space.ops.unwrap_or_else(|| rng.usize(1..=ops)) {
                 let dice = rng.u64(..);
                 let (special, plain) = (dice % 16, dice >> 4 & 15);
                 let mut addr = Addr((((dice >> 32) * addrs as u64) >> 32) as u32);
@@ -93,12 +84,15 @@ impl Generator {
                     kind
                 };
                 nth += 1;
+                let value = values.nth(nth, rng);
                 if kind == Kind::Store {
-                    self.last_stored[addr.index()] = nth;
+                    self.last_stored[addr.index()] = value;
                 }
-                thread.code.push(kind.instr(addr, nth));
+                thread.code.push(match values {
+                    Values::Counted => kind.instr(addr, nth),
+                    _ => kind.with_value(addr, value),
+                });
             }
         }
-        &self.program
     }
 }

@@ -1,0 +1,98 @@
+//! The range of systems that a pass speaks of.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use tardis_core::{Config, Processor};
+
+use crate::verdict::with_commas;
+
+/// The least and the greatest of each size, and which features were there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Extent {
+    cores: Span,
+    addrs: Span,
+    /// The most operations on one core.
+    ops: u64,
+    lease: Span,
+    capacity: Span,
+    /// 0 is off, and 1 is on.
+    memory: Span,
+    in_order: bool,
+    out_of_order: bool,
+    tso: bool,
+}
+
+/// The least and the greatest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Span(u64, u64);
+
+impl Span {
+    fn just(value: u64) -> Self {
+        Self(value, value)
+    }
+
+    fn with(self, other: Self) -> Self {
+        Self(self.0.min(other.0), self.1.max(other.1))
+    }
+}
+
+impl Extent {
+    /// One system.
+    pub(crate) fn of(config: &Config, cores: usize, addrs: usize, ops: u64) -> Self {
+        Self {
+            cores: Span::just(cores as u64),
+            addrs: Span::just(addrs as u64),
+            ops,
+            lease: Span::just(config.lease),
+            capacity: Span::just(config.capacity as u64),
+            memory: Span::just(config.memory.into()),
+            in_order: config.processor == Processor::InOrder,
+            out_of_order: config.processor == Processor::OutOfOrder,
+            tso: config.processor == Processor::Tso,
+        }
+    }
+
+    pub(crate) fn with(self, other: Self) -> Self {
+        Self {
+            cores: self.cores.with(other.cores),
+            addrs: self.addrs.with(other.addrs),
+            ops: self.ops.max(other.ops),
+            lease: self.lease.with(other.lease),
+            capacity: self.capacity.with(other.capacity),
+            memory: self.memory.with(other.memory),
+            in_order: self.in_order | other.in_order,
+            out_of_order: self.out_of_order | other.out_of_order,
+            tso: self.tso | other.tso,
+        }
+    }
+}
+
+impl fmt::Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 != self.1 {
+            write!(f, "{}-", with_commas(self.0))?;
+        }
+        f.write_str(&with_commas(self.1))
+    }
+}
+
+/// In the words of the flags.
+impl fmt::Display for Extent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { cores, addrs, ops, lease, capacity, memory, in_order, out_of_order, tso } =
+            *self;
+        let those = |choices: &[(bool, &str)]| {
+            let seen = choices.iter().filter(|choice| choice.0).map(|choice| choice.1);
+            seen.collect::<Vec<_>>().join("/")
+        };
+        write!(
+            f,
+            "cores {cores}, addrs {addrs}, ops up to {}, lease {lease}, capacity {capacity}, memory {}, {}",
+            with_commas(ops),
+            those(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")]),
+            those(&[(in_order, "in-order"), (out_of_order, "out-of-order"), (tso, "tso")]),
+        )
+    }
+}

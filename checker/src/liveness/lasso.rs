@@ -1,0 +1,99 @@
+//! A run that ends with a lap, and whether that lap can fairly repeat.
+
+use tardis_core::{Halt, Machine, Program, Protocol, Scope, Step};
+
+/// A lap that can be taken this many more times counts as endless.
+const LAPS: usize = 1000;
+/// So does one that overflows a timestamp after this many.
+const LAPS_TO_OVERFLOW: usize = 8;
+/// A capacity that no lap fills.
+const AMPLE: usize = 1 << 12;
+
+/// What a lap owes to the steps that are not voluntary.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Fairness {
+    /// Nothing.
+    None,
+    /// It takes each that can fire all the way round.
+    Weak,
+    /// It takes each that can fire at any point.
+    Strong,
+}
+
+pub(super) struct Lasso<'a, P: Protocol> {
+    /// The state that `schedule` has led to.
+    pub(super) machine: &'a Machine<P>,
+    pub(super) program: &'a Program,
+    pub(super) schedule: &'a [Step],
+    /// The end of `schedule`.
+    pub(super) lap: &'a [Step],
+}
+
+impl<P: Protocol> Lasso<'_, P> {
+    /// The steps that are not voluntary, can fire in `machine`, and are never taken in the lap.
+    pub(super) fn neglected(&self, machine: &Machine<P>) -> impl Iterator<Item = Step> {
+        let obliged = machine.enabled_rules() & Machine::<P>::OBLIGED;
+        obliged.iter().flat_map(|rule| machine.places(rule)).filter(|place| {
+            let of_core = Machine::<P>::rule(place.rule).scope == Scope::Core;
+            !self.lap.iter().any(|step| {
+                (step.rule, step.core) == (place.rule, place.core)
+                    && (of_core || step.addr == place.addr)
+            })
+        })
+    }
+
+    /// Whether the lap can be taken for ever from `machine`, with `stuck` true after each.
+    pub(super) fn repeats(
+        &self,
+        mut machine: Machine<P>,
+        fairness: Fairness,
+        stuck: impl Fn(&Machine<P>) -> bool,
+    ) -> bool {
+        let mut always_neglected: Vec<_> = self.neglected(&machine).collect();
+        for laps in 0..LAPS {
+            for &step in self.lap {
+                match take(&mut machine, step) {
+                    Some(Ok(())) => {}
+                    Some(Err(Halt::Overflow(_))) => return laps >= LAPS_TO_OVERFLOW,
+                    _ => return false,
+                }
+                match (laps, fairness) {
+                    (0, Fairness::Weak) => always_neglected
+                        .retain(|&place| machine.places(place.rule).any(|still| still == place)),
+                    (0, Fairness::Strong) if self.neglected(&machine).next().is_some() => {
+                        return false;
+                    }
+                    _ => {}
+                }
+            }
+            if fairness == Fairness::Weak && !always_neglected.is_empty() || !stuck(&machine) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// The state after `steps` more, if they can all fire.
+    pub(super) fn after(&self, steps: &[Step]) -> Option<Machine<P>> {
+        let mut machine = self.machine.clone();
+        steps.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;
+        Some(machine)
+    }
+
+    /// The same state in a system whose buffers never fill. A step that waits only for room can
+    /// fire there, so that a lap cannot excuse itself by keeping a buffer full at the right times.
+    pub(super) fn with_ample_buffers(&self) -> Option<Machine<P>> {
+        let (mut machine, mut program) = (self.machine.clone(), self.program.clone());
+        let mut config = *machine.config();
+        config.capacity = config.capacity.max(AMPLE);
+        machine.extend(&mut program);
+        machine.reset(&config, &program).ok()?;
+        self.schedule.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;
+        Some(machine)
+    }
+}
+
+/// Fires `step`, if it can.
+fn take<P: Protocol>(machine: &mut Machine<P>, step: Step) -> Option<Result<(), Halt>> {
+    machine.resolve(step).map(|step| machine.fire(step))
+}

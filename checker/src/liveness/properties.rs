@@ -1,0 +1,149 @@
+//! The three ways in which a lap can deny progress. Each gives a sentence if the lap does.
+
+use tardis_core::{Addr, CoreId, Identifier, Machine, Op, Param, Protocol, RuleId, Scope, Step};
+
+use super::lasso::{Fairness, Lasso};
+use crate::counted;
+use crate::judge::a_request;
+
+/// How many ticks a variant may add to the timestamps in each step,
+const TICKS_A_STEP: u64 = 1 << 16;
+/// and how many times over it may grant what the scheduler chose, for its leases to count as ending.
+const TICKS_A_CHOSEN_TICK: u64 = 1 << 10;
+
+/// Rules fire for ever while a request is pending, and none is dequeued.
+pub(super) fn theorem_4<P: Protocol>(lasso: &Lasso<'_, P>) -> Option<String> {
+    let Lasso { machine, lap, .. } = *lasso;
+    // `pts` may rise meanwhile, but a processor that does anything else is getting somewhere.
+    let mut besides_rises = lap.iter().filter(|step| step.rule != RuleId::RAISE_PTS).peekable();
+    besides_rises.peek()?;
+    if !machine.ports().has_pending() || besides_rises.any(|step| step.rule.in_protocol().is_none())
+    {
+        return None;
+    }
+    let again = lasso.after(lap).filter(|again| again.dequeued() == machine.dequeued())?;
+    let mut identifier = Identifier::default();
+    let growing = if identifier.identify(&again) == identifier.identify(machine) {
+        ""
+    } else if lasso.repeats(again, Fairness::None, |later| later.dequeued() == machine.dequeued()) {
+        ", though no state recurs,"
+    } else {
+        return None;
+    };
+    let (repeat, request) = (for_ever(lap), a_request(machine));
+    Some(format!("{repeat}{growing} while {request} is pending, against Theorem 4"))
+}
+
+/// One operation never completes, whatever else does.
+pub(super) fn starvation<P: Protocol>(lasso: &Lasso<'_, P>) -> Option<String> {
+    let Lasso { machine, lap, .. } = *lasso;
+    CoreId::all(machine.cores()).find_map(|core| {
+        let takes = |rule| lap.iter().any(|step| (step.rule, step.core) == (rule, core));
+        let oldest = machine.oldest_access(core).filter(|_| !takes(RuleId::COMMIT));
+        let unretired = |later: &Machine<P>| later.committed(core) == machine.committed(core);
+        let buffered = machine.oldest_buffered(core).filter(|_| !takes(RuleId::DRAIN));
+        let undrained = |later: &Machine<P>| later.buffered(core) >= machine.buffered(core);
+        oldest
+            .and_then(|addr| starves(lasso, core, addr, &unretired))
+            .or_else(|| starves(lasso, core, buffered?, &undrained))
+    })
+}
+
+/// `stuck` says whether the operation of `core` on `addr` has still not completed.
+fn starves<P: Protocol>(
+    lasso: &Lasso<'_, P>,
+    core: CoreId,
+    addr: Addr,
+    stuck: &dyn Fn(&Machine<P>) -> bool,
+) -> Option<String> {
+    let Lasso { machine, lap, .. } = *lasso;
+    let own = || lap.iter().filter(|step| step.core == core);
+    let replayed = own().any(|step| step.rule == RuleId::REPLAY);
+    let refused = own().any(|step| {
+        let rule = Machine::<P>::rule(step.rule);
+        rule.scope == Scope::Line && !rule.voluntary && step.addr == addr
+    });
+    let (start, fairness, fate) = if replayed || refused {
+        // It has had its turn, so only what it may be waiting for must be fair. As in Theorem 4,
+        // nothing need be if no core gets anywhere.
+        let again = lasso.after(lap).filter(stuck)?;
+        let others_progress = retired(&again) > retired(machine);
+        let fairness = if others_progress { Fairness::Weak } else { Fairness::None };
+        (again, fairness, if replayed { "is replayed" } else { "is refused" })
+    } else if lasso.neglected(machine).next().is_none()
+        && lasso.repeats(machine.clone(), Fairness::Strong, stuck)
+    {
+        (lasso.with_ample_buffers()?, Fairness::Strong, "waits")
+    } else {
+        return None;
+    };
+    let repeats = lasso.repeats(start, fairness, stuck);
+    repeats.then(|| format!("{}, and each time {core}'s request for {addr} {fate}", for_ever(lap)))
+}
+
+fn retired<P: Protocol>(machine: &Machine<P>) -> u64 {
+    CoreId::all(machine.cores()).map(|core| machine.committed(core)).sum()
+}
+
+/// The load that the last step retired, if its address has been stored to.
+pub(super) fn polled<'a, P: Protocol>(
+    machine: &'a Machine<P>,
+    schedule: &[Step],
+) -> Option<&'a Op> {
+    let step = schedule.last().filter(|step| step.rule == RuleId::COMMIT)?;
+    let op = machine.trace().ops.iter().rev().find(|op| op.core == step.core)?;
+    (op.kind.reads() && !op.kind.writes() && machine.versions(op.addr).len() > 1).then_some(op)
+}
+
+/// A core loads an address for ever, its `pts` rises, and it never sees the last store.
+pub(super) fn propagation<P: Protocol>(lasso: &Lasso<'_, P>) -> Option<String> {
+    let Lasso { machine, lap, schedule, .. } = *lasso;
+    let &Op { core, addr, read, .. } = polled(machine, schedule)?;
+    let last = *machine.last_store(addr);
+    let rise = lap.iter().find(|step| (step.rule, step.core) == (RuleId::RAISE_PTS, core));
+    if read == last.data.value()
+        || P::LOGICAL_TIME && rise.is_none()
+        || lasso.neglected(machine).next().is_some()
+    {
+        return None;
+    }
+    // Until its lease ends the laps are all alike, so one leap stands for them.
+    let mut leases = machine.describe().leases.into_iter();
+    let lease = leases.find(|lease| (lease.core, lease.addr) == (core, addr));
+    let left = lease.map_or(u64::MAX, |lease| lease.rts.0.saturating_sub(machine.pts(core).0));
+    let patience = patience::<P>(schedule);
+    let leap = rise.map(|rise| rise.with(left.min(patience))).filter(|leap| leap.arg > 0);
+    let still_stale = |later: &Machine<P>| {
+        let ops = later.trace().ops[machine.trace().ops.len()..].iter().rev();
+        let loaded = ops.filter(|op| (op.core, op.addr) == (core, addr)).map(|op| op.read).next();
+        loaded == Some(read) && later.last_store(addr).data == last.data
+    };
+    let repeats = lasso.repeats(lasso.after(leap.as_slice())?, Fairness::Strong, still_stale);
+    repeats.then(|| {
+        let though = match lease {
+            Some(lease) if left > patience => format!(": its lease lasts until {}", lease.rts),
+            _ if P::LOGICAL_TIME => ", though its pts keeps rising".into(),
+            _ => String::new(),
+        };
+        let (repeat, stored) = (for_ever(lap), last.data);
+        format!(
+            "{repeat}, and {core} loads {addr} = {read} and never sees {addr} = {stored}{though}"
+        )
+    })
+}
+
+/// How many ticks a reader is asked to wait: far more than the paper's rules could make it.
+fn patience<P: Protocol>(schedule: &[Step]) -> u64 {
+    let ticks = schedule.iter().map(|step| match Machine::<P>::rule(step.rule).param {
+        Param::Lease | Param::Ticks => step.arg.saturating_mul(TICKS_A_CHOSEN_TICK),
+        _ => 0,
+    });
+    ticks.fold(TICKS_A_STEP * schedule.len() as u64, u64::saturating_add)
+}
+
+fn for_ever(lap: &[Step]) -> String {
+    match lap.len() {
+        1 => "the last step repeats for ever".into(),
+        length => format!("the last {} repeat for ever", counted(length, "step")),
+    }
+}

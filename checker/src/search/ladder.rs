@@ -1,0 +1,127 @@
+//! Small systems that together reach what no one system can in the same time.
+
+use std::num::NonZero;
+
+use tardis_core::Processor::{self, InOrder, OutOfOrder, Tso};
+use tardis_core::{Config, Network, Protocol, Requests, Space};
+
+use super::{Programs, Search};
+use crate::Setup;
+
+/// A leap that carries into bit 48 at the next store.
+const LEAP: u64 = (1 << 48) - 1;
+/// Values that a narrow path, a sign extension or a mark for "no data" would confuse.
+const HIGH_BITS: &[u64] = &[0, 1 << 31, 1 << 63];
+const ALL_BITS: &[u64] = &[0, u64::MAX];
+
+/// One system. A feature that is `None` is off unless the user asks for it; a rung that has it on
+/// or off is left out if the user asks otherwise.
+#[derive(Clone, Copy)]
+struct Rung {
+    /// Cores, addresses, operations on a core, and operations in all.
+    size: [usize; 4],
+    lease: u64,
+    raise_pts: u64,
+    stride: u64,
+    values: &'static [u64],
+    memory: Option<bool>,
+    atomics: Option<bool>,
+    processor: Option<Processor>,
+    /// Buffers of one message, ordered only by address, with one c2pRq for all.
+    tight: bool,
+}
+
+const OPEN: Rung = Rung {
+    size: [2, 2, 2, 4],
+    lease: 1,
+    raise_pts: 0,
+    stride: 1,
+    values: &[],
+    memory: None,
+    atomics: None,
+    processor: None,
+    tight: false,
+};
+const PLAIN: Rung =
+    Rung { memory: Some(false), atomics: Some(false), processor: Some(InOrder), ..OPEN };
+const MEMORY: Rung = Rung { memory: Some(true), ..PLAIN };
+const ATOMICS: Rung = Rung { atomics: Some(true), ..PLAIN };
+const TSO: Rung = Rung { processor: Some(Tso), ..PLAIN };
+const OUT_OF_ORDER: Rung = Rung { processor: Some(OutOfOrder), ..PLAIN };
+
+/// By their numbers of states under the paper's rules.
+#[rustfmt::skip]
+const RUNGS: &[Rung] = &[
+    Rung { size: [2, 1, 1, 2], values: HIGH_BITS, ..ATOMICS },
+    Rung { size: [2, 1, 1, 2], raise_pts: 2, ..OPEN },
+    Rung { size: [1, 1, 3, 3], raise_pts: 2, ..OUT_OF_ORDER },
+    Rung { size: [2, 1, 1, 2], raise_pts: LEAP, lease: LEAP, stride: LEAP, ..MEMORY },
+    Rung { size: [1, 2, 3, 3], raise_pts: 2, ..OPEN },
+    Rung { size: [2, 1, 2, 3], raise_pts: LEAP, lease: LEAP, stride: LEAP, ..PLAIN },
+    Rung { size: [3, 1, 1, 3], raise_pts: 1, ..PLAIN },
+    Rung { size: [1, 2, 3, 3], raise_pts: 2, ..TSO },
+    Rung { size: [2, 1, 2, 3], values: HIGH_BITS, ..PLAIN },
+    Rung { size: [3, 1, 2, 4], ..PLAIN },
+    Rung { size: [1, 2, 3, 3], raise_pts: 1, ..MEMORY },
+    Rung { size: [2, 3, 3, 3], raise_pts: 1, ..PLAIN },
+    Rung { size: [2, 2, 2, 4], ..OPEN },
+    Rung { size: [2, 1, 2, 3], values: ALL_BITS, ..MEMORY },
+    Rung { size: [2, 1, 3, 6], ..PLAIN },
+    Rung { size: [3, 2, 1, 3], ..MEMORY },
+    Rung { size: [2, 1, 2, 4], ..ATOMICS },
+    Rung { size: [2, 2, 2, 3], raise_pts: 1, lease: 0, tight: true, ..OUT_OF_ORDER },
+    Rung { size: [2, 1, 2, 3], values: ALL_BITS, ..ATOMICS },
+    Rung { size: [2, 1, 2, 3], raise_pts: 3, lease: 0, ..TSO },
+    Rung { size: [2, 2, 2, 3], raise_pts: 1, ..TSO },
+    Rung { size: [1, 2, 3, 3], raise_pts: 2, ..OUT_OF_ORDER },
+    Rung { size: [2, 2, 2, 4], ..TSO },
+    Rung { size: [2, 2, 3, 3], raise_pts: 1, lease: 0, tight: true, ..MEMORY },
+    Rung { size: [2, 1, 2, 3], memory: Some(true), atomics: Some(true), ..TSO },
+    Rung { size: [2, 2, 3, 3], raise_pts: 2, ..PLAIN },
+    Rung { size: [2, 1, 3, 3], raise_pts: 2, ..MEMORY },
+    Rung { size: [2, 2, 2, 4], raise_pts: 1, ..PLAIN },
+    Rung { size: [2, 1, 2, 3], raise_pts: 1, atomics: Some(true), ..OUT_OF_ORDER },
+    Rung { size: [2, 2, 3, 3], raise_pts: 1, tight: true, ..ATOMICS },
+    Rung { size: [2, 2, 3, 3], raise_pts: 1, ..MEMORY },
+];
+
+impl Search {
+    /// Searches of small systems, cheapest first, that together expire leases and use wide
+    /// timestamps, repeated values, memory, atomics and each processor. They have what `space` and
+    /// `raise_pts` fix of a system, and do not depend on the fault.
+    pub fn ladder<P: Protocol>(setup: &Setup, space: &Space, raise_pts: Option<u64>) -> Vec<Self> {
+        let mut ladder: Vec<Self> = Vec::new();
+        for rung in RUNGS {
+            let Some(mut search) = rung.search::<P>(setup, space) else { continue };
+            search.raise_pts =
+                if P::LOGICAL_TIME { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
+            if ladder.iter().all(|earlier| earlier.to_string() != search.to_string()) {
+                ladder.push(search);
+            }
+        }
+        ladder
+    }
+}
+
+impl Rung {
+    fn search<P: Protocol>(&self, setup: &Setup, space: &Space) -> Option<Search> {
+        let mut own = Space::OPEN;
+        (own.memory, own.atomics, own.processor) = (self.memory, self.atomics, self.processor);
+        let suitable =
+            |processor| space.processor.is_some() || setup.processors::<P>().contains(&processor);
+        if own.or(*space) != space.or(own) || !self.processor.is_none_or(suitable) {
+            return None;
+        }
+        own.lease = Some(self.lease);
+        if self.tight {
+            own.capacity = Some(1);
+            (own.network, own.requests) = (Some(Network::PerAddress), Some(Requests::Shared));
+        }
+        let (space, [cores, addrs, ops, total_ops]) = (space.or(own), self.size);
+        let programs = Programs::All { cores, addrs, ops, atomics: space.atomics.unwrap_or(false) };
+        let mut search = Search::new(setup.clone(), space.config(Config::default()), programs);
+        (search.total_ops, search.values) = (total_ops, self.values.into());
+        (search.raise_pts, search.stride) = (self.raise_pts, NonZero::new(self.stride)?);
+        Some(search)
+    }
+}

@@ -1,0 +1,45 @@
+//! Prints the library's verdict. No command makes one of its own.
+
+use serde_json::{Value, json};
+use tardis_checker::{Evidence, Verdict};
+use tardis_core::Protocol;
+
+use crate::output::{GOOD, Status, UNSURE};
+
+impl From<&Verdict> for Status {
+    fn from(verdict: &Verdict) -> Self {
+        match verdict {
+            Verdict::Held(_) => Self::Held,
+            Verdict::Violated => Self::Violated,
+            Verdict::Unproven(_) => Self::Limit,
+        }
+    }
+}
+
+/// The last word. A failure has had its say already.
+pub(crate) fn print<P: Protocol>(verdict: &Verdict) {
+    match verdict {
+        Verdict::Held(pass) => {
+            let idle: Vec<_> = pass.unexercised::<P>().into_iter().map(String::from).collect();
+            if !idle.is_empty() {
+                say!("Never exercised: {}.", idle.join(", "));
+            }
+            say!("{GOOD}All held{GOOD:#} {pass}.");
+        }
+        Verdict::Violated => {}
+        Verdict::Unproven(doubts) => {
+            say!("{UNSURE}Nothing is proven:{UNSURE:#} {}.", doubts.join("; "))
+        }
+    }
+}
+
+/// Adds the verdict and its evidence to a summary.
+pub(crate) fn add_json(summary: &mut Value, verdict: &Verdict, evidence: &Evidence) {
+    let (word, doubts) = match verdict {
+        Verdict::Held(_) => ("held", &[][..]),
+        Verdict::Violated => ("violated", &[][..]),
+        Verdict::Unproven(doubts) => ("unproven", &doubts[..]),
+    };
+    (summary["verdict"], summary["doubts"]) = (word.into(), doubts.into());
+    summary["evidence"] = json!(evidence);
+}

@@ -1,0 +1,77 @@
+//! `--visible`: shows the harm of a failure as a litmus test.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use serde_json::Value;
+use tardis_checker::Case;
+use tardis_core::{Processor, Protocol, Space};
+use tardis_fuzz::Visible;
+use tardis_fuzz::folder::write_atomically;
+
+use crate::output::UNSURE;
+use crate::{progress, render};
+
+/// What a search for the harm came to.
+pub(crate) enum Harm {
+    /// The program, and the files of its case and its test.
+    Shown(Box<Visible>, PathBuf, PathBuf),
+    NotFoundIn(Duration),
+}
+
+impl Harm {
+    /// Searches for up to `time`. `save` writes the case, and names its file and the test's.
+    pub(crate) fn find<P: Protocol>(
+        failure: &Case,
+        space: &Space,
+        time: Duration,
+        save: impl FnOnce(&Case) -> anyhow::Result<(PathBuf, PathBuf)>,
+    ) -> anyhow::Result<Self> {
+        let bar = progress::bar(None).with_message("looking for a program that can tell");
+        bar.enable_steady_tick(Duration::from_millis(100));
+        let Some(visible) = tardis_fuzz::visible::<P>(failure, space, time)? else {
+            return Ok(Self::NotFoundIn(time));
+        };
+        let (case, test) = save(&visible.case)?;
+        write_atomically(&test, visible.test.to_string().as_bytes())?;
+        Ok(Self::Shown(visible.into(), case, test))
+    }
+
+    pub(crate) fn json(&self) -> Value {
+        let Self::Shown(visible, case, test) = self else { return Value::Null };
+        let mut json = render::failure_json(&visible.case, Some(case));
+        json["litmus"] = test.to_string_lossy().into();
+        json["condition"] = visible.test.condition().into();
+        json
+    }
+
+    pub(crate) fn print<P: Protocol>(&self) -> anyhow::Result<()> {
+        match self {
+            Self::Shown(visible, case, test) => {
+                say!("\nA program can tell:");
+                render::failure::<P>(&visible.case, case)?;
+                say!("As a litmus test: {}", litmus_command(&visible.case, test));
+            }
+            Self::NotFoundIn(time) => say!(
+                "\n{UNSURE}No program that can tell was found{UNSURE:#} in {}. The failure may harm \
+                 only progress or the proof; a longer --time looks further.",
+                humantime::format_duration(*time)
+            ),
+        }
+        Ok(())
+    }
+}
+
+fn litmus_command(Case { setup, config, .. }: &Case, test: &Path) -> String {
+    let words = [
+        Some(format!(
+            "{} litmus {}",
+            render::this_program(),
+            render::quoted(&test.to_string_lossy())
+        )),
+        setup.fault.as_ref().map(|fault| format!("--fault {fault}")),
+        (config.processor == Processor::Tso).then(|| "--processor tso".into()),
+        setup.model.map(|model| format!("--model {model:?}").to_lowercase()),
+    ];
+    words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}

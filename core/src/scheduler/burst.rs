@@ -1,0 +1,53 @@
+//! Back pressure. Under even scheduling buffers drain as fast as they fill, and stay shallow.
+
+use fastrand::Rng;
+
+use super::{Amounts, Scheduler, live_rules};
+use crate::{Machine, Protocol, RuleId, RuleSet, Step, long_tailed};
+
+/// Runs in phases. In a quiet one no voluntary rule fires, so the caches fill. The next is a burst:
+/// it holds back some rules until nothing else can fire, so that the buffers ahead of them fill,
+/// and lets some voluntary rules add to the load.
+#[derive(Clone, Debug)]
+pub struct Burst {
+    rng: Rng,
+    amounts: Amounts,
+    /// The rules that this phase does not hold back.
+    free: RuleSet,
+    quiet: bool,
+    /// How many steps this phase has left.
+    left: u64,
+    longest_phase: u64,
+}
+
+impl Burst {
+    /// The scheduler of one run of about `length` steps.
+    pub fn new(seed: u64, length: usize) -> Self {
+        let (mut rng, longest_phase) = (Rng::with_seed(seed), length.max(1) as u64);
+        let (amounts, quiet) = (Amounts::new(&mut rng), rng.bool());
+        Self { amounts, rng, free: RuleSet(0), quiet, left: 0, longest_phase }
+    }
+
+    fn next_phase<P: Protocol>(&mut self) {
+        self.quiet = !self.quiet;
+        // `pts` can always rise, so nothing that is held back would ever get its turn.
+        let some = RuleSet(self.rng.u64(..)).without(RuleId::RAISE_PTS);
+        self.free = if self.quiet { Machine::<P>::OBLIGED } else { some };
+        self.left = self.longest_phase.div_ceil(long_tailed(4, &mut self.rng));
+    }
+}
+
+impl Scheduler for Burst {
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        let enabled = live_rules(machine)?;
+        if self.left == 0 {
+            self.next_phase::<P>();
+        }
+        self.left -= 1;
+        let rises = RuleSet::default().with(RuleId::RAISE_PTS, self.rng.u8(..32) == 0);
+        let preferred = [rises, self.free, Machine::<P>::OBLIGED].map(|rules| enabled & rules);
+        let rules = preferred.into_iter().find(|rules| !rules.is_empty()).unwrap_or(enabled);
+        let place = machine.pick(rules.pick(self.rng.u16(..)), self.rng.u32(..));
+        Some(self.amounts.complete(place, machine, &mut self.rng))
+    }
+}

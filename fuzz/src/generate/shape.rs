@@ -1,0 +1,82 @@
+//! How large a program is. Small ones find most bugs soonest, but a field or a buffer that is too
+//! small shows only in a large one.
+
+use fastrand::Rng;
+use tardis_core::{MAX_ADDRS, MAX_CORES, Space, long_tailed, one_of};
+
+/// The most operations that are drawn for one core.
+const MOST_OPS: usize = 1 << 12;
+/// The most that a large shape may [cost](Shape::cost) beyond a small one: under a tenth of a second.
+const GREATEST_COST: usize = 1 << 17;
+
+/// The cores and addresses that a program uses, and how they lie in its system.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shape {
+    pub(crate) cores: usize,
+    pub(crate) addrs: usize,
+    /// The most operations on a core.
+    pub(crate) ops: usize,
+    /// How far apart the numbers of its cores are, and those of its addresses. Powers of two make
+    /// numbers that a narrow field confuses, and the idle ones between them cost little.
+    pub(crate) core_stride: usize,
+    pub(crate) addr_stride: usize,
+}
+
+impl Shape {
+    pub(crate) fn dense(cores: usize, addrs: usize, ops: usize) -> Self {
+        Self { cores, addrs, ops, core_stride: 1, addr_stride: 1 }
+    }
+
+    /// A small shape, or now and then a large one. One that costs `n` times as much is taken `n`
+    /// times less often, so the large ones take at most about half of the time.
+    pub(crate) fn draw(space: &Space, rng: &mut Rng) -> Self {
+        let (cores, addrs) =
+            (one_of(&[1, 2, 2, 2, 2, 3, 3, 4], rng), one_of(&[1, 1, 2, 2, 2, 3], rng));
+        let small = Self::dense(cores, addrs, one_of(&[3, 5, 8], rng)).within(space);
+        let large = small.stretched(rng).within(space);
+        let affordable = large.cost() <= small.cost() + GREATEST_COST;
+        if affordable && rng.usize(..large.cost()) < small.cost() * 3 / 4 { large } else { small }
+    }
+
+    /// With some of its sizes drawn from a long tail.
+    fn stretched(self, rng: &mut Rng) -> Self {
+        let (kind, brief) = (rng.u8(..8), rng.usize(1..=2));
+        let mut tail = |most: usize| 4 + long_tailed(most as u64 - 4, rng) as usize;
+        let mut stride = |most: usize, used: usize| 1 << (tail(most) / used).max(1).ilog2();
+        match kind {
+            0 => Self { core_stride: stride(MAX_CORES, self.cores), ..self },
+            1 => Self { addr_stride: stride(MAX_ADDRS, self.addrs), ..self },
+            2 => Self { cores: tail(MAX_CORES), ops: brief, ..self },
+            3 => Self { ops: tail(MOST_OPS), ..self },
+            4 => Self::dense(tail(MAX_CORES), tail(MAX_ADDRS), tail(MOST_OPS / 64)),
+            // Each line that a cache holds can add a message to a buffer.
+            _ => {
+                let addrs = tail(if kind == 5 { MAX_ADDRS } else { MAX_ADDRS / 8 });
+                Self::dense(brief, addrs, 4 * addrs)
+            }
+        }
+    }
+
+    fn within(self, space: &Space) -> Self {
+        Self {
+            cores: space.cores.unwrap_or(self.cores),
+            addrs: space.addrs.unwrap_or(self.addrs),
+            ops: space.ops.unwrap_or(self.ops),
+            core_stride: space.cores.map_or(self.core_stride, |_| 1),
+            addr_stride: space.addrs.map_or(self.addr_stride, |_| 1),
+        }
+    }
+
+    /// Whether its system has more cores or addresses than most.
+    pub(crate) fn is_large(self) -> bool {
+        (self.cores * self.core_stride).max(self.addrs * self.addr_stride) > 4
+    }
+
+    /// About how long a run takes, in the operations of a small one. Its addresses are read back,
+    /// the lemmas look at each core, and a buffer that fills or drains concerns each address.
+    fn cost(self) -> usize {
+        let ops = self.cores * self.ops.div_ceil(2) + self.addrs;
+        let (cores, addrs) = (self.cores * self.core_stride, self.addrs * self.addr_stride);
+        ops * (64 + 2 * cores + addrs) / 64 + (4 * cores + addrs + cores * addrs) / 32
+    }
+}

@@ -1,0 +1,109 @@
+//! From a failure to its harm: a program that can tell, by its values alone, that the consistency
+//! model is broken.
+
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use tardis_checker::{Case, Checks, FinalState, Property, Runner};
+use tardis_core::{Protocol, Space, UnknownFault};
+use tardis_litmus::{Harness, Options, Outcome, Test, export_run};
+
+use super::{Shrinker, is_visible};
+use crate::Strategy;
+use crate::generate::Shape;
+use crate::trial::{Plot, Trials};
+
+// Once there is a program, these counts end the search for a smaller one, so that the result is
+// the same on any machine that is fast enough.
+const RIVALS: usize = 32;
+const FURTHER_RUNS: u64 = 300_000;
+
+/// A program whose values no order of the model explains.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Visible {
+    /// The run that gives those values.
+    pub case: Case,
+    /// The program, with those values as its condition. It records the run, so that a
+    /// [`Harness`] fails it at once.
+    pub test: Test,
+}
+
+/// The smallest such program that it finds within `time`, under the fault and the model of
+/// `failure`, in the systems of `space`.
+pub fn visible<P: Protocol>(
+    failure: &Case,
+    space: &Space,
+    time: Duration,
+) -> Result<Option<Visible>, UnknownFault> {
+    let (started, mut setup) = (Instant::now(), failure.setup.clone());
+    setup.checks = Checks::ORDER;
+    let (runner, mut trials) =
+        (Runner::<P>::new(&setup)?, Trials::<P>::new(&setup, Strategy::Weighted)?);
+    let mut best = failure.clone();
+    (best.setup, best.forbidden, best.limit) = (setup, None, None);
+    let shrinker = Shrinker { runner, property: Property::Order, visible: true, best };
+    let mut contest = Contest { shrinker, winner: None, rivals: 0 };
+    let finished = contest.shrinker.repaired(contest.shrinker.best.clone());
+    contest.enter(finished);
+    let (rng, mut further) = (&mut Rng::with_seed(0), 0);
+    while contest.rivals < RIVALS && further < FURTHER_RUNS && started.elapsed() < time {
+        further += u64::from(contest.winner.is_some());
+        let (space, shape) = draw(failure, space, contest.winner.is_some(), rng);
+        if let Err(stop) = trials.run(&space, (shape, Plot::Race), rng)
+            && is_visible(&trials.runner, &stop)
+        {
+            contest.enter(trials.case(&stop));
+        }
+    }
+    Ok(contest.winner)
+}
+
+/// Mostly the sizes of litmus tests, and often the features that `failure` needs.
+fn draw(failure: &Case, space: &Space, only_small: bool, rng: &mut Rng) -> (Space, Shape) {
+    let (mut own, config) = (Space::OPEN, failure.config);
+    if rng.bool() {
+        (own.memory, own.processor) = (Some(config.memory), Some(config.processor));
+    }
+    let mut shape = Shape::draw(&Space::OPEN, rng);
+    if only_small || !shape.is_large() {
+        shape = Shape::dense(rng.usize(1..=4), rng.usize(1..=3), rng.usize(2..=7));
+    }
+    let mut space = space.or(own);
+    space.ops = None;
+    (space, shape)
+}
+
+struct Contest<P: Protocol> {
+    shrinker: Shrinker<P>,
+    winner: Option<Visible>,
+    rivals: usize,
+}
+
+impl<P: Protocol> Contest<P> {
+    fn enter(&mut self, rival: Case) {
+        let Self { shrinker, winner, rivals } = self;
+        let Some(rival) = shrinker.failing(rival) else { return };
+        (shrinker.best, *rivals) = (rival, *rivals + 1);
+        shrinker.shrink();
+        if winner.as_ref().is_none_or(|it| shrinker.cost(&shrinker.best) < shrinker.cost(&it.case))
+        {
+            shrinker.tidy();
+            // The last run may have been of an edit that was not kept.
+            let Some(mut case) = shrinker.failing(shrinker.best.clone()) else { return };
+            case.forbidden = Some(FinalState::of(shrinker.runner.machine()));
+            *winner = as_test::<P>(&case).map(|test| Visible { case, test }).or(winner.take());
+        }
+    }
+}
+
+/// The test of `case`, if the reference model forbids its values too and the test shows them.
+fn as_test<P: Protocol>(case: &Case) -> Option<Test> {
+    let test = export_run::<P>("visible", case).ok()?;
+    let mut options = Options::default();
+    (options.setup, options.runs) = (case.setup.clone(), 0);
+    options.space.processor = Some(case.config.processor);
+    let report = Harness::<P>::new(options).ok()?.run(&test).ok()?;
+    let is_the_harm = |outcome: &Outcome| !outcome.allowed && test.satisfies(&outcome.state);
+    report.outcomes.iter().any(is_the_harm).then_some(test)
+}

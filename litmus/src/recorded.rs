@@ -1,0 +1,38 @@
+//! A run of the protocol, kept in two info lines of a test. Random runs may take long to repeat a
+//! race, and other tools pass over the lines.
+
+use tardis_checker::{Case, step_from_words, step_in_words};
+use tardis_core::{Addr, Config, Protocol, Step};
+
+use crate::Test;
+use crate::error::{Error, Result};
+
+const SYSTEM: &str = "TardisSystem";
+const SCHEDULE: &str = "TardisSchedule";
+
+pub(crate) struct RecordedRun {
+    pub(crate) config: Config,
+    pub(crate) schedule: Vec<Step>,
+}
+
+impl RecordedRun {
+    /// The lines that record the run of `case`.
+    pub(crate) fn lines<P: Protocol>(case: &Case) -> String {
+        let steps: Vec<_> = case.schedule.iter().map(|&step| step_in_words::<P>(step)).collect();
+        format!("{SYSTEM}={}\n{SCHEDULE}={}\n", case.config, steps.join("; "))
+    }
+
+    /// The run that `test` records, if it does. A step that `P` does not have is left out, as one
+    /// that cannot fire would be.
+    pub(crate) fn of<P: Protocol>(test: &Test) -> Result<Option<Self>> {
+        let Some(steps) = test.info(SCHEDULE) else { return Ok(None) };
+        let config = Config::from_flags(test.info(SYSTEM).unwrap_or_default())
+            .map_err(|cause| Error::invalid(format!("the line {SYSTEM}= is no system: {cause}")))?;
+        let addr = |name: &str| {
+            let position = test.locations.iter().position(|location| location.name == name);
+            position.map(|index| Addr(index as u32))
+        };
+        let schedule = steps.split(';').filter_map(|words| step_from_words::<P>(words, addr).ok());
+        Ok(Some(Self { config, schedule: schedule.collect() }))
+    }
+}

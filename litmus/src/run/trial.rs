@@ -1,0 +1,267 @@
+//! One test on its way through a harness.
+
+use fastrand::Rng;
+use tardis_checker::{
+    Case, Checks, Conclusion, FinalState, Limit, Programs, Property, Run, Runner, Search, Stop,
+};
+use tardis_core::scheduler::{Fair, Script, Weighted};
+use tardis_core::{Addr, Config, CoreId, Protocol};
+
+use super::schedule::Steered;
+use super::{Harness, Report};
+use crate::error::Result;
+use crate::recorded::RecordedRun;
+use crate::test::Source;
+use crate::{Allowed, State, Test};
+
+/// About how many steps an operation takes.
+const STEPS_PER_OP: usize = 8;
+/// How many systems are drawn at a time.
+const DRAWS: u64 = 1024;
+
+/// Who chooses the first steps of a run.
+enum Lead<'a> {
+    Chance,
+    /// The reference model, to the end of the program.
+    Model(Steered<'a>),
+    /// The run that the test records.
+    Record(Script<'a>),
+}
+
+pub(super) struct Trial<'a, P: Protocol> {
+    harness: &'a mut Harness<P>,
+    test: &'a Test,
+    /// What the processors' own model allows.
+    reachable: &'a Allowed,
+    /// The addresses whose final values are part of a state. A core reads them back.
+    observed: Vec<Addr>,
+    /// About how many steps a run takes.
+    length: usize,
+    report: Report,
+    /// The last run's.
+    state: State,
+}
+
+impl<'a, P: Protocol> Trial<'a, P> {
+    pub(super) fn new(
+        harness: &'a mut Harness<P>,
+        test: &'a Test,
+        reachable: &'a Allowed,
+        report: Report,
+    ) -> Self {
+        let observed = test.observables.iter().filter_map(|observable| match observable.source {
+            Source::Memory(addr) => Some(addr),
+            Source::Register(..) => None,
+        });
+        let observed: Vec<_> = observed.collect();
+        let length = STEPS_PER_OP * (test.program.ops().max(reachable.depth()) + observed.len());
+        Self { harness, test, reachable, observed, length, report, state: State::default() }
+    }
+
+    /// Repeats the run that the test records, if it is of one of the systems under test.
+    pub(super) fn replay_recorded_run(&mut self, rng: &mut Rng) -> Result<()> {
+        let Harness { options, processors, .. } = &*self.harness;
+        let Some(RecordedRun { config, schedule }) = RecordedRun::of::<P>(self.test)? else {
+            return Ok(());
+        };
+        if options.space.config(config) == config && processors.contains(&config.processor) {
+            // Any other check could end it short of the state that it is there to show.
+            let mut setup = options.setup.clone();
+            setup.checks = setup.checks.among(Checks::ORDER);
+            let lenient = Runner::new(&setup).expect("the harness has already found the fault");
+            let strict = std::mem::replace(&mut self.harness.runner, lenient);
+            self.report.steered += 1;
+            self.run(&config, Lead::Record(Script::new(&schedule)), true, rng);
+            self.harness.runner = strict;
+        }
+        Ok(())
+    }
+
+    pub(super) fn explore(&mut self, rng: &mut Rng) {
+        match self.harness.options.exhaustive {
+            Some(max_states) => self.search(max_states),
+            None => self.random_runs(rng),
+        }
+    }
+
+    fn random_runs(&mut self, rng: &mut Rng) {
+        while let left @ 1.. = self.harness.options.runs - self.report.runs {
+            // Outcomes come from the order of the operations, which brisk runs vary the most. The
+            // others have the evictions and the races between messages.
+            let draws = (0..left.min(DRAWS)).map(|_| (rng.u8(..8) > 0, self.draw(rng)));
+            let mut draws: Vec<_> = draws.collect();
+            draws.sort_by_cached_key(|(brisk, config)| kind_of_run(*brisk, config));
+            for (brisk, config) in draws {
+                self.report.runs += 1;
+                self.run(&config, Lead::Chance, brisk, rng);
+            }
+        }
+    }
+
+    pub(super) fn steer_to(&mut self, state: &State, rng: &mut Rng) {
+        let seen =
+            |report: &Report| report.find(state).is_ok_and(|at| report.outcomes[at].observed());
+        if seen(&self.report) {
+            return;
+        }
+        let moves = self.reachable.interleaving(state).expect("the state is reachable");
+        self.report.steered += 1;
+        self.run(&self.draw(rng), Lead::Model(Steered::new(&moves, &mut rng.fork())), true, rng);
+        if let (false, Ok(at)) = (seen(&self.report), self.report.find(state)) {
+            self.report.outcomes[at].missing = true;
+        }
+    }
+
+    fn draw(&self, rng: &mut Rng) -> Config {
+        // Main memory adds three steps to each first access, and no outcome.
+        let mut space = self.harness.options.space;
+        space.memory = space.memory.or(Some(rng.u8(..4) == 0));
+        space.draw(&self.harness.processors, rng)
+    }
+
+    fn run(&mut self, config: &Config, mut lead: Lead<'_>, brisk: bool, rng: &mut Rng) {
+        let (program, observed) = (&self.test.program, &self.observed);
+        let reader = CoreId(rng.usize(..program.threads.len()) as u16);
+        let weighted = Weighted::new::<P>(rng.u64(..));
+        let first = if brisk { weighted.brisk::<P>() } else { weighted };
+        let (mut chance, mut ended) =
+            (Fair { first, patience: 200 + 4 * self.length as u64, rng }, false);
+        let conductor = |run: &mut Run<'_, P>| {
+            match &mut lead {
+                Lead::Chance => run.follow(&mut chance)?,
+                Lead::Model(steered) => run.follow(steered)?,
+                Lead::Record(script) => {
+                    run.follow(script).and_then(|()| run.follow(&mut chance))?
+                }
+            }
+            if run.machine().is_finished() && !observed.is_empty() {
+                run.read_back(reader, observed)?;
+                run.follow(&mut chance)?;
+            }
+            ended = run.machine().is_finished();
+            Ok(())
+        };
+        let ending =
+            self.harness.runner.conduct(config, program, 20_000 + 100 * self.length, conductor);
+        let steered = !matches!(lead, Lead::Chance);
+        self.record(&ending, steered);
+        // A steered run that has not ended has left its interleaving, so its state will be missing.
+        if ended {
+            self.count_state(&ending, steered);
+        }
+    }
+
+    fn record(&mut self, ending: &std::result::Result<(), Stop>, steered: bool) {
+        let (runner, report) = (&self.harness.runner, &mut self.report);
+        let case = || runner.case(&self.test.program, ending.as_ref().err());
+        match *ending {
+            Ok(()) => {}
+            Err(Stop::Violated(_)) => report.fail(case()),
+            Err(Stop::Limit(limit)) => {
+                report.unfinished += u64::from(limit == Limit::Steps);
+                // If the test itself can spin forever, this is no news.
+                if limit == Limit::Steps && !steered && self.reachable.may_hang() {
+                    return;
+                }
+                report.limit.get_or_insert(limit);
+                report.unfinished_case.get_or_insert_with(case);
+            }
+        }
+        report.evidence.record(ending);
+    }
+
+    /// Counts the state that the last run ended in.
+    fn count_state(&mut self, ending: &std::result::Result<(), Stop>, steered: bool) {
+        let machine = self.harness.runner.machine();
+        let registers = |core| machine.registers(core);
+        self.report.evidence.meet(Property::ForbiddenState, 1);
+        if !observe(self.test, &self.observed, registers, &mut self.state) {
+            self.report.filtered += 1;
+            return;
+        }
+        let outcome = self.report.outcome(&self.state);
+        *(if steered { &mut outcome.steered } else { &mut outcome.runs }) += 1;
+        if !outcome.allowed && ending.is_ok() {
+            let (case, end) =
+                (self.harness.runner.case(&self.test.program, None), FinalState::of(machine));
+            self.forbid(case, end);
+        }
+    }
+
+    fn search(&mut self, max_states: usize) {
+        let Harness { options, processors, .. } = &*self.harness;
+        let mut config = options.space.config(Config::default());
+        config.processor = processors[0];
+        let mut search =
+            Search::new(options.setup.clone(), config, Programs::One(self.test.program.clone()));
+        (search.max_states, search.read_back) = (max_states, self.observed.clone());
+        let exploration = search.run::<P>().expect("the harness has already found the fault");
+        self.report.states = Some(exploration.states);
+        self.report.evidence.add(&exploration.evidence);
+        self.report.evidence.meet(Property::ForbiddenState, exploration.final_states.len() as u64);
+        self.report.unfinished_case = exploration.unfinished;
+        match exploration.conclusion {
+            Conclusion::Held | Conclusion::Limit(Limit::Unexercised) => {}
+            Conclusion::Violated(case) => self.report.fail(*case),
+            Conclusion::Limit(limit) => self.report.limit = Some(limit),
+        }
+        for (end, case) in exploration.final_states {
+            let registers = |core: CoreId| &end.registers[core.index()][..];
+            if observe(self.test, &self.observed, registers, &mut self.state) {
+                let outcome = self.report.outcome(&self.state);
+                outcome.runs += 1;
+                if !outcome.allowed {
+                    self.forbid(case, end);
+                }
+            }
+        }
+    }
+
+    /// Records that `case` ends in the last state observed, which is forbidden.
+    fn forbid(&mut self, mut case: Case, end: FinalState) {
+        let (name, state) = (self.test.name(), self.test.spell(&self.state));
+        case.summary = Some(format!("{name} ends in a state that the model forbids: {state}"));
+        (case.property, case.forbidden) = (Some(Property::ForbiddenState), Some(end));
+        self.report.evidence.failed += 1;
+        self.report.fail(case);
+    }
+
+    pub(super) fn finish(self) -> Report {
+        let Self { harness, mut report, .. } = self;
+        report.checks = Some(harness.options.setup.checks);
+        report.evidence.add(&std::mem::take(harness.runner.evidence()));
+        // A run that reached a limit might have gone on to the state.
+        let missing = report.outcomes.iter().filter(|it| it.missing && report.limit.is_none());
+        report.evidence.failed += missing.count() as u64;
+        for case in &mut report.failures {
+            case.limit = case.clone().replayed::<P>().limit;
+        }
+        report
+    }
+}
+
+/// Runs of one kind take the same branches, so the host predicts them better when they go together.
+fn kind_of_run(brisk: bool, config: &Config) -> u32 {
+    let Config { memory, processor, requests, capacity, .. } = *config;
+    let length = u8::from(brisk) << 1 | u8::from(memory);
+    u32::from_be_bytes([length, processor as u8, requests as u8, (capacity == 1).into()])
+}
+
+/// Fills `state` from the final `registers`, and says whether the filter keeps it. One core has
+/// the values of the `observed` addresses, in registers beyond the test's own.
+fn observe<'a>(
+    test: &Test,
+    observed: &[Addr],
+    registers: impl Fn(CoreId) -> &'a [u64],
+    state: &mut State,
+) -> bool {
+    let threads = CoreId::all(test.program.threads.len()).zip(&test.program.threads);
+    let read_back = threads.flat_map(|(core, thread)| &registers(core)[thread.registers.len()..]);
+    test.observe(state, |source| match source {
+        Source::Register(core, reg) => registers(core)[reg.index()],
+        Source::Memory(wanted) => {
+            let found = observed.iter().zip(read_back.clone()).find(|(addr, _)| **addr == wanted);
+            *found.expect("every observed address is read back").1
+        }
+    })
+}
