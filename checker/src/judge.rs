@@ -3,11 +3,14 @@
 use tardis_core::{CoreId, Machine, Model, Protocol, RuleSet, Step, Timestamp};
 
 use crate::lemmas::Monitor;
+use crate::liveness::LAPS;
 use crate::{Checks, Evidence, Property, Setup, Stop, Tally, Violation, Witness};
 
 #[derive(Debug)]
 pub(crate) struct Judge {
     pub(crate) setup: Setup,
+    /// How many more times a lap must be taken to count as endless.
+    pub(crate) laps: usize,
     witness: Witness,
     monitor: Monitor,
     pub(crate) evidence: Evidence,
@@ -20,6 +23,7 @@ impl Judge {
     pub(crate) fn new(setup: &Setup) -> Self {
         Self {
             setup: setup.clone(),
+            laps: LAPS,
             witness: Witness::default(),
             monitor: Monitor::default(),
             evidence: Evidence::default(),

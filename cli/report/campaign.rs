@@ -78,6 +78,9 @@ impl Campaign {
         campaign.verdict = Some(record.verdict());
         let work = format!("{} in {:.2} s", campaign.work, record.time().as_secs_f64());
         campaign.facts = vec![("Work".into(), work), ("Settings".into(), settings(&flags))];
+        if let Some(tardis_checker::Verdict::Held(pass)) = &campaign.verdict {
+            campaign.facts.push(("Covered".into(), format!("All held {pass}")));
+        }
         campaign.doubts.extend(record.shortfalls());
         Ok(campaign)
     }
@@ -151,10 +154,13 @@ impl Campaign {
         use tardis_checker::Verdict::{Held, Unproven};
         let (work, failures) = (&self.work, count(self.failures.len(), "failure"));
         match (&self.verdict, &self.failures[..]) {
-            (Some(Held(pass)), _) => {
-                Verdict::new(Outcome::Held, "HELD", format_args!("all held {pass}"))
+            (Some(Held(_)), _) => {
+                Verdict::new(Outcome::Held, "HELD", format_args!("all held in {work}"))
             }
-            (Some(Unproven(doubts)), _) => Verdict::limit(doubts.join("; ")),
+            // Ours name the tests, where the library's only count them.
+            (Some(Unproven(doubts)), _) => {
+                Verdict::limit(self.doubts.first().unwrap_or(&doubts[0]))
+            }
             (_, [only]) => only.verdict(),
             (_, [first, ..]) => {
                 let first = first.case.summary.as_deref().unwrap_or("a check failed");

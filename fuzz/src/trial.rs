@@ -119,7 +119,7 @@ impl<P: Protocol> Trials<P> {
     fn system(&self, space: &Space, shape: Shape, rng: &mut Rng) -> Config {
         let mut space = *space;
         // Only a large program can fill a deep buffer, and most readily with evictions.
-        if shape.is_large() && rng.bool() {
+        if shape.is_large() && rng.u8(..4) > 0 {
             let deepest = 2 * shape.addrs.max(shape.cores);
             space.capacity = space.capacity.or(Some(rng.usize(deepest / 4..=deepest).max(1)));
             space.memory = space.memory.or(Some(true));

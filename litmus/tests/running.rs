@@ -1,6 +1,6 @@
 //! Tests on the protocol.
 
-use tardis_checker::{Checks, Property, Stop};
+use tardis_checker::{Checks, Limit, Property, Stop};
 use tardis_core::{Model, Processor, Tardis};
 use tardis_litmus::{Harness, Options, Report, Test, Verdict, classic_suite, export};
 
@@ -143,4 +143,26 @@ fn runs_that_spin_forever_are_counted_if_the_test_itself_can() {
     let report = run(&text.parse().unwrap(), |options| options.runs = 10);
     assert_eq!(report.verdict(), Verdict::Held);
     assert!(report.unfinished > 0);
+}
+
+#[test]
+fn final_values_are_read_back_through_the_protocol() {
+    for exhaustive in [None, Some(1_000_000)] {
+        let report = run(&classic("2+2W"), |options| {
+            options.setup.fault = Some("writeback-loses-data".into());
+            (options.setup.checks, options.exhaustive) = (Checks::PROGRESS, exhaustive);
+        });
+        assert_eq!(report.failures[0].property, Some(Property::ForbiddenState));
+        assert!(report.failures[0].is_reproducible());
+    }
+}
+
+#[test]
+fn a_deadlock_that_is_not_checked_is_a_limit_with_a_case() {
+    let report = run(&classic("MP"), |options| {
+        (options.setup.fault, options.setup.checks) =
+            (Some("l2resp-stays-busy".into()), Checks::ORDER)
+    });
+    assert_eq!(report.verdict(), Verdict::Limit(Limit::Stuck));
+    assert_eq!(report.unfinished_case.unwrap().replay::<Tardis>(), Ok(Err(Limit::Stuck.into())));
 }

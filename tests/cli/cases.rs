@@ -1,7 +1,10 @@
 //! `replay` and `minimize`, on the cases and artifacts that users have.
 
 use std::fs;
+use std::io::Read;
 
+use flate2::Compression;
+use flate2::read::GzEncoder;
 use serde_json::{Value, json};
 
 use crate::support::{Ran, Scratch, in_repository};
@@ -86,4 +89,48 @@ fn an_artifact_replays_and_minimizes_with_the_fault_of_its_environment() {
     // Only the target with memory can fail so.
     scratch.tardis("replay crash --fault printed-l2miss").exits(1);
     scratch.tardis("replay crash --fault printed-l2miss --memory off").exits(0);
+}
+
+fn gzipped(bytes: &[u8]) -> Vec<u8> {
+    let mut zipped = Vec::new();
+    GzEncoder::new(bytes, Compression::fast()).read_to_end(&mut zipped).unwrap();
+    zipped
+}
+
+#[test]
+fn a_gzipped_file_is_read_as_what_it_holds() {
+    let scratch = with_case("corpus/errata/printed-loadhit.json");
+    scratch.write("case", gzipped(scratch.read("case.json").as_bytes()));
+    scratch.tardis("replay case").exits(1);
+    let trace = fs::read(in_repository("examples/traces/stale-read.axe")).unwrap();
+    for name in ["run.axe.gz", "run"] {
+        scratch.write(name, gzipped(&trace));
+        scratch.tardis(&format!("replay {name}")).refuses("`check` judges it");
+        scratch.tardis(&format!("minimize {name} -o small.axe")).exits(1);
+        scratch.tardis("check small.axe").exits(1);
+    }
+    scratch.write("cut", &gzipped(&trace)[..30]);
+    scratch.tardis("replay cut").refuses("cut: ");
+}
+
+#[test]
+fn a_file_of_another_format_is_never_taken_for_an_artifact() {
+    let scratch = Scratch::new();
+    let packed = |magic: &[u8]| [magic, ARTIFACT, &[0; 64]].concat();
+    for (name, contents) in [
+        ("zstd", packed(b"\x28\xb5\x2f\xfd")),
+        ("xz", packed(b"\xfd7zXZ\0")),
+        ("bzip2", packed(b"BZh9")),
+        ("zip", packed(b"PK\x03\x04")),
+        ("elf", packed(b"\x7fELF")),
+        ("run.axe.br", packed(b"")),
+        ("dump", ARTIFACT.repeat(1000)),
+        ("coloured", "\x1b[31mFAILED\x1b[0m\n".into()),
+        ("notes", "ошибка в протоколе\n".into()),
+    ] {
+        scratch.write(name, contents);
+        for command in ["replay", "minimize", "report -o report.html"] {
+            scratch.tardis(&format!("{command} {name}")).refuses("not a case");
+        }
+    }
 }

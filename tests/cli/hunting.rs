@@ -64,7 +64,7 @@ fn verify_is_complete_or_gives_a_case() {
     let scratch = Scratch::new();
     let clean = scratch.tardis("verify --addrs 1 --no-reduction --json").exits(0).json();
     assert_eq!((&clean["states"], &clean["complete"]), (&json!(19_829), &json!(true)));
-    let broken = scratch.tardis("verify --fault printed-l2miss --json").exits(1).json();
+    let broken = scratch.tardis("verify --ops 2 --fault printed-l2miss --json").exits(1).json();
     scratch.tardis(&format!("replay {}", broken["failures"][0]["case"].as_str().unwrap())).exits(1);
 }
 
@@ -91,7 +91,7 @@ fn bad_flags_name_their_cause() {
         ("fuzz --time soon", "--time"),
         ("fuzz --cores 1024 --ops 65536", "the limit is"),
         ("verify --checks oder", "`oder` is not one of"),
-        ("verify --checks lemma-15", "needs --requests shared"),
+        ("verify --ops 2 --checks lemma-15", "needs --requests shared"),
         ("faults --fault x", "faults --list"),
     ] {
         scratch.tardis(words).refuses(cause);
@@ -126,4 +126,37 @@ fn colour_needs_a_terminal_or_asking_for() {
             && !coloured(&["CLICOLOR_FORCE", "NO_COLOR"])
             && !coloured(&[])
     );
+}
+
+#[test]
+fn bare_verify_finds_what_one_plain_system_cannot() {
+    let scratch = Scratch::new();
+    for fault in
+        ["printed-loadhit", "narrow-lease", "narrow-data", "skipped-replay", "printed-l2miss"]
+    {
+        let found = scratch.tardis(&format!("verify --fault {fault} --json")).exits(1).json();
+        let states =
+            found["systems"].as_array().unwrap().iter().map(|it| it["states"].as_u64().unwrap());
+        assert_eq!(found["states"], states.sum::<u64>());
+        scratch
+            .tardis(&format!("replay {}", found["failures"][0]["case"].as_str().unwrap()))
+            .exits(1);
+    }
+}
+
+#[test]
+fn visible_writes_a_test_that_litmus_fails_or_says_that_it_found_none() {
+    let scratch = Scratch::new();
+    let found =
+        scratch.tardis("fuzz --seed 1 --fault store-at-rts --visible --json").exits(1).json();
+    let case = found["failures"][0]["case"].as_str().unwrap();
+    scratch.tardis(&format!("minimize {case} --visible -o harm.litmus")).exits(1);
+    for test in [found["visible"]["litmus"].as_str().unwrap(), "harm.litmus"] {
+        let ran = scratch.tardis(&format!("litmus {test} --runs 10 --fault store-at-rts")).exits(1);
+        assert!(ran.out.contains("forbidden, and seen"), "{ran:?}");
+        scratch.tardis(&format!("litmus {test} --runs 10")).exits(0);
+    }
+    let none =
+        scratch.tardis("fuzz --seed 1 --fault printed-loadhit --visible --time 0.2").exits(1);
+    assert!(none.out.contains("No program that can tell was found"), "{none:?}");
 }

@@ -3,6 +3,7 @@
 mod campaigns;
 mod cases;
 mod docs;
+mod evidence;
 mod hunting;
 mod litmus;
 mod report;

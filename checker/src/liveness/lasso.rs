@@ -2,9 +2,7 @@
 
 use tardis_core::{Halt, Machine, Program, Protocol, Scope, Step};
 
-/// A lap that can be taken this many more times counts as endless.
-const LAPS: usize = 1000;
-/// So does one that overflows a timestamp after this many.
+/// A lap that overflows a timestamp only after this many more counts as endless.
 const LAPS_TO_OVERFLOW: usize = 8;
 /// A capacity that no lap fills.
 const AMPLE: usize = 1 << 12;
@@ -27,6 +25,8 @@ pub(super) struct Lasso<'a, P: Protocol> {
     pub(super) schedule: &'a [Step],
     /// The end of `schedule`.
     pub(super) lap: &'a [Step],
+    /// It counts as endless if it can be taken this many more times.
+    pub(super) laps: usize,
 }
 
 impl<P: Protocol> Lasso<'_, P> {
@@ -50,7 +50,7 @@ impl<P: Protocol> Lasso<'_, P> {
         stuck: impl Fn(&Machine<P>) -> bool,
     ) -> bool {
         let mut always_neglected: Vec<_> = self.neglected(&machine).collect();
-        for laps in 0..LAPS {
+        for laps in 0..self.laps {
             for &step in self.lap {
                 match take(&mut machine, step) {
                     Some(Ok(())) => {}

@@ -20,6 +20,10 @@ const HEALTHY_STALL: usize = 8;
 const HEALTHY_STALL_EACH: usize = 4;
 /// How many of the latest states with the same outline are tried as the start of a lap.
 const STARTS: usize = 8;
+/// A lap that can be taken this many more times counts as endless.
+pub(crate) const LAPS: usize = 1000;
+/// Enough to rule out most of those that cannot.
+pub(crate) const FEW_LAPS: usize = 8;
 
 /// Whether requests have waited longer than they do in a healthy run.
 #[inline]
@@ -80,7 +84,7 @@ impl LoopFinder {
             if checks == Checks::NONE {
                 break;
             }
-            try_lap((machine, program, schedule), start, checks)?;
+            try_lap((machine, program, schedule), start, checks, judge.laps)?;
         }
         Ok(())
     }
@@ -129,8 +133,9 @@ pub(crate) fn try_lap<P: Protocol>(
     (machine, program, schedule): (&Machine<P>, &Program, &[Step]),
     start: usize,
     checks: Checks,
+    laps: usize,
 ) -> Result<(), Box<Violation>> {
-    let lasso = Lasso { machine, program, schedule, lap: &schedule[start..] };
+    let lasso = Lasso { machine, program, schedule, lap: &schedule[start..], laps };
     let properties: [(_, fn(&Lasso<'_, P>) -> _); 3] = [
         (Property::Livelock, theorem_4),
         (Property::Starvation, starvation),

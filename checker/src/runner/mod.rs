@@ -9,7 +9,7 @@ pub use run::Run;
 
 use crate::evidence::Work;
 use crate::judge::Judge;
-use crate::liveness::LoopFinder;
+use crate::liveness::{FEW_LAPS, LAPS, LoopFinder};
 use crate::{
     Case, Checks, Evidence, Extent, FinalState, Limit, Property, Setup, Stop, Tally, Verdict,
     Violation, panics,
@@ -122,6 +122,15 @@ impl<P: Protocol> Runner<P> {
         mut observe: impl FnMut(&Machine<P>, Option<Step>),
     ) -> Result<(), Stop> {
         self.replay_observed(case, &mut observe)
+    }
+
+    /// Like [`replay`](Self::replay), but a few laps make a loop. It is far quicker, and a failure
+    /// that it finds is only likely.
+    pub fn glance(&mut self, case: &Case) -> Result<(), Stop> {
+        self.judge.laps = FEW_LAPS;
+        let ending = self.replay_observed(case, &mut |_, _| {});
+        self.judge.laps = LAPS;
+        ending
     }
 
     fn replay_observed(

@@ -102,9 +102,12 @@ impl<'a, P: Protocol> Run<'a, P> {
     pub(super) fn try_lap(&self, length: usize) -> Result<(), Box<Violation>> {
         let Runner { machine, judge, schedule, .. } = &*self.runner;
         match schedule.len().checked_sub(length).filter(|_| length > 0) {
-            Some(start) => {
-                liveness::try_lap((machine, self.program, schedule), start, judge.setup.checks)
-            }
+            Some(start) => liveness::try_lap(
+                (machine, self.program, schedule),
+                start,
+                judge.setup.checks,
+                judge.laps,
+            ),
             None => Ok(()),
         }
     }

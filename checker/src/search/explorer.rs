@@ -11,10 +11,13 @@ use super::graph::StateGraph;
 use super::paths::Paths;
 use super::worker::Findings;
 use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
-use crate::{Case, Extent, FinalState, Limit, Property, Stop, Verdict};
+use crate::{Case, Checks, Extent, FinalState, Limit, Stop, Verdict};
 
 /// The most states that are expanded between two looks at the bounds.
 const BATCH: usize = 4096;
+/// A loop that no check objects to may make the states endless. The search looks this much deeper
+/// for a failure.
+const MOVES_PAST_A_LOOP: usize = 128;
 
 type Watch<'a> = &'a mut dyn FnMut(usize) -> ControlFlow<()>;
 
@@ -32,6 +35,7 @@ pub(super) struct Explorer<'a, P: Protocol> {
     unfinished: Option<Case>,
     /// The most rules that fired with no dequeue on the way to a state, and that state.
     longest_stall: (usize, u32),
+    max_moves: usize,
 }
 
 impl<'a, P: Protocol> Explorer<'a, P> {
@@ -47,6 +51,7 @@ impl<'a, P: Protocol> Explorer<'a, P> {
             final_states: BTreeMap::new(),
             unfinished: None,
             longest_stall: (0, 0),
+            max_moves: search.max_moves,
         })
     }
 
@@ -151,13 +156,13 @@ impl<'a, P: Protocol> Explorer<'a, P> {
     }
 
     fn limit_reached(&self, watch: Watch<'_>) -> Option<Limit> {
-        let Search { max_states, max_bytes, max_moves, .. } = *self.search;
+        let Search { max_states, max_bytes, .. } = *self.search;
         if self.graph.len() > max_states || self.graph.is_nearly_full() {
             Some(Limit::States)
         } else if self.bytes() > max_bytes {
             Some(Limit::Memory)
-        } else if self.paths.depth(self.handed_out as u32 - 1) >= max_moves {
-            Some(Limit::Steps)
+        } else if self.paths.depth(self.handed_out as u32 - 1) >= self.max_moves {
+            Some(if self.max_moves < self.search.max_moves { Limit::Loop } else { Limit::Steps })
         } else {
             watch(self.graph.len()).is_break().then_some(Limit::Stopped)
         }
@@ -173,14 +178,15 @@ impl<'a, P: Protocol> Explorer<'a, P> {
             let (loop_start, lap) = (Some(case.schedule.len()), lead.shortest_loop(paths, state));
             case = Case { loop_start, ..lead.case(paths, state, &lap) };
         }
-        match case.clone().replayed::<P>() {
-            failing if failing.property.is_some_and(Property::is_liveness) => {
-                return Err(Conclusion::Violated(failing.into()));
-            }
-            _ if cyclic.is_some() => {
-                self.unfinished.get_or_insert(Case { limit: Some(Limit::Loop), ..case });
-            }
-            _ => {}
+        let (checks, mut watched) = (case.setup.checks, case.clone());
+        watched.setup.checks = Checks::LIVENESS;
+        let mut looping = watched.replayed::<P>();
+        looping.setup.checks = checks;
+        if looping.property.is_some_and(|broken| checks.contains(broken)) {
+            return Err(Conclusion::Violated(looping.replayed::<P>().into()));
+        } else if cyclic.is_some() || looping.property.is_some() {
+            self.max_moves = self.max_moves.min(case.schedule.len() + MOVES_PAST_A_LOOP);
+            self.unfinished.get_or_insert(Case { limit: Some(Limit::Loop), ..case });
         }
         Ok(())
     }

@@ -7,9 +7,12 @@ use tardis_core::{Config, Network, Protocol, Requests, Space};
 
 use super::{Programs, Search};
 use crate::Setup;
+use crate::setup::obstacle;
 
 /// A leap that carries into bit 48 at the next store.
 const LEAP: u64 = (1 << 48) - 1;
+/// The bound on `pts` that lets a core leap once, from wherever it is.
+const ONE_LEAP: u64 = 2 * LEAP - 1;
 /// Values that a narrow path, a sign extension or a mark for "no data" would confuse.
 const HIGH_BITS: &[u64] = &[0, 1 << 31, 1 << 63];
 const ALL_BITS: &[u64] = &[0, u64::MAX];
@@ -55,9 +58,9 @@ const RUNGS: &[Rung] = &[
     Rung { size: [2, 1, 1, 2], values: HIGH_BITS, ..ATOMICS },
     Rung { size: [2, 1, 1, 2], raise_pts: 2, ..OPEN },
     Rung { size: [1, 1, 3, 3], raise_pts: 2, ..OUT_OF_ORDER },
-    Rung { size: [2, 1, 1, 2], raise_pts: LEAP, lease: LEAP, stride: LEAP, ..MEMORY },
+    Rung { size: [2, 1, 1, 2], raise_pts: ONE_LEAP, lease: LEAP, stride: LEAP, ..MEMORY },
     Rung { size: [1, 2, 3, 3], raise_pts: 2, ..OPEN },
-    Rung { size: [2, 1, 2, 3], raise_pts: LEAP, lease: LEAP, stride: LEAP, ..PLAIN },
+    Rung { size: [2, 1, 2, 3], raise_pts: ONE_LEAP, lease: LEAP, stride: LEAP, ..PLAIN },
     Rung { size: [3, 1, 1, 3], raise_pts: 1, ..PLAIN },
     Rung { size: [1, 2, 3, 3], raise_pts: 2, ..TSO },
     Rung { size: [2, 1, 2, 3], values: HIGH_BITS, ..PLAIN },
@@ -104,6 +107,7 @@ impl Search {
 }
 
 impl Rung {
+    /// Its search, unless `space` rules it out or none of the checks applies to it.
     fn search<P: Protocol>(&self, setup: &Setup, space: &Space) -> Option<Search> {
         let mut own = Space::OPEN;
         (own.memory, own.atomics, own.processor) = (self.memory, self.atomics, self.processor);
@@ -118,8 +122,11 @@ impl Rung {
             (own.network, own.requests) = (Some(Network::PerAddress), Some(Requests::Shared));
         }
         let (space, [cores, addrs, ops, total_ops]) = (space.or(own), self.size);
+        let config = space.config(Config::default());
+        (own.memory, own.requests) = (Some(config.memory), Some(config.requests));
+        setup.checks.iter().find(|&property| obstacle::<P>(property, &own).is_none())?;
         let programs = Programs::All { cores, addrs, ops, atomics: space.atomics.unwrap_or(false) };
-        let mut search = Search::new(setup.clone(), space.config(Config::default()), programs);
+        let mut search = Search::new(setup.clone(), config, programs);
         (search.total_ops, search.values) = (total_ops, self.values.into());
         (search.raise_pts, search.stride) = (self.raise_pts, NonZero::new(self.stride)?);
         Some(search)

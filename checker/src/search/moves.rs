@@ -64,7 +64,9 @@ impl Search {
             }
         }
         machine.for_each_step(self.stride.get(), |step| {
-            if step.rule != RuleId::RAISE_PTS || machine.pts(step.core).0 < self.raise_pts {
+            if step.rule != RuleId::RAISE_PTS
+                || step.arg <= self.raise_pts.saturating_sub(machine.pts(step.core).0)
+            {
                 moves.push(Move::Step(step));
             }
         });

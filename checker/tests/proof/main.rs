@@ -1,5 +1,6 @@
 //! Runs and searches of Tardis. One binary, as each compiles the whole machine.
 
+mod liveness;
 mod monitors;
 mod runs;
 mod search;

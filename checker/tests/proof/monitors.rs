@@ -1,8 +1,11 @@
 //! Every monitor fires on a protocol that breaks it, with the others off.
 
 use tardis_checker::{Checks, Conclusion, Programs, Property, Search, Setup, Stop};
-use tardis_core::tardis::{Block, Get, L1Line, Paper, Rules, State};
-use tardis_core::{Config, Fault, Machine, Request, Requests, Response, Tardis, Timestamp};
+use tardis_core::tardis::{Block, Get, L1Line, L2Line, P2c, Paper, Rules, State};
+use tardis_core::{
+    Config, Data, Fault, Machine, Overflow, Processor, Request, Requests, Response, Tardis,
+    Timestamp,
+};
 
 struct IgnoresResponse;
 
@@ -57,6 +60,37 @@ impl Rules for StoreHitsAsLoad {
     }
 }
 
+/// It leaves out the data whenever the L1 has a copy, however old.
+struct RenewsAnyCopy;
+
+impl Rules for RenewsAnyCopy {
+    fn l1_miss(&self, line: &mut L1Line, request: &Request) -> Get {
+        let mut get = Paper.l1_miss(line, request);
+        get.note = (line.state == State::S).then_some(0);
+        get
+    }
+
+    fn sh_req_s(&self, line: &mut L2Line, get: &Get, lease: u64) -> Result<P2c, Overflow> {
+        let reply = Paper.sh_req_s(line, get, lease)?;
+        let renewal = P2c::Resp(State::S, Block { data: Data::NONE, ..line.block });
+        Ok(if get.note.is_some() { renewal } else { reply })
+    }
+
+    fn l2_resp(&self, line: &mut L1Line, state: State, block: Block) {
+        let data = if block.data == Data::NONE { line.block.data } else { block.data };
+        Paper.l2_resp(line, state, Block { data, ..block });
+    }
+}
+
+/// A load's timestamp is that of the data, so an early one is too old however often it is replayed.
+struct LoadsAtWts;
+
+impl Rules for LoadsAtWts {
+    fn load_hit(&self, line: &mut L1Line, request: &Request) -> Response {
+        Response { ts: line.block.wts, ..Paper.load_hit(line, request) }
+    }
+}
+
 struct Panics;
 
 impl Rules for Panics {
@@ -71,7 +105,9 @@ struct MoreFaults;
 
 impl Rules for MoreFaults {
     fn faults(&self) -> Vec<(Fault, &'static dyn Rules)> {
-        let more: [(_, &dyn Rules); 7] = [
+        let more: [(_, &dyn Rules); 9] = [
+            ("renews-any-copy", &RenewsAnyCopy),
+            ("loads-at-wts", &LoadsAtWts),
             ("miss-claims-line", &MissClaimsLine),
             ("load-extends-lease", &LoadExtendsLease),
             ("store-hits-as-load", &StoreHitsAsLoad),
@@ -137,6 +173,8 @@ fn each_monitor_fires() {
             panic!("{case:?}")
         };
         assert_eq!((case.property, replayed.property), (Some(property), property), "{fault}");
+        let facts = replayed.summary.split_once(": ").map(|(_, facts)| facts);
+        assert!(facts.is_some() || !matches!(property, Lemma(_)), "{}", replayed.summary);
     }
 }
 
@@ -154,4 +192,43 @@ fn a_rule_that_should_change_no_block_is_blamed_if_it_does() {
         let Conclusion::Violated(case) = found.conclusion else { panic!("{fault} escaped") };
         assert!(case.summary.unwrap().starts_with(rule), "{fault}");
     }
+}
+
+/// The summary of the shortest failure on two cores and one address.
+fn shortest(fault: &str, property: Property, processor: Processor) -> String {
+    let (mut setup, mut config) = (Setup::default(), Config::default());
+    (setup.fault, setup.checks) = (Some(fault.into()), Checks::only(property));
+    (config.processor, config.lease) = (processor, 0);
+    let programs = Programs::All { cores: 2, addrs: 1, ops: 2, atomics: false };
+    let mut search = Search::new(setup, config, programs);
+    search.raise_pts = 2;
+    match search.run::<Subject>().unwrap().conclusion {
+        Conclusion::Violated(case) => case.summary.unwrap(),
+        other => panic!("{fault}: {other:?}"),
+    }
+}
+
+#[test]
+fn a_lemma_gives_the_values_that_break_it() {
+    for (fault, lemma, facts) in [
+        ("lease-not-recorded", 2, "L2[x] has rts 0, but the ToS for P0 has rts 1"),
+        ("writeback-loses-data", 3, "L2[x] holds 0 until rts 1, but x became 1 at ts 1"),
+        ("silent-m-drop", 1, "L2[x] = M(owner P0, data 0, wts 0, rts 0), and no block is clean"),
+        ("l1miss-drops-pts", 12, "of type S and pts 1 in mRq and GetS(pts 0) in flight"),
+    ] {
+        let summary = shortest(fault, Property::Lemma(lemma), Processor::InOrder);
+        assert!(summary.ends_with(facts), "{summary}");
+    }
+}
+
+#[test]
+fn a_reply_with_no_data_answers_for_the_copy_that_it_renews() {
+    let summary = shortest("renews-any-copy", Property::Lemma(3), Processor::InOrder);
+    assert!(summary.starts_with("ShReq_S") && summary.contains("the copy renewed by"), "{summary}");
+}
+
+#[test]
+fn a_search_finds_a_load_that_is_replayed_for_ever() {
+    let summary = shortest("loads-at-wts", Property::Starvation, Processor::OutOfOrder);
+    assert!(summary.ends_with("is replayed"), "{summary}");
 }

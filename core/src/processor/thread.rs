@@ -53,12 +53,16 @@ impl Context {
     /// Runs up to the next memory operation or fence, or to the end.
     #[inline]
     pub(super) fn run_local(&mut self) -> Result<(), Halt> {
-        for _ in 0..LOCAL_BUDGET {
+        // Branches alone change nothing, so more of them in a row than there are is a loop.
+        let mut computed_at = 0;
+        for taken in 0..LOCAL_BUDGET {
             self.pc = match self.code.get(self.pc) {
                 Some(&Instr::Compute { to, alu, width, left, right }) => {
                     self.set(Some(to), width.cut(alu.apply(self.value(left), self.value(right))));
+                    computed_at = taken;
                     self.pc + 1
                 }
+                Some(Instr::Branch { .. }) if taken - computed_at > self.code.len() => break,
                 Some(&Instr::Branch { when, target }) if self.value(when) != 0 => target as usize,
                 Some(Instr::Branch { .. }) => self.pc + 1,
                 _ => return Ok(()),

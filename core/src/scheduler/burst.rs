@@ -7,7 +7,8 @@ use crate::{Machine, Protocol, RuleId, RuleSet, Step, long_tailed};
 
 /// Runs in phases. In a quiet one no voluntary rule fires, so the caches fill. The next is a burst:
 /// it holds back some rules until nothing else can fire, so that the buffers ahead of them fill,
-/// and lets some voluntary rules add to the load.
+/// and lets some voluntary rules add to the load. Half of the bursts are storms of one voluntary
+/// rule, such as an eviction of every line.
 #[derive(Clone, Debug)]
 pub struct Burst {
     rng: Rng,
@@ -17,23 +18,30 @@ pub struct Burst {
     quiet: bool,
     /// How many steps this phase has left.
     left: u64,
-    longest_phase: u64,
+    /// About how many steps the run takes.
+    length: u64,
 }
 
 impl Burst {
     /// The scheduler of one run of about `length` steps.
     pub fn new(seed: u64, length: usize) -> Self {
-        let (mut rng, longest_phase) = (Rng::with_seed(seed), length.max(1) as u64);
+        let (mut rng, length) = (Rng::with_seed(seed), length.max(1) as u64);
         let (amounts, quiet) = (Amounts::new(&mut rng), rng.bool());
-        Self { amounts, rng, free: RuleSet(0), quiet, left: 0, longest_phase }
+        Self { amounts, rng, free: RuleSet(0), quiet, left: 0, length }
     }
 
     fn next_phase<P: Protocol>(&mut self) {
         self.quiet = !self.quiet;
         // `pts` can always rise, so nothing that is held back would ever get its turn.
-        let some = RuleSet(self.rng.u64(..)).without(RuleId::RAISE_PTS);
-        self.free = if self.quiet { Machine::<P>::OBLIGED } else { some };
-        self.left = self.longest_phase.div_ceil(long_tailed(4, &mut self.rng));
+        let loading = Machine::<P>::VOLUNTARY.without(RuleId::RAISE_PTS);
+        self.free = if self.quiet {
+            Machine::<P>::OBLIGED
+        } else if !loading.is_empty() && self.rng.bool() {
+            RuleSet::of(&[loading.pick(self.rng.u16(..))])
+        } else {
+            RuleSet(self.rng.u64(..)).without(RuleId::RAISE_PTS)
+        };
+        self.left = self.length.div_ceil(2 + long_tailed(16, &mut self.rng));
     }
 }
 

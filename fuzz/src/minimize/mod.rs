@@ -2,6 +2,7 @@
 
 mod edits;
 mod passes;
+mod probe;
 mod repair;
 mod rivals;
 mod tidy;
@@ -83,9 +84,7 @@ impl<P: Protocol> Shrinker<P> {
 
     /// What `candidate` comes to, if it breaks the property.
     fn failing(&mut self, mut candidate: Case) -> Option<Case> {
-        // An edit moves the start of a loop, but seldom changes its length.
-        let lap = self.best.loop_start.map(|start| self.best.schedule.len() - start);
-        candidate.loop_start = lap.and_then(|lap| candidate.schedule.len().checked_sub(lap));
+        self.keep_lap(&mut candidate);
         let Case { config, program, schedule, .. } = &candidate;
         let ending = match self.visible {
             true => self.runner.run_within(config, program, &mut Script::new(schedule), usize::MAX),
@@ -100,8 +99,24 @@ impl<P: Protocol> Shrinker<P> {
         })
     }
 
+    /// An edit moves the start of a loop, but seldom changes its length.
+    fn keep_lap(&self, candidate: &mut Case) {
+        let lap = self.best.loop_start.map(|start| self.best.schedule.len() - start);
+        candidate.loop_start = lap.and_then(|lap| candidate.schedule.len().checked_sub(lap));
+    }
+
     /// Keeps `candidate` if it breaks the property and is smaller.
-    fn attempt(&mut self, candidate: Case) -> bool {
+    fn attempt(&mut self, mut candidate: Case) -> bool {
+        // Confirming a loop takes long, so it waits until the case is known to be smaller.
+        if self.property.is_liveness() {
+            self.keep_lap(&mut candidate);
+            let fails = matches!(self.runner.glance(&candidate), Err(Stop::Violated(_)));
+            if !fails
+                || self.cost(&self.runner.case(&candidate.program, None)) >= self.cost(&self.best)
+            {
+                return false;
+            }
+        }
         let smaller = self.failing(candidate).filter(|it| self.cost(it) < self.cost(&self.best));
         smaller.map(|smaller| self.best = smaller).is_some()
     }

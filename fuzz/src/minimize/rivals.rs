@@ -48,8 +48,13 @@ impl<P: Protocol> Shrinker<P> {
             if rng.bool() && self.best.program.ops() <= 8 {
                 program.clone_from(&self.best.program);
                 let core = rng.usize(..program.threads.len());
-                let dropped = rng.usize(..=program.threads[core].code.len());
-                edits::remove_instrs(program, core, |pc, _| pc == dropped);
+                let changed = rng.usize(..=program.threads[core].code.len());
+                match program.threads[core].code.get_mut(changed) {
+                    Some(store @ &mut Instr::Store { addr, .. }) if rng.bool() => {
+                        *store = Instr::Load { addr, to: None }
+                    }
+                    _ => edits::remove_instrs(program, core, |pc, _| pc == changed),
+                }
             }
             let (runner, seed, budget) = (&mut self.runner, rng.u64(..), 200);
             let verdict = runner.conduct(&config, program, budget, |run| {

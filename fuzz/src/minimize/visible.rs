@@ -4,10 +4,11 @@
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use tardis_checker::{Case, Checks, FinalState, Property, Runner};
-use tardis_core::{Protocol, Space, UnknownFault};
+use tardis_checker::{Case, Checks, FinalState, Property, Runner, Stop};
+use tardis_core::{Protocol, Space, Trace, UnknownFault};
 use tardis_litmus::{Harness, Options, Outcome, Test, export_run};
 
+use super::probe::Probe;
 use super::{Shrinker, is_visible};
 use crate::Strategy;
 use crate::generate::Shape;
@@ -16,7 +17,9 @@ use crate::trial::{Plot, Trials};
 // Once there is a program, these counts end the search for a smaller one, so that the result is
 // the same on any machine that is fast enough.
 const RIVALS: usize = 32;
-const FURTHER_RUNS: u64 = 300_000;
+const FURTHER_RUNS: u64 = 250_000;
+/// How many probes are tried on a run in which only the timestamps are wrong.
+const PROBES: usize = 32;
 
 /// A program whose values no order of the model explains.
 #[derive(Clone, Debug)]
@@ -48,26 +51,33 @@ pub fn visible<P: Protocol>(
     contest.enter(finished);
     let (rng, mut further) = (&mut Rng::with_seed(0), 0);
     while contest.rivals < RIVALS && further < FURTHER_RUNS && started.elapsed() < time {
-        further += u64::from(contest.winner.is_some());
-        let (space, shape) = draw(failure, space, contest.winner.is_some(), rng);
-        if let Err(stop) = trials.run(&space, (shape, Plot::Race), rng)
-            && is_visible(&trials.runner, &stop)
-        {
+        let to_beat = contest.winner.as_ref().map(|winner| winner.case.program.ops());
+        further += u64::from(to_beat.is_some());
+        let (space, shape) = draw(failure, space, to_beat, rng);
+        let Err(stop @ Stop::Violated(_)) = trials.run(&space, (shape, Plot::Race), rng) else {
+            continue;
+        };
+        if is_visible(&trials.runner, &stop) {
             contest.enter(trials.case(&stop));
+        } else if to_beat.is_none() && !shape.is_large() {
+            contest.probe(&trials.case(&stop), trials.runner.machine().trace(), rng);
         }
     }
     Ok(contest.winner)
 }
 
 /// Mostly the sizes of litmus tests, and often the features that `failure` needs.
-fn draw(failure: &Case, space: &Space, only_small: bool, rng: &mut Rng) -> (Space, Shape) {
+/// `to_beat` is the number of operations of the smallest program so far.
+fn draw(failure: &Case, space: &Space, to_beat: Option<usize>, rng: &mut Rng) -> (Space, Shape) {
     let (mut own, config) = (Space::OPEN, failure.config);
     if rng.bool() {
         (own.memory, own.processor) = (Some(config.memory), Some(config.processor));
     }
     let mut shape = Shape::draw(&Space::OPEN, rng);
-    if only_small || !shape.is_large() {
-        shape = Shape::dense(rng.usize(1..=4), rng.usize(1..=3), rng.usize(2..=7));
+    if to_beat.is_some() || !shape.is_large() {
+        let cores = rng.usize(1..=4).min(to_beat.unwrap_or(usize::MAX));
+        let most_ops = to_beat.map_or(7, |ops| ops.div_ceil(cores).clamp(2, 7));
+        shape = Shape::dense(cores, rng.usize(1..=3), rng.usize(2..=most_ops));
     }
     let mut space = space.or(own);
     space.ops = None;
@@ -81,6 +91,20 @@ struct Contest<P: Protocol> {
 }
 
 impl<P: Protocol> Contest<P> {
+    /// Tries to make the timestamps of `case`, whose run left `trace`, show in its values.
+    fn probe(&mut self, case: &Case, trace: &Trace, rng: &mut Rng) {
+        for _ in 0..PROBES {
+            let (mut probed, runner) = (case.clone(), &mut self.shrinker.runner);
+            let Some(mut probe) = Probe::add(&mut probed, trace, rng) else { continue };
+            if let Err(stop) = runner.run(&probed.config, &probed.program, &mut probe)
+                && is_visible(runner, &stop)
+            {
+                probed.schedule = runner.schedule().to_vec();
+                return self.enter(probed);
+            }
+        }
+    }
+
     fn enter(&mut self, rival: Case) {
         let Self { shrinker, winner, rivals } = self;
         let Some(rival) = shrinker.failing(rival) else { return };

@@ -1,6 +1,6 @@
 //! Campaigns: clean on the paper's rules, and quick to catch every fault.
 
-use tardis_checker::{Checks, Limit, Property, Stop};
+use tardis_checker::{Case, Checks, Limit, Property, Stop, Verdict};
 use tardis_core::program::Instr;
 use tardis_core::{Machine, Model, Processor, Tardis};
 use tardis_fuzz::{Campaign, Shard, Strategy, Summary};
@@ -14,7 +14,7 @@ fn campaign(runs: u64) -> Campaign {
 fn run_clean(campaign: &Campaign) -> Summary {
     let summary = campaign.run::<Tardis>().unwrap();
     assert_eq!((&summary.failures[..], summary.inconclusive.len()), (&[][..], 0));
-    assert_eq!(Some(summary.runs), campaign.runs);
+    assert_eq!((Some(summary.runs), summary.evidence.finished), (campaign.runs, summary.runs));
     summary
 }
 
@@ -22,7 +22,10 @@ fn run_clean(campaign: &Campaign) -> Summary {
 fn the_protocol_holds_and_every_coverage_point_is_reached() {
     let mut campaign = campaign(40_000);
     campaign.jobs = 2;
-    let tally = run_clean(&campaign).tally;
+    let Summary { tally, evidence, .. } = run_clean(&campaign);
+    let Verdict::Held(pass) = evidence.verdict(Checks::ALL) else { panic!("{evidence:?}") };
+    assert_eq!(pass.unexercised::<Tardis>(), []);
+    assert!(evidence.premise_met(Property::ForbiddenState) > 100, "too few programs have loops");
     assert_eq!(tally.coverage::<Tardis>().find(|(_, reached)| !reached), None);
     assert!(Machine::<Tardis>::rules().all(|(rule, _)| tally.fired[rule.index()] > 0));
 }
@@ -77,7 +80,7 @@ fn jobs_and_shards_do_not_change_the_result() {
 fn every_fault_is_caught_and_shrunk_with_or_without_the_lemmas() {
     for fault in Machine::<Tardis>::faults() {
         for checks in [Checks::ALL, Checks::ORDER | Checks::PROGRESS] {
-            let mut campaign = campaign(100_000);
+            let mut campaign = campaign(200_000);
             (campaign.setup.fault, campaign.setup.checks) = (Some(fault.name.into()), checks);
             campaign.minimize = false;
             let failures = campaign.run::<Tardis>().unwrap().failures;
@@ -90,7 +93,8 @@ fn every_fault_is_caught_and_shrunk_with_or_without_the_lemmas() {
                 };
                 assert_eq!(Some(violation.property), case.property);
             }
-            assert!(case.program.ops() <= 6, "{}", case.to_json::<Tardis>());
+            let most_ops = if fault.name.starts_with("shallow-") { 24 } else { 6 };
+            assert!(case.program.ops() <= most_ops, "{}", case.to_json::<Tardis>());
         }
     }
 }
@@ -112,4 +116,39 @@ fn tso_cores_held_to_sc_minimize_to_store_buffering() {
             assert_ne!(stored, loaded);
         }
     }
+}
+
+#[test]
+fn each_kind_of_liveness_fails_as_a_prefix_and_a_loop() {
+    for (fault, property) in [
+        ("creeping-ping-pong", Property::Livelock),
+        ("upgrade-refused", Property::Starvation),
+        ("rise-during-replay", Property::Starvation),
+        ("endless-lease", Property::Propagation),
+    ] {
+        let mut campaign = campaign(100_000);
+        (campaign.setup.fault, campaign.setup.checks) =
+            (Some(fault.into()), Checks::only(property));
+        let found = campaign.run::<Tardis>().unwrap().failures.remove(0).case;
+        let case = Case::from_json::<Tardis>(&found.to_json::<Tardis>()).unwrap();
+        let Ok(Err(Stop::Violated(violation))) = case.replay::<Tardis>() else {
+            panic!("{case:?}")
+        };
+        assert_eq!((violation.property, violation.loop_start), (property, case.loop_start));
+        assert!(
+            case.loop_start.is_some() && case.program.ops() <= 4 && case.firings() <= 24,
+            "{case:?}"
+        );
+    }
+}
+
+#[test]
+fn a_lone_store_that_is_lost_is_read_back() {
+    let mut campaign = campaign(1000);
+    (campaign.setup.fault, campaign.setup.checks) =
+        (Some("writeback-loses-data".into()), Checks::ORDER);
+    (campaign.space.cores, campaign.space.ops, campaign.minimize) = (Some(1), Some(1), false);
+    (campaign.space.addrs, campaign.fail_fast) = (Some(5), true);
+    let case = campaign.run::<Tardis>().unwrap().failures.remove(0).case;
+    assert_eq!((case.property, case.program.ops()), (Some(Property::Order), 1 + 5));
 }

@@ -3,3 +3,4 @@
 mod campaigns;
 mod inputs;
 mod minimizing;
+mod visible;

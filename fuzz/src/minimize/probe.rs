@@ -1,0 +1,90 @@
+//! Turns an order of timestamps, which no program can see, into one of values, which it can.
+//!
+//! One core leases a fresh address for as long as it runs, and reads it again at its end. A new
+//! core overwrites it. A third reads the new value at some point. Whatever order explains those
+//! values puts all of the first core before that point, as the timestamps may have done.
+
+use fastrand::Rng;
+use tardis_checker::Case;
+use tardis_core::program::{Instr, Operand, Place, Thread};
+use tardis_core::scheduler::{Prompt, Scheduler};
+use tardis_core::{Addr, CoreId, Machine, Param, Protocol, RuleId, Step, Trace};
+
+/// Schedules the steps of a case, and among them those of the added operations.
+pub(super) struct Probe {
+    script: std::vec::IntoIter<Step>,
+    addr: Addr,
+    lease: u64,
+    early: CoreId,
+    writer: CoreId,
+    late: CoreId,
+    /// How many instructions of `late` come before its load.
+    point: u64,
+}
+
+impl Probe {
+    /// Adds a random probe to `case`, a straight-line program whose run left `trace`. It takes the
+    /// schedule out of the case.
+    pub(super) fn add(case: &mut Case, trace: &Trace, rng: &mut Rng) -> Option<Self> {
+        let (threads, memory) = (&mut case.program.threads, &mut case.program.memory);
+        let [early, late] = [(); 2].map(|()| CoreId(rng.usize(..threads.len()) as u16));
+        let of_early = trace.ops.iter().filter(|op| op.core == early && early != late);
+        let lease = of_early.map(|op| op.ts.0).max()?;
+        let (addr, writer) = (Addr(memory.len() as u32), CoreId(threads.len() as u16));
+        let (load, point) = (
+            Instr::Load { addr: Place::At(addr), to: None },
+            rng.usize(..=threads[late.index()].code.len()),
+        );
+        memory.push(0);
+        threads[early.index()].code.insert(0, load);
+        threads[early.index()].code.extend([Instr::Fence, load]);
+        threads[late.index()].code.insert(point, load);
+        let store = Instr::Store { addr: Place::At(addr), value: Operand::Imm(1) };
+        threads.push(Thread { registers: Vec::new(), code: vec![store] });
+        case.config.lease = case.config.lease.max(lease);
+        let script = std::mem::take(&mut case.schedule).into_iter();
+        Some(Self { script, addr, lease, early, writer, late, point: point as u64 })
+    }
+
+    /// The core whose added operation is due.
+    fn due<P: Protocol>(&self, machine: &Machine<P>) -> Option<CoreId> {
+        let late_moves_on = self.script.as_slice().first().is_some_and(|next| {
+            next.core == self.late && matches!(next.rule, RuleId::ISSUE | RuleId::COMMIT)
+        });
+        if machine.committed(self.early) == 0 {
+            Some(self.early)
+        } else if machine.committed(self.writer) == 0 || machine.buffered(self.writer) > 0 {
+            Some(self.writer)
+        } else {
+            (late_moves_on && machine.committed(self.late) == self.point).then_some(self.late)
+        }
+    }
+
+    /// A step that serves the added operation of `core`.
+    fn serve<P: Protocol>(&self, machine: &Machine<P>, core: CoreId) -> Option<Step> {
+        let obliged = machine.enabled_rules() & Machine::<P>::OBLIGED;
+        let places = obliged.iter().flat_map(|rule| machine.places(rule));
+        let mut steps = places.map(|place| machine.complete(place, 0));
+        let step = steps.find(|step| match step.rule {
+            RuleId::COMMIT => step.core == core,
+            RuleId::ISSUE | RuleId::DRAIN => (step.core, step.addr) == (core, self.addr),
+            rule => rule.in_protocol().is_some() && step.addr == self.addr,
+        })?;
+        let is_lease = Machine::<P>::rule(step.rule).param == Param::Lease;
+        Some(if is_lease { step.with(self.lease) } else { step })
+    }
+}
+
+impl Scheduler for Probe {
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        loop {
+            if let Some(step) = self.due(machine).and_then(|core| self.serve(machine, core)) {
+                return Some(step);
+            }
+            let Some(next) = self.script.next() else { return Prompt.choose(machine) };
+            if let Some(step) = machine.resolve(next) {
+                return Some(step);
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! A pass needs evidence.
+
+use std::fs;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use serde_json::{Value, json};
+use tardis_checker::{Case, Limit};
+use tardis_core::tardis::{L1Line, Paper, Rules};
+use tardis_core::{Request, Response, Tardis, Timestamp};
+
+use crate::support::{Scratch, in_repository};
+
+#[track_caller]
+fn assert_unproven(scratch: &Scratch, words: &str, reason: &str) {
+    let ran = scratch.tardis(words).exits(3);
+    let said = ran.out + &ran.err;
+    assert!(said.contains(reason) && !said.contains("All held"), "{words}: {said}");
+}
+
+#[test]
+fn runs_that_cannot_finish_prove_nothing_and_are_saved() {
+    let (scratch, stuck) = (Scratch::new(), "--checks order --fault l2resp-stays-busy");
+    for command in ["fuzz --runs 50 --out a", "verify --ops 1", "litmus --filter MP --exact"] {
+        assert_unproven(&scratch, &format!("{command} {stuck}"), "no rule can serve it");
+    }
+    assert_unproven(&scratch, "merge a --out b", "no rule can serve it");
+    let summary = scratch.tardis("fuzz --resume --out b --json").exits(3).json();
+    let cases = summary["unfinished_cases"].as_array().unwrap();
+    assert_eq!((cases.len(), &summary["verdict"]), (20, &json!("unproven")));
+    let replay = format!("replay {}", cases[0].as_str().unwrap());
+    assert_unproven(&scratch, &replay, "no rule can serve it");
+    scratch.tardis(&format!("{replay} --checks progress")).exits(1);
+    scratch.tardis("report a -o a.html").exits(0);
+    assert!(scratch.read("a.html").contains("Nothing is proven"));
+}
+
+#[test]
+fn a_run_that_used_up_its_steps_stays_unproven_until_it_is_checked_for_progress() {
+    let scratch = Scratch::new();
+    let words = "fuzz --seed 1 --runs 8 --lease 0 --fault l1miss-drops-pts --checks order --json";
+    let case = scratch.tardis(words).exits(3).json()["unfinished_cases"][0].clone();
+    let replay = format!("replay {}", case.as_str().unwrap());
+    assert_unproven(&scratch, &replay, "the run is unfinished");
+    scratch.tardis(&format!("{replay} --checks progress")).exits(1);
+}
+
+#[test]
+fn an_empty_shard_proves_nothing_by_itself() {
+    let scratch = Scratch::new();
+    for words in ["fuzz --seed 1 --runs 1", "litmus --filter SB --exact"] {
+        assert_unproven(&scratch, &format!("{words} --shard 1/2 --out a"), "nothing ran");
+        scratch.tardis(&format!("{words} --shard 0/2 --out b")).exits(0);
+        scratch.tardis("merge a b --out c").exits(0);
+    }
+}
+
+#[test]
+fn a_check_that_cannot_apply_is_refused_before_anything_runs() {
+    let scratch = Scratch::new();
+    fs::copy(in_repository("corpus/errata/printed-loadhit.json"), scratch.path("case.json"))
+        .unwrap();
+    for command in ["fuzz --out a", "verify", "verify --ops 1", "litmus", "replay case.json"] {
+        scratch.tardis(&format!("{command} --checks lemma-17 --memory off")).refuses("--memory on");
+        scratch
+            .tardis(&format!("{command} --checks all,lemma-18 --memory off"))
+            .refuses("--memory on");
+        scratch.tardis(&format!("{command} --checks invariant")).refuses("tardis has none");
+    }
+    assert!(!scratch.path("a").exists());
+}
+
+#[test]
+fn a_named_check_must_be_exercised_but_a_member_of_a_group_need_not() {
+    // None of these has a core that spins.
+    let scratch = Scratch::new();
+    for command in
+        ["fuzz --runs 200 --cores 1 --addrs 5", "verify --cores 1", "litmus --filter CoWW --exact"]
+    {
+        let named = format!("{command} --checks order,propagation");
+        assert_unproven(&scratch, &named, "propagation was never exercised");
+        let passed = scratch.tardis(&format!("{command} --checks all,-lemma-13")).exits(0).out;
+        let [.., idle, pass] = passed.lines().collect::<Vec<_>>()[..] else { panic!("{passed}") };
+        assert!(idle.starts_with("Never exercised:") && idle.contains("propagation"), "{passed}");
+        assert!(pass.starts_with("All held (order,progress,lemmas,-lemma-13) in "), "{passed}");
+        assert!(pass.contains(": cores 1, addrs "), "{passed}");
+    }
+}
+
+#[test]
+fn a_check_that_is_left_out_is_off_and_a_case_remembers_that() {
+    let scratch = Scratch::new();
+    let words = "fuzz --seed 1 --fault l1miss-drops-pts --checks all,-lemma-12 --json";
+    let failure = &scratch.tardis(words).exits(1).json()["failures"][0];
+    assert_eq!(failure["property"], "lemma-13");
+    let replay = format!("replay --json {}", failure["case"].as_str().unwrap());
+    assert_eq!(scratch.tardis(&replay).exits(1).json()["property"], "lemma-13");
+}
+
+#[test]
+fn a_version_1_folder_holds_only_if_its_runs_did_something() {
+    let scratch = Scratch::new();
+    let path = in_repository("tests/fixtures/campaign-v1/campaign.json");
+    let mut record: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
+    (record["cases"], record["parts"][0]["failures"]) = (json!({}), json!({}));
+    fs::create_dir(scratch.path("v1")).unwrap();
+    scratch.write("v1/campaign.json", record.to_string());
+    assert!(
+        scratch.tardis("merge v1 --out a").exits(0).out.contains("2,000 of an unrecorded range")
+    );
+    record["parts"][0]["rules"] = json!({ "Issue": 4000, "L1Miss": 4000 });
+    scratch.write("v1/campaign.json", record.to_string());
+    assert_unproven(&scratch, "merge v1 --out b", "no check was ever exercised");
+}
+
+/// After some thousands of loads a few are too early, in whichever run they fall.
+#[derive(Default)]
+struct Counting(AtomicU64);
+
+impl Clone for Counting {
+    fn clone(&self) -> Self {
+        Self(self.0.load(Relaxed).into())
+    }
+}
+
+impl Rules for Counting {
+    fn load_hit(&self, line: &mut L1Line, request: &Request) -> Response {
+        let response = Paper.load_hit(line, request);
+        let wrong = self.0.fetch_add(1, Relaxed) % 5000 > 4900;
+        Response { ts: if wrong { Timestamp(0) } else { response.ts }, ..response }
+    }
+}
+
+#[test]
+fn a_failure_that_does_not_recur_is_never_a_pass() {
+    let scratch = Scratch::new();
+    let tardis = |words: String| tardis_harness::run::<Tardis<Counting>>(words.split(' '));
+    let out = scratch.path("a").display().to_string();
+    let fuzz = format!("tardis fuzz --json --seed 1 --jobs 1 --ops 4 --cores 2 --out {out}");
+    assert_eq!(tardis(fuzz), ExitCode::from(1));
+    let record: Value = serde_json::from_str(&scratch.read("a/campaign.json")).unwrap();
+    let name = record["cases"].as_object().unwrap().values().next().unwrap().as_str().unwrap();
+    let case = Case::from_json::<Tardis<Counting>>(&scratch.read(&format!("a/{name}"))).unwrap();
+    assert_eq!(case.limit, Some(Limit::Irreproducible));
+    assert_eq!(tardis(format!("tardis minimize --json {out}/{name}")), ExitCode::from(3));
+}
