@@ -34,6 +34,14 @@ pub(crate) fn size(case: &Case) -> String {
     )
 }
 
+/// The addresses that do not start at 0, unless there are none or too many to list.
+pub(crate) fn initial_values(case: &Case) -> Option<String> {
+    let memory = Addr::all(case.program.memory.len()).zip(&case.program.memory);
+    let set = memory.filter(|(_, value)| **value != 0);
+    let set: Vec<_> = set.map(|(addr, value)| format!("{addr}={value}")).collect();
+    (1..=LISTED_OPS).contains(&set.len()).then(|| set.join("; "))
+}
+
 /// The system and the program.
 pub(crate) fn setting(case: &Case) {
     let fault = case.setup.fault.as_ref().map_or(String::new(), |name| format!(" --fault {name}"));
@@ -45,14 +53,7 @@ pub(crate) fn setting(case: &Case) {
             count(case.program.threads.len(), "core")
         );
     }
-    let memory = Addr::all(case.program.memory.len()).zip(&case.program.memory);
-    let initial: Vec<_> = memory
-        .filter(|(_, value)| **value != 0)
-        .map(|(addr, value)| format!("{addr}={value}"))
-        .collect();
-    if (1..=LISTED_OPS).contains(&initial.len()) {
-        say!("  At first: {}", initial.join("; "));
-    }
+    initial_values(case).inspect(|values| say!("  At first: {values}"));
     let threads = CoreId::all(case.program.threads.len()).zip(&case.program.threads);
     for (core, thread) in threads.filter(|(_, thread)| !thread.code.is_empty()) {
         say!("  {core}: {}", thread.code.iter().map(instr).collect::<Vec<_>>().join("; "));

@@ -108,6 +108,7 @@ fn setting(case: &Case) -> Vec<(String, String)> {
     facts.push(("Model".into(), model_name(case.setup.model(&case.config))));
     facts.push(("Size".into(), render::size(case)));
     if case.program.ops() <= LISTED_OPS {
+        facts.extend(render::initial_values(case).map(|values| ("At first".into(), values)));
         let threads = CoreId::all(case.program.threads.len()).zip(&case.program.threads);
         for (core, thread) in threads.filter(|(_, thread)| !thread.code.is_empty()) {
             let code: Vec<_> = thread.code.iter().map(render::instr).collect();
