@@ -53,8 +53,12 @@ impl Source {
 
     /// Whether it is a trace instead. Only a plain file is looked into, as a pipe is read once.
     pub(crate) fn is_trace(&self) -> bool {
-        let by_content =
-            || !is_artifact(&self.path, &[]) && File::open(&self.path).is_ok_and(logs::is_trace);
+        let by_content = || {
+            let mut start = Vec::new();
+            let enough = LONGEST_ARTIFACT as u64 + 1;
+            _ = File::open(&self.path).and_then(|file| file.take(enough).read_to_end(&mut start));
+            !is_artifact(&self.path, &start) && File::open(&self.path).is_ok_and(logs::is_trace)
+        };
         let named = Format::of_path(&self.path).is_some();
         !self.artifact && self.path.is_file() && (named || by_content())
     }
@@ -106,17 +110,29 @@ fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
     if name.split('.').skip(1).any(is_known_extension) {
         return false;
     }
-    let hash = name.rsplit('-').next().unwrap_or_default();
-    let named_by_libfuzzer =
-        hash.len() == 40 && hash.bytes().all(|digit| digit.is_ascii_hexdigit());
-    named_by_libfuzzer
-        || bytes.len() <= LONGEST_ARTIFACT && infer::get(bytes).is_none() && is_binary(bytes)
+    let (kind, hash) = name.split_at_checked(name.len().saturating_sub(40)).unwrap_or_default();
+    let kinds = ["crash-", "leak-", "oom-", "timeout-", "slow-unit-", "minimized-from-"];
+    let named_by_libfuzzer = hash.len() == 40
+        && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
+        && (kind.is_empty() || kinds.iter().any(|known| kind.ends_with(known)));
+    if named_by_libfuzzer {
+        // One artifact in some thousands begins with a short magic number, by chance.
+        return !infer::archive::is_gz(bytes);
+    }
+    bytes.len() <= LONGEST_ARTIFACT
+        && infer::get(bytes).is_none()
+        && !is_zlib(bytes)
+        && is_binary(bytes)
+}
+
+fn is_zlib(bytes: &[u8]) -> bool {
+    matches!(bytes, [0x78, 0x01 | 0x5e | 0x9c | 0xda, ..])
 }
 
 /// Ours, those of logs and waveforms, and every one that goes with a magic number.
 fn is_known_extension(extension: &str) -> bool {
     let ours = ["json", "jsonl", "csv", "tsv", "axe", "litmus", "trace", "log", "txt"];
-    let others = ["vcd", "fst", "br", "lzma", "zlib", "tgz", "parquet"];
+    let others = ["vcd", "fst", "br", "lzma", "zlib", "zz", "tgz", "parquet"];
     ours.contains(&extension) || others.contains(&extension) || infer::is_supported(extension)
 }
 

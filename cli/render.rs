@@ -127,7 +127,9 @@ pub(crate) fn no_failure<P: Protocol>(
         }
         (_, true) => say!("{}", json!({ "property": null })),
         (Verdict::Held(_), false) => {
-            let was = case.property.map(|broken| format!(" When it was saved, it broke {broken}."));
+            let was = case.property.map(|broken| {
+                format!(" It broke {broken} when it was saved: either the rules have changed, or it is not reproducible.")
+            });
             let (checks, was) = (case.setup.checks, was.unwrap_or_default());
             say!("{GOOD}No check failed{GOOD:#} in this run ({checks}).{was}")
         }

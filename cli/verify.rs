@@ -144,7 +144,7 @@ impl Args {
         while found.failure.is_none() && !found.exhausted {
             if unsampled && (found.evidence.states >= SAMPLED_AFTER || ladder.peek().is_none()) {
                 unsampled = false;
-                self.sample_loops::<P>(setup, space, found)?;
+                self.sample_loops::<P>(setup, space, started, found)?;
                 continue;
             }
             let Some(search) = ladder.next() else { break };
@@ -193,6 +193,7 @@ impl Args {
         &self,
         setup: &Setup,
         space: Space,
+        started: Instant,
         found: &mut Findings,
     ) -> anyhow::Result<()> {
         let mut campaign = Campaign::default();
@@ -202,13 +203,16 @@ impl Args {
             (Some(2), Some(2), Some(2));
         (campaign.space.lease, campaign.space.capacity) =
             (space.lease.or(Some(1)), space.capacity.or(Some(2)));
-        (campaign.runs, campaign.time) = (Some(SAMPLED_RUNS), None);
+        campaign.runs = Some(SAMPLED_RUNS);
+        campaign.time = self.time.map(|time| time.saturating_sub(started.elapsed()));
         let summary = campaign.run::<P>()?;
         if !self.json {
             let runs = count(summary.runs, "run");
             say!("{runs:>17}  at random, as starvation and propagation need programs that loop");
         }
         found.evidence.add(&summary.evidence);
+        found.exhausted = summary.runs < SAMPLED_RUNS;
+        found.evidence.unfinished.extend(found.exhausted.then(|| (Limit::Stopped.to_string(), 0)));
         found.failure = summary.failures.into_iter().next().map(|failure| failure.case);
         found.unfinished = found.unfinished.take().or(summary.unfinished.into_values().next());
         Ok(())

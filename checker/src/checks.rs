@@ -117,6 +117,15 @@ impl Checks {
         groups.chain(singles.map(|single| (single.into(), Self::only(single)))).collect()
     }
 
+    /// One spelling for all the lists that check the same. Version 1 of the campaign folder stored
+    /// `deadlock,livelock` as `progress`, so those count as the same too.
+    #[doc(hidden)]
+    pub fn canonical(self) -> String {
+        let theorems = bit(Deadlock) | bit(Livelock);
+        let implied = if self.singly & theorems == theorems { Self::PROGRESS.on } else { 0 };
+        Self::group(self.on | implied).iter().map(String::from).collect::<Vec<_>>().join(",")
+    }
+
     /// A group or a property.
     fn called(name: &str) -> Result<Self, UnknownCheck> {
         let mut groups = Self::GROUPS.into_iter().chain([("all", Self::ALL)]);

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use tardis_core::{Config, Processor};
 
-use crate::verdict::with_commas;
+use crate::verdict::{counted, with_commas};
 
 /// The least and the greatest of each size, and which features were there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,8 +13,6 @@ use crate::verdict::with_commas;
 pub(crate) struct Extent {
     cores: Span,
     addrs: Span,
-    /// The most operations on one core.
-    ops: u64,
     lease: Span,
     capacity: Span,
     /// 0 is off, and 1 is on.
@@ -22,6 +20,33 @@ pub(crate) struct Extent {
     in_order: bool,
     out_of_order: bool,
     tso: bool,
+    programs: Workload,
+}
+
+/// What the processors did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Workload {
+    /// The most operations that one core retired.
+    pub(crate) ops: u64,
+    pub(crate) atomics: bool,
+    /// Whether `pts` rose of its own accord, so that leases expired.
+    pub(crate) rises: bool,
+}
+
+impl Workload {
+    fn with(self, other: Self) -> Self {
+        let (atomics, rises) = (self.atomics | other.atomics, self.rises | other.rises);
+        Self { ops: self.ops.max(other.ops), atomics, rises }
+    }
+}
+
+impl fmt::Display for Workload {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [atomics, rises] = [self.atomics, self.rises].map(|any| if any { "" } else { "no " });
+        let ops = counted(self.ops, "operation");
+        write!(f, "{atomics}atomics, {rises}rises of pts, and up to {ops} on a core")
+    }
 }
 
 /// The least and the greatest.
@@ -40,11 +65,11 @@ impl Span {
 
 impl Extent {
     /// One system.
-    pub(crate) fn of(config: &Config, cores: usize, addrs: usize, ops: u64) -> Self {
+    pub(crate) fn of(config: &Config, cores: usize, addrs: usize, programs: Workload) -> Self {
         Self {
             cores: Span::just(cores as u64),
             addrs: Span::just(addrs as u64),
-            ops,
+            programs,
             lease: Span::just(config.lease),
             capacity: Span::just(config.capacity as u64),
             memory: Span::just(config.memory.into()),
@@ -58,7 +83,7 @@ impl Extent {
         Self {
             cores: self.cores.with(other.cores),
             addrs: self.addrs.with(other.addrs),
-            ops: self.ops.max(other.ops),
+            programs: self.programs.with(other.programs),
             lease: self.lease.with(other.lease),
             capacity: self.capacity.with(other.capacity),
             memory: self.memory.with(other.memory),
@@ -81,7 +106,7 @@ impl fmt::Display for Span {
 /// In the words of the flags.
 impl fmt::Display for Extent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { cores, addrs, ops, lease, capacity, memory, in_order, out_of_order, tso } =
+        let Self { cores, addrs, programs, lease, capacity, memory, in_order, out_of_order, tso } =
             *self;
         let those = |choices: &[(bool, &str)]| {
             let seen = choices.iter().filter(|choice| choice.0).map(|choice| choice.1);
@@ -89,8 +114,7 @@ impl fmt::Display for Extent {
         };
         write!(
             f,
-            "cores {cores}, addrs {addrs}, ops up to {}, lease {lease}, capacity {capacity}, memory {}, {}",
-            with_commas(ops),
+            "cores {cores}, addrs {addrs}, lease {lease}, capacity {capacity}, memory {}, {}, {programs}",
             those(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")]),
             those(&[(in_order, "in-order"), (out_of_order, "out-of-order"), (tso, "tso")]),
         )

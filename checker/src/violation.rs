@@ -65,7 +65,9 @@ pub enum Limit {
     #[error("steps can repeat for ever, which --checks progress reports")]
     Loop,
     /// A case was saved as a run that reached a limit, and its steps still do not finish it.
-    #[error("the run is unfinished, as it was when it was saved")]
+    #[error(
+        "the run is unfinished: the case reached a limit, and its steps end before its program does"
+    )]
     Unfinished,
     /// A case did not fail again when it was saved, and does not now.
     #[error(

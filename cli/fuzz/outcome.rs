@@ -86,8 +86,9 @@ impl<'a> Outcome<'a> {
             say!("{UNSURE}{} proved nothing:{UNSURE:#} {reason}.", count(*runs, "run"));
         }
         if let Some(first) = self.unfinished_files().next() {
-            let saved = count(self.unfinished_files().count(), "unfinished run");
-            say!("Saved {saved}. Replay the first: {}", render::replay_command(first));
+            let saved = self.unfinished_files().count();
+            let all = count(inconclusive.values().sum::<u64>(), "unfinished run");
+            say!("Saved {saved} of {all}. Replay the first: {}", render::replay_command(first));
         }
         Ok(())
     }

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use serde_json::{Value, json};
+use tardis_checker::Verdict;
 use tardis_litmus::{Outcome, Quantifier};
 
 use super::finding::{Answer, Finding, Totals};
@@ -103,9 +104,22 @@ pub(super) fn junit_case(finding: &Finding) -> String {
     format!("{start}>\n    <{element} message=\"{message}\">{text}</{element}>\n  </testcase>\n")
 }
 
-pub(super) fn junit(cases: &str, totals: &Totals, seconds: f64) -> String {
-    let (tests, failures, errors) =
+pub(super) fn junit(
+    mut cases: String,
+    totals: &Totals,
+    verdict: Option<&Verdict>,
+    seconds: f64,
+) -> String {
+    let (mut tests, failures, mut errors) =
         (totals.tests(), totals.failed, totals.refused + totals.limited);
+    // Every test can hold, and the suite still prove nothing.
+    if let (Some(Verdict::Unproven(doubts)), 0) = (verdict, errors) {
+        let message = escaped(&doubts.join("; "));
+        cases += &format!(
+            "  <testcase name=\"evidence\">\n    <error message=\"{message}\"/>\n  </testcase>\n"
+        );
+        (tests, errors) = (tests + 1, 1);
+    }
     format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <testsuite name="litmus" tests="{tests}" failures="{failures}" errors="{errors}" time="{seconds:.3}">

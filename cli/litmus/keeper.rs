@@ -63,7 +63,12 @@ impl Keeper {
         let (cases, problems) = match &finding.answer {
             Ok(answer) => {
                 let cases = answer.report.failures.iter().cloned().zip(answer.cases.clone());
-                (cases.collect(), answer.problems().into_iter().skip(answer.cases.len()).collect())
+                let unfinished =
+                    answer.report.unfinished_case.clone().zip(answer.unfinished.clone());
+                (
+                    cases.chain(unfinished).collect(),
+                    answer.problems().into_iter().skip(answer.cases.len()).collect(),
+                )
             }
             Err(error) => (Vec::new(), vec![error.to_string()]),
         };

@@ -186,7 +186,7 @@ impl Args {
             Format::Text => {
                 printer.finish::<P>(&totals, verdict.as_ref(), options.model(), seconds)?
             }
-            Format::Junit => say!("{}", formats::junit(&junit, &totals, seconds)),
+            Format::Junit => say!("{}", formats::junit(junit, &totals, verdict.as_ref(), seconds)),
             Format::Json | Format::Herd => {}
         }
         keeper.map_or(Ok(()), |mut keeper| keeper.save::<P>(true))?;

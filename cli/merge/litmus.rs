@@ -100,5 +100,5 @@ impl<'a> Suite<'a> {
 }
 
 fn failures(test: &TestResult) -> impl Iterator<Item = Value> {
-    test.cases.iter().map(|(case, path)| render::failure_json(case, Some(path)))
+    test.failures().map(|(case, path)| render::failure_json(case, Some(path)))
 }

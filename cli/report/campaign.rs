@@ -109,7 +109,7 @@ impl Campaign {
         let mut suite = Self { work: count(tests.len(), "litmus test"), ..Self::default() };
         for test in tests {
             let name = test.line.get("file").and_then(Value::as_str).unwrap_or_default();
-            suite.failures.extend(test.cases.iter().cloned().map(|(case, file)| Failure {
+            suite.failures.extend(test.failures().cloned().map(|(case, file)| Failure {
                 case,
                 file,
                 history: format!("found by {name}"),

@@ -6,12 +6,14 @@ use tardis_core::scheduler::{Burst, Fair, Pct, Scheduler, Uniform, Weighted};
 use tardis_core::{Addr, Config, CoreId, Machine, Protocol, Space, Step, UnknownFault};
 
 use crate::Strategy;
-use crate::generate::{COUNTER, Generator, Shape};
+use crate::generate::{Generator, Shape};
 
 /// About how many steps an operation takes.
 const STEPS_PER_OP: usize = 7;
 /// How many steps an endless program takes at the least.
 const ENDLESS_STEPS: u64 = 128;
+/// A lap is tried on a copy of the machine, which takes too long beyond this many L1 lines.
+const MOST_LINES_WITH_LOOPS: usize = 1 << 12;
 
 /// What a run does besides its program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,14 +31,17 @@ pub(crate) enum Plot {
 }
 
 impl Plot {
-    /// Loops take more steps and more watching, so only a few small runs have them.
-    pub(crate) fn draw(shape: Shape, space: &Space, rng: &mut Rng) -> Self {
+    /// Loops take more steps and more watching, so only a few runs have them, on a few cores.
+    pub(crate) fn draw(space: &Space, rng: &mut Rng) -> (Shape, Self) {
+        let shape = Shape::draw(space, rng);
         match rng.u8(..64) {
-            _ if shape.is_large() => Self::ReadBack,
-            0 if space.ops.is_none() => Self::Idiom,
-            1 | 2 if space.ops.is_none_or(|ops| ops <= 4) => Self::Endless,
-            3..7 => Self::Poll,
-            _ => Self::ReadBack,
+            _ if shape.all_cores * shape.all_addrs > MOST_LINES_WITH_LOOPS => {
+                (shape, Self::ReadBack)
+            }
+            0 if space.ops.is_none() => (shape.focused(8, 3, shape.ops), Self::Idiom),
+            1 | 2 => (shape.focused(rng.usize(2..=4), rng.usize(1..=3), 3), Self::Endless),
+            3..7 => (shape, Self::Poll),
+            _ => (shape, Self::ReadBack),
         }
     }
 }
@@ -47,7 +52,7 @@ pub(crate) struct Trials<P: Protocol> {
     generator: Generator,
     setup: Setup,
     strategy: Strategy,
-    /// The addresses that the last program may use, highest first.
+    /// The addresses that the last program may use.
     addrs: Vec<Addr>,
 }
 
@@ -69,22 +74,14 @@ impl<P: Protocol> Trials<P> {
         rng: &mut Rng,
     ) -> Result<(), Stop> {
         let config = self.system(space, shape, rng);
-        let outcome = (plot == Plot::Idiom).then(|| self.generator.idiom(shape, space, rng));
-        if outcome.is_none() {
-            self.generator.racy(shape, space, &config, rng);
+        let mut outcome = None;
+        match plot {
+            Plot::Idiom => outcome = Some(self.generator.idiom(shape, space, rng)),
+            Plot::Endless => self.generator.endless(shape, space, &config, rng),
+            _ => self.generator.racy(shape, space, &config, rng),
         }
-        if plot == Plot::Endless {
-            self.generator.make_endless(rng, space.ops.is_none());
-        }
-        let first_addr = self.generator.spread(shape, rng);
+        self.generator.spread(shape, &mut self.addrs, rng);
         let Self { runner, generator: Generator { program, .. }, setup, addrs, .. } = self;
-        addrs.clear();
-        addrs.extend(
-            (first_addr..program.memory.len())
-                .step_by(shape.addr_stride)
-                .rev()
-                .map(|at| Addr(at as u32)),
-        );
         let (reader, polled) =
             (rng.usize(..program.threads.len()), addrs[rng.usize(..addrs.len())]);
         let (reader, length) = (CoreId(reader as u16), STEPS_PER_OP * program.ops());
@@ -106,12 +103,12 @@ impl<P: Protocol> Trials<P> {
             }
             run.read_back(reader, addrs)?;
             run.follow(scheduler)?;
-            // The counter is address 0, which is read last.
-            match (outcome, run.machine().registers(reader).last()) {
-                (Some(outcome), Some(&found)) if setup.checks.contains(Property::Order) => {
-                    run.expect(COUNTER, found, outcome)
+            match outcome.filter(|_| setup.checks.contains(Property::Order)) {
+                Some(outcome) => {
+                    let registers = run.machine().registers(reader);
+                    run.expect(addrs[0], registers[registers.len() - addrs.len()], outcome)
                 }
-                _ => Ok(()),
+                None => Ok(()),
             }
         })
     }

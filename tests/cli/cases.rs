@@ -103,7 +103,7 @@ fn a_gzipped_file_is_read_as_what_it_holds() {
     scratch.write("case", gzipped(scratch.read("case.json").as_bytes()));
     scratch.tardis("replay case").exits(1);
     let trace = fs::read(in_repository("examples/traces/stale-read.axe")).unwrap();
-    for name in ["run.axe.gz", "run"] {
+    for name in ["run.axe.gz", "run", &"5".repeat(40)] {
         scratch.write(name, gzipped(&trace));
         scratch.tardis(&format!("replay {name}")).refuses("`check` judges it");
         scratch.tardis(&format!("minimize {name} -o small.axe")).exits(1);
@@ -121,6 +121,7 @@ fn a_file_of_another_format_is_never_taken_for_an_artifact() {
         ("zstd", packed(b"\x28\xb5\x2f\xfd")),
         ("xz", packed(b"\xfd7zXZ\0")),
         ("bzip2", packed(b"BZh9")),
+        ("zlib", packed(b"\x78\x9c")),
         ("zip", packed(b"PK\x03\x04")),
         ("elf", packed(b"\x7fELF")),
         ("run.axe.br", packed(b"")),

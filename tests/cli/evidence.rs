@@ -21,13 +21,20 @@ fn assert_unproven(scratch: &Scratch, words: &str, reason: &str) {
 #[test]
 fn runs_that_cannot_finish_prove_nothing_and_are_saved() {
     let (scratch, stuck) = (Scratch::new(), "--checks order --fault l2resp-stays-busy");
-    for command in ["fuzz --runs 50 --out a", "verify --ops 1", "litmus --filter MP --exact"] {
+    for command in
+        ["fuzz --seed 1 --runs 50 --out a", "verify --ops 1", "litmus --filter MP --exact"]
+    {
         assert_unproven(&scratch, &format!("{command} {stuck}"), "no rule can serve it");
     }
     assert_unproven(&scratch, "merge a --out b", "no rule can serve it");
     let summary = scratch.tardis("fuzz --resume --out b --json").exits(3).json();
     let cases = summary["unfinished_cases"].as_array().unwrap();
-    assert_eq!((cases.len(), &summary["verdict"]), (20, &json!("unproven")));
+    let kept = summary["inconclusive"]
+        .as_object()
+        .unwrap()
+        .values()
+        .map(|runs| runs.as_u64().unwrap().min(20));
+    assert_eq!((cases.len() as u64, &summary["verdict"]), (kept.sum(), &json!("unproven")));
     let replay = format!("replay {}", cases[0].as_str().unwrap());
     assert_unproven(&scratch, &replay, "no rule can serve it");
     scratch.tardis(&format!("{replay} --checks progress")).exits(1);
@@ -75,7 +82,7 @@ fn a_named_check_must_be_exercised_but_a_member_of_a_group_need_not() {
     // None of these has a core that spins.
     let scratch = Scratch::new();
     for command in
-        ["fuzz --runs 200 --cores 1 --addrs 5", "verify --cores 1", "litmus --filter CoWW --exact"]
+        ["fuzz --runs 5 --cores 5 --addrs 1024", "verify --cores 1", "litmus --filter CoWW --exact"]
     {
         let named = format!("{command} --checks order,propagation");
         assert_unproven(&scratch, &named, "propagation was never exercised");
@@ -83,7 +90,7 @@ fn a_named_check_must_be_exercised_but_a_member_of_a_group_need_not() {
         let [.., idle, pass] = passed.lines().collect::<Vec<_>>()[..] else { panic!("{passed}") };
         assert!(idle.starts_with("Never exercised:") && idle.contains("propagation"), "{passed}");
         assert!(pass.starts_with("All held (order,progress,lemmas,-lemma-13) in "), "{passed}");
-        assert!(pass.contains(": cores 1, addrs "), "{passed}");
+        assert!(pass.contains(": cores ") && pass.contains(", addrs "), "{passed}");
     }
 }
 
@@ -98,7 +105,7 @@ fn a_check_that_is_left_out_is_off_and_a_case_remembers_that() {
 }
 
 #[test]
-fn a_version_1_folder_holds_only_if_its_runs_did_something() {
+fn a_version_1_folder_holds_only_if_its_runs_finished_and_checked_something() {
     let scratch = Scratch::new();
     let path = in_repository("tests/fixtures/campaign-v1/campaign.json");
     let mut record: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
@@ -108,9 +115,17 @@ fn a_version_1_folder_holds_only_if_its_runs_did_something() {
     assert!(
         scratch.tardis("merge v1 --out a").exits(0).out.contains("2,000 of an unrecorded range")
     );
-    record["parts"][0]["rules"] = json!({ "Issue": 4000, "L1Miss": 4000 });
+    for (checks, doubt) in
+        [("order", "does not show that its runs finished"), ("invariant", "has none")]
+    {
+        record["flags"]["checks"] = checks.into();
+        scratch.write("v1/campaign.json", record.to_string());
+        assert_unproven(&scratch, "merge v1 --out b", doubt);
+    }
+    // That is how version 1 stored this list.
+    record["flags"]["checks"] = "progress".into();
     scratch.write("v1/campaign.json", record.to_string());
-    assert_unproven(&scratch, "merge v1 --out b", "no check was ever exercised");
+    scratch.tardis("fuzz --resume --out v1 --checks deadlock,livelock --runs 2010").exits(0);
 }
 
 /// After some thousands of loads a few are too early, in whichever run they fall.

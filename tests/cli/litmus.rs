@@ -157,3 +157,12 @@ fn junit_keeps_names_as_text() {
     );
     assert!(!xml.contains("<b>") && !xml.contains("<x>"), "{xml}");
 }
+
+#[test]
+fn junit_has_an_error_for_a_suite_that_proves_nothing() {
+    let (xml, _) = tardis(folder(&[]), "litmus - --format junit --checks propagation", 3);
+    assert!(
+        xml.contains(r#"errors="1""#) && xml.contains("propagation was never exercised"),
+        "{xml}"
+    );
+}

@@ -71,8 +71,6 @@ impl LoopFinder {
         let lookalike = self.remember(machine, schedule);
         let waited_since = self.waited_since(machine);
         let polled = properties::polled(machine, schedule);
-        judge.evidence.meet(Property::Starvation, (waited_since < schedule.len()).into());
-        judge.evidence.meet(Property::Propagation, polled.is_some().into());
         let starts = std::iter::successors(lookalike, |&start| self.lookalikes[start - self.first]);
         for start in starts.take(STARTS) {
             // These rule out most laps without trying them.
@@ -80,6 +78,11 @@ impl LoopFinder {
                 .with(Property::Livelock, self.dequeued.1 <= start)
                 .with(Property::Starvation, waited_since <= start)
                 .with(Property::Propagation, polled.is_some() && self.stored_at <= start);
+            // Only a lap in which a request is answered, and so a real loop, is evidence.
+            for property in [Property::Starvation, Property::Propagation] {
+                let exercised = suspected.contains(property) && self.dequeued.1 > start;
+                judge.evidence.meet(property, exercised.into());
+            }
             let checks = judge.setup.checks.among(suspected);
             if checks == Checks::NONE {
                 break;
@@ -128,6 +131,9 @@ impl LoopFinder {
     }
 }
 
+/// Says how a lasso breaks a property, if it does.
+type Refutation<P> = fn(&Lasso<'_, P>) -> Option<String>;
+
 /// Fails if the steps of `schedule` from `start` on can repeat for ever, against one of `checks`.
 pub(crate) fn try_lap<P: Protocol>(
     (machine, program, schedule): (&Machine<P>, &Program, &[Step]),
@@ -136,7 +142,7 @@ pub(crate) fn try_lap<P: Protocol>(
     laps: usize,
 ) -> Result<(), Box<Violation>> {
     let lasso = Lasso { machine, program, schedule, lap: &schedule[start..], laps };
-    let properties: [(_, fn(&Lasso<'_, P>) -> _); 3] = [
+    let properties: [(_, Refutation<P>); 3] = [
         (Property::Livelock, theorem_4),
         (Property::Starvation, starvation),
         (Property::Propagation, propagation),

@@ -3,11 +3,12 @@
 mod run;
 
 use tardis_core::scheduler::{Scheduler, Script};
-use tardis_core::{Config, CoreId, Machine, Program, Protocol, Step, UnknownFault};
+use tardis_core::{Config, CoreId, Machine, OpKind, Program, Protocol, RuleId, Step, UnknownFault};
 
 pub use run::Run;
 
 use crate::evidence::Work;
+use crate::extent::Workload;
 use crate::judge::Judge;
 use crate::liveness::{FEW_LAPS, LAPS, LoopFinder};
 use crate::{
@@ -100,7 +101,7 @@ impl<P: Protocol> Runner<P> {
 
     #[inline(never)]
     fn end(&mut self, ending: Result<(), Stop>) -> Result<(), Stop> {
-        let Self { machine, judge, .. } = self;
+        let Self { machine, judge, schedule, .. } = self;
         if let Err(Stop::Violated(violation)) = &ending
             && violation.property != Property::ForbiddenState
         {
@@ -109,8 +110,18 @@ impl<P: Protocol> Runner<P> {
         judge.trace(machine)?;
         judge.evidence.count_work(machine, Work::default());
         let ops = CoreId::all(machine.cores()).map(|core| machine.committed(core)).max();
-        let (cores, addrs) = (machine.cores(), machine.addrs());
-        judge.evidence.cover(Extent::of(machine.config(), cores, addrs, ops.unwrap_or(0)));
+        let mut kinds = machine.trace().ops.iter().map(|op| op.kind);
+        let programs = Workload {
+            ops: ops.unwrap_or(0),
+            atomics: kinds.any(|kind| matches!(kind, OpKind::Rmw | OpKind::StoreConditional)),
+            rises: schedule.iter().any(|step| step.rule == RuleId::RAISE_PTS),
+        };
+        judge.evidence.cover(Extent::of(
+            machine.config(),
+            machine.cores(),
+            machine.addrs(),
+            programs,
+        ));
         ending
     }
 

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
-use tardis_core::program::Thread;
-use tardis_core::{Protocol, UnknownFault};
+use tardis_core::program::{Instr, Thread};
+use tardis_core::{Program, Protocol, RuleId, UnknownFault};
 
 use super::crew::Crew;
 use super::graph::StateGraph;
 use super::paths::Paths;
 use super::worker::Findings;
 use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
-use crate::{Case, Checks, Extent, FinalState, Limit, Stop, Verdict};
+use crate::extent::Workload;
+use crate::{Case, Checks, Extent, FinalState, Limit, Stop, Tally, Verdict};
 
 /// The most states that are expanded between two looks at the bounds.
 const BATCH: usize = 4096;
@@ -60,7 +61,7 @@ impl<'a, P: Protocol> Explorer<'a, P> {
         let (states, firings, bytes) = (self.graph.len(), self.firings, self.bytes());
         let (mut evidence, tally) = self.crew.totals();
         evidence.states = states as u64;
-        evidence.cover(self.extent());
+        evidence.cover(self.extent(&tally));
         let unfinished = self.unfinished.as_ref().and_then(|case| case.limit);
         let stopped = stopped.or(unfinished.map(Conclusion::Limit));
         match &stopped {
@@ -87,16 +88,26 @@ impl<'a, P: Protocol> Explorer<'a, P> {
         }
     }
 
-    fn extent(&self) -> Extent {
-        let Search { config, programs, total_ops, .. } = self.search;
-        let (cores, addrs, ops) = match programs {
-            Programs::All { cores, addrs, ops, .. } => (*cores, *addrs, *ops.min(total_ops)),
-            Programs::One(program) => {
-                let longest = program.threads.iter().map(Thread::ops).max();
-                (program.threads.len(), program.memory.len(), longest.unwrap_or(0))
+    fn extent(&self, tally: &Tally) -> Extent {
+        let Search { mut config, stride, total_ops, .. } = *self.search;
+        config.lease -= config.lease % stride;
+        let (cores, addrs, ops, atomics) = match &self.search.programs {
+            &Programs::All { cores, addrs, ops, atomics } => {
+                (cores, addrs, ops.min(total_ops), atomics)
+            }
+            Programs::One(Program { threads, memory }) => {
+                let mut code = threads.iter().flat_map(|thread| &thread.code);
+                let atomics = code.any(Instr::is_atomic);
+                (
+                    threads.len(),
+                    memory.len(),
+                    threads.iter().map(Thread::ops).max().unwrap_or(0),
+                    atomics,
+                )
             }
         };
-        Extent::of(config, cores, addrs, ops as u64)
+        let rises = tally.fired[RuleId::RAISE_PTS.index()] > 0 && self.search.raise_pts > 0;
+        Extent::of(&config, cores, addrs, Workload { ops: ops as u64, atomics, rises })
     }
 
     fn reach_every_state(&mut self, watch: Watch<'_>) -> Result<(), Conclusion> {

@@ -145,6 +145,12 @@ impl Instr {
         self.clone().place_mut().copied()
     }
 
+    /// Whether it accesses memory, and is neither a plain load nor a plain store.
+    #[doc(hidden)]
+    pub fn is_atomic(&self) -> bool {
+        self.place().is_some() && !matches!(self, Self::Load { .. } | Self::Store { .. })
+    }
+
     /// The register that receives what it reads, or whether it failed.
     #[doc(hidden)]
     pub fn result_mut(&mut self) -> Option<&mut Option<Reg>> {

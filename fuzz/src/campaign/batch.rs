@@ -7,7 +7,6 @@ use tardis_checker::Stop;
 use tardis_core::{Protocol, UnknownFault};
 
 use super::{Campaign, Failure, Summary};
-use crate::generate::Shape;
 use crate::trial::{Plot, Trials};
 
 pub(super) struct Hunter<'a, P: Protocol> {
@@ -46,8 +45,7 @@ impl<'a, P: Protocol> Hunter<'a, P> {
         let Campaign { space, seed, .. } = self.campaign;
         // Seeds that differ by little must not share runs.
         let rng = &mut Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
-        let shape = Shape::draw(space, rng);
-        self.trials.run(space, (shape, Plot::draw(shape, space, rng)), rng)
+        self.trials.run(space, Plot::draw(space, rng), rng)
     }
 
     fn record(&self, summary: &mut Summary, run: u64, stop: &Stop) {

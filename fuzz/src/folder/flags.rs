@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::Setup;
+use tardis_checker::{Checks, Setup};
 use tardis_core::{MAX_ADDRS, MAX_CORES, Machine, Protocol, Space};
 
 use crate::{Campaign, Strategy};
@@ -40,10 +40,24 @@ impl Flags {
         self.0.get(name).unwrap_or(&Value::Null)
     }
 
+    /// What is checked, however it is spelled.
+    fn checks(&self) -> Option<String> {
+        Some(self.get("checks").as_str()?.parse::<Checks>().ok()?.canonical())
+    }
+
+    /// What is tested, and on which systems.
+    pub(super) fn systems(&self) -> Option<(Setup, Space)> {
+        let all = Value::from(self.0.clone());
+        Setup::deserialize(&all).ok().zip(Space::deserialize(&all).ok())
+    }
+
     /// The first flag that differs, in words: as it is here, and as it is in `other`.
     pub fn difference(&self, other: &Self) -> Option<[String; 2]> {
         let mut names = self.0.keys().chain(other.0.keys());
-        let name = names.find(|name| self.get(name) != other.get(name))?;
+        let name = names.find(|name| match name.as_str() {
+            "checks" => self.checks() != other.checks(),
+            _ => self.get(name) != other.get(name),
+        })?;
         Some([self, other].map(|flags| match (name.as_str(), flags.get(name)) {
             ("minimize", Value::Bool(true)) => "no --no-minimize".into(),
             ("minimize", _) => "--no-minimize".into(),

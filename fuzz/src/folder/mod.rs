@@ -19,6 +19,7 @@
 //! ```
 
 mod error;
+mod evidence;
 mod files;
 mod flags;
 mod merge;

@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde_json::Value;
-use tardis_checker::{Case, Evidence, Property, Tally};
+use tardis_checker::{Case, Property, Tally};
 use tardis_core::{Machine, Protocol};
 
 use super::stored::{Command, RECORD_FILE, Stored, StoredFailure, StoredPart, UNMINIMIZED};
-use super::{FolderError, Part, Plan, Record, TestResult, TestVerdict, files};
+use super::{FolderError, Part, Plan, Record, TestResult, files};
 use crate::{Campaign, Failure, Shard, Summary};
 
 /// Years of work for one shard, and far enough below `u64::MAX` to add up.
@@ -91,7 +90,7 @@ impl Reader<'_> {
         let mut summary = Summary {
             runs: part.runs,
             unfinished: unfinished.map(|(&run, name)| (run, self.cases[name].clone())).collect(),
-            evidence: evidence(part),
+            evidence: part.evidence::<P>(&self.stored.flags),
             inconclusive: part.inconclusive.clone(),
             tally: tally::<P>(part)?,
             ..Summary::default()
@@ -128,31 +127,6 @@ impl Reader<'_> {
         summary.found_as.insert(run, property);
         Ok(())
     }
-}
-
-/// Version 1 kept none. Its runs count as finished only if they retired any operation.
-fn evidence(part: &StoredPart) -> Evidence {
-    let mut evidence = part.evidence.clone().unwrap_or_default();
-    evidence.unfinished.extend(part.inconclusive.clone());
-    let tests = |verdict| part.tests.iter().filter(move |test| test.verdict == verdict);
-    let failed = part.failures.values().map(|failure| failure.count).sum::<u64>();
-    evidence.failed = evidence.failed.max(failed + tests(TestVerdict::Violated).count() as u64);
-    if part.evidence.is_none() {
-        let searched =
-            tests(TestVerdict::Held).filter_map(|test| test.line.get("states")?.as_u64());
-        evidence.states = searched.fold(0, u64::saturating_add);
-        let unfinished =
-            part.inconclusive.values().fold(failed, |sum, runs| sum.saturating_add(*runs));
-        let of_tests = tests(TestVerdict::Held).flat_map(|test| {
-            ["runs", "steered"].map(|key| test.line.get(key).and_then(Value::as_u64).unwrap_or(0))
-        });
-        evidence.finished =
-            of_tests.fold(part.runs.saturating_sub(unfinished), u64::saturating_add);
-        let retired = part.rules.contains_key("Commit") || !part.tests.is_empty();
-        evidence.unrecorded =
-            if retired { evidence.finished.saturating_add(evidence.states) } else { 0 };
-    }
-    evidence
 }
 
 /// A coverage point that this release no longer has is left out.

@@ -55,10 +55,16 @@ pub struct TestResult {
     pub verdict: TestVerdict,
     /// What `litmus --json` prints for it.
     pub line: Map<String, Value>,
-    /// Its failing cases, and where each is saved.
+    /// Its failing cases and its unfinished one, and where each is saved.
     pub cases: Vec<(Case, PathBuf)>,
     /// A sentence for each other thing that went wrong.
     pub problems: Vec<String>,
+}
+
+impl TestResult {
+    pub fn failures(&self) -> impl Iterator<Item = &(Case, PathBuf)> {
+        self.cases.iter().filter(|(case, _)| case.property.is_some())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use tardis_core::{Addr, Space, one_of};
 
 use super::{Generator, Shape};
 
-pub(crate) const COUNTER: Addr = Addr(0);
+const COUNTER: Addr = Addr(0);
 const MINE: Reg = Reg(0);
 const SEEN: Reg = Reg(1);
 
@@ -25,7 +25,7 @@ enum Idiom {
 }
 
 impl Generator {
-    /// Returns what the program must leave in [`COUNTER`].
+    /// Returns what the program must leave in its first address.
     pub(crate) fn idiom(&mut self, shape: Shape, space: &Space, rng: &mut Rng) -> u64 {
         use Idiom::*;
         let idiom = match (space.atomics, space.addrs) {

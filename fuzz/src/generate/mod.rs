@@ -5,13 +5,10 @@ mod racy;
 mod shape;
 mod values;
 
-use std::iter::repeat_n;
-
 use fastrand::Rng;
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::{Program, refill};
+use tardis_core::{Addr, Config, Program, Space, refill};
 
-pub(crate) use idioms::COUNTER;
 pub(crate) use racy::Kind;
 pub(crate) use shape::Shape;
 
@@ -37,33 +34,45 @@ impl Generator {
         refill(memory, addrs, 0);
     }
 
-    /// Moves the threads and the addresses apart, as `shape` says. Returns where the first address
-    /// is now.
-    pub(crate) fn spread(&mut self, shape: Shape, rng: &mut Rng) -> usize {
-        let Shape { core_stride, addr_stride, .. } = shape;
-        let (first_core, first_addr) = (rng.usize(..core_stride), rng.usize(..addr_stride));
+    /// Moves the threads and the addresses apart, to fill the system of `shape`, and lists where the
+    /// `addrs` are now.
+    pub(crate) fn spread(&mut self, shape: Shape, addrs: &mut Vec<Addr>, rng: &mut Rng) {
         let Program { threads, memory } = &mut self.program;
-        if addr_stride > 1 {
-            *memory = memory.iter().flat_map(|&value| repeat_n(value, addr_stride)).collect();
+        let places = spread_over(memory, shape.all_addrs, rng);
+        addrs.clear();
+        addrs.extend(places.map(|index| Addr(index as u32)));
+        if addrs.len() < memory.len() {
             for instr in threads.iter_mut().flat_map(|thread| &mut thread.code) {
                 if let Some(Place::At(addr)) = instr.place_mut() {
-                    addr.0 = (addr.index() * addr_stride + first_addr) as u32;
+                    *addr = addrs[addr.index()];
                 }
             }
         }
-        let used = threads.len();
-        threads.resize_with(used * core_stride, Thread::default);
-        (0..used).rev().for_each(|core| threads.swap(core, core * core_stride + first_core));
-        first_addr
+        let _ = spread_over(threads, shape.all_cores, rng);
     }
 
-    /// Makes each thread a short loop that never ends. Only then can one core be overtaken for ever.
-    pub(crate) fn make_endless(&mut self, rng: &mut Rng, shorten: bool) {
+    /// Racy loops that never end. Only then can one core be overtaken for ever.
+    pub(crate) fn endless(&mut self, shape: Shape, space: &Space, config: &Config, rng: &mut Rng) {
+        // A lap must be short to be found, however long the other programs are.
+        let mut space = *space;
+        space.ops = None;
+        self.racy(shape, &space, config, rng);
         for thread in &mut self.program.threads {
-            if shorten {
-                thread.code.truncate(rng.usize(1..=3));
-            }
             thread.code.push(Instr::Branch { when: Operand::Imm(1), target: 0 });
         }
     }
+}
+
+/// Moves `items` evenly apart, among blank ones that make `count` in all. Returns their new places.
+fn spread_over<T: Default>(
+    items: &mut Vec<T>,
+    count: usize,
+    rng: &mut Rng,
+) -> impl Iterator<Item = usize> + use<T> {
+    let (used, stride) = (items.len(), (count / items.len()).max(1));
+    let first = rng.usize(..stride);
+    let places = (0..used).map(move |index| first + index * stride);
+    items.resize_with(count.max(used), T::default);
+    places.clone().enumerate().rev().for_each(|(from, to)| items.swap(from, to));
+    places
 }

@@ -16,15 +16,21 @@ pub(crate) struct Shape {
     pub(crate) addrs: usize,
     /// The most operations on a core.
     pub(crate) ops: usize,
-    /// How far apart the numbers of its cores are, and those of its addresses. Powers of two make
-    /// numbers that a narrow field confuses, and the idle ones between them cost little.
-    pub(crate) core_stride: usize,
-    pub(crate) addr_stride: usize,
+    /// How many cores and addresses the system has. Those that are used lie evenly among them. A
+    /// power of two apart they have numbers that a narrow field confuses, and idle ones cost little.
+    pub(crate) all_cores: usize,
+    pub(crate) all_addrs: usize,
 }
 
 impl Shape {
     pub(crate) fn dense(cores: usize, addrs: usize, ops: usize) -> Self {
-        Self { cores, addrs, ops, core_stride: 1, addr_stride: 1 }
+        Self { cores, addrs, ops, all_cores: cores, all_addrs: addrs }
+    }
+
+    /// The same system, with no more than so many cores, addresses and operations in use.
+    pub(crate) fn focused(self, cores: usize, addrs: usize, ops: usize) -> Self {
+        let (cores, addrs) = (self.cores.min(cores), self.addrs.min(addrs));
+        Self { cores, addrs, ops: self.ops.min(ops), ..self }
     }
 
     /// A small shape, or now and then a large one. One that costs `n` times as much is taken `n`
@@ -42,11 +48,11 @@ impl Shape {
     fn stretched(self, rng: &mut Rng) -> Self {
         let (kind, brief) = (rng.u8(..8), rng.usize(1..=2));
         let mut tail = |most: usize| 4 + long_tailed(most as u64 - 4, rng) as usize;
-        let mut stride = |most: usize, used: usize| 1 << (tail(most) / used).max(1).ilog2();
+        let mut around = |used: usize, most: usize| used << (tail(most) / used).max(1).ilog2();
         match kind {
-            0 => Self { core_stride: stride(MAX_CORES, self.cores), ..self },
-            1 => Self { addr_stride: stride(MAX_ADDRS, self.addrs), ..self },
-            2 => Self { cores: tail(MAX_CORES), ops: brief, ..self },
+            0 => Self { all_cores: around(self.cores, MAX_CORES), ..self },
+            1 => Self { all_addrs: around(self.addrs, MAX_ADDRS), ..self },
+            2 => Self::dense(tail(MAX_CORES), self.addrs, brief),
             3 => Self { ops: tail(MOST_OPS), ..self },
             4 => Self::dense(tail(MAX_CORES), tail(MAX_ADDRS), tail(MOST_OPS / 64)),
             // Each line that a cache holds can add a message to a buffer.
@@ -62,21 +68,21 @@ impl Shape {
             cores: space.cores.unwrap_or(self.cores),
             addrs: space.addrs.unwrap_or(self.addrs),
             ops: space.ops.unwrap_or(self.ops),
-            core_stride: space.cores.map_or(self.core_stride, |_| 1),
-            addr_stride: space.addrs.map_or(self.addr_stride, |_| 1),
+            all_cores: space.cores.unwrap_or(self.all_cores),
+            all_addrs: space.addrs.unwrap_or(self.all_addrs),
         }
     }
 
     /// Whether its system has more cores or addresses than most.
     pub(crate) fn is_large(self) -> bool {
-        (self.cores * self.core_stride).max(self.addrs * self.addr_stride) > 4
+        self.all_cores.max(self.all_addrs) > 4
     }
 
     /// About how long a run takes, in the operations of a small one. Its addresses are read back,
     /// the lemmas look at each core, and a buffer that fills or drains concerns each address.
     fn cost(self) -> usize {
         let ops = self.cores * self.ops.div_ceil(2) + self.addrs;
-        let (cores, addrs) = (self.cores * self.core_stride, self.addrs * self.addr_stride);
+        let (cores, addrs) = (self.all_cores, self.all_addrs);
         ops * (64 + 2 * cores + addrs) / 64 + (4 * cores + addrs + cores * addrs) / 32
     }
 }

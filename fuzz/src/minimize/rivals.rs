@@ -119,8 +119,5 @@ fn no_richer(config: &Config, rng: &mut Rng) -> Config {
 }
 
 fn has_atomics(case: &Case) -> bool {
-    let mut code = case.program.threads.iter().flat_map(|thread| &thread.code);
-    code.any(|instr| {
-        instr.place().is_some() && !matches!(instr, Instr::Load { .. } | Instr::Store { .. })
-    })
+    case.program.threads.iter().flat_map(|thread| &thread.code).any(Instr::is_atomic)
 }

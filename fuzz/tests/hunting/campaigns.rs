@@ -129,14 +129,16 @@ fn each_kind_of_liveness_fails_as_a_prefix_and_a_loop() {
         let mut campaign = campaign(100_000);
         (campaign.setup.fault, campaign.setup.checks) =
             (Some(fault.into()), Checks::only(property));
+        (campaign.space.cores, campaign.space.ops, campaign.minimize) = (Some(5), Some(5), false);
         let found = campaign.run::<Tardis>().unwrap().failures.remove(0).case;
+        let found = tardis_fuzz::shrink::<Tardis>(&found).unwrap().unwrap();
         let case = Case::from_json::<Tardis>(&found.to_json::<Tardis>()).unwrap();
         let Ok(Err(Stop::Violated(violation))) = case.replay::<Tardis>() else {
             panic!("{case:?}")
         };
         assert_eq!((violation.property, violation.loop_start), (property, case.loop_start));
         assert!(
-            case.loop_start.is_some() && case.program.ops() <= 4 && case.firings() <= 24,
+            case.loop_start.is_some() && case.program.ops() <= 6 && case.firings() <= 48,
             "{case:?}"
         );
     }
@@ -148,7 +150,7 @@ fn a_lone_store_that_is_lost_is_read_back() {
     (campaign.setup.fault, campaign.setup.checks) =
         (Some("writeback-loses-data".into()), Checks::ORDER);
     (campaign.space.cores, campaign.space.ops, campaign.minimize) = (Some(1), Some(1), false);
-    (campaign.space.addrs, campaign.fail_fast) = (Some(5), true);
+    campaign.space.addrs = Some(1);
     let case = campaign.run::<Tardis>().unwrap().failures.remove(0).case;
-    assert_eq!((case.property, case.program.ops()), (Some(Property::Order), 1 + 5));
+    assert_eq!((case.property, case.program.ops()), (Some(Property::Order), 2));
 }

@@ -18,6 +18,8 @@ use crate::{Allowed, State, Test};
 const STEPS_PER_OP: usize = 8;
 /// How many systems are drawn at a time.
 const DRAWS: u64 = 1024;
+/// More rules than a healthy protocol fires between two dequeues.
+const LONG_STALL: usize = 256;
 
 /// Who chooses the first steps of a run.
 enum Lead<'a> {
@@ -159,8 +161,9 @@ impl<'a, P: Protocol> Trial<'a, P> {
             Err(Stop::Violated(_)) => report.fail(case()),
             Err(Stop::Limit(limit)) => {
                 report.unfinished += u64::from(limit == Limit::Steps);
-                // If the test itself can spin forever, this is no news.
-                if limit == Limit::Steps && !steered && self.reachable.may_hang() {
+                // If the test itself can spin forever, and its requests are served, this is no news.
+                let spins = self.reachable.may_hang() && runner.machine().stalled() < LONG_STALL;
+                if limit == Limit::Steps && !steered && spins {
                     return;
                 }
                 report.limit.get_or_insert(limit);
