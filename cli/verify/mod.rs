@@ -1,22 +1,22 @@
 //! `tardis verify`
 
+mod findings;
+
 use std::num::NonZero;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use serde_json::{Value, json};
-use tardis_checker::{
-    Case, Checks, Conclusion, Evidence, Limit, Programs, Property, Search, Setup, Tally, Verdict,
-};
+use tardis_checker::{Checks, Programs, Property, Search, Setup};
 use tardis_core::{Config, Protocol, Space};
 use tardis_fuzz::Campaign;
 use tardis_fuzz::folder::save_case;
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::output::{Status, count};
-use crate::render::{self, LISTED_POINTS};
-use crate::{cases, progress, verdict};
+use crate::render::LISTED_POINTS;
+use crate::{cases, progress};
+use findings::Findings;
 
 /// What only a program with a loop can break. A search, whose programs end, cannot.
 const OF_LOOPS: [Property; 2] = [Property::Starvation, Property::Propagation];
@@ -76,22 +76,6 @@ pub(crate) struct Args {
     system: System,
 }
 
-/// What the searches so far have found.
-#[derive(Default)]
-struct Findings {
-    evidence: Evidence,
-    tally: Tally,
-    firings: u64,
-    /// The most that one search took.
-    bytes: usize,
-    /// The flags and the states of each.
-    systems: Vec<Value>,
-    failure: Option<Case>,
-    unfinished: Option<Case>,
-    /// Whether a bound on the whole command was reached.
-    exhausted: bool,
-}
-
 impl Args {
     fn gives_a_size(&self, Space { cores, addrs, ops, .. }: Space) -> bool {
         let sizes = [cores, addrs, ops, self.total_ops];
@@ -113,155 +97,90 @@ impl Args {
     }
 
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
-        let (setup, started) = (self.system.testing.setup::<P>()?, Instant::now());
+        let (setup, mut found) = (self.system.testing.setup::<P>()?, Findings::new());
         let space = self.size.space()?.or(self.system.space::<P>()?);
-        let mut found = Findings::default();
         if self.gives_a_size(space) {
             let search = self.one_system::<P>(&setup, space)?;
             if !self.json {
                 say!("{search}");
             }
-            self.search::<P>(search, started, &mut found)?;
+            self.search::<P>(search, &mut found)?;
         } else {
             setup.applies_to::<P>(&space)?;
+            // Only for its warning: the ladder must find a fault unaided.
             flags::fault_needs::<P>(&setup, space)?;
-            self.climb::<P>(&setup, space, started, &mut found)?;
+            self.ladder::<P>(&setup, space, &mut found)?;
         }
-        let listed = if self.gives_a_size(space) { LISTED_POINTS } else { usize::MAX };
-        self.report::<P>(&found, found.evidence.verdict(setup.checks), started, listed)
+        let verdict = found.evidence.verdict(setup.checks);
+        let path = found.case().map(|case| save_case::<P>(&self.out, case)).transpose()?;
+        if self.json {
+            say!("{}", found.json::<P>(&verdict, path.as_deref()));
+        } else {
+            // One system leaves out too many points to list them all.
+            let listed = if self.gives_a_size(space) { LISTED_POINTS } else { usize::MAX };
+            found.print::<P>(&verdict, path.as_deref(), listed)?;
+        }
+        Ok(Status::from(&verdict))
     }
 
     /// Searches each system of the ladder. The loops are sampled once that is the cheaper step.
-    fn climb<P: Protocol>(
+    fn ladder<P: Protocol>(
         &self,
         setup: &Setup,
         space: Space,
-        started: Instant,
         found: &mut Findings,
     ) -> anyhow::Result<()> {
         let mut ladder = Search::ladder::<P>(setup, &space, self.raise_pts).into_iter().peekable();
         let mut unsampled = OF_LOOPS.into_iter().any(|property| setup.checks.contains(property));
-        while found.failure.is_none() && !found.exhausted {
-            if unsampled && (found.evidence.states >= SAMPLED_AFTER || ladder.peek().is_none()) {
+        while !found.is_over() {
+            let before = found.evidence.states;
+            let (work, what) = if unsampled && (before >= SAMPLED_AFTER || ladder.peek().is_none())
+            {
                 unsampled = false;
-                self.sample_loops::<P>(setup, space, started, found)?;
-                continue;
-            }
-            let Some(search) = ladder.next() else { break };
-            let (flags, before) = (unusual_flags(&search), found.evidence.states);
-            self.search::<P>(search, started, found)?;
+                let summary = self.sample(setup, space, found.elapsed()).run::<P>()?;
+                let runs = count(summary.runs, "run");
+                found.add_sample(summary, SAMPLED_RUNS);
+                (runs, "at random, as starvation and propagation need programs that loop".into())
+            } else if let Some(search) = ladder.next() {
+                let flags = unusual_flags(&search);
+                self.search::<P>(search, found)?;
+                (count(found.evidence.states - before, "state"), flags)
+            } else {
+                break;
+            };
             if !self.json {
-                say!("{:>17}  {flags}", count(found.evidence.states - before, "state"));
+                say!("{work:>17}  {what}");
             }
         }
         Ok(())
     }
 
-    fn search<P: Protocol>(
-        &self,
-        mut search: Search,
-        started: Instant,
-        found: &mut Findings,
-    ) -> anyhow::Result<()> {
+    fn search<P: Protocol>(&self, mut search: Search, found: &mut Findings) -> anyhow::Result<()> {
         let left = self.max_states.map(|most| most.saturating_sub(found.evidence.states as usize));
         search.max_states = left.unwrap_or(search.max_states);
         search.max_bytes = self.max_memory.saturating_mul(1 << 20);
         (search.reduction, search.jobs) = (!self.no_reduction, self.jobs.count());
         let bar = progress::bar(None);
-        let one = search.run_watched::<P>(&mut |states| {
+        let exploration = search.run_watched::<P>(&mut |states| {
             bar.set_message(count(states, "state"));
-            let late = self.time.is_some_and(|time| started.elapsed() >= time);
+            let late = self.time.is_some_and(|time| found.elapsed() >= time);
             if late { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
-        found.evidence.add(&one.evidence);
-        found.tally.add(&one.tally);
-        (found.firings, found.bytes) = (found.firings + one.firings, found.bytes.max(one.bytes));
-        let flags = search.to_string().replace('\n', " ");
-        found.systems.push(json!({ "flags": flags, "states": one.states }));
-        found.unfinished = found.unfinished.take().or(one.unfinished);
-        match one.conclusion {
-            Conclusion::Violated(case) => found.failure = Some(*case),
-            Conclusion::Limit(Limit::States | Limit::Memory | Limit::Stopped) => {
-                found.exhausted = true
-            }
-            _ => {}
-        }
+        found.add_search(&search, exploration);
         Ok(())
     }
 
-    fn sample_loops<P: Protocol>(
-        &self,
-        setup: &Setup,
-        space: Space,
-        started: Instant,
-        found: &mut Findings,
-    ) -> anyhow::Result<()> {
-        let mut campaign = Campaign::default();
-        (campaign.setup, campaign.space, campaign.jobs) = (setup.clone(), space, self.jobs.count());
+    /// The random runs of the ladder, which are no larger than its systems.
+    fn sample(&self, setup: &Setup, space: Space, elapsed: Duration) -> Campaign {
+        let (mut campaign, mut small, plain) =
+            (Campaign::default(), Space::OPEN, Config::default());
+        (small.cores, small.addrs, small.ops) = (Some(2), Some(2), Some(2));
+        (small.lease, small.capacity) = (Some(plain.lease), Some(plain.capacity));
+        (campaign.setup, campaign.space) = (setup.clone(), space.or(small));
         campaign.setup.checks = setup.checks.among(Checks::PROGRESS);
-        (campaign.space.cores, campaign.space.addrs, campaign.space.ops) =
-            (Some(2), Some(2), Some(2));
-        (campaign.space.lease, campaign.space.capacity) =
-            (space.lease.or(Some(1)), space.capacity.or(Some(2)));
-        campaign.runs = Some(SAMPLED_RUNS);
-        campaign.time = self.time.map(|time| time.saturating_sub(started.elapsed()));
-        let summary = campaign.run::<P>()?;
-        if !self.json {
-            let runs = count(summary.runs, "run");
-            say!("{runs:>17}  at random, as starvation and propagation need programs that loop");
-        }
-        found.evidence.add(&summary.evidence);
-        found.exhausted = summary.runs < SAMPLED_RUNS;
-        found.evidence.unfinished.extend(found.exhausted.then(|| (Limit::Stopped.to_string(), 0)));
-        found.failure = summary.failures.into_iter().next().map(|failure| failure.case);
-        found.unfinished = found.unfinished.take().or(summary.unfinished.into_values().next());
-        Ok(())
-    }
-
-    fn report<P: Protocol>(
-        &self,
-        found: &Findings,
-        verdict: Verdict,
-        started: Instant,
-        listed_points: usize,
-    ) -> anyhow::Result<Status> {
-        let Findings { evidence, tally, firings, failure, .. } = found;
-        let (status, seconds) = (Status::from(&verdict), started.elapsed().as_secs_f64());
-        let case = failure.as_ref().or(found.unfinished.as_ref());
-        let path = case.map(|case| save_case::<P>(&self.out, case)).transpose()?;
-        let unfinished = path.as_ref().filter(|_| failure.is_none());
-        if self.json {
-            let failures = failure.iter().map(|case| render::failure_json(case, path.as_deref()));
-            let mut line = json!({
-                "states": evidence.states,
-                "complete": status == Status::Held,
-                "firings": firings,
-                "seconds": seconds,
-                "bytes": found.bytes,
-                "limit": if let Verdict::Unproven(doubts) = &verdict { doubts.first() } else { None },
-                "failures": failures.collect::<Value>(),
-                "unfinished_cases": unfinished.iter().map(|it| it.to_string_lossy()).collect::<Value>(),
-                "systems": found.systems,
-                "unreached": render::unreached::<P>(tally),
-            });
-            verdict::add_json(&mut line, &verdict, evidence);
-            say!("{line}");
-            return Ok(status);
-        }
-        let (states, firings) = (count(evidence.states, "state"), count(*firings, "rule firing"));
-        say!("{states} and {firings} in {seconds:.2} s");
-        if status == Status::Held {
-            render::coverage::<P>(tally, listed_points);
-        }
-        say!();
-        if let Some((case, path)) = failure.as_ref().zip(path.as_ref()) {
-            render::failure::<P>(case, path)?;
-        }
-        unfinished.inspect(|path| {
-            say!("Replay a run that cannot finish: {}", render::replay_command(path))
-        });
-        verdict::print::<P>(&verdict);
-        Ok(status)
+        (campaign.runs, campaign.jobs) = (Some(SAMPLED_RUNS), self.jobs.count());
+        campaign.time = self.time.map(|time| time.saturating_sub(elapsed));
+        campaign
     }
 }
 

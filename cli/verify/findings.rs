@@ -1,0 +1,127 @@
+//! What the searches of one command have found.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use tardis_checker::{Case, Conclusion, Evidence, Exploration, Limit, Search, Tally, Verdict};
+use tardis_core::Protocol;
+use tardis_fuzz::Summary;
+
+use crate::output::count;
+use crate::{render, verdict};
+
+pub(super) struct Findings {
+    pub(super) evidence: Evidence,
+    started: Instant,
+    tally: Tally,
+    firings: u64,
+    /// The most that one search took.
+    bytes: usize,
+    /// The flags and the states of each.
+    systems: Vec<Value>,
+    failure: Option<Case>,
+    unfinished: Option<Case>,
+    /// Whether a bound on the whole command was reached.
+    exhausted: bool,
+}
+
+impl Findings {
+    pub(super) fn new() -> Self {
+        Self {
+            evidence: Evidence::default(),
+            started: Instant::now(),
+            tally: Tally::default(),
+            firings: 0,
+            bytes: 0,
+            systems: Vec::new(),
+            failure: None,
+            unfinished: None,
+            exhausted: false,
+        }
+    }
+
+    pub(super) fn elapsed(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.failure.is_some() || self.exhausted
+    }
+
+    /// The failure, or else a run that cannot finish.
+    pub(super) fn case(&self) -> Option<&Case> {
+        self.failure.as_ref().or(self.unfinished.as_ref())
+    }
+
+    pub(super) fn add_search(&mut self, search: &Search, found: Exploration) {
+        self.evidence.add(&found.evidence);
+        self.tally.add(&found.tally);
+        (self.firings, self.bytes) = (self.firings + found.firings, self.bytes.max(found.bytes));
+        let flags = search.to_string().replace('\n', " ");
+        self.systems.push(json!({ "flags": flags, "states": found.states }));
+        self.unfinished = self.unfinished.take().or(found.unfinished);
+        match found.conclusion {
+            Conclusion::Violated(case) => self.failure = Some(*case),
+            Conclusion::Limit(Limit::States | Limit::Memory | Limit::Stopped) => {
+                self.exhausted = true
+            }
+            _ => {}
+        }
+    }
+
+    /// Adds random runs, of which there were to be `wanted`.
+    pub(super) fn add_sample(&mut self, summary: Summary, wanted: u64) {
+        self.evidence.add(&summary.evidence);
+        self.failure = summary.failures.into_iter().next().map(|failure| failure.case);
+        self.unfinished = self.unfinished.take().or(summary.unfinished.into_values().next());
+        self.exhausted = summary.runs < wanted && self.failure.is_none();
+        self.evidence.unfinished.extend(self.exhausted.then(|| (Limit::Stopped.to_string(), 0)));
+    }
+
+    /// `path` is where its [case](Self::case) is saved.
+    pub(super) fn json<P: Protocol>(&self, verdict: &Verdict, path: Option<&Path>) -> Value {
+        let failures = self.failure.iter().map(|case| render::failure_json(case, path));
+        let unfinished = path.filter(|_| self.failure.is_none()).map(Path::to_string_lossy);
+        let limit = if let Verdict::Unproven(doubts) = verdict { doubts.first() } else { None };
+        let mut line = json!({
+            "states": self.evidence.states,
+            "complete": matches!(verdict, Verdict::Held(_)),
+            "firings": self.firings,
+            "seconds": self.elapsed().as_secs_f64(),
+            "bytes": self.bytes,
+            "limit": limit,
+            "failures": failures.collect::<Value>(),
+            "unfinished_cases": unfinished.as_slice(),
+            "systems": self.systems,
+            "unreached": render::unreached::<P>(&self.tally),
+        });
+        verdict::add_json(&mut line, verdict, &self.evidence);
+        line
+    }
+
+    /// A pass lists up to `listed` of the coverage points that were never reached.
+    pub(super) fn print<P: Protocol>(
+        &self,
+        verdict: &Verdict,
+        path: Option<&Path>,
+        listed: usize,
+    ) -> anyhow::Result<()> {
+        let (states, firings) =
+            (count(self.evidence.states, "state"), count(self.firings, "rule firing"));
+        say!("{states} and {firings} in {:.2} s", self.elapsed().as_secs_f64());
+        if let Verdict::Held(_) = verdict {
+            render::coverage::<P>(&self.tally, listed);
+        }
+        say!();
+        match (&self.failure, path) {
+            (Some(case), Some(path)) => render::failure::<P>(case, path)?,
+            (None, Some(path)) => {
+                say!("Replay a run that cannot finish: {}", render::replay_command(path))
+            }
+            (_, None) => {}
+        }
+        verdict::print::<P>(verdict);
+        Ok(())
+    }
+}
