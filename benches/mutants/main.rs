@@ -2,7 +2,6 @@
 //! paper and docs/own-protocol.md alone, and labelled each harmful or correct.
 //!
 //! It fails if a harmful one escapes or a correct one raises an alarm. SEEDS sets how many seeds.
-//! With arguments it is the `tardis` command, with these as its faults.
 
 mod correct;
 mod harmful;
@@ -44,10 +43,6 @@ fn hunt(fault: &Fault, checks: Checks, seed: u64, runs: u64) -> (Summary, f64) {
 }
 
 fn main() -> ExitCode {
-    let words: Vec<_> = env::args().filter(|word| word != "--bench").collect();
-    if words.len() > 1 {
-        return tardis_harness::run::<Tardis<Mutants>>(words);
-    }
     let seeds = 1..=env::var("SEEDS").map_or(5, |seeds| seeds.parse().unwrap());
     let (without_lemmas, mut wrong) = (Checks::ORDER | Checks::PROGRESS, 0);
     println!(

@@ -1,13 +1,8 @@
 //! A pass needs evidence.
 
 use std::fs;
-use std::process::ExitCode;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Limit};
-use tardis_core::tardis::{L1Line, Paper, Rules};
-use tardis_core::{Request, Response, Tardis, Timestamp};
 
 use crate::support::{Scratch, in_repository};
 
@@ -128,34 +123,15 @@ fn a_version_1_folder_holds_only_if_its_runs_finished_and_checked_something() {
     scratch.tardis("fuzz --resume --out v1 --checks deadlock,livelock --runs 2010").exits(0);
 }
 
-/// After some thousands of loads a few are too early, in whichever run they fall.
-#[derive(Default)]
-struct Counting(AtomicU64);
-
-impl Clone for Counting {
-    fn clone(&self) -> Self {
-        Self(self.0.load(Relaxed).into())
-    }
-}
-
-impl Rules for Counting {
-    fn load_hit(&self, line: &mut L1Line, request: &Request) -> Response {
-        let response = Paper.load_hit(line, request);
-        let wrong = self.0.fetch_add(1, Relaxed) % 5000 > 4900;
-        Response { ts: if wrong { Timestamp(0) } else { response.ts }, ..response }
-    }
-}
-
 #[test]
-fn a_failure_that_does_not_recur_is_never_a_pass() {
+fn a_failure_that_did_not_recur_is_never_a_pass() {
     let scratch = Scratch::new();
-    let tardis = |words: String| tardis_harness::run::<Tardis<Counting>>(words.split(' '));
-    let out = scratch.path("a").display().to_string();
-    let fuzz = format!("tardis fuzz --json --seed 1 --jobs 1 --ops 4 --cores 2 --out {out}");
-    assert_eq!(tardis(fuzz), ExitCode::from(1));
-    let record: Value = serde_json::from_str(&scratch.read("a/campaign.json")).unwrap();
-    let name = record["cases"].as_object().unwrap().values().next().unwrap().as_str().unwrap();
-    let case = Case::from_json::<Tardis<Counting>>(&scratch.read(&format!("a/{name}"))).unwrap();
-    assert_eq!(case.limit, Some(Limit::Irreproducible));
-    assert_eq!(tardis(format!("tardis minimize --json {out}/{name}")), ExitCode::from(3));
+    let path = in_repository("corpus/errata/printed-loadhit.json");
+    let mut case: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
+    (case["version"], case["unproven"]) = (2.into(), "not-reproducible".into());
+    scratch.write("case.json", case.to_string());
+    for command in ["replay", "minimize"] {
+        assert_unproven(&scratch, &format!("{command} case.json --fault none"), "not reproducible");
+    }
+    scratch.tardis("replay case.json").exits(1);
 }

@@ -1,6 +1,8 @@
 //! Every monitor fires on a protocol that breaks it, with the others off.
 
-use tardis_checker::{Checks, Conclusion, Programs, Property, Search, Setup, Stop};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use tardis_checker::{Case, Checks, Conclusion, Limit, Programs, Property, Search, Setup, Stop};
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, P2c, Paper, Rules, State};
 use tardis_core::{
     Config, Data, Fault, Machine, Overflow, Processor, Request, Requests, Response, Tardis,
@@ -91,6 +93,19 @@ impl Rules for LoadsAtWts {
     }
 }
 
+/// It keeps state: only its first store is wrong.
+struct WrongOnce(AtomicBool);
+
+static WRONG_ONCE: WrongOnce = WrongOnce(AtomicBool::new(true));
+
+impl Rules for WrongOnce {
+    fn store_hit(&self, line: &mut L1Line, request: &Request) -> Result<Response, Overflow> {
+        let response = Paper.store_hit(line, request)?;
+        let ts = if self.0.swap(false, Relaxed) { Timestamp(0) } else { response.ts };
+        Ok(Response { ts, ..response })
+    }
+}
+
 struct Panics;
 
 impl Rules for Panics {
@@ -105,7 +120,8 @@ struct MoreFaults;
 
 impl Rules for MoreFaults {
     fn faults(&self) -> Vec<(Fault, &'static dyn Rules)> {
-        let more: [(_, &dyn Rules); 9] = [
+        let more: [(_, &dyn Rules); 10] = [
+            ("wrong-once", &WRONG_ONCE),
             ("renews-any-copy", &RenewsAnyCopy),
             ("loads-at-wts", &LoadsAtWts),
             ("miss-claims-line", &MissClaimsLine),
@@ -231,4 +247,16 @@ fn a_reply_with_no_data_answers_for_the_copy_that_it_renews() {
 fn a_search_finds_a_load_that_is_replayed_for_ever() {
     let summary = shortest("loads-at-wts", Property::Starvation, Processor::OutOfOrder);
     assert!(summary.ends_with("is replayed"), "{summary}");
+}
+
+#[test]
+fn a_failure_that_does_not_recur_says_so_for_good() {
+    let mut setup = Setup::default();
+    setup.fault = Some("wrong-once".into());
+    let programs = Programs::All { cores: 1, addrs: 1, ops: 1, atomics: false };
+    let found = Search::new(setup, Config::default(), programs).run::<Subject>().unwrap();
+    let Conclusion::Violated(case) = found.conclusion else { panic!("{found:?}") };
+    let saved = Case::from_json::<Subject>(&case.to_json::<Subject>()).unwrap();
+    assert!(saved.property.is_some() && !saved.is_reproducible());
+    assert_eq!(saved.replay::<Subject>(), Ok(Err(Limit::Irreproducible.into())));
 }

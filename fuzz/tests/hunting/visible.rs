@@ -70,7 +70,7 @@ fn a_fault_that_harms_only_progress_has_none() {
 }
 
 #[test]
-#[ignore = "takes a minute or two with --release"]
+#[ignore = "takes a minute or two"]
 fn every_fault_that_breaks_the_order_has_one() {
     for fault in Machine::<Tardis>::faults() {
         if !KEEP_ORDER.contains(&fault.name) {
