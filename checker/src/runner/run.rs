@@ -77,7 +77,8 @@ impl<'a, P: Protocol> Run<'a, P> {
         self.ensure_unstuck()
     }
 
-    #[inline(always)]
+    /// One copy serves every scheduler.
+    #[inline(never)]
     fn take(&mut self, step: Step) -> Result<(), Stop> {
         let Runner { machine, judge, schedule, .. } = self.runner;
         if schedule.len() == self.budget {
