@@ -52,6 +52,13 @@ impl Evidence {
         other.extent.inspect(|&extent| self.cover(extent));
     }
 
+    /// The same, but it adds nothing to the range of a pass.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_range(self) -> Self {
+        Self { extent: None, ..self }
+    }
+
     /// Counts how a run ended.
     #[doc(hidden)]
     pub fn record(&mut self, ending: &Result<(), Stop>) {

@@ -72,7 +72,8 @@ impl Findings {
 
     /// Adds random runs, of which there were to be `wanted`.
     pub(super) fn add_sample(&mut self, summary: Summary, wanted: u64) {
-        self.evidence.add(&summary.evidence);
+        // The range of a search is what it exhausted.
+        self.evidence.add(&summary.evidence.without_range());
         self.failure = summary.failures.into_iter().next().map(|failure| failure.case);
         self.unfinished = self.unfinished.take().or(summary.unfinished.into_values().next());
         self.exhausted = summary.runs < wanted && self.failure.is_none();

@@ -32,8 +32,8 @@ pub(crate) enum Plot {
 
 impl Plot {
     /// Loops take more steps and more watching, so only a few runs have them, on a few cores.
-    pub(crate) fn draw(space: &Space, rng: &mut Rng) -> (Shape, Self) {
-        let shape = Shape::draw(space, rng);
+    pub(crate) fn draw<P: Protocol>(space: &Space, rng: &mut Rng) -> (Shape, Self) {
+        let shape = Shape::draw::<P>(space, rng);
         match rng.u8(..64) {
             _ if shape.all_cores * shape.all_addrs > MOST_LINES_WITH_LOOPS => {
                 (shape, Self::ReadBack)

@@ -1,8 +1,8 @@
 //! Single runs, and their files.
 
 use tardis_checker::{Case, Checks, FinalState, Limit, Property, Runner, Setup, Stop};
-use tardis_core::program::{Instr, Operand, Place, Reg, Thread};
-use tardis_core::scheduler::Weighted;
+use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
+use tardis_core::scheduler::{Uniform, Weighted};
 use tardis_core::{Addr, Config, CoreId, Halt, Machine, Processor, Program, Tardis};
 
 const X: Place = Place::At(Addr(0));
@@ -40,33 +40,43 @@ fn a_program_that_cannot_go_on_is_a_limit() {
     }
 }
 
-#[test]
-fn increments_by_reservation_lose_nothing_on_any_processor() {
-    use tardis_core::program::{AluOp, Width};
+/// Three cores each add 1 to x by reservation, and then one reads it back.
+fn count_to_three(setup: &Setup, seed: u64) -> (Result<(), Stop>, Case) {
     let (r0, count) = (Reg(0), Operand::Reg(Reg(0)));
+    let (alu, width, right) = (AluOp::Add, Width::U64, Operand::Imm(1));
     let increment = [
         Instr::LoadReserved { addr: X, to: Some(r0) },
-        Instr::Compute {
-            to: r0,
-            alu: AluOp::Add,
-            width: Width::U64,
-            left: count,
-            right: Operand::Imm(1),
-        },
+        Instr::Compute { to: r0, alu, width, left: count, right },
         Instr::StoreConditional { addr: X, value: count, failed: Some(r0) },
         Instr::Branch { when: count, target: 0 },
     ];
-    let mut config = Config::default();
-    for (seed, &processor) in (0..60).zip(Machine::<Tardis>::processors().iter().cycle()) {
-        config.processor = processor;
-        let mut runner = Runner::<Tardis>::new(&Setup::default()).unwrap();
-        let scheduler = &mut tardis_core::scheduler::Uniform::new(seed);
-        assert_eq!(
-            runner.run(&config, &program(&[&increment, &increment, &increment]), scheduler),
-            Ok(())
-        );
-        assert_eq!(FinalState::of(runner.machine()).memory, [3]);
-    }
+    let (program, mut config) = (program(&[&increment, &increment, &increment]), Config::default());
+    config.processor = Machine::<Tardis>::processors()[seed as usize % 3];
+    let (mut runner, scheduler) = (Runner::<Tardis>::new(setup).unwrap(), &mut Uniform::new(seed));
+    let ending = runner.conduct(&config, &program, 20_000, |run| {
+        run.follow(scheduler)?;
+        run.read_back(CoreId(0), &[Addr(0)])?;
+        run.follow(scheduler)?;
+        run.expect(Addr(0), run.machine().registers(CoreId(0))[1], 3)
+    });
+    let case = runner.case(&program, ending.as_ref().err());
+    (ending, case)
+}
+
+#[test]
+fn increments_by_reservation_lose_nothing_on_any_processor() {
+    (0..60).for_each(|seed| assert_eq!(count_to_three(&Setup::default(), seed).0, Ok(())));
+}
+
+#[test]
+fn a_lost_increment_is_a_forbidden_state_that_replays() {
+    let mut setup = Setup::default();
+    (setup.fault, setup.checks) = (Some("reservation-ignored".into()), Checks::PROGRESS);
+    let mut runs = (0..60).map(|seed| count_to_three(&setup, seed));
+    let (_, case) = runs.find(|(ending, _)| ending.is_err()).unwrap();
+    assert!(case.summary.as_ref().unwrap().contains("must leave 3 in x"), "{case:?}");
+    let Ok(Err(Stop::Violated(replayed))) = case.replay::<Tardis>() else { panic!("{case:?}") };
+    assert_eq!(replayed.property, Property::ForbiddenState);
 }
 
 fn racy_case(seed: u64) -> Case {

@@ -45,7 +45,7 @@ impl<'a, P: Protocol> Hunter<'a, P> {
         let Campaign { space, seed, .. } = self.campaign;
         // Seeds that differ by little must not share runs.
         let rng = &mut Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
-        self.trials.run(space, Plot::draw(space, rng), rng)
+        self.trials.run(space, Plot::draw::<P>(space, rng), rng)
     }
 
     fn record(&self, summary: &mut Summary, run: u64, stop: &Stop) {

@@ -53,7 +53,7 @@ pub fn visible<P: Protocol>(
     while contest.rivals < RIVALS && further < FURTHER_RUNS && started.elapsed() < time {
         let to_beat = contest.winner.as_ref().map(|winner| winner.case.program.ops());
         further += u64::from(to_beat.is_some());
-        let (space, shape) = draw(failure, space, to_beat, rng);
+        let (space, shape) = draw::<P>(failure, space, to_beat, rng);
         let Err(stop @ Stop::Violated(_)) = trials.run(&space, (shape, Plot::Race), rng) else {
             continue;
         };
@@ -68,12 +68,17 @@ pub fn visible<P: Protocol>(
 
 /// Mostly the sizes of litmus tests, and often the features that `failure` needs.
 /// `to_beat` is the number of operations of the smallest program so far.
-fn draw(failure: &Case, space: &Space, to_beat: Option<usize>, rng: &mut Rng) -> (Space, Shape) {
+fn draw<P: Protocol>(
+    failure: &Case,
+    space: &Space,
+    to_beat: Option<usize>,
+    rng: &mut Rng,
+) -> (Space, Shape) {
     let (mut own, config) = (Space::OPEN, failure.config);
     if rng.bool() {
         (own.memory, own.processor) = (Some(config.memory), Some(config.processor));
     }
-    let mut shape = Shape::draw(&Space::OPEN, rng);
+    let mut shape = Shape::draw::<P>(&Space::OPEN, rng);
     if to_beat.is_some() || !shape.is_large() {
         let cores = rng.usize(1..=4).min(to_beat.unwrap_or(usize::MAX));
         let most_ops = to_beat.map_or(7, |ops| ops.div_ceil(cores).clamp(2, 7));
