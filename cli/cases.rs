@@ -5,10 +5,11 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use tardis_checker::Case;
 use tardis_checker::logs::{self, Format};
+use tardis_checker::{Case, Setup};
 use tardis_core::{Protocol, Space, text};
 use tardis_fuzz::Input;
+use tardis_fuzz::target::{case_beside, setup_from_env};
 
 use crate::flags::{self, Testing};
 
@@ -19,7 +20,7 @@ pub(crate) const MAX_BYTES: usize = 256 << 20;
 const LONGEST_ARTIFACT: usize = 4096;
 
 /// A case or a cargo-fuzz artifact, and how to run it.
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(crate) struct Source {
     /// A saved case, or a cargo-fuzz artifact
     #[arg(value_name = "CASE")]
@@ -27,7 +28,7 @@ pub(crate) struct Source {
     /// Read it as a cargo-fuzz artifact, whatever it looks like
     #[arg(long)]
     artifact: bool,
-    /// Run with main memory or without [default: as the case says; an artifact, whichever fails]
+    /// Run with main memory or without [default: as the file says, or else whichever fails]
     #[arg(long, value_parser = flags::switch())]
     memory: Option<bool>,
     #[command(flatten)]
@@ -36,12 +37,41 @@ pub(crate) struct Source {
 
 impl Source {
     pub(crate) fn load<P: Protocol>(&self) -> anyhow::Result<Case> {
-        let name = self.path.display();
-        let bytes = read(&self.path).with_context(|| name.to_string())?;
-        if self.artifact || is_artifact(&self.path, &bytes) {
-            return self.run_artifact::<P>(&Input::from_bytes(&bytes));
+        let bytes = self.read()?;
+        let case = self.decode::<P>(&bytes)?;
+        if case.property.is_none() && case.setup.fault.is_none() && self.is_artifact(&bytes) {
+            note!(
+                "note: {} was read as a cargo-fuzz artifact, which records no fault: give TARDIS_FAULT \
+                 or --fault as the fuzzer had it",
+                self.path.display()
+            );
         }
-        let mut case = parse::<P>(&bytes).with_context(|| name.to_string())?;
+        Ok(case)
+    }
+
+    /// Like [`load`](Self::load), but `None` if the file does not even look like a case or an artifact.
+    pub(crate) fn find<P: Protocol>(&self) -> anyhow::Result<Option<Case>> {
+        let bytes = self.read()?;
+        let begins_as_case = || text::read(&bytes[..], MAX_BYTES).is_ok_and(|it| is_object(&it));
+        let is_case = self.path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
+            || begins_as_case() && !self.is_trace();
+        (is_case || self.is_artifact(&bytes)).then(|| self.decode::<P>(&bytes)).transpose()
+    }
+
+    fn read(&self) -> anyhow::Result<Vec<u8>> {
+        read(&self.path).with_context(|| self.path.display().to_string())
+    }
+
+    fn is_artifact(&self, bytes: &[u8]) -> bool {
+        self.artifact || is_artifact(&self.path, bytes)
+    }
+
+    fn decode<P: Protocol>(&self, bytes: &[u8]) -> anyhow::Result<Case> {
+        let name = self.path.display();
+        if self.is_artifact(bytes) {
+            return self.run_artifact::<P>(&Input::read(bytes).with_context(|| name.to_string())?);
+        }
+        let mut case = parse::<P>(bytes).with_context(|| name.to_string())?;
         case.setup = self.testing.over::<P>(case.setup)?;
         case.config.memory = self.memory.unwrap_or(case.config.memory);
         let (mut named, mut system) = (case.setup.clone(), Space::OPEN);
@@ -63,25 +93,23 @@ impl Source {
         !self.artifact && self.path.is_file() && (named || by_content())
     }
 
-    /// An artifact records neither its target nor its environment.
+    /// An artifact records no environment, but the case that its crash left beside it does. An
+    /// untagged one does not record its target either.
     fn run_artifact<P: Protocol>(&self, input: &Input) -> anyhow::Result<Case> {
-        let setup = self
-            .testing
-            .over::<P>(tardis_fuzz::setup_from_env::<P>().map_err(anyhow::Error::msg)?)?;
+        let beside = read(&case_beside(&self.path)).and_then(|bytes| parse::<P>(&bytes));
+        let setup = beside.map_or(Setup::default(), |case| case.setup);
+        let setup =
+            self.testing.over::<P>(setup_from_env::<P>(setup).map_err(anyhow::Error::msg)?)?;
+        if let Some(memory) = self.memory.or(input.memory()) {
+            return Ok(input.run::<P>(&setup, memory)?);
+        }
         let in_memory_folder =
             self.path.parent().is_some_and(|folder| folder.ends_with("protocol_memory"));
-        let likelier = input.run::<P>(&setup, self.memory.unwrap_or(in_memory_folder))?;
-        if likelier.property.is_some() || self.memory.is_some() {
+        let likelier = input.run::<P>(&setup, in_memory_folder)?;
+        if likelier.property.is_some() {
             return Ok(likelier);
         }
         let other = input.run::<P>(&setup, !in_memory_folder)?;
-        if other.property.is_none() {
-            note!(
-                "note: {} was read as a cargo-fuzz artifact, which records no fault: give TARDIS_FAULT \
-                 or --fault as the fuzzer had it",
-                self.path.display()
-            );
-        }
         Ok(if other.property.is_some() { other } else { likelier })
     }
 }
@@ -97,15 +125,22 @@ fn parse<P: Protocol>(bytes: &[u8]) -> anyhow::Result<Case> {
     let text = text::read(bytes, MAX_BYTES)?;
     let format = infer::get(bytes).map(|format| format!(", but {}", format.mime_type()));
     ensure!(
-        text.trim_start().starts_with('{'),
+        is_object(&text),
         "line 1: not a case, which is a JSON object{}; --artifact reads it as a cargo-fuzz input",
         format.unwrap_or_default()
     );
     Ok(Case::from_json::<P>(&text)?)
 }
 
+fn is_object(text: &str) -> bool {
+    text.trim_start().starts_with('{')
+}
+
 /// Any bytes are a valid artifact, so no other file must be taken for one: it would hold.
 fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
+    if Input::version(bytes).is_some() {
+        return true;
+    }
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     if name.split('.').skip(1).any(is_known_extension) {
         return false;

@@ -108,7 +108,7 @@ impl System {
     }
 }
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(crate) struct Testing {
     /// A seeded fault to inject; `faults --list` names them, and `none` is no fault
     #[arg(long, value_name = "NAME")]

@@ -83,7 +83,7 @@ impl Args {
         if self.json {
             say!("{}", render::failure_json(&minimized, Some(&path)));
         } else {
-            say!("It had {}.\n", render::size(&case));
+            say!("It had {}.\n", case.size());
             render::failure::<P>(&minimized, &path)?;
             if as_litmus {
                 say!("Its program is a litmus test in {}", litmus.display());
@@ -107,7 +107,7 @@ fn report_harm<P: Protocol>(
         say!("{line}");
         return Ok(());
     }
-    say!("It had {}.", render::size(case));
+    say!("It had {}.", case.size());
     if let Harm::NotFoundIn(_) = harm {
         say!();
         render::failure::<P>(minimized, path)?;

@@ -10,7 +10,8 @@
 #   tardis merge results/shard-* --out results/merged
 #
 # Task I writes to RESULTS/shard-I, which must be on a file system that the nodes share. A fuzzing
-# task that is requeued or submitted again goes on from where it was.
+# task that is requeued or submitted again goes on from where it was. Each submission gets its
+# --time once, however often it is requeued.
 #
 #   TARDIS  the program [default: tardis, from PATH]
 #   SHARDS  the number of shards, when only some are submitted [default: the array's size]
@@ -35,8 +36,10 @@ if [[ -z ${SHARDS:-} ]]; then
 fi
 
 flags=(--shard "$SLURM_ARRAY_TASK_ID/$SHARDS" --out "$results/shard-$SLURM_ARRAY_TASK_ID")
-[[ $command == fuzz ]] && flags+=(--resume)
-[[ " $* " == *" --jobs"* || " $* " == *" -j"* ]] || flags+=(--jobs "${SLURM_CPUS_PER_TASK:-1}")
+[[ $command == fuzz ]] && flags+=(--resume --submission "${SLURM_ARRAY_JOB_ID:?}")
+# Without --cpus-per-task a task has what it was given of its node: with --exclusive, all of it.
+cpus=${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}
+[[ " $* " == *" --jobs"* || " $* " == *" -j"* ]] || flags+=(--jobs "$cpus")
 
 # With exec, the SIGTERM of a time limit or of scancel reaches tardis, which saves and stops.
 exec "${TARDIS:-tardis}" "$command" "${flags[@]}" "$@"

@@ -91,7 +91,7 @@ CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=$(id -un)
 SlurmdUser=$(id -un)
 AuthType=auth/munge
-AuthInfo=socket=$work/munge.socket
+AuthInfo=socket=$work/munge.socket,cred_expire=5
 StateSaveLocation=$work/state
 SlurmdSpoolDir=$work/spool
 SlurmctldPidFile=$work/slurmctld.pid
@@ -172,3 +172,27 @@ exits 3 merged.txt merge cancelled/shard-0 --out cancelled/merged
 run_array 0 cancelled fuzz --seed 3 --time 0.1s
 exits 0 merged.txt merge cancelled/shard-0 --out cancelled/merged
 echo "ok: a cancelled task stops cleanly, and goes on when it is submitted again"
+
+# The time that a campaign may take in all, and the time that it has taken, in whole seconds.
+seconds() { grep -Eo '"seconds": [0-9]+' "$1/shard-0/campaign.json" | cut -d' ' -f2 | paste -sd' '; }
+has_run_for_two_seconds() { (($(seconds "$1" | cut -d' ' -f2) >= 2)); }
+
+job=$(sbatch --parsable --array=0 "$array" requeued fuzz --seed 4 --time 8s)
+await "some progress" has_run_for_two_seconds requeued
+scontrol requeue "${job}_0"
+await "the job to end" queue_is_empty
+grep -q 'Stopped early' "slurm-${job}_0.out" || fail "the task was not requeued while it ran"
+grep -q 'All held' "slurm-${job}_0.out" || fail "the requeued task did not finish"
+[[ $(seconds requeued) == "8 "* ]] || fail "a requeued task of 8 s was given, and took: $(seconds requeued)"
+echo "ok: a requeued task gets only what is left of its time"
+
+# In place of tardis, a program that prints its arguments.
+threads() {
+    local job
+    job=$(TARDIS=/bin/echo sbatch --parsable --array=0 "$@" "$array" unused fuzz)
+    await "the job to end" queue_is_empty
+    grep -Eo -- '--jobs [0-9]+' "slurm-${job}_0.out" | cut -d' ' -f2
+}
+given="$(threads --ntasks=1) $(threads --exclusive) $(threads --exclusive --cpus-per-task=2)"
+[[ $given == "1 4 2" ]] || fail "tasks got $given threads, not 1 4 2"
+echo "ok: a task has a thread for each of its CPUs"

@@ -11,7 +11,7 @@ use anyhow::{bail, ensure};
 use serde_json::Value;
 use tardis_core::Protocol;
 use tardis_fuzz::folder::{Flags, Folder, Plan, Record, save_case};
-use tardis_fuzz::{Campaign, Shard, Strategy};
+use tardis_fuzz::{Campaign, Corpus, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::output::{Status, count};
@@ -29,6 +29,7 @@ Examples:
   tardis fuzz --time 1s
   tardis fuzz --seed 1 --runs 1000 --processor tso
   tardis fuzz --fault printed-l2miss --checks order
+  tardis fuzz --seed 1 --runs 200 --corpus inputs
   tardis fuzz --fault writeback-loses-data --visible
   tardis fuzz --seed 1 --runs 4000 --shard 1/4 --out shard-1 --resume")]
 pub(crate) struct Args {
@@ -65,6 +66,12 @@ pub(crate) struct Args {
     /// much longer
     #[arg(long, requires = "out")]
     resume: bool,
+    /// Names a batch job, so that --resume adds its --time only once, however often it restarts
+    #[arg(long, value_name = "ID", requires = "resume")]
+    submission: Option<String>,
+    /// Add the runs that reach new coverage to this folder, as inputs for cargo fuzz and `replay`
+    #[arg(long, value_name = "DIR")]
+    corpus: Option<PathBuf>,
     /// Do only part I of N of the runs, for `merge` to join; number them from 0 or from 1
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -140,6 +147,10 @@ impl Args {
             (campaign.runs, campaign.time) = (self.runs, None);
         }
         campaign.time = self.time.map(|more| more.saturating_add(record.time())).or(campaign.time);
+        if self.submission.is_some() && self.submission == record.submission && self.time.is_some()
+        {
+            campaign.time = saved.time;
+        }
         let shards = [saved.shard, campaign.shard].map(|shard| match shard {
             Shard::WHOLE => "no --shard".into(),
             shard => format!("--shard {shard}"),
@@ -180,6 +191,7 @@ impl Args {
             set_aside(&folder)?;
             Record::of(self.fresh::<P>()?)
         };
+        record.submission = self.submission.clone().or(record.submission);
         // It may have been given more to do.
         if let Plan::Fuzz(Campaign { shard, .. }) = record.plan {
             record.part_mut(shard).finished = false;
@@ -194,8 +206,10 @@ impl Args {
         let (mut folder, mut record) = self.begin::<P>()?;
         let Plan::Fuzz(campaign) = record.plan.clone() else { unreachable!("it was just planned") };
         flags::fault_needs::<P>(&campaign.setup, campaign.space)?;
+        let corpus = self.corpus.as_deref().map(|path| Corpus::open::<P>(path, &campaign.setup));
+        let mut corpus = corpus.transpose()?;
         let bar = progress::bar(campaign.own_runs());
-        let saved = folder.fuzz::<P>(&mut record, &mut |summary| {
+        let saved = folder.fuzz_into::<P>(&mut record, corpus.as_mut(), &mut |summary| {
             let (runs, failures) =
                 (count(summary.runs, "run"), count(summary.failures.len(), "failure"));
             bar.set_position(summary.runs);
@@ -206,6 +220,9 @@ impl Args {
         let outcome = Outcome::new(&campaign, &record, record.verdict_here());
         if !self.json {
             outcome.print::<P>()?;
+            if let Some((path, corpus)) = self.corpus.as_ref().zip(corpus.as_ref()) {
+                say!("Added {} to {}", count(corpus.added, "input"), path.display());
+            }
             outcome.print_ending::<P>();
             if let Some(out) = self.out.as_ref().filter(|_| !outcome.complete) {
                 let out = render::quoted(&out.to_string_lossy());
@@ -219,6 +236,9 @@ impl Args {
         if self.json {
             let mut json = outcome.json::<P>();
             json["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
+            if let Some(corpus) = &corpus {
+                json["corpus_added"] = corpus.added.into();
+            }
             if self.visible {
                 json["visible"] = harm.as_ref().map_or(Value::Null, Harm::json);
             }

@@ -100,8 +100,7 @@ impl<'a> Outcome<'a> {
             render::failure::<P>(case, path)?;
         } else {
             render::verdict::<P>(case)?;
-            say!("In {}:", render::size(case));
-            render::setting(case);
+            say!("In {}:\n{}", case.size(), case.setting());
             let (seed, runs) = (self.campaign.seed, failure.run + 1);
             say!("Not saved: the same flags with --seed {seed} --runs {runs} find it again.");
         }

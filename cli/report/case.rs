@@ -8,7 +8,6 @@ use tardis_core::{CoreId, Protocol, Timestamp, Trace};
 use super::excerpt::{self, Names};
 use super::story::{Clock, Excerpt, Frame, Outcome, Story, Verdict, model_name};
 use crate::output::count;
-use crate::render;
 
 /// The most steps that a chart shows.
 const MOST_STEPS: usize = 300;
@@ -106,12 +105,12 @@ fn setting(case: &Case) -> Vec<(String, String)> {
     let mut facts = vec![("System".into(), case.config.to_string())];
     facts.extend(case.setup.fault.clone().map(|fault| ("Seeded fault".into(), fault)));
     facts.push(("Model".into(), model_name(case.setup.model(&case.config))));
-    facts.push(("Size".into(), render::size(case)));
+    facts.push(("Size".into(), case.size()));
     if case.program.ops() <= LISTED_OPS {
-        facts.extend(render::initial_values(case).map(|values| ("At first".into(), values)));
+        facts.extend(case.program.initial_values().map(|values| ("At first".into(), values)));
         let threads = CoreId::all(case.program.threads.len()).zip(&case.program.threads);
         for (core, thread) in threads.filter(|(_, thread)| !thread.code.is_empty()) {
-            let code: Vec<_> = thread.code.iter().map(render::instr).collect();
+            let code: Vec<_> = thread.code.iter().map(ToString::to_string).collect();
             facts.push((format!("{core} runs"), code.join("; ")));
         }
     }

@@ -32,6 +32,12 @@ impl RuleId {
         self.index().checked_sub(PROCESSOR_MOVES.len())
     }
 
+    /// The move or rule at this [`index`](Self::index), if a protocol has so many.
+    #[doc(hidden)]
+    pub fn at(index: usize) -> Self {
+        Self((index % RuleSet::CAPACITY) as u16)
+    }
+
     /// Its position in a table with one entry for each move and rule. There are at most 64.
     #[inline]
     #[doc(hidden)]

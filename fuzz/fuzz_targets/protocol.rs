@@ -5,6 +5,4 @@
 #[macro_use]
 mod entry;
 
-fuzz_target!(|input: tardis_fuzz::Input| {
-    tardis_fuzz::fuzz_target::<tardis_core::Tardis>(&input, false);
-});
+fuzz_target!(protocol tardis_core::Tardis, memory = false);

@@ -18,14 +18,24 @@
 //! ```
 
 mod campaign;
+mod corpus;
+mod feedback;
 pub mod folder;
 mod generate;
 mod input;
 mod minimize;
-mod target;
+mod mutate;
+mod scenario;
+#[cfg(feature = "proptest")]
+mod strategy;
+#[doc(hidden)]
+pub mod target;
 mod trial;
 
 pub use campaign::{BadShard, Campaign, Failure, Shard, Strategy, Summary};
-pub use input::Input;
+pub use corpus::Corpus;
+pub use input::{Input, NewerInput};
 pub use minimize::{Visible, minimize, shrink, visible};
-pub use target::{fuzz_target, setup_from_env};
+#[cfg(feature = "proptest")]
+pub use strategy::inputs;
+pub use target::fuzz_target;

@@ -2,6 +2,7 @@
 
 mod read;
 mod stored;
+mod text;
 mod write;
 
 use serde::{Deserialize, Serialize};

@@ -1,6 +1,7 @@
 //! The one program representation, for generated programs and for every litmus dialect.
 
 mod alu;
+mod text;
 mod validate;
 
 use serde::{Deserialize, Serialize};
@@ -45,7 +46,7 @@ impl Reg {
 
 impl From<Reg> for String {
     fn from(reg: Reg) -> Self {
-        format!("r{}", reg.0)
+        reg.to_string()
     }
 }
 

@@ -8,23 +8,24 @@ use crate::{Machine, Param, Protocol, RuleSet, Step};
 /// Lets `first` choose for a while, and then favours nothing. A scheduler that holds back a rule,
 /// or seldom raises `pts`, could keep a core spinning on its lease until the steps ran out.
 #[derive(Debug)]
-pub struct Fair<'a, S> {
+pub struct Fair<S> {
     /// Who chooses at first.
     pub first: S,
     /// How many steps `first` chooses.
     pub patience: u64,
     /// What chooses afterwards.
-    pub rng: &'a mut Rng,
+    pub rng: Rng,
 }
 
-impl<S: Scheduler> Scheduler for Fair<'_, S> {
+impl<S: Scheduler> Scheduler for Fair<S> {
     #[inline(always)]
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         if machine.now() < self.patience {
             return self.first.choose(machine);
         }
         let rules = live_rules(machine)?;
-        any_step(machine, if self.rng.u8(..8) == 0 { rules } else { obliged::<P>(rules) }, self.rng)
+        let rules = if self.rng.u8(..8) == 0 { rules } else { obliged::<P>(rules) };
+        any_step(machine, rules, &mut self.rng)
     }
 }
 

@@ -16,7 +16,7 @@ pub use pct::Pct;
 pub use prompt::Prompt;
 pub use script::Script;
 pub use uniform::Uniform;
-pub use weighted::Weighted;
+pub use weighted::{Weighted, Weights};
 
 use crate::{Machine, Param, Protocol, RuleId, RuleSet, Step, Timestamp};
 

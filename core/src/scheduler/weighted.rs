@@ -7,14 +7,45 @@ use crate::{Machine, Protocol, RuleId, RuleSet, Step};
 
 const LEVELS: usize = 5;
 
-/// Gives each rule a level, and each level a quarter of the weight of the one before.
-///
-/// A step draws a level, and picks uniformly among the enabled rules at or below it. That costs
-/// the same however many rules there are. Every rule has some weight, so the scheduler is fair:
-/// a core that spins on a lease outlives it.
-///
-/// Some rules are eager: they fire as soon as a step enables them in one place, with no draw. Issue
-/// never is, so no core can keep the others waiting.
+/// Gives each rule a level, and each level a quarter of the weight of the one before. Every rule
+/// has some weight, so a core that spins on a lease outlives it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Weights {
+    /// For each level but the last, the rules that lag behind it.
+    pub lagging: [RuleSet; LEVELS - 1],
+    /// The rules that fire as soon as a step enables them in one place, with no draw. Issue is
+    /// never among them, so no core can keep the others waiting.
+    pub eager: RuleSet,
+}
+
+impl Weights {
+    /// Every rule weighs the same.
+    pub const EVEN: Self = Self { lagging: [RuleSet(0); _], eager: RuleSet(0) };
+
+    /// The weights of one run of `P`.
+    pub fn draw<P: Protocol>(rng: &mut Rng) -> Self {
+        let (voluntary, all) =
+            (Machine::<P>::VOLUNTARY.0, u64::MAX >> (64 - Machine::<P>::RULE_COUNT));
+        // Each call tosses a coin for every rule.
+        let (flat, mut coins) = (rng.u8(..4) == 0, || rng.u64(..) & all);
+        // A quarter of the obliged rules lag, which opens races, and half of the voluntary ones,
+        // which lets leases live to expire. `pts` can always rise, so unless it lagged too it
+        // would crowd them all out. Half of the other obliged rules are eager. These shares found
+        // the seeded faults in the fewest steps.
+        let lagging = RuleSet(coins() & (coins() | voluntary)).with(RuleId::RAISE_PTS, true);
+        let mut lagging = if flat { 0 } else { lagging.0 };
+        let eager = RuleSet(coins() & !lagging & !voluntary).without(RuleId::ISSUE);
+        // A quarter of those that lag behind one level lag behind the next too.
+        let [lagging @ .., _]: [_; LEVELS] = std::array::from_fn(|_| {
+            let further = lagging & coins() & coins();
+            RuleSet(std::mem::replace(&mut lagging, further))
+        });
+        Self { lagging, eager }
+    }
+}
+
+/// Draws a level of its [`Weights`] for each step, and picks uniformly among the enabled rules at
+/// or below it. That costs the same however many rules there are.
 #[derive(Clone, Debug)]
 pub struct Weighted {
     rng: Rng,
@@ -27,23 +58,16 @@ pub struct Weighted {
 }
 
 impl Weighted {
-    /// The scheduler of one run of `P`.
+    /// The scheduler of one run of `P`, with weights that it draws.
     pub fn new<P: Protocol>(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        let voluntary = Machine::<P>::VOLUNTARY.0;
-        let (flat, mut coins) = (rng.u8(..4) == 0, || rng.u64(..));
-        // A quarter of the obliged rules lag, which opens races, and half of the voluntary ones,
-        // which lets leases live to expire. `pts` can always rise, so unless it lagged too it
-        // would crowd them all out. Half of the other obliged rules are eager. These shares found
-        // the seeded faults in the fewest steps.
-        let lagging = RuleSet(coins() & (coins() | voluntary)).with(RuleId::RAISE_PTS, true);
-        let mut lagging = if flat { 0 } else { lagging.0 };
-        let eager = RuleSet(coins() & !lagging & !voluntary).without(RuleId::ISSUE);
-        let admitted = std::array::from_fn(|level| {
-            let admitted = if level + 1 == LEVELS { u64::MAX } else { !lagging };
-            lagging &= coins() & coins();
-            RuleSet(admitted)
-        });
+        Self::with(Weights::draw::<P>(&mut rng), rng)
+    }
+
+    /// The scheduler of one run.
+    pub fn with(Weights { lagging, eager }: Weights, mut rng: Rng) -> Self {
+        let admitted =
+            std::array::from_fn(|level| RuleSet(!lagging.get(level).map_or(0, |it| it.0)));
         Self { amounts: Amounts::new(&mut rng), rng, admitted, eager, before: RuleSet(u64::MAX) }
     }
 

@@ -13,7 +13,8 @@ impl Display for Block {
 
 impl Display for L1Line {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        L2Line { state: self.state, busy: self.busy, owner: None, block: self.block }.fmt(f)
+        let Self { state, busy, block, note } = *self;
+        L2Line { state, busy, owner: None, block, note }.fmt(f)
     }
 }
 
@@ -24,6 +25,9 @@ impl Display for L2Line {
             Some(owner) => write!(f, "(owner {owner}, {})", self.block)?,
             None if self.state != State::I => write!(f, "({})", self.block)?,
             None => {}
+        }
+        if self.note != 0 {
+            write!(f, " note {}", self.note)?;
         }
         f.write_str(if self.busy { " busy" } else { "" })
     }

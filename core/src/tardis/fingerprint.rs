@@ -1,6 +1,6 @@
 //! The state with no core named, so that renaming cores only reorders its parts.
 
-use super::{Block, Caches, MemRq, P2c};
+use super::{Block, Caches, MemRq, P2c, State};
 use crate::{Addr, CoreId, Fingerprint, Network};
 
 #[inline]
@@ -10,12 +10,18 @@ fn block(print: &mut Fingerprint<'_>, addr: Addr, block: &Block) {
     print.number(block.rts.0);
 }
 
+/// All of a line but its block, in one number.
+#[inline]
+fn flags(note: u16, state: State, busy: bool) -> u64 {
+    u64::from(note) << 3 | (state as u64) << 1 | u64::from(busy)
+}
+
 impl Caches {
     /// Adds one L1, its buffers, and what the L2 knows of it.
     pub(crate) fn fingerprint_core(&self, core: CoreId, print: &mut Fingerprint<'_>) {
         for &addr in print.order {
             let (line, owns) = (self.l1(core, addr), self.l2[addr.index()].owner == Some(core));
-            print.number((line.state as u64) << 2 | u64::from(line.busy) << 1 | u64::from(owns));
+            print.number(flags(line.note, line.state, line.busy) << 1 | u64::from(owns));
             block(print, addr, &line.block);
         }
         let link = self.link(core);
@@ -53,7 +59,7 @@ impl Caches {
     pub(crate) fn fingerprint_shared(&self, print: &mut Fingerprint<'_>) {
         for &addr in print.order {
             let line = &self.l2[addr.index()];
-            print.number((line.state as u64) << 1 | u64::from(line.busy));
+            print.number(flags(line.note, line.state, line.busy));
             block(print, addr, &line.block);
         }
         if self.config.memory {

@@ -74,7 +74,7 @@ pub trait Rules: Send + Sync + 'static {
     }
 
     fn l2_resp(&self, line: &mut L1Line, state: State, block: Block) {
-        *line = L1Line { state, busy: false, block };
+        *line = L1Line { state, busy: false, block, ..*line };
     }
 
     /// `hit` says whether LoadHit, StoreHit or RmwHit can fire on this line.
@@ -138,7 +138,7 @@ pub trait Rules: Send + Sync + 'static {
     }
 
     fn write_back_resp(&self, line: &mut L2Line, block: Block) {
-        *line = L2Line { state: S, busy: false, owner: None, block };
+        *line = L2Line { state: S, busy: false, owner: None, block, ..*line };
     }
 
     // Table 6: main memory.

@@ -43,6 +43,8 @@ pub struct L1Line {
     pub busy: bool,
     /// Its data and timestamps.
     pub block: Block,
+    /// Room for a variant's own field, such as a predictor. The paper's rules never touch it.
+    pub note: u16,
 }
 
 /// `L2[addr]`.
@@ -57,6 +59,8 @@ pub struct L2Line {
     pub owner: Option<CoreId>,
     /// Its data and timestamps.
     pub block: Block,
+    /// Room for a variant's own field, such as a predictor. The paper's rules never touch it.
+    pub note: u16,
 }
 
 /// An entry of c2pRq: a GetS or a GetM.

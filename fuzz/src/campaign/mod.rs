@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 use tardis_checker::Setup;
 use tardis_core::{Protocol, Space, UnknownFault};
 
-use batch::Hunter;
+use crate::Corpus;
+use batch::{Batch, Hunter};
 pub use shard::{BadShard, Shard};
 pub use summary::{Failure, Summary};
 
@@ -87,7 +88,7 @@ impl Campaign {
     /// Fuzzes `P`.
     pub fn run<P: Protocol>(&self) -> Result<Summary, UnknownFault> {
         let unwatched = &mut |_: &_| ControlFlow::Continue(());
-        self.resume::<P>(Summary::default(), Duration::ZERO, unwatched).map(Summary::distinct)
+        self.resume::<P>(Summary::default(), Duration::ZERO, None, unwatched).map(Summary::distinct)
     }
 
     /// How many runs fall to its shard.
@@ -104,14 +105,16 @@ impl Campaign {
     }
 
     /// Goes on from where `summary` ends, which took `spent`. `watch` sees each new failure both
-    /// before and after it is minimized.
+    /// before and after it is minimized. `corpus` gets the runs that reach new coverage.
     pub(crate) fn resume<P: Protocol>(
         &self,
         mut summary: Summary,
         spent: Duration,
+        mut corpus: Option<&mut Corpus>,
         watch: Watch<'_>,
     ) -> Result<Summary, UnknownFault> {
-        let hunters = (0..self.jobs.max(1)).map(|_| Hunter::<P>::new(self));
+        let coverage = || corpus.as_ref().map(|corpus| corpus.coverage.clone());
+        let hunters = (0..self.jobs.max(1)).map(|_| Hunter::<P>::new(self, coverage()));
         let hunters = hunters.collect::<Result<Vec<_>, _>>()?;
         let deadline =
             self.time.and_then(|time| Instant::now().checked_add(time.saturating_sub(spent)));
@@ -132,7 +135,7 @@ impl Campaign {
                             break;
                         }
                         let batch = hunter.run(first..end.min(first + size));
-                        let failed = self.fail_fast && !batch.failures.is_empty();
+                        let failed = self.fail_fast && !batch.summary.failures.is_empty();
                         let late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
                         ended.fetch_or(failed || late, Relaxed);
                         if sender.send((first, batch)).is_err() {
@@ -144,9 +147,12 @@ impl Campaign {
             drop(sender);
             let mut early = BTreeMap::new();
             loop {
-                if let Some(mut batch) = early.remove(&summary.runs) {
-                    self.mark_unminimized(&mut batch);
-                    summary.merge(batch);
+                if let Some(Batch { summary: batch, finds }) = early.remove(&summary.runs) {
+                    self.admit::<P>(batch, &mut summary);
+                    if let Some(corpus) = &mut corpus {
+                        finds.into_iter().for_each(|find| corpus.offer(find));
+                        ended.fetch_or(corpus.error.is_some(), Relaxed);
+                    }
                 } else {
                     match batches.recv_timeout(WATCH_INTERVAL) {
                         Ok((first, batch)) => {
@@ -173,10 +179,18 @@ impl Campaign {
         (32_768 / work.max(1)).clamp(1, 1024) as u64
     }
 
-    fn mark_unminimized(&self, batch: &mut Summary) {
-        let reproducible = batch.failures.iter().filter(|failure| failure.case.is_reproducible());
-        let failed = reproducible.map(|failure| failure.run);
-        batch.unminimized.extend(failed.filter(|_| self.minimize));
+    /// Adds the next `batch` to `summary`. Only a failure of a new kind is kept, and so replayed.
+    fn admit<P: Protocol>(&self, mut batch: Summary, summary: &mut Summary) {
+        for mut failure in std::mem::take(&mut batch.failures) {
+            if summary.position(batch.kind(&failure)).is_none() {
+                failure.case = failure.case.replayed::<P>();
+                if self.minimize && failure.case.is_reproducible() {
+                    batch.unminimized.insert(failure.run);
+                }
+            }
+            batch.failures.push(failure);
+        }
+        summary.merge(batch);
     }
 }
 

@@ -35,7 +35,7 @@ use std::time::{Duration, Instant};
 
 use tardis_core::Protocol;
 
-use crate::Summary;
+use crate::{Corpus, Summary};
 pub use error::FolderError;
 pub use files::{save_case, write_atomically};
 pub use flags::Flags;
@@ -119,6 +119,17 @@ impl Folder {
         record: &mut Record,
         watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
     ) -> Result<(), FolderError> {
+        self.fuzz_into::<P>(record, None, watch)
+    }
+
+    /// Like [`fuzz`](Self::fuzz), and `corpus` gets the runs that reach new coverage.
+    #[doc(hidden)]
+    pub fn fuzz_into<P: Protocol>(
+        &mut self,
+        record: &mut Record,
+        mut corpus: Option<&mut Corpus>,
+        watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
+    ) -> Result<(), FolderError> {
         let campaign = record.campaign(&self.path)?.clone();
         let (before, spent, started) = (record.joined(), record.time(), Instant::now());
         let update = |record: &mut Record, summary: &Summary| {
@@ -129,16 +140,18 @@ impl Folder {
         };
         let cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
         let (mut saved_cases, mut saved) = (cases(&before), Ok(()));
-        let summary = campaign.resume::<P>(before, spent, &mut |summary| {
-            // Only a record can tell a case as found from the minimized one that follows it.
-            let wanted = self.lock.is_some() || summary.unminimized.is_empty();
-            if saved.is_ok() && wanted && (self.is_due() || cases(summary) != saved_cases) {
-                update(record, summary);
-                (saved_cases, saved) = (cases(summary), self.save::<P>(record));
-            }
-            if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
-        })?;
+        let summary =
+            campaign.resume::<P>(before, spent, corpus.as_deref_mut(), &mut |summary| {
+                // Only a record can tell a case as found from the minimized one that follows it.
+                let wanted = self.lock.is_some() || summary.unminimized.is_empty();
+                if saved.is_ok() && wanted && (self.is_due() || cases(summary) != saved_cases) {
+                    update(record, summary);
+                    (saved_cases, saved) = (cases(summary), self.save::<P>(record));
+                }
+                if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
+            })?;
         update(record, &summary);
-        saved.and(self.save::<P>(record))
+        let added = corpus.and_then(|corpus| corpus.error.take()).map_or(Ok(()), Err);
+        saved.and(self.save::<P>(record)).and(added)
     }
 }

@@ -74,7 +74,8 @@ impl Reader<'_> {
         let files = failures.map(|(broken, failure)| (&failure.run, &cases[broken]));
         let files = files.chain(&self.stored.unfinished);
         let files = files.map(|(&run, name)| (run, self.folder.join(name)));
-        Ok(Record { plan, shards: *shards, parts, files: files.collect() })
+        let submission = self.stored.submission.clone();
+        Ok(Record { plan, submission, shards: *shards, parts, files: files.collect() })
     }
 
     fn part<P: Protocol>(&self, part: &StoredPart) -> Result<Part, String> {

@@ -16,6 +16,9 @@ use crate::{Campaign, Failure, Shard, Summary};
 pub struct Record {
     /// What was to be done.
     pub plan: Plan,
+    /// The batch job that last ran it, which has been given its time.
+    #[doc(hidden)]
+    pub submission: Option<String>,
     pub(super) shards: u64,
     /// By the shard's index. Kept apart, so that no merge can count one twice.
     pub(super) parts: BTreeMap<u64, Part>,
@@ -96,7 +99,7 @@ impl Record {
     #[doc(hidden)]
     pub fn new(plan: Plan, shard: Shard) -> Self {
         let parts = [(shard.index, Part::default())].into();
-        Self { plan, shards: shard.count, parts, files: BTreeMap::new() }
+        Self { plan, submission: None, shards: shard.count, parts, files: BTreeMap::new() }
     }
 
     #[doc(hidden)]

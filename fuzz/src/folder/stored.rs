@@ -28,6 +28,8 @@ pub(super) struct Stored {
     pub(super) version: u64,
     pub(super) protocol: String,
     pub(super) command: Command,
+    /// Since version 2.
+    pub(super) submission: Option<String>,
     pub(super) flags: Flags,
     pub(super) shards: u64,
     /// For each property that runs broke, the file of the earliest one's case.

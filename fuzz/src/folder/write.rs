@@ -47,6 +47,7 @@ impl Record {
             version: VERSION,
             protocol: P::name().into(),
             command,
+            submission: self.submission.clone(),
             flags: self.plan.flags(),
             shards: self.shards,
             cases: cases.collect(),

@@ -1,78 +1,115 @@
-//! Random programs.
+//! Random scenarios.
 
-mod idioms;
 mod racy;
 mod shape;
 mod values;
 
 use fastrand::Rng;
-use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::{Addr, Config, Program, Space, refill};
+use tardis_checker::Setup;
+use tardis_core::scheduler::Weights;
+use tardis_core::{CoreId, Protocol, Space, one_of, refill};
 
-pub(crate) use racy::Kind;
 pub(crate) use shape::Shape;
 
-/// Makes one program after another in the same buffers.
-#[derive(Debug, Default)]
-pub(crate) struct Generator {
-    pub(crate) program: Program,
-    spare_threads: Vec<Thread>,
-    last_stored: Vec<u64>,
+use crate::Strategy;
+use crate::scenario::{
+    Idiom, Kind, MOST_CORES_WITH_LOOPS, MOST_LINES_WITH_LOOPS, Operation, Plot, Policy, Scenario,
+    Spread,
+};
+
+/// What scenarios are drawn from.
+#[derive(Clone, Copy)]
+pub(crate) struct Generator<'a> {
+    pub(crate) setup: &'a Setup,
+    pub(crate) space: &'a Space,
+    pub(crate) strategy: Strategy,
 }
 
-impl Generator {
-    /// Starts a program with no instructions.
-    pub(crate) fn clear(&mut self, cores: usize, addrs: usize) {
-        let Program { threads, memory } = &mut self.program;
-        let surplus = threads.drain(cores.min(threads.len())..);
-        self.spare_threads.extend(surplus.filter(|thread| thread.code.capacity() > 0));
-        threads.resize_with(cores, || self.spare_threads.pop().unwrap_or_default());
-        for thread in threads {
-            thread.code.clear();
-            thread.registers.clear();
-        }
-        refill(memory, addrs, 0);
-    }
-
-    /// Moves the threads and the addresses apart, to fill the system of `shape`, and lists where the
-    /// `addrs` are now.
-    pub(crate) fn spread(&mut self, shape: Shape, addrs: &mut Vec<Addr>, rng: &mut Rng) {
-        let Program { threads, memory } = &mut self.program;
-        let places = spread_over(memory, shape.all_addrs, rng);
-        addrs.clear();
-        addrs.extend(places.map(|index| Addr(index as u32)));
-        if addrs.len() < memory.len() {
-            for instr in threads.iter_mut().flat_map(|thread| &mut thread.code) {
-                if let Some(Place::At(addr)) = instr.place_mut() {
-                    *addr = addrs[addr.index()];
-                }
+impl Generator<'_> {
+    /// Makes `scenario` a new one, in the buffers that it has.
+    pub(crate) fn draw<P: Protocol>(self, scenario: &mut Scenario, rng: &mut Rng) {
+        let shape = Shape::draw::<P>(self.space, rng);
+        // Loops take more steps and more watching, so only a few runs have them, on a few cores.
+        let outline = match rng.u8(..64) {
+            _ if shape.all_cores * shape.all_addrs > MOST_LINES_WITH_LOOPS => {
+                (shape, Plot::ReadBack)
             }
-        }
-        let _ = spread_over(threads, shape.all_cores, rng);
+            0 if self.space.ops.is_none() => {
+                (shape.focused(MOST_CORES_WITH_LOOPS, 3, shape.ops), Plot::Count(self.idiom(rng)))
+            }
+            1 | 2 => (shape.focused(rng.usize(2..=4), rng.usize(1..=3), 3), Plot::Endless),
+            3..7 => (shape, Plot::Poll),
+            _ => (shape, Plot::ReadBack),
+        };
+        self.fill::<P>(scenario, outline, rng);
     }
 
-    /// Racy loops that never end. Only then can one core be overtaken for ever.
-    pub(crate) fn endless(&mut self, shape: Shape, space: &Space, config: &Config, rng: &mut Rng) {
-        // A lap must be short to be found, however long the other programs are.
-        let mut space = *space;
-        space.ops = None;
-        self.racy(shape, &space, config, rng);
-        for thread in &mut self.program.threads {
-            thread.code.push(Instr::Branch { when: Operand::Imm(1), target: 0 });
+    /// Like [`draw`](Self::draw), with this shape and plot.
+    pub(crate) fn fill<P: Protocol>(
+        self,
+        scenario: &mut Scenario,
+        (mut shape, plot): (Shape, Plot),
+        rng: &mut Rng,
+    ) {
+        let mut space = *self.space;
+        // Only a large program can fill a deep buffer, and most readily with evictions.
+        if shape.is_large() && rng.u8(..4) > 0 {
+            let deepest = 2 * shape.addrs.max(shape.cores);
+            space.capacity = space.capacity.or(Some(rng.usize(deepest / 4..=deepest).max(1)));
+            space.memory = space.memory.or(Some(true));
         }
+        (scenario.config, scenario.plot) = (space.draw(self.setup.processors::<P>(), rng), plot);
+        if let Plot::Count(idiom) = plot {
+            shape.addrs = shape.addrs.max(idiom.addrs());
+            scenario.count(shape, rng);
+        } else {
+            // A lap must be short to be found, however long the other programs are.
+            space.ops = space.ops.filter(|_| plot != Plot::Endless);
+            scenario.race(shape, &space, rng);
+        }
+        scenario.addrs = Spread::draw(shape.addrs, shape.all_addrs, rng);
+        scenario.cores = Spread::draw(shape.cores, shape.all_cores, rng);
+        scenario.reader = CoreId(rng.usize(..scenario.cores.all) as u16);
+        scenario.polled = rng.usize(..shape.addrs);
+        scenario.steps.clear();
+        scenario.draw_policy::<P>(self.strategy, rng);
+    }
+
+    fn idiom(self, rng: &mut Rng) -> Idiom {
+        let fits = |idiom: &Idiom| match self.space.atomics {
+            Some(false) => *idiom == Idiom::Turns,
+            _ => self.space.addrs.is_none_or(|addrs| idiom.addrs() <= addrs),
+        };
+        one_of(&Idiom::ALL.into_iter().filter(fits).collect::<Vec<_>>(), rng)
     }
 }
 
-/// Moves `items` evenly apart, among blank ones that make `count` in all. Returns their new places.
-fn spread_over<T: Default>(
-    items: &mut Vec<T>,
-    count: usize,
-    rng: &mut Rng,
-) -> impl Iterator<Item = usize> + use<T> {
-    let (used, stride) = (items.len(), (count / items.len()).max(1));
-    let first = rng.usize(..stride);
-    let places = (0..used).map(move |index| first + index * stride);
-    items.resize_with(count.max(used), T::default);
-    places.clone().enumerate().rev().for_each(|(from, to)| items.swap(from, to));
-    places
+impl Scenario {
+    /// Has every core add to the counter once or twice.
+    fn count(&mut self, shape: Shape, rng: &mut Rng) {
+        let turns = (0..shape.cores).cycle().take(shape.cores * rng.usize(1..=2));
+        self.ops.clear();
+        self.ops.extend(turns.map(|core| Operation::new(core, 0, Kind::FetchAdd, 1)));
+        refill(&mut self.initial, shape.addrs, 0);
+    }
+
+    pub(crate) fn draw_policy<P: Protocol>(&mut self, strategy: Strategy, rng: &mut Rng) {
+        let mut own = Rng::with_seed(rng.u64(..));
+        // Each address adds a message to a buffer, so bursts are for programs with many.
+        let bursts = rng.u8(..16) < if self.addrs.used > 4 { 12 } else { 1 };
+        self.policy = match strategy {
+            Strategy::Uniform => Policy::Uniform,
+            Strategy::Weighted if bursts => Policy::Burst,
+            Strategy::Weighted => Policy::Weighted(Weights::draw::<P>(&mut own)),
+            Strategy::Pct => Policy::Pct,
+        };
+        self.seed = own.get_seed();
+    }
+}
+
+impl Spread {
+    fn draw(used: usize, all: usize, rng: &mut Rng) -> Self {
+        let all = all.max(used);
+        Self { used, all, first: rng.usize(..all / used) }
+    }
 }

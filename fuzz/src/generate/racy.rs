@@ -1,74 +1,34 @@
-//! Straight-line programs whose threads race for their addresses.
+//! Straight-line threads that race for their addresses.
 
 use fastrand::Rng;
-use tardis_core::program::{AluOp, Instr, Operand, Place, Width};
-use tardis_core::{Addr, Config, Processor, Space, one_of};
+use tardis_core::{Processor, Space, one_of};
 
+use super::Shape;
 use super::values::Values;
-use super::{Generator, Shape};
+use crate::scenario::{Kind, Operation, Scenario};
 
-/// The operations that programs are made of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Load,
-    Store,
-    Fence,
-    Swap,
-    FetchAdd,
-    /// A compare-and-swap that expects this value.
-    Cas(u64),
-    LoadReserved,
-    StoreConditional,
-}
+/// How many operations are searched for the last store to an address.
+const LOOK_BACK: usize = 1 << 10;
 
-impl Kind {
-    /// The instruction that is operation number `nth` of its program, from 1, and writes a value
-    /// that no other does.
-    #[inline]
-    pub(crate) fn instr(self, addr: Addr, nth: u64) -> Instr {
-        // A sum is then no store's value.
-        self.with_value(
-            addr,
-            if self == Self::FetchAdd { nth << 32 | (nth * nth) << 12 } else { nth },
-        )
-    }
-
-    #[inline]
-    fn with_value(self, addr: Addr, value: u64) -> Instr {
-        let (addr, value, to) = (Place::At(addr), Operand::Imm(value), None);
-        let rmw = |alu| Instr::Rmw { addr, alu, width: Width::U64, value, to };
-        match self {
-            Self::Load => Instr::Load { addr, to },
-            Self::Store => Instr::Store { addr, value },
-            Self::Fence => Instr::Fence,
-            Self::Swap => rmw(AluOp::Swap),
-            Self::FetchAdd => rmw(AluOp::Add),
-            Self::Cas(expected) => Instr::Cas { addr, expected: Operand::Imm(expected), value, to },
-            Self::LoadReserved => Instr::LoadReserved { addr, to },
-            Self::StoreConditional => Instr::StoreConditional { addr, value, failed: None },
-        }
-    }
-}
-
-impl Generator {
-    pub(crate) fn racy(&mut self, shape: Shape, space: &Space, config: &Config, rng: &mut Rng) {
+impl Scenario {
+    /// Draws its operations and initial values, to suit its processor.
+    pub(crate) fn race(&mut self, shape: Shape, space: &Space, rng: &mut Rng) {
         // Each share is out of 16.
         let stores = one_of(&[4, 8, 8, 10], rng);
         let atomics = if space.atomics.unwrap_or(rng.u8(..3) == 0) { 6 } else { 0 };
-        let fences =
-            one_of(if config.processor == Processor::Tso { &[0, 2, 4] } else { &[0, 0, 1] }, rng);
+        let buffered = self.config.processor == Processor::Tso;
+        let fences = one_of(if buffered { &[0, 2, 4] } else { &[0, 0, 1] }, rng);
 
         let (Shape { cores, addrs, ops, .. }, values) = (shape, Values::draw(rng));
-        self.clear(cores, addrs);
-        self.program.memory.fill_with(|| values.nth(0, rng));
-        self.last_stored.clone_from(&self.program.memory);
-        let mut nth = 0;
-        for thread in &mut self.program.threads {
+        self.ops.clear();
+        self.initial.clear();
+        self.initial.resize_with(addrs, || values.nth(0, Kind::Store, rng));
+        for core in 0..cores {
             let mut reserved = None;
             for _ in 0..space.ops.unwrap_or_else(|| rng.usize(1..=ops)) {
                 let dice = rng.u64(..);
                 let (special, plain) = (dice % 16, dice >> 4 & 15);
-                let mut addr = Addr((((dice >> 32) * addrs as u64) >> 32) as u32);
+                let mut addr = (((dice >> 32) * addrs as u64) >> 32) as usize;
                 let kind = if special >= fences + atomics {
                     if plain < stores { Kind::Store } else { Kind::Load }
                 } else if special < fences {
@@ -77,22 +37,26 @@ impl Generator {
                     addr = place;
                     Kind::StoreConditional
                 } else {
-                    let cas = Kind::Cas(self.last_stored[addr.index()]);
-                    let kind =
-                        [Kind::Swap, Kind::FetchAdd, cas, Kind::LoadReserved][plain as usize % 4];
+                    let kind = self.atomic(plain, addr);
                     reserved = (kind == Kind::LoadReserved).then_some(addr);
                     kind
                 };
-                nth += 1;
-                let value = values.nth(nth, rng);
-                if kind == Kind::Store {
-                    self.last_stored[addr.index()] = value;
-                }
-                thread.code.push(match values {
-                    Values::Counted => kind.instr(addr, nth),
-                    _ => kind.with_value(addr, value),
-                });
+                let value = values.nth(self.ops.len() as u64 + 1, kind, rng);
+                self.ops.push(Operation::new(core, addr, kind, value));
             }
+        }
+    }
+
+    /// One of the atomics that need no reservation, by `dice`. A compare-and-swap expects what was
+    /// last stored, so that it may succeed.
+    pub(crate) fn atomic(&self, dice: u64, addr: usize) -> Kind {
+        let stores_there = |op: &&Operation| (op.kind, op.addr) == (Kind::Store, addr);
+        let last_stored = || self.ops.iter().rev().take(LOOK_BACK).find(stores_there);
+        match dice % 4 {
+            0 => Kind::Swap,
+            1 => Kind::FetchAdd,
+            2 => Kind::Cas(last_stored().map_or(self.initial[addr], |store| store.value)),
+            _ => Kind::LoadReserved,
         }
     }
 }

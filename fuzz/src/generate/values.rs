@@ -3,6 +3,8 @@
 use fastrand::Rng;
 use tardis_core::one_of;
 
+use crate::scenario::Kind;
+
 /// The values of one program.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Values {
@@ -28,9 +30,9 @@ impl Values {
 
     /// The value of operation number `nth`, from 1. Number 0 is an initial value.
     #[inline]
-    pub(super) fn nth(self, nth: u64, rng: &mut Rng) -> u64 {
+    pub(super) fn nth(self, nth: u64, kind: Kind, rng: &mut Rng) -> u64 {
         match self {
-            Self::Counted => nth,
+            Self::Counted => kind.distinct_value(nth),
             Self::Wide => rng.u64(..),
             Self::Repeated(few) => one_of(&few, rng),
         }

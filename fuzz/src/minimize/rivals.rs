@@ -8,7 +8,8 @@ use tardis_core::scheduler::{Uniform, Weighted};
 use tardis_core::{Config, Protocol, Space};
 
 use super::{Shrinker, edits};
-use crate::generate::{Generator, Shape};
+use crate::generate::Shape;
+use crate::scenario::{Builder, Scenario, Spread};
 
 // Efforts are counts and not times, so that the result is the same on any machine.
 const RANDOM_RUNS: usize = 20_000;
@@ -35,16 +36,19 @@ impl<P: Protocol> Shrinker<P> {
 
     /// Runs small random programs, and variations of the best, under random schedules.
     fn hunt(&mut self, original: &Case) {
-        let (mut rng, mut generator) = (Rng::with_seed(0), Generator::default());
-        let mut rivals = 0;
+        let (mut rng, mut rivals) = (Rng::with_seed(0), 0);
+        let (mut scenario, mut builder) = (Scenario::default(), Builder::default());
         for _ in 0..RANDOM_RUNS {
             let config = no_richer(&original.config, &mut rng);
             let mut space = Space::OPEN;
             space.atomics = Some(has_atomics(&self.best));
             let (cores, addrs, ops) = (rng.usize(1..=3), rng.usize(1..=2), rng.usize(1..=3));
             space.ops = Some(ops);
-            generator.racy(Shape::dense(cores, addrs, ops), &space, &config, &mut rng);
-            let program = &mut generator.program;
+            scenario.config = config;
+            (scenario.cores, scenario.addrs) = (Spread::dense(cores), Spread::dense(addrs));
+            scenario.race(Shape::dense(cores, addrs, ops), &space, &mut rng);
+            builder.build(&scenario);
+            let program = &mut builder.program;
             if rng.bool() && self.best.program.ops() <= 8 {
                 program.clone_from(&self.best.program);
                 let core = rng.usize(..program.threads.len());

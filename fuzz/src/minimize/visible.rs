@@ -11,8 +11,9 @@ use tardis_litmus::{Harness, Options, Outcome, Test, export_run};
 use super::probe::Probe;
 use super::{Shrinker, is_visible};
 use crate::Strategy;
-use crate::generate::Shape;
-use crate::trial::{Plot, Trials};
+use crate::generate::{Generator, Shape};
+use crate::scenario::{Plot, Scenario};
+use crate::trial::Trials;
 
 // Once there is a program, these counts end the search for a smaller one, so that the result is
 // the same on any machine that is fast enough.
@@ -41,26 +42,26 @@ pub fn visible<P: Protocol>(
 ) -> Result<Option<Visible>, UnknownFault> {
     let (started, mut setup) = (Instant::now(), failure.setup.clone());
     setup.checks = Checks::ORDER;
-    let (runner, mut trials) =
-        (Runner::<P>::new(&setup)?, Trials::<P>::new(&setup, Strategy::Weighted)?);
+    let (runner, mut trials) = (Runner::<P>::new(&setup)?, Trials::<P>::new(&setup)?);
     let mut best = failure.clone();
     (best.setup, best.forbidden, best.limit) = (setup, None, None);
     let shrinker = Shrinker { runner, property: Property::Order, visible: true, best };
     let mut contest = Contest { shrinker, winner: None, rivals: 0 };
     let finished = contest.shrinker.repaired(contest.shrinker.best.clone());
     contest.enter(finished);
-    let (rng, mut further) = (&mut Rng::with_seed(0), 0);
+    let (rng, scenario, mut further) = (&mut Rng::with_seed(0), &mut Scenario::default(), 0);
     while contest.rivals < RIVALS && further < FURTHER_RUNS && started.elapsed() < time {
         let to_beat = contest.winner.as_ref().map(|winner| winner.case.program.ops());
         further += u64::from(to_beat.is_some());
         let (space, shape) = draw::<P>(failure, space, to_beat, rng);
-        let Err(stop @ Stop::Violated(_)) = trials.run(&space, (shape, Plot::Race), rng) else {
-            continue;
-        };
+        let generator =
+            Generator { setup: &failure.setup, space: &space, strategy: Strategy::Weighted };
+        generator.fill::<P>(scenario, (shape, Plot::Race), rng);
+        let Err(stop @ Stop::Violated(_)) = trials.run(scenario, &mut ()) else { continue };
         if is_visible(&trials.runner, &stop) {
-            contest.enter(trials.case(&stop));
+            contest.enter(trials.case(Some(&stop)));
         } else if to_beat.is_none() && !shape.is_large() {
-            contest.probe(&trials.case(&stop), trials.runner.machine().trace(), rng);
+            contest.probe(&trials.case(Some(&stop)), trials.runner.machine().trace(), rng);
         }
     }
     Ok(contest.winner)

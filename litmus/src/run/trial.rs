@@ -127,7 +127,7 @@ impl<'a, P: Protocol> Trial<'a, P> {
         let weighted = Weighted::new::<P>(rng.u64(..));
         let first = if brisk { weighted.brisk::<P>() } else { weighted };
         let (mut chance, mut ended) =
-            (Fair { first, patience: 200 + 4 * self.length as u64, rng }, false);
+            (Fair { first, patience: 200 + 4 * self.length as u64, rng: rng.fork() }, false);
         let conductor = |run: &mut Run<'_, P>| {
             match &mut lead {
                 Lead::Chance => run.follow(&mut chance)?,

@@ -7,6 +7,8 @@ use crate::{Config, Update};
 
 const OLD: Data = Data { value: 7, writer: 1 };
 const NEW: Data = Data { value: 8, writer: 2 };
+/// No rule may change it.
+const NOTE: u16 = 7;
 const OWNER: Option<CoreId> = Some(CoreId(3));
 
 fn block(data: Data, wts: u64, rts: u64) -> Block {
@@ -15,11 +17,17 @@ fn block(data: Data, wts: u64, rts: u64) -> Block {
 
 /// A line whose lease runs from 10 to 20.
 fn l1(state: State, busy: bool) -> L1Line {
-    L1Line { state, busy, block: block(OLD, 10, 20) }
+    L1Line { state, busy, block: block(OLD, 10, 20), note: NOTE }
 }
 
 fn l2(state: State, busy: bool) -> L2Line {
-    L2Line { state, busy, owner: OWNER.filter(|_| state == M), block: block(OLD, 10, 20) }
+    L2Line {
+        state,
+        busy,
+        owner: OWNER.filter(|_| state == M),
+        block: block(OLD, 10, 20),
+        note: NOTE,
+    }
 }
 
 fn request(access: Access, pts: u64) -> Request {
@@ -133,7 +141,7 @@ fn a_miss_is_busy_until_its_response() {
     assert_eq!(miss(Access::Load), (get(S, 25), l1(S, true)));
     assert_eq!(miss(Access::Store(NEW)), (get(M, 25), l1(S, true)));
     let ((), line) = after(l1(S, true), |line| Paper.l2_resp(line, M, block(NEW, 21, 30)));
-    assert_eq!(line, L1Line { state: M, busy: false, block: block(NEW, 21, 30) });
+    assert_eq!(line, L1Line { block: block(NEW, 21, 30), ..l1(M, false) });
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! `tardis replay`
 
+mod folder;
+
 use std::path::PathBuf;
 
 use anyhow::ensure;
@@ -17,13 +19,15 @@ use crate::render;
 /// The most L1 lines for which every step's changes are listed, as that reads them all.
 const DESCRIBED_LINES: usize = 4096;
 
-/// Run a saved case or a cargo-fuzz artifact, a step a line
+/// Run a saved case or a cargo-fuzz artifact, a step a line; or judge a folder of them
 #[derive(clap::Args)]
+#[command(mut_arg("path", |path| path.help("A saved case, a cargo-fuzz artifact, or a folder of them")))]
 #[command(after_help = "\
 Examples:
   tardis replay corpus/errata/printed-loadhit.json
   tardis replay corpus/errata/printed-loadhit.json --fault none
-  tardis replay corpus/errata/printed-l2miss.json --export run.jsonl")]
+  tardis replay corpus/errata/printed-l2miss.json --export run.jsonl
+  tardis replay corpus/protocol")]
 pub(crate) struct Args {
     #[command(flatten)]
     source: Source,
@@ -43,14 +47,17 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 impl Args {
     pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
         let name = self.source.path.display();
+        if self.source.path.is_dir() {
+            ensure!(self.export.is_none(), "--export writes one run, and {name} is a folder");
+            return folder::replay::<P>(&self.source, self.json);
+        }
         ensure!(
             !self.source.is_trace(),
             "{name}: a trace has no steps to replay; `check` judges it"
         );
         let case = self.source.load::<P>()?;
         if !self.json {
-            render::setting(&case);
-            say!();
+            say!("{}\n", case.setting());
         }
         let mut runner = Runner::<P>::new(&case.setup)?;
         let ending = self.list_steps(&case, &mut runner);

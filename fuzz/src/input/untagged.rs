@@ -1,29 +1,27 @@
-//! Any bytes as a run, for cargo fuzz and proptest.
+//! The untagged format. Users have such inputs stored, so it must never change.
 //!
 //! Four bytes choose the system. Every three after them are a record: an operation or a step.
-//! A record means the same wherever it is, so a small mutation makes a small change.
 
 use arbitrary::{Arbitrary, Unstructured};
-use tardis_checker::{Case, Runner, Setup, Stop};
+use tardis_checker::{Setup, Stop};
 use tardis_core::scheduler::{Scheduler, live_rules};
-use tardis_core::{Addr, Config, Machine, Network, Param, Protocol, Requests, Step, UnknownFault};
+use tardis_core::{Machine, Network, Param, Processor, Protocol, Requests, Step};
 
-use crate::generate::{Generator, Kind};
+use crate::scenario::{Kind, Operation, Plot, Policy, Scenario, Spread};
+use crate::trial::Trials;
 
-/// Longer inputs only slow a fuzzer down.
 const MOST_RECORDS: usize = 160;
 const MOST_OPS: u64 = 16;
 /// A record whose first byte is below this is an operation.
 const FIRST_STEP_TAG: u8 = 64;
 
-/// A configuration, a program and a schedule, decoded from bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Input {
+pub(super) struct Untagged {
     header: [u8; 4],
     records: Vec<[u8; 3]>,
 }
 
-impl<'a> Arbitrary<'a> for Input {
+impl<'a> Arbitrary<'a> for Untagged {
     fn arbitrary(bytes: &mut Unstructured<'a>) -> arbitrary::Result<Self> {
         let header = bytes.arbitrary()?;
         let count = bytes.len().div_ceil(3).min(MOST_RECORDS);
@@ -34,31 +32,29 @@ impl<'a> Arbitrary<'a> for Input {
     }
 }
 
-impl Input {
-    /// Decodes `bytes`, as a cargo-fuzz target does.
-    pub fn from_bytes(bytes: &[u8]) -> Self {
-        Self::arbitrary(&mut Unstructured::new(bytes)).expect("missing bytes read as 0")
+impl Untagged {
+    pub(super) fn to_bytes(&self) -> Vec<u8> {
+        [&self.header[..], self.records.as_flattened()].concat()
     }
 
-    /// Runs it on `P`, with or without main memory. The case has a
-    /// [property](Case::property) if a check failed, and a [limit](Case::limit) if the run
-    /// proved nothing.
-    pub fn run<P: Protocol>(&self, setup: &Setup, memory: bool) -> Result<Case, UnknownFault> {
-        let (mut runner, mut generator) = (Runner::<P>::new(setup)?, Generator::default());
-        let verdict = self.run_with(&mut runner, &mut generator, setup, memory);
-        Ok(runner.case(&generator.program, verdict.err().as_ref()))
-    }
-
-    pub(crate) fn run_with<P: Protocol>(
+    pub(super) fn run<P: Protocol>(
         &self,
-        runner: &mut Runner<P>,
-        generator: &mut Generator,
+        trials: &mut Trials<P>,
         setup: &Setup,
         memory: bool,
     ) -> Result<(), Stop> {
+        let scenario = self.scenario(setup.processors::<P>(), memory);
+        trials.builder.build(&scenario);
+        let scheduler = &mut NearestStep(self.records.iter());
+        trials.runner.run(&scenario.config, &trials.builder.program, scheduler)
+    }
+
+    /// Its system, with one of `processors`, and its program. Only a run can tell its steps.
+    pub(super) fn scenario(&self, processors: &[Processor], memory: bool) -> Scenario {
         let [size, lease, buffers, processor] = self.header.map(usize::from);
-        let processors = setup.processors::<P>();
-        let mut config = Config::default();
+        let mut scenario =
+            Scenario { plot: Plot::Race, policy: Policy::Prompt, ..Scenario::default() };
+        let config = &mut scenario.config;
         config.memory = memory;
         config.lease = [1, 0, 2, 3, 5, 10, 100, 255][lease % 8];
         config.capacity = [2, 1, 3, 8][buffers % 4];
@@ -67,7 +63,8 @@ impl Input {
         config.processor = processors[processor % processors.len()];
 
         let (cores, addrs) = ([2, 1, 3, 4][size % 4], [2, 1, 3, 4][size >> 2 & 3]);
-        generator.clear(cores, addrs);
+        (scenario.cores, scenario.addrs) = (Spread::dense(cores), Spread::dense(addrs));
+        scenario.initial = vec![0; addrs];
         let ops = self.records.iter().filter(|record| record[0] < FIRST_STEP_TAG);
         for (&[tag, place, expected], nth) in ops.zip(1..=MOST_OPS) {
             let kind = match tag % 16 {
@@ -81,24 +78,24 @@ impl Input {
                 _ => Kind::StoreConditional,
             };
             let (core, addr) = (usize::from(place % 16) % cores, usize::from(place / 16) % addrs);
-            generator.program.threads[core].code.push(kind.instr(Addr(addr as u32), nth));
+            scenario.ops.push(Operation::new(core, addr, kind, kind.distinct_value(nth)));
         }
-        runner.run(&config, &generator.program, &mut Wishes(self.records.iter()))
+        scenario
     }
 }
 
-/// Takes the enabled step nearest to each record's wish, then lets the run finish.
-struct Wishes<'a>(std::slice::Iter<'a, [u8; 3]>);
+/// Takes the enabled step nearest to the one that each record names, then lets the run finish.
+struct NearestStep<'a>(std::slice::Iter<'a, [u8; 3]>);
 
-impl Scheduler for Wishes<'_> {
+impl Scheduler for NearestStep<'_> {
     fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let Some(&[tag, place, arg]) = self.0.find(|record| record[0] >= FIRST_STEP_TAG) else {
             let obliged = enabled & Machine::<P>::OBLIGED;
             return obliged.iter().next().map(|rule| machine.complete(machine.pick(rule, 0), 0));
         };
-        let wished = usize::from(tag - FIRST_STEP_TAG) % Machine::<P>::rules().count();
-        let rule = enabled.iter().find(|rule| rule.index() >= wished).or(enabled.iter().next())?;
+        let named = usize::from(tag - FIRST_STEP_TAG) % Machine::<P>::rules().count();
+        let rule = enabled.iter().find(|rule| rule.index() >= named).or(enabled.iter().next())?;
         let distance = |step: &Step| {
             let core = (step.core.index() + 16 - usize::from(place % 16)) % machine.cores();
             (core, (step.addr.index() + 16 - usize::from(place / 16)) % machine.addrs())

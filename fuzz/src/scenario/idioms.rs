@@ -1,18 +1,14 @@
 //! Programs with loops: the ways in which software counts together. Every thread adds 1 to a
 //! counter a few times, so the outcome is known whatever the schedule.
 
-use fastrand::Rng;
-use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Width};
-use tardis_core::{Addr, Space, one_of};
+use tardis_core::Addr;
+use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 
-use super::{Generator, Shape};
-
-const COUNTER: Addr = Addr(0);
 const MINE: Reg = Reg(0);
 const SEEN: Reg = Reg(1);
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Idiom {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Idiom {
     /// Spin until it is this thread's turn, count, and pass the turn on.
     Turns,
     /// Count under a test-and-test-and-set lock.
@@ -24,46 +20,40 @@ enum Idiom {
     ReservationLoop,
 }
 
-impl Generator {
-    /// Returns what the program must leave in its first address.
-    pub(crate) fn idiom(&mut self, shape: Shape, space: &Space, rng: &mut Rng) -> u64 {
-        use Idiom::*;
-        let idiom = match (space.atomics, space.addrs) {
-            (Some(false), _) => Turns,
-            (_, Some(1)) => one_of(&[Turns, CasLoop, ReservationLoop], rng),
-            (_, Some(2)) => one_of(&[Turns, SpinLock, CasLoop, ReservationLoop], rng),
-            _ => one_of(&[Turns, SpinLock, TicketLock, CasLoop, ReservationLoop], rng),
-        };
-        let needed = match idiom {
-            SpinLock => 2,
-            TicketLock => 3,
-            Turns | CasLoop | ReservationLoop => 1,
-        };
-        let (cores, addrs) = (shape.cores as u64, shape.addrs.max(needed));
-        let increments = cores * rng.u64(1..=2);
-        self.clear(shape.cores, addrs);
-        for turn in 0..increments {
-            let thread = &mut self.program.threads[(turn % cores) as usize];
-            thread.registers.resize(2, 0);
-            Assembler(&mut thread.code).increment(idiom, turn, Addr(addrs as u32 - 1));
+impl Idiom {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Turns, Self::SpinLock, Self::TicketLock, Self::CasLoop, Self::ReservationLoop];
+
+    /// How many addresses it needs.
+    pub(crate) fn addrs(self) -> usize {
+        match self {
+            Self::SpinLock => 2,
+            Self::TicketLock => 3,
+            Self::Turns | Self::CasLoop | Self::ReservationLoop => 1,
         }
-        increments
+    }
+
+    /// Has `thread` add 1 to the first of `addrs`, as the program's increment number `turn`.
+    pub(super) fn increment(self, thread: &mut Thread, turn: u64, addrs: &[Addr]) {
+        thread.registers.resize(2, 0);
+        Assembler(&mut thread.code).increment(self, turn, addrs);
     }
 }
 
 struct Assembler<'a>(&'a mut Vec<Instr>);
 
 impl Assembler<'_> {
-    /// Adds 1 to the counter. `flag` is the last address: the lock, or whose turn it is.
-    fn increment(&mut self, idiom: Idiom, turn: u64, flag: Addr) {
+    fn increment(&mut self, idiom: Idiom, turn: u64, addrs: &[Addr]) {
         use Operand::{Imm, Reg};
-        let (counter, start) = (Place::At(COUNTER), self.here());
+        // The flag is the lock, or says whose turn it is.
+        let (counter, flag, start) = (addrs[0], addrs[addrs.len() - 1], self.here());
+        let addr = Place::At(counter);
         match idiom {
             Idiom::Turns => {
                 self.spin_until(flag, Imm(turn));
-                self.plain_increment(COUNTER);
+                self.plain_increment(counter);
                 // With one address, the counter is the turn.
-                if flag != COUNTER {
+                if flag != counter {
                     self.store(flag, Imm(turn + 1));
                 }
             }
@@ -71,27 +61,27 @@ impl Assembler<'_> {
                 self.spin_until(flag, Imm(0));
                 self.atomic(flag, AluOp::Swap);
                 self.0.push(Instr::Branch { when: Reg(MINE), target: start });
-                self.plain_increment(COUNTER);
+                self.plain_increment(counter);
                 self.store(flag, Imm(0));
             }
             Idiom::TicketLock => {
-                self.atomic(Addr(1), AluOp::Add);
+                self.atomic(addrs[1], AluOp::Add);
                 self.spin_until(flag, Reg(MINE));
-                self.plain_increment(COUNTER);
+                self.plain_increment(counter);
                 self.plain_increment(flag);
             }
             Idiom::CasLoop => {
-                self.0.push(Instr::Load { addr: counter, to: Some(MINE) });
+                self.0.push(Instr::Load { addr, to: Some(MINE) });
                 self.compute(SEEN, AluOp::Add, MINE, Imm(1));
                 let (expected, value) = (Reg(MINE), Reg(SEEN));
-                self.0.push(Instr::Cas { addr: counter, expected, value, to: Some(SEEN) });
+                self.0.push(Instr::Cas { addr, expected, value, to: Some(SEEN) });
                 self.repeat_unless_seen(Reg(MINE), start);
             }
             Idiom::ReservationLoop => {
-                self.0.push(Instr::LoadReserved { addr: counter, to: Some(MINE) });
+                self.0.push(Instr::LoadReserved { addr, to: Some(MINE) });
                 self.compute(MINE, AluOp::Add, MINE, Imm(1));
                 let (value, failed) = (Reg(MINE), Some(SEEN));
-                self.0.push(Instr::StoreConditional { addr: counter, value, failed });
+                self.0.push(Instr::StoreConditional { addr, value, failed });
                 self.0.push(Instr::Branch { when: Reg(SEEN), target: start });
             }
         }

@@ -1,0 +1,145 @@
+//! `tardis replay DIR`: a corpus or a folder of cases, as a regression suite.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+use tardis_checker::{Case, Checks, Evidence, Runner, Stop, Tally};
+use tardis_core::Protocol;
+use walkdir::{DirEntry, WalkDir};
+
+use crate::cases::Source;
+use crate::output::{self, BAD, Status, UNSURE, count};
+use crate::render::{self, LISTED_POINTS};
+use crate::verdict;
+
+/// What the files so far have come to.
+struct Suite {
+    json: bool,
+    /// All that any of them checks.
+    checks: Checks,
+    evidence: Evidence,
+    tally: Tally,
+    replayed: u64,
+    /// How many had steps that could not fire.
+    diverged: u64,
+    unreadable: u64,
+    passed_over: Vec<PathBuf>,
+}
+
+/// Judges every case and fuzz input under the path of `folder`, with its flags.
+pub(super) fn replay<P: Protocol>(folder: &Source, json: bool) -> anyhow::Result<Status> {
+    // A bad flag is one error, and not one for each file.
+    folder.testing.setup::<P>()?;
+    let mut suite = Suite::new(json);
+    let entries = WalkDir::new(&folder.path).follow_links(true).sort_by_file_name().into_iter();
+    for entry in entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry)) {
+        if let Err(error) = entry.map_err(Into::into).and_then(|it| suite.visit::<P>(&it, folder)) {
+            suite.unreadable += 1;
+            output::report(&error);
+        }
+    }
+    Ok(suite.conclude::<P>(folder.testing.named()))
+}
+
+/// Hidden files, and a campaign's record.
+fn is_bookkeeping(entry: &DirEntry) -> bool {
+    let name = entry.file_name().to_string_lossy();
+    name.starts_with('.') || name == "campaign.json"
+}
+
+impl Suite {
+    fn new(json: bool) -> Self {
+        Self {
+            json,
+            checks: Checks::NONE,
+            evidence: Evidence::default(),
+            tally: Tally::default(),
+            replayed: 0,
+            diverged: 0,
+            unreadable: 0,
+            passed_over: Vec::new(),
+        }
+    }
+
+    fn visit<P: Protocol>(&mut self, entry: &DirEntry, folder: &Source) -> anyhow::Result<()> {
+        let mut file = folder.clone();
+        file.path = entry.path().into();
+        // A pipe would never end.
+        match if entry.file_type().is_file() { file.find::<P>()? } else { None } {
+            Some(case) => self.judge::<P>(&case, &file.path)?,
+            None if entry.file_type().is_dir() => {}
+            None => self.passed_over.push(file.path),
+        }
+        Ok(())
+    }
+
+    fn judge<P: Protocol>(&mut self, case: &Case, path: &Path) -> anyhow::Result<()> {
+        let mut runner = Runner::<P>::new(&case.setup)?.covering();
+        let ending = runner.replay(case, |_, _| {});
+        self.replayed += 1;
+        self.diverged += u64::from(ending.is_ok() && runner.schedule().len() < case.schedule.len());
+        self.checks = self.checks | case.setup.checks;
+        self.evidence.add(runner.evidence());
+        self.evidence.record(&ending);
+        self.tally.add(runner.tally());
+        let name = path.display();
+        match (&ending, self.json) {
+            (Ok(()), false) => {}
+            (Ok(()), true) => say!("{}", json!({ "property": null, "case": name.to_string() })),
+            (Err(Stop::Limit(limit)), false) => say!("{UNSURE}{name}:{UNSURE:#} {limit}"),
+            (Err(Stop::Limit(limit)), true) => {
+                let (case, limit) = (name.to_string(), limit.to_string());
+                say!("{}", json!({ "property": null, "case": case, "limit": limit }))
+            }
+            (Err(Stop::Violated(violation)), false) => {
+                say!("{name}: {BAD}FAILED {}:{BAD:#} {violation}", violation.property)
+            }
+            (Err(stop), true) => {
+                say!(
+                    "{}",
+                    render::failure_json(&runner.case(&case.program, Some(stop)), Some(path))
+                )
+            }
+        }
+        Ok(())
+    }
+
+    fn conclude<P: Protocol>(self, named: Checks) -> Status {
+        let Self { evidence, tally, replayed, diverged, unreadable, passed_over, .. } = &self;
+        if let Some(first) = passed_over.first() {
+            let (files, first) = (count(passed_over.len(), "file"), first.display());
+            note!("note: passed over {files}, such as {first}, which is no case or fuzz input");
+        }
+        if *diverged > 0 {
+            let cases = count(*diverged, "case");
+            note!(
+                "{UNSURE}warning:{UNSURE:#} in {cases}, some steps could not fire under these rules"
+            );
+        }
+        let unread =
+            (*unreadable > 0).then(|| format!("{} could not be read", count(*unreadable, "file")));
+        let verdict = evidence.verdict_naming(self.checks, named).despite(unread);
+        if self.json {
+            let passed_over = passed_over.iter().map(|path| path.to_string_lossy());
+            let mut summary = json!({
+                "runs": replayed,
+                "failed": evidence.failed,
+                "unreadable": unreadable,
+                "passed_over": passed_over.collect::<Value>(),
+                "firings": tally.firings::<P>(),
+                "unreached": render::unreached::<P>(tally),
+            });
+            verdict::add_json(&mut summary, &verdict, evidence);
+            say!("{summary}");
+        } else {
+            let firings = count(tally.firings::<P>(), "rule firing");
+            say!("{} and {firings}; {} failed", count(*replayed, "file"), evidence.failed);
+            render::coverage::<P>(tally, LISTED_POINTS);
+            verdict::print::<P>(&verdict);
+        }
+        match Status::from(&verdict) {
+            Status::Limit if *unreadable > 0 => Status::BadInput,
+            status => status,
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! A folder of fuzz inputs, which a campaign adds to and cargo fuzz goes on from.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use fixedbitset::FixedBitSet;
+use tardis_checker::Setup;
+use tardis_core::Protocol;
+
+use crate::Input;
+use crate::feedback::{FEATURES, Feedback};
+use crate::folder::{FolderError, write_atomically};
+use crate::trial::Trials;
+
+/// The name that libFuzzer gives an input.
+pub(crate) fn file_name(input: &[u8]) -> String {
+    sha1_smol::Sha1::from(input).digest().to_string()
+}
+
+/// The features that some runs have shown.
+#[derive(Clone, Debug)]
+pub(crate) struct Coverage(FixedBitSet);
+
+impl Default for Coverage {
+    fn default() -> Self {
+        Self(FixedBitSet::with_capacity(FEATURES))
+    }
+}
+
+impl Coverage {
+    /// Adds `features`, and returns those that are new.
+    pub(crate) fn add(&mut self, features: impl Iterator<Item = usize>) -> Vec<usize> {
+        features.filter(|&feature| !self.0.put(feature)).collect()
+    }
+}
+
+/// A run with features that were new to its thread.
+pub(crate) struct Find {
+    pub(crate) input: Input,
+    pub(crate) features: Vec<usize>,
+}
+
+#[derive(Debug)]
+#[doc(hidden)]
+pub struct Corpus {
+    path: PathBuf,
+    pub(crate) coverage: Coverage,
+    /// How many inputs have been added.
+    pub added: u64,
+    /// Why one could not be.
+    pub(crate) error: Option<FolderError>,
+}
+
+impl Corpus {
+    /// Makes the folder if need be, and runs the tagged inputs there to learn what they cover.
+    pub fn open<P: Protocol>(path: &Path, setup: &Setup) -> Result<Self, FolderError> {
+        fs::create_dir_all(path).map_err(FolderError::io("make", path))?;
+        let (mut trials, mut feedback) = (Trials::<P>::new(setup)?, Feedback::default());
+        let mut coverage = Coverage::default();
+        for entry in fs::read_dir(path).map_err(FolderError::io("read", path))? {
+            let file = entry.map_err(FolderError::io("read", path))?.path();
+            if !file.is_file() {
+                continue;
+            }
+            let input =
+                Input::from_bytes(&fs::read(&file).map_err(FolderError::io("read", &file))?);
+            let Some(memory) = input.memory() else { continue };
+            feedback.start();
+            if input.run_with(&mut trials, setup, memory, &mut feedback).is_ok() {
+                coverage.add(feedback.features());
+            }
+        }
+        Ok(Self { path: path.into(), coverage, added: 0, error: None })
+    }
+
+    /// Saves the input if no earlier one has all its features.
+    pub(crate) fn offer(&mut self, Find { input, features }: Find) {
+        if self.error.is_none() && !self.coverage.add(features.into_iter()).is_empty() {
+            let bytes = input.to_bytes();
+            self.error = write_atomically(&self.path.join(file_name(&bytes)), &bytes).err();
+            self.added += u64::from(self.error.is_none());
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! The tagged format: a [`Scenario`], a number at a time. docs/cargo-fuzz.md lists its fields.
+//!
+//! Any bytes after the tag are a scenario: a number that is missing reads as 0, and one that is too
+//! large wraps round.
+
+use tardis_core::scheduler::Weights;
+use tardis_core::{
+    Addr, Config, CoreId, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, RuleId, RuleSet, Step,
+};
+
+use crate::scenario::{Idiom, Kind, Operation, Plot, Policy, Scenario, Spread};
+
+/// The byte after it is the version.
+pub(super) const TAG: &[u8] = b"\0tardis";
+pub(super) const VERSION: u8 = 1;
+
+// Each is stored as its position here, so these lists may only grow at the end, in a new version.
+const NETWORKS: [Network; 2] = [Network::Fifo, Network::PerAddress];
+const REQUESTS: [Requests; 2] = [Requests::PerCore, Requests::Shared];
+const PROCESSORS: [Processor; 3] = [Processor::InOrder, Processor::OutOfOrder, Processor::Tso];
+const PLOTS: [Plot; 9] = [
+    Plot::ReadBack,
+    Plot::Race,
+    Plot::Poll,
+    Plot::Endless,
+    Plot::Count(Idiom::Turns),
+    Plot::Count(Idiom::SpinLock),
+    Plot::Count(Idiom::TicketLock),
+    Plot::Count(Idiom::CasLoop),
+    Plot::Count(Idiom::ReservationLoop),
+];
+const KINDS: [Kind; 8] = [
+    Kind::Load,
+    Kind::Store,
+    Kind::Fence,
+    Kind::Swap,
+    Kind::FetchAdd,
+    Kind::Cas(0),
+    Kind::LoadReserved,
+    Kind::StoreConditional,
+];
+const POLICIES: [Policy; 5] =
+    [Policy::Uniform, Policy::Weighted(Weights::EVEN), Policy::Burst, Policy::Pct, Policy::Prompt];
+
+/// The bytes of `scenario`, if they fit in `most`. Its last steps are left out if they do not.
+pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
+    let mut writer = Writer([TAG, &[VERSION]].concat());
+    writer.config(&scenario.config);
+    writer.spread(scenario.cores);
+    writer.spread(scenario.addrs);
+    writer.choice(&PLOTS, scenario.plot);
+    writer.size(scenario.reader.index());
+    writer.size(scenario.polled);
+    writer.policy(scenario.policy);
+    writer.number(scenario.seed);
+    scenario.initial.iter().for_each(|&value| writer.number(value));
+    writer.size(scenario.ops.len());
+    scenario.ops.iter().for_each(|&op| writer.operation(op));
+    for &step in &scenario.steps {
+        let before = writer.0.len();
+        writer.step(step);
+        if writer.0.len() > most {
+            writer.0.truncate(before);
+            break;
+        }
+    }
+    Some(writer.0).filter(|bytes| bytes.len() <= most)
+}
+
+/// The scenario of the bytes that follow the tag and the version.
+pub(super) fn decode(body: &[u8]) -> Scenario {
+    let mut reader = Reader(body);
+    let config = reader.config();
+    let (cores, addrs) = (reader.spread(MAX_CORES), reader.spread(MAX_ADDRS));
+    let plot = reader.choice(&PLOTS);
+    let (reading_core, polled) = (reader.below(cores.all), reader.below(addrs.used));
+    let (policy, seed) = (reader.policy(), reader.number());
+    let initial = (0..addrs.used).map(|_| reader.number()).collect();
+    let ops =
+        (0..reader.number()).map_while(|_| reader.more()?.operation(cores, addrs).into()).collect();
+    let steps = std::iter::from_fn(|| reader.more().map(Reader::step)).collect();
+    let reader = CoreId(reading_core as u16);
+    Scenario { config, cores, addrs, initial, ops, plot, reader, polled, steps, policy, seed }
+}
+
+struct Writer(Vec<u8>);
+
+impl Writer {
+    fn number(&mut self, number: u64) {
+        leb128::write::unsigned(&mut self.0, number).expect("a vector has room");
+    }
+
+    fn size(&mut self, size: usize) {
+        self.number(size as u64);
+    }
+
+    fn choice<T: PartialEq>(&mut self, choices: &[T], chosen: T) {
+        self.size(choices.iter().position(|choice| *choice == chosen).expect("all are listed"));
+    }
+
+    fn config(&mut self, config: &Config) {
+        self.number(config.lease);
+        self.size(config.capacity - 1);
+        self.choice(&[false, true], config.memory);
+        self.choice(&NETWORKS, config.network);
+        self.choice(&REQUESTS, config.requests);
+        self.choice(&PROCESSORS, config.processor);
+    }
+
+    fn spread(&mut self, Spread { used, all, first }: Spread) {
+        [all - 1, used - 1, first].into_iter().for_each(|size| self.size(size));
+    }
+
+    fn policy(&mut self, policy: Policy) {
+        let Policy::Weighted(Weights { lagging, eager }) = policy else {
+            return self.choice(&POLICIES, policy);
+        };
+        self.choice(&POLICIES, Policy::Weighted(Weights::EVEN));
+        lagging.into_iter().chain([eager]).for_each(|rules| self.number(rules.0));
+    }
+
+    fn operation(&mut self, Operation { core, addr, kind, value }: Operation) {
+        if let Kind::Cas(expected) = kind {
+            self.choice(&KINDS, Kind::Cas(0));
+            self.number(expected);
+        } else {
+            self.choice(&KINDS, kind);
+        }
+        self.size(core);
+        self.size(addr);
+        if kind.has_value() {
+            self.number(value);
+        }
+    }
+
+    fn step(&mut self, step: Step) {
+        self.size(step.rule.index());
+        self.size(step.core.index());
+        self.size(step.addr.index());
+        self.number(step.arg);
+    }
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl Reader<'_> {
+    fn more(&mut self) -> Option<&mut Self> {
+        (!self.0.is_empty()).then_some(self)
+    }
+
+    fn number(&mut self) -> u64 {
+        leb128::read::unsigned(&mut self.0).unwrap_or(0)
+    }
+
+    fn below(&mut self, bound: usize) -> usize {
+        (self.number() % bound as u64) as usize
+    }
+
+    fn choice<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.below(choices.len())]
+    }
+
+    fn config(&mut self) -> Config {
+        let mut config = Config::default();
+        config.lease = self.number();
+        config.capacity = self.below(u32::MAX as usize) + 1;
+        config.memory = self.choice(&[false, true]);
+        config.network = self.choice(&NETWORKS);
+        config.requests = self.choice(&REQUESTS);
+        config.processor = self.choice(&PROCESSORS);
+        config
+    }
+
+    fn spread(&mut self, most: usize) -> Spread {
+        let all = self.below(most) + 1;
+        let used = self.below(all) + 1;
+        Spread { used, all, first: self.below(all / used) }
+    }
+
+    fn policy(&mut self) -> Policy {
+        match self.choice(&POLICIES) {
+            Policy::Weighted(_) => Policy::Weighted(Weights {
+                lagging: std::array::from_fn(|_| RuleSet(self.number())),
+                eager: RuleSet(self.number()),
+            }),
+            policy => policy,
+        }
+    }
+
+    fn operation(&mut self, cores: Spread, addrs: Spread) -> Operation {
+        let kind = match self.choice(&KINDS) {
+            Kind::Cas(_) => Kind::Cas(self.number()),
+            kind => kind,
+        };
+        let (core, addr) = (self.below(cores.used), self.below(addrs.used));
+        Operation::new(core, addr, kind, if kind.has_value() { self.number() } else { 0 })
+    }
+
+    fn step(&mut self) -> Step {
+        let rule = RuleId::at(self.below(RuleSet::CAPACITY));
+        let (core, addr) = (self.below(MAX_CORES), self.below(MAX_ADDRS));
+        Step::new(rule, CoreId(core as u16), Addr(addr as u32)).with(self.number())
+    }
+}

@@ -1,0 +1,50 @@
+//! An input in words, as `cargo fuzz fmt` and proptest print it.
+
+use std::fmt;
+
+use tardis_checker::counted;
+use tardis_core::Processor;
+
+use super::{Format, Input, of_no_bytes};
+use crate::scenario::{Plot, Policy, Scenario};
+
+impl fmt::Debug for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Format::Empty => describe(&of_no_bytes(), f),
+            Format::Tagged(scenario) => describe(scenario, f),
+            Format::Untagged(untagged) => {
+                write!(f, "An untagged input: `tardis replay` shows its system and its steps.")?;
+                program(&untagged.scenario(&[Processor::InOrder], false), f)
+            }
+        }
+    }
+}
+
+fn describe(scenario: &Scenario, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    let Scenario { config, cores, addrs, reader, polled, steps, policy, seed, .. } = scenario;
+    write!(f, "--cores {} --addrs {} {config}", cores.all, addrs.all)?;
+    program(scenario, f)?;
+    let nth = |nth| scenario.addrs().nth(nth).expect("it is in use");
+    match scenario.plot() {
+        Plot::Race | Plot::Endless => Ok(()),
+        Plot::ReadBack => write!(f, "\nThen {reader} reads memory back."),
+        Plot::Poll => write!(f, "\nThen {reader} polls {}, and reads memory back.", nth(*polled)),
+        Plot::Count(_) => {
+            write!(f, "\nThen {reader} must read {} from {}.", scenario.ops.len(), nth(0))
+        }
+    }?;
+    let policy = match policy {
+        Policy::Uniform => "uniformly",
+        Policy::Weighted(_) => "by rule weights",
+        Policy::Burst => "in bursts",
+        Policy::Pct => "by priorities",
+        Policy::Prompt => "promptly",
+    };
+    let given = counted(steps.len(), "given step");
+    write!(f, "\nAfter {given}, the rest are chosen {policy}, with seed {seed}.")
+}
+
+fn program(scenario: &Scenario, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    scenario.program().lines().try_for_each(|line| write!(f, "\n{line}"))
+}

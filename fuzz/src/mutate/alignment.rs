@@ -1,0 +1,68 @@
+//! Which steps of a scenario go with which of its operations.
+
+use tardis_core::{RuleId, Step};
+
+use crate::scenario::Scenario;
+
+fn retires(step: &Step) -> bool {
+    matches!(step.rule, RuleId::COMMIT | RuleId::FAIL_SC)
+}
+
+/// How many operations `steps` retire.
+pub(super) fn retirements(steps: &[Step]) -> usize {
+    steps.iter().filter(|step| retires(step)).count()
+}
+
+impl Scenario {
+    /// With all the `steps` that it takes given. The operations of a straight-line program are then
+    /// in the order that they retire, so a prefix of the steps goes with a prefix of them.
+    pub(crate) fn with_steps(mut self, steps: Vec<Step>) -> Self {
+        self.steps = steps;
+        if self.plot().loops() {
+            return self;
+        }
+        // Each core's retirements, the earliest last.
+        let mut times = vec![Vec::new(); self.cores.used];
+        for (time, step) in self.steps.iter().enumerate().rev().filter(|(_, step)| retires(step)) {
+            if let Some(core) = self.cores.position(step.core.index()) {
+                times[core].push(time);
+            }
+        }
+        let timed = self.ops.iter().map(|&op| (times[op.core].pop().unwrap_or(usize::MAX), op));
+        let mut timed: Vec<_> = timed.collect();
+        timed.sort_by_key(|&(time, _)| time);
+        self.ops = timed.into_iter().map(|(_, op)| op).collect();
+        self
+    }
+
+    /// Keeps only the operations that its given steps begin.
+    pub(super) fn drop_unbegun_ops(&mut self) {
+        // For each core, how many of its operations have retired, and how many have begun.
+        let (mut retired, mut begun) = (vec![0; self.cores.used], vec![0; self.cores.used]);
+        for step in self.steps.iter().filter(|step| retires(step) || step.rule == RuleId::ISSUE) {
+            if let Some(core) = self.cores.position(step.core.index()) {
+                begun[core] = begun[core].max(retired[core] + step.arg + 1);
+                retired[core] += u64::from(retires(step));
+            }
+        }
+        self.ops
+            .retain(|op| begun[op.core].checked_sub(1).map(|left| begun[op.core] = left).is_some());
+    }
+
+    /// Removes operation number `nth`, and the steps that issue and retire it.
+    pub(super) fn remove_op(&mut self, nth: usize) {
+        let op = self.ops.remove(nth);
+        let (core, steps) = (self.cores.number(op.core), &mut self.steps);
+        let earlier = self.ops[..nth].iter().filter(|earlier| earlier.core == op.core).count();
+        let own =
+            |&at: &usize| steps[at].core.index() == core && steps[at].rule.in_protocol().is_none();
+        let Some(retired) =
+            (0..steps.len()).filter(own).filter(|&at| retires(&steps[at])).nth(earlier)
+        else {
+            return;
+        };
+        let since = (0..retired).rev().filter(own).take_while(|&at| !retires(&steps[at]));
+        let issued = since.into_iter().find(|&at| steps[at].rule == RuleId::ISSUE);
+        [retired].into_iter().chain(issued).for_each(|at| _ = steps.remove(at));
+    }
+}

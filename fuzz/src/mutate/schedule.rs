@@ -1,0 +1,60 @@
+//! Edits of the steps.
+
+use tardis_core::{Machine, Param, Protocol, Step, long_tailed};
+
+use super::Mutator;
+
+/// The most steps by which one is delayed.
+const LONGEST_DELAY: u64 = 32;
+
+impl Mutator<'_> {
+    /// Holds one message back. The steps that need it wait too.
+    pub(super) fn delay_step(&mut self) {
+        let Some(from) = self.any_step(|step| step.rule.in_protocol().is_some()) else { return };
+        let steps = &mut self.scenario.steps;
+        let until = steps.len().min(from + 1 + long_tailed(LONGEST_DELAY, self.rng) as usize);
+        steps[from..until].rotate_left(1);
+    }
+
+    pub(super) fn swap_steps(&mut self) {
+        let Some(first) = self.any_step(|_| true) else { return };
+        let steps = &mut self.scenario.steps;
+        let second = (first + self.rng.usize(1..=4)).min(steps.len() - 1);
+        steps.swap(first, second);
+    }
+
+    /// Another lease, or another rise of `pts`.
+    pub(super) fn change_amount<P: Protocol>(&mut self) {
+        let param = |step: &Step| Machine::<P>::rule(step.rule).param;
+        let Some(at) = self.any_step(|step| matches!(param(step), Param::Lease | Param::Ticks))
+        else {
+            return;
+        };
+        let (step, lease) = (&mut self.scenario.steps[at], self.scenario.config.lease);
+        step.arg = match param(step) {
+            Param::Lease => self.rng.u64(..=lease),
+            _ => long_tailed(lease.min(1 << 40) + 4, self.rng),
+        };
+    }
+
+    /// Where to cut the run. A late cut keeps more of what it has reached.
+    pub(super) fn late_step(&mut self) -> usize {
+        let steps = self.scenario.steps.len();
+        self.rng.usize(..=steps).max(self.rng.usize(..=steps))
+    }
+
+    /// Has the steps that are not given chosen anew, and often by another policy.
+    pub(super) fn reseed<P: Protocol>(&mut self) {
+        match self.rng.bool() {
+            true => self.scenario.seed = self.rng.u64(..),
+            false => self.scenario.draw_policy::<P>(self.generator.strategy, self.rng),
+        }
+    }
+
+    /// The position of a `wanted` step: the first from a random place on.
+    fn any_step(&mut self, wanted: impl Fn(&Step) -> bool) -> Option<usize> {
+        let steps = &self.scenario.steps;
+        let from = self.rng.choice(0..steps.len())?;
+        (from..steps.len()).chain(0..from).find(|&at| wanted(&steps[at]))
+    }
+}

@@ -1,0 +1,134 @@
+//! Ever simpler scenarios, for shrinkers that judge them themselves: proptest and `cargo fuzz tmin`.
+
+use std::ops::Range;
+
+use tardis_core::{Addr, Config, CoreId};
+
+use super::system::FIELDS;
+use crate::scenario::{Kind, Operation, Plot, Policy, Scenario, Spread};
+
+/// Proposes one simplification after another, until a whole round of them is refused.
+#[derive(Clone, Debug)]
+pub(crate) struct Simplifier {
+    pub(crate) best: Scenario,
+    /// What is left to try of this round, the next last.
+    round: Vec<Cut>,
+    /// Whether `best` has changed since this round began.
+    changed: bool,
+}
+
+/// None can be undone by another, so the rounds come to an end.
+#[derive(Clone, Debug)]
+enum Cut {
+    Plot,
+    Ops(Range<usize>),
+    Idle,
+    Field(usize),
+    Values,
+    Atomic(usize),
+    Policy,
+    Steps(Range<usize>),
+}
+
+impl Simplifier {
+    pub(crate) fn new(best: Scenario) -> Self {
+        Self { best, round: Vec::new(), changed: true }
+    }
+
+    pub(crate) fn propose(&mut self) -> Option<Scenario> {
+        loop {
+            if self.round.is_empty() && std::mem::take(&mut self.changed) {
+                self.round = cuts(&self.best);
+            }
+            let mut simpler = self.best.clone();
+            simpler.cut(self.round.pop()?);
+            if simpler != self.best {
+                return Some(simpler);
+            }
+        }
+    }
+
+    /// Goes on from a proposal that still fails.
+    pub(crate) fn accept(&mut self, simpler: Scenario) {
+        (self.best, self.changed) = (simpler, true);
+    }
+}
+
+fn cuts(scenario: &Scenario) -> Vec<Cut> {
+    let mut cuts = vec![Cut::Plot];
+    cuts.extend(stretches(scenario.ops.len()).map(Cut::Ops));
+    cuts.extend([Cut::Idle, Cut::Values, Cut::Policy]);
+    cuts.extend((0..FIELDS.len()).map(Cut::Field));
+    cuts.extend((0..scenario.ops.len()).map(Cut::Atomic));
+    cuts.extend(stretches(scenario.steps.len()).map(Cut::Steps));
+    cuts.reverse();
+    cuts
+}
+
+/// The whole, its halves, their halves and so on. Later ones come first, so that removing one
+/// moves no other of its size.
+fn stretches(length: usize) -> impl Iterator<Item = Range<usize>> {
+    let sizes = (0..=length.next_power_of_two().ilog2()).rev().map(|bits| 1 << bits);
+    sizes
+        .flat_map(move |size| (0..length).step_by(size).rev().map(move |start| start..start + size))
+}
+
+impl Scenario {
+    fn cut(&mut self, cut: Cut) {
+        let within =
+            |range: Range<usize>, length: usize| range.start.min(length)..range.end.min(length);
+        match cut {
+            Cut::Plot => self.plot = Plot::Race,
+            Cut::Ops(range) => {
+                within(range, self.ops.len()).rev().for_each(|nth| self.remove_op(nth))
+            }
+            Cut::Idle => self.remove_idle(),
+            Cut::Field(field) => FIELDS[field](&mut self.config, &Config::default()),
+            Cut::Values => {
+                self.initial.fill(0);
+                for (op, nth) in self.ops.iter_mut().zip(1..) {
+                    *op = Operation::new(op.core, op.addr, op.kind, nth);
+                }
+            }
+            Cut::Atomic(nth) => {
+                if let Some(op) = self.ops.get_mut(nth).filter(|op| op.kind != Kind::Fence) {
+                    op.kind = if op.kind.has_value() { Kind::Store } else { Kind::Load };
+                }
+            }
+            Cut::Policy => (self.policy, self.seed) = (Policy::Prompt, 0),
+            Cut::Steps(range) => _ = self.steps.drain(within(range, self.steps.len())),
+        }
+    }
+
+    /// Removes the cores and addresses that no operation uses, and numbers the others from 0.
+    fn remove_idle(&mut self) {
+        let in_use = |mut numbers: Vec<usize>| {
+            numbers.sort_unstable();
+            numbers.dedup();
+            numbers
+        };
+        let (old_cores, old_addrs, reader) = (self.cores, self.addrs, self.reader.index());
+        let reads = !matches!(self.plot(), Plot::Race | Plot::Endless);
+        let cores = self.ops.iter().map(|op| old_cores.number(op.core));
+        let cores = in_use(cores.chain(reads.then_some(reader)).collect());
+        let addrs = in_use(self.ops.iter().map(|op| old_addrs.number(op.addr)).collect());
+        let renumber = |kept: &[usize], number| kept.binary_search(&number).unwrap_or(0);
+        if self.ops.is_empty() {
+            return;
+        }
+        for op in &mut self.ops {
+            op.core = renumber(&cores, old_cores.number(op.core));
+            op.addr = renumber(&addrs, old_addrs.number(op.addr));
+        }
+        for step in &mut self.steps {
+            step.core = CoreId(renumber(&cores, step.core.index()) as u16);
+            step.addr = Addr(renumber(&addrs, step.addr.index()) as u32);
+        }
+        let initial =
+            addrs.iter().filter_map(|&addr| Some(self.initial[old_addrs.position(addr)?]));
+        self.initial = initial.collect();
+        self.reader = CoreId(renumber(&cores, reader) as u16);
+        self.polled = renumber(&addrs, old_addrs.number(self.polled));
+        (self.cores, self.addrs) = (Spread::dense(cores.len()), Spread::dense(addrs.len()));
+    }
+}

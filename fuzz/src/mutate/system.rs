@@ -1,0 +1,56 @@
+//! Edits of the system, and of what a run does besides its program.
+
+use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES, Protocol, one_of};
+
+use super::Mutator;
+use crate::scenario::{Plot, Spread};
+
+/// Each takes one field of a configuration from another.
+pub(super) const FIELDS: [fn(&mut Config, &Config); 6] = [
+    |config, other| config.processor = other.processor,
+    |config, other| config.memory = other.memory,
+    |config, other| config.network = other.network,
+    |config, other| config.requests = other.requests,
+    |config, other| config.capacity = other.capacity,
+    |config, other| config.lease = other.lease,
+];
+
+impl Mutator<'_> {
+    pub(super) fn change_system<P: Protocol>(&mut self) {
+        let Self { scenario, generator, rng } = self;
+        match rng.u8(..4) {
+            0 => {
+                scenario.plot = one_of(&[Plot::ReadBack, Plot::Poll, Plot::Endless], rng);
+                scenario.reader = CoreId(rng.usize(..scenario.cores.all) as u16);
+                scenario.polled = rng.usize(..scenario.addrs.used);
+            }
+            _ => {
+                let other = generator.space.draw(generator.setup.processors::<P>(), rng);
+                one_of(&FIELDS, rng)(&mut scenario.config, &other);
+            }
+        }
+    }
+
+    /// Adds a core, an address or room in the buffers. No step that could fire is stopped by that.
+    pub(super) fn grow(&mut self) {
+        let Self { scenario, rng, .. } = self;
+        match rng.u8(..3) {
+            0 => scenario.cores.grow(MAX_CORES),
+            1 => {
+                scenario.addrs.grow(MAX_ADDRS);
+                scenario.initial.resize(scenario.addrs.used, 0);
+            }
+            _ => scenario.config.capacity += usize::from(scenario.config.capacity < MAX_ADDRS),
+        }
+    }
+}
+
+impl Spread {
+    /// Puts one more in use, if those in use can keep their numbers.
+    fn grow(&mut self, most: usize) {
+        let all = (self.used + 1) * self.stride();
+        if (self.all..=most).contains(&all) {
+            (self.used, self.all) = (self.used + 1, all);
+        }
+    }
+}

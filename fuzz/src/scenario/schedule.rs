@@ -1,0 +1,145 @@
+//! Chooses the steps of a scenario: those that it gives, and then by its policy.
+
+use std::collections::VecDeque;
+
+use fastrand::Rng;
+use tardis_core::scheduler::{
+    Burst, Fair, Pct, Prompt, Scheduler, Uniform, Weighted, Weights, live_rules,
+};
+use tardis_core::{CoreId, Machine, Param, Protocol, Scope, Step};
+
+use super::{Plot, Scenario};
+
+/// About how many steps an operation takes.
+const STEPS_PER_OP: usize = 7;
+/// How many steps an endless program takes at the least.
+const ENDLESS_STEPS: u64 = 128;
+/// How many given steps may wait at once. Those that need a delayed message wait for it.
+const WAITING_STEPS: usize = 8;
+
+/// Who chooses a step that is not given.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Policy {
+    #[default]
+    Uniform,
+    Weighted(Weights),
+    Burst,
+    Pct,
+    Prompt,
+}
+
+enum Chooser {
+    Uniform(Uniform),
+    Weighted(Weighted),
+    Burst(Burst),
+    Pct(Pct),
+    Prompt(Prompt),
+}
+
+impl Scheduler for Chooser {
+    #[inline(always)]
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        match self {
+            Self::Uniform(uniform) => uniform.choose(machine),
+            Self::Weighted(weighted) => weighted.choose(machine),
+            Self::Burst(burst) => burst.choose(machine),
+            Self::Pct(pct) => pct.choose(machine),
+            Self::Prompt(prompt) => prompt.choose(machine),
+        }
+    }
+}
+
+/// Sees each step that a [`Schedule`] chooses, before it fires.
+pub(crate) trait Observer {
+    fn observe<P: Protocol>(&mut self, machine: &Machine<P>, step: Step);
+
+    /// The steps from here on are those of the read-back.
+    fn program_ended(&mut self) {}
+}
+
+impl Observer for () {
+    fn observe<P: Protocol>(&mut self, _: &Machine<P>, _: Step) {}
+}
+
+impl Observer for Vec<Step> {
+    fn observe<P: Protocol>(&mut self, _: &Machine<P>, step: Step) {
+        self.push(step);
+    }
+}
+
+/// The scheduler of one run of a scenario.
+pub(crate) struct Schedule<'a, O> {
+    given: VecDeque<Step>,
+    rest: Fair<Chooser>,
+    endless: bool,
+    pub(crate) observer: &'a mut O,
+}
+
+impl<'a, O> Schedule<'a, O> {
+    /// For `scenario`, whose program has so many `ops`.
+    pub(crate) fn new(scenario: &Scenario, ops: usize, observer: &'a mut O) -> Self {
+        let (seed, plot, length) = (scenario.seed, scenario.plot(), STEPS_PER_OP * ops);
+        let first = match scenario.policy {
+            Policy::Uniform => Chooser::Uniform(Uniform::new(seed)),
+            Policy::Weighted(weights) => {
+                Chooser::Weighted(Weighted::with(weights, Rng::with_seed(seed)))
+            }
+            Policy::Burst => Chooser::Burst(Burst::new(seed, length)),
+            Policy::Pct => Chooser::Pct(Pct::new(seed, length)),
+            Policy::Prompt => Chooser::Prompt(Prompt),
+        };
+        let patience = if plot.loops() { ENDLESS_STEPS + 2 * length as u64 } else { u64::MAX };
+        Self {
+            given: scenario.steps.clone().into(),
+            rest: Fair { first, patience, rng: Rng::with_seed(!seed) },
+            endless: plot == Plot::Endless,
+            observer,
+        }
+    }
+
+    /// The first of the waiting steps that can fire. While none can, the oldest is dropped.
+    #[inline(never)]
+    fn next_given<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        live_rules(machine)?;
+        loop {
+            let mut waiting = self.given.iter().take(WAITING_STEPS).enumerate();
+            if let Some((at, step)) = waiting.find_map(|(at, &it)| Some((at, fit(it, machine)?))) {
+                self.given.remove(at);
+                return Some(step);
+            }
+            self.given.pop_front()?;
+        }
+    }
+}
+
+impl<O: Observer> Scheduler for Schedule<'_, O> {
+    #[inline(always)]
+    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+        let has_gone_round = |core| machine.committed(core) >= machine.code(core).len() as u64;
+        if self.endless
+            && machine.now() >= ENDLESS_STEPS
+            && CoreId::all(machine.cores()).all(has_gone_round)
+        {
+            return None;
+        }
+        let given = if self.given.is_empty() { None } else { self.next_given(machine) };
+        let step = if let Some(step) = given { step } else { self.rest.choose(machine)? };
+        self.observer.observe(machine, step);
+        Some(step)
+    }
+}
+
+/// `step` if it can fire. It may have been made for another system, or another protocol.
+fn fit<P: Protocol>(mut step: Step, machine: &Machine<P>) -> Option<Step> {
+    if step.rule.index() >= Machine::<P>::RULE_COUNT {
+        return None;
+    }
+    let info = Machine::<P>::rule(step.rule);
+    if info.scope == Scope::Addr {
+        step.core = CoreId(0);
+    }
+    if info.param == Param::Lease {
+        step.arg = step.arg.min(machine.config().lease);
+    }
+    machine.resolve(step)
+}
