@@ -2,8 +2,8 @@
 //! docs/benchmarks.md. It needs cargo-fuzz. SEEDS sets how many seeds, and SECONDS_A_HUNT how long
 //! a fault that needs a long history is hunted.
 
+#[path = "../fuzz/fuzz_targets/deep/mod.rs"]
 mod deep;
-#[allow(dead_code, reason = "it reads its hunters' output as that comes")]
 mod support;
 
 use std::env;

@@ -7,9 +7,9 @@ use std::time::Instant;
 use serde_json::Value;
 use wait4::Wait4;
 
+#[allow(dead_code, reason = "each benchmark reads only some of it")]
 pub(crate) struct Measured {
     pub(crate) seconds: f64,
-    #[allow(dead_code, reason = "only one of the benchmarks weighs memory")]
     pub(crate) peak_bytes: f64,
     pub(crate) success: bool,
     /// Standard output and standard error.

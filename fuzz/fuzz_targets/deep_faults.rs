@@ -4,7 +4,6 @@
 
 #[macro_use]
 mod entry;
-#[path = "../../benches/deep/mod.rs"]
 mod deep;
 
 fuzz_target!(protocol tardis_core::Tardis<deep::Deep>, memory = true);

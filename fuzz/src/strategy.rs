@@ -16,24 +16,28 @@ use crate::mutate::Simplifier;
 use crate::scenario::Scenario;
 use crate::trial::Trials;
 
-/// The runs that a campaign over `space` draws for `P`. They shrink by operations, cores,
-/// addresses, values, the system's features and steps, and may then leave `space`.
+/// The runs that a campaign with `setup` draws from `space`. They shrink by operations, cores,
+/// addresses, values, the system's features and steps, and may then leave `space`. They shrink best
+/// if the test plays them with the same `setup`.
 ///
 /// ```
 /// use proptest::prelude::*;
 /// use tardis_checker::Setup;
 /// use tardis_core::{Space, Tardis};
 ///
-/// proptest!(|(input in tardis_fuzz::inputs::<Tardis>(Space::OPEN))| {
-///     let case = input.play::<Tardis>(&Setup::default())?;
+/// let setup = Setup::default();
+/// proptest!(|(input in tardis_fuzz::inputs::<Tardis>(&setup, Space::OPEN))| {
+///     let case = input.play::<Tardis>(&setup)?;
 ///     prop_assert_eq!((case.summary, case.limit), (None, None));
 /// });
 /// ```
-pub fn inputs<P: Protocol>(space: Space) -> impl Strategy<Value = Input> {
-    Inputs::<P> { space, protocol: PhantomData }
+pub fn inputs<P: Protocol>(setup: &Setup, space: Space) -> impl Strategy<Value = Input> + use<P> {
+    Inputs::<P> { setup: setup.clone(), space, protocol: PhantomData }
 }
 
+#[derive(Clone)]
 struct Inputs<P> {
+    setup: Setup,
     space: Space,
     protocol: PhantomData<P>,
 }
@@ -45,26 +49,27 @@ impl<P: Protocol> fmt::Debug for Inputs<P> {
 }
 
 impl<P: Protocol> Strategy for Inputs<P> {
-    type Tree = Shrinking;
+    type Tree = Shrinking<P>;
     type Value = Input;
 
     fn new_tree(&self, runner: &mut TestRunner) -> NewTree<Self> {
-        let (setup, mut scenario) = (&Setup::default(), Scenario::default());
-        let generator =
-            Generator { setup, space: &self.space, strategy: crate::Strategy::Weighted };
+        let (Self { setup, space, .. }, mut scenario) = (self, Scenario::default());
+        let generator = Generator { setup, space, strategy: crate::Strategy::Weighted };
         generator.draw::<P>(&mut scenario, &mut Rng::with_seed(runner.rng().next_u64()));
-        let scenario = Trials::<P>::new(setup).expect("it has no fault").spell_out(scenario);
-        Ok(Shrinking { simplifier: Simplifier::new(scenario), proposal: None })
+        let simplifier = Simplifier::new(scenario);
+        Ok(Shrinking { source: Some(self.clone()), simplifier, proposal: None })
     }
 }
 
-struct Shrinking {
+struct Shrinking<P> {
+    /// Until shrinking begins.
+    source: Option<Inputs<P>>,
     simplifier: Simplifier,
     /// What the test is to judge next. Without one, that is the best so far.
     proposal: Option<Scenario>,
 }
 
-impl ValueTree for Shrinking {
+impl<P: Protocol> ValueTree for Shrinking<P> {
     type Value = Input;
 
     fn current(&self) -> Input {
@@ -76,7 +81,10 @@ impl ValueTree for Shrinking {
         if let Some(simpler) = self.proposal.take() {
             self.simplifier.accept(simpler);
         }
-        self.proposal = self.simplifier.propose();
+        // With its steps given, most of a run survives the removal of a part. So that comes first.
+        let trials = self.source.take().and_then(|source| Trials::<P>::new(&source.setup).ok());
+        let spelt_out = trials.map(|mut trials| trials.spell_out(self.simplifier.best.clone()));
+        self.proposal = spelt_out.or_else(|| self.simplifier.propose());
         self.proposal.is_some()
     }
 

@@ -268,3 +268,19 @@ fn a_newer_or_damaged_folder_is_refused_and_left_alone() {
     scratch.write("v1/campaign.json", "{\n\"version\": 1,");
     scratch.tardis("fuzz --resume --out v1").refuses("line 2");
 }
+
+#[test]
+fn a_submission_gets_its_time_once() {
+    let scratch = Scratch::new();
+    let time_after = |flags: &str| {
+        scratch
+            .tardis(&format!("fuzz --seed 1 -j1 --resume --out job --time 0.05s {flags}"))
+            .exits(0);
+        record(&scratch, "job").unwrap()["command"]["fuzz"]["seconds"].as_f64().unwrap()
+    };
+    assert_eq!([time_after("--submission 7"), time_after("--submission 7")], [0.05; 2]);
+    let second = time_after("--submission 8");
+    assert!(second >= 0.1);
+    assert_eq!(time_after("--submission 8"), second);
+    assert!(time_after("") >= second + 0.05);
+}

@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod cases;
+mod corpus;
 mod docs;
 mod evidence;
 mod hunting;

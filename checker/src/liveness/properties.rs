@@ -21,15 +21,14 @@ pub(super) fn theorem_4<P: Protocol>(lasso: &Lasso<'_, P>) -> Option<String> {
     {
         return None;
     }
-    let again = lasso.after(lap).filter(|again| again.dequeued() == machine.dequeued())?;
-    let mut identifier = Identifier::default();
-    let growing = if identifier.identify(&again) == identifier.identify(machine) {
-        ""
-    } else if lasso.repeats(again, Fairness::None, |later| later.dequeued() == machine.dequeued()) {
-        ", though no state recurs,"
-    } else {
+    if !lasso
+        .repeats(machine.clone(), Fairness::None, |later| later.dequeued() == machine.dequeued())
+    {
         return None;
-    };
+    }
+    let mut identifier = Identifier::default();
+    let recurs = identifier.identify(&lasso.after(lap)?) == identifier.identify(machine);
+    let growing = if recurs { "" } else { ", though no state recurs," };
     let (repeat, request) = (for_ever(lap), a_request(machine));
     Some(format!("{repeat}{growing} while {request} is pending, against Theorem 4"))
 }

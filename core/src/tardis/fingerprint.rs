@@ -76,3 +76,27 @@ impl Caches {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::{Config, Data};
+
+    #[test]
+    fn states_that_differ_only_in_a_note_are_told_apart() {
+        let (core, addr) = (CoreId(0), Addr(0));
+        let prints = [(0, 0), (1, 0), (0, 1), (u16::MAX, 0)].map(|notes| {
+            let mut caches = Caches::default();
+            caches.reset(&Config::default(), 1, &[Data::NONE]);
+            (caches.l1_mut(core, addr).note, caches.l2[0].note) = notes;
+            let print =
+                &mut Fingerprint { bytes: &mut Vec::new(), order: &[addr], anonymous: None };
+            caches.fingerprint_core(core, print);
+            caches.fingerprint_shared(print);
+            print.take()
+        });
+        assert_eq!(BTreeSet::from(prints).len(), prints.len());
+    }
+}

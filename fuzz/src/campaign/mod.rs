@@ -12,7 +12,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use tardis_checker::Setup;
+use tardis_checker::{Case, Setup};
 use tardis_core::{Protocol, Space, UnknownFault};
 
 use crate::Corpus;
@@ -148,7 +148,7 @@ impl Campaign {
             let mut early = BTreeMap::new();
             loop {
                 if let Some(Batch { summary: batch, finds }) = early.remove(&summary.runs) {
-                    self.admit::<P>(batch, &mut summary);
+                    self.admit(batch, &mut summary, Case::replayed::<P>);
                     if let Some(corpus) = &mut corpus {
                         finds.into_iter().for_each(|find| corpus.offer(find));
                         ended.fetch_or(corpus.error.is_some(), Relaxed);
@@ -180,10 +180,15 @@ impl Campaign {
     }
 
     /// Adds the next `batch` to `summary`. Only a failure of a new kind is kept, and so replayed.
-    fn admit<P: Protocol>(&self, mut batch: Summary, summary: &mut Summary) {
+    fn admit(
+        &self,
+        mut batch: Summary,
+        summary: &mut Summary,
+        mut replayed: impl FnMut(Case) -> Case,
+    ) {
         for mut failure in std::mem::take(&mut batch.failures) {
             if summary.position(batch.kind(&failure)).is_none() {
-                failure.case = failure.case.replayed::<P>();
+                failure.case = replayed(failure.case);
                 if self.minimize && failure.case.is_reproducible() {
                     batch.unminimized.insert(failure.run);
                 }
@@ -215,4 +220,28 @@ fn settle<P: Protocol>(summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<(
         watch(summary)?;
     }
     ControlFlow::Continue(())
+}
+
+#[cfg(test)]
+mod tests {
+    use tardis_checker::Property::{Deadlock, Order};
+
+    use super::*;
+
+    #[test]
+    fn only_the_first_failure_of_a_property_is_replayed() {
+        let (mut summary, mut replayed) = (Summary::default(), Vec::new());
+        for (run, property) in (0..).zip([Order, Order, Deadlock, Order]) {
+            let mut case = Case::new(Setup::default(), <_>::default(), <_>::default(), Vec::new());
+            case.property = Some(property);
+            let batch =
+                Summary { failures: vec![Failure { run, count: 1, case }], ..Summary::default() };
+            Campaign::default().admit(batch, &mut summary, |case| {
+                replayed.push(run);
+                case
+            });
+        }
+        assert_eq!(replayed, [0, 2]);
+        assert_eq!(Vec::from_iter(summary.failures.iter().map(|failure| failure.count)), [3, 1]);
+    }
 }

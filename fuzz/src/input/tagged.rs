@@ -13,6 +13,8 @@ use crate::scenario::{Idiom, Kind, Operation, Plot, Policy, Scenario, Spread};
 /// The byte after it is the version.
 pub(super) const TAG: &[u8] = b"\0tardis";
 pub(super) const VERSION: u8 = 1;
+/// It is added to the number of the rule of a step that has a lease, a choice, a slot or a rise.
+const HAS_ARG: usize = 64;
 
 // Each is stored as its position here, so these lists may only grow at the end, in a new version.
 const NETWORKS: [Network; 2] = [Network::Fifo, Network::PerAddress];
@@ -58,7 +60,7 @@ pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
     scenario.ops.iter().for_each(|&op| writer.operation(op));
     for &step in &scenario.steps {
         let before = writer.0.len();
-        writer.step(step);
+        writer.step(step, scenario.cores);
         if writer.0.len() > most {
             writer.0.truncate(before);
             break;
@@ -78,7 +80,7 @@ pub(super) fn decode(body: &[u8]) -> Scenario {
     let initial = (0..addrs.used).map(|_| reader.number()).collect();
     let ops =
         (0..reader.number()).map_while(|_| reader.more()?.operation(cores, addrs).into()).collect();
-    let steps = std::iter::from_fn(|| reader.more().map(Reader::step)).collect();
+    let steps = std::iter::from_fn(|| Some(reader.more()?.step(cores))).collect();
     let reader = CoreId(reading_core as u16);
     Scenario { config, cores, addrs, initial, ops, plot, reader, polled, steps, policy, seed }
 }
@@ -133,11 +135,12 @@ impl Writer {
         }
     }
 
-    fn step(&mut self, step: Step) {
-        self.size(step.rule.index());
-        self.size(step.core.index());
-        self.size(step.addr.index());
-        self.number(step.arg);
+    fn step(&mut self, Step { rule, core, addr, arg, .. }: Step, cores: Spread) {
+        self.size(rule.index() + if arg == 0 { 0 } else { HAS_ARG });
+        self.size(addr.index() * cores.all + core.index() % cores.all);
+        if arg != 0 {
+            self.number(arg);
+        }
     }
 }
 
@@ -196,9 +199,40 @@ impl Reader<'_> {
         Operation::new(core, addr, kind, if kind.has_value() { self.number() } else { 0 })
     }
 
-    fn step(&mut self) -> Step {
-        let rule = RuleId::at(self.below(RuleSet::CAPACITY));
-        let (core, addr) = (self.below(MAX_CORES), self.below(MAX_ADDRS));
-        Step::new(rule, CoreId(core as u16), Addr(addr as u32)).with(self.number())
+    fn step(&mut self, cores: Spread) -> Step {
+        let (rule, line) = (self.below(2 * HAS_ARG), self.below(cores.all * MAX_ADDRS));
+        let (core, addr) = (CoreId((line % cores.all) as u16), Addr((line / cores.all) as u32));
+        let arg = if rule >= HAS_ARG { self.number() } else { 0 };
+        Step::new(RuleId::at(rule % HAS_ARG), core, addr).with(arg)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+    use tardis_checker::Setup;
+    use tardis_core::{Space, Tardis, one_of};
+
+    use super::*;
+    use crate::Strategy::{Pct, Uniform, Weighted};
+    use crate::generate::Generator;
+
+    #[test]
+    fn it_says_all_that_a_campaign_draws() {
+        let (rng, scenario) = (&mut Rng::with_seed(1), &mut Scenario::default());
+        let mut plots = Vec::new();
+        for _ in 0..10_000 {
+            let strategy = one_of(&[Uniform, Weighted, Pct], rng);
+            Generator { setup: &Setup::default(), space: &Space::OPEN, strategy }
+                .draw::<Tardis>(scenario, rng);
+            let step =
+                Step::new(RuleId::at(rng.usize(..64)), scenario.reader, Addr(rng.u32(..1024)));
+            scenario.steps = vec![step, step.with(rng.u64(..))];
+            let bytes = encode(scenario, usize::MAX).unwrap();
+            assert_eq!(decode(&bytes[TAG.len() + 1..]), *scenario);
+            assert_eq!(scenario.plot(), scenario.plot);
+            plots.push(scenario.plot);
+        }
+        assert!(PLOTS.iter().all(|plot| plots.contains(plot) || *plot == Plot::Race));
     }
 }

@@ -66,3 +66,46 @@ impl Scenario {
         [retired].into_iter().chain(issued).for_each(|at| _ = steps.remove(at));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tardis_core::{Addr, CoreId};
+
+    use super::*;
+    use crate::scenario::{Kind, Operation, Spread};
+
+    /// P0 stores 1 and 2, and P1 stores 3 and 4. Only 3 and 1 retire, and 2 is under way.
+    fn stores() -> Scenario {
+        let ops = [(0, 1), (0, 2), (1, 3), (1, 4)]
+            .map(|(core, value)| Operation::new(core, 0, Kind::Store, value));
+        let (issue, commit) = (RuleId::ISSUE, RuleId::COMMIT);
+        let steps = [(issue, 0), (issue, 1), (commit, 1), (commit, 0), (issue, 0)];
+        let steps = steps.map(|(rule, core)| Step::new(rule, CoreId(core), Addr(0)));
+        Scenario { cores: Spread::dense(2), ops: ops.into(), ..Scenario::default() }
+            .with_steps(steps.into())
+    }
+
+    fn values(scenario: &Scenario) -> Vec<u64> {
+        scenario.ops.iter().map(|op| op.value).collect()
+    }
+
+    #[test]
+    fn operations_are_listed_as_they_retire() {
+        assert_eq!(values(&stores()), [3, 1, 2, 4]);
+    }
+
+    #[test]
+    fn an_operation_that_is_under_way_has_begun() {
+        let mut scenario = stores();
+        scenario.drop_unbegun_ops();
+        assert_eq!(values(&scenario), [3, 1, 2]);
+    }
+
+    #[test]
+    fn an_operation_takes_its_steps_with_it() {
+        let (before, mut scenario) = (stores(), stores());
+        scenario.remove_op(1);
+        assert_eq!(values(&scenario), [3, 2, 4]);
+        assert_eq!(scenario.steps, [1, 2, 4].map(|at| before.steps[at]));
+    }
+}

@@ -18,19 +18,29 @@ impl<P: Protocol> Target<P> {
         let input = Input::from_bytes(bytes);
         let memory = self.memory_of(&input);
         let scenario = input.into_scenario(&mut self.trials, &self.setup, memory);
-        let broken = Some(self.broken(&scenario)?);
-        let mut simplifier = Simplifier::new(self.trials.spell_out(scenario));
+        let broken = self.broken(&scenario)?;
+        // Given steps let more be removed, and take more bytes than a seed does.
+        let spelt_out = self.trials.spell_out(scenario.clone());
+        let [as_it_is, spelt_out] = [scenario, spelt_out].map(|it| self.simplest(it, broken));
+        let seeded = |seed| Scenario {
+            steps: Vec::new(),
+            policy: Policy::Uniform,
+            seed,
+            ..spelt_out.clone()
+        };
+        let seeded = (0..SEEDS).map(seeded).find(|it| self.broken(it) == Some(broken));
+        let candidates = [as_it_is, spelt_out].into_iter().chain(seeded);
+        candidates.filter_map(|it| encode(&it, usize::MAX)).min_by_key(Vec::len)
+    }
+
+    fn simplest(&mut self, scenario: Scenario, broken: Property) -> Scenario {
+        let mut simplifier = Simplifier::new(scenario);
         while let Some(simpler) = simplifier.propose() {
-            if self.broken(&simpler) == broken {
+            if self.broken(&simpler) == Some(broken) {
                 simplifier.accept(simpler);
             }
         }
-        let best = simplifier.best;
-        let by_seed =
-            |seed| Scenario { steps: Vec::new(), policy: Policy::Uniform, seed, ..best.clone() };
-        let seeded = (0..SEEDS).map(by_seed).find(|it| self.broken(it) == broken);
-        let candidates = seeded.iter().chain([&best]).filter_map(|it| encode(it, usize::MAX));
-        candidates.min_by_key(Vec::len)
+        simplifier.best
     }
 
     fn broken(&mut self, scenario: &Scenario) -> Option<Property> {

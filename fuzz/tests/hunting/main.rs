@@ -3,4 +3,5 @@
 mod campaigns;
 mod inputs;
 mod minimizing;
+mod targets;
 mod visible;

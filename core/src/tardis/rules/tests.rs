@@ -149,8 +149,8 @@ fn only_a_line_in_m_is_written_back() {
     let dirty = Some(block(OLD, 10, 20));
     let downgrade = |from, to| after(l1(from, false), |line| Paper.downgrade(line, to));
     assert_eq!(downgrade(M, S), (dirty, l1(S, false)));
-    assert_eq!(downgrade(M, I), (dirty, L1Line::default()));
-    assert_eq!(downgrade(S, I), (None, L1Line::default()));
+    assert_eq!(downgrade(M, I), (dirty, L1Line { note: NOTE, ..L1Line::default() }));
+    assert_eq!(downgrade(S, I), (None, L1Line { note: NOTE, ..L1Line::default() }));
     let write_back = |from| after(l1(from, true), |line| Paper.write_back_req(line));
     assert_eq!(
         [M, S, I].map(write_back),
@@ -186,7 +186,7 @@ fn mts_stands_in_for_the_timestamps_of_memory() {
         let mut mts = Timestamp(before);
         assert_eq!(
             after(l2(S, false), |line| Paper.l2_evict(line, &mut mts)),
-            (Some(OLD), L2Line::default())
+            (Some(OLD), L2Line { note: NOTE, ..L2Line::default() })
         );
         assert_eq!(mts, Timestamp(raised));
     }
