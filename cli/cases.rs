@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use tardis_checker::logs::{self, Format};
-use tardis_checker::{Case, Setup};
+use tardis_checker::{Case, Limit, Setup};
 use tardis_core::{Protocol, Space, text};
 use tardis_fuzz::Input;
 use tardis_fuzz::target::{case_beside, setup_from_env};
@@ -40,11 +40,7 @@ impl Source {
         let bytes = self.read()?;
         let case = self.decode::<P>(&bytes)?;
         if case.property.is_none() && case.setup.fault.is_none() && self.is_artifact(&bytes) {
-            note!(
-                "note: {} was read as a cargo-fuzz artifact, which records no fault: give TARDIS_FAULT \
-                 or --fault as the fuzzer had it",
-                self.path.display()
-            );
+            note_no_fault(&self.path);
         }
         Ok(case)
     }
@@ -69,7 +65,13 @@ impl Source {
     fn decode<P: Protocol>(&self, bytes: &[u8]) -> anyhow::Result<Case> {
         let name = self.path.display();
         if self.is_artifact(bytes) {
-            return self.run_artifact::<P>(&Input::read(bytes).with_context(|| name.to_string())?);
+            let mut case =
+                self.run_artifact::<P>(&Input::read(bytes).with_context(|| name.to_string())?)?;
+            // What is judged is a replay, which must not turn this run's failure into a pass.
+            if case.property.is_some() && !case.clone().replayed::<P>().is_reproducible() {
+                case.limit = Some(Limit::Irreproducible);
+            }
+            return Ok(case);
         }
         let mut case = parse::<P>(bytes).with_context(|| name.to_string())?;
         case.setup = self.testing.over::<P>(case.setup)?;
@@ -96,8 +98,13 @@ impl Source {
     /// An artifact records no environment, but the case that its crash left beside it does. An
     /// untagged one does not record its target either.
     fn run_artifact<P: Protocol>(&self, input: &Input) -> anyhow::Result<Case> {
-        let beside = read(&case_beside(&self.path)).and_then(|bytes| parse::<P>(&bytes));
-        let setup = beside.map_or(Setup::default(), |case| case.setup);
+        let (path, mut setup) = (case_beside(&self.path), Setup::default());
+        if path.exists() {
+            let beside = read(&path).and_then(|bytes| parse::<P>(&bytes));
+            setup = beside
+                .with_context(|| format!("{}, which has the artifact's fault", path.display()))?
+                .setup;
+        }
         let setup =
             self.testing.over::<P>(setup_from_env::<P>(setup).map_err(anyhow::Error::msg)?)?;
         if let Some(memory) = self.memory.or(input.memory()) {
@@ -112,6 +119,14 @@ impl Source {
         let other = input.run::<P>(&setup, !in_memory_folder)?;
         Ok(if other.property.is_some() { other } else { likelier })
     }
+}
+
+pub(crate) fn note_no_fault(artifact: &Path) {
+    note!(
+        "note: {} was read as a cargo-fuzz artifact, which records no fault: give TARDIS_FAULT or \
+         --fault as the fuzzer had it",
+        artifact.display()
+    );
 }
 
 fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
@@ -155,9 +170,18 @@ fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
         return !infer::archive::is_gz(bytes);
     }
     bytes.len() <= LONGEST_ARTIFACT
-        && infer::get(bytes).is_none()
+        && !has_magic_number(bytes)
         && !is_zlib(bytes)
         && is_binary(bytes)
+}
+
+/// One of a byte or three, or one that begins with 0, is as likely to be a small system's header.
+/// Compressed files have such numbers too, but users do have those beside their artifacts.
+fn has_magic_number(bytes: &[u8]) -> bool {
+    let Some(format) = infer::get(bytes) else { return false };
+    let start = [&bytes[..bytes.len().min(3)], &[0xa5; 64]].concat();
+    let is_weak = bytes[0] == 0 || infer::get(&start) == Some(format);
+    !is_weak || format.matcher_type() == infer::MatcherType::Archive
 }
 
 fn is_zlib(bytes: &[u8]) -> bool {

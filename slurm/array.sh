@@ -36,7 +36,7 @@ if [[ -z ${SHARDS:-} ]]; then
 fi
 
 flags=(--shard "$SLURM_ARRAY_TASK_ID/$SHARDS" --out "$results/shard-$SLURM_ARRAY_TASK_ID")
-[[ $command == fuzz ]] && flags+=(--resume --submission "${SLURM_ARRAY_JOB_ID:?}")
+[[ $command == fuzz ]] && flags+=(--resume ${SLURM_ARRAY_JOB_ID:+--submission "$SLURM_ARRAY_JOB_ID"})
 # Without --cpus-per-task a task has what it was given of its node: with --exclusive, all of it.
 cpus=${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}
 [[ " $* " == *" --jobs"* || " $* " == *" -j"* ]] || flags+=(--jobs "$cpus")

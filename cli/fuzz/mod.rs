@@ -3,11 +3,12 @@
 mod interrupt;
 mod outcome;
 
+use std::fs;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{bail, ensure};
+use anyhow::{Context, bail, ensure};
 use serde_json::Value;
 use tardis_core::Protocol;
 use tardis_fuzz::folder::{Flags, Folder, Plan, Record, save_case};
@@ -181,6 +182,11 @@ impl Args {
         // Bad flags must leave no folder behind.
         if !self.resume || !path.exists() {
             self.fresh::<P>()?;
+        }
+        // Nor may a bad one set a campaign aside.
+        if let Some(corpus) = &self.corpus {
+            fs::create_dir_all(corpus)
+                .with_context(|| format!("cannot make {}", corpus.display()))?;
         }
         let mut folder = Folder::claim(path)?;
         let saved = if self.resume { Record::find::<P>(path)? } else { None };

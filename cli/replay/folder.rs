@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use tardis_checker::{Case, Checks, Evidence, Runner, Stop, Tally};
 use tardis_core::Protocol;
+use tardis_fuzz::target::setup_from_env;
 use walkdir::{DirEntry, WalkDir};
 
-use crate::cases::Source;
+use crate::cases::{Source, note_no_fault};
 use crate::output::{self, BAD, Status, UNSURE, count};
 use crate::render::{self, LISTED_POINTS};
 use crate::verdict;
@@ -22,6 +23,10 @@ struct Suite {
     replayed: u64,
     /// How many had steps that could not fire.
     diverged: u64,
+    /// How many broke a property when they were saved, and do not now.
+    mended: u64,
+    /// The first artifact of a crash that passes with no fault.
+    faultless_crash: Option<PathBuf>,
     unreadable: u64,
     passed_over: Vec<PathBuf>,
 }
@@ -29,7 +34,8 @@ struct Suite {
 /// Judges every case and fuzz input under the path of `folder`, with its flags.
 pub(super) fn replay<P: Protocol>(folder: &Source, json: bool) -> anyhow::Result<Status> {
     // A bad flag is one error, and not one for each file.
-    folder.testing.setup::<P>()?;
+    let setup = folder.testing.setup::<P>()?;
+    setup_from_env::<P>(setup).map_err(anyhow::Error::msg)?;
     let mut suite = Suite::new(json);
     let entries = WalkDir::new(&folder.path).follow_links(true).sort_by_file_name().into_iter();
     for entry in entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry)) {
@@ -56,6 +62,8 @@ impl Suite {
             tally: Tally::default(),
             replayed: 0,
             diverged: 0,
+            mended: 0,
+            faultless_crash: None,
             unreadable: 0,
             passed_over: Vec::new(),
         }
@@ -78,6 +86,12 @@ impl Suite {
         let ending = runner.replay(case, |_, _| {});
         self.replayed += 1;
         self.diverged += u64::from(ending.is_ok() && runner.schedule().len() < case.schedule.len());
+        self.mended += u64::from(ending.is_ok() && case.property.is_some());
+        let is_crash =
+            path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("crash-"));
+        if is_crash && ending.is_ok() && case.property.is_none() && case.setup.fault.is_none() {
+            self.faultless_crash.get_or_insert(path.into());
+        }
         self.checks = self.checks | case.setup.checks;
         self.evidence.add(runner.evidence());
         self.evidence.record(&ending);
@@ -109,6 +123,13 @@ impl Suite {
         if let Some(first) = passed_over.first() {
             let (files, first) = (count(passed_over.len(), "file"), first.display());
             note!("note: passed over {files}, such as {first}, which is no case or fuzz input");
+        }
+        self.faultless_crash.as_deref().inspect(|artifact| note_no_fault(artifact));
+        if self.mended > 0 {
+            let cases = count(self.mended, "case");
+            note!(
+                "note: {cases} failed when saved: either the rules have changed, or that is not reproducible"
+            );
         }
         if *diverged > 0 {
             let cases = count(*diverged, "case");

@@ -102,7 +102,11 @@ impl<T: Copy> Fifo<T> {
     fn move_to_back(&mut self, addr: Addr) {
         let position = self.messages.iter().position(|entry| entry.0 == addr);
         let position = position.expect("a rule dequeued a message that is not there");
-        (position + 1..self.messages.len()).for_each(|next| self.messages.swap(next - 1, next));
+        match &mut self.messages[position..] {
+            // Swaps are quicker for a few messages, and one move for many.
+            few if few.len() <= 8 => (1..few.len()).for_each(|next| few.swap(next - 1, next)),
+            many => many.rotate_left(1),
+        }
     }
 
     /// The address whose head may have changed when a message for `addr` was dequeued.

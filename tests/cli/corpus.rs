@@ -49,7 +49,9 @@ fn a_corpus_keeps_what_its_campaign_covered() {
 fn a_corpus_that_cannot_be_made_is_an_error() {
     let scratch = Scratch::new();
     scratch.write("file", "");
-    scratch.tardis(&format!("{CAMPAIGN} --corpus file")).refuses("file");
+    scratch.tardis(&format!("{CAMPAIGN} --corpus file")).refuses("cannot make file");
+    scratch.tardis(&format!("{CAMPAIGN} --corpus file --out out")).refuses("cannot make file");
+    assert!(!scratch.path("out").exists());
 }
 
 #[test]
@@ -91,4 +93,24 @@ fn an_artifact_takes_its_fault_from_the_case_beside_it() {
     scratch.tardis("minimize crash --fault store-at-rts -o crash.json").exits(1);
     scratch.tardis("replay crash").exits(1);
     scratch.tardis("replay crash --fault none").exits(0);
+    scratch.write("crash.json", "{");
+    scratch.tardis("replay crash").refuses("crash.json");
+}
+
+#[test]
+fn an_input_is_not_lost_to_a_weak_magic_number() {
+    let scratch = with_folder();
+    for (name, header) in [("coff", [0, 2, 0, 0]), ("icon", [0, 0, 1, 0]), ("dos", *b"MZ\0\0")] {
+        scratch.write(&format!("cases/{name}-like"), [&header[..], &[5, 0, 0, 0, 1, 0]].concat());
+    }
+    assert_eq!(scratch.tardis("replay cases --json").exits(0).json()["runs"], 3);
+}
+
+#[test]
+fn a_tagged_input_keeps_its_processor_under_a_stronger_model() {
+    let scratch = Scratch::new();
+    scratch
+        .tardis("fuzz --seed 1 --runs 3000 --processor tso --cores 2 --addrs 2 --corpus tso")
+        .exits(0);
+    scratch.tardis("replay tso --model sc").exits(1);
 }

@@ -1,5 +1,7 @@
 //! A run that ends with a lap, and whether that lap can fairly repeat.
 
+use std::cell::Cell;
+
 use tardis_core::{Halt, Machine, Program, Protocol, Scope, Step};
 
 /// A lap that overflows a timestamp only after this many more counts as endless.
@@ -27,6 +29,8 @@ pub(super) struct Lasso<'a, P: Protocol> {
     pub(super) lap: &'a [Step],
     /// It counts as endless if it can be taken this many more times.
     pub(super) laps: usize,
+    /// How many steps have gone into repeating it.
+    pub(super) effort: Cell<usize>,
 }
 
 impl<P: Protocol> Lasso<'_, P> {
@@ -51,6 +55,7 @@ impl<P: Protocol> Lasso<'_, P> {
     ) -> bool {
         let mut always_neglected: Vec<_> = self.neglected(&machine).collect();
         for laps in 0..self.laps {
+            self.effort.update(|steps| steps + self.lap.len());
             for &step in self.lap {
                 match take(&mut machine, step) {
                     Some(Ok(())) => {}

@@ -24,6 +24,13 @@ const STARTS: usize = 8;
 pub(crate) const LAPS: usize = 1000;
 /// Enough to rule out most of those that cannot.
 pub(crate) const FEW_LAPS: usize = 8;
+/// A lap that slowly fills a deep buffer fails only after hundreds more, and is tried again at each
+/// step. So a run may spend only this many steps on laps that end,
+const EFFORT: usize = 1 << 16;
+/// and this many more for each state that is looked at. A real loop lasts until the next try.
+const EFFORT_A_STATE: usize = 16;
+/// Copying the machine for a try costs about as much as this many steps.
+const EFFORT_A_TRY: usize = 16;
 
 /// Whether requests have waited longer than they do in a healthy run.
 #[inline]
@@ -46,6 +53,8 @@ pub(crate) struct LoopFinder {
     stored_at: usize,
     /// How many requests have been dequeued, and the state that the latest led to.
     dequeued: (u64, usize),
+    /// The steps spent on laps that ended, less those that states have earned since.
+    effort: usize,
 }
 
 /// Since which state a core has retired no instruction, and drained no store.
@@ -58,6 +67,7 @@ struct Wait {
 
 impl LoopFinder {
     pub(crate) fn reset(&mut self) {
+        self.effort = 0;
         self.lookalikes.clear();
     }
 
@@ -69,6 +79,10 @@ impl LoopFinder {
         judge: &mut Judge,
     ) -> Result<(), Box<Violation>> {
         let lookalike = self.remember(machine, schedule);
+        self.effort = self.effort.saturating_sub(EFFORT_A_STATE);
+        if self.effort > EFFORT {
+            return Ok(());
+        }
         let waited_since = self.waited_since(machine);
         let polled = properties::polled(machine, schedule);
         let starts = std::iter::successors(lookalike, |&start| self.lookalikes[start - self.first]);
@@ -87,7 +101,8 @@ impl LoopFinder {
             if checks == Checks::NONE {
                 break;
             }
-            try_lap((machine, program, schedule), start, checks, judge.laps)?;
+            self.effort +=
+                EFFORT_A_TRY + try_lap((machine, program, schedule), start, checks, judge.laps)?;
         }
         Ok(())
     }
@@ -135,13 +150,15 @@ impl LoopFinder {
 type Refutation<P> = fn(&Lasso<'_, P>) -> Option<String>;
 
 /// Fails if the steps of `schedule` from `start` on can repeat for ever, against one of `checks`.
+/// Otherwise returns how many steps it took to tell.
 pub(crate) fn try_lap<P: Protocol>(
     (machine, program, schedule): (&Machine<P>, &Program, &[Step]),
     start: usize,
     checks: Checks,
     laps: usize,
-) -> Result<(), Box<Violation>> {
-    let lasso = Lasso { machine, program, schedule, lap: &schedule[start..], laps };
+) -> Result<usize, Box<Violation>> {
+    let lasso =
+        Lasso { machine, program, schedule, lap: &schedule[start..], laps, effort: 0.into() };
     let properties: [(_, Refutation<P>); 3] = [
         (Property::Livelock, theorem_4),
         (Property::Starvation, starvation),
@@ -154,5 +171,5 @@ pub(crate) fn try_lap<P: Protocol>(
             return Err(violation);
         }
     }
-    Ok(())
+    Ok(lasso.effort.get())
 }

@@ -108,7 +108,8 @@ impl<'a, P: Protocol> Run<'a, P> {
                 start,
                 judge.setup.checks,
                 judge.laps,
-            ),
+            )
+            .map(drop),
             None => Ok(()),
         }
     }

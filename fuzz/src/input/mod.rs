@@ -7,7 +7,7 @@ mod untagged;
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Case, Setup, Stop};
 use tardis_core::scheduler::Weights;
-use tardis_core::{Protocol, UnknownFault};
+use tardis_core::{Machine, Processor, Protocol, UnknownFault};
 
 pub(crate) use tagged::encode;
 use untagged::Untagged;
@@ -117,14 +117,13 @@ impl Input {
         trials.run(&scenario, observer)
     }
 
-    /// The same run as a scenario, on a processor that `setup` allows.
+    /// The same run as a scenario, on a processor that `P` can run.
     pub(crate) fn into_scenario<P: Protocol>(
         self,
         trials: &mut Trials<P>,
         setup: &Setup,
         memory: bool,
     ) -> Scenario {
-        let processors = setup.processors::<P>();
         let mut scenario = match self.0 {
             Format::Empty => of_no_bytes(),
             Format::Tagged(scenario) => *scenario,
@@ -132,12 +131,12 @@ impl Input {
                 // Only the steps matter.
                 let _ = untagged.run(trials, setup, memory);
                 let steps = trials.runner.schedule().to_vec();
-                Scenario { steps, ..untagged.scenario(processors, memory) }
+                Scenario { steps, ..untagged.scenario(setup.processors::<P>(), memory) }
             }
         };
         scenario.config.memory = memory;
-        if !processors.contains(&scenario.config.processor) {
-            scenario.config.processor = processors[0];
+        if !Machine::<P>::processors().contains(&scenario.config.processor) {
+            scenario.config.processor = Processor::InOrder;
         }
         scenario
     }

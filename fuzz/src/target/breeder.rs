@@ -4,7 +4,7 @@ use fastrand::Rng;
 use tardis_core::{Protocol, long_tailed};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::Target;
+use super::{Target, warn_of};
 use crate::generate::Generator;
 use crate::input::encode;
 use crate::mutate::Mutator;
@@ -118,10 +118,14 @@ impl<P: Protocol> Target<P> {
 
     fn draw(&self, most: usize, rng: &mut Rng) -> Option<Vec<u8>> {
         let mut scenario = Scenario::default();
-        (0..DRAWS).find_map(|_| {
+        let drawn = (0..DRAWS).find_map(|_| {
             self.generator().draw::<P>(&mut scenario, rng);
             encode(&scenario, most)
-        })
+        });
+        if drawn.is_none() {
+            warn_of(format_args!("few programs fit in {most} bytes, so raise -max_len"));
+        }
+        drawn
     }
 }
 

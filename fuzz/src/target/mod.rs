@@ -15,7 +15,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Case, Setup, Stop};
-use tardis_core::{Protocol, Space};
+use tardis_core::{Machine, Protocol, Space};
 
 use breeder::Breeder;
 pub use crash::case_beside;
@@ -132,6 +132,11 @@ impl<P: Protocol> Target<P> {
         // frontier does as much for the protocol's features.
         libfuzzer::default_flag("entropic", "0");
         let setup = setup_from_env::<P>(Setup::default()).unwrap_or_else(|error| refuse(error));
+        if let Some(Ok(fault)) = setup.fault.as_deref().map(Machine::<P>::fault)
+            && fault.needs.memory.zip(memory).is_some_and(|(needed, given)| needed != given)
+        {
+            eprintln!("warning: in this target, the faulty code of {} never runs", fault.name);
+        }
         Self::new(setup, memory).unwrap_or_else(|error| refuse(format!("TARDIS_CHECKS: {error}")))
     }
 
