@@ -9,7 +9,7 @@ use tardis_core::Protocol;
 
 use crate::Input;
 use crate::feedback::{FEATURES, Feedback};
-use crate::folder::{FolderError, write_atomically};
+use crate::folder::{FolderError, make_folder, write_atomically};
 use crate::trial::Trials;
 
 /// The name that libFuzzer gives an input.
@@ -54,7 +54,7 @@ pub struct Corpus {
 impl Corpus {
     /// Makes the folder if need be, and runs the tagged inputs there to learn what they cover.
     pub fn open<P: Protocol>(path: &Path, setup: &Setup) -> Result<Self, FolderError> {
-        fs::create_dir_all(path).map_err(FolderError::io("make", path))?;
+        make_folder(path)?;
         let (mut trials, mut feedback) = (Trials::<P>::new(setup)?, Feedback::default());
         let mut coverage = Coverage::default();
         for entry in fs::read_dir(path).map_err(FolderError::io("read", path))? {

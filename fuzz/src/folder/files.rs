@@ -17,7 +17,7 @@ pub(super) fn read(path: &Path) -> Result<String, FolderError> {
     text.map_err(FolderError::io("read", path))
 }
 
-pub(super) fn make_folder(path: &Path) -> Result<(), FolderError> {
+pub(crate) fn make_folder(path: &Path) -> Result<(), FolderError> {
     fs::create_dir_all(path).map_err(FolderError::io("make", path))
 }
 

@@ -37,6 +37,7 @@ use tardis_core::Protocol;
 
 use crate::{Corpus, Summary};
 pub use error::FolderError;
+pub(crate) use files::make_folder;
 pub use files::{save_case, write_atomically};
 pub use flags::Flags;
 pub use record::{Part, Plan, Record, TestResult, TestVerdict};

@@ -102,8 +102,8 @@ impl Spread {
 impl Scenario {
     /// The addresses in use.
     pub(crate) fn addrs(&self) -> impl Iterator<Item = Addr> + use<> {
-        let Spread { used, first, .. } = self.addrs;
-        (first..).step_by(self.addrs.stride()).take(used).map(|number| Addr(number as u32))
+        let addrs = self.addrs;
+        (0..addrs.used).map(move |nth| Addr(addrs.number(nth) as u32))
     }
 
     /// Its plot, unless it is too large for that.
@@ -141,17 +141,16 @@ impl Builder {
         let Self { program: Program { threads, memory }, addrs, .. } = self;
         addrs.clear();
         addrs.extend(scenario.addrs());
-        let (plot, first, stride) =
-            (scenario.plot(), scenario.cores.first, scenario.cores.stride());
+        let (plot, cores) = (scenario.plot(), scenario.cores);
         if let Plot::Count(idiom) = plot {
             for (op, turn) in scenario.ops.iter().zip(0..) {
-                idiom.increment(&mut threads[first + op.core * stride], turn, addrs);
+                idiom.increment(&mut threads[cores.number(op.core)], turn, addrs);
             }
             return;
         }
         addrs.iter().zip(&scenario.initial).for_each(|(addr, &value)| memory[addr.index()] = value);
         for op in &scenario.ops {
-            threads[first + op.core * stride].code.push(op.instr(addrs[op.addr]));
+            threads[cores.number(op.core)].code.push(op.instr(addrs[op.addr]));
         }
         if plot == Plot::Endless {
             for thread in threads.iter_mut().filter(|thread| !thread.code.is_empty()) {
