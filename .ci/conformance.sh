@@ -10,7 +10,7 @@ shared=../shared
 conform() {
     local archive=$shared/$1/$2.tar.gz
     if [[ -f $archive && -f $shared/conformance.py ]]; then
-        python3 "$shared/conformance.py" "$1" "$tardis" "$archive" --model "$3"
+        python3 "$shared/conformance.py" "$1" "${4:-$tardis}" "$archive" --model "$3"
     else
         echo "SKIPPED: $archive is missing, or the script that runs it"
         echo "$2 ($3)" >>"$skipped"
@@ -23,5 +23,13 @@ conform litmus aarch64 sc
 conform litmus catalogue sc
 conform litmus x86 tso
 conform litmus catalogue tso
+
+practical=$(mktemp)
+trap 'rm -f "$practical"' EXIT
+printf '#!/bin/sh\nexec %q "$@" --protocol tardis-2 --runs 100\n' "$(realpath "$tardis")" >"$practical"
+chmod +x "$practical"
+conform litmus x86 sc "$practical"
+conform litmus x86 tso "$practical"
+
 conform axe traces sc
 conform axe traces tso

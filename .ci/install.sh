@@ -24,7 +24,7 @@ cargo install --quiet --debug --locked --root from-git --git "file://$checkout" 
 try from-git
 
 patches=()
-for crate in core checker litmus fuzz harness; do
+for crate in core practical checker litmus fuzz harness; do
     mkdir "$crate"
     tar -xzf target/package/tardis-"$crate"-*.crate -C "$crate" --strip-components 1
     [[ $crate == harness ]] || patches+=(--config "patch.crates-io.tardis-$crate.path='$work/$crate'")

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use support::{measure, tardis};
 use tardis_core::tardis::Rules;
-use tardis_core::{Machine, Tardis};
+use tardis_core::{AnyProtocol, Machine, Tardis};
 use tardis_fuzz::Campaign;
 
 /// How long a seeded fault is hunted.
@@ -113,7 +113,7 @@ fn compare(seeds: u64, both: impl Fn(u64) -> [Hunt; 2] + Sync) -> [Hunt; 2] {
 }
 
 fn seeded_faults(target: &Path, seeds: u64, work: &Path) {
-    let faults = Machine::<Tardis>::faults();
+    let faults = AnyProtocol::of::<Tardis>().faults();
     println!("| `--checks` | Hunter | Found | Runs | Seconds |\n|---|---|---|---|---|");
     for checks in ["all", "order,progress"] {
         let by_fault = faults.iter().map(|fault| {

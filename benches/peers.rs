@@ -12,7 +12,7 @@ use tardis_checker::logs::{Format, export};
 use tardis_checker::{Runner, Setup};
 use tardis_core::program::{Instr, Operand, Place, Thread};
 use tardis_core::scheduler::Weighted;
-use tardis_core::{Addr, Config, Model, Program, Tardis};
+use tardis_core::{Addr, AnyProtocol, Config, Model, Program, Tardis};
 
 const VERIFY: &str =
     "verify --json --cores 2 --addrs 2 --ops 2 --lease 1 --capacity 2 --memory off";
@@ -223,8 +223,10 @@ fn write_traces(paths: [&Path; 2]) {
     let mut thread =
         |_| Thread { registers: Vec::new(), code: (0..1024).map(&mut instr).collect() };
     let program = Program { memory: vec![0; 32], threads: (0..32).map(&mut thread).collect() };
-    let mut runner = Runner::<Tardis>::new(&Setup::default()).unwrap();
-    runner.run(&Config::default(), &program, &mut Weighted::new::<Tardis>(1)).unwrap();
+    let mut runner = Runner::new(AnyProtocol::of::<Tardis>(), &Setup::default()).unwrap();
+    runner
+        .run(&Config::default(), &program, &mut Weighted::new(AnyProtocol::of::<Tardis>(), 1))
+        .unwrap();
     for path in paths {
         let (format, file) = (Format::of_path(path).unwrap(), fs::File::create(path).unwrap());
         export(runner.machine().trace(), Model::Sc, format, file).unwrap();

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use tardis_checker::logs::{self, Format};
 use tardis_checker::{Case, Limit, Setup};
-use tardis_core::{Protocol, Space, text};
+use tardis_core::{AnyProtocol, Space, text};
 use tardis_fuzz::Input;
 use tardis_fuzz::target::{case_beside, setup_from_env};
 
@@ -36,9 +36,9 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub(crate) fn load<P: Protocol>(&self) -> anyhow::Result<Case> {
+    pub(crate) fn load(&self, protocol: AnyProtocol) -> anyhow::Result<Case> {
         let bytes = self.read()?;
-        let case = self.decode::<P>(&bytes)?;
+        let case = self.decode(protocol, &bytes)?;
         if case.property.is_none() && case.setup.fault.is_none() && self.is_artifact(&bytes) {
             note_no_fault(&self.path);
         }
@@ -46,12 +46,12 @@ impl Source {
     }
 
     /// Like [`load`](Self::load), but `None` if the file does not even look like a case or an artifact.
-    pub(crate) fn find<P: Protocol>(&self) -> anyhow::Result<Option<Case>> {
+    pub(crate) fn find(&self, protocol: AnyProtocol) -> anyhow::Result<Option<Case>> {
         let bytes = self.read()?;
         let begins_as_case = || text::read(&bytes[..], MAX_BYTES).is_ok_and(|it| is_object(&it));
         let is_case = self.path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
             || begins_as_case() && !self.is_trace();
-        (is_case || self.is_artifact(&bytes)).then(|| self.decode::<P>(&bytes)).transpose()
+        (is_case || self.is_artifact(&bytes)).then(|| self.decode(protocol, &bytes)).transpose()
     }
 
     fn read(&self) -> anyhow::Result<Vec<u8>> {
@@ -62,24 +62,24 @@ impl Source {
         self.artifact || is_artifact(&self.path, bytes)
     }
 
-    fn decode<P: Protocol>(&self, bytes: &[u8]) -> anyhow::Result<Case> {
+    fn decode(&self, protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
         let name = self.path.display();
         if self.is_artifact(bytes) {
-            let mut case =
-                self.run_artifact::<P>(&Input::read(bytes).with_context(|| name.to_string())?)?;
+            let mut case = self
+                .run_artifact(protocol, &Input::read(bytes).with_context(|| name.to_string())?)?;
             // What is judged is a replay, which must not turn this run's failure into a pass.
-            if case.property.is_some() && !case.clone().replayed::<P>().is_reproducible() {
+            if case.property.is_some() && !case.clone().replayed(protocol).is_reproducible() {
                 case.limit = Some(Limit::Irreproducible);
             }
             return Ok(case);
         }
-        let mut case = parse::<P>(bytes).with_context(|| name.to_string())?;
-        case.setup = self.testing.over::<P>(case.setup)?;
+        let mut case = parse(protocol, bytes).with_context(|| name.to_string())?;
+        case.setup = self.testing.over(protocol, case.setup)?;
         case.config.memory = self.memory.unwrap_or(case.config.memory);
         let (mut named, mut system) = (case.setup.clone(), Space::OPEN);
         named.checks = self.testing.named();
         (system.memory, system.requests) = (Some(case.config.memory), Some(case.config.requests));
-        named.applies_to::<P>(&system)?;
+        named.applies_to(protocol, &system)?;
         Ok(case)
     }
 
@@ -97,26 +97,27 @@ impl Source {
 
     /// An artifact records no environment, but the case that its crash left beside it does. An
     /// untagged one does not record its target either.
-    fn run_artifact<P: Protocol>(&self, input: &Input) -> anyhow::Result<Case> {
+    fn run_artifact(&self, protocol: AnyProtocol, input: &Input) -> anyhow::Result<Case> {
         let (path, mut setup) = (case_beside(&self.path), Setup::default());
         if path.exists() {
-            let beside = read(&path).and_then(|bytes| parse::<P>(&bytes));
+            let beside = read(&path).and_then(|bytes| parse(protocol, &bytes));
             setup = beside
                 .with_context(|| format!("{}, which has the artifact's fault", path.display()))?
                 .setup;
         }
-        let setup =
-            self.testing.over::<P>(setup_from_env::<P>(setup).map_err(anyhow::Error::msg)?)?;
+        let setup = self
+            .testing
+            .over(protocol, setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?)?;
         if let Some(memory) = self.memory.or(input.memory()) {
-            return Ok(input.run::<P>(&setup, memory)?);
+            return Ok(input.run_on(protocol, &setup, memory)?);
         }
         let in_memory_folder =
             self.path.parent().is_some_and(|folder| folder.ends_with("protocol_memory"));
-        let likelier = input.run::<P>(&setup, in_memory_folder)?;
+        let likelier = input.run_on(protocol, &setup, in_memory_folder)?;
         if likelier.property.is_some() {
             return Ok(likelier);
         }
-        let other = input.run::<P>(&setup, !in_memory_folder)?;
+        let other = input.run_on(protocol, &setup, !in_memory_folder)?;
         Ok(if other.property.is_some() { other } else { likelier })
     }
 }
@@ -129,14 +130,14 @@ pub(crate) fn note_no_fault(artifact: &Path) {
     );
 }
 
-fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() <= MAX_BYTES, "the file is over the limit of {} MiB", MAX_BYTES >> 20);
     Ok(bytes)
 }
 
-fn parse<P: Protocol>(bytes: &[u8]) -> anyhow::Result<Case> {
+fn parse(protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
     let text = text::read(bytes, MAX_BYTES)?;
     let format = infer::get(bytes).map(|format| format!(", but {}", format.mime_type()));
     ensure!(
@@ -144,7 +145,7 @@ fn parse<P: Protocol>(bytes: &[u8]) -> anyhow::Result<Case> {
         "line 1: not a case, which is a JSON object{}; --artifact reads it as a cargo-fuzz input",
         format.unwrap_or_default()
     );
-    Ok(Case::from_json::<P>(&text)?)
+    Ok(Case::from_json_on(protocol, &text)?)
 }
 
 fn is_object(text: &str) -> bool {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 use tardis_checker::{Case, Checks};
-use tardis_core::{Fault, Machine, Protocol};
+use tardis_core::{AnyProtocol, Fault};
 use tardis_fuzz::Campaign;
 use tardis_fuzz::folder::save_case;
 
@@ -58,25 +58,22 @@ struct Hunt {
 }
 
 impl Args {
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
-        let named = self
-            .fault
-            .iter()
-            .map(|name| Machine::<P>::fault(name))
-            .collect::<Result<Vec<_>, _>>()?;
-        let faults = if named.is_empty() { Machine::<P>::faults() } else { named };
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+        let named =
+            self.fault.iter().map(|name| protocol.fault(name)).collect::<Result<Vec<_>, _>>()?;
+        let faults = if named.is_empty() { protocol.faults() } else { named };
         if self.list {
             for Fault { name, summary, .. } in faults {
                 match self.json {
                     true => say!("{}", json!({ "fault": name, "summary": summary })),
-                    false => say!("{name:<24}{summary}"),
+                    false => say!("{name:<26}{summary}"),
                 }
             }
             return Ok(Status::Held);
         }
         if !self.json {
             say!(
-                "{:<24}{:<12}{:>10}{:>10}{:>12}{:>9}",
+                "{:<26}{:<12}{:>10}{:>10}{:>12}{:>9}",
                 "fault",
                 "caught by",
                 "runs",
@@ -87,9 +84,9 @@ impl Args {
         }
         let mut caught = 0;
         for fault in &faults {
-            let hunt = self.hunt::<P>(fault)?;
+            let hunt = self.hunt(protocol, fault)?;
             caught += usize::from(hunt.case.is_some());
-            self.print::<P>(fault, &hunt)?;
+            self.print(protocol, fault, &hunt)?;
         }
         let (status, style) =
             if caught == faults.len() { (Status::Held, GOOD) } else { (Status::Limit, BAD) };
@@ -99,7 +96,7 @@ impl Args {
         Ok(status)
     }
 
-    fn hunt<P: Protocol>(&self, fault: &Fault) -> anyhow::Result<Hunt> {
+    fn hunt(&self, protocol: AnyProtocol, fault: &Fault) -> anyhow::Result<Hunt> {
         let mut campaign = Campaign::default();
         campaign.setup.fault = Some(fault.name.into());
         campaign.setup.checks = self.checks.unwrap_or_default();
@@ -107,12 +104,14 @@ impl Args {
         (campaign.seed, campaign.time, campaign.jobs) =
             (self.seed, Some(self.time), self.jobs.count());
         campaign.minimize = false;
-        campaign.setup.applies_to::<P>(&campaign.space)?;
+        campaign.setup.applies_to(protocol, &campaign.space)?;
         let started = Instant::now();
-        let summary = campaign.run::<P>()?;
+        let summary = campaign.run_on(protocol)?;
         let seconds = started.elapsed().as_secs_f64();
-        let case =
-            summary.failures.first().map(|failure| tardis_fuzz::minimize::<P>(&failure.case));
+        let case = summary
+            .failures
+            .first()
+            .map(|failure| tardis_fuzz::minimize_on(protocol, &failure.case));
         let case = case.transpose()?.flatten();
         Ok(Hunt {
             runs: summary.runs,
@@ -122,10 +121,13 @@ impl Args {
         })
     }
 
-    fn print<P: Protocol>(&self, fault: &Fault, hunt: &Hunt) -> anyhow::Result<()> {
+    fn print(&self, protocol: AnyProtocol, fault: &Fault, hunt: &Hunt) -> anyhow::Result<()> {
         let (Hunt { runs, seconds, minimizing_seconds, case }, name) = (hunt, fault.name);
-        let path =
-            self.out.as_ref().zip(case.as_ref()).map(|(folder, case)| save_case::<P>(folder, case));
+        let path = self
+            .out
+            .as_ref()
+            .zip(case.as_ref())
+            .map(|(folder, case)| save_case(protocol, folder, case));
         let path = path.transpose()?;
         let property = case.as_ref().and_then(|case| case.property);
         let (ops, firings) = case.as_ref().map(|case| (case.program.ops(), case.firings())).unzip();
@@ -143,9 +145,9 @@ impl Args {
             });
             say!("{line}");
         } else if let (Some(property), Some(ops), Some(firings)) = (property, ops, firings) {
-            say!("{name:<24}{property:<12}{runs:>10}{seconds:>10.4}{ops:>12}{firings:>9}");
+            say!("{name:<26}{property:<12}{runs:>10}{seconds:>10.4}{ops:>12}{firings:>9}");
         } else {
-            say!("{name:<24}{BAD}{:<12}{BAD:#}{runs:>10}{seconds:>10.4}", "nothing");
+            say!("{name:<26}{BAD}{:<12}{BAD:#}{runs:>10}{seconds:>10.4}", "nothing");
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use anyhow::ensure;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use tardis_checker::{Checks, Setup};
 use tardis_core::{
-    MAX_ADDRS, MAX_CORES, Machine, Model, Network, Processor, Protocol, Requests, Space,
+    AnyProtocol, MAX_ADDRS, MAX_CORES, Model, Network, Processor, Requests, Space, With,
 };
 
 use crate::output::UNSURE;
@@ -91,19 +91,23 @@ pub(crate) struct System {
         ("tso", Processor::Tso),
     ]))]
     processor: Option<Processor>,
+    /// The features to have, such as renew,finite,ways=2; or none. A wrong name lists them all
+    #[arg(long, value_name = "LIST")]
+    with: Option<With>,
     #[command(flatten)]
     pub(crate) testing: Testing,
 }
 
 impl System {
     /// What these flags set.
-    pub(crate) fn space<P: Protocol>(&self) -> anyhow::Result<Space> {
-        let runs = self.processor.is_none_or(|chosen| Machine::<P>::processors().contains(&chosen));
-        ensure!(runs, "{} has no logical time, which that --processor needs", P::name());
+    pub(crate) fn space(&self, protocol: AnyProtocol) -> anyhow::Result<Space> {
+        let runs = self.processor.is_none_or(|chosen| protocol.processors().contains(&chosen));
+        ensure!(runs, "{} has no logical time, which that --processor needs", protocol.name());
         let mut space = Space::OPEN;
         (space.lease, space.capacity, space.memory) = (self.lease, self.capacity, self.memory);
         (space.network, space.requests, space.processor) =
             (self.network, self.requests, self.processor);
+        space.with = self.with;
         Ok(space)
     }
 }
@@ -124,10 +128,10 @@ pub(crate) struct Testing {
 
 impl Testing {
     /// `base`, with whatever these flags set.
-    pub(crate) fn over<P: Protocol>(&self, mut base: Setup) -> anyhow::Result<Setup> {
+    pub(crate) fn over(&self, protocol: AnyProtocol, mut base: Setup) -> anyhow::Result<Setup> {
         match self.fault.as_deref() {
             Some("none") => base.fault = None,
-            Some(name) => base.fault = Some(Machine::<P>::fault(name)?.name.into()),
+            Some(name) => base.fault = Some(protocol.fault(name)?.name.into()),
             None => {}
         }
         base.checks = self.checks.unwrap_or(base.checks);
@@ -140,17 +144,21 @@ impl Testing {
         self.checks.unwrap_or(Checks::NONE)
     }
 
-    pub(crate) fn setup<P: Protocol>(&self) -> anyhow::Result<Setup> {
-        self.over::<P>(Setup::default())
+    pub(crate) fn setup(&self, protocol: AnyProtocol) -> anyhow::Result<Setup> {
+        self.over(protocol, Setup::default())
     }
 }
 
 /// What the fault of `setup` needs in order to run at all. Warns if the flags rule that out.
-pub(crate) fn fault_needs<P: Protocol>(setup: &Setup, space: Space) -> anyhow::Result<Space> {
+pub(crate) fn fault_needs(
+    protocol: AnyProtocol,
+    setup: &Setup,
+    space: Space,
+) -> anyhow::Result<Space> {
     let Some(name) = &setup.fault else { return Ok(Space::OPEN) };
-    let needs = Machine::<P>::fault(name)?.needs;
-    let drawn = |needed| space.processor.is_some() || setup.processors::<P>().contains(&needed);
-    if space.or(needs) != needs.or(space) || !needs.processor.is_none_or(drawn) {
+    let needs = protocol.fault(name)?.needs;
+    let drawn = |needed| space.processor.is_some() || setup.processors(protocol).contains(&needed);
+    if !space.allows(&needs) || !needs.processor.is_none_or(drawn) {
         note!("{UNSURE}warning:{UNSURE:#} with these flags, the faulty code of {name} never runs");
     }
     Ok(needs)

@@ -19,6 +19,7 @@ mod litmus;
 mod merge;
 mod minimize;
 mod progress;
+mod protocol;
 mod render;
 mod replay;
 mod report;
@@ -27,10 +28,12 @@ mod verify;
 mod visible;
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
-use tardis_core::Protocol;
+use clap::builder::PossibleValuesParser;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use tardis_core::{AnyProtocol, Protocol};
 
 use output::Status;
 
@@ -38,6 +41,9 @@ use output::Status;
 #[derive(Parser)]
 #[command(name = "tardis", version, max_term_width = 100, after_help = AFTER_HELP)]
 struct Cli {
+    /// The protocol to test [default: that of the case or campaign given, or else the first]
+    #[arg(long, global = true, value_name = "NAME")]
+    protocol: Option<String>,
     #[command(subcommand)]
     command: Command,
 }
@@ -69,6 +75,20 @@ enum Command {
     },
 }
 
+impl Command {
+    /// The files and folders that it reads runs from.
+    fn inputs(&self) -> &[PathBuf] {
+        match self {
+            Self::Replay(replay::Args { source, .. })
+            | Self::Minimize(minimize::Args { source, .. })
+            | Self::Report(report::Args { source, .. }) => std::slice::from_ref(&source.path),
+            Self::Merge(args) => &args.folders,
+            Self::Fuzz(args) if args.resume => args.out.as_slice(),
+            _ => &[],
+        }
+    }
+}
+
 /// Runs this process's command line on the protocol `P`.
 pub fn main<P: Protocol>() -> ExitCode {
     run::<P>(std::env::args_os())
@@ -76,32 +96,53 @@ pub fn main<P: Protocol>() -> ExitCode {
 
 /// Runs a command line, whose first word is the program's name, on the protocol `P`.
 pub fn run<P: Protocol>(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> ExitCode {
-    let command = match Cli::try_parse_from(args) {
-        Ok(cli) => cli.command,
+    run_any(&[AnyProtocol::of::<P>()], args)
+}
+
+/// Like [`run`], on whichever of `protocols` is named by `--protocol` or by the file that is given,
+/// or else on the first.
+///
+/// # Panics
+/// If there are no protocols.
+pub fn run_any(
+    protocols: &[AnyProtocol],
+    args: impl IntoIterator<Item = impl Into<OsString>>,
+) -> ExitCode {
+    run_words(protocols, args.into_iter().map(Into::into).collect())
+}
+
+/// It is not generic, so that no user's crate compiles the commands again.
+fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
+    let names = PossibleValuesParser::new(protocols.iter().map(|protocol| protocol.name()));
+    let mut parser = Cli::command().mut_arg("protocol", |flag| flag.value_parser(names));
+    let parsed = parser.try_get_matches_from_mut(words).and_then(|it| Cli::from_arg_matches(&it));
+    let Cli { protocol: named, command } = match parsed {
+        Ok(cli) => cli,
         Err(usage) => {
             let _ = usage.print();
             return if usage.use_stderr() { Status::BadInput } else { Status::Held }.into();
         }
     };
+    let protocol = protocol::choose(protocols, named.as_deref(), command.inputs());
     let status = match command {
-        Command::Fuzz(args) => args.run::<P>(),
-        Command::Litmus(args) => args.run::<P>(),
-        Command::Replay(args) => args.run::<P>(),
-        Command::Minimize(args) => args.run::<P>(),
+        Command::Fuzz(args) => args.run(protocol),
+        Command::Litmus(args) => args.run(protocol),
+        Command::Replay(args) => args.run(protocol),
+        Command::Minimize(args) => args.run(protocol),
         Command::Check(args) => args.run(),
-        Command::Verify(args) => args.run::<P>(),
-        Command::Faults(args) => args.run::<P>(),
-        Command::Report(args) => args.run::<P>(),
-        Command::Merge(args) => args.run::<P>(),
-        Command::Completions { shell } => Ok(completions(shell)),
+        Command::Verify(args) => args.run(protocol),
+        Command::Faults(args) => args.run(protocol),
+        Command::Report(args) => args.run(protocol),
+        Command::Merge(args) => args.run(protocol),
+        Command::Completions { shell } => Ok(completions(shell, &mut parser)),
     };
     let status = status.and_then(|status| output::finish().map(|()| status));
     status.unwrap_or_else(|error| output::report(&error)).into()
 }
 
-fn completions(shell: clap_complete::Shell) -> Status {
+fn completions(shell: clap_complete::Shell, parser: &mut clap::Command) -> Status {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "tardis", &mut script);
+    clap_complete::generate(shell, parser, "tardis", &mut script);
     say!("{}", String::from_utf8_lossy(&script).trim_end());
     Status::Held
 }

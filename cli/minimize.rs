@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use tardis_checker::{Case, Runner};
-use tardis_core::{Protocol, Space};
+use tardis_core::{AnyProtocol, Space};
 use tardis_fuzz::folder::write_atomically;
 
 use crate::cases::Source;
@@ -23,7 +23,7 @@ Examples:
   tardis minimize examples/traces/stale-read.axe --model tso -o small.axe")]
 pub(crate) struct Args {
     #[command(flatten)]
-    source: Source,
+    pub(crate) source: Source,
     /// Where to write the result; a .litmus file gets the program, with the case beside it
     /// [default: CASE.min.json, or a trace's own extension]
     #[arg(short, long, value_name = "FILE")]
@@ -43,7 +43,7 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         if self.source.is_trace() {
             ensure!(
                 !self.visible,
@@ -53,11 +53,11 @@ impl Args {
             let model = source.testing.model.unwrap_or_default();
             return Shrinking { path: &source.path, output, model, time, json }.run();
         }
-        let case = self.source.load::<P>()?;
+        let case = self.source.load(protocol)?;
         let minimize =
-            if self.same_program { tardis_fuzz::shrink::<P> } else { tardis_fuzz::minimize::<P> };
-        let Some(minimized) = minimize(&case)? else {
-            let mut runner = Runner::<P>::new(&case.setup)?;
+            if self.same_program { tardis_fuzz::shrink_on } else { tardis_fuzz::minimize_on };
+        let Some(minimized) = minimize(protocol, &case)? else {
+            let mut runner = Runner::new(protocol, &case.setup)?;
             let (ending, named) = (runner.replay(&case, |_, _| {}), self.source.testing.named());
             return Ok(render::no_failure((&case, &mut runner, &ending), named, self.json));
         };
@@ -68,23 +68,24 @@ impl Args {
         if as_litmus {
             path.as_mut_os_string().push(".json");
         }
-        let save = |case: &Case| write_atomically(&path, case.to_json::<P>().as_bytes());
+        let save = |case: &Case| write_atomically(&path, case.to_json_on(protocol).as_bytes());
         save(&minimized)?;
         if self.visible {
-            let harm = Harm::find::<P>(&minimized, &Space::OPEN, self.patience.time, |case| {
-                Ok(save(case).map(|()| (path.clone(), litmus))?)
-            })?;
-            report_harm::<P>(&harm, (&case, &minimized), &path, self.json)?;
+            let harm =
+                Harm::find(protocol, &minimized, &Space::OPEN, self.patience.time, |case| {
+                    Ok(save(case).map(|()| (path.clone(), litmus))?)
+                })?;
+            report_harm(protocol, &harm, (&case, &minimized), &path, self.json)?;
             return Ok(Status::Violated);
         }
         if as_litmus {
-            write_litmus::<P>(&minimized, &litmus)?;
+            write_litmus(protocol, &minimized, &litmus)?;
         }
         if self.json {
             say!("{}", render::failure_json(&minimized, Some(&path)));
         } else {
             say!("It had {}.\n", case.size());
-            render::failure::<P>(&minimized, &path)?;
+            render::failure(protocol, &minimized, &path)?;
             if as_litmus {
                 say!("Its program is a litmus test in {}", litmus.display());
             }
@@ -94,7 +95,8 @@ impl Args {
 }
 
 /// `path` holds the case of the harm or, if none was found, the `minimized` one.
-fn report_harm<P: Protocol>(
+fn report_harm(
+    protocol: AnyProtocol,
     harm: &Harm,
     (case, minimized): (&Case, &Case),
     path: &Path,
@@ -110,14 +112,14 @@ fn report_harm<P: Protocol>(
     say!("It had {}.", case.size());
     if let Harm::NotFoundIn(_) = harm {
         say!();
-        render::failure::<P>(minimized, path)?;
+        render::failure(protocol, minimized, path)?;
     }
-    harm.print::<P>()
+    harm.print(protocol)
 }
 
 /// Writes the program of `case` as a test, whose condition is what its run read.
-fn write_litmus<P: Protocol>(case: &Case, path: &Path) -> anyhow::Result<()> {
-    let mut runner = Runner::<P>::new(&case.setup)?;
+fn write_litmus(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
+    let mut runner = Runner::new(protocol, &case.setup)?;
     // It fails, as is known. What matters here is its trace.
     let _ = runner.replay(case, |_, _| {});
     let name = case.property.map_or("run".into(), String::from);

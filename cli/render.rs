@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use tardis_checker::{Case, Checks, Limit, Runner, Stop, Tally, Verdict};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 
 use crate::output::{BAD, GOOD, Status, UNSURE, count};
 
@@ -24,8 +24,8 @@ pub(crate) fn failure_json(case: &Case, path: Option<&Path>) -> Value {
 }
 
 /// What broke, in which program, why, and how to see it again.
-pub(crate) fn failure<P: Protocol>(case: &Case, path: &Path) -> anyhow::Result<()> {
-    verdict::<P>(case)?;
+pub(crate) fn failure(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
+    verdict(protocol, case)?;
     say!("In {}:\n{}", case.size(), case.setting());
     if case.is_reproducible() {
         say!("Replay it: {}", replay_command(path));
@@ -40,13 +40,13 @@ pub(crate) fn replay_command(path: &Path) -> String {
     format!("{} replay {}", this_program(), quoted(&path.to_string_lossy()))
 }
 
-pub(crate) fn unreached<P: Protocol>(tally: &Tally) -> Vec<String> {
-    tally.coverage::<P>().filter_map(|(point, reached)| (!reached).then_some(point)).collect()
+pub(crate) fn unreached(protocol: AnyProtocol, tally: &Tally) -> Vec<String> {
+    tally.coverage(protocol).filter_map(|(point, reached)| (!reached).then_some(point)).collect()
 }
 
 /// How many coverage points were reached, and up to `listed` of those that were not.
-pub(crate) fn coverage<P: Protocol>(tally: &Tally, listed: usize) {
-    let (points, unreached) = (tally.coverage::<P>().count(), unreached::<P>(tally));
+pub(crate) fn coverage(protocol: AnyProtocol, tally: &Tally, listed: usize) {
+    let (points, unreached) = (tally.coverage(protocol).count(), unreached(protocol, tally));
     say!("{} of {points} coverage points reached", points - unreached.len());
     unreached.iter().take(listed).for_each(|point| say!("  never: {point}"));
     if listed > 0 && unreached.len() > listed {
@@ -55,18 +55,18 @@ pub(crate) fn coverage<P: Protocol>(tally: &Tally, listed: usize) {
 }
 
 /// The sentence that says what broke and, for the memory order, the explanation.
-pub(crate) fn verdict<P: Protocol>(case: &Case) -> anyhow::Result<()> {
+pub(crate) fn verdict(protocol: AnyProtocol, case: &Case) -> anyhow::Result<()> {
     if let (Some(property), Some(summary)) = (case.property, &case.summary) {
         say!("{BAD}FAILED {property}:{BAD:#} {summary}");
     }
-    case.explanation::<P>()?.inspect(|explanation| say!("{explanation}"));
+    case.explanation(protocol)?.inspect(|explanation| say!("{explanation}"));
     Ok(())
 }
 
 /// Says what it comes to that `runner` has just replayed `case`, to this `ending`, and no check
 /// failed. The user asked for the `named` checks.
-pub(crate) fn no_failure<P: Protocol>(
-    (case, runner, ending): (&Case, &mut Runner<P>, &Result<(), Stop>),
+pub(crate) fn no_failure(
+    (case, runner, ending): (&Case, &mut Runner, &Result<(), Stop>),
     named: Checks,
     json: bool,
 ) -> Status {
@@ -90,7 +90,7 @@ pub(crate) fn no_failure<P: Protocol>(
             let (checks, was) = (case.setup.checks, was.unwrap_or_default());
             say!("{GOOD}No check failed{GOOD:#} in this run ({checks}).{was}")
         }
-        (_, false) => crate::verdict::print::<P>(&verdict),
+        (_, false) => crate::verdict::print(runner.machine().protocol(), &verdict),
     }
     Status::from(&verdict)
 }

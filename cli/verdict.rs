@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use tardis_checker::{Evidence, Verdict};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 
 use crate::output::{GOOD, Status, UNSURE};
 
@@ -17,10 +17,10 @@ impl From<&Verdict> for Status {
 }
 
 /// The last word. A failure has had its say already.
-pub(crate) fn print<P: Protocol>(verdict: &Verdict) {
+pub(crate) fn print(protocol: AnyProtocol, verdict: &Verdict) {
     match verdict {
         Verdict::Held(pass) => {
-            let idle: Vec<_> = pass.unexercised::<P>().into_iter().map(String::from).collect();
+            let idle: Vec<_> = pass.unexercised(protocol).into_iter().map(String::from).collect();
             if !idle.is_empty() {
                 say!("Never exercised: {}.", idle.join(", "));
             }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use tardis_checker::Case;
-use tardis_core::{Processor, Protocol, Space};
+use tardis_core::{AnyProtocol, Processor, Space};
 use tardis_fuzz::Visible;
 use tardis_fuzz::folder::write_atomically;
 
@@ -21,7 +21,8 @@ pub(crate) enum Harm {
 
 impl Harm {
     /// Searches for up to `time`. `save` writes the case, and names its file and the test's.
-    pub(crate) fn find<P: Protocol>(
+    pub(crate) fn find(
+        protocol: AnyProtocol,
         failure: &Case,
         space: &Space,
         time: Duration,
@@ -29,7 +30,7 @@ impl Harm {
     ) -> anyhow::Result<Self> {
         let bar = progress::bar(None).with_message("looking for a program that can tell");
         bar.enable_steady_tick(Duration::from_millis(100));
-        let Some(visible) = tardis_fuzz::visible::<P>(failure, space, time)? else {
+        let Some(visible) = tardis_fuzz::visible(protocol, failure, space, time)? else {
             return Ok(Self::NotFoundIn(time));
         };
         let (case, test) = save(&visible.case)?;
@@ -45,11 +46,11 @@ impl Harm {
         json
     }
 
-    pub(crate) fn print<P: Protocol>(&self) -> anyhow::Result<()> {
+    pub(crate) fn print(&self, protocol: AnyProtocol) -> anyhow::Result<()> {
         match self {
             Self::Shown(visible, case, test) => {
                 say!("\nA program can tell:");
-                render::failure::<P>(&visible.case, case)?;
+                render::failure(protocol, &visible.case, case)?;
                 say!("As a litmus test: {}", litmus_command(&visible.case, test));
             }
             Self::NotFoundIn(time) => say!(

@@ -2,8 +2,9 @@
 //! time. With `--fault early-grant` it grants ownership before the invalidations are acknowledged.
 
 use tardis_core::{
-    Access, Addr, Config, CoreId, Data, Fault, Fifo, Node, Overflow, Ports, Protocol, Request,
-    Response, Rule, Snapshot, Step, Timestamp,
+    Access, Addr, Channel, Claim, Config, CoreId, Data, Fault, Fifo, Fingerprint, Ledger, Moment,
+    Monitor, Node, Overflow, Part, Ports, Protocol, Queue, Request, Response, Rule, Snapshot, Step,
+    Symmetry, Timestamp,
 };
 
 use State::{I, M, S};
@@ -204,16 +205,25 @@ impl Msi {
     }
 }
 
+const LINE: Part = Part::of_line(0);
+const ENTRY: Part = Part::of_addr(1);
+const REQUEST: Part = Channel::M_RQ.head();
+const GETS: Channel = Channel::of_core(0);
+const ACKS: Channel = Channel::of_core(1);
+const INBOX: Channel = Channel::of_core(2);
+
 impl Protocol for Msi {
+    #[rustfmt::skip]
     const RULES: &[Rule<Self>] = &[
-        Rule::per_line("Hit", Self::can_hit, Self::hit),
-        Rule::per_line("Miss", Self::can_miss, Self::miss),
-        Rule::per_line("Receive", Self::can_receive, Self::receive),
-        Rule::per_line("Evict", Self::can_evict, Self::evict).voluntary(),
-        Rule::per_line("Accept", Self::can_accept, Self::accept),
-        Rule::per_line("Recall", Self::can_recall, Self::recall),
-        Rule::per_line("Collect", Self::can_collect, Self::collect),
-        Rule::per_line("Grant", Self::can_grant, Self::grant),
+        Rule::per_line("Hit", Self::can_hit, Self::hit).receives(Channel::M_RQ).updates(&[LINE]),
+        Rule::per_line("Miss", Self::can_miss, Self::miss).peeks(Channel::M_RQ).updates(&[LINE]).sends(GETS),
+        Rule::per_line("Receive", Self::can_receive, Self::receive)
+            .receives(INBOX).reads(&[REQUEST]).updates(&[LINE]).sends(ACKS),
+        Rule::per_line("Evict", Self::can_evict, Self::evict).voluntary().reads(&[REQUEST]).updates(&[LINE]),
+        Rule::per_line("Accept", Self::can_accept, Self::accept).receives(GETS).updates(&[ENTRY]),
+        Rule::per_line("Recall", Self::can_recall, Self::recall).updates(&[ENTRY]).sends(INBOX),
+        Rule::per_line("Collect", Self::can_collect, Self::collect).receives(ACKS).writes(&[ENTRY]),
+        Rule::per_line("Grant", Self::can_grant, Self::grant).updates(&[ENTRY]).sends(INBOX),
     ];
     const LOGICAL_TIME: bool = false;
 
@@ -262,15 +272,17 @@ impl Protocol for Msi {
         }
     }
 
-    /// One writer, or any number of readers.
-    fn invariant(&self, step: Step) -> Result<(), String> {
-        let states =
-            self.l1s.iter().filter_map(|l1| l1.lines.get(step.addr.index())).map(|line| line.state);
-        if states.clone().any(|state| state == M) && states.filter(|&state| state != I).count() > 1
-        {
-            return Err(format!("one cache has {} in M while another has it too", step.addr));
-        }
-        Ok(())
+    fn buffer(&self, channel: Channel, core: CoreId) -> &dyn Queue {
+        let L1 { gets, acks, inbox, .. } = &self.l1s[core.index()];
+        [gets, acks, inbox][channel.number()]
+    }
+
+    fn symmetry(&self) -> Option<&dyn Symmetry> {
+        Some(self)
+    }
+
+    fn monitor() -> Option<Box<dyn Monitor<Self>>> {
+        Some(Box::new(Lemmas))
     }
 
     fn faults() -> Vec<Fault> {
@@ -282,6 +294,60 @@ impl Protocol for Msi {
 
     fn inject(&mut self, _: &Fault) {
         self.early_grant = true;
+    }
+}
+
+impl Symmetry for Msi {
+    fn shared(&self, print: &mut Fingerprint<'_>) {
+        for addr in print.addrs() {
+            let Entry { data, serving, holders: _ } = &self.directory[addr.index()];
+            print.add(&(data, serving));
+        }
+    }
+
+    fn of_core(&self, core: CoreId, print: &mut Fingerprint<'_>) {
+        let L1 { lines, gets, acks, inbox } = &self.l1s[core.index()];
+        for addr in print.addrs() {
+            print.add(&(lines[addr.index()], self.directory[addr.index()].holders[core.index()]));
+        }
+        [gets, acks, inbox].into_iter().for_each(|fifo| print.fifo(fifo));
+    }
+}
+
+/// A step changes only its own address, so that is where they are checked.
+struct Lemmas;
+
+const LEMMAS: [&str; 3] = [
+    "a line that one cache has in M is in no other",
+    "no cache holds more than the directory thinks it may",
+    "every copy has the data of the latest store",
+];
+
+impl Monitor<Msi> for Lemmas {
+    fn claims(&self) -> Vec<Claim> {
+        (1..=LEMMAS.len() as u8).map(Claim::Lemma).collect()
+    }
+
+    fn after(&mut self, msi: &Msi, moment: &Moment<'_>, ledger: &mut Ledger) {
+        let (addr, (_, own, entry)) = (moment.step.addr, msi.at(*moment.step));
+        let lines = msi.l1s.iter().map(|l1| &l1.lines[addr.index()]);
+        let mut copies = lines.filter(|line| line.state != I).peekable();
+        let is_owned = copies.clone().any(|line| line.state == M);
+        ledger.check(Claim::Lemma(1), is_owned.then(|| copies.clone().count() == 1));
+        ledger.check(Claim::Lemma(2), Some(own.state <= entry.holders[moment.step.core.index()].0));
+        let latest = moment.stores(addr).last().map(|store| store.data);
+        let is_cached = copies.peek().is_some();
+        ledger.check(
+            Claim::Lemma(3),
+            is_cached.then(|| copies.all(|line| Some(line.data) == latest)),
+        );
+    }
+
+    fn explain(&self, msi: &Msi, moment: &Moment<'_>, claim: Claim) -> String {
+        let Claim::Lemma(number) = claim else { unreachable!("it claims only lemmas") };
+        let lines = msi.l1s.iter().map(|l1| l1.lines[moment.step.addr.index()]);
+        let lines = Vec::from_iter(lines.map(|line| format!("{:?}({})", line.state, line.data)));
+        format!("{}: the caches have {}", LEMMAS[usize::from(number) - 1], lines.join(", "))
     }
 }
 

@@ -54,8 +54,7 @@ impl Checks {
     #[doc(hidden)]
     pub const LIVENESS: Self = Self::group(bit(Livelock) | bit(Starvation) | bit(Propagation));
     /// Every bit from Lemma 1's to Lemma 18's.
-    pub(crate) const MONITORS: Self = Self::group(2 * bit(Lemma(18)) - bit(Lemma(1)));
-    pub(crate) const PRINTED: Self = Self::group(2 * bit(PrintedLemma(18)) - bit(PrintedLemma(1)));
+    const MONITORS: Self = Self::group(2 * bit(Lemma(18)) - bit(Lemma(1)));
     const GROUPS: [(&str, Self); 3] =
         [("order", Self::ORDER), ("progress", Self::PROGRESS), ("lemmas", Self::LEMMAS)];
 
@@ -85,6 +84,12 @@ impl Checks {
     #[doc(hidden)]
     pub fn among(self, others: Self) -> Self {
         self.except(Self::group(!others.on))
+    }
+
+    /// A bit for each, at its index.
+    #[inline]
+    pub(crate) fn bits(self) -> u64 {
+        self.on
     }
 
     #[inline]

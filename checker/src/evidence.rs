@@ -1,9 +1,9 @@
 //! What runs and searches have shown. A pass rests on this, and not on the absence of failures.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{CoreId, Machine, Protocol};
+use tardis_core::{CoreId, Machine, With};
 
 use crate::{Extent, Property, Stop};
 
@@ -26,6 +26,9 @@ pub struct Evidence {
     pub(crate) premises: Premises,
     /// The systems that ran, unless none did.
     pub(crate) extent: Option<Extent>,
+    /// The features that were on in any of them.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) features: BTreeSet<String>,
     /// How many of the finished runs come from a version 1 campaign folder, which kept no premises.
     #[doc(hidden)]
     pub unrecorded: u64,
@@ -49,14 +52,15 @@ impl Evidence {
             let ours = self.unfinished.entry(reason.clone()).or_default();
             *ours = ours.saturating_add(runs);
         }
-        other.extent.inspect(|&extent| self.cover(extent));
+        other.extent.inspect(|&extent| self.widen(extent));
+        self.features.extend(other.features.iter().cloned());
     }
 
     /// The same, but it adds nothing to the range of a pass.
     #[doc(hidden)]
     #[must_use]
     pub fn without_range(self) -> Self {
-        Self { extent: None, ..self }
+        Self { extent: None, features: BTreeSet::new(), ..self }
     }
 
     /// Counts how a run ended.
@@ -76,20 +80,39 @@ impl Evidence {
         self.premises.0[property.index()] += times;
     }
 
+    /// Counts so many for the property at each index.
+    pub(crate) fn meet_each(&mut self, times: [u64; Property::COUNT]) {
+        self.premises.0.iter_mut().zip(times).for_each(|(ours, more)| *ours += more);
+    }
+
     /// Counts what `machine` has done since it had performed and been asked for so many operations.
     #[inline]
-    pub(crate) fn count_work<P: Protocol>(&mut self, machine: &Machine<P>, before: Work) {
+    pub(crate) fn count_work(&mut self, machine: &Machine, before: Work) {
         let now = Work::of(machine);
         let (performed, requested) =
             (now.performed - before.performed, now.requested - before.requested);
         self.operations += performed;
         self.meet(Property::Order, performed);
-        self.meet(Property::Theorem1, if P::LOGICAL_TIME { performed } else { 0 });
+        self.meet(
+            Property::Theorem1,
+            if machine.protocol().logical_time() { performed } else { 0 },
+        );
         self.meet(Property::Deadlock, requested);
         self.meet(Property::Livelock, requested);
     }
 
-    pub(crate) fn cover(&mut self, extent: Extent) {
+    /// Adds a system, which has the features `with`, to the range.
+    #[inline]
+    pub(crate) fn cover(&mut self, extent: Extent, with: &With) {
+        self.widen(extent);
+        for name in with.names() {
+            if !self.features.contains(name) {
+                self.features.insert(name.into());
+            }
+        }
+    }
+
+    fn widen(&mut self, extent: Extent) {
         self.extent = Some(self.extent.map_or(extent, |so_far| so_far.with(extent)));
     }
 }
@@ -103,7 +126,7 @@ pub(crate) struct Work {
 
 impl Work {
     #[inline]
-    pub(crate) fn of<P: Protocol>(machine: &Machine<P>) -> Self {
+    pub(crate) fn of(machine: &Machine) -> Self {
         let buffered: usize = CoreId::all(machine.cores()).map(|core| machine.buffered(core)).sum();
         Self {
             performed: (machine.accesses() - buffered) as u64,

@@ -1,10 +1,14 @@
 //! Takes a step and applies the checks, for runs and for exhaustive search alike.
 
-use tardis_core::{CoreId, Machine, Model, Protocol, RuleSet, Step, Timestamp};
+use tardis_core::{
+    AnyProtocol, CoreId, Ledger, Machine, Model, RuleSet, Scope, Step, Timestamp, Timing,
+};
 
-use crate::lemmas::Monitor;
 use crate::liveness::LAPS;
-use crate::{Checks, Evidence, Property, Setup, Stop, Tally, Violation, Witness};
+use crate::{Checks, Evidence, Property, Setup, Stop, Tally, Violation, Witness, step_in_words};
+
+/// The most L1 lines of a system whose every guard is ever asked after every step.
+const MOST_AUDITED_LINES: usize = 64;
 
 #[derive(Debug)]
 pub(crate) struct Judge {
@@ -12,76 +16,102 @@ pub(crate) struct Judge {
     /// How many more times a lap must be taken to count as endless.
     pub(crate) laps: usize,
     witness: Witness,
-    monitor: Monitor,
+    /// Whether any of the checks is one that the protocol's monitor makes.
+    is_monitored: bool,
+    ledger: Ledger,
+    /// Whether to ask for the protocol's own invariant: until it turns out to have none.
+    asks_invariant: bool,
+    /// After every how many steps to hold the protocol's rows to what they say that they read and
+    /// write, if at all.
+    audits: Option<u64>,
+    /// It lacks the monitor's part until it is [totalled](Self::totals).
     pub(crate) evidence: Evidence,
     pub(crate) tally: Tally,
     /// For each rule, the coverage points that it still looks for.
     sought: [u64; RuleSet::CAPACITY],
 }
 
+/// Whether the run or the state of this number is among those that are [audited](Judge::audits).
+/// Asking every guard is some thirty times slower, and most wrong rows show at once.
+pub(crate) fn is_audited(number: u64) -> bool {
+    number < 32 || number.is_multiple_of(1021)
+}
+
 impl Judge {
-    pub(crate) fn new(setup: &Setup) -> Self {
+    pub(crate) fn new(protocol: AnyProtocol, setup: &Setup) -> Self {
+        let claims = protocol.claims().into_iter().map(|claim| Checks::only(claim.into()));
+        let monitored = claims.fold(Checks::NONE, |all, claim| all | claim).among(setup.checks);
         Self {
             setup: setup.clone(),
             laps: LAPS,
             witness: Witness::default(),
-            monitor: Monitor::default(),
+            is_monitored: monitored != Checks::NONE,
+            ledger: Ledger::new(monitored.bits()),
+            asks_invariant: setup.checks.contains(Property::Invariant),
+            audits: None,
             evidence: Evidence::default(),
             tally: Tally::default(),
             sought: [0; _],
         }
     }
 
-    /// Makes it note the coverage points that are reached.
-    pub(crate) fn cover<P: Protocol>(&mut self) {
-        self.sought = Tally::points::<P>();
+    /// Sets how often it [audits](Self::audits) `machine`, if that is small enough.
+    pub(crate) fn audit(&mut self, machine: &Machine, period: Option<u64>) {
+        self.audits = period.filter(|_| machine.cores() * machine.addrs() <= MOST_AUDITED_LINES);
     }
 
-    /// Says that the next step does not follow the last.
-    pub(crate) fn forget(&mut self) {
-        self.monitor.forget();
+    /// All that it has checked.
+    pub(crate) fn totals(&mut self) -> &mut Evidence {
+        self.evidence.meet_each(self.ledger.take_counts());
+        &mut self.evidence
+    }
+
+    /// Makes it note the coverage points that are reached.
+    pub(crate) fn cover(&mut self, protocol: AnyProtocol) {
+        self.sought = Tally::points(protocol);
     }
 
     /// Fires `step`, then checks the lemmas and Theorem 3.
     #[inline(always)]
-    pub(crate) fn step<P: Protocol>(
-        &mut self,
-        machine: &mut Machine<P>,
-        step: Step,
-    ) -> Result<(), Stop> {
-        let (checks, rule) = (self.setup.checks, step.rule.index());
+    pub(crate) fn step(&mut self, machine: &mut Machine, step: &Step) -> Result<(), Stop> {
+        let rule = step.rule.index();
         self.tally.fired[rule] += 1;
         if self.sought[rule] != 0 {
-            let point = 1 << machine.situation(step) & self.sought[rule];
-            self.sought[rule] ^= point;
-            self.tally.situations[rule] |= point;
+            let points = machine.reached(step) & self.sought[rule];
+            self.sought[rule] ^= points;
+            self.tally.situations[rule] |= points;
         }
-        if checks.meets(Checks::MONITORS | Checks::PRINTED) && step.rule.in_protocol().is_some() {
-            self.monitor.before(machine, step, checks);
-            machine.fire(step)?;
-            self.monitor.after(machine, step, checks, &mut self.evidence)?;
+        if self.is_monitored && step.rule.in_protocol().is_some() {
+            let ledger = &mut self.ledger;
+            machine.take_monitored(step, ledger)?;
+            if ledger.has_failed() {
+                return Err(broken_lemma(machine, step, ledger.failures()).into());
+            }
         } else {
-            machine.fire(step)?;
+            machine.take(step)?;
         }
-        // Tardis has the lemmas instead, and is spared the asking.
-        if checks.contains(Property::Invariant)
-            && machine.protocol().as_tardis().is_none()
-            && let Some(invariant) = machine.invariant(step)
-        {
-            self.evidence.meet(Property::Invariant, 1);
-            invariant.map_err(|summary| Violation::new(Property::Invariant, summary))?;
+        if self.asks_invariant | self.audits.is_some() {
+            self.look_closer(machine, step)?;
         }
-        if checks.contains(Property::Deadlock) {
+        if self.setup.checks.contains(Property::Deadlock) {
             theorem_3(machine)?;
         }
         Ok(())
     }
 
+    #[inline(never)]
+    fn look_closer(&mut self, machine: &Machine, &step: &Step) -> Result<(), Box<Violation>> {
+        if self.audits.is_some_and(|period| machine.now().is_multiple_of(period)) {
+            machine.audit().map_or(Ok(()), |missed| Err(wrong_row(machine, step, missed)))?;
+        }
+        let invariant = self.asks_invariant.then(|| machine.invariant(step)).flatten();
+        self.asks_invariant = invariant.is_some();
+        self.evidence.meet(Property::Invariant, invariant.is_some().into());
+        invariant.unwrap_or(Ok(())).map_err(|summary| Violation::new(Property::Invariant, summary))
+    }
+
     /// Checks Theorems 1 and 2 of the operations so far. No later operation can mend a breach.
-    pub(crate) fn trace<P: Protocol>(
-        &mut self,
-        machine: &Machine<P>,
-    ) -> Result<(), Box<Violation>> {
+    pub(crate) fn trace(&mut self, machine: &Machine) -> Result<(), Box<Violation>> {
         let (checks, config, trace) = (self.setup.checks, machine.config(), machine.trace());
         let mut ordered = self.witness.of(trace);
         if checks.contains(Property::Order) {
@@ -97,23 +127,57 @@ impl Judge {
             };
             theorem_2.map_err(|order| Violation::of_order(Property::Order, order))?;
         }
-        if checks.contains(Property::Theorem1) && P::LOGICAL_TIME {
-            let theorem_1 = ordered.check_theorem_1();
+        if checks.contains(Property::Theorem1) && machine.protocol().logical_time() {
+            let ties = machine.timing().has(Timing::TIED_STORES);
+            let theorem_1 = ordered.check_theorem_1_allowing(ties);
             theorem_1.map_err(|order| Violation::of_order(Property::Theorem1, order))?;
         }
         Ok(())
     }
 }
 
+/// The first of the claims that `step` broke, which have their bits in `failures`.
+#[cold]
+fn broken_lemma(machine: &Machine, step: &Step, failures: u64) -> Box<Violation> {
+    let claims = machine.protocol().claims().into_iter();
+    let broken = claims.filter(|claim| failures >> claim.index() & 1 == 1);
+    let claim =
+        broken.min_by_key(|&claim| (Property::from(claim) == Property::Invariant, claim.index()));
+    let claim = claim.expect("only what a monitor claims is checked");
+    let name = match claim.into() {
+        Property::Lemma(number) => format!("Lemma {number}"),
+        Property::PrintedLemma(number) => format!("Lemma {number} as printed"),
+        _ => "an invariant".into(),
+    };
+    let (rule, addr) = (machine.protocol().rule(step.rule), step.addr);
+    let core = if rule.scope == Scope::Addr { String::new() } else { format!(" at {}", step.core) };
+    let says = machine.explain(step, claim);
+    Violation::new(
+        claim.into(),
+        format!("{} on {addr}{core} broke {name}, which says that {says}", rule.name),
+    )
+}
+
+#[cold]
+fn wrong_row(machine: &Machine, step: Step, missed: Step) -> Box<Violation> {
+    let protocol = machine.protocol();
+    let summary = format!(
+        "{} changed whether {} can fire, but their rows do not say that the one writes what the other reads",
+        step_in_words(protocol, step),
+        step_in_words(protocol, missed),
+    );
+    Violation::new(Property::Panic, summary)
+}
+
 #[inline]
-fn theorem_3<P: Protocol>(machine: &Machine<P>) -> Result<(), Box<Violation>> {
+fn theorem_3(machine: &Machine) -> Result<(), Box<Violation>> {
     if machine.is_deadlocked() { Err(deadlock(machine)) } else { Ok(()) }
 }
 
 #[cold]
-fn deadlock<P: Protocol>(machine: &Machine<P>) -> Box<Violation> {
+fn deadlock(machine: &Machine) -> Box<Violation> {
     let voluntary = machine.enabled_rules().iter().filter(|rule| rule.in_protocol().is_some());
-    let names: Vec<_> = voluntary.map(|rule| Machine::<P>::rule(rule).name).collect();
+    let names: Vec<_> = voluntary.map(|rule| machine.protocol().rule(rule).name).collect();
     let rules =
         if names.is_empty() { "rule".into() } else { format!("rule but {}", names.join(" or ")) };
     let summary =
@@ -123,7 +187,7 @@ fn deadlock<P: Protocol>(machine: &Machine<P>) -> Box<Violation> {
 
 /// Names a pending request.
 #[cold]
-pub(crate) fn a_request<P: Protocol>(machine: &Machine<P>) -> String {
+pub(crate) fn a_request(machine: &Machine) -> String {
     let mut requests = CoreId::all(machine.cores())
         .filter_map(|core| Some((core, machine.ports().m_rq(core).messages().first()?.0)));
     requests
@@ -139,6 +203,8 @@ mod tests {
 
     use super::*;
 
+    const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
+
     fn racy_program(rng: &mut fastrand::Rng) -> Program {
         let mut instr = |_| match Place::At(Addr(rng.u32(..2))) {
             addr if rng.bool() => Instr::Load { addr, to: None },
@@ -151,18 +217,18 @@ mod tests {
     #[test]
     fn what_it_remembers_of_the_last_step_changes_no_verdict() {
         let (mut rng, mut failures) = (fastrand::Rng::with_seed(1), 0);
-        for fault in Machine::<Tardis>::faults().iter().cycle().take(1000) {
+        for fault in TARDIS.faults().iter().cycle().take(1000) {
             let lattice = [8, 15, 16].map(|lemma| Checks::only(Property::Lemma(lemma)));
             let setup = Setup { checks: lattice[rng.usize(..3)], ..Setup::default() };
-            let mut config = Space::OPEN.draw(Machine::<Tardis>::processors(), &mut rng);
+            let mut config = Space::OPEN.draw(TARDIS, TARDIS.processors(), &mut rng);
             config.requests = Requests::Shared;
-            let mut machine = Machine::<Tardis>::new(Some(fault.name)).unwrap();
+            let mut machine = Machine::new(TARDIS, Some(fault.name)).unwrap();
             machine.reset(&config, &racy_program(&mut rng)).unwrap();
             let (mut judge, mut scheduler) =
-                (Judge::new(&setup), Weighted::new::<Tardis>(rng.u64(..)));
+                (Judge::new(TARDIS, &setup), Weighted::new(TARDIS, rng.u64(..)));
             while let Some(step) = scheduler.choose(&machine).filter(|_| machine.now() < 200) {
-                let afresh = Judge::new(&setup).step(&mut machine.clone(), step);
-                assert_eq!(judge.step(&mut machine, step), afresh, "{}", fault.name);
+                let afresh = Judge::new(TARDIS, &setup).step(&mut machine.clone(), &step);
+                assert_eq!(judge.step(&mut machine, &step), afresh, "{}", fault.name);
                 if afresh.is_err() {
                     failures += 1;
                     break;

@@ -40,7 +40,6 @@ mod evidence;
 mod explain;
 mod extent;
 mod judge;
-mod lemmas;
 mod liveness;
 pub mod logs;
 mod panics;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+use tardis_core::Claim;
 
 use crate::UnknownCheck;
 
@@ -23,13 +24,13 @@ pub enum Property {
     Livelock,
     /// Theorem 1's three invariants.
     Theorem1,
-    /// A lemma from 1 to 18, as corrected. No set of checks has one with another number.
+    /// A protocol's lemma from 1 to 18; Tardis's are as corrected. No set of checks has one with another number.
     Lemma(u8),
     /// A lemma exactly as the paper prints it, where that is false.
     PrintedLemma(u8),
-    /// [`Protocol::invariant`](tardis_core::Protocol::invariant).
+    /// [`Protocol::invariant`](tardis_core::Protocol::invariant), or an invariant of a feature.
     Invariant,
-    /// The protocol does not panic. This is always checked.
+    /// The protocol does not panic, and its rows say all that they read and write. This is always checked.
     Panic,
     /// A litmus test, or a program with a known outcome, ends in a state that its model allows.
     ForbiddenState,
@@ -56,14 +57,13 @@ impl Property {
     #[inline]
     pub(crate) const fn index(self) -> usize {
         match self {
-            Self::Lemma(number @ 1..=18) => number as usize,
-            Self::PrintedLemma(number @ 1..=18) => number as usize + 32,
-            Self::Lemma(_) | Self::PrintedLemma(_) => 0,
+            Self::Lemma(number) => Claim::Lemma(number).index(),
+            Self::PrintedLemma(number) => Claim::Printed(number).index(),
+            Self::Invariant => Claim::Invariant.index(),
             Self::Order => 20,
             Self::Deadlock => 21,
             Self::Livelock => 22,
             Self::Theorem1 => 23,
-            Self::Invariant => 24,
             Self::Panic => 25,
             Self::ForbiddenState => 26,
             Self::Starvation => 27,
@@ -75,6 +75,16 @@ impl Property {
     #[doc(hidden)]
     pub fn is_liveness(self) -> bool {
         matches!(self, Self::Livelock | Self::Starvation | Self::Propagation)
+    }
+}
+
+impl From<Claim> for Property {
+    fn from(claim: Claim) -> Self {
+        match claim {
+            Claim::Lemma(number) => Self::Lemma(number),
+            Claim::Printed(number) => Self::PrintedLemma(number),
+            _ => Self::Invariant,
+        }
     }
 }
 

@@ -3,15 +3,15 @@
 
 use tardis_core::program::{AluOp, Instr, Operand, Place, Width};
 use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Halt, Machine, Protocol, RuleId, Step};
+use tardis_core::{Addr, CoreId, Halt, Machine, RuleId, Step, Timing};
 
 /// How many laps a polling core takes a tick at a time, before it leaps past the last store.
 const SLOW_LAPS: u64 = 3;
 
 /// Has `core` load each of `addrs` into a new register. Returns the step that first takes its
 /// `pts` past every store, unless it is there already.
-pub(crate) fn append_loads<P: Protocol>(
-    machine: &mut Machine<P>,
+pub(crate) fn append_loads(
+    machine: &mut Machine,
     core: CoreId,
     addrs: &[Addr],
 ) -> Result<Option<Step>, Halt> {
@@ -22,12 +22,12 @@ pub(crate) fn append_loads<P: Protocol>(
     Ok(rise(machine, core, machine.lag(core)))
 }
 
-fn rise<P: Protocol>(machine: &Machine<P>, core: CoreId, ticks: u64) -> Option<Step> {
+fn rise(machine: &Machine, core: CoreId, ticks: u64) -> Option<Step> {
     machine.resolve(Step::new(RuleId::RAISE_PTS, core, Addr(0)).with(ticks))
 }
 
 /// Schedules a core that spins until it sees the last store. Nothing is evicted, and `pts` rises
-/// a tick a lap, as it does in hardware.
+/// a tick a lap, as it does in hardware, unless the protocol sees to that.
 pub(crate) struct Poll {
     core: CoreId,
     /// How many loads the core had retired when its `pts` last rose.
@@ -37,11 +37,7 @@ pub(crate) struct Poll {
 
 impl Poll {
     /// Gives `core` the loop.
-    pub(crate) fn append<P: Protocol>(
-        machine: &mut Machine<P>,
-        core: CoreId,
-        addr: Addr,
-    ) -> Result<Self, Halt> {
+    pub(crate) fn append(machine: &mut Machine, core: CoreId, addr: Addr) -> Result<Self, Halt> {
         let (to, target) = (machine.add_register(core), machine.code(core).len() as u32);
         let (left, right) = (Operand::Reg(to), Operand::Imm(machine.last_store(addr).data.value()));
         for instr in [
@@ -56,13 +52,14 @@ impl Poll {
 }
 
 impl Scheduler for Poll {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let committed = Some(machine.committed(self.core));
         if std::mem::replace(&mut self.risen_at, committed) == committed {
             return Prompt.choose(machine);
         }
         self.laps += 1;
-        let ticks = if self.laps == SLOW_LAPS + 1 { machine.lag(self.core).max(1) } else { 1 };
+        let tick = u64::from(!machine.timing().has(Timing::SELF_TIMED));
+        let ticks = if self.laps == SLOW_LAPS + 1 { machine.lag(self.core).max(1) } else { tick };
         rise(machine, self.core, ticks).or_else(|| Prompt.choose(machine))
     }
 }

@@ -1,9 +1,12 @@
 //! What is tested, against what, and whether that can be.
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{Config, Machine, Model, Processor, Protocol, Requests, Space};
+use tardis_core::program::Thread;
+use tardis_core::{
+    Addr, AnyProtocol, Config, CoreId, Machine, Model, Processor, Program, RuleId, Space, Step,
+};
 
-use crate::{Checks, Property};
+use crate::{Checks, Property, panics};
 
 /// What is tested, and against what.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,13 +26,13 @@ impl Setup {
         self.model.unwrap_or(config.processor.model())
     }
 
-    /// The processors that run on `P` and should provide the model.
+    /// The processors that run on `protocol` and should provide the model.
     #[doc(hidden)]
-    pub fn processors<P: Protocol>(&self) -> &'static [Processor] {
-        match (self.model, P::LOGICAL_TIME) {
+    pub fn processors(&self, protocol: AnyProtocol) -> &'static [Processor] {
+        match (self.model, protocol.logical_time()) {
             (Some(Model::Sc), true) => &[Processor::InOrder, Processor::OutOfOrder],
             (Some(Model::Sc), false) => &[Processor::InOrder],
-            _ => Machine::<P>::processors(),
+            _ => protocol.processors(),
         }
     }
 
@@ -39,11 +42,17 @@ impl Setup {
         (config.processor.model(), self.model(config)) == (Model::Tso, Model::Sc)
     }
 
-    /// Says why, if a check was asked for by name and no system of `space` can exercise it.
-    pub fn applies_to<P: Protocol>(&self, space: &Space) -> Result<(), Inapplicable> {
+    /// Says why, if a check was asked for by name and no system of `space` can exercise it, or if
+    /// `space` has a feature that `protocol` does not.
+    pub fn applies_to(&self, protocol: AnyProtocol, space: &Space) -> Result<(), Inapplicable> {
+        let with = space.with.unwrap_or_default();
+        protocol
+            .catalogue()
+            .check(&with)
+            .map_err(|cause| Inapplicable(format!("--with: {cause}")))?;
         for (name, members) in self.checks.named() {
             let obstacles: Option<Vec<_>> =
-                members.iter().map(|member| obstacle::<P>(member, space)).collect();
+                members.iter().map(|member| obstacle(protocol, member, space)).collect();
             if let Some(obstacle) = obstacles.and_then(|all| all.into_iter().next()) {
                 return Err(Inapplicable(format!("{name} {obstacle}")));
             }
@@ -58,23 +67,34 @@ impl Setup {
 pub struct Inapplicable(String);
 
 /// What keeps the premise of `property` from ever being met in `space`, if anything is known to.
-pub(crate) fn obstacle<P: Protocol>(property: Property, space: &Space) -> Option<String> {
-    use Property::{Invariant, Lemma, PrintedLemma, Theorem1};
-    let (name, is_tardis) = (P::name(), P::default().as_tardis().is_some());
-    Some(match property {
-        Lemma(_) | PrintedLemma(_) if !is_tardis => {
-            format!("is about Tardis, and cannot be checked of {name}")
+pub(crate) fn obstacle(protocol: AnyProtocol, property: Property, space: &Space) -> Option<String> {
+    let name = protocol.name();
+    let claim = protocol.claims().into_iter().find(|&claim| Property::from(claim) == property);
+    match (property, claim) {
+        (_, Some(claim)) => protocol.obstacle(claim, space).map(String::from),
+        (Property::Lemma(_) | Property::PrintedLemma(_), None) => {
+            Some(format!("is not among the lemmas of {name}"))
         }
-        Invariant if is_tardis => format!("is a protocol's own check, and {name} has none"),
-        Theorem1 if !P::LOGICAL_TIME => {
-            format!("is about logical time, which {name} does not have")
+        (Property::Invariant, None) if !has_invariant(protocol) => {
+            Some(format!("is a protocol's own check, and {name} has none"))
         }
-        Lemma(8 | 15 | 16) if space.requests == Some(Requests::PerCore) => {
-            "is about Table 4's lattice, which needs --requests shared".into()
+        (Property::Theorem1, None) if !protocol.logical_time() => {
+            Some(format!("is about logical time, which {name} does not have"))
         }
-        Lemma(17 | 18) | PrintedLemma(18) if space.memory == Some(false) => {
-            "is about lines that have left the L2, which needs --memory on".into()
-        }
-        _ => return None,
-    })
+        _ => None,
+    }
+}
+
+/// Whether `protocol` replaces [`invariant`](tardis_core::Protocol::invariant), which only calling
+/// that can tell. A run is left to report whatever goes wrong here.
+fn has_invariant(protocol: AnyProtocol) -> bool {
+    let mut has_none = false;
+    let _ = panics::catch(|| {
+        let mut machine = Machine::new(protocol, None).expect("there is no fault to look up");
+        let idle = Program { memory: vec![0], threads: vec![Thread::default()] };
+        machine.reset(&protocol.config(&Space::OPEN), &idle)?;
+        has_none = machine.invariant(Step::new(RuleId::RAISE_PTS, CoreId(0), Addr(0))).is_none();
+        Ok(())
+    });
+    !has_none
 }

@@ -1,13 +1,13 @@
 //! What runs have exercised.
 
-use tardis_core::{Machine, Protocol, RuleId, RuleSet};
+use tardis_core::{AnyProtocol, RuleId, RuleSet};
 
 /// How often each rule has fired, and in which situations.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[doc(hidden)]
 pub struct Tally {
     pub fired: [u64; RuleSet::CAPACITY],
-    /// For each rule, a bit for each [situation](Protocol::situation).
+    /// For each rule, a bit for each [coverage point](tardis_core::Protocol::points).
     pub situations: [u64; RuleSet::CAPACITY],
 }
 
@@ -19,23 +19,23 @@ impl Default for Tally {
 
 impl Tally {
     /// How many protocol rules have fired.
-    pub fn firings<P: Protocol>(&self) -> u64 {
-        protocol_rules::<P>().map(|(rule, _)| self.fired[rule.index()]).sum()
+    pub fn firings(&self, protocol: AnyProtocol) -> u64 {
+        protocol_rules(protocol).map(|(rule, _)| self.fired[rule.index()]).sum()
     }
 
     /// Every coverage point, as [`situations`](Self::situations) has those reached.
-    pub(crate) fn points<P: Protocol>() -> [u64; RuleSet::CAPACITY] {
+    pub(crate) fn points(protocol: AnyProtocol) -> [u64; RuleSet::CAPACITY] {
         let mut points = [0; RuleSet::CAPACITY];
-        for (rule, _) in protocol_rules::<P>() {
-            points[rule.index()] = P::situations(rule).iter().map(|(bit, _)| 1 << bit).sum();
+        for (rule, _) in protocol_rules(protocol) {
+            points[rule.index()] = protocol.points(rule).iter().map(|(bit, _)| 1 << bit).sum();
         }
         points
     }
 
     /// Every coverage point by name, and whether it has been reached.
-    pub fn coverage<P: Protocol>(&self) -> impl Iterator<Item = (String, bool)> {
-        protocol_rules::<P>().flat_map(move |(rule, name)| {
-            P::situations(rule).into_iter().map(move |(bit, situation)| {
+    pub fn coverage(&self, protocol: AnyProtocol) -> impl Iterator<Item = (String, bool)> {
+        protocol_rules(protocol).flat_map(move |(rule, name)| {
+            protocol.points(rule).into_iter().map(move |(bit, situation)| {
                 let point = format!("{name} {situation}").trim_end().to_owned();
                 (point, self.situations[rule.index()] >> bit & 1 == 1)
             })
@@ -48,7 +48,7 @@ impl Tally {
     }
 }
 
-fn protocol_rules<P: Protocol>() -> impl Iterator<Item = (RuleId, &'static str)> {
-    let rules = Machine::<P>::rules().filter(|(rule, _)| rule.in_protocol().is_some());
+fn protocol_rules(protocol: AnyProtocol) -> impl Iterator<Item = (RuleId, &'static str)> {
+    let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
     rules.map(|(rule, info)| (rule, info.name))
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use tardis_core::{Protocol, Space};
+use tardis_core::{AnyProtocol, Space};
 
 use crate::setup::obstacle;
 use crate::{Checks, Evidence, Property};
@@ -84,10 +84,10 @@ impl Verdict {
 }
 
 impl Pass {
-    /// The checks that were on and apply to `P`, but never had anything to check.
-    pub fn unexercised<P: Protocol>(&self) -> Vec<Property> {
+    /// The checks that were on and apply to `protocol`, but never had anything to check.
+    pub fn unexercised(&self, protocol: AnyProtocol) -> Vec<Property> {
         let idle = self.checks.iter().filter(|&it| !self.evidence.exercised(Checks::only(it)));
-        idle.filter(|&property| obstacle::<P>(property, &Space::OPEN).is_none()).collect()
+        idle.filter(|&property| obstacle(protocol, property, &Space::OPEN).is_none()).collect()
     }
 }
 
@@ -104,7 +104,9 @@ impl Display for Pass {
         } else if evidence.states == 0 {
             write!(f, " of {}", counted(evidence.operations, "operation"))?;
         }
-        evidence.extent.map_or(Ok(()), |extent| write!(f, ": {extent}"))
+        evidence.extent.map_or(Ok(()), |extent| write!(f, ": {extent}"))?;
+        let features = Vec::from_iter(evidence.features.iter().map(String::as_str)).join("/");
+        if features.is_empty() { Ok(()) } else { write!(f, "; with {features}") }
     }
 }
 

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
 use serde_json::Value;
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 use tardis_fuzz::folder::{Flags, Folder, Plan, Record, save_case};
 use tardis_fuzz::{Campaign, Corpus, Shard, Strategy};
 
@@ -62,11 +62,11 @@ pub(crate) struct Args {
     jobs: Jobs,
     /// Keep the cases, coverage and progress in this folder [default: only cases, in tardis-out]
     #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    pub(crate) out: Option<PathBuf>,
     /// Continue the campaign in --out, if any; a larger --runs extends it, and --time gives it that
     /// much longer
     #[arg(long, requires = "out")]
-    resume: bool,
+    pub(crate) resume: bool,
     /// Names a batch job, so that --resume adds its --time only once, however often it restarts
     #[arg(long, value_name = "ID", requires = "resume")]
     submission: Option<String>,
@@ -115,20 +115,20 @@ pub(crate) fn set_aside(folder: &Folder) -> anyhow::Result<()> {
 
 impl Args {
     /// `base`, with whatever these flags set but for its limits.
-    fn over<P: Protocol>(&self, mut base: Campaign) -> anyhow::Result<Campaign> {
-        base.setup = self.system.testing.over::<P>(base.setup)?;
-        base.space = self.size.space()?.or(self.system.space::<P>()?).or(base.space);
+    fn over(&self, protocol: AnyProtocol, mut base: Campaign) -> anyhow::Result<Campaign> {
+        base.setup = self.system.testing.over(protocol, base.setup)?;
+        base.space = self.size.space()?.or(self.system.space(protocol)?).or(base.space);
         base.strategy = self.scheduling.scheduler.unwrap_or(base.strategy);
         base.seed = self.seed.unwrap_or(base.seed);
         base.shard = self.shard.unwrap_or(base.shard);
         base.fail_fast = self.fail_fast || base.fail_fast && !self.keep_going;
         base.minimize &= !self.no_minimize;
         base.jobs = self.jobs.count();
-        base.setup.applies_to::<P>(&base.space)?;
+        base.setup.applies_to(protocol, &base.space)?;
         Ok(base)
     }
 
-    fn fresh<P: Protocol>(&self) -> anyhow::Result<Campaign> {
+    fn fresh(&self, protocol: AnyProtocol) -> anyhow::Result<Campaign> {
         let mut base = Campaign::default();
         base.seed = fastrand::u32(..).into();
         base.runs = self.runs;
@@ -138,12 +138,17 @@ impl Args {
             self.seed.is_some() || self.shard.is_none(),
             "--shard needs --seed, the same for every shard, so that they split one campaign"
         );
-        self.over::<P>(base)
+        self.over(protocol, base)
     }
 
-    fn resumed<P: Protocol>(&self, record: &Record, folder: &Path) -> anyhow::Result<Campaign> {
+    fn resumed(
+        &self,
+        protocol: AnyProtocol,
+        record: &Record,
+        folder: &Path,
+    ) -> anyhow::Result<Campaign> {
         let (saved, name) = (record.campaign(folder)?, folder.display());
-        let mut campaign = self.over::<P>(saved.clone())?;
+        let mut campaign = self.over(protocol, saved.clone())?;
         if self.runs.is_some() {
             (campaign.runs, campaign.time) = (self.runs, None);
         }
@@ -174,14 +179,14 @@ impl Args {
     }
 
     /// Where results go, and the campaign as far as it has got.
-    fn begin<P: Protocol>(&self) -> anyhow::Result<(Folder, Record)> {
+    fn begin(&self, protocol: AnyProtocol) -> anyhow::Result<(Folder, Record)> {
         let Some(path) = &self.out else {
             let shared = Folder::for_cases(Path::new(cases::DEFAULT_FOLDER));
-            return Ok((shared, Record::of(self.fresh::<P>()?)));
+            return Ok((shared, Record::of(self.fresh(protocol)?)));
         };
         // Bad flags must leave no folder behind.
         if !self.resume || !path.exists() {
-            self.fresh::<P>()?;
+            self.fresh(protocol)?;
         }
         // Nor may a bad one set a campaign aside.
         if let Some(corpus) = &self.corpus {
@@ -189,13 +194,13 @@ impl Args {
                 .with_context(|| format!("cannot make {}", corpus.display()))?;
         }
         let mut folder = Folder::claim(path)?;
-        let saved = if self.resume { Record::find::<P>(path)? } else { None };
+        let saved = if self.resume { Record::find_on(protocol, path)? } else { None };
         let mut record = if let Some(mut record) = saved {
-            record.plan = Plan::Fuzz(self.resumed::<P>(&record, path)?);
+            record.plan = Plan::Fuzz(self.resumed(protocol, &record, path)?);
             record
         } else {
             set_aside(&folder)?;
-            Record::of(self.fresh::<P>()?)
+            Record::of(self.fresh(protocol)?)
         };
         record.submission = self.submission.clone().or(record.submission);
         // It may have been given more to do.
@@ -203,19 +208,20 @@ impl Args {
             record.part_mut(shard).finished = false;
         }
         // A full disk shows now, and not after the first failure.
-        folder.save::<P>(&mut record)?;
+        folder.save_on(protocol, &mut record)?;
         Ok((folder, record))
     }
 
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let interrupt = Interrupt::catch()?;
-        let (mut folder, mut record) = self.begin::<P>()?;
+        let (mut folder, mut record) = self.begin(protocol)?;
         let Plan::Fuzz(campaign) = record.plan.clone() else { unreachable!("it was just planned") };
-        flags::fault_needs::<P>(&campaign.setup, campaign.space)?;
-        let corpus = self.corpus.as_deref().map(|path| Corpus::open::<P>(path, &campaign.setup));
+        flags::fault_needs(protocol, &campaign.setup, campaign.space)?;
+        let corpus =
+            self.corpus.as_deref().map(|path| Corpus::open(protocol, path, &campaign.setup));
         let mut corpus = corpus.transpose()?;
         let bar = progress::bar(campaign.own_runs());
-        let saved = folder.fuzz_into::<P>(&mut record, corpus.as_mut(), &mut |summary| {
+        let saved = folder.fuzz_into(protocol, &mut record, corpus.as_mut(), &mut |summary| {
             let (runs, failures) =
                 (count(summary.runs, "run"), count(summary.failures.len(), "failure"));
             bar.set_position(summary.runs);
@@ -225,11 +231,11 @@ impl Args {
         drop(bar);
         let outcome = Outcome::new(&campaign, &record, record.verdict_here());
         if !self.json {
-            outcome.print::<P>()?;
+            outcome.print(protocol)?;
             if let Some((path, corpus)) = self.corpus.as_ref().zip(corpus.as_ref()) {
                 say!("Added {} to {}", count(corpus.added, "input"), path.display());
             }
-            outcome.print_ending::<P>();
+            outcome.print_ending(protocol);
             if let Some(out) = self.out.as_ref().filter(|_| !outcome.complete) {
                 let out = render::quoted(&out.to_string_lossy());
                 say!("Continue it: {} fuzz --resume --out {out}", render::this_program());
@@ -238,9 +244,9 @@ impl Args {
         // From here on there is nothing to save, so a signal may kill at once.
         let shows_harm = self.visible && saved.is_ok() && !interrupt.happened();
         drop(interrupt);
-        let harm = if shows_harm { self.harm::<P>(&campaign, &record)? } else { None };
+        let harm = if shows_harm { self.harm(protocol, &campaign, &record)? } else { None };
         if self.json {
-            let mut json = outcome.json::<P>();
+            let mut json = outcome.json(protocol);
             json["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
             if let Some(corpus) = &corpus {
                 json["corpus_added"] = corpus.added.into();
@@ -250,23 +256,24 @@ impl Args {
             }
             say!("{json}");
         } else if let Some(harm) = harm {
-            harm.print::<P>()?;
+            harm.print(protocol)?;
         }
         saved?;
         Ok(Status::from(&outcome.verdict))
     }
 
     /// What a program can see of the first failure, if there is one.
-    fn harm<P: Protocol>(
+    fn harm(
         &self,
+        protocol: AnyProtocol,
         campaign: &Campaign,
         record: &Record,
     ) -> anyhow::Result<Option<Harm>> {
         let Some(failure) = record.summary().failures.into_iter().next() else { return Ok(None) };
         let folder = self.out.as_deref().unwrap_or(Path::new(cases::DEFAULT_FOLDER));
         let time = self.time.or(Campaign::default().time).unwrap_or_default();
-        let harm = Harm::find::<P>(&failure.case, &campaign.space, time, |case| {
-            let path = save_case::<P>(folder, case)?;
+        let harm = Harm::find(protocol, &failure.case, &campaign.space, time, |case| {
+            let path = save_case(protocol, folder, case)?;
             Ok((path.clone(), path.with_extension("litmus")))
         });
         harm.map(Some)

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 use tardis_checker::Verdict;
-use tardis_core::{Machine, Protocol};
+use tardis_core::AnyProtocol;
 use tardis_fuzz::folder::Record;
 use tardis_fuzz::{Campaign, Failure, Shard, Summary};
 
@@ -28,9 +28,13 @@ impl<'a> Outcome<'a> {
     }
 
     /// How often each protocol rule, or else each processor move, fired.
-    fn fired<P: Protocol>(&self, of_protocol: bool) -> impl Iterator<Item = (&'static str, u64)> {
-        let rules = Machine::<P>::rules()
-            .filter(move |(rule, _)| rule.in_protocol().is_some() == of_protocol);
+    fn fired(
+        &self,
+        protocol: AnyProtocol,
+        of_protocol: bool,
+    ) -> impl Iterator<Item = (&'static str, u64)> {
+        let rules =
+            protocol.rules().filter(move |(rule, _)| rule.in_protocol().is_some() == of_protocol);
         rules.map(|(rule, info)| (info.name, self.summary.tally.fired[rule.index()]))
     }
 
@@ -38,10 +42,12 @@ impl<'a> Outcome<'a> {
         self.summary.unfinished.keys().filter_map(|&run| self.record.file_of(run))
     }
 
-    pub(crate) fn json<P: Protocol>(&self) -> Value {
+    pub(crate) fn json(&self, protocol: AnyProtocol) -> Value {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
         let counts = |of_protocol| -> Map<_, _> {
-            self.fired::<P>(of_protocol).map(|(name, count)| (name.into(), count.into())).collect()
+            self.fired(protocol, of_protocol)
+                .map(|(name, count)| (name.into(), count.into()))
+                .collect()
         };
         let failures = failures.iter().map(|failure| {
             let mut json = render::failure_json(&failure.case, self.record.file(failure));
@@ -52,12 +58,12 @@ impl<'a> Outcome<'a> {
         let mut json = json!({
             "seed": self.campaign.seed,
             "runs": runs,
-            "firings": tally.firings::<P>(),
+            "firings": tally.firings(protocol),
             "seconds": self.record.time().as_secs_f64(),
             "complete": self.complete,
             "rules": counts(true),
             "processor_steps": counts(false),
-            "unreached": render::unreached::<P>(tally),
+            "unreached": render::unreached(protocol, tally),
             "inconclusive": inconclusive,
             "unfinished_cases": unfinished.collect::<Vec<_>>(),
             "failures": failures.collect::<Vec<_>>(),
@@ -67,20 +73,20 @@ impl<'a> Outcome<'a> {
     }
 
     /// Everything but the last word.
-    pub(crate) fn print<P: Protocol>(&self) -> anyhow::Result<()> {
+    pub(crate) fn print(&self, protocol: AnyProtocol) -> anyhow::Result<()> {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
-        let (firings, seed) = (count(tally.firings::<P>(), "rule firing"), self.campaign.seed);
+        let (firings, seed) = (count(tally.firings(protocol), "rule firing"), self.campaign.seed);
         let seconds = self.record.time().as_secs_f64();
         say!("{} and {firings} in {seconds:.2} s, with --seed {seed}", count(*runs, "run"));
-        let fired = self.fired::<P>(true).map(|(name, fired)| {
+        let fired = self.fired(protocol, true).map(|(name, fired)| {
             format!("  {name:<14}{:>14}", indicatif::HumanCount(fired).to_string())
         });
         fired.collect::<Vec<_>>().chunks(3).for_each(|row| say!("{}", row.join("  ")));
         // A campaign that stopped at a failure has had no time to reach much.
         let listed =
             if failures.is_empty() || !self.campaign.fail_fast { LISTED_POINTS } else { 0 };
-        render::coverage::<P>(tally, listed);
-        failures.iter().try_for_each(|failure| self.print_failure::<P>(failure))?;
+        render::coverage(protocol, tally, listed);
+        failures.iter().try_for_each(|failure| self.print_failure(protocol, failure))?;
         // Without a failure, the verdict gives these.
         for (reason, runs) in inconclusive.iter().filter(|_| !failures.is_empty()) {
             say!("{UNSURE}{} proved nothing:{UNSURE:#} {reason}.", count(*runs, "run"));
@@ -93,13 +99,13 @@ impl<'a> Outcome<'a> {
         Ok(())
     }
 
-    fn print_failure<P: Protocol>(&self, failure: &Failure) -> anyhow::Result<()> {
+    fn print_failure(&self, protocol: AnyProtocol, failure: &Failure) -> anyhow::Result<()> {
         let case = &failure.case;
         say!();
         if let Some(path) = self.record.file(failure) {
-            render::failure::<P>(case, path)?;
+            render::failure(protocol, case, path)?;
         } else {
-            render::verdict::<P>(case)?;
+            render::verdict(protocol, case)?;
             say!("In {}:\n{}", case.size(), case.setting());
             let (seed, runs) = (self.campaign.seed, failure.run + 1);
             say!("Not saved: the same flags with --seed {seed} --runs {runs} find it again.");
@@ -114,7 +120,7 @@ impl<'a> Outcome<'a> {
     }
 
     /// The last word on one process's work.
-    pub(super) fn print_ending<P: Protocol>(&self) {
+    pub(super) fn print_ending(&self, protocol: AnyProtocol) {
         if !self.complete {
             let goal = match (self.campaign.own_runs(), self.campaign.time) {
                 (Some(runs), _) => count(runs, "run"),
@@ -125,6 +131,6 @@ impl<'a> Outcome<'a> {
         if self.campaign.shard != Shard::WHOLE {
             say!("This is only shard {}.", self.campaign.shard);
         }
-        verdict::print::<P>(&self.verdict);
+        verdict::print(protocol, &self.verdict);
     }
 }

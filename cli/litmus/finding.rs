@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use tardis_checker::{Checks, Evidence};
-use tardis_litmus::{Error, ErrorKind, Outcome, Report, Test, Verdict};
+use tardis_litmus::{Error, ErrorKind, Report, Test, Verdict};
 
 use crate::output::{Status, count};
 
@@ -44,55 +44,9 @@ impl Answer {
         }
     }
 
-    /// How often `outcome` was seen. Without a protocol, each allowed state counts once.
-    pub(super) fn weight(&self, outcome: &Outcome) -> u64 {
-        if self.ran { outcome.runs + outcome.steered } else { 1 }
-    }
-
-    /// The weight of the states that satisfy the condition, and of those that do not.
-    pub(super) fn witnesses(&self) -> (u64, u64) {
-        let weight = |satisfying| {
-            let outcomes = self
-                .report
-                .outcomes
-                .iter()
-                .filter(|it| self.test.satisfies(&it.state) == satisfying);
-            outcomes.map(|outcome| self.weight(outcome)).sum()
-        };
-        (weight(true), weight(false))
-    }
-
-    /// How often the condition holds, in herd7's words.
-    pub(super) fn observation(&self) -> &'static str {
-        match self.witnesses() {
-            (0, _) => "Never",
-            (_, 0) => "Always",
-            _ => "Sometimes",
-        }
-    }
-
     /// A sentence for each thing that went wrong.
     pub(super) fn problems(&self) -> Vec<String> {
-        let Self { test, report, .. } = self;
-        let failures = report.failures.iter().zip(&self.cases).filter_map(|(case, path)| {
-            Some(format!("{}: {} ({})", case.property?, case.summary.as_ref()?, path.display()))
-        });
-        let states = report.outcomes.iter().filter_map(|outcome| match outcome {
-            Outcome { allowed: false, state, .. } => {
-                Some(format!("forbidden, and seen: {}", test.spell(state)))
-            }
-            Outcome { missing: true, state, .. } => {
-                Some(format!("allowed, and never seen: {}", test.spell(state)))
-            }
-            _ => None,
-        });
-        let limit = if let Verdict::Limit(limit) = report.verdict() {
-            let case = self.unfinished.as_ref().map(|path| format!(" ({})", path.display()));
-            Some(format!("nothing is proven: {limit}{}", case.unwrap_or_default()))
-        } else {
-            None
-        };
-        failures.chain(states).chain(limit).collect()
+        self.report.problems(&self.test, &[&self.cases[..], self.unfinished.as_slice()].concat())
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use serde_json::{Value, json};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 use tardis_fuzz::Shard;
 use tardis_fuzz::folder::{Flags, Folder, Plan, Record, TestResult, TestVerdict};
 use tardis_litmus::Options;
@@ -29,7 +29,8 @@ pub(super) struct Keeper {
 
 impl Keeper {
     /// Claims `path` for one shard of `suite`.
-    pub(super) fn begin<P: Protocol>(
+    pub(super) fn begin(
+        protocol: AnyProtocol,
         path: &Path,
         args: &Args,
         options: &Options,
@@ -48,12 +49,17 @@ impl Keeper {
         let (mut folder, shard) = (Folder::claim(path)?, selection.shard());
         let mut record = Record::new(Plan::Litmus(flags), shard);
         crate::fuzz::set_aside(&folder)?;
-        folder.save::<P>(&mut record)?;
+        folder.save_on(protocol, &mut record)?;
         Ok(Self { folder, record, shard, started: Instant::now() })
     }
 
     /// Adds the finding of the shard's `nth` test, from 0.
-    pub(super) fn add<P: Protocol>(&mut self, nth: u64, finding: &Finding) -> anyhow::Result<()> {
+    pub(super) fn add(
+        &mut self,
+        protocol: AnyProtocol,
+        nth: u64,
+        finding: &Finding,
+    ) -> anyhow::Result<()> {
         let verdict = match finding.status() {
             Status::Held => TestVerdict::Held,
             Status::Limit => TestVerdict::Limit,
@@ -80,13 +86,13 @@ impl Keeper {
         if let Ok(answer) = &finding.answer {
             part.summary.evidence.add(&answer.report.evidence);
         }
-        if self.folder.is_due() { self.save::<P>(false) } else { Ok(()) }
+        if self.folder.is_due() { self.save(protocol, false) } else { Ok(()) }
     }
 
-    pub(super) fn save<P: Protocol>(&mut self, finished: bool) -> anyhow::Result<()> {
+    pub(super) fn save(&mut self, protocol: AnyProtocol, finished: bool) -> anyhow::Result<()> {
         let part = self.record.part_mut(self.shard);
         (part.finished, part.time) = (finished, self.started.elapsed());
-        Ok(self.folder.save::<P>(&mut self.record)?)
+        Ok(self.folder.save_on(protocol, &mut self.record)?)
     }
 }
 

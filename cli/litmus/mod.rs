@@ -11,9 +11,9 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use tardis_checker::Verdict;
-use tardis_core::{Config, Protocol};
+use tardis_core::AnyProtocol;
 use tardis_fuzz::folder::save_case;
-use tardis_litmus::{Harness, Options, Report};
+use tardis_litmus::{AnyHarness, Junit, Options, Report};
 
 use crate::flags::{self, Jobs, System};
 use crate::output::{BAD, Status, UNSURE};
@@ -82,23 +82,23 @@ enum Format {
 }
 
 impl Args {
-    fn options<P: Protocol>(&self) -> anyhow::Result<Options> {
+    fn options(&self, protocol: AnyProtocol) -> anyhow::Result<Options> {
         let mut options = Options::default();
-        options.setup = self.system.testing.setup::<P>()?;
-        let space = self.system.space::<P>()?;
-        options.space = space.or(flags::fault_needs::<P>(&options.setup, space)?);
-        let (mut systems, searched) = (options.space, options.space.config(Config::default()));
+        options.setup = self.system.testing.setup(protocol)?;
+        let space = self.system.space(protocol)?;
+        options.space = space.or(flags::fault_needs(protocol, &options.setup, space)?);
+        let (mut systems, searched) = (options.space, protocol.config(&options.space));
         if self.exhaustive {
             (systems.memory, systems.requests) = (Some(searched.memory), Some(searched.requests));
         }
-        options.setup.applies_to::<P>(&systems)?;
+        options.setup.applies_to(protocol, &systems)?;
         (options.runs, options.seed) = (self.runs, self.seed);
         options.exhaustive = self.exhaustive.then_some(self.max_states);
         Ok(options)
     }
 
     /// Reads and runs one test, unless `--filter` leaves it out.
-    fn examine<P: Protocol>(&self, input: &Input, harness: &mut Harness<P>) -> Option<Finding> {
+    fn examine(&self, input: &Input, harness: &mut AnyHarness) -> Option<Finding> {
         let (started, test) = (Instant::now(), input.read());
         let name = test.as_ref().map_or_else(|_| input.stem(), |test| test.name().into());
         if !self.selection.wants(&name) && (test.is_ok() || input.exists()) {
@@ -121,19 +121,20 @@ impl Args {
         })
     }
 
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
-        let (options, started) = (self.options::<P>()?, Instant::now());
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+        let (options, started) = (self.options(protocol)?, Instant::now());
         let suite = self.selection.inputs()?;
-        let keeper = self.out.as_ref().map(|out| Keeper::begin::<P>(out, &self, &options, &suite));
+        let keeper =
+            self.out.as_ref().map(|out| Keeper::begin(protocol, out, &self, &options, &suite));
         let (mut keeper, inputs) = (keeper.transpose()?, self.selection.own(suite));
         let out = self.out.clone().unwrap_or(cases::DEFAULT_FOLDER.into());
-        let harnesses =
-            (0..self.jobs.count().min(inputs.len())).map(|_| Harness::<P>::new(options.clone()));
+        let harnesses = (0..self.jobs.count().min(inputs.len()))
+            .map(|_| AnyHarness::new(protocol, options.clone()));
         let format = if self.json { Format::Json } else { self.format };
         let mut printer = text::Printer::new(self.verbose || self.model_only);
         let (bar, mut totals, mut junit) =
-            (progress::bar(Some(inputs.len() as u64)), Totals::default(), String::new());
-        let examine = |harness: &mut Harness<P>, input: &Input| self.examine(input, harness);
+            (progress::bar(Some(inputs.len() as u64)), Totals::default(), Junit::default());
+        let examine = |harness: &mut AnyHarness, input: &Input| self.examine(input, harness);
         workers::in_order(&inputs, harnesses.collect::<Result<_, _>>()?, examine, |finding| {
             bar.inc(1);
             let Some(mut finding) = finding else { return Ok(()) };
@@ -145,14 +146,15 @@ impl Args {
                 totals.failed
             ));
             if let Ok(answer) = &mut finding.answer {
-                let saved = answer.report.failures.iter().map(|case| save_case::<P>(&out, case));
+                let saved =
+                    answer.report.failures.iter().map(|case| save_case(protocol, &out, case));
                 answer.cases = saved.collect::<Result<_, _>>()?;
                 let unfinished = answer.report.unfinished_case.as_ref();
                 answer.unfinished =
-                    unfinished.map(|case| save_case::<P>(&out, case)).transpose()?;
+                    unfinished.map(|case| save_case(protocol, &out, case)).transpose()?;
             }
             if let Some(keeper) = &mut keeper {
-                keeper.add::<P>(bar.position() - 1, &finding)?;
+                keeper.add(protocol, bar.position() - 1, &finding)?;
             }
             bar.suspend(|| {
                 if let Err(error) = &finding.answer {
@@ -169,7 +171,7 @@ impl Args {
                     Format::Herd => {
                         formats::herd(&finding).into_iter().for_each(|log| say!("{log}"))
                     }
-                    Format::Junit => junit += &formats::junit_case(&finding),
+                    Format::Junit => formats::add_to_junit(&mut junit, &finding),
                 }
             });
             Ok(())
@@ -184,12 +186,12 @@ impl Args {
         }
         match format {
             Format::Text => {
-                printer.finish::<P>(&totals, verdict.as_ref(), options.model(), seconds)?
+                printer.finish(protocol, &totals, verdict.as_ref(), options.model(), seconds)?
             }
-            Format::Junit => say!("{}", formats::junit(junit, &totals, verdict.as_ref(), seconds)),
+            Format::Junit => say!("{}", junit.finish(verdict.as_ref(), seconds)),
             Format::Json | Format::Herd => {}
         }
-        keeper.map_or(Ok(()), |mut keeper| keeper.save::<P>(true))?;
+        keeper.map_or(Ok(()), |mut keeper| keeper.save(protocol, true))?;
         Ok(totals.status(verdict.as_ref()))
     }
 }

@@ -1,7 +1,7 @@
 //! Results for people: a histogram for one test, and a line each and a summary for several.
 
 use tardis_checker::Verdict;
-use tardis_core::{Model, Protocol};
+use tardis_core::{AnyProtocol, Model};
 use tardis_litmus::Outcome;
 
 use super::finding::{Answer, Finding, Totals};
@@ -43,21 +43,22 @@ impl Printer {
         }
     }
 
-    pub(super) fn finish<P: Protocol>(
+    pub(super) fn finish(
         self,
+        protocol: AnyProtocol,
         totals: &Totals,
         verdict: Option<&Verdict>,
         model: Model,
         seconds: f64,
     ) -> anyhow::Result<()> {
         match &self.first {
-            Some(Finding { file, answer: Ok(answer), .. }) => only::<P>(file, answer)?,
+            Some(Finding { file, answer: Ok(answer), .. }) => only(protocol, file, answer)?,
             Some(_) => {}
             None => summary(totals, verdict.is_some(), model, seconds),
         }
         // A test that did not hold has said why.
         if let Some(verdict) = verdict.filter(|_| totals.held == totals.tests()) {
-            crate::verdict::print::<P>(verdict);
+            crate::verdict::print(protocol, verdict);
         }
         Ok(())
     }
@@ -79,7 +80,7 @@ fn row(finding: &Finding, answer: &Answer) {
     say!(
         "{style}{word:<7}{style:#}{:<24} {states:>10}  {}{file}",
         finding.name,
-        answer.observation()
+        answer.report.observation(&answer.test)
     );
     answer.problems().iter().for_each(|problem| say!("         {problem}"));
 }
@@ -105,10 +106,10 @@ fn histogram(file: &str, answer: &Answer) {
         };
         lines += &format!(" {mark} {}{remark}\n", test.spell(&outcome.state));
     }
-    say!("{lines}{}: {}", test.condition(), answer.observation());
+    say!("{lines}{}: {}", test.condition(), answer.report.observation(&answer.test));
 }
 
-fn only<P: Protocol>(file: &str, answer: &Answer) -> anyhow::Result<()> {
+fn only(protocol: AnyProtocol, file: &str, answer: &Answer) -> anyhow::Result<()> {
     let report = &answer.report;
     histogram(file, answer);
     if !answer.ran {
@@ -125,7 +126,7 @@ fn only<P: Protocol>(file: &str, answer: &Answer) -> anyhow::Result<()> {
     );
     for (case, path) in report.failures.iter().zip(&answer.cases) {
         say!();
-        render::failure::<P>(case, path)?;
+        render::failure(protocol, case, path)?;
     }
     let problems = &answer.problems()[report.failures.len()..];
     problems.iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));

@@ -5,7 +5,7 @@ mod litmus;
 use std::path::PathBuf;
 
 use serde_json::Value;
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 use tardis_fuzz::Shard;
 use tardis_fuzz::folder::{Folder, FolderError, Plan, Record};
 
@@ -25,7 +25,7 @@ Examples:
 pub(crate) struct Args {
     /// The --out folders of shards, or of earlier merges
     #[arg(value_name = "DIR", required = true)]
-    folders: Vec<PathBuf>,
+    pub(crate) folders: Vec<PathBuf>,
     /// The folder for the joined results
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -35,10 +35,10 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    fn read<P: Protocol>(&self) -> Result<Record, FolderError> {
+    fn read(&self, protocol: AnyProtocol) -> Result<Record, FolderError> {
         let (mut merged, mut empty) = (None::<Record>, Vec::new());
         for folder in &self.folders {
-            match (Record::find::<P>(folder)?, &mut merged) {
+            match (Record::find_on(protocol, folder)?, &mut merged) {
                 (Some(record), Some(merged)) => merged.merge(record, folder)?,
                 (Some(record), None) => merged = Some(record),
                 (None, _) => empty.push(FolderError::NoCampaign(folder.clone())),
@@ -51,27 +51,27 @@ impl Args {
         Ok(merged)
     }
 
-    fn write<P: Protocol>(&self, merged: &mut Record) -> anyhow::Result<()> {
+    fn write(&self, protocol: AnyProtocol, merged: &mut Record) -> anyhow::Result<()> {
         let mut folder = Folder::claim(&self.out)?;
-        if !Record::open::<P>(&self.out).is_ok_and(|held| merged.includes(&held)) {
+        if !Record::open_on(protocol, &self.out).is_ok_and(|held| merged.includes(&held)) {
             fuzz::set_aside(&folder)?;
         }
-        Ok(folder.save::<P>(merged)?)
+        Ok(folder.save_on(protocol, merged)?)
     }
 
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
-        let mut merged = self.read::<P>()?;
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+        let mut merged = self.read(protocol)?;
         let (missing, unfinished) = (merged.missing(), merged.unfinished());
         let complete = missing.is_empty() && unfinished.is_empty();
-        let written = self.write::<P>(&mut merged);
+        let written = self.write(protocol, &mut merged);
         let verdict = merged.verdict();
         let (status, mut json) = match &merged.plan {
             Plan::Fuzz(campaign) => {
                 let outcome = Outcome::new(campaign, &merged, verdict.clone());
                 if !self.json {
-                    outcome.print::<P>()?;
+                    outcome.print(protocol)?;
                 }
-                (Status::from(&verdict), outcome.json::<P>())
+                (Status::from(&verdict), outcome.json(protocol))
             }
             Plan::Litmus(flags) => {
                 let suite = litmus::Suite::new(flags, &merged, complete)?;
@@ -102,7 +102,7 @@ impl Args {
             }
         }
         if merged.checks().is_some() && !self.json {
-            crate::verdict::print::<P>(&verdict);
+            crate::verdict::print(protocol, &verdict);
         }
         written.map(|()| status)
     }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 use tardis_checker::{Case, Checks, Evidence, Runner, Stop, Tally};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 use tardis_fuzz::target::setup_from_env;
 use walkdir::{DirEntry, WalkDir};
 
@@ -32,19 +32,21 @@ struct Suite {
 }
 
 /// Judges every case and fuzz input under the path of `folder`, with its flags.
-pub(super) fn replay<P: Protocol>(folder: &Source, json: bool) -> anyhow::Result<Status> {
+pub(super) fn replay(protocol: AnyProtocol, folder: &Source, json: bool) -> anyhow::Result<Status> {
     // A bad flag is one error, and not one for each file.
-    let setup = folder.testing.setup::<P>()?;
-    setup_from_env::<P>(setup).map_err(anyhow::Error::msg)?;
+    let setup = folder.testing.setup(protocol)?;
+    setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?;
     let mut suite = Suite::new(json);
     let entries = WalkDir::new(&folder.path).follow_links(true).sort_by_file_name().into_iter();
     for entry in entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry)) {
-        if let Err(error) = entry.map_err(Into::into).and_then(|it| suite.visit::<P>(&it, folder)) {
+        if let Err(error) =
+            entry.map_err(Into::into).and_then(|it| suite.visit(protocol, &it, folder))
+        {
             suite.unreadable += 1;
             output::report(&error);
         }
     }
-    Ok(suite.conclude::<P>(folder.testing.named()))
+    Ok(suite.conclude(protocol, folder.testing.named()))
 }
 
 /// Hidden files, and a campaign's record.
@@ -69,20 +71,25 @@ impl Suite {
         }
     }
 
-    fn visit<P: Protocol>(&mut self, entry: &DirEntry, folder: &Source) -> anyhow::Result<()> {
+    fn visit(
+        &mut self,
+        protocol: AnyProtocol,
+        entry: &DirEntry,
+        folder: &Source,
+    ) -> anyhow::Result<()> {
         let mut file = folder.clone();
         file.path = entry.path().into();
         // A pipe would never end.
-        match if entry.file_type().is_file() { file.find::<P>()? } else { None } {
-            Some(case) => self.judge::<P>(&case, &file.path)?,
+        match if entry.file_type().is_file() { file.find(protocol)? } else { None } {
+            Some(case) => self.judge(protocol, &case, &file.path)?,
             None if entry.file_type().is_dir() => {}
             None => self.passed_over.push(file.path),
         }
         Ok(())
     }
 
-    fn judge<P: Protocol>(&mut self, case: &Case, path: &Path) -> anyhow::Result<()> {
-        let mut runner = Runner::<P>::new(&case.setup)?.covering();
+    fn judge(&mut self, protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
+        let mut runner = Runner::new(protocol, &case.setup)?.covering();
         let ending = runner.replay(case, |_, _| {});
         self.replayed += 1;
         self.diverged += u64::from(ending.is_ok() && runner.schedule().len() < case.schedule.len());
@@ -118,7 +125,7 @@ impl Suite {
         Ok(())
     }
 
-    fn conclude<P: Protocol>(self, named: Checks) -> Status {
+    fn conclude(self, protocol: AnyProtocol, named: Checks) -> Status {
         let Self { evidence, tally, replayed, diverged, unreadable, passed_over, .. } = &self;
         if let Some(first) = passed_over.first() {
             let (files, first) = (count(passed_over.len(), "file"), first.display());
@@ -147,16 +154,16 @@ impl Suite {
                 "failed": evidence.failed,
                 "unreadable": unreadable,
                 "passed_over": passed_over.collect::<Value>(),
-                "firings": tally.firings::<P>(),
-                "unreached": render::unreached::<P>(tally),
+                "firings": tally.firings(protocol),
+                "unreached": render::unreached(protocol, tally),
             });
             verdict::add_json(&mut summary, &verdict, evidence);
             say!("{summary}");
         } else {
-            let firings = count(tally.firings::<P>(), "rule firing");
+            let firings = count(tally.firings(protocol), "rule firing");
             say!("{} and {firings}; {} failed", count(*replayed, "file"), evidence.failed);
-            render::coverage::<P>(tally, LISTED_POINTS);
-            verdict::print::<P>(&verdict);
+            render::coverage(protocol, tally, LISTED_POINTS);
+            verdict::print(protocol, &verdict);
         }
         match Status::from(&verdict) {
             Status::Limit if *unreadable > 0 => Status::BadInput,

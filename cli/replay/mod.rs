@@ -9,7 +9,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde_json::json;
 use tardis_checker::logs::{self, Format};
 use tardis_checker::{Case, Runner, Stop, step_in_words};
-use tardis_core::{Protocol, Snapshot};
+use tardis_core::{AnyProtocol, Snapshot};
 use tardis_fuzz::folder::write_atomically;
 
 use crate::cases::Source;
@@ -30,7 +30,7 @@ Examples:
   tardis replay corpus/protocol")]
 pub(crate) struct Args {
     #[command(flatten)]
-    source: Source,
+    pub(crate) source: Source,
     /// Also write the run's loads and stores as a trace: .jsonl, .csv or .axe
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_format))]
     export: Option<(PathBuf, Format)>,
@@ -45,21 +45,21 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 }
 
 impl Args {
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let name = self.source.path.display();
         if self.source.path.is_dir() {
             ensure!(self.export.is_none(), "--export writes one run, and {name} is a folder");
-            return folder::replay::<P>(&self.source, self.json);
+            return folder::replay(protocol, &self.source, self.json);
         }
         ensure!(
             !self.source.is_trace(),
             "{name}: a trace has no steps to replay; `check` judges it"
         );
-        let case = self.source.load::<P>()?;
+        let case = self.source.load(protocol)?;
         if !self.json {
             say!("{}\n", case.setting());
         }
-        let mut runner = Runner::<P>::new(&case.setup)?;
+        let mut runner = Runner::new(protocol, &case.setup)?;
         let ending = self.list_steps(&case, &mut runner);
         if !self.json {
             say!();
@@ -78,18 +78,19 @@ impl Args {
         if self.json {
             say!("{}", render::failure_json(&failed, Some(&self.source.path)));
         } else {
-            render::verdict::<P>(&failed)?;
+            render::verdict(protocol, &failed)?;
         }
         Ok(Status::Violated)
     }
 
-    fn list_steps<P: Protocol>(&self, case: &Case, runner: &mut Runner<P>) -> Result<(), Stop> {
+    fn list_steps(&self, case: &Case, runner: &mut Runner) -> Result<(), Stop> {
         let described = case.program.threads.len() * case.program.memory.len() <= DESCRIBED_LINES;
         let (mut before, mut number) = (Snapshot::default(), 0);
         runner.replay(case, |machine, step| {
             let after = if described { machine.describe() } else { Snapshot::default() };
             if let Some(step) = step {
-                let (words, changes) = (step_in_words::<P>(step), after.changes_since(&before));
+                let (words, changes) =
+                    (step_in_words(machine.protocol(), step), after.changes_since(&before));
                 if self.json {
                     say!("{}", json!({ "step": number + 1, "action": words, "changes": changes }));
                 } else {

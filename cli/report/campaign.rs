@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 use serde_json::{Value, json};
 use tardis_checker::{Case, CaseError};
-use tardis_core::{Machine, Protocol, text};
+use tardis_core::{AnyProtocol, text};
 use tardis_fuzz::Summary;
 use tardis_fuzz::folder::{Flags, FolderError, Plan, Record, TestVerdict};
 
@@ -41,18 +41,18 @@ pub(super) struct Rule {
     pub(super) points: Vec<(String, bool)>,
 }
 
-pub(super) fn open<P: Protocol>(folder: &Path) -> anyhow::Result<Campaign> {
-    match Record::find::<P>(folder)? {
-        Some(record) => Campaign::of(&record, coverage::<P>),
-        None => Campaign::of_cases(folder, Case::from_json::<P>),
+pub(super) fn open(protocol: AnyProtocol, folder: &Path) -> anyhow::Result<Campaign> {
+    match Record::find_on(protocol, folder)? {
+        Some(record) => Campaign::of(&record, |summary| coverage(protocol, summary)),
+        None => Campaign::of_cases(folder, |text| Case::from_json_on(protocol, text)),
     }
 }
 
-fn coverage<P: Protocol>(Summary { tally, .. }: &Summary) -> Vec<Rule> {
-    let rules = Machine::<P>::rules().filter(|(rule, _)| rule.in_protocol().is_some());
+fn coverage(protocol: AnyProtocol, Summary { tally, .. }: &Summary) -> Vec<Rule> {
+    let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
     let rules = rules.map(|(rule, info)| {
         let (fired, reached) = (tally.fired[rule.index()], tally.situations[rule.index()]);
-        let points = P::situations(rule).into_iter();
+        let points = protocol.points(rule).into_iter();
         let points = points.map(|(bit, situation)| (situation, reached >> bit & 1 == 1)).collect();
         Rule { name: info.name, fired, points }
     });
@@ -69,7 +69,7 @@ impl Failure {
 }
 
 impl Campaign {
-    fn of(record: &Record, coverage: fn(&Summary) -> Vec<Rule>) -> anyhow::Result<Self> {
+    fn of(record: &Record, coverage: impl Fn(&Summary) -> Vec<Rule>) -> anyhow::Result<Self> {
         let (mut campaign, flags) = match &record.plan {
             Plan::Fuzz(plan) => (Self::of_runs(record, coverage), Flags::of(plan)),
             Plan::Litmus(flags) => (Self::of_tests(record), flags.clone()),
@@ -85,7 +85,7 @@ impl Campaign {
         Ok(campaign)
     }
 
-    fn of_runs(record: &Record, coverage: fn(&Summary) -> Vec<Rule>) -> Self {
+    fn of_runs(record: &Record, coverage: impl Fn(&Summary) -> Vec<Rule>) -> Self {
         let summary = record.summary();
         let failures = summary.failures.iter().map(|failure| Failure {
             case: failure.case.clone(),
@@ -130,7 +130,10 @@ impl Campaign {
     }
 
     /// A folder with failing cases and no record, as commands leave without `--out`.
-    fn of_cases(folder: &Path, parse: fn(&str) -> Result<Case, CaseError>) -> anyhow::Result<Self> {
+    fn of_cases(
+        folder: &Path,
+        parse: impl Fn(&str) -> Result<Case, CaseError>,
+    ) -> anyhow::Result<Self> {
         let files =
             fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect());
         let mut files: Vec<PathBuf> = files.with_context(|| folder.display().to_string())?;

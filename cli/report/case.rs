@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use tardis_checker::{Case, Checks, Runner, Stop, step_in_words};
-use tardis_core::{CoreId, Protocol, Timestamp, Trace};
+use tardis_core::{AnyProtocol, CoreId, Timestamp, Trace};
 
 use super::excerpt::{self, Names};
 use super::story::{Clock, Excerpt, Frame, Outcome, Story, Verdict, model_name};
@@ -16,10 +16,7 @@ const MOST_LINES: usize = 4096;
 /// The most operations of a program that is listed.
 const LISTED_OPS: usize = 64;
 
-/// [`replay`] for some protocol: all that a report compiles once for each.
-pub(super) type Replayer = fn(&Case, Range<usize>) -> anyhow::Result<Replay>;
-
-pub(super) struct Replay {
+struct Replay {
     result: Result<(), Stop>,
     verdict: tardis_checker::Verdict,
     trace: Trace,
@@ -30,26 +27,26 @@ pub(super) struct Replay {
 }
 
 /// Runs `case`, and describes the states whose step numbers are `watched`.
-pub(super) fn replay<P: Protocol>(case: &Case, watched: Range<usize>) -> anyhow::Result<Replay> {
-    let mut runner = Runner::<P>::new(&case.setup)?;
+fn replay(protocol: AnyProtocol, case: &Case, watched: Range<usize>) -> anyhow::Result<Replay> {
+    let mut runner = Runner::new(protocol, &case.setup)?;
     let (mut times, mut frames, mut now, mut answered) = (Vec::new(), Vec::new(), 0, 0);
     let result = runner.replay(case, |machine, step| {
         // A step takes a tick, or one for each request that it answers.
         now += (machine.dequeued() - answered).max(step.is_some().into());
         answered = machine.dequeued();
         if watched.contains(&times.len()) {
-            let action = step.map_or("Initial state".into(), step_in_words::<P>);
+            let action = step.map_or("Initial state".into(), |step| step_in_words(protocol, step));
             frames.push(Frame { step: times.len(), now, action, snapshot: machine.describe() });
         }
         times.push(now);
     });
-    let clock = if P::LOGICAL_TIME { Clock::Logical } else { Clock::Physical };
+    let clock = if protocol.logical_time() { Clock::Logical } else { Clock::Physical };
     let verdict = runner.verdict(&result, Checks::NONE);
     Ok(Replay { result, verdict, trace: runner.machine().trace().clone(), clock, times, frames })
 }
 
-pub(super) fn story(case: &Case, replay: Replayer) -> anyhow::Result<Story> {
-    let Replay { result, verdict, trace, clock, times, .. } = replay(case, 0..0)?;
+pub(super) fn story(case: &Case, protocol: AnyProtocol) -> anyhow::Result<Story> {
+    let Replay { result, verdict, trace, clock, times, .. } = replay(protocol, case, 0..0)?;
     let steps = times.len().saturating_sub(1);
     let (verdict, violation) = match (result, verdict) {
         (Err(Stop::Violated(violation)), _) => {
@@ -81,7 +78,7 @@ pub(super) fn story(case: &Case, replay: Replayer) -> anyhow::Result<Story> {
     }
     let lines = case.program.threads.len() * case.program.memory.len();
     let frames = if lines <= MOST_LINES {
-        replay(case, window(&times, &excerpt))?.frames
+        replay(protocol, case, window(&times, &excerpt))?.frames
     } else {
         let reason = format!("The steps and leases, as there are over {MOST_LINES} L1 lines");
         facts.push(("Not shown".into(), reason));

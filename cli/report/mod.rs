@@ -24,14 +24,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 use tardis_fuzz::folder::write_atomically;
 
 use crate::cases::Source;
 use crate::check::Patience;
 use crate::output::Status;
 use campaign::Campaign;
-use case::Replayer;
 use story::Story;
 
 /// Draw a case, a trace or a campaign: as a page that works offline, a plot or a graph
@@ -48,7 +47,7 @@ Examples:
   tardis report examples/traces/stale-read.axe --model tso -o graph.dot")]
 pub(crate) struct Args {
     #[command(flatten)]
-    source: Source,
+    pub(crate) source: Source,
     /// What to write: .html for everything, .svg for the plot, .dot for the graph
     #[arg(short, long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_format))]
     output: (PathBuf, Format),
@@ -74,16 +73,16 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 }
 
 impl Args {
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let Self { source, output: (path, format), patience } = self;
-        let (input, replay) = (&source.path, case::replay::<P>);
+        let input = &source.path;
         let report = if input.is_dir() {
-            draw_campaign(&campaign::open::<P>(input)?, input, format, replay)?
+            draw_campaign(&campaign::open(protocol, input)?, input, format, protocol)?
         } else if source.is_trace() {
             let model = source.testing.model.unwrap_or_default();
             draw(&trace::story(input, model, patience.time)?, input, format)
         } else {
-            draw(&case::story(&source.load::<P>()?, replay)?, input, format)
+            draw(&case::story(&source.load(protocol)?, protocol)?, input, format)
         };
         write_atomically(&path, report.as_bytes())?;
         say!("Wrote {}", path.display());
@@ -104,14 +103,14 @@ fn draw_campaign(
     campaign: &Campaign,
     folder: &Path,
     format: Format,
-    replay: Replayer,
+    protocol: AnyProtocol,
 ) -> anyhow::Result<String> {
     if let Format::Html = format {
-        let sections = overview::sections(campaign, replay)?;
+        let sections = overview::sections(campaign, protocol)?;
         return Ok(page::document(folder, &campaign.verdict(), &sections));
     }
     let first = campaign.failures.first().with_context(|| {
         format!("{}: it has no failing case to draw; .html reports on the rest", folder.display())
     })?;
-    Ok(draw(&case::story(&first.case, replay)?, &first.file, format))
+    Ok(draw(&case::story(&first.case, protocol)?, &first.file, format))
 }

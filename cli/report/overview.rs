@@ -3,8 +3,10 @@
 use anyhow::Context;
 use indicatif::HumanCount;
 
+use tardis_core::AnyProtocol;
+
 use super::campaign::{Campaign, Failure, Rule};
-use super::case::{self, Replayer};
+use super::case;
 use super::markup::Text;
 use super::page::{self, section};
 use crate::output::count;
@@ -13,11 +15,11 @@ use crate::output::count;
 const MOST_DRAWN: usize = 30;
 
 /// All of the page but its verdict.
-pub(super) fn sections(campaign: &Campaign, replay: Replayer) -> anyhow::Result<String> {
+pub(super) fn sections(campaign: &Campaign, protocol: AnyProtocol) -> anyhow::Result<String> {
     let mut out = page::facts(&campaign.facts);
     if !campaign.failures.is_empty() {
         let about = "Open one for its plot, its steps and its graph.";
-        out += &section("failures", "Failures", about, &failures(&campaign.failures, replay)?);
+        out += &section("failures", "Failures", about, &failures(&campaign.failures, protocol)?);
     }
     if !campaign.doubts.is_empty() {
         let doubts = list(campaign.doubts.iter().cloned());
@@ -29,7 +31,7 @@ pub(super) fn sections(campaign: &Campaign, replay: Replayer) -> anyhow::Result<
     Ok(out)
 }
 
-fn failures(failures: &[Failure], replay: Replayer) -> anyhow::Result<String> {
+fn failures(failures: &[Failure], protocol: AnyProtocol) -> anyhow::Result<String> {
     let mut out = String::new();
     for (number, failure) in failures.iter().enumerate() {
         let (saved, file) = (failure.verdict(), failure.file.display());
@@ -37,7 +39,7 @@ fn failures(failures: &[Failure], replay: Replayer) -> anyhow::Result<String> {
         let source = format!("<code>{}</code>: {}", Text(&file), Text(&failure.history));
         put!(out, "<details><summary>{badge} {sentence}<small>{source}</small></summary>");
         if number < MOST_DRAWN {
-            let story = case::story(&failure.case, replay).with_context(|| file.to_string())?;
+            let story = case::story(&failure.case, protocol).with_context(|| file.to_string())?;
             if story.verdict.sentence != saved.sentence {
                 put!(out, r#"<p class="omission">Replayed now: {}</p>"#, Text(&story.verdict));
             }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use tardis_checker::{Case, Conclusion, Evidence, Exploration, Limit, Search, Tally, Verdict};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 use tardis_fuzz::Summary;
 
 use crate::output::count;
@@ -81,7 +81,12 @@ impl Findings {
     }
 
     /// `path` is where its [case](Self::case) is saved.
-    pub(super) fn json<P: Protocol>(&self, verdict: &Verdict, path: Option<&Path>) -> Value {
+    pub(super) fn json(
+        &self,
+        protocol: AnyProtocol,
+        verdict: &Verdict,
+        path: Option<&Path>,
+    ) -> Value {
         let failures = self.failure.iter().map(|case| render::failure_json(case, path));
         let unfinished = path.filter(|_| self.failure.is_none()).map(Path::to_string_lossy);
         let limit = if let Verdict::Unproven(doubts) = verdict { doubts.first() } else { None };
@@ -95,15 +100,16 @@ impl Findings {
             "failures": failures.collect::<Value>(),
             "unfinished_cases": unfinished.as_slice(),
             "systems": self.systems,
-            "unreached": render::unreached::<P>(&self.tally),
+            "unreached": render::unreached(protocol, &self.tally),
         });
         verdict::add_json(&mut line, verdict, &self.evidence);
         line
     }
 
     /// A pass lists up to `listed` of the coverage points that were never reached.
-    pub(super) fn print<P: Protocol>(
+    pub(super) fn print(
         &self,
+        protocol: AnyProtocol,
         verdict: &Verdict,
         path: Option<&Path>,
         listed: usize,
@@ -112,17 +118,17 @@ impl Findings {
             (count(self.evidence.states, "state"), count(self.firings, "rule firing"));
         say!("{states} and {firings} in {:.2} s", self.elapsed().as_secs_f64());
         if let Verdict::Held(_) = verdict {
-            render::coverage::<P>(&self.tally, listed);
+            render::coverage(protocol, &self.tally, listed);
         }
         say!();
         match (&self.failure, path) {
-            (Some(case), Some(path)) => render::failure::<P>(case, path)?,
+            (Some(case), Some(path)) => render::failure(protocol, case, path)?,
             (None, Some(path)) => {
                 say!("Replay a run that cannot finish: {}", render::replay_command(path))
             }
             (_, None) => {}
         }
-        verdict::print::<P>(verdict);
+        verdict::print(protocol, verdict);
         Ok(())
     }
 }

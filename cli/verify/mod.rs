@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use tardis_checker::{Checks, Programs, Property, Search, Setup};
-use tardis_core::{Config, Protocol, Space};
+use tardis_core::{AnyProtocol, Config, Space};
 use tardis_fuzz::Campaign;
 use tardis_fuzz::folder::save_case;
 
@@ -82,11 +82,16 @@ impl Args {
         sizes.iter().any(Option::is_some) || self.stride.is_some() || !self.values.is_empty()
     }
 
-    fn one_system<P: Protocol>(&self, setup: &Setup, space: Space) -> anyhow::Result<Search> {
-        let mut space = space.or(flags::fault_needs::<P>(setup, space)?);
-        let config = space.config(Config::default());
+    fn one_system(
+        &self,
+        protocol: AnyProtocol,
+        setup: &Setup,
+        space: Space,
+    ) -> anyhow::Result<Search> {
+        let mut space = space.or(flags::fault_needs(protocol, setup, space)?);
+        let config = protocol.config(&space);
         (space.memory, space.requests) = (Some(config.memory), Some(config.requests));
-        setup.applies_to::<P>(&space)?;
+        setup.applies_to(protocol, &space)?;
         let [cores, addrs, ops] = [space.cores, space.addrs, space.ops].map(|set| set.unwrap_or(2));
         let programs = Programs::All { cores, addrs, ops, atomics: space.atomics.unwrap_or(false) };
         let mut search = Search::new(setup.clone(), config, programs);
@@ -96,54 +101,56 @@ impl Args {
         Ok(search)
     }
 
-    pub(crate) fn run<P: Protocol>(self) -> anyhow::Result<Status> {
-        let (setup, mut found) = (self.system.testing.setup::<P>()?, Findings::new());
-        let space = self.size.space()?.or(self.system.space::<P>()?);
+    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+        let (setup, mut found) = (self.system.testing.setup(protocol)?, Findings::new());
+        let space = self.size.space()?.or(self.system.space(protocol)?);
         if self.gives_a_size(space) {
-            let search = self.one_system::<P>(&setup, space)?;
+            let search = self.one_system(protocol, &setup, space)?;
             if !self.json {
                 say!("{search}");
             }
-            self.search::<P>(search, &mut found)?;
+            self.search(protocol, search, &mut found)?;
         } else {
-            setup.applies_to::<P>(&space)?;
+            setup.applies_to(protocol, &space)?;
             // Only for its warning: the ladder must find a fault unaided.
-            flags::fault_needs::<P>(&setup, space)?;
-            self.ladder::<P>(&setup, space, &mut found)?;
+            flags::fault_needs(protocol, &setup, space)?;
+            self.ladder(protocol, &setup, space, &mut found)?;
         }
         let verdict = found.evidence.verdict(setup.checks);
-        let path = found.case().map(|case| save_case::<P>(&self.out, case)).transpose()?;
+        let path = found.case().map(|case| save_case(protocol, &self.out, case)).transpose()?;
         if self.json {
-            say!("{}", found.json::<P>(&verdict, path.as_deref()));
+            say!("{}", found.json(protocol, &verdict, path.as_deref()));
         } else {
             // One system leaves out too many points to list them all.
             let listed = if self.gives_a_size(space) { LISTED_POINTS } else { usize::MAX };
-            found.print::<P>(&verdict, path.as_deref(), listed)?;
+            found.print(protocol, &verdict, path.as_deref(), listed)?;
         }
         Ok(Status::from(&verdict))
     }
 
     /// Searches each system of the ladder. The loops are sampled once that is the cheaper step.
-    fn ladder<P: Protocol>(
+    fn ladder(
         &self,
+        protocol: AnyProtocol,
         setup: &Setup,
         space: Space,
         found: &mut Findings,
     ) -> anyhow::Result<()> {
-        let mut ladder = Search::ladder::<P>(setup, &space, self.raise_pts).into_iter().peekable();
+        let mut ladder =
+            Search::ladder(protocol, setup, &space, self.raise_pts).into_iter().peekable();
         let mut unsampled = OF_LOOPS.into_iter().any(|property| setup.checks.contains(property));
         while !found.is_over() {
             let before = found.evidence.states;
             let (work, what) = if unsampled && (before >= SAMPLED_AFTER || ladder.peek().is_none())
             {
                 unsampled = false;
-                let summary = self.sample(setup, space, found.elapsed()).run::<P>()?;
+                let summary = self.sample(setup, space, found.elapsed()).run_on(protocol)?;
                 let runs = count(summary.runs, "run");
                 found.add_sample(summary, SAMPLED_RUNS);
                 (runs, "at random, as starvation and propagation need programs that loop".into())
             } else if let Some(search) = ladder.next() {
                 let flags = unusual_flags(&search);
-                self.search::<P>(search, found)?;
+                self.search(protocol, search, found)?;
                 (count(found.evidence.states - before, "state"), flags)
             } else {
                 break;
@@ -155,13 +162,18 @@ impl Args {
         Ok(())
     }
 
-    fn search<P: Protocol>(&self, mut search: Search, found: &mut Findings) -> anyhow::Result<()> {
+    fn search(
+        &self,
+        protocol: AnyProtocol,
+        mut search: Search,
+        found: &mut Findings,
+    ) -> anyhow::Result<()> {
         let left = self.max_states.map(|most| most.saturating_sub(found.evidence.states as usize));
         search.max_states = left.unwrap_or(search.max_states);
         search.max_bytes = self.max_memory.saturating_mul(1 << 20);
         (search.reduction, search.jobs) = (!self.no_reduction, self.jobs.count());
         let bar = progress::bar(None);
-        let exploration = search.run_watched::<P>(&mut |states| {
+        let exploration = search.run_on(protocol, &mut |states| {
             bar.set_message(count(states, "state"));
             let late = self.time.is_some_and(|time| found.elapsed() >= time);
             if late { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

@@ -13,8 +13,7 @@ use crate::{Addr, CoreId, RuleId, RuleSet, Step, bits};
 /// 0 for it. Most systems have only one page of places, and are spared the counting.
 #[derive(Debug, Default, Educe)]
 #[educe(Clone)]
-#[doc(hidden)]
-pub struct Agenda {
+pub(crate) struct Agenda {
     pages: Vec<Page>,
     /// If there are several pages: for each rule, on how many it can fire.
     used_pages: Vec<u16>,
@@ -147,6 +146,12 @@ impl Agenda {
     fn pick_page(&self, rule: RuleId, entropy: u16) -> (usize, u64) {
         let rank = bits::below(self.used_pages[rule.index()].into(), entropy);
         self.words(rule).filter(|&(_, word)| word != 0).nth(rank).expect("the rule is enabled")
+    }
+
+    /// Whether `step`'s rule can fire at its place.
+    pub(crate) fn contains(&self, step: Step) -> bool {
+        let place = step.addr.index() << self.core_bits | step.core.index();
+        self.pages[place / 64].places[step.rule.index()] >> (place % 64) & 1 == 1
     }
 
     /// Every place where `rule` can fire.

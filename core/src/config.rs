@@ -6,7 +6,7 @@ use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Model, long_tailed, one_of};
+use crate::{AnyProtocol, Model, With, long_tailed, one_of};
 
 /// The most cores that a system may have.
 pub const MAX_CORES: usize = 1024;
@@ -80,6 +80,9 @@ pub struct Config {
     pub requests: Requests,
     /// The kind of processor.
     pub processor: Processor,
+    /// The protocol's features that are on, and their parameters.
+    #[serde(default, skip_serializing_if = "With::is_empty")]
+    pub with: With,
 }
 
 impl Default for Config {
@@ -91,6 +94,7 @@ impl Default for Config {
             network: Network::Fifo,
             requests: Requests::PerCore,
             processor: Processor::InOrder,
+            with: With::NONE,
         }
     }
 }
@@ -126,7 +130,8 @@ impl fmt::Display for Config {
             name(self.network),
             name(self.requests),
             name(self.processor),
-        )
+        )?;
+        if self.with.is_relevant() { write!(f, " --with {}", self.with) } else { Ok(()) }
     }
 }
 
@@ -154,6 +159,9 @@ pub struct Space {
     pub requests: Option<Requests>,
     /// See [`Config::processor`].
     pub processor: Option<Processor>,
+    /// See [`Config::with`]. The parameters that it does not give are left open.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub with: Option<With>,
 }
 
 impl Space {
@@ -169,6 +177,7 @@ impl Space {
         network: None,
         requests: None,
         processor: None,
+        with: None,
     };
 
     /// This space, narrowed by `other` wherever it is open.
@@ -185,7 +194,24 @@ impl Space {
             network: self.network.or(other.network),
             requests: self.requests.or(other.requests),
             processor: self.processor.or(other.processor),
+            with: self.with.or(other.with),
         }
+    }
+
+    /// Whether some system is in both this and `needs`, with at least the features of `needs`.
+    #[doc(hidden)]
+    pub fn allows(&self, needs: &Self) -> bool {
+        let [ours, theirs] = [self, needs].map(|space| Self { with: None, ..*space });
+        let mut features = needs.with.iter().flat_map(With::names);
+        ours.or(theirs) == theirs.or(ours)
+            && self.with.is_none_or(|with| features.all(|feature| with.has(feature)))
+    }
+
+    /// Whether `config` is one of its systems.
+    #[doc(hidden)]
+    pub fn includes(&self, config: &Config) -> bool {
+        Config { with: config.with, ..self.config(*config) } == *config
+            && self.with.is_none_or(|with| with.leaves_open(&config.with))
     }
 
     /// The configuration that takes from `open` whatever is left open here.
@@ -197,12 +223,13 @@ impl Space {
             network: self.network.unwrap_or(open.network),
             requests: self.requests.unwrap_or(open.requests),
             processor: self.processor.unwrap_or(open.processor),
+            with: self.with.unwrap_or(open.with),
         }
     }
 
-    /// A random configuration, whose processor is one of `processors` unless it is set.
+    /// A random configuration of `protocol`, whose processor is one of `processors` unless it is set.
     #[doc(hidden)]
-    pub fn draw(&self, processors: &[Processor], rng: &mut Rng) -> Config {
+    pub fn draw(&self, protocol: AnyProtocol, processors: &[Processor], rng: &mut Rng) -> Config {
         // Neither costs time, so each has its long tail in any system.
         let lease = match one_of(&[0, 1, 1, 2, 3, 5, 10, 100], rng) {
             100 => long_tailed(LONGEST_DRAWN_LEASE, rng),
@@ -212,13 +239,15 @@ impl Space {
             8 => 3 + long_tailed(MAX_ADDRS as u64, rng) as usize,
             shallow => shallow,
         };
-        self.config(Config {
+        let config = self.config(Config {
             lease,
             capacity,
             memory: rng.bool(),
             network: one_of(&[Network::Fifo, Network::PerAddress], rng),
             requests: one_of(&[Requests::PerCore, Requests::Shared], rng),
             processor: one_of(processors, rng),
-        })
+            with: With::NONE,
+        });
+        Config { with: protocol.catalogue().draw(self.with, rng), ..config }
     }
 }

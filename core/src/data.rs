@@ -6,7 +6,7 @@ use crate::program::{AluOp, Width};
 use crate::{Addr, CoreId};
 
 /// A cacheline's contents: a value, and which store wrote it. A protocol only moves it about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Data {
     pub(crate) value: u64,
     /// Tells apart stores of one value, which reservations and Lemma 3 must do.

@@ -1,6 +1,6 @@
 //! The name and description of a seeded fault.
 
-use crate::{Processor, Space};
+use crate::{Processor, Space, With};
 
 /// A deliberate bug, which shows that the harness would notice one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,17 +20,30 @@ impl Fault {
         Self { name, summary, needs: Space::OPEN }
     }
 
-    pub(crate) const fn with_memory(mut self) -> Self {
+    /// It needs main memory.
+    #[must_use]
+    pub const fn with_memory(mut self) -> Self {
         self.needs.memory = Some(true);
         self
     }
 
-    pub(crate) const fn with_atomics(mut self) -> Self {
+    /// It needs atomics.
+    #[must_use]
+    pub const fn with_atomics(mut self) -> Self {
         self.needs.atomics = Some(true);
         self
     }
 
-    pub(crate) const fn on(mut self, processor: Processor) -> Self {
+    /// It needs these features.
+    #[must_use]
+    pub const fn with_features(mut self, names: &'static [&'static str]) -> Self {
+        self.needs.with = Some(With::features(names));
+        self
+    }
+
+    /// It needs this kind of processor.
+    #[must_use]
+    pub const fn on(mut self, processor: Processor) -> Self {
         self.needs.processor = Some(processor);
         self
     }

@@ -10,6 +10,41 @@ pub struct Fifo<T> {
     network: Network,
 }
 
+/// Any [`Fifo`], as the engine sees it: where its messages are, and not what they say.
+pub trait Queue: sealed::Sealed {
+    /// The address of the message with so many ahead of it.
+    fn addr(&self, position: usize) -> Option<Addr>;
+
+    /// The same, if the buffer keeps messages for different addresses in order.
+    fn in_line(&self, position: usize) -> Option<Addr>;
+
+    /// How many more messages fit.
+    fn spare(&self) -> usize;
+}
+
+mod sealed {
+    pub trait Sealed {}
+}
+
+impl<T> sealed::Sealed for Fifo<T> {}
+
+impl<T> Queue for Fifo<T> {
+    #[inline(always)]
+    fn addr(&self, position: usize) -> Option<Addr> {
+        self.messages.get(position).map(|entry| entry.0)
+    }
+
+    #[inline(always)]
+    fn in_line(&self, position: usize) -> Option<Addr> {
+        self.addr(position).filter(|_| self.network == Network::Fifo)
+    }
+
+    #[inline(always)]
+    fn spare(&self) -> usize {
+        self.capacity.saturating_sub(self.messages.len())
+    }
+}
+
 impl<T: Clone> Clone for Fifo<T> {
     fn clone(&self) -> Self {
         Self { messages: self.messages.clone(), ..*self }
@@ -57,7 +92,6 @@ impl<T: Copy> Fifo<T> {
 
     /// The messages for `addr`, oldest first.
     #[inline(always)]
-    #[doc(hidden)]
     pub fn of(&self, addr: Addr) -> impl DoubleEndedIterator<Item = &T> {
         self.messages.iter().filter(move |entry| entry.0 == addr).map(|entry| &entry.1)
     }
@@ -116,10 +150,8 @@ impl<T: Copy> Fifo<T> {
         Some(if self.network == Network::Fifo { next } else { addr })
     }
 
-    /// Whether the last dequeue made room in a full buffer.
-    #[inline(always)]
-    pub(crate) fn was_full(&self) -> bool {
-        self.messages.len() + 1 == self.capacity
+    pub(crate) fn newest(&mut self) -> Option<&mut T> {
+        self.messages.last_mut().map(|entry| &mut entry.1)
     }
 
     pub(crate) fn network(&self) -> Network {

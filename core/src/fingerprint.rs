@@ -1,20 +1,82 @@
 //! Writes a state down so that states with the same futures read the same.
 
-use std::hash::Hasher;
+use std::hash::{Hash, Hasher};
 
 use crate::history::History;
-use crate::{Addr, Data, Fifo, Network};
+use crate::{Addr, CoreId, Data, Fifo, Network};
 
-/// A state being written as bytes, with its addresses in a chosen order.
-pub(crate) struct Fingerprint<'a> {
+/// A protocol's state in parts, so that `verify` can count as one the states that differ only in
+/// the names of cores, of addresses, and of the values that stores wrote.
+///
+/// The parts together must cover all of the state. No rule may treat one core or address unlike
+/// another, except by what the parts say of it.
+pub trait Symmetry {
+    /// Adds all that is no one core's own.
+    fn shared(&self, print: &mut Fingerprint<'_>);
+
+    /// Adds all that is `core`'s, with its entry in any table that has one for each core.
+    fn of_core(&self, core: CoreId, print: &mut Fingerprint<'_>);
+}
+
+/// A state being written down. It renames each [`CoreId`], [`Addr`] and [`Data`] in what is hashed
+/// into it, so a derived `Hash` will do.
+pub struct Fingerprint<'a> {
     pub(crate) bytes: &'a mut Vec<u8>,
     /// The addresses in the order to list them. An address is named by its position here.
     pub(crate) order: &'a [Addr],
     /// With a history, data is named by its store's place in it, whatever its value and writer.
     pub(crate) anonymous: Option<&'a History>,
+    /// Unless cores keep their numbers: those that the shared part has named, in that order.
+    pub(crate) mentioned: Option<&'a mut Vec<CoreId>>,
+    /// The core whose part this is, once the shared part is over.
+    pub(crate) own: Option<CoreId>,
+    /// Whether one core's part names another that the shared part does not. Then no renaming is known.
+    pub(crate) entangled: bool,
 }
 
-impl Fingerprint<'_> {
+impl<'a> Fingerprint<'a> {
+    /// One that renames nothing.
+    pub(crate) fn exact(bytes: &'a mut Vec<u8>, order: &'a [Addr]) -> Self {
+        Self { bytes, order, anonymous: None, mentioned: None, own: None, entangled: false }
+    }
+
+    /// Every address. List a table that has an entry for each in this order.
+    #[inline]
+    pub fn addrs(&self) -> impl Iterator<Item = Addr> + use<'a> {
+        self.order.iter().copied()
+    }
+
+    /// Adds anything but a buffer, or a table with an entry for each core or address.
+    #[inline]
+    pub fn add(&mut self, value: &impl Hash) {
+        value.hash(self);
+    }
+
+    /// Adds a buffer. Where it keeps no order between addresses, neither does this.
+    #[inline]
+    pub fn fifo<T: Copy + Hash>(&mut self, fifo: &Fifo<T>) {
+        self.fifo_with(fifo, |print, message| print.add(message));
+    }
+
+    #[inline]
+    pub(crate) fn fifo_with<T: Copy>(&mut self, fifo: &Fifo<T>, add: impl Fn(&mut Self, &T)) {
+        let messages = fifo.messages();
+        self.number(messages.len() as u64);
+        let passes = if messages.len() > 1 && fifo.network() == Network::PerAddress {
+            self.order.len()
+        } else {
+            1
+        };
+        for pass in 0..passes {
+            for (addr, message) in messages {
+                if passes == 1 || *addr == self.order[pass] {
+                    self.addr(*addr);
+                    add(self, message);
+                }
+            }
+        }
+    }
+
     #[inline]
     pub(crate) fn number(&mut self, number: u64) {
         match u8::try_from(number) {
@@ -32,20 +94,50 @@ impl Fingerprint<'_> {
     #[inline]
     pub(crate) fn addr(&mut self, addr: Addr) {
         let position = self.order.iter().position(|&listed| listed == addr);
-        self.number(position.unwrap_or(usize::MAX) as u64);
+        self.number(position.map_or(addr.0.into(), |position| position as u64));
     }
 
-    /// Adds data that is held for `addr`.
+    fn core(&mut self, core: CoreId) {
+        let Some(mentioned) = &mut self.mentioned else { return self.number(core.0.into()) };
+        let name = match (mentioned.iter().position(|&listed| listed == core), self.own) {
+            (_, Some(own)) if own == core => 0,
+            (Some(position), _) => position + 1,
+            (None, None) => {
+                mentioned.push(core);
+                mentioned.len()
+            }
+            (None, Some(_)) => {
+                self.entangled = true;
+                0
+            }
+        };
+        self.number(name as u64);
+    }
+
+    /// Starts the part of `core` with the name that the shared part gave it, if any.
+    pub(crate) fn start_core(&mut self, core: CoreId) {
+        self.own = Some(core);
+        let mut mentioned = self.mentioned.iter().flat_map(|cores| cores.iter());
+        let position = mentioned.position(|&listed| listed == core);
+        self.number(position.map_or(0, |position| position as u64 + 1));
+    }
+
     #[inline]
-    pub(crate) fn data(&mut self, addr: Addr, data: Data) {
-        if data == Data::NONE {
-            return self.number(0);
+    pub(crate) fn data(&mut self, data: Data) {
+        if data == Data::NONE { self.number(0) } else { self.some_data(data) }
+    }
+
+    fn some_data(&mut self, data: Data) {
+        if let Some(history) = self.anonymous {
+            let mut name = 2;
+            for version in self.order.iter().flat_map(|&addr| history.versions(addr)) {
+                if version.data == data {
+                    return self.number(name);
+                }
+                name += 1;
+            }
         }
-        let versions = self.anonymous.map_or(&[][..], |history| history.versions(addr));
-        match versions.iter().position(|version| version.data == data) {
-            Some(position) => self.number(position as u64 + 2),
-            None => [1, data.value, data.writer].into_iter().for_each(|number| self.number(number)),
-        }
+        [1, data.value, data.writer].into_iter().for_each(|number| self.number(number));
     }
 
     /// Adds the data of a store that has not happened yet.
@@ -57,26 +149,6 @@ impl Fingerprint<'_> {
         }
     }
 
-    /// Adds a buffer. Where it keeps no order between addresses, neither does this.
-    #[inline]
-    pub(crate) fn fifo<T: Copy>(&mut self, fifo: &Fifo<T>, add: impl Fn(&mut Self, Addr, &T)) {
-        let messages = fifo.messages();
-        self.number(messages.len() as u64);
-        let passes = if messages.len() > 1 && fifo.network() == Network::PerAddress {
-            self.order.len()
-        } else {
-            1
-        };
-        for pass in 0..passes {
-            for (addr, message) in messages {
-                if passes == 1 || *addr == self.order[pass] {
-                    self.addr(*addr);
-                    add(self, *addr, message);
-                }
-            }
-        }
-    }
-
     /// Hashes what was added, and starts afresh.
     pub(crate) fn take(&mut self) -> u128 {
         let hash = xxhash_rust::xxh3::xxh3_128(self.bytes);
@@ -85,7 +157,61 @@ impl Fingerprint<'_> {
     }
 }
 
+// A name hashes as 128 bits with one of these marks in its upper half, where no field of a
+// protocol's own has one. Data's mark is mixed with its writer, which is far smaller than they differ.
+const CORE_MARK: u64 = 0x9e37_79b9_7f4a_7c15;
+const ADDR_MARK: u64 = 0xc2b2_ae3d_27d4_eb4f;
+const DATA_MARK: u64 = 0x5851_f42d_4c95_7f2d;
+
+#[inline(always)]
+fn marked(mark: u64, number: u64) -> u128 {
+    u128::from(mark) << 64 | u128::from(number)
+}
+
+impl Hash for CoreId {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u128(marked(CORE_MARK, self.0.into()));
+    }
+}
+
+impl Hash for Addr {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u128(marked(ADDR_MARK, self.0.into()));
+    }
+}
+
+impl Hash for Data {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u128(marked(DATA_MARK ^ self.writer, self.value));
+    }
+}
+
+/// Most numbers are small, and take a byte.
+macro_rules! write_numbers {
+    ($($method:ident: $type:ty),*) => {$(
+        #[inline(always)]
+        fn $method(&mut self, number: $type) {
+            self.number(number as u64);
+        }
+    )*};
+}
+
 impl Hasher for Fingerprint<'_> {
+    write_numbers!(write_u8: u8, write_u16: u16, write_u32: u32, write_u64: u64);
+    write_numbers!(write_usize: usize, write_isize: isize);
+
+    #[inline(always)]
+    fn write_u128(&mut self, bits: u128) {
+        match ((bits >> 64) as u64, bits as u64) {
+            (CORE_MARK, core) => self.core(CoreId(core as u16)),
+            (ADDR_MARK, addr) => self.addr(Addr(addr as u32)),
+            (mixed, value) => self.data(Data { value, writer: mixed ^ DATA_MARK }),
+        }
+    }
+
     fn write(&mut self, bytes: &[u8]) {
         self.bytes.extend_from_slice(bytes);
     }

@@ -6,9 +6,11 @@ use crate::{Addr, CoreId, Data, Op, OpKind, Timestamp, Trace};
 
 /// A store that has happened.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
+#[non_exhaustive]
 pub struct Version {
+    /// Its timestamp.
     pub ts: Timestamp,
+    /// What it wrote.
     pub data: Data,
     /// The greatest timestamp at which it has been read, or `ts`.
     pub read_until: Timestamp,

@@ -5,9 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 /// A processor and its L1, numbered from 0.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct CoreId(pub u16);
 
 impl CoreId {
@@ -30,9 +28,7 @@ impl fmt::Display for CoreId {
 }
 
 /// A cacheline, numbered from 0. It prints as litmus tests name it: `x`, `y`, `z`, `a`, ...
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Addr(pub u32);
 
 impl Addr {
@@ -75,9 +71,7 @@ impl fmt::Display for Addr {
 }
 
 /// A logical time: a `wts`, `rts`, `pts` or `mts`.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Timestamp(pub u64);
 
 impl Timestamp {
@@ -97,6 +91,19 @@ impl fmt::Display for Timestamp {
         self.0.fmt(f)
     }
 }
+
+/// A derived `Debug` is how a feature's fields are shown, so these keep their short forms there.
+macro_rules! debug_as_display {
+    ($($name:ty),*) => {$(
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Display::fmt(self, f)
+            }
+        }
+    )*};
+}
+
+debug_as_display!(CoreId, Addr, Timestamp, crate::Data);
 
 /// A timestamp outgrew its 64 bits, which the paper assumes never happens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

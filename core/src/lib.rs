@@ -36,20 +36,48 @@ macro_rules! seeded_faults {
     };
 }
 
+/// A `for` loop over an array or a slice, for constant functions.
+macro_rules! each {
+    ($item:ident in $items:expr => $body:expr) => {{
+        let (items, mut position) = (&$items, 0);
+        while position < items.len() {
+            let $item = items[position];
+            position += 1;
+            $body;
+        }
+    }};
+}
+
+/// The function `$generic::<N>` for each position N that a protocol's rule can have. In each the
+/// compiler knows the rule, which thus becomes one straight piece of code.
+macro_rules! for_each_position {
+    ($($generic:ident)::+) => {
+        for_each_position!(@[$($generic)::+]
+            0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32
+            33 34 35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57)
+    };
+    (@$generic:tt $($position:literal)*) => { [$(for_each_position!(@@$generic $position)),*] };
+    (@@[$($generic:tt)*] $position:literal) => { $($generic)*::<$position> };
+}
+
+#[macro_use]
+mod protocol;
+
 mod agenda;
 mod bits;
 mod config;
 mod data;
 mod fault;
+mod features;
 mod fifo;
 mod fingerprint;
 mod history;
 mod ids;
+mod list;
 mod machine;
 mod ports;
 mod processor;
 pub mod program;
-mod protocol;
 #[doc(hidden)]
 pub mod scheduler;
 mod snapshot;
@@ -59,18 +87,22 @@ pub mod tardis;
 pub mod text;
 mod trace;
 
-pub use agenda::Agenda;
+use agenda::Agenda;
 pub use config::{Config, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, Space};
 pub use data::{Access, Data, Update};
 pub use fault::{Fault, UnknownFault};
-pub use fifo::Fifo;
-use fingerprint::Fingerprint;
+pub use features::{Catalogue, FeatureInfo, Parameter, With};
+pub use fifo::{Fifo, Queue};
+pub use fingerprint::{Fingerprint, Symmetry};
 pub use history::Version;
 pub use ids::{Addr, CoreId, Overflow, Timestamp};
 pub use machine::{Halt, Identifier, Machine};
 pub use ports::{Ports, Request, Response};
 pub use program::Program;
-pub use protocol::{Protocol, Rule};
+pub use protocol::{
+    AnyProtocol, Channel, Claim, Instance, Ledger, Moment, Monitor, Part, Protocol, Rule, Signal,
+    Timing,
+};
 pub use snapshot::{Buffer, Cell, Lease, Node, Snapshot};
 pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
 pub use tardis::Tardis;

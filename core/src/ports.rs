@@ -67,7 +67,12 @@ impl Ports {
         self.m_rq[core.index()].head(addr)
     }
 
-    /// Dequeues that request and answers it. This is the operation's physical time.
+    /// The last request that `core` put into its mRq, for [`Protocol::admit`](crate::Protocol::admit).
+    pub fn newest_request(&mut self, core: CoreId) -> Option<&mut Request> {
+        self.m_rq[core.index()].newest()
+    }
+
+    /// Dequeues the request at the head of mRq, and answers it. This is the operation's physical time.
     #[inline(always)]
     pub fn respond(&mut self, core: CoreId, addr: Addr, response: Response) {
         let Request { access, origin, .. } = self.m_rq[core.index()].deq(addr);

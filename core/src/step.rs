@@ -28,7 +28,7 @@ impl RuleId {
 
     /// Its position in [`Protocol::RULES`](crate::Protocol::RULES); `None` for a processor's move.
     #[inline]
-    pub fn in_protocol(self) -> Option<usize> {
+    pub const fn in_protocol(self) -> Option<usize> {
         self.index().checked_sub(PROCESSOR_MOVES.len())
     }
 
@@ -41,8 +41,8 @@ impl RuleId {
     /// Its position in a table with one entry for each move and rule. There are at most 64.
     #[inline]
     #[doc(hidden)]
-    pub fn index(self) -> usize {
-        usize::from(self.0) % RuleSet::CAPACITY
+    pub const fn index(self) -> usize {
+        self.0 as usize % RuleSet::CAPACITY
     }
 }
 
@@ -83,27 +83,6 @@ impl Step {
     #[doc(hidden)]
     pub fn with(self, arg: u64) -> Self {
         Self { arg, ..self }
-    }
-
-    /// Calls `then` with this step, which is of one of the first `rules`, where the compiler knows
-    /// which. Each rule thus becomes one straight piece of code, with branches of its own to
-    /// predict. A debug build saves the time of compiling them.
-    #[inline(always)]
-    #[doc(hidden)]
-    pub fn specialize<T>(self, rules: usize, mut then: impl FnMut(Self) -> T) -> T {
-        macro_rules! one_arm_each {
-            ($($rule:literal)*) => {
-                match self.rule.0 {
-                    $($rule if $rule < rules => then(Self { rule: RuleId($rule), ..self }),)*
-                    _ if rules <= [$($rule),*].len() => unreachable!("there is no such rule"),
-                    _ => then(self),
-                }
-            };
-        }
-        if cfg!(debug_assertions) {
-            return then(self);
-        }
-        one_arm_each!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21)
     }
 }
 
@@ -150,6 +129,10 @@ pub struct RuleInfo {
 }
 
 impl RuleInfo {
+    pub(crate) const fn new(name: &'static str, scope: Scope) -> Self {
+        Self { name, scope, param: Param::None, voluntary: false }
+    }
+
     const fn of_core(name: &'static str, param: Param, voluntary: bool) -> Self {
         Self { name, scope: Scope::Core, param, voluntary }
     }
@@ -162,6 +145,8 @@ pub struct RuleSet(pub u64);
 
 impl RuleSet {
     pub const CAPACITY: usize = 64;
+    /// The processors' moves.
+    pub const MOVES: Self = Self((1 << PROCESSOR_MOVES.len()) - 1);
 
     #[must_use]
     pub const fn of(rules: &[RuleId]) -> Self {
@@ -172,7 +157,7 @@ impl RuleSet {
     }
 
     /// Adds `rule` if `wanted`, without a branch.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub const fn with(self, rule: RuleId, wanted: bool) -> Self {
         Self(self.0 | (wanted as u64) << rule.0)
@@ -191,18 +176,26 @@ impl RuleSet {
     }
 
     #[inline]
-    pub fn contains(self, rule: RuleId) -> bool {
+    pub const fn contains(self, rule: RuleId) -> bool {
         self.0 >> rule.0 & 1 == 1
     }
 
     #[inline]
-    pub fn is_empty(self) -> bool {
+    pub const fn is_empty(self) -> bool {
         self.0 == 0
     }
 
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = RuleId> {
         crate::bits::ones(self.0).map(|bit| RuleId(bit as u16))
+    }
+
+    /// Removes the first member, and returns it. The set must not be empty.
+    #[inline(always)]
+    pub(crate) fn take_first(&mut self) -> RuleId {
+        let first = RuleId(self.0.trailing_zeros() as u16);
+        self.0 &= self.0.wrapping_sub(1);
+        first
     }
 
     /// A member, uniform in `entropy`. The set must not be empty.

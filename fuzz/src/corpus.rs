@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use fixedbitset::FixedBitSet;
 use tardis_checker::Setup;
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 
 use crate::Input;
 use crate::feedback::{FEATURES, Feedback};
@@ -53,9 +53,9 @@ pub struct Corpus {
 
 impl Corpus {
     /// Makes the folder if need be, and runs the tagged inputs there to learn what they cover.
-    pub fn open<P: Protocol>(path: &Path, setup: &Setup) -> Result<Self, FolderError> {
+    pub fn open(protocol: AnyProtocol, path: &Path, setup: &Setup) -> Result<Self, FolderError> {
         make_folder(path)?;
-        let (mut trials, mut feedback) = (Trials::<P>::new(setup)?, Feedback::default());
+        let (mut trials, mut feedback) = (Trials::new(protocol, setup)?, Feedback::default());
         let mut coverage = Coverage::default();
         for entry in fs::read_dir(path).map_err(FolderError::io("read", path))? {
             let file = entry.map_err(FolderError::io("read", path))?.path();

@@ -1,14 +1,13 @@
 //! A proptest strategy over programs and schedules.
 
 use std::fmt;
-use std::marker::PhantomData;
 
 use fastrand::Rng;
 use proptest::prelude::Rng as _;
 use proptest::strategy::{NewTree, Strategy, ValueTree};
 use proptest::test_runner::TestRunner;
 use tardis_checker::Setup;
-use tardis_core::{Protocol, Space};
+use tardis_core::{AnyProtocol, Protocol, Space};
 
 use crate::Input;
 use crate::generate::Generator;
@@ -32,44 +31,44 @@ use crate::trial::Trials;
 /// });
 /// ```
 pub fn inputs<P: Protocol>(setup: &Setup, space: Space) -> impl Strategy<Value = Input> + use<P> {
-    Inputs::<P> { setup: setup.clone(), space, protocol: PhantomData }
+    Inputs { setup: setup.clone(), space, protocol: AnyProtocol::of::<P>() }
 }
 
 #[derive(Clone)]
-struct Inputs<P> {
+struct Inputs {
     setup: Setup,
     space: Space,
-    protocol: PhantomData<P>,
+    protocol: AnyProtocol,
 }
 
-impl<P: Protocol> fmt::Debug for Inputs<P> {
+impl fmt::Debug for Inputs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "inputs of {} in {:?}", P::name(), self.space)
+        write!(f, "inputs of {} in {:?}", self.protocol.name(), self.space)
     }
 }
 
-impl<P: Protocol> Strategy for Inputs<P> {
-    type Tree = Shrinking<P>;
+impl Strategy for Inputs {
+    type Tree = Shrinking;
     type Value = Input;
 
     fn new_tree(&self, runner: &mut TestRunner) -> NewTree<Self> {
-        let (Self { setup, space, .. }, mut scenario) = (self, Scenario::default());
-        let generator = Generator { setup, space, strategy: crate::Strategy::Weighted };
-        generator.draw::<P>(&mut scenario, &mut Rng::with_seed(runner.rng().next_u64()));
+        let (&Self { ref setup, ref space, protocol }, mut scenario) = (self, Scenario::default());
+        let generator = Generator { protocol, setup, space, strategy: crate::Strategy::Weighted };
+        generator.draw(&mut scenario, &mut Rng::with_seed(runner.rng().next_u64()));
         let simplifier = Simplifier::new(scenario);
         Ok(Shrinking { source: Some(self.clone()), simplifier, proposal: None })
     }
 }
 
-struct Shrinking<P> {
+struct Shrinking {
     /// Until shrinking begins.
-    source: Option<Inputs<P>>,
+    source: Option<Inputs>,
     simplifier: Simplifier,
     /// What the test is to judge next. Without one, that is the best so far.
     proposal: Option<Scenario>,
 }
 
-impl<P: Protocol> ValueTree for Shrinking<P> {
+impl ValueTree for Shrinking {
     type Value = Input;
 
     fn current(&self) -> Input {
@@ -82,7 +81,8 @@ impl<P: Protocol> ValueTree for Shrinking<P> {
             self.simplifier.accept(simpler);
         }
         // With its steps given, most of a run survives the removal of a part. So that comes first.
-        let trials = self.source.take().and_then(|source| Trials::<P>::new(&source.setup).ok());
+        let trials =
+            self.source.take().and_then(|source| Trials::new(source.protocol, &source.setup).ok());
         let spelt_out = trials.map(|mut trials| trials.spell_out(self.simplifier.best.clone()));
         self.proposal = spelt_out.or_else(|| self.simplifier.propose());
         self.proposal.is_some()

@@ -1,21 +1,27 @@
 //! Runs a scenario: its program, its schedule, and a look at what it left in memory.
 
 use tardis_checker::{Case, Checks, Property, Run, Runner, Setup, Stop};
-use tardis_core::{Protocol, UnknownFault};
+use tardis_core::{AnyProtocol, UnknownFault};
 
 use crate::scenario::{Builder, Observer, Plot, Scenario, Schedule};
 
 /// Does one run after another in the same buffers.
-pub(crate) struct Trials<P: Protocol> {
-    pub(crate) runner: Runner<P>,
+pub(crate) struct Trials {
+    pub(crate) runner: Runner,
     pub(crate) builder: Builder,
     checks: Checks,
+    /// The number of the next run, by which a few are audited.
+    pub(crate) number: u64,
 }
 
-impl<P: Protocol> Trials<P> {
-    pub(crate) fn new(setup: &Setup) -> Result<Self, UnknownFault> {
-        let runner = Runner::new(setup)?.covering();
-        Ok(Self { runner, builder: Builder::default(), checks: setup.checks })
+impl Trials {
+    pub(crate) fn new(protocol: AnyProtocol, setup: &Setup) -> Result<Self, UnknownFault> {
+        let runner = Runner::new(protocol, setup)?.covering();
+        Ok(Self { runner, builder: Builder::default(), checks: setup.checks, number: 0 })
+    }
+
+    pub(crate) fn protocol(&self) -> AnyProtocol {
+        self.runner.machine().protocol()
     }
 
     /// The last run, which `stop` ended if it did not finish.
@@ -29,15 +35,15 @@ impl<P: Protocol> Trials<P> {
         observer: &mut impl Observer,
     ) -> Result<(), Stop> {
         self.builder.build(scenario);
-        let Self { runner, builder: Builder { program, addrs, .. }, checks } = self;
-        let (plot, reader, budget) =
-            (scenario.plot(), scenario.reader, Runner::<P>::budget(program));
+        let Self { runner, builder: Builder { program, addrs, .. }, checks, number } = self;
+        let (plot, reader, budget) = (scenario.plot(), scenario.reader, Runner::budget(program));
         let schedule = &mut Schedule::new(scenario, program.ops(), observer);
-        runner.conduct(&scenario.config, program, budget, |run: &mut Run<'_, P>| {
+        runner.conduct(&scenario.config, program, budget, |run: &mut Run<'_>| {
+            run.audit_now_and_then(*number);
             if plot == Plot::Endless {
                 run.look_for_loops();
             }
-            run.follow(schedule)?;
+            schedule.conduct(run)?;
             schedule.observer.program_ended();
             if matches!(plot, Plot::Race | Plot::Endless) {
                 return Ok(());
@@ -46,7 +52,7 @@ impl<P: Protocol> Trials<P> {
                 run.poll(reader, addrs[scenario.polled])?;
             }
             run.read_back(reader, addrs)?;
-            run.follow(schedule)?;
+            schedule.conduct(run)?;
             if matches!(plot, Plot::Count(_)) && checks.contains(Property::Order) {
                 let registers = run.machine().registers(reader);
                 let count = registers[registers.len() - addrs.len()];

@@ -2,12 +2,12 @@
 
 use tardis_checker::{Case, Checks, Runner};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
-use tardis_core::{Addr, CoreId, Program, Protocol, Timestamp, Trace};
+use tardis_core::{Addr, AnyProtocol, CoreId, Program, Timestamp, Trace};
 
 use crate::Test;
 use crate::error::{Error, Result};
+use crate::frame::columns;
 use crate::recorded::RecordedRun;
-use crate::syntax::columns;
 
 /// The register for values to store. Pointers count down from it, and results up from 0.
 const CONSTANT: usize = 30;
@@ -40,11 +40,12 @@ pub fn export(name: &str, program: &Program, trace: Option<&Trace>) -> Result<Te
 /// Like [`export`], for a case that runs to its end. The condition is all that its program sees,
 /// and the test records the run, which a [`Harness`](crate::Harness) repeats.
 #[doc(hidden)]
-pub fn export_run<P: Protocol>(name: &str, case: &Case) -> Result<Test> {
+pub fn export_run(protocol: AnyProtocol, name: &str, case: &Case) -> Result<Test> {
     let (mut draft, mut run) = (Draft::of(&case.program)?, case.clone());
     run.program.threads.iter_mut().for_each(keep_results);
     run.setup.checks = Checks::NONE;
-    let mut runner = Runner::<P>::new(&run.setup).map_err(|it| Error::invalid(it.to_string()))?;
+    let mut runner =
+        Runner::new(protocol, &run.setup).map_err(|it| Error::invalid(it.to_string()))?;
     // Whether it fails is known. What matters here is its registers.
     let _ = runner.replay(&run, |_, _| {});
     for core in CoreId::all(draft.columns.len()) {
@@ -53,7 +54,7 @@ pub fn export_run<P: Protocol>(name: &str, case: &Case) -> Result<Test> {
             .observed
             .extend(results.map(|(number, &value)| (register(core, number), Some(value))));
     }
-    draft.finish(name, &RecordedRun::lines::<P>(case))
+    draft.finish(name, &RecordedRun::lines(protocol, case))
 }
 
 /// Gives each result of `thread` the register that its [`Column`] does.

@@ -5,7 +5,7 @@
 
 use crate::Test;
 use crate::error::{Error, Result};
-use crate::syntax::columns;
+use crate::frame::columns;
 use Chain::{Co, CoRf, Fr, FrRf, Rf};
 use Event::{Read, Write};
 

@@ -19,20 +19,24 @@
 //! # Ok::<(), tardis_litmus::Error>(())
 //! ```
 
+// A test is read one way: text, emit, dialect, frame, lower, test. None uses a later one.
 mod condition;
 mod dialect;
+mod emit;
 mod error;
 mod export;
 mod files;
+mod frame;
 mod generate;
+mod junit;
 mod limits;
 mod lower;
 mod model;
 mod recorded;
 mod run;
 mod suite;
-mod syntax;
 mod test;
+mod text;
 mod value;
 
 pub use condition::Quantifier;
@@ -40,7 +44,8 @@ pub use error::{Error, ErrorKind};
 pub use export::{export, export_run};
 pub use files::find_tests;
 pub use generate::critical_cycles;
+pub use junit::Junit;
 pub use model::{Allowed, Move};
-pub use run::{Harness, Options, Outcome, Report, Verdict};
+pub use run::{AnyHarness, Harness, Options, Outcome, Report, Verdict};
 pub use suite::classic_suite;
 pub use test::{State, Test};

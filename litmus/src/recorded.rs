@@ -2,7 +2,7 @@
 //! race, and other tools pass over the lines.
 
 use tardis_checker::{Case, step_from_words, step_in_words};
-use tardis_core::{Addr, Config, Protocol, Step};
+use tardis_core::{Addr, AnyProtocol, Config, Step};
 
 use crate::Test;
 use crate::error::{Error, Result};
@@ -17,14 +17,15 @@ pub(crate) struct RecordedRun {
 
 impl RecordedRun {
     /// The lines that record the run of `case`.
-    pub(crate) fn lines<P: Protocol>(case: &Case) -> String {
-        let steps: Vec<_> = case.schedule.iter().map(|&step| step_in_words::<P>(step)).collect();
+    pub(crate) fn lines(protocol: AnyProtocol, case: &Case) -> String {
+        let steps: Vec<_> =
+            case.schedule.iter().map(|&step| step_in_words(protocol, step)).collect();
         format!("{SYSTEM}={}\n{SCHEDULE}={}\n", case.config, steps.join("; "))
     }
 
-    /// The run that `test` records, if it does. A step that `P` does not have is left out, as one
-    /// that cannot fire would be.
-    pub(crate) fn of<P: Protocol>(test: &Test) -> Result<Option<Self>> {
+    /// The run that `test` records, if it does and `protocol` has its features. A step that
+    /// `protocol` does not have is left out, as one that cannot fire would be.
+    pub(crate) fn of(protocol: AnyProtocol, test: &Test) -> Result<Option<Self>> {
         let Some(steps) = test.info(SCHEDULE) else { return Ok(None) };
         let config = Config::from_flags(test.info(SYSTEM).unwrap_or_default())
             .map_err(|cause| Error::invalid(format!("the line {SYSTEM}= is no system: {cause}")))?;
@@ -32,7 +33,9 @@ impl RecordedRun {
             let position = test.locations.iter().position(|location| location.name == name);
             position.map(|index| Addr(index as u32))
         };
-        let schedule = steps.split(';').filter_map(|words| step_from_words::<P>(words, addr).ok());
-        Ok(Some(Self { config, schedule: schedule.collect() }))
+        let schedule =
+            steps.split(';').filter_map(|words| step_from_words(protocol, words, addr).ok());
+        let run = Self { config, schedule: schedule.collect() };
+        Ok(protocol.catalogue().check(&config.with).is_ok().then_some(run))
     }
 }

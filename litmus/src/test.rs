@@ -4,15 +4,15 @@ use std::fmt::{self, Write};
 use std::io::Read;
 use std::str::FromStr;
 
-use tardis_core::program::Reg;
-use tardis_core::{Addr, CoreId, Program};
+use tardis_core::{Addr, Program};
 
 use crate::condition::{Name, Prop, Quantifier, Term};
+use crate::emit::Site;
 use crate::error::{Error, Result};
+use crate::frame::{Frame, Question, with_frame};
 use crate::limits;
-use crate::lower::{self, Site};
-use crate::syntax::{self, Question};
-use crate::value::{self, Size, Type};
+use crate::lower::{Location, Lowered, Observable, Source, lower};
+use crate::value;
 
 /// A litmus test in any dialect. It parses from, and displays as, a `.litmus` file.
 #[derive(Clone, Debug)]
@@ -31,34 +31,19 @@ pub struct Test {
     pub(crate) question: Question,
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Location {
-    pub(crate) name: String,
-    pub(crate) size: Size,
-    /// Whether `size` comes from an access, rather than from the declared type.
-    pub(crate) size_is_fixed: bool,
-    pub(crate) in_array: bool,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Observable {
-    pub(crate) name: Name,
-    pub(crate) source: Source,
-    pub(crate) declared: Type,
-}
-
-/// Where a final value is found.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Source {
-    Register(CoreId, Reg),
-    Memory(Addr),
-}
-
 /// The final values of the registers and locations that a test names. [`Test::spell`] shows it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct State(pub(crate) Vec<i64>);
 
 impl Test {
+    fn of(frame: Frame, text: &str) -> Result<Self> {
+        let Lowered { program, sites, locations, observables, shown } = lower(&frame)?;
+        let Frame { header, question, .. } = frame;
+        let (name, text) = (header.name.to_owned(), text.to_owned());
+        let info = header.info.iter().map(|&(key, value)| (key.into(), value.into())).collect();
+        Ok(Self { name, info, text, program, sites, locations, observables, shown, question })
+    }
+
     /// Reads a test, in whatever encoding it was saved.
     pub fn read(source: impl Read) -> Result<Self> {
         tardis_core::text::read(source, limits::FILE_BYTES)?.parse()
@@ -158,14 +143,13 @@ impl FromStr for Test {
         if !text.contains('\n') && text.contains('\r') {
             return text.replace('\r', "\n").parse();
         }
-        syntax::with_frame(text, |frame| lower::lower(frame, text))
-            .map_err(|error| error.quoting(text))
+        with_frame(text, |frame| Self::of(frame, text)).map_err(|error| error.quoting(text))
     }
 }
 
 impl fmt::Display for Test {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // Printing is rare, so a test keeps its text rather than its tokens.
-        syntax::with_frame(&self.text, |frame| Ok(frame.fmt(f))).unwrap_or(Err(fmt::Error))
+        with_frame(&self.text, |frame| Ok(frame.fmt(f))).unwrap_or(Err(fmt::Error))
     }
 }

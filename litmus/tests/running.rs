@@ -1,7 +1,7 @@
 //! Tests on the protocol.
 
 use tardis_checker::{Checks, Limit, Property, Stop};
-use tardis_core::{Model, Processor, Tardis};
+use tardis_core::{AnyProtocol, Model, Processor, Tardis};
 use tardis_litmus::{Harness, Options, Report, Test, Verdict, classic_suite, export};
 
 const PROCESSORS: [Processor; 3] = [Processor::InOrder, Processor::OutOfOrder, Processor::Tso];
@@ -112,7 +112,7 @@ fn a_failed_check_is_a_case_that_exports_as_a_test_of_what_it_read() {
     });
     let case = &report.failures[0];
     assert_eq!(case.property, Some(Property::Order));
-    let mut runner = tardis_checker::Runner::<Tardis>::new(&case.setup).unwrap();
+    let mut runner = tardis_checker::Runner::new(AnyProtocol::of::<Tardis>(), &case.setup).unwrap();
     runner.replay(case, |_, _| {}).unwrap_err();
     let trace = runner.machine().trace();
     let exported = export("SB", &case.program, Some(trace)).unwrap();

@@ -22,7 +22,7 @@ fn with_case(path: &str) -> Scratch {
 #[test]
 fn every_stored_case_fails_as_it_says() {
     let (scratch, mut replayed) = (Scratch::new(), 0);
-    for folder in ["corpus/errata", "tests/fixtures/cases"] {
+    for folder in ["corpus/errata", "corpus/errata-2", "tests/fixtures/cases"] {
         for path in fs::read_dir(in_repository(folder)).unwrap().map(|entry| entry.unwrap().path())
         {
             let stored: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();

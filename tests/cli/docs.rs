@@ -30,7 +30,7 @@ fn checkout() -> Scratch {
 fn run(scratch: &Scratch, line: &str) -> Ran {
     let built = Path::new(env!("CARGO_BIN_EXE_tardis")).parent().unwrap();
     let path = format!("{0}:{0}/examples:{1}", built.display(), std::env::var("PATH").unwrap());
-    let line = match line.strip_prefix("cargo run --release --example ") {
+    let line = match line.strip_prefix("cargo run --example ") {
         Some(example) => example.replacen(" -- ", " ", 1),
         None => line.into(),
     };

@@ -7,6 +7,8 @@ mod docs;
 mod evidence;
 mod hunting;
 mod litmus;
+mod practical;
+mod release;
 mod report;
 mod shards;
 mod support;

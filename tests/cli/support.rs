@@ -47,6 +47,12 @@ impl Scratch {
         command
     }
 
+    /// Runs an example, which `cargo test` has built beside `tardis`.
+    pub(crate) fn example(&self, name: &str, words: &str) -> Ran {
+        let program = Path::new(env!("CARGO_BIN_EXE_tardis")).with_file_name("examples").join(name);
+        Ran::of(Command::new(program).current_dir(self.0.path()).args(words.split_whitespace()))
+    }
+
     pub(crate) fn tardis(&self, words: &str) -> Ran {
         Ran::of(&mut self.command(words))
     }

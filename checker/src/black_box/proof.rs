@@ -6,7 +6,7 @@ use tardis_core::{Model, OpKind};
 use super::paths::{Finder, Route, Step};
 use super::precedence::Precedence;
 use super::{Budget, Execution};
-use crate::witness::cycle::Peeler;
+use crate::witness::cycle::CycleFinder;
 use crate::witness::{Edge, Relation, operation};
 
 /// Why no memory order exists.
@@ -28,7 +28,7 @@ impl Proof {
         budget: &mut Budget,
     ) -> Option<Self> {
         let Some((from, to)) = closing else {
-            let cycle = Peeler::default().shortest_cycle(&precedence.graph);
+            let cycle = CycleFinder::default().shortest_cycle(&precedence.graph);
             return Some(Self { cycle, reasons: Vec::new() });
         };
         let mut proof =

@@ -6,7 +6,9 @@ mod text;
 mod write;
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{Addr, Config, CoreId, Machine, Program, Protocol, Step, UnknownFault};
+use tardis_core::{
+    Addr, AnyProtocol, Config, CoreId, Machine, Program, Protocol, Step, UnknownFault,
+};
 
 pub use read::CaseError;
 pub use stored::{step_from_words, step_in_words};
@@ -75,15 +77,15 @@ impl Case {
 
     /// Runs it on `P`, skipping the steps that cannot fire, and gives the verdict.
     pub fn replay<P: Protocol>(&self) -> Result<Result<(), Stop>, UnknownFault> {
-        Ok(Runner::<P>::new(&self.setup)?.replay(self, |_, _| {}))
+        Ok(Runner::new(AnyProtocol::of::<P>(), &self.setup)?.replay(self, |_, _| {}))
     }
 
     /// A failing case as a replay finds it. That checks after every step, so it may end sooner
     /// than the run did, and name another property. If it does not fail, the case says so.
     #[doc(hidden)]
     #[must_use]
-    pub fn replayed<P: Protocol>(self) -> Self {
-        let Ok(mut runner) = Runner::<P>::new(&self.setup) else { return self };
+    pub fn replayed(self, protocol: AnyProtocol) -> Self {
+        let Ok(mut runner) = Runner::new(protocol, &self.setup) else { return self };
         let mut replay = || match runner.replay(&self, |_, _| {}) {
             Err(stop @ Stop::Violated(_)) => Some(runner.case(&self.program, Some(&stop))),
             _ => None,
@@ -117,7 +119,7 @@ pub struct FinalState {
 }
 
 impl FinalState {
-    pub fn of<P: Protocol>(machine: &Machine<P>) -> Self {
+    pub fn of(machine: &Machine) -> Self {
         let last_stores = Addr::all(machine.addrs()).map(|addr| machine.last_store(addr));
         Self {
             registers: CoreId::all(machine.cores())

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use tardis_core::{Config, Machine, Model, Param, Program, Protocol, Scope, Step};
+use tardis_core::{AnyProtocol, Config, Model, Param, Program, Protocol, Scope, Step};
 
 use super::stored::{StoredStep, Unproven, VERSION};
 use super::{Case, FinalState};
@@ -76,18 +76,36 @@ impl<'a> Source<'a> {
 impl Case {
     /// Reads the text of a case of `P`.
     pub fn from_json<P: Protocol>(text: &str) -> Result<Self, CaseError> {
+        Self::from_json_on(AnyProtocol::of::<P>(), text)
+    }
+
+    /// The name of the protocol that the text of a case is of, if it says.
+    #[doc(hidden)]
+    pub fn protocol_of(text: &str) -> Option<String> {
+        #[derive(Deserialize)]
+        struct Named {
+            protocol: String,
+        }
+        serde_json::from_str::<Named>(text).ok().map(|named| named.protocol)
+    }
+
+    #[doc(hidden)]
+    pub fn from_json_on(protocol: AnyProtocol, text: &str) -> Result<Self, CaseError> {
         let source = Source(text);
         let header: Header<'_> = source.parse(text, Ok)?;
         source.parse(header.version.get(), check_version)?;
         let stored: Stored<'_> = source.parse(text, Ok)?;
-        source.parse(stored.protocol.get(), check_protocol::<P>)?;
-        let fault =
-            stored.fault.map(|fault| source.parse(fault.get(), check_fault::<P>)).transpose()?;
-        let config = source.parse(stored.config.get(), check_config::<P>)?;
+        source.parse(stored.protocol.get(), |name| check_protocol(protocol, name))?;
+        let fault = stored
+            .fault
+            .map(|fault| source.parse(fault.get(), |name| check_fault(protocol, name)))
+            .transpose()?;
+        let config = source.parse(stored.config.get(), |config| check_config(protocol, config))?;
         let program = source
             .parse(stored.program.get(), |program: Program| program.validate().map(|()| program))?;
         let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
-        let check = |step: StoredStep| check_step::<P>(step.step::<P>()?, &config, &program);
+        let check =
+            |step: StoredStep| check_step(protocol, step.step(protocol)?, &config, &program);
         let schedule =
             steps.map(|step| source.parse(step.get(), check)).collect::<Result<_, _>>()?;
         Ok(Self {
@@ -115,29 +133,39 @@ fn check_version(version: u64) -> Result<(), String> {
     }
 }
 
-fn check_protocol<P: Protocol>(name: String) -> Result<(), String> {
-    let cause =
-        || format!("this case is of the protocol `{name}`, and this program runs `{}`", P::name());
-    (name == P::name()).then_some(()).ok_or_else(cause)
+fn check_protocol(protocol: AnyProtocol, name: String) -> Result<(), String> {
+    let cause = || {
+        format!(
+            "this case is of the protocol `{name}`, and this program runs `{}`",
+            protocol.name()
+        )
+    };
+    (name == protocol.name()).then_some(()).ok_or_else(cause)
 }
 
-fn check_fault<P: Protocol>(name: String) -> Result<String, String> {
-    Machine::<P>::fault(&name).map(|_| name).map_err(|error| error.to_string())
+fn check_fault(protocol: AnyProtocol, name: String) -> Result<String, String> {
+    protocol.fault(&name).map(|_| name).map_err(|error| error.to_string())
 }
 
-fn check_config<P: Protocol>(config: Config) -> Result<Config, String> {
+fn check_config(protocol: AnyProtocol, config: Config) -> Result<Config, String> {
+    protocol.catalogue().check(&config.with)?;
     if config.capacity == 0 {
         Err("`capacity` must be at least 1".into())
-    } else if !Machine::<P>::processors().contains(&config.processor) {
-        Err(format!("{} has no logical time, which this processor needs", P::name()))
+    } else if !protocol.processors().contains(&config.processor) {
+        Err(format!("{} has no logical time, which this processor needs", protocol.name()))
     } else {
         Ok(config)
     }
 }
 
-fn check_step<P: Protocol>(step: Step, config: &Config, program: &Program) -> Result<Step, String> {
+fn check_step(
+    protocol: AnyProtocol,
+    step: Step,
+    config: &Config,
+    program: &Program,
+) -> Result<Step, String> {
     let (info, cores, addrs) =
-        (Machine::<P>::rule(step.rule), program.threads.len(), program.memory.len());
+        (protocol.rule(step.rule), program.threads.len(), program.memory.len());
     if step.core.index() >= cores {
         Err(format!("core {} is not among the program's {cores}", step.core.0))
     } else if info.scope != Scope::Core && step.addr.index() >= addrs {

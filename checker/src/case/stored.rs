@@ -1,7 +1,7 @@
 //! How a step is named in a file, and in a replay.
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{Addr, CoreId, Machine, Param, Protocol, RuleId, Scope, Step};
+use tardis_core::{Addr, AnyProtocol, CoreId, Param, RuleId, Scope, Step};
 
 use crate::Limit;
 
@@ -48,8 +48,8 @@ pub(super) struct StoredStep {
 }
 
 impl StoredStep {
-    pub(super) fn of<P: Protocol>(step: Step) -> Self {
-        let info = Machine::<P>::rule(step.rule);
+    pub(super) fn of(protocol: AnyProtocol, step: Step) -> Self {
+        let info = protocol.rule(step.rule);
         let mut stored = Self { rule: info.name.into(), ..Self::default() };
         stored.core = Some(step.core).filter(|_| info.scope != Scope::Addr);
         let has_addr = info.scope != Scope::Core || info.param == Param::Slot;
@@ -66,11 +66,12 @@ impl StoredStep {
         stored
     }
 
-    pub(super) fn step<P: Protocol>(&self) -> Result<Step, String> {
+    pub(super) fn step(&self, protocol: AnyProtocol) -> Result<Step, String> {
         let name = &self.rule;
-        let (rule, info): (RuleId, _) = Machine::<P>::rules()
+        let (rule, info): (RuleId, _) = protocol
+            .rules()
             .find(|(_, info)| info.name.eq_ignore_ascii_case(name))
-            .ok_or_else(|| format!("{} has no rule named `{name}`", P::name()))?;
+            .ok_or_else(|| format!("{} has no rule named `{name}`", protocol.name()))?;
         let needs = |key| format!("{name} needs `{key}`");
         let core = match info.scope {
             Scope::Addr => CoreId(0),
@@ -100,8 +101,8 @@ impl StoredStep {
 
 /// A step in words, such as `ShReq_S P0 x lease 2`.
 #[doc(hidden)]
-pub fn step_in_words<P: Protocol>(step: Step) -> String {
-    let StoredStep { rule, core, addr, lease, choice, slot, by } = StoredStep::of::<P>(step);
+pub fn step_in_words(protocol: AnyProtocol, step: Step) -> String {
+    let StoredStep { rule, core, addr, lease, choice, slot, by } = StoredStep::of(protocol, step);
     let words = [
         Some(rule),
         core.map(|core| core.to_string()),
@@ -116,7 +117,8 @@ pub fn step_in_words<P: Protocol>(step: Step) -> String {
 
 /// The step that [`step_in_words`] spells so. `addr` looks up the name of an address.
 #[doc(hidden)]
-pub fn step_from_words<P: Protocol>(
+pub fn step_from_words(
+    protocol: AnyProtocol,
     words: &str,
     addr: impl Fn(&str) -> Option<Addr>,
 ) -> Result<Step, String> {
@@ -133,5 +135,5 @@ pub fn step_from_words<P: Protocol>(
             _ => stored.addr = Some(addr(word).ok_or(format!("no location is named `{word}`"))?),
         }
     }
-    stored.step::<P>()
+    stored.step(protocol)
 }

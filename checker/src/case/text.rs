@@ -1,6 +1,6 @@
 //! A case in words, for the command line and for a crash under cargo fuzz.
 
-use tardis_core::{Protocol, UnknownFault};
+use tardis_core::{AnyProtocol, UnknownFault};
 
 use super::Case;
 use crate::{Runner, Stop, counted};
@@ -30,8 +30,8 @@ impl Case {
     }
 
     /// Why its memory order is wrong, if a replay finds that it is.
-    pub fn explanation<P: Protocol>(&self) -> Result<Option<String>, UnknownFault> {
-        let mut runner = Runner::<P>::new(&self.setup)?;
+    pub fn explanation(&self, protocol: AnyProtocol) -> Result<Option<String>, UnknownFault> {
+        let mut runner = Runner::new(protocol, &self.setup)?;
         let Err(Stop::Violated(violation)) = runner.replay(self, |_, _| {}) else {
             return Ok(None);
         };

@@ -1,7 +1,7 @@
 //! Writes a case as JSON, an instruction or a step a line.
 
 use serde::Serialize;
-use tardis_core::{Protocol, Step};
+use tardis_core::{AnyProtocol, Protocol, Step};
 
 use super::Case;
 use super::stored::{StoredStep, Unproven};
@@ -32,14 +32,22 @@ impl Case {
         let since_2 = [Property::Starvation, Property::Propagation];
         let names_one =
             |new: &Property| self.property == Some(*new) || list.contains(&new.to_string());
-        let needs_2 = self.limit.is_some() || list.contains(",-") || since_2.iter().any(names_one);
+        let needs_2 = self.limit.is_some()
+            || !self.config.with.is_empty()
+            || list.contains(",-")
+            || since_2.iter().any(names_one);
         if needs_2 { 2 } else { 1 }
     }
 
     /// The text of its file, with the rules of `P` by name.
     pub fn to_json<P: Protocol>(&self) -> String {
+        self.to_json_on(AnyProtocol::of::<P>())
+    }
+
+    #[doc(hidden)]
+    pub fn to_json_on(&self, protocol: AnyProtocol) -> String {
         let steps = |steps: &[Step]| {
-            block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of::<P>(step))))
+            block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of(protocol, step))))
         };
         let threads = self.program.threads.iter().map(|thread| {
             object([
@@ -55,7 +63,7 @@ impl Case {
         let (prefix, repeated) = self.schedule.split_at(before_loop);
         object([
             ("version", Some(json(self.version()))),
-            ("protocol", Some(json(P::name()))),
+            ("protocol", Some(json(protocol.name()))),
             ("property", self.property.map(json)),
             ("summary", self.summary.as_ref().map(json)),
             ("unproven", self.limit.map(|limit| json(Unproven::of(limit)))),

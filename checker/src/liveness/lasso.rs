@@ -1,8 +1,9 @@
 //! A run that ends with a lap, and whether that lap can fairly repeat.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::ops::{Deref, DerefMut};
 
-use tardis_core::{Halt, Machine, Program, Protocol, Scope, Step};
+use tardis_core::{Halt, Machine, Program, Scope, Step};
 
 /// A lap that overflows a timestamp only after this many more counts as endless.
 const LAPS_TO_OVERFLOW: usize = 8;
@@ -20,9 +21,35 @@ pub(super) enum Fairness {
     Strong,
 }
 
-pub(super) struct Lasso<'a, P: Protocol> {
+/// Machines that laps have been tried on. Copying into one is far quicker than making one.
+pub(super) type Spares = RefCell<Vec<Machine>>;
+
+/// A copy of a machine, which becomes a spare when it is dropped.
+pub(super) struct Copied<'a>(Option<Machine>, &'a Spares);
+
+impl Deref for Copied<'_> {
+    type Target = Machine;
+
+    fn deref(&self) -> &Machine {
+        self.0.as_ref().expect("it is there until it is dropped")
+    }
+}
+
+impl DerefMut for Copied<'_> {
+    fn deref_mut(&mut self) -> &mut Machine {
+        self.0.as_mut().expect("it is there until it is dropped")
+    }
+}
+
+impl Drop for Copied<'_> {
+    fn drop(&mut self) {
+        self.1.borrow_mut().extend(self.0.take());
+    }
+}
+
+pub(super) struct Lasso<'a> {
     /// The state that `schedule` has led to.
-    pub(super) machine: &'a Machine<P>,
+    pub(super) machine: &'a Machine,
     pub(super) program: &'a Program,
     pub(super) schedule: &'a [Step],
     /// The end of `schedule`.
@@ -31,14 +58,22 @@ pub(super) struct Lasso<'a, P: Protocol> {
     pub(super) laps: usize,
     /// How many steps have gone into repeating it.
     pub(super) effort: Cell<usize>,
+    pub(super) spares: &'a Spares,
 }
 
-impl<P: Protocol> Lasso<'_, P> {
+impl<'a> Lasso<'a> {
+    /// The state that `schedule` has led to.
+    pub(super) fn copy(&self) -> Copied<'a> {
+        let mut spare = self.spares.borrow_mut().pop();
+        spare.iter_mut().for_each(|spare| spare.clone_from(self.machine));
+        Copied(spare.or_else(|| Some(self.machine.clone())), self.spares)
+    }
+
     /// The steps that are not voluntary, can fire in `machine`, and are never taken in the lap.
-    pub(super) fn neglected(&self, machine: &Machine<P>) -> impl Iterator<Item = Step> {
-        let obliged = machine.enabled_rules() & Machine::<P>::OBLIGED;
+    pub(super) fn neglected(&self, machine: &Machine) -> impl Iterator<Item = Step> {
+        let obliged = machine.enabled_rules() & machine.protocol().obliged();
         obliged.iter().flat_map(|rule| machine.places(rule)).filter(|place| {
-            let of_core = Machine::<P>::rule(place.rule).scope == Scope::Core;
+            let of_core = machine.protocol().rule(place.rule).scope == Scope::Core;
             !self.lap.iter().any(|step| {
                 (step.rule, step.core) == (place.rule, place.core)
                     && (of_core || step.addr == place.addr)
@@ -49,9 +84,9 @@ impl<P: Protocol> Lasso<'_, P> {
     /// Whether the lap can be taken for ever from `machine`, with `stuck` true after each.
     pub(super) fn repeats(
         &self,
-        mut machine: Machine<P>,
+        mut machine: Copied<'_>,
         fairness: Fairness,
-        stuck: impl Fn(&Machine<P>) -> bool,
+        stuck: impl Fn(&Machine) -> bool,
     ) -> bool {
         let mut always_neglected: Vec<_> = self.neglected(&machine).collect();
         for laps in 0..self.laps {
@@ -79,16 +114,16 @@ impl<P: Protocol> Lasso<'_, P> {
     }
 
     /// The state after `steps` more, if they can all fire.
-    pub(super) fn after(&self, steps: &[Step]) -> Option<Machine<P>> {
-        let mut machine = self.machine.clone();
+    pub(super) fn after(&self, steps: &[Step]) -> Option<Copied<'a>> {
+        let mut machine = self.copy();
         steps.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;
         Some(machine)
     }
 
     /// The same state in a system whose buffers never fill. A step that waits only for room can
     /// fire there, so that a lap cannot excuse itself by keeping a buffer full at the right times.
-    pub(super) fn with_ample_buffers(&self) -> Option<Machine<P>> {
-        let (mut machine, mut program) = (self.machine.clone(), self.program.clone());
+    pub(super) fn with_ample_buffers(&self) -> Option<Copied<'a>> {
+        let (mut machine, mut program) = (self.copy(), self.program.clone());
         let mut config = *machine.config();
         config.capacity = config.capacity.max(AMPLE);
         machine.extend(&mut program);
@@ -99,6 +134,6 @@ impl<P: Protocol> Lasso<'_, P> {
 }
 
 /// Fires `step`, if it can.
-fn take<P: Protocol>(machine: &mut Machine<P>, step: Step) -> Option<Result<(), Halt>> {
+fn take(machine: &mut Machine, step: Step) -> Option<Result<(), Halt>> {
     machine.resolve(step).map(|step| machine.fire(step))
 }

@@ -7,11 +7,11 @@ mod lasso;
 mod properties;
 
 use rustc_hash::FxHashMap;
-use tardis_core::{CoreId, Machine, Program, Protocol, RuleId, Step};
+use tardis_core::{CoreId, Machine, Program, RuleId, Step};
 
 use crate::judge::Judge;
 use crate::{Checks, Property, Violation};
-use lasso::Lasso;
+use lasso::{Lasso, Spares};
 use properties::{propagation, starvation, theorem_4};
 
 /// How many rules a healthy run may fire between two dequeues,
@@ -34,14 +34,14 @@ const EFFORT_A_TRY: usize = 16;
 
 /// Whether requests have waited longer than they do in a healthy run.
 #[inline]
-pub(crate) fn is_suspicious<P: Protocol>(machine: &Machine<P>) -> bool {
+pub(crate) fn is_suspicious(machine: &Machine) -> bool {
     let Some(excess) = machine.stalled().checked_sub(HEALTHY_STALL) else { return false };
     (1..=excess / HEALTHY_STALL_EACH).contains(&machine.ports().pending())
 }
 
 /// What is remembered of the latest states that were looked at, which follow each other. A state
 /// is named by how many steps led to it.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(crate) struct LoopFinder {
     first: usize,
     /// For each state from `first` on, the last before it with the same outline.
@@ -55,6 +55,7 @@ pub(crate) struct LoopFinder {
     dequeued: (u64, usize),
     /// The steps spent on laps that ended, less those that states have earned since.
     effort: usize,
+    spares: Spares,
 }
 
 /// Since which state a core has retired no instruction, and drained no store.
@@ -73,9 +74,9 @@ impl LoopFinder {
 
     /// Looks at the state that `schedule` has led to.
     #[cold]
-    pub(crate) fn look<P: Protocol>(
+    pub(crate) fn look(
         &mut self,
-        (machine, program, schedule): (&Machine<P>, &Program, &[Step]),
+        (machine, program, schedule): (&Machine, &Program, &[Step]),
         judge: &mut Judge,
     ) -> Result<(), Box<Violation>> {
         let lookalike = self.remember(machine, schedule);
@@ -101,14 +102,47 @@ impl LoopFinder {
             if checks == Checks::NONE {
                 break;
             }
-            self.effort +=
-                EFFORT_A_TRY + try_lap((machine, program, schedule), start, checks, judge.laps)?;
+            self.effort += EFFORT_A_TRY
+                + self.try_lap((machine, program, schedule), start, checks, judge.laps)?;
         }
         Ok(())
     }
 
+    /// Fails if the steps of `schedule` from `start` on can repeat for ever, against one of `checks`.
+    /// Otherwise returns how many steps it took to tell.
+    pub(crate) fn try_lap(
+        &self,
+        (machine, program, schedule): (&Machine, &Program, &[Step]),
+        start: usize,
+        checks: Checks,
+        laps: usize,
+    ) -> Result<usize, Box<Violation>> {
+        let lasso = Lasso {
+            machine,
+            program,
+            schedule,
+            lap: &schedule[start..],
+            laps,
+            effort: 0.into(),
+            spares: &self.spares,
+        };
+        let properties: [(_, Refutation); 3] = [
+            (Property::Livelock, theorem_4),
+            (Property::Starvation, starvation),
+            (Property::Propagation, propagation),
+        ];
+        for (property, refute) in properties {
+            if let Some(summary) = checks.contains(property).then(|| refute(&lasso)).flatten() {
+                let mut violation = Violation::new(property, summary);
+                violation.loop_start = Some(start);
+                return Err(violation);
+            }
+        }
+        Ok(lasso.effort.get())
+    }
+
     /// Returns the last state with the same outline.
-    fn remember<P: Protocol>(&mut self, machine: &Machine<P>, schedule: &[Step]) -> Option<usize> {
+    fn remember(&mut self, machine: &Machine, schedule: &[Step]) -> Option<usize> {
         let now = schedule.len();
         if self.lookalikes.is_empty() || self.first + self.lookalikes.len() != now {
             (self.first, self.stored_at, self.dequeued.1) = (now, now, now);
@@ -137,7 +171,7 @@ impl LoopFinder {
     }
 
     /// The earliest state since which some operation has waited.
-    fn waited_since<P: Protocol>(&self, machine: &Machine<P>) -> usize {
+    fn waited_since(&self, machine: &Machine) -> usize {
         let waits = CoreId::all(machine.cores()).zip(&self.waits).flat_map(|(core, wait)| {
             let retiring = machine.oldest_access(core).map(|_| wait.retired_at);
             retiring.into_iter().chain(machine.oldest_buffered(core).map(|_| wait.drained_at))
@@ -147,29 +181,4 @@ impl LoopFinder {
 }
 
 /// Says how a lasso breaks a property, if it does.
-type Refutation<P> = fn(&Lasso<'_, P>) -> Option<String>;
-
-/// Fails if the steps of `schedule` from `start` on can repeat for ever, against one of `checks`.
-/// Otherwise returns how many steps it took to tell.
-pub(crate) fn try_lap<P: Protocol>(
-    (machine, program, schedule): (&Machine<P>, &Program, &[Step]),
-    start: usize,
-    checks: Checks,
-    laps: usize,
-) -> Result<usize, Box<Violation>> {
-    let lasso =
-        Lasso { machine, program, schedule, lap: &schedule[start..], laps, effort: 0.into() };
-    let properties: [(_, Refutation<P>); 3] = [
-        (Property::Livelock, theorem_4),
-        (Property::Starvation, starvation),
-        (Property::Propagation, propagation),
-    ];
-    for (property, refute) in properties {
-        if let Some(summary) = checks.contains(property).then(|| refute(&lasso)).flatten() {
-            let mut violation = Violation::new(property, summary);
-            violation.loop_start = Some(start);
-            return Err(violation);
-        }
-    }
-    Ok(lasso.effort.get())
-}
+type Refutation = fn(&Lasso<'_>) -> Option<String>;

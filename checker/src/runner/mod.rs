@@ -3,7 +3,9 @@
 mod run;
 
 use tardis_core::scheduler::{Scheduler, Script};
-use tardis_core::{Config, CoreId, Machine, OpKind, Program, Protocol, RuleId, Step, UnknownFault};
+use tardis_core::{
+    AnyProtocol, Config, CoreId, Machine, OpKind, Program, RuleId, Step, UnknownFault,
+};
 
 pub use run::Run;
 
@@ -22,8 +24,8 @@ const SMALL_REPLAY: usize = 1 << 18;
 
 /// Runs programs one after another, and allocates nothing once it is warm.
 #[doc(hidden)]
-pub struct Runner<P: Protocol> {
-    machine: Machine<P>,
+pub struct Runner {
+    machine: Machine,
     judge: Judge,
     loops: LoopFinder,
     schedule: Vec<Step>,
@@ -31,11 +33,11 @@ pub struct Runner<P: Protocol> {
     extended: bool,
 }
 
-impl<P: Protocol> Runner<P> {
-    pub fn new(setup: &Setup) -> Result<Self, UnknownFault> {
+impl Runner {
+    pub fn new(protocol: AnyProtocol, setup: &Setup) -> Result<Self, UnknownFault> {
         Ok(Self {
-            machine: Machine::new(setup.fault.as_deref())?,
-            judge: Judge::new(setup),
+            machine: Machine::new(protocol, setup.fault.as_deref())?,
+            judge: Judge::new(protocol, setup),
             loops: LoopFinder::default(),
             schedule: Vec::new(),
             extended: false,
@@ -45,7 +47,7 @@ impl<P: Protocol> Runner<P> {
     /// Makes it note the coverage points that it reaches.
     #[must_use]
     pub fn covering(mut self) -> Self {
-        self.judge.cover::<P>();
+        self.judge.cover(self.machine.protocol());
         self
     }
 
@@ -81,7 +83,7 @@ impl<P: Protocol> Runner<P> {
         config: &Config,
         program: &Program,
         budget: usize,
-        conductor: impl FnOnce(&mut Run<'_, P>) -> Result<(), Stop>,
+        conductor: impl FnOnce(&mut Run<'_>) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         panics::catch(|| {
             self.begin(config, program)?;
@@ -94,8 +96,8 @@ impl<P: Protocol> Runner<P> {
     fn begin(&mut self, config: &Config, program: &Program) -> Result<(), Stop> {
         self.schedule.clear();
         self.extended = false;
+        self.judge.audit(&self.machine, None);
         self.loops.reset();
-        self.judge.forget();
         Ok(self.machine.reset(config, program)?)
     }
 
@@ -116,12 +118,10 @@ impl<P: Protocol> Runner<P> {
             atomics: kinds.any(|kind| matches!(kind, OpKind::Rmw | OpKind::StoreConditional)),
             rises: schedule.iter().any(|step| step.rule == RuleId::RAISE_PTS),
         };
-        judge.evidence.cover(Extent::of(
-            machine.config(),
-            machine.cores(),
-            machine.addrs(),
-            programs,
-        ));
+        judge.evidence.cover(
+            Extent::of(machine.config(), machine.cores(), machine.addrs(), programs),
+            &machine.config().with,
+        );
         ending
     }
 
@@ -130,7 +130,7 @@ impl<P: Protocol> Runner<P> {
     pub fn replay(
         &mut self,
         case: &Case,
-        mut observe: impl FnMut(&Machine<P>, Option<Step>),
+        mut observe: impl FnMut(&Machine, Option<Step>),
     ) -> Result<(), Stop> {
         self.replay_observed(case, &mut observe)
     }
@@ -147,12 +147,13 @@ impl<P: Protocol> Runner<P> {
     fn replay_observed(
         &mut self,
         case: &Case,
-        observe: &mut dyn FnMut(&Machine<P>, Option<Step>),
+        observe: &mut dyn FnMut(&Machine, Option<Step>),
     ) -> Result<(), Stop> {
         let Case { config, program, schedule, .. } = case;
         self.conduct(config, program, usize::MAX, |run| {
             let lines = program.threads.len() * program.memory.len();
             if schedule.len().saturating_mul(lines) <= SMALL_REPLAY {
+                run.audit();
                 run.look_for_loops();
             }
             // A case that is about its final state is told whole.
@@ -173,16 +174,16 @@ impl<P: Protocol> Runner<P> {
 
     /// What the one run of this runner comes to, given how it ended and which checks were `named`.
     pub fn verdict(&mut self, ending: &Result<(), Stop>, named: Checks) -> Verdict {
-        let Judge { evidence, setup, .. } = &mut self.judge;
+        let (checks, evidence) = (self.judge.setup.checks, self.judge.totals());
         match ending {
             Err(Stop::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
             _ => evidence.record(ending),
         }
-        evidence.verdict_naming(setup.checks, named)
+        evidence.verdict_naming(checks, named)
     }
 
     /// The machine as the last run left it.
-    pub fn machine(&self) -> &Machine<P> {
+    pub fn machine(&self) -> &Machine {
         &self.machine
     }
 
@@ -193,7 +194,7 @@ impl<P: Protocol> Runner<P> {
 
     /// What its runs have checked. How each ended is for the caller to [record](Evidence::record).
     pub fn evidence(&mut self) -> &mut Evidence {
-        &mut self.judge.evidence
+        self.judge.totals()
     }
 
     /// What its runs have exercised.

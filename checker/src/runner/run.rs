@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use tardis_core::scheduler::{Scheduler, Script};
-use tardis_core::{Addr, CoreId, Machine, Program, Protocol, RuleId, Step};
+use tardis_core::{Addr, CoreId, Machine, Program, RuleId, Step};
 
 use super::Runner;
+use crate::judge::is_audited;
 use crate::read_back::{self, Poll};
 use crate::{Checks, Limit, Property, Stop, Violation, liveness};
 
@@ -16,22 +17,22 @@ const WATCHED_STEPS: usize = 1 << 11;
 
 /// A run in progress. It is checked at every step.
 #[doc(hidden)]
-pub struct Run<'a, P: Protocol> {
-    runner: &'a mut Runner<P>,
+pub struct Run<'a> {
+    runner: &'a mut Runner,
     program: &'a Program,
     budget: usize,
     /// After which numbers of steps it looks for a loop, even if nothing is suspicious.
     watched: Range<usize>,
 }
 
-impl<'a, P: Protocol> Run<'a, P> {
-    pub(super) fn new(runner: &'a mut Runner<P>, program: &'a Program, budget: usize) -> Self {
+impl<'a> Run<'a> {
+    pub(super) fn new(runner: &'a mut Runner, program: &'a Program, budget: usize) -> Self {
         // A healthy run has long ended by then.
         let overdue = budget / 8;
         Self { runner, program, budget, watched: overdue..overdue + WATCHED_STEPS }
     }
 
-    pub fn machine(&self) -> &Machine<P> {
+    pub fn machine(&self) -> &Machine {
         &self.runner.machine
     }
 
@@ -39,6 +40,16 @@ impl<'a, P: Protocol> Run<'a, P> {
     pub fn look_for_loops(&mut self) {
         let now = self.runner.schedule.len();
         self.watched = now..now + WATCHED_STEPS;
+    }
+
+    /// Asks every guard after each step, if the system is small, to hold the rows to what they say.
+    pub(super) fn audit(&mut self) {
+        self.runner.judge.audit(&self.runner.machine, Some(1));
+    }
+
+    /// Audits a few steps of a sample of the runs, by their `number`. A replay then finds the step.
+    pub fn audit_now_and_then(&mut self, number: u64) {
+        self.runner.judge.audit(&self.runner.machine, is_audited(number).then_some(16));
     }
 
     /// Takes the steps that `scheduler` chooses, until it has no more.
@@ -60,9 +71,9 @@ impl<'a, P: Protocol> Run<'a, P> {
         &mut self,
         script: &mut Script<'_>,
         promptly: bool,
-        observe: &mut dyn FnMut(&Machine<P>, Option<Step>),
+        observe: &mut dyn FnMut(&Machine, Option<Step>),
     ) -> Result<(), Stop> {
-        let operations = |machine: &Machine<P>| (machine.trace().ops.len(), machine.dequeued());
+        let operations = |machine: &Machine| (machine.trace().ops.len(), machine.dequeued());
         observe(self.machine(), None);
         while let Some(step) = script.choose(self.machine()) {
             let (before, taken) = (operations(self.machine()), self.take(step));
@@ -77,15 +88,13 @@ impl<'a, P: Protocol> Run<'a, P> {
         self.ensure_unstuck()
     }
 
-    /// One copy serves every scheduler.
-    #[inline(never)]
+    #[inline(always)]
     fn take(&mut self, step: Step) -> Result<(), Stop> {
         let Runner { machine, judge, schedule, .. } = self.runner;
         if schedule.len() == self.budget {
             return Err(Limit::Steps.into());
         }
-        schedule.push(step);
-        judge.step(machine, step)
+        judge.step(machine, schedule.push_mut(step))
     }
 
     #[inline(always)]
@@ -101,15 +110,11 @@ impl<'a, P: Protocol> Run<'a, P> {
 
     /// Fails if the last `length` steps can repeat for ever.
     pub(super) fn try_lap(&self, length: usize) -> Result<(), Box<Violation>> {
-        let Runner { machine, judge, schedule, .. } = &*self.runner;
+        let Runner { machine, judge, schedule, loops, .. } = &*self.runner;
         match schedule.len().checked_sub(length).filter(|_| length > 0) {
-            Some(start) => liveness::try_lap(
-                (machine, self.program, schedule),
-                start,
-                judge.setup.checks,
-                judge.laps,
-            )
-            .map(drop),
+            Some(start) => loops
+                .try_lap((machine, self.program, schedule), start, judge.setup.checks, judge.laps)
+                .map(drop),
             None => Ok(()),
         }
     }

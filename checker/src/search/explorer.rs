@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
 use tardis_core::program::{Instr, Thread};
-use tardis_core::{Program, Protocol, RuleId, UnknownFault};
+use tardis_core::{AnyProtocol, Program, RuleId, UnknownFault};
 
-use super::crew::Crew;
 use super::graph::StateGraph;
 use super::paths::Paths;
+use super::pool::Pool;
 use super::worker::Findings;
 use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
 use crate::extent::Workload;
@@ -22,12 +22,13 @@ const MOVES_PAST_A_LOOP: usize = 128;
 
 type Watch<'a> = &'a mut dyn FnMut(usize) -> ControlFlow<()>;
 
-pub(super) struct Explorer<'a, P: Protocol> {
+pub(super) struct Explorer<'a> {
+    protocol: AnyProtocol,
     search: &'a Search,
-    crew: Crew<'a, P>,
+    pool: Pool<'a>,
     graph: StateGraph,
     paths: Paths,
-    /// How many states have gone to the crew, and what it found of those not yet in `graph`.
+    /// How many states have gone to the pool, and what it found of those not yet in `graph`.
     handed_out: usize,
     unmerged: Vec<Findings>,
     firings: u64,
@@ -39,11 +40,12 @@ pub(super) struct Explorer<'a, P: Protocol> {
     max_moves: usize,
 }
 
-impl<'a, P: Protocol> Explorer<'a, P> {
-    pub(super) fn new(search: &'a Search) -> Result<Self, UnknownFault> {
+impl<'a> Explorer<'a> {
+    pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         Ok(Self {
+            protocol,
             search,
-            crew: Crew::new(search)?,
+            pool: Pool::new(protocol, search)?,
             graph: StateGraph::default(),
             paths: Paths::default(),
             handed_out: 0,
@@ -59,9 +61,9 @@ impl<'a, P: Protocol> Explorer<'a, P> {
     pub(super) fn explore(mut self, watch: Watch<'_>) -> Exploration {
         let stopped = self.reach_every_state(watch).err();
         let (states, firings, bytes) = (self.graph.len(), self.firings, self.bytes());
-        let (mut evidence, tally) = self.crew.totals();
+        let (mut evidence, tally) = self.pool.totals();
         evidence.states = states as u64;
-        evidence.cover(self.extent(&tally));
+        evidence.cover(self.extent(&tally), &self.search.config.with);
         let unfinished = self.unfinished.as_ref().and_then(|case| case.limit);
         let stopped = stopped.or(unfinished.map(Conclusion::Limit));
         match &stopped {
@@ -73,7 +75,7 @@ impl<'a, P: Protocol> Explorer<'a, P> {
                 Verdict::Held(_) => Conclusion::Held,
                 _ => Conclusion::Limit(Limit::Unexercised),
             });
-        let case = |(end, state)| (end, self.crew.lead.case(&self.paths, state, &[]));
+        let case = |(end, state)| (end, self.pool.lead.case(&self.paths, state, &[]));
         let final_states = self.final_states.into_iter().map(case).collect();
         let unfinished = self.unfinished;
         Exploration {
@@ -111,11 +113,11 @@ impl<'a, P: Protocol> Explorer<'a, P> {
     }
 
     fn reach_every_state(&mut self, watch: Watch<'_>) -> Result<(), Conclusion> {
-        let root = self.crew.start().map_err(|stop| self.conclude(stop, 0, &[]))?;
+        let root = self.pool.start().map_err(|stop| self.conclude(stop, 0, &[]))?;
         self.graph.insert(root);
         self.paths.push(0, 0);
         // Both a state's moves and the cost of each grow with its lines.
-        let batch = ((1 << 20) / self.crew.lead.lines().pow(2).max(1)).clamp(1, BATCH);
+        let batch = ((1 << 20) / self.pool.lead.lines().pow(2).max(1)).clamp(1, BATCH);
         let mut next_loop_check = 1024;
         while self.graph.expanded() < self.graph.len() {
             self.advance(batch)?;
@@ -141,7 +143,7 @@ impl<'a, P: Protocol> Explorer<'a, P> {
         let first = self.handed_out;
         self.handed_out = self.paths.len().min(first + if stopped.is_some() { 0 } else { count });
         let mut new_paths = Paths::default();
-        self.unmerged = self.crew.expand(&self.paths, first..self.handed_out, || {
+        self.unmerged = self.pool.expand(&self.paths, first..self.handed_out, || {
             earlier.iter().for_each(|findings| self.graph.merge(&findings.found, &mut new_paths));
         });
         self.paths.append(new_paths);
@@ -149,7 +151,7 @@ impl<'a, P: Protocol> Explorer<'a, P> {
             self.firings += firings;
             self.longest_stall = self.longest_stall.max(longest_stall);
             if let (Some(state), None) = (stuck, &self.unfinished) {
-                let case = self.crew.lead.case(&self.paths, state, &[]);
+                let case = self.pool.lead.case(&self.paths, state, &[]);
                 self.unfinished = Some(Case { limit: Some(Limit::Stuck), ..case });
             }
             for (end, state) in final_states {
@@ -182,7 +184,7 @@ impl<'a, P: Protocol> Explorer<'a, P> {
     /// Theorem 4: no cycle in which requests wait and none completes. If timestamps grow there is
     /// no cycle but an endless path, so the run that has stalled longest is replayed too.
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
-        let (lead, paths) = (&mut self.crew.lead, &self.paths);
+        let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
         let mut case = lead.case(paths, cyclic.unwrap_or(self.longest_stall.1), &[]);
         if let Some(state) = cyclic {
@@ -191,10 +193,10 @@ impl<'a, P: Protocol> Explorer<'a, P> {
         }
         let (checks, mut watched) = (case.setup.checks, case.clone());
         watched.setup.checks = Checks::LIVENESS;
-        let mut looping = watched.replayed::<P>();
+        let mut looping = watched.replayed(self.protocol);
         looping.setup.checks = checks;
         if looping.property.is_some_and(|broken| checks.contains(broken)) {
-            return Err(Conclusion::Violated(looping.replayed::<P>().into()));
+            return Err(Conclusion::Violated(looping.replayed(self.protocol).into()));
         } else if cyclic.is_some() || looping.property.is_some() {
             self.max_moves = self.max_moves.min(case.schedule.len() + MOVES_PAST_A_LOOP);
             self.unfinished.get_or_insert(Case { limit: Some(Limit::Loop), ..case });
@@ -206,8 +208,8 @@ impl<'a, P: Protocol> Explorer<'a, P> {
         if let Stop::Limit(limit) = stop {
             return Conclusion::Limit(limit);
         }
-        let mut case = self.crew.lead.case(&self.paths, state, last);
+        let mut case = self.pool.lead.case(&self.paths, state, last);
         case.note(&stop);
-        Conclusion::Violated(case.replayed::<P>().into())
+        Conclusion::Violated(case.replayed(self.protocol).into())
     }
 }

@@ -3,7 +3,7 @@
 use std::num::NonZero;
 
 use tardis_core::Processor::{self, InOrder, OutOfOrder, Tso};
-use tardis_core::{Config, Network, Protocol, Requests, Space};
+use tardis_core::{AnyProtocol, Network, Requests, Space};
 
 use super::{Programs, Search};
 use crate::Setup;
@@ -92,12 +92,17 @@ impl Search {
     /// Searches of small systems, cheapest first, that together expire leases and use wide
     /// timestamps, repeated values, memory, atomics and each processor. They have what `space` and
     /// `raise_pts` fix of a system, and do not depend on the fault.
-    pub fn ladder<P: Protocol>(setup: &Setup, space: &Space, raise_pts: Option<u64>) -> Vec<Self> {
+    pub fn ladder(
+        protocol: AnyProtocol,
+        setup: &Setup,
+        space: &Space,
+        raise_pts: Option<u64>,
+    ) -> Vec<Self> {
         let mut ladder: Vec<Self> = Vec::new();
         for rung in RUNGS {
-            let Some(mut search) = rung.search::<P>(setup, space) else { continue };
+            let Some(mut search) = rung.search(protocol, setup, space) else { continue };
             search.raise_pts =
-                if P::LOGICAL_TIME { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
+                if protocol.logical_time() { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
             if ladder.iter().all(|earlier| earlier.to_string() != search.to_string()) {
                 ladder.push(search);
             }
@@ -108,11 +113,12 @@ impl Search {
 
 impl Rung {
     /// Its search, unless `space` rules it out or none of the checks applies to it.
-    fn search<P: Protocol>(&self, setup: &Setup, space: &Space) -> Option<Search> {
+    fn search(&self, protocol: AnyProtocol, setup: &Setup, space: &Space) -> Option<Search> {
         let mut own = Space::OPEN;
         (own.memory, own.atomics, own.processor) = (self.memory, self.atomics, self.processor);
-        let suitable =
-            |processor| space.processor.is_some() || setup.processors::<P>().contains(&processor);
+        let suitable = |processor| {
+            space.processor.is_some() || setup.processors(protocol).contains(&processor)
+        };
         if own.or(*space) != space.or(own) || !self.processor.is_none_or(suitable) {
             return None;
         }
@@ -122,9 +128,9 @@ impl Rung {
             (own.network, own.requests) = (Some(Network::PerAddress), Some(Requests::Shared));
         }
         let (space, [cores, addrs, ops, total_ops]) = (space.or(own), self.size);
-        let config = space.config(Config::default());
+        let config = protocol.config(&space);
         (own.memory, own.requests) = (Some(config.memory), Some(config.requests));
-        setup.checks.iter().find(|&property| obstacle::<P>(property, &own).is_none())?;
+        setup.checks.iter().find(|&property| obstacle(protocol, property, &own).is_none())?;
         let programs = Programs::All { cores, addrs, ops, atomics: space.atomics.unwrap_or(false) };
         let mut search = Search::new(setup.clone(), config, programs);
         (search.total_ops, search.values) = (total_ops, self.values.into());

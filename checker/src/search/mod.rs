@@ -3,13 +3,13 @@
 //! It is breadth first, so a counterexample has the fewest steps. A state is kept only as its
 //! identity and the move that first reached it, and is rebuilt by running that path again.
 
-mod crew;
 mod explorer;
 mod graph;
 mod ladder;
 mod lasso;
 mod moves;
 mod paths;
+mod pool;
 mod worker;
 
 use std::collections::BTreeMap;
@@ -17,7 +17,7 @@ use std::fmt;
 use std::num::NonZero;
 use std::ops::ControlFlow;
 
-use tardis_core::{Addr, Config, Program, Protocol, UnknownFault};
+use tardis_core::{Addr, AnyProtocol, Config, Program, Protocol, UnknownFault};
 
 use crate::{Case, Evidence, FinalState, Limit, Setup, Tally};
 use explorer::Explorer;
@@ -144,7 +144,16 @@ impl Search {
         &self,
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
     ) -> Result<Exploration, UnknownFault> {
-        Ok(Explorer::<P>::new(self)?.explore(watch))
+        self.run_on(AnyProtocol::of::<P>(), watch)
+    }
+
+    #[doc(hidden)]
+    pub fn run_on(
+        &self,
+        protocol: AnyProtocol,
+        watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
+    ) -> Result<Exploration, UnknownFault> {
+        Ok(Explorer::new(protocol, self)?.explore(watch))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
 use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Machine, Processor, Program, Protocol, RuleId, Step};
+use tardis_core::{Addr, CoreId, Machine, Processor, Program, RuleId, Step};
 
 use super::{Programs, Search};
 use crate::{Limit, Stop, read_back};
@@ -31,7 +31,7 @@ impl Search {
     }
 
     /// Lists the moves from a state.
-    pub(super) fn moves<P: Protocol>(&self, machine: &Machine<P>, moves: &mut Vec<Move>) {
+    pub(super) fn moves(&self, machine: &Machine, moves: &mut Vec<Move>) {
         moves.clear();
         match self.programs {
             Programs::One(_) if self.has_ended(machine) => return,
@@ -73,7 +73,7 @@ impl Search {
     }
 
     /// Whether one program has finished, and memory has been read back.
-    pub(super) fn has_ended<P: Protocol>(&self, machine: &Machine<P>) -> bool {
+    pub(super) fn has_ended(&self, machine: &Machine) -> bool {
         let Programs::One(program) = &self.programs else { return false };
         let mut threads = CoreId::all(machine.cores()).zip(&program.threads);
         machine.is_finished()
@@ -109,11 +109,11 @@ impl Search {
     ///
     /// Two steps need no state of their own, as nothing else can tell when they happen: choosing
     /// an instruction, until it starts; and an in-order commit, once its response has come.
-    pub(super) fn make<P: Protocol>(
+    pub(super) fn make(
         &self,
         chosen: Move,
-        machine: &mut Machine<P>,
-        mut fire: impl FnMut(&mut Machine<P>, Step) -> Result<(), Stop>,
+        machine: &mut Machine,
+        mut fire: impl FnMut(&mut Machine, Step) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         let (processor, own) = (self.config.processor, |rule, core| Step::new(rule, core, Addr(0)));
         match chosen {

@@ -4,31 +4,31 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
-use tardis_core::{Identifier, Machine, Param, Processor, Protocol, RuleId, Step, UnknownFault};
+use tardis_core::{AnyProtocol, Identifier, Machine, Param, Processor, RuleId, Step, UnknownFault};
 
 use super::graph::{Found, Key};
 use super::paths::Paths;
 use super::{Move, Programs, Search};
 use crate::evidence::Work;
-use crate::judge::Judge;
+use crate::judge::{Judge, is_audited};
 use crate::{Case, FinalState, Limit, Stop, panics};
 
 /// A state on the path to the one being expanded.
-struct Level<P: Protocol> {
+struct Level {
     state: u32,
-    machine: Machine<P>,
+    machine: Machine,
     moves: Vec<Move>,
 }
 
-pub(super) struct Worker<'a, P: Protocol> {
+pub(super) struct Worker<'a> {
     search: &'a Search,
     pub(super) judge: Judge,
     identifier: Identifier,
     /// The first `depth` levels are the last path. Consecutive states share most of theirs.
-    levels: Vec<Level<P>>,
+    levels: Vec<Level>,
     depth: usize,
     ancestors: Vec<(u32, usize)>,
-    successor: Machine<P>,
+    successor: Machine,
 }
 
 /// What expanding some states found.
@@ -45,8 +45,8 @@ pub(super) struct Findings {
     pub(super) stop: Option<(Stop, u32, Option<Move>)>,
 }
 
-impl<'a, P: Protocol> Worker<'a, P> {
-    pub(super) fn new(search: &'a Search) -> Result<Self, UnknownFault> {
+impl<'a> Worker<'a> {
+    pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         let Search { setup, config, .. } = search;
         let mut identifier = Identifier::default();
         identifier.history = Some(setup.model(config));
@@ -54,8 +54,8 @@ impl<'a, P: Protocol> Worker<'a, P> {
         identifier.anonymous_data =
             matches!(search.programs, Programs::All { .. }) && search.values.is_empty();
         identifier.symmetric = search.reduction;
-        let mut judge = Judge::new(setup);
-        judge.cover::<P>();
+        let mut judge = Judge::new(protocol, setup);
+        judge.cover(protocol);
         Ok(Self {
             search,
             judge,
@@ -63,13 +63,14 @@ impl<'a, P: Protocol> Worker<'a, P> {
             levels: Vec::new(),
             depth: 0,
             ancestors: Vec::new(),
-            successor: Machine::new(setup.fault.as_deref())?,
+            successor: Machine::new(protocol, setup.fault.as_deref())?,
         })
     }
 
     /// Builds the initial state.
     pub(super) fn start(&mut self) -> Result<Key, Stop> {
-        let has_leases = Machine::<P>::rules().any(|(_, info)| info.param == Param::Lease);
+        let has_leases =
+            self.successor.protocol().rules().any(|(_, info)| info.param == Param::Lease);
         if has_leases && self.search.config.lease / self.search.stride >= u16::MAX.into() {
             return Err(Limit::Branching.into());
         }
@@ -111,7 +112,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
             let [.., parent, child] = &mut self.levels[..=self.depth] else { unreachable!() };
             child.state = state;
             child.machine.clone_from(&parent.machine);
-            let fire = |machine: &mut Machine<P>, step| Ok(machine.fire(step)?);
+            let fire = |machine: &mut Machine, step| Ok(machine.fire(step)?);
             self.search.make(parent.moves[choice], &mut child.machine, fire)?;
             self.search.moves(&child.machine, &mut child.moves);
             self.depth += 1;
@@ -152,15 +153,15 @@ impl<'a, P: Protocol> Worker<'a, P> {
             findings.longest_stall = findings.longest_stall.max((machine.stalled(), state));
         }
         let work = Work::of(machine);
+        self.judge.audit(machine, is_audited(state.into()).then_some(1));
         let choices = u16::try_from(moves.len()).map_err(|_| Limit::Branching)?;
         for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
             self.successor.clone_from(machine);
-            self.judge.forget();
             self.search.make(chosen, &mut self.successor, |machine, step| {
                 findings.firings += u64::from(step.rule.in_protocol().is_some());
                 let operations = (machine.trace().ops.len(), machine.dequeued());
-                self.judge.step(machine, step)?;
+                self.judge.step(machine, &step)?;
                 if operations != (machine.trace().ops.len(), machine.dequeued()) {
                     self.judge.trace(machine)?;
                 }
@@ -188,7 +189,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
             self.search.moves(&machine, &mut moves);
             for &chosen in &moves {
                 let mut next = machine.clone();
-                let fire = |machine: &mut Machine<P>, step| Ok(machine.fire(step)?);
+                let fire = |machine: &mut Machine, step| Ok(machine.fire(step)?);
                 let made = panics::catch(|| self.search.make(chosen, &mut next, fire));
                 if made.is_ok() && stalls(&machine, chosen, &next) {
                     let (identity, path) = (exact.identify(&next), [&path[..], &[chosen]].concat());
@@ -233,7 +234,7 @@ impl<'a, P: Protocol> Worker<'a, P> {
 
 /// Whether a move can be part of a loop in which no operation completes: a rule that dequeues
 /// nothing while a request is pending, or a move of an early load on its way to a replay.
-fn stalls<P: Protocol>(before: &Machine<P>, chosen: Move, after: &Machine<P>) -> bool {
+fn stalls(before: &Machine, chosen: Move, after: &Machine) -> bool {
     let Move::Step(Step { rule, core, .. }) = chosen else { return false };
     let may_replay = before.config().processor == Processor::OutOfOrder
         && before.committed(core) == after.committed(core);

@@ -73,13 +73,13 @@ pub struct Edge {
 
 /// Finds cycles by peeling off the nodes that none can pass through.
 #[derive(Debug, Default)]
-pub(crate) struct Peeler {
+pub(crate) struct CycleFinder {
     degrees: Vec<u32>,
     ready: Vec<NodeIndex>,
     peeled: Vec<bool>,
 }
 
-impl Peeler {
+impl CycleFinder {
     /// The cycle of fewest edges, where a run such as po;po or fr;co counts as one.
     /// It is empty, and nothing was allocated, if there is none.
     pub(crate) fn shortest_cycle(&mut self, graph: &Graph) -> Vec<Edge> {
@@ -189,21 +189,22 @@ mod tests {
 
     #[test]
     fn the_tails_are_peeled() {
-        let mut peeler = Peeler::default();
-        peeler.shortest_cycle(&two_cycles());
-        assert_eq!(peeler.peeled, [&[false; 6][..], &[true; 4]].concat());
+        let mut cycles = CycleFinder::default();
+        cycles.shortest_cycle(&two_cycles());
+        assert_eq!(cycles.peeled, [&[false; 6][..], &[true; 4]].concat());
     }
 
     #[test]
     fn a_forwarded_read_is_no_short_cut() {
         let mut graph = two_cycles();
         graph.add_edge(1.into(), 1.into(), Relation::Rfi);
-        assert_eq!(Peeler::default().shortest_cycle(&graph).len(), 2);
+        assert_eq!(CycleFinder::default().shortest_cycle(&graph).len(), 2);
     }
 
     #[test]
     fn an_impatient_search_settles_for_a_cycle_but_never_for_none() {
-        let length = |patience| Peeler::default().shortest_within(&two_cycles(), patience).len();
+        let length =
+            |patience| CycleFinder::default().shortest_within(&two_cycles(), patience).len();
         assert_eq!([length(0), length(6), length(1000)], [3, 3, 2]);
     }
 }

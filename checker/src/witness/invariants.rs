@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use tardis_core::{Addr, Model, OpKind, Timestamp, Trace};
+use tardis_core::{Addr, Model, Op, OpKind, Timestamp, Trace};
 
 use super::sources::{initial_store, operation, value_of};
 use super::{Breach, Judgement, NONE, OrderedTrace, Witness, refill};
@@ -29,7 +29,13 @@ impl OrderedTrace<'_> {
     /// still in a store buffer, and loads forwarded from one: those that follow, in program order,
     /// a store to their address with a later physical time.
     pub fn check_theorem_1(&mut self) -> Judgement {
-        let Some(breach) = self.theorem_1_breach() else { return Ok(()) };
+        self.check_theorem_1_allowing(false)
+    }
+
+    /// With `ties`, the second and third invariants spare a store whose core also made the last
+    /// store to the address, and every load since that has the same timestamp.
+    pub(crate) fn check_theorem_1_allowing(&mut self, ties: bool) -> Judgement {
+        let Some(breach) = self.theorem_1_breach(ties) else { return Ok(()) };
         // The cores have store buffers if a store was performed after a later operation.
         let mut performed = vec![0; self.trace.cores];
         let mut accesses = self.trace.ops.iter().filter(|op| op.kind != OpKind::Fence);
@@ -38,7 +44,7 @@ impl OrderedTrace<'_> {
         self.judge(Some(breach), if buffered { Model::Tso } else { Model::Sc })
     }
 
-    fn theorem_1_breach(&mut self) -> Option<Breach> {
+    fn theorem_1_breach(&mut self, ties: bool) -> Option<Breach> {
         let (trace, ops) = (self.trace, &self.trace.ops);
         let Witness { order, latest, forwarded, .. } = &mut *self.witness;
         forwarded.find(trace);
@@ -53,14 +59,19 @@ impl OrderedTrace<'_> {
             }
             let [last_store, last_load] = &mut latest[op.addr.index()];
             let store = operation(trace, *last_store);
+            let is_private =
+                |op: &Op| ties && store.is_some_and(|store| ops[store].core == op.core);
             if op.kind.reads() && op.read != value_of(trace, *last_store) {
                 misread.get_or_insert(Breach::Invariant1 { load: index, latest: store });
             }
             if op.kind.writes() {
-                if store.map_or(Timestamp(0), |store| ops[store].ts) == op.ts {
+                if store.map_or(Timestamp(0), |store| ops[store].ts) == op.ts && !is_private(op) {
                     return Some(Breach::Invariant2 { first: store, second: index });
                 }
-                if ops.get(*last_load as usize).is_some_and(|load| load.ts == op.ts) {
+                if ops
+                    .get(*last_load as usize)
+                    .is_some_and(|load| load.ts == op.ts && !(is_private(load) && is_private(op)))
+                {
                     return Some(Breach::Invariant3 { store: index, load: *last_load as usize });
                 }
                 *last_store = node;
@@ -68,7 +79,10 @@ impl OrderedTrace<'_> {
                 store.filter(|&s| ops[s].memory_order() == op.memory_order())
             {
                 return Some(Breach::Invariant3 { store, load: index });
-            } else {
+            } else if !is_private(op)
+                || ops.get(*last_load as usize).is_none_or(|last| last.ts != op.ts)
+            {
+                // Of the loads at one timestamp, one of another core is what a store must not meet.
                 *last_load = node;
             }
         }

@@ -53,7 +53,7 @@ pub struct Witness {
     relations: Relations,
     graph: Graph,
     by_value: ByValue,
-    peeler: cycle::Peeler,
+    cycles: cycle::CycleFinder,
     latest: Vec<[u32; 2]>,
     forwarded: invariants::Forwarded,
 }
@@ -118,13 +118,13 @@ impl OrderedTrace<'_> {
     /// A read whose value several stores wrote gets only the edges that hold whichever it read.
     /// So repeated values raise no false alarm, but may hide a cycle.
     pub fn check_acyclic(&mut self, model: Model) -> Judgement {
-        let Self { trace, witness: Witness { order, relations, graph, by_value, peeler, .. } } =
+        let Self { trace, witness: Witness { order, relations, graph, by_value, cycles, .. } } =
             self;
         by_value.index(trace, order);
         let sources = |read| by_value.sources(trace, read);
         let misread = relations.derive((trace, order, model), sources, rebuild(graph, trace));
         let breach = misread.or_else(|| {
-            let cycle = peeler.shortest_cycle(graph);
+            let cycle = cycles.shortest_cycle(graph);
             (!cycle.is_empty()).then_some(Breach::Cycle { edges: cycle })
         });
         self.judge(breach, model)

@@ -2,7 +2,7 @@
 
 use tardis_checker::{Case, Checks, Property, Setup, Stop, step_from_words};
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::{Addr, Config, Program, Tardis};
+use tardis_core::{Addr, AnyProtocol, Config, Program, Tardis};
 
 const X: Place = Place::At(Addr(0));
 const LOAD: Instr = Instr::Load { addr: X, to: None };
@@ -20,11 +20,13 @@ fn broken(
     (setup.fault, setup.checks, config.lease) = (fault.map(Into::into), Checks::PROGRESS, 1 << 40);
     let threads = threads.map(|code| Thread { registers: Vec::new(), code: code.into() });
     let words = [prefix, lap, lap, lap].into_iter().flat_map(|steps| steps.split(';'));
-    let steps = words.map(|words| step_from_words::<Tardis>(words, |_| Some(Addr(0))).unwrap());
+    let steps = words.map(|words| {
+        step_from_words(AnyProtocol::of::<Tardis>(), words, |_| Some(Addr(0))).unwrap()
+    });
     let program = Program { memory: vec![0], threads: threads.into() };
     let case = Case::new(setup, config, program, steps.collect());
     let mut taken = 0;
-    let mut runner = tardis_checker::Runner::<Tardis>::new(&case.setup).unwrap();
+    let mut runner = tardis_checker::Runner::new(AnyProtocol::of::<Tardis>(), &case.setup).unwrap();
     match runner.replay(&case, |_, step| taken += usize::from(step.is_some())) {
         Err(Stop::Violated(violation)) => Some(violation.property),
         ending => {

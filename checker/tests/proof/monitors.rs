@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use tardis_checker::{Case, Checks, Conclusion, Limit, Programs, Property, Search, Setup, Stop};
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, P2c, Paper, Rules, State};
 use tardis_core::{
-    Config, Data, Fault, Machine, Overflow, Processor, Request, Requests, Response, Tardis,
-    Timestamp,
+    AnyProtocol, Config, Data, Fault, Machine, Overflow, Processor, Request, Requests, Response,
+    Tardis, Timestamp,
 };
 
 struct IgnoresResponse;
@@ -177,7 +177,8 @@ fn each_monitor_fires() {
     ] {
         let mut setup = Setup::default();
         (setup.fault, setup.checks) = (Some(fault.into()), Checks::only(property));
-        let mut config = Machine::<Subject>::fault(fault).unwrap().needs.config(Config::default());
+        let mut config =
+            AnyProtocol::of::<Subject>().fault(fault).unwrap().needs.config(Config::default());
         config.requests = Requests::Shared;
         let programs = Programs::All { cores: 2, addrs: 2, ops: 2, atomics: false };
         let found = Search::new(setup, config, programs).run::<Subject>().unwrap();

@@ -3,7 +3,9 @@
 use tardis_checker::{Case, Checks, FinalState, Limit, Property, Runner, Setup, Stop};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 use tardis_core::scheduler::{Uniform, Weighted};
-use tardis_core::{Addr, Config, CoreId, Halt, Machine, Processor, Program, Tardis};
+use tardis_core::{Addr, AnyProtocol, Config, CoreId, Halt, Machine, Processor, Program, Tardis};
+
+const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
 const X: Place = Place::At(Addr(0));
 
@@ -12,14 +14,9 @@ fn program(threads: &[&[Instr]]) -> Program {
     Program { memory: vec![0], threads: threads.collect() }
 }
 
-fn run(
-    setup: &Setup,
-    config: &Config,
-    program: &Program,
-    seed: u64,
-) -> (Result<(), Stop>, Runner<Tardis>) {
-    let mut runner = Runner::new(setup).unwrap();
-    (runner.run(config, program, &mut Weighted::new::<Tardis>(seed)), runner)
+fn run(setup: &Setup, config: &Config, program: &Program, seed: u64) -> (Result<(), Stop>, Runner) {
+    let mut runner = Runner::new(TARDIS, setup).unwrap();
+    (runner.run(config, program, &mut Weighted::new(TARDIS, seed)), runner)
 }
 
 #[test]
@@ -51,8 +48,8 @@ fn count_to_three(setup: &Setup, seed: u64) -> (Result<(), Stop>, Case) {
         Instr::Branch { when: count, target: 0 },
     ];
     let (program, mut config) = (program(&[&increment, &increment, &increment]), Config::default());
-    config.processor = Machine::<Tardis>::processors()[seed as usize % 3];
-    let (mut runner, scheduler) = (Runner::<Tardis>::new(setup).unwrap(), &mut Uniform::new(seed));
+    config.processor = TARDIS.processors()[seed as usize % 3];
+    let (mut runner, scheduler) = (Runner::new(TARDIS, setup).unwrap(), &mut Uniform::new(seed));
     let ending = runner.conduct(&config, &program, 20_000, |run| {
         run.follow(scheduler)?;
         run.read_back(CoreId(0), &[Addr(0)])?;
@@ -85,7 +82,7 @@ fn racy_case(seed: u64) -> Case {
         Instr::Store { addr: X, value: Operand::Imm(5) },
     ];
     let (program, mut config) = (program(&[&code, &code]), Config::default());
-    (config.memory, config.processor) = (true, Machine::<Tardis>::processors()[seed as usize % 3]);
+    (config.memory, config.processor) = (true, TARDIS.processors()[seed as usize % 3]);
     let (verdict, runner) = run(&Setup::default(), &config, &program, seed);
     assert_eq!((verdict, runner.machine().committed(CoreId(1))), (Ok(()), 2));
     runner.case(&program, None)
@@ -102,7 +99,7 @@ fn a_case_reads_back_as_it_was_written() {
 fn a_forbidden_state_fails_only_a_run_that_ends_in_it() {
     let mut case = racy_case(0);
     case.setup.checks = Checks::PROGRESS;
-    let mut runner = Runner::<Tardis>::new(&case.setup).unwrap();
+    let mut runner = Runner::new(TARDIS, &case.setup).unwrap();
     runner.replay(&case, |_, _| {}).unwrap();
     case.forbidden = Some(FinalState::of(runner.machine()));
     let Err(Stop::Violated(violation)) = runner.replay(&case, |_, _| {}) else { panic!() };

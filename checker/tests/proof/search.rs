@@ -4,9 +4,11 @@ use tardis_checker::Property::Lemma;
 use tardis_checker::{Checks, Conclusion, Limit, Programs, Property, Search, Setup, Stop};
 use tardis_core::program::{Instr, Operand, Place, Reg, Thread};
 use tardis_core::{
-    Addr, Config, Fault, Identifier, Machine, Model, Network, Processor, Program, Requests, RuleId,
-    Space, Tardis,
+    Addr, AnyProtocol, Config, Fault, Identifier, Machine, Model, Network, Processor, Program,
+    Requests, RuleId, Space, Tardis,
 };
+
+const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
 fn search(cores: usize, addrs: usize, ops: usize) -> Search {
     let programs = Programs::All { cores, addrs, ops, atomics: false };
@@ -35,7 +37,7 @@ fn it_reaches_as_many_states_as_the_murphi_model() {
 
 #[test]
 fn every_processor_holds_with_atomics_and_rising_pts() {
-    for &processor in Machine::<Tardis>::processors() {
+    for &processor in TARDIS.processors() {
         for (cores, addrs, ops, atomics) in [(2, 1, 1, true), (1, 2, 3, false)] {
             let mut search = search(cores, addrs, ops);
             search.programs = Programs::All { cores, addrs, ops, atomics };
@@ -101,7 +103,7 @@ fn verdict(search: &Search) -> Option<usize> {
 
 #[test]
 fn reduction_and_jobs_change_no_verdict_on_any_fault() {
-    for fault in Machine::<Tardis>::faults() {
+    for fault in TARDIS.faults() {
         let searches = searches_for(&fault);
         let shown = searches.is_empty()
             || searches.into_iter().any(|mut search| {
@@ -217,7 +219,7 @@ fn a_bound_on_all_operations_leaves_out_only_longer_programs() {
 #[test]
 fn the_ladder_has_every_feature_whatever_the_fault_and_keeps_to_its_flags() {
     let flags = |setup: &Setup, space| -> Vec<_> {
-        Search::ladder::<Tardis>(setup, &space, None).iter().map(Search::to_string).collect()
+        Search::ladder(TARDIS, setup, &space, None).iter().map(Search::to_string).collect()
     };
     let (mut faulty, mut no_memory) = (Setup::default(), Space::OPEN);
     (faulty.fault, no_memory.memory) = (Some("mts-lowered".into()), Some(false));
@@ -237,7 +239,7 @@ fn under_tso_a_state_remembers_which_core_wrote_a_drained_store() {
     let identity = |addrs: [u32; 2], model| {
         let store = |addr| Instr::Store { addr: Place::At(Addr(addr)), value: Operand::Imm(1) };
         let threads = addrs.map(|addr| Thread { registers: Vec::new(), code: vec![store(addr)] });
-        let (mut machine, mut config) = (Machine::<Tardis>::new(None).unwrap(), Config::default());
+        let (mut machine, mut config) = (Machine::new(TARDIS, None).unwrap(), Config::default());
         config.processor = Processor::Tso;
         machine.reset(&config, &Program { memory: vec![0; 2], threads: threads.into() }).unwrap();
         while let Some(rule) = machine.enabled_rules().without(RuleId::RAISE_PTS).iter().next() {

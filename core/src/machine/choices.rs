@@ -1,9 +1,9 @@
 //! What a scheduler can choose from.
 
 use super::Machine;
-use crate::{Param, Protocol, RuleId, RuleSet, Scope, Step, bits};
+use crate::{Param, RuleId, RuleSet, Scope, Step, bits};
 
-impl<P: Protocol> Machine<P> {
+impl Machine {
     /// The rules that can fire somewhere.
     #[inline]
     pub fn enabled_rules(&self) -> RuleSet {
@@ -30,7 +30,7 @@ impl<P: Protocol> Machine<P> {
     /// Gives a [place](Self::places) a random slot or choice, or the least lease or rise.
     #[inline(always)]
     pub fn complete(&self, place: Step, entropy: u16) -> Step {
-        match Self::rule(place.rule).param {
+        match self.protocol.rule(place.rule).param {
             Param::None | Param::Lease => place,
             Param::Ticks => place.with(1),
             Param::Slot => {
@@ -52,7 +52,7 @@ impl<P: Protocol> Machine<P> {
     /// Every step that can fire. `pts` rises by `stride`, and a lease is each multiple of it.
     pub fn for_each_step(&self, stride: u64, mut visit: impl FnMut(Step)) {
         for place in self.enabled_rules().iter().flat_map(|rule| self.places(rule)) {
-            match Self::rule(place.rule).param {
+            match self.protocol.rule(place.rule).param {
                 Param::None => visit(place),
                 Param::Ticks => visit(place.with(stride)),
                 Param::Lease => (0..=self.config.lease / stride)
@@ -64,8 +64,9 @@ impl<P: Protocol> Machine<P> {
     }
 
     /// `step` if it can fire now. A processor's move needs no address: it gets the right one.
+    /// `pts` can be raised so even where no scheduler is offered that.
     pub fn resolve(&self, step: Step) -> Option<Step> {
-        let info = Self::rule(step.rule);
+        let info = self.protocol.rule(step.rule);
         let in_range = step.core.index() < self.cores
             && (info.scope == Scope::Core || step.addr.index() < self.addrs());
         let enabled = in_range
@@ -75,20 +76,20 @@ impl<P: Protocol> Machine<P> {
                 }
                 Param::None => step.arg == 0 && self.guard(step),
                 Param::Lease => step.arg <= self.config.lease && self.guard(step),
-                Param::Ticks => step.arg > 0 && P::LOGICAL_TIME && self.guard(step),
+                Param::Ticks => step.arg > 0 && self.protocol.logical_time() && self.guard(step),
             };
         enabled.then(|| self.locate(step))
     }
 
-    /// The [situation](Protocol::situation) that `step` would fire in. A processor has only one.
+    /// The [coverage points](crate::Protocol::points) at which `step`, a protocol's rule, would fire.
     #[inline]
-    pub fn situation(&self, step: Step) -> u8 {
-        step.rule.in_protocol().map_or(0, |_| self.protocol.situation(&self.ports, step) % 64)
+    pub fn reached(&self, step: &Step) -> u64 {
+        self.engine.reached(&self.ports, step)
     }
 
     fn guard(&self, step: Step) -> bool {
         match step.rule.in_protocol() {
-            Some(position) => (P::RULES[position].guard)(&self.protocol, &self.ports, step),
+            Some(_) => self.engine.guard(&self.ports, step),
             None => self.cpus[step.core.index()].moves().contains(step.rule),
         }
     }
@@ -96,7 +97,7 @@ impl<P: Protocol> Machine<P> {
     /// The slots or choices with which a place can fire, a bit each.
     #[inline(always)]
     fn args(&self, place: Step) -> u64 {
-        match Self::rule(place.rule).param {
+        match self.protocol.rule(place.rule).param {
             Param::Choice(names) => (0..names.len() as u64)
                 .map(|arg| u64::from(self.guard(place.with(arg))) << arg)
                 .sum(),

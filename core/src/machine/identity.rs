@@ -3,8 +3,7 @@
 use std::hash::Hash;
 
 use super::Machine;
-use crate::protocol::fingerprint_shared;
-use crate::{Addr, CoreId, Fingerprint, Model, Op, OpKind, Protocol, Timestamp};
+use crate::{Addr, CoreId, Fingerprint, Model, Op, OpKind, Timestamp, Timing};
 
 /// Beyond this many addresses, trying every order of them costs more than it saves.
 const MOST_PERMUTED_ADDRS: usize = 4;
@@ -23,45 +22,63 @@ pub struct Identifier {
     pub symmetric: bool,
     orders: Vec<Vec<Addr>>,
     bytes: Vec<u8>,
+    mentioned: Vec<CoreId>,
 }
 
 impl Identifier {
     /// The identity of `machine`'s state.
-    pub fn identify<P: Protocol>(&mut self, machine: &Machine<P>) -> u128 {
-        // Only Tardis's state is known well enough to rename things in it.
+    pub fn identify(&mut self, machine: &Machine) -> u128 {
         let anonymous =
-            self.anonymous_data && !self.whole_trace && machine.protocol.as_tardis().is_some();
-        let symmetric = self.symmetric && anonymous;
-        let addrs = machine.addrs();
+            self.anonymous_data && !self.whole_trace && machine.engine.symmetry().is_some();
+        let (symmetric, addrs) = (self.symmetric && anonymous, machine.addrs());
         if self.orders.first().is_none_or(|order| order.len() != addrs) {
             self.orders = orders(addrs, symmetric && addrs <= MOST_PERMUTED_ADDRS);
         }
-        let identities = self.orders.iter().map(|order| {
-            let anonymous = anonymous.then_some(&machine.history);
-            let mut print = Fingerprint { bytes: &mut self.bytes, order, anonymous };
-            let mut cores = 0u128;
-            for core in CoreId::all(machine.cores) {
-                machine.cpus[core.index()].fingerprint(&machine.ports, &mut print);
-                if let Some(caches) = machine.protocol.as_tardis() {
-                    caches.fingerprint_core(core, &mut print);
-                }
-                if let Some(model) = self.history {
-                    fingerprint_program_order(machine, core, model, self.whole_trace, &mut print);
-                    fingerprint_reservation(machine, core, &mut print);
-                }
-                // A sum forgets which core is which.
-                if symmetric {
-                    cores = cores.wrapping_add(print.take());
-                }
-            }
-            fingerprint_shared(&machine.protocol, &mut print);
-            if self.history.is_some() {
-                fingerprint_versions(machine, &mut print);
-            }
-            cores.hash(&mut print);
-            print.take()
+        let identities = (0..self.orders.len()).filter_map(|order| {
+            let mut under = |renames_cores| self.under(machine, order, anonymous, renames_cores);
+            under(symmetric).or_else(|| under(false))
         });
         identities.min().unwrap_or_default()
+    }
+
+    /// The identity with the addresses in one order, unless the cores are to be renamed and cannot be.
+    fn under(
+        &mut self,
+        machine: &Machine,
+        order: usize,
+        anonymous: bool,
+        renames_cores: bool,
+    ) -> Option<u128> {
+        self.mentioned.clear();
+        let print = &mut Fingerprint {
+            anonymous: anonymous.then_some(&machine.history),
+            mentioned: renames_cores.then_some(&mut self.mentioned),
+            ..Fingerprint::exact(&mut self.bytes, &self.orders[order])
+        };
+        let parts = machine.engine.symmetry();
+        match parts {
+            Some(parts) => parts.shared(print),
+            None => machine.engine.hash(print),
+        }
+        if self.history.is_some() {
+            fingerprint_versions(machine, print);
+        }
+        let mut sum = if renames_cores { print.take().rotate_left(1) } else { 0 };
+        for core in CoreId::all(machine.cores) {
+            print.start_core(core);
+            machine.cpus[core.index()].fingerprint(&machine.ports, print);
+            parts.inspect(|parts| parts.of_core(core, print));
+            if let Some(model) = self.history {
+                fingerprint_program_order(machine, core, model, self.whole_trace, print);
+                fingerprint_reservation(machine, core, print);
+                fingerprint_ties(machine, core, print);
+            }
+            // A sum forgets which core is which.
+            if renames_cores {
+                sum = sum.wrapping_add(print.take());
+            }
+        }
+        (!print.entangled).then(|| if renames_cores { sum } else { print.take() })
     }
 }
 
@@ -79,7 +96,7 @@ fn orders(count: usize, all: bool) -> Vec<Vec<Addr>> {
 }
 
 /// A future load is judged by the stores' timestamps; a future store, by how late each was read.
-fn fingerprint_versions<P: Protocol>(machine: &Machine<P>, print: &mut Fingerprint<'_>) {
+fn fingerprint_versions(machine: &Machine, print: &mut Fingerprint<'_>) {
     for &addr in print.order {
         let versions = machine.versions(addr);
         print.number(versions.len() as u64);
@@ -93,8 +110,8 @@ fn fingerprint_versions<P: Protocol>(machine: &Machine<P>, print: &mut Fingerpri
 
 /// A future operation must follow the latest of its core's. A buffered store must follow only
 /// those before it, so from the oldest buffered store on each operation counts.
-fn fingerprint_program_order<P: Protocol>(
-    machine: &Machine<P>,
+fn fingerprint_program_order(
+    machine: &Machine,
     core: CoreId,
     model: Model,
     whole_trace: bool,
@@ -131,8 +148,8 @@ fn fingerprint_program_order<P: Protocol>(
 
 /// Under TSO a load that is ordered before its core's latest store to the address must return
 /// that store, even once it has drained. The same load of another core must not.
-fn fingerprint_own_stores<P: Protocol>(
-    machine: &Machine<P>,
+fn fingerprint_own_stores(
+    machine: &Machine,
     core: CoreId,
     before_loads: Timestamp,
     print: &mut Fingerprint<'_>,
@@ -146,14 +163,23 @@ fn fingerprint_own_stores<P: Protocol>(
 }
 
 /// A store-conditional is judged by whether the stores since the reserved one are its core's own.
-fn fingerprint_reservation<P: Protocol>(
-    machine: &Machine<P>,
-    core: CoreId,
-    print: &mut Fingerprint<'_>,
-) {
+fn fingerprint_reservation(machine: &Machine, core: CoreId, print: &mut Fingerprint<'_>) {
     let Some((addr, reserved)) = machine.cpus[core.index()].reservation() else { return };
     let newest_first = machine.versions(addr).iter().rev();
     for version in newest_first.take_while(|version| version.data != reserved) {
         print.number(version.data.is_by(core).into());
+    }
+}
+
+/// Where stores may tie, a future one is judged by whose operations are at the latest timestamp.
+fn fingerprint_ties(machine: &Machine, core: CoreId, print: &mut Fingerprint<'_>) {
+    if !machine.timing().has(Timing::TIED_STORES) {
+        return;
+    }
+    for addr in print.addrs() {
+        let last = machine.last_store(addr);
+        let mut ops = machine.trace().ops.iter().filter(|op| op.kind != OpKind::Fence);
+        let is_latest = ops.any(|op| (op.core, op.addr, op.ts) == (core, addr, last.read_until));
+        print.number(u64::from(last.data.is_by(core)) << 1 | u64::from(is_latest));
     }
 }

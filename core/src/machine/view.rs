@@ -7,21 +7,22 @@ use rustc_hash::FxHasher;
 use super::Machine;
 use crate::program::Instr;
 use crate::{
-    Addr, Config, CoreId, Ports, Processor, Program, Protocol, Snapshot, Timestamp, Trace, Version,
-    processor,
+    Addr, AnyProtocol, Config, CoreId, Ports, Processor, Program, RuleSet, Signal, Snapshot, Step,
+    Timestamp, Timing, Trace, Version, processor,
 };
 
-impl<P: Protocol> Machine<P> {
+impl Machine {
     /// Theorem 3 fails: a request is pending, and only voluntary rules can fire.
     #[inline]
     pub fn is_deadlocked(&self) -> bool {
-        self.ports.has_pending() && (self.agenda.rules() & Self::SERVING).is_empty()
+        let serving = self.protocol.obliged().except(RuleSet::MOVES);
+        self.ports.has_pending() && (self.agenda.rules() & serving).is_empty()
     }
 
     /// Whether every thread has ended and every store has drained.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        !self.ports.has_pending() && (self.agenda.rules() & Self::MOVES).is_empty()
+        !self.ports.has_pending() && (self.agenda.rules() & RuleSet::MOVES).is_empty()
     }
 
     /// Every line and buffer, in words.
@@ -30,7 +31,7 @@ impl<P: Protocol> Machine<P> {
         for cpu in &self.cpus[..self.cores] {
             cpu.describe(&self.ports, &self.design, &mut snapshot);
         }
-        self.protocol.describe(&mut snapshot);
+        self.engine.describe(&mut snapshot);
         snapshot
     }
 
@@ -55,8 +56,18 @@ impl<P: Protocol> Machine<P> {
         &self.config
     }
 
-    pub fn protocol(&self) -> &P {
-        &self.protocol
+    #[inline]
+    pub fn protocol(&self) -> AnyProtocol {
+        self.protocol
+    }
+
+    pub fn timing(&self) -> Timing {
+        self.design.timing
+    }
+
+    /// See [`Protocol::signals`](crate::Protocol::signals).
+    pub fn signals(&self, step: Step, see: &mut dyn FnMut(Signal, u64)) {
+        self.engine.signals(step, self.pts(step.core), see);
     }
 
     pub fn ports(&self) -> &Ports {

@@ -23,7 +23,7 @@ use crate::ports::{Origin, Reply};
 use crate::program::{Instr, Reg, Thread};
 use crate::{
     Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, Timestamp,
-    Update, Version,
+    Timing, Update, Version,
 };
 
 /// How many stores a TSO processor buffers.
@@ -35,6 +35,7 @@ pub(crate) struct Design {
     pub(crate) processor: Processor,
     pub(crate) discipline: &'static dyn Discipline,
     pub(crate) addrs: usize,
+    pub(crate) timing: Timing,
 }
 
 /// A store in the store buffer.
@@ -190,6 +191,11 @@ impl Cpu {
         if let Some(kind) = kind {
             history.record((self.id, kind, addr), kind.reads().then_some(data), written, ts);
         }
+        if written.is_some() && design.timing.has(Timing::REPLAY_AFTER_OWN_STORE) {
+            for younger in self.window[1..].iter_mut().filter(|slot| slot.addr == addr) {
+                younger.overwritten = younger.status == Status::Answered;
+            }
+        }
         // An out-of-order processor's physical time is commit time, so the two must coincide.
         if out_of_order { self.commit(design, history) } else { Ok(()) }
     }
@@ -279,7 +285,8 @@ impl Cpu {
     /// Replay: forgets the response of the oldest instruction, a load.
     pub(crate) fn replay(&mut self) {
         let (status, data, ts) = (Status::Waiting, Data::NONE, Timestamp(0));
-        self.window[0] = Slot { status, data, ts, replayed: true, ..self.window[0] };
+        self.window[0] =
+            Slot { status, data, ts, replayed: true, overwritten: false, ..self.window[0] };
     }
 
     /// RaisePts.

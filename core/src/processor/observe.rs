@@ -94,8 +94,9 @@ impl Cpu {
         self.context.registers.iter().for_each(|&value| print.number(value));
         print.number(self.window.len() as u64);
         for slot in &self.window {
-            let flags = u64::from(slot.replayed) << 1 | u64::from(slot.wrote);
-            print.number((slot.kind as u64) << 4 | (slot.status as u64) << 2 | flags);
+            let flags = [slot.overwritten, slot.replayed, slot.wrote];
+            let kind = (slot.kind as u64) << 2 | slot.status as u64;
+            print.number(flags.into_iter().fold(kind, |bits, flag| bits << 1 | u64::from(flag)));
             if slot.kind != OpKind::Fence {
                 print.addr(slot.addr);
             }
@@ -103,7 +104,7 @@ impl Cpu {
                 self.context.code[slot.pc as usize].hash(print);
             }
             if slot.status == Status::Answered {
-                print.data(slot.addr, slot.data);
+                print.data(slot.data);
                 print.number(slot.ts.0);
             }
         }
@@ -117,13 +118,13 @@ impl Cpu {
         print.number(self.reservation.is_some().into());
         if let Some((addr, data)) = self.reservation {
             print.addr(addr);
-            print.data(addr, data);
+            print.data(data);
         }
-        print.fifo(ports.m_rq(self.id), fingerprint_request);
+        print.fifo_with(ports.m_rq(self.id), fingerprint_request);
     }
 }
 
-fn fingerprint_request(print: &mut Fingerprint<'_>, _: Addr, request: &Request) {
+fn fingerprint_request(print: &mut Fingerprint<'_>, request: &Request) {
     print.number(request.pts.0);
     print.number(match request.origin {
         Origin::Window(pc) => u64::from(pc) + 1,

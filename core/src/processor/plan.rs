@@ -42,7 +42,8 @@ impl Cpu {
             (Status::Issued, _) => RuleSet::default(),
             (Status::Answered, kind) => {
                 let was_early = processor == Processor::OutOfOrder && kind == OpKind::Load;
-                let too_old = was_early && discipline.must_replay(oldest.ts, self.pts);
+                let too_old = was_early
+                    && (oldest.overwritten || discipline.must_replay(oldest.ts, self.pts));
                 only(Move::REPLAY, too_old).with(Move::COMMIT, !too_old)
             }
             (_, OpKind::Fence) => only(Move::COMMIT, discipline.may_fence(&self.buffer)),

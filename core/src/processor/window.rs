@@ -24,6 +24,8 @@ pub(super) struct Slot {
     pub(super) status: Status,
     /// Whether it has been replayed.
     pub(super) replayed: bool,
+    /// Whether an older store to its address has happened since it was answered.
+    pub(super) overwritten: bool,
     /// Once answered: whether it wrote, what it read, and when.
     pub(super) wrote: bool,
     pub(super) data: Data,
@@ -64,6 +66,7 @@ pub(super) fn fetch(
                 addr: context.resolve(place, addrs)?,
                 status: Status::Waiting,
                 replayed: false,
+                overwritten: false,
                 wrote: false,
                 data: Data::NONE,
                 ts: Timestamp(0),

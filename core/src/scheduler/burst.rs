@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Amounts, Scheduler, live_rules};
-use crate::{Machine, Protocol, RuleId, RuleSet, Step, long_tailed};
+use crate::{Machine, RuleId, RuleSet, Step, long_tailed};
 
 /// Runs in phases. In a quiet one no voluntary rule fires, so the caches fill. The next is a burst:
 /// it holds back some rules until nothing else can fire, so that the buffers ahead of them fill,
@@ -30,12 +30,12 @@ impl Burst {
         Self { amounts, rng, free: RuleSet(0), quiet, left: 0, length }
     }
 
-    fn next_phase<P: Protocol>(&mut self) {
+    fn next_phase(&mut self, machine: &Machine) {
         self.quiet = !self.quiet;
         // `pts` can always rise, so nothing that is held back would ever get its turn.
-        let loading = Machine::<P>::VOLUNTARY.without(RuleId::RAISE_PTS);
+        let loading = machine.protocol().voluntary().without(RuleId::RAISE_PTS);
         self.free = if self.quiet {
-            Machine::<P>::OBLIGED
+            machine.protocol().obliged()
         } else if !loading.is_empty() && self.rng.bool() {
             RuleSet::of(&[loading.pick(self.rng.u16(..))])
         } else {
@@ -46,14 +46,15 @@ impl Burst {
 }
 
 impl Scheduler for Burst {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let enabled = live_rules(machine)?;
         if self.left == 0 {
-            self.next_phase::<P>();
+            self.next_phase(machine);
         }
         self.left -= 1;
         let rises = RuleSet::default().with(RuleId::RAISE_PTS, self.rng.u8(..32) == 0);
-        let preferred = [rises, self.free, Machine::<P>::OBLIGED].map(|rules| enabled & rules);
+        let preferred =
+            [rises, self.free, machine.protocol().obliged()].map(|rules| enabled & rules);
         let rules = preferred.into_iter().find(|rules| !rules.is_empty()).unwrap_or(enabled);
         let place = machine.pick(rules.pick(self.rng.u16(..)), self.rng.u32(..));
         Some(self.amounts.complete(place, machine, &mut self.rng))

@@ -18,18 +18,18 @@ pub use script::Script;
 pub use uniform::Uniform;
 pub use weighted::{Weighted, Weights};
 
-use crate::{Machine, Param, Protocol, RuleId, RuleSet, Step, Timestamp};
+use crate::{Machine, Param, RuleId, RuleSet, Step, Timestamp};
 
 /// Chooses the steps of one run.
 pub trait Scheduler {
     /// A step that can fire, or `None` to end the run.
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step>;
+    fn choose(&mut self, machine: &Machine) -> Option<Step>;
 }
 
 /// The enabled rules, unless the run is over: the program has ended, or nothing can happen but
 /// `pts` rising.
 #[inline(always)]
-pub fn live_rules<P: Protocol>(machine: &Machine<P>) -> Option<RuleSet> {
+pub fn live_rules(machine: &Machine) -> Option<RuleSet> {
     let rules = machine.enabled_rules();
     (!machine.is_finished() && !rules.without(RuleId::RAISE_PTS).is_empty()).then_some(rules)
 }
@@ -67,11 +67,11 @@ impl Amounts {
 
     /// Makes a place a step.
     #[inline(always)]
-    fn complete<P: Protocol>(self, place: Step, machine: &Machine<P>, rng: &mut Rng) -> Step {
-        if !Machine::<P>::WITH_PARAM.contains(place.rule) {
+    fn complete(self, place: Step, machine: &Machine, rng: &mut Rng) -> Step {
+        if !machine.protocol().with_param().contains(place.rule) {
             return place;
         }
-        match Machine::<P>::rule(place.rule).param {
+        match machine.protocol().rule(place.rule).param {
             Param::Lease => place.with(rng.u64(..=machine.config().lease)),
             Param::Ticks => place.with(self.rise(machine.pts(place.core), rng)),
             _ => machine.complete(place, rng.u16(..)),

@@ -8,7 +8,7 @@
 use fastrand::Rng;
 
 use super::{Amounts, Scheduler, live_rules};
-use crate::{Machine, Protocol, RuleSet, Scope, Step};
+use crate::{Machine, RuleSet, Scope, Step};
 
 /// The most change points in a run: PCT's depth, less one.
 const MOST_CHANGES: usize = 3;
@@ -47,8 +47,8 @@ impl Pct {
         }
     }
 
-    fn thread<P: Protocol>(place: Step) -> u64 {
-        let agent = match Machine::<P>::rule(place.rule).scope {
+    fn thread(machine: &Machine, place: Step) -> u64 {
+        let agent = match machine.protocol().rule(place.rule).scope {
             Scope::Addr => place.addr.index(),
             Scope::Core | Scope::Line => place.core.index(),
         };
@@ -64,19 +64,19 @@ impl Pct {
 }
 
 impl Scheduler for Pct {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let enabled = live_rules(machine)?;
-        let voluntary = enabled & Machine::<P>::VOLUNTARY;
-        let obliged = enabled & Machine::<P>::OBLIGED;
+        let voluntary = enabled & machine.protocol().voluntary();
+        let obliged = enabled & machine.protocol().obliged();
         self.steps += 1;
         let volunteers = !voluntary.is_empty() && self.rng.u32(..self.voluntary_period) == 0;
         let place = if volunteers || obliged.is_empty() {
             machine.pick(voluntary.pick(self.rng.u16(..)), self.rng.u32(..))
         } else {
             let places = obliged.iter().flat_map(|rule| machine.places(rule));
-            let place = places.max_by_key(|&place| self.priority(Self::thread::<P>(place)))?;
+            let place = places.max_by_key(|&place| self.priority(Self::thread(machine, place)))?;
             if let Some(change) = self.change_points.iter().position(|&at| at == self.steps) {
-                self.demoted[change] = Some(Self::thread::<P>(place));
+                self.demoted[change] = Some(Self::thread(machine, place));
             }
             place
         };

@@ -1,7 +1,7 @@
 //! A schedule that is already written down.
 
 use super::Scheduler;
-use crate::{Machine, Protocol, Step};
+use crate::{Machine, Step};
 
 /// Takes the steps in order, and skips those that cannot fire when their turn comes.
 #[derive(Clone, Debug)]
@@ -15,7 +15,7 @@ impl<'a> Script<'a> {
 }
 
 impl Scheduler for Script<'_> {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         self.0.find_map(|&step| machine.resolve(step))
     }
 }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Amounts, Scheduler, live_rules};
-use crate::{Machine, Protocol, Step};
+use crate::{Machine, Step};
 
 /// Picks an enabled rule uniformly, then one of the places where it can fire.
 #[derive(Clone, Debug)]
@@ -22,7 +22,7 @@ impl Uniform {
 
 impl Scheduler for Uniform {
     #[inline]
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let entropy = self.rng.u64(..);
         let place = machine.pick(live_rules(machine)?.pick((entropy >> 48) as u16), entropy as u32);
         Some(self.amounts.complete(place, machine, &mut self.rng))

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Amounts, Scheduler, live_rules};
-use crate::{Machine, Protocol, RuleId, RuleSet, Step};
+use crate::{AnyProtocol, Machine, RuleId, RuleSet, Step};
 
 const LEVELS: usize = 5;
 
@@ -11,7 +11,8 @@ const LEVELS: usize = 5;
 /// has some weight, so a core that spins on a lease outlives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Weights {
-    /// For each level but the last, the rules that lag behind it.
+    /// For each level but the last, the rules that lag behind it: they are drawn only at a later
+    /// one. As drawn, each set is within the one before.
     pub lagging: [RuleSet; LEVELS - 1],
     /// The rules that fire as soon as a step enables them in one place, with no draw. Issue is
     /// never among them, so no core can keep the others waiting.
@@ -22,10 +23,9 @@ impl Weights {
     /// Every rule weighs the same.
     pub const EVEN: Self = Self { lagging: [RuleSet(0); _], eager: RuleSet(0) };
 
-    /// The weights of one run of `P`.
-    pub fn draw<P: Protocol>(rng: &mut Rng) -> Self {
-        let (voluntary, all) =
-            (Machine::<P>::VOLUNTARY.0, u64::MAX >> (64 - Machine::<P>::RULE_COUNT));
+    /// The weights of one run of `protocol`.
+    pub fn draw(protocol: AnyProtocol, rng: &mut Rng) -> Self {
+        let (voluntary, all) = (protocol.voluntary().0, u64::MAX >> (64 - protocol.rules().len()));
         // Each call tosses a coin for every rule.
         let (flat, mut coins) = (rng.u8(..4) == 0, || rng.u64(..) & all);
         // A quarter of the obliged rules lag, which opens races, and half of the voluntary ones,
@@ -58,10 +58,10 @@ pub struct Weighted {
 }
 
 impl Weighted {
-    /// The scheduler of one run of `P`, with weights that it draws.
-    pub fn new<P: Protocol>(seed: u64) -> Self {
+    /// The scheduler of one run of `protocol`, with weights that it draws.
+    pub fn new(protocol: AnyProtocol, seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
-        Self::with(Weights::draw::<P>(&mut rng), rng)
+        Self::with(Weights::draw(protocol, &mut rng), rng)
     }
 
     /// The scheduler of one run.
@@ -74,27 +74,29 @@ impl Weighted {
     /// The same, but voluntary rules are rare and the others eager, so that it mostly interleaves
     /// whole operations. That makes for short runs, and for many orders of the operations.
     #[must_use]
-    pub fn brisk<P: Protocol>(mut self) -> Self {
-        let obliged = Machine::<P>::OBLIGED;
+    pub fn brisk(mut self, protocol: AnyProtocol) -> Self {
+        let obliged = protocol.obliged();
         self.admitted[..LEVELS - 2].iter_mut().for_each(|rules| *rules = *rules & obliged);
         self.eager = obliged.without(RuleId::ISSUE);
         self
     }
 
     #[inline(always)]
-    fn draw<P: Protocol>(&mut self, enabled: RuleSet, machine: &Machine<P>) -> Step {
+    fn draw(&mut self, enabled: RuleSet, machine: &Machine) -> Step {
+        // One draw serves three choices: 8 bits the level, 16 the rule and 32 the place.
         let entropy = self.rng.u64(..);
+        // Each pair of zero bits, one chance in four, goes up a level. The set bit stops at the last.
         let level = (entropy >> 56 | 1 << (2 * (LEVELS - 1))).trailing_zeros() as usize / 2;
         let or = |rules: RuleSet, fallback| if rules.is_empty() { fallback } else { rules };
         let rules =
-            or(enabled & self.admitted[level], or(enabled & Machine::<P>::OBLIGED, enabled));
+            or(enabled & self.admitted[level], or(enabled & machine.protocol().obliged(), enabled));
         machine.pick(rules.pick((entropy >> 40) as u16), entropy as u32)
     }
 }
 
 impl Scheduler for Weighted {
     #[inline(always)]
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let fresh = enabled.except(std::mem::replace(&mut self.before, enabled));
         let eager = (fresh & self.eager).iter().next().and_then(|rule| machine.only_place(rule));

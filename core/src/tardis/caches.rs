@@ -2,47 +2,77 @@
 
 use educe::Educe;
 
+use super::table::{ARRIVALS, C2P_RP, C2P_RQ, MEM_RP, MEM_RQ, P2C};
 use super::{Block, Get, L1Line, L2Line, MemRq, P2c, Rules, State};
-use crate::{Addr, Config, CoreId, Data, Fifo, Requests, Timestamp, bits};
+use crate::{Addr, Channel, Config, CoreId, Data, Fifo, Queue, Requests, Timestamp, bits};
 
 /// The buffers between one L1 and the L2.
-#[derive(Debug, Default, Hash, Educe)]
+#[derive(Debug, Default, Educe)]
 #[educe(Clone)]
-#[doc(hidden)]
-pub struct Link {
+pub(super) struct Link {
     /// With a shared c2pRq, this L1's part of it.
-    pub c2p_rq: Fifo<Get>,
-    pub c2p_rp: Fifo<Block>,
-    pub p2c: Fifo<P2c>,
+    pub(super) c2p_rq: Fifo<Get>,
+    /// `None` is the place of a feature's own message.
+    pub(super) c2p_rp: Fifo<Option<Block>>,
+    pub(super) p2c: Fifo<P2c>,
 }
 
-#[derive(Debug, Default, Hash, Educe)]
+impl Link {
+    /// The GetS and GetM for `addr`, oldest first.
+    #[inline(always)]
+    pub(super) fn gets(&self, addr: Addr) -> impl Iterator<Item = &Get> {
+        self.c2p_rq.of(addr).filter(|get| get.kind != State::I)
+    }
+
+    /// The ToS and ToM for `addr`.
+    #[inline(always)]
+    pub(super) fn responses(&self, addr: Addr) -> impl Iterator<Item = (State, &Block)> {
+        self.p2c.of(addr).filter_map(|message| match message {
+            P2c::Resp(state, block) => Some((*state, block)),
+            P2c::Req | P2c::Feature => None,
+        })
+    }
+
+    /// The WBRq for `addr`.
+    #[inline(always)]
+    pub(super) fn wb_rqs(&self, addr: Addr) -> impl Iterator<Item = &P2c> {
+        self.p2c.of(addr).filter(|message| matches!(message, P2c::Req))
+    }
+
+    /// The WBRp for `addr`.
+    #[inline(always)]
+    pub(super) fn wb_rps(&self, addr: Addr) -> impl Iterator<Item = &Block> {
+        self.c2p_rp.of(addr).flatten()
+    }
+}
+
+#[derive(Debug, Default, Educe)]
 #[educe(Clone)]
-#[doc(hidden)]
-pub struct Caches {
-    pub config: Config,
-    pub cores: usize,
+pub(super) struct Caches {
+    pub(super) config: Config,
+    pub(super) cores: usize,
     /// One address's lines are together, as the lemmas read them.
     l1: Vec<L1Line>,
-    pub l2: Vec<L2Line>,
+    pub(super) l2: Vec<L2Line>,
     /// At least `cores` long. Spare ones keep their buffers for a later run.
     links: Vec<Link>,
     /// With a shared c2pRq, whose request is where in it.
     pub(super) arrivals: Fifo<CoreId>,
-    pub mem_rq: Fifo<MemRq>,
-    pub mem_rp: Fifo<Data>,
-    pub mem: Vec<Data>,
-    pub mts: Timestamp,
+    pub(super) mem_rq: Fifo<MemRq>,
+    pub(super) mem_rp: Fifo<Data>,
+    pub(super) mem: Vec<Data>,
+    pub(super) mts: Timestamp,
     /// An index of the c2pRqs: for each 64 cores, an entry for each address.
     heads: Vec<Heads>,
-    pub(super) words: usize,
+    words: usize,
     /// The cores whose p2c has room.
     pub(super) p2c_room: Vec<u64>,
 }
 
-/// The cores whose GetS, and those whose GetM, for an address is at the head of a c2pRq.
-#[derive(Clone, Copy, Debug, Default, Hash)]
+/// The cores that have a request for an address at the head of a c2pRq: any, and the paper's two.
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Heads {
+    any: u64,
     pub(super) get_s: u64,
     pub(super) get_m: u64,
 }
@@ -72,18 +102,18 @@ impl Caches {
         crate::refill(&mut self.p2c_room, self.words, u64::MAX);
     }
 
-    pub fn addrs(&self) -> impl Iterator<Item = Addr> + use<> {
+    pub(super) fn addrs(&self) -> impl Iterator<Item = Addr> + use<> {
         Addr::all(self.l2.len())
     }
 
     /// Every L1's line for `addr`.
     #[inline(always)]
-    pub fn l1_lines(&self, addr: Addr) -> &[L1Line] {
+    pub(super) fn l1_lines(&self, addr: Addr) -> &[L1Line] {
         &self.l1[addr.index() * self.cores..][..self.cores]
     }
 
     #[inline(always)]
-    pub fn l1(&self, core: CoreId, addr: Addr) -> &L1Line {
+    pub(super) fn l1(&self, core: CoreId, addr: Addr) -> &L1Line {
         &self.l1[addr.index() * self.cores + core.index()]
     }
 
@@ -93,12 +123,12 @@ impl Caches {
     }
 
     #[inline(always)]
-    pub fn links(&self) -> &[Link] {
+    pub(super) fn links(&self) -> &[Link] {
         &self.links[..self.cores]
     }
 
     #[inline(always)]
-    pub fn link(&self, core: CoreId) -> &Link {
+    pub(super) fn link(&self, core: CoreId) -> &Link {
         &self.links[core.index()]
     }
 
@@ -108,13 +138,26 @@ impl Caches {
     }
 
     #[inline(always)]
-    pub fn is_shared(&self) -> bool {
+    pub(super) fn buffer(&self, channel: Channel, core: CoreId) -> &dyn Queue {
+        match channel {
+            C2P_RQ => &self.link(core).c2p_rq,
+            C2P_RP => &self.link(core).c2p_rp,
+            P2C => &self.link(core).p2c,
+            ARRIVALS => &self.arrivals,
+            MEM_RQ => &self.mem_rq,
+            MEM_RP => &self.mem_rp,
+            _ => panic!("Tardis has no {channel:?}"),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_shared(&self) -> bool {
         self.config.requests == Requests::Shared
     }
 
     /// The request of `core` for `addr`, if it is at the head of its c2pRq.
     #[inline(always)]
-    pub fn ready_request(&self, core: CoreId, addr: Addr) -> Option<&Get> {
+    pub(super) fn ready_request(&self, core: CoreId, addr: Addr) -> Option<&Get> {
         let its_turn = !self.is_shared() || self.arrivals.head(addr) == Some(&core);
         self.link(core).c2p_rq.head(addr).filter(|_| its_turn)
     }
@@ -128,7 +171,7 @@ impl Caches {
     /// Whether a request for `addr` is at the head of a c2pRq.
     #[inline(always)]
     pub(super) fn is_wanted(&self, addr: Addr) -> bool {
-        let wanted = |word| self.heads(addr, word).get_s | self.heads(addr, word).get_m != 0;
+        let wanted = |word| self.heads(addr, word).any != 0;
         if self.words == 1 { wanted(0) } else { (0..self.words).any(wanted) }
     }
 
@@ -156,7 +199,7 @@ impl Caches {
 
     /// The request that may have come to the head when that of `core` for `addr` was dequeued.
     #[inline(always)]
-    pub(super) fn uncovered_request(&self, core: CoreId, addr: Addr) -> Option<(CoreId, Addr)> {
+    fn uncovered_request(&self, core: CoreId, addr: Addr) -> Option<(CoreId, Addr)> {
         if self.is_shared() {
             let addr = self.arrivals.uncovered(addr)?;
             Some((*self.arrivals.head(addr)?, addr))
@@ -174,6 +217,7 @@ impl Caches {
     fn set_head(&mut self, core: CoreId, addr: Addr, kind: Option<State>) {
         let heads = &mut self.heads[core.index() / 64 * self.l2.len() + addr.index()];
         let bit = core.index() % 64;
+        bits::assign(std::slice::from_mut(&mut heads.any), bit, kind.is_some());
         bits::assign(std::slice::from_mut(&mut heads.get_s), bit, kind == Some(State::S));
         bits::assign(std::slice::from_mut(&mut heads.get_m), bit, kind == Some(State::M));
     }
@@ -194,11 +238,12 @@ impl Caches {
     }
 
     #[inline(always)]
-    pub(super) fn deq_p2c(&mut self, core: CoreId, addr: Addr) {
+    pub(super) fn deq_p2c(&mut self, core: CoreId, addr: Addr) -> P2c {
         let p2c = &mut self.links[core.index()].p2c;
-        p2c.deq(addr);
-        if p2c.was_full() {
+        let message = p2c.deq(addr);
+        if p2c.spare() == 1 {
             bits::assign(&mut self.p2c_room, core.index(), true);
         }
+        message
     }
 }

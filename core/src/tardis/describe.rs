@@ -1,9 +1,12 @@
 //! The state in the paper's words.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
-use super::{Block, Caches, L1Line, L2Line, MemRq, P2c, State};
-use crate::{CoreId, Node, Snapshot};
+use super::feature::Slot;
+use super::table::{C2P_RP, C2P_RQ, P2C};
+use super::{Block, Caches, Get, L1Line, L2Line, MemRq, P2c, Stack, State};
+use crate::{Addr, Channel, CoreId, Fifo, Node, Snapshot};
 
 impl Display for Block {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -33,54 +36,96 @@ impl Display for L2Line {
     }
 }
 
-impl Caches {
-    pub(super) fn describe(&self, snapshot: &mut Snapshot) {
-        for (core, link) in CoreId::all(self.cores).zip(self.links()) {
-            let (up, down) = ((Node::L1(core), Node::L2), (Node::L2, Node::L1(core)));
-            for addr in self.addrs() {
-                let line = self.l1(core, addr);
-                snapshot.line(Node::L1(core), addr, line);
-                if line.state != State::I {
-                    snapshot.lease(core, addr, line.block.wts, line.block.rts);
-                }
+pub(super) fn all(caches: &Caches, stack: &Stack, snapshot: &mut Snapshot) {
+    for core in CoreId::all(caches.cores) {
+        for addr in caches.addrs() {
+            let line = caches.l1(core, addr);
+            let fields = beside(stack.stores().map(|store| store.l1_text(core, addr)));
+            snapshot.line(Node::L1(core), addr, format_args!("{line}{fields}"));
+            if line.state != State::I {
+                snapshot.lease(core, addr, line.block.wts, line.block.rts);
             }
-            let gets = link.c2p_rq.messages().iter();
-            let gets =
-                gets.map(|(addr, get)| format!("Get{:?}({addr}, pts {})", get.kind, get.pts));
-            snapshot.buffer(format_args!("{core}.c2pRq"), up, gets);
-            let write_backs = link.c2p_rp.messages().iter();
-            let write_backs = write_backs.map(|(addr, block)| format!("WBRp({addr}, {block})"));
-            snapshot.buffer(format_args!("{core}.c2pRp"), up, write_backs);
-            let from_l2 = link.p2c.messages().iter().map(|(addr, message)| match message {
-                P2c::Resp(state, block) => format!("To{state:?}({addr}, {block})"),
-                P2c::Req => format!("WBRq({addr})"),
-            });
-            snapshot.buffer(format_args!("{core}.p2c"), down, from_l2);
         }
-        self.addrs().zip(&self.l2).for_each(|(addr, line)| snapshot.line(Node::L2, addr, line));
-        if self.is_shared() {
-            let turns =
-                self.arrivals.messages().iter().map(|(addr, core)| format!("{core}:{addr}"));
-            let turns = turns.collect::<Vec<_>>().join(" ");
-            snapshot.register(Node::L2, "c2pRq order", format_args!("[{turns}]"));
-        }
-        if self.config.memory {
-            self.describe_memory(snapshot);
-        }
+        link(caches, stack, core, snapshot);
     }
+    for (addr, line) in caches.addrs().zip(&caches.l2) {
+        let fields = beside(stack.stores().map(|store| store.l2_text(addr)));
+        snapshot.line(Node::L2, addr, format_args!("{line}{fields}"));
+    }
+    stack.stores().for_each(|store| store.registers(snapshot));
+    if caches.is_shared() {
+        let turns = caches.arrivals.messages().iter().map(|(addr, core)| format!("{core}:{addr}"));
+        let turns = turns.collect::<Vec<_>>().join(" ");
+        snapshot.register(Node::L2, "c2pRq order", format_args!("[{turns}]"));
+    }
+    if caches.config.memory {
+        memory(caches, snapshot);
+    }
+}
 
-    fn describe_memory(&self, snapshot: &mut Snapshot) {
-        snapshot.register(Node::L2, "mts", self.mts);
-        self.addrs()
-            .zip(&self.mem)
-            .for_each(|(addr, data)| snapshot.line(Node::Memory, addr, data));
-        let requests = self.mem_rq.messages().iter().map(|(addr, request)| match request {
-            MemRq::Read => format!("Read({addr})"),
-            MemRq::Write(data) => format!("Write({addr}, data {data})"),
-        });
-        snapshot.buffer("MemRq", (Node::L2, Node::Memory), requests);
-        let responses = self.mem_rp.messages().iter();
-        let responses = responses.map(|(addr, data)| format!("Data({addr}, data {data})"));
-        snapshot.buffer("MemRp", (Node::Memory, Node::L2), responses);
+/// What the features add to a line or a message.
+fn beside(texts: impl Iterator<Item = Option<String>>) -> String {
+    match texts.flatten().collect::<Vec<_>>().join(", ") {
+        none if none.is_empty() => none,
+        texts => format!(" [{texts}]"),
     }
+}
+
+fn link(caches: &Caches, stack: &Stack, core: CoreId, snapshot: &mut Snapshot) {
+    let (link, up, down) =
+        (caches.link(core), (Node::L1(core), Node::L2), (Node::L2, Node::L1(core)));
+    let gets = messages(stack, (C2P_RQ, core), &link.c2p_rq, |addr, get| {
+        (*get != Get::FEATURE).then(|| format!("Get{:?}({addr}, pts {})", get.kind, get.pts))
+    });
+    snapshot.buffer(format_args!("{core}.c2pRq"), up, gets);
+    let write_backs = messages(stack, (C2P_RP, core), &link.c2p_rp, |addr, block| {
+        block.map(|block| format!("WBRp({addr}, {block})"))
+    });
+    snapshot.buffer(format_args!("{core}.c2pRp"), up, write_backs);
+    let from_l2 = messages(stack, (P2C, core), &link.p2c, |addr, message| match message {
+        P2c::Resp(state, block) => Some(format!("To{state:?}({addr}, {block})")),
+        P2c::Req => Some(format!("WBRq({addr})")),
+        P2c::Feature => None,
+    });
+    snapshot.buffer(format_args!("{core}.p2c"), down, from_l2);
+}
+
+/// Each message of a buffer. `in_words` has none for the place of a feature's own.
+fn messages<T: Copy>(
+    stack: &Stack,
+    (channel, core): (Channel, CoreId),
+    buffer: &Fifo<T>,
+    in_words: impl Fn(Addr, &T) -> Option<String>,
+) -> Vec<String> {
+    let mut counts = BTreeMap::<Addr, usize>::new();
+    let texts = buffer.messages().iter().map(|&(addr, ref message)| {
+        let count = counts.entry(addr).or_default();
+        let slot = Slot { core, channel, addr, ahead: std::mem::replace(count, *count + 1) };
+        let mut added = stack.stores().filter_map(|store| store.message_text(slot));
+        let text = in_words(addr, message).unwrap_or_else(|| {
+            let own = added.next().unwrap_or_default();
+            match own.split_once('(') {
+                Some((name, fields)) => format!("{name}({addr}, {fields}"),
+                None => format!("{own}({addr})"),
+            }
+        });
+        text + &beside(added.map(Some))
+    });
+    texts.collect()
+}
+
+fn memory(caches: &Caches, snapshot: &mut Snapshot) {
+    snapshot.register(Node::L2, "mts", caches.mts);
+    caches
+        .addrs()
+        .zip(&caches.mem)
+        .for_each(|(addr, data)| snapshot.line(Node::Memory, addr, data));
+    let requests = caches.mem_rq.messages().iter().map(|(addr, request)| match request {
+        MemRq::Read => format!("Read({addr})"),
+        MemRq::Write(data) => format!("Write({addr}, data {data})"),
+    });
+    snapshot.buffer("MemRq", (Node::L2, Node::Memory), requests);
+    let responses = caches.mem_rp.messages().iter();
+    let responses = responses.map(|(addr, data)| format!("Data({addr}, data {data})"));
+    snapshot.buffer("MemRp", (Node::Memory, Node::L2), responses);
 }

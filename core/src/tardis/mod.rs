@@ -1,126 +1,219 @@
 //! The Tardis protocol of Yu, Vijayaraghavan and Devadas, and its variants.
+//!
+//! [`Rules`] replaces the paper's guards and actions. A [`Feature`] adds fields, messages and rules.
 
 mod caches;
 mod coverage;
 mod describe;
-mod enabled;
 mod faults;
-mod fingerprint;
+pub mod feature;
+mod injected;
+mod lemmas;
+mod place;
 mod rules;
 mod state;
-#[doc(hidden)]
-pub mod table;
-mod update;
+mod symmetry;
+mod table;
+mod transfer;
 
 use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+use std::sync::Arc;
 
 use educe::Educe;
 
-pub use caches::{Caches, Link};
-use enabled::Guards;
+use caches::{Caches, Link};
+pub use feature::{Feature, Features};
+use feature::{Layout, Stack};
+use injected::Injected;
+use place::Place;
 pub use rules::{Paper, Rules};
-pub use state::{Block, Get, L1Line, L2Line, MemRq, P2c, State};
+pub use state::{Block, Get, L1Line, L2Line, MemRq, Message, P2c, State};
+use transfer::Transfer;
 
-use crate::{Agenda, Config, Data, Fault, Overflow, Ports, Protocol, Rule, RuleId, Snapshot, Step};
+use crate::list::List;
+use crate::{
+    Addr, Channel, Config, CoreId, Data, Fault, FeatureInfo, Fingerprint, Instance, Monitor,
+    Overflow, Ports, Protocol, Queue, Rule, RuleId, Signal, Snapshot, Step, Symmetry, Timestamp,
+    Timing,
+};
 
-/// Tardis under the [`Rules`] `R`: by default, the paper's.
-#[derive(Default, Educe)]
-#[educe(Clone)]
-pub struct Tardis<R = Paper> {
+/// Tardis under the [`Rules`] `R`, by default the paper's, and with the [`Features`] `F`.
+#[derive(Educe)]
+#[educe(Clone(bound(R: Clone)))]
+pub struct Tardis<R = Paper, F = ()> {
     caches: Caches,
     rules: R,
-    fault: Option<&'static dyn Rules>,
+    stack: Stack,
+    features: PhantomData<fn() -> F>,
 }
 
-impl<R: Rules> Tardis<R> {
-    fn allows(&self, ports: &Ports, step: Step) -> bool {
-        let caches = &self.caches;
-        match self.fault {
-            None => Guards { rules: &self.rules, caches, ports }.allow(step),
-            Some(rules) => Guards { rules, caches, ports }.allow(step),
+impl<R: Rules, F: Features> Tardis<R, F> {
+    const LAYOUT: &Layout = &Layout::of(&F::TREE);
+    const IS_PLAIN: bool = Self::LAYOUT.infos().is_empty();
+
+    const ROWS: &List<Rule<Self>, { Layout::MOST_RULES }> = &{
+        let (guards, actions) = (for_each_position!(Self::allows), for_each_position!(Self::act));
+        let mut rows = List::new(Rule::per_line("", guards[0], actions[0]));
+        each!(entry in Self::LAYOUT.entries() => {
+            let position = rows.as_slice().len();
+            // With features, one copy of the action serves every rule.
+            let action = actions[if Self::IS_PLAIN { position } else { 0 }];
+            let any = Rule::per_line("", guards[position], action);
+            let mut row = Rule { info: entry.info, footprint: entry.footprint, ..any };
+            if entry.is_for_owner() {
+                row = row.with_partner(Self::owner);
+            }
+            if entry.serves_requests() && Self::IS_PLAIN {
+                row = row.with_guard_of_many(Self::served);
+            }
+            rows.push(row, "");
+        });
+        rows
+    };
+
+    fn new(rules: R, fault: Option<&Fault>) -> Self {
+        let (caches, stack) = (Caches::default(), Stack::new(Self::LAYOUT, fault));
+        Self { caches, rules, stack, features: PhantomData }
+    }
+
+    #[inline(always)]
+    fn allows<const POSITION: u16>(&self, ports: &Ports, step: Step) -> bool {
+        let Self { caches, rules, stack, .. } = self;
+        let step = Step { rule: RuleId::of_protocol(POSITION), ..step };
+        let at = Place { caches, ports, step };
+        if const { POSITION as usize >= table::ROWS.len() } {
+            stack.guards(step.rule) && stack.allows(rules, at)
+        } else if !Self::IS_PLAIN && stack.guards(step.rule) {
+            stack.allows(rules, at)
+        } else {
+            table::guard::<POSITION>(rules, at)
         }
     }
 
-    /// Only a seeded fault pays for dynamic dispatch.
-    #[inline(never)]
-    fn fire_faulty(
-        &mut self,
-        ports: &mut Ports,
-        step: Step,
-        agenda: &mut Agenda,
-    ) -> Result<(), Overflow> {
-        self.act(ports, step)?;
-        let rules = self.fault.unwrap_or(&self.rules);
-        Guards { rules, caches: &self.caches, ports }.update_faulty(Some(step), agenda);
+    #[inline(always)]
+    fn act<const POSITION: u16>(&mut self, ports: &mut Ports, step: Step) -> Result<(), Overflow> {
+        let Self { caches, rules, stack, .. } = self;
+        if !Self::IS_PLAIN {
+            return stack.act(rules, caches, ports, step);
+        }
+        let step = Step { rule: RuleId::of_protocol(POSITION), ..step };
+        let mut transfer = Transfer::receive(caches, ports, step, table::footprint(step.rule));
+        transfer.sent = table::action::<POSITION>(rules, &mut transfer)?;
+        transfer.send(rules);
         Ok(())
     }
 
-    fn act(&mut self, ports: &mut Ports, step: Step) -> Result<(), Overflow> {
-        table::act(self.fault.unwrap_or(&self.rules), &mut self.caches, ports, step)
+    #[inline(always)]
+    fn owner(&self, addr: Addr) -> Option<CoreId> {
+        self.caches.l2[addr.index()].owner
+    }
+
+    #[inline(always)]
+    fn served(&self, step: Step) -> u64 {
+        table::served(&self.rules, &self.caches, step)
     }
 }
 
-impl<R> Hash for Tardis<R> {
+impl<R: Rules + Default, F: Features> Default for Tardis<R, F> {
+    fn default() -> Self {
+        Self::new(R::default(), None)
+    }
+}
+
+impl<R, F> Hash for Tardis<R, F> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.caches.hash(hasher);
+        symmetry::exact_hash(&self.caches, &self.stack).hash(hasher);
     }
 }
 
-impl<R: Rules + Clone + Default> Protocol for Tardis<R> {
-    const RULES: &[Rule<Self>] = Self::TABLE;
+impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
+    const RULES: &[Rule<Self>] = Self::ROWS.as_slice();
     const LOGICAL_TIME: bool = true;
+    const FEATURES: &[FeatureInfo] = Self::LAYOUT.infos();
 
     fn name() -> &'static str {
-        R::default().name()
+        match R::default().name() {
+            "tardis" if !Self::IS_PLAIN => std::any::type_name::<F>(),
+            name => name,
+        }
     }
 
     fn reset(&mut self, config: &Config, cores: usize, memory: &[Data]) {
         self.caches.reset(config, cores, memory);
+        if !Self::IS_PLAIN {
+            self.stack.reset(&config.with, cores, memory.len());
+        }
     }
 
     fn describe(&self, snapshot: &mut Snapshot) {
-        self.caches.describe(snapshot);
+        describe::all(&self.caches, &self.stack, snapshot);
+    }
+
+    #[inline(always)]
+    fn buffer(&self, channel: Channel, core: CoreId) -> &dyn Queue {
+        self.caches.buffer(channel, core)
+    }
+
+    fn timing(&self) -> Timing {
+        self.stack.timing()
+    }
+
+    #[inline(always)]
+    fn admit(&mut self, ports: &mut Ports, step: Step) {
+        if !Self::IS_PLAIN {
+            self.stack.admit(&mut self.caches, ports, step);
+        }
+    }
+
+    fn monitor() -> Option<Box<dyn Monitor<Self>>> {
+        Some(Box::new(lemmas::Lemmas::new(Self::LAYOUT)))
+    }
+
+    fn symmetry(&self) -> Option<&dyn Symmetry> {
+        Some(self)
+    }
+
+    fn points(rule: RuleId) -> Vec<(u8, String)> {
+        coverage::points(&Stack::new(Self::LAYOUT, None), rule)
+    }
+
+    fn reached(&self, ports: &Ports, step: Step) -> u64 {
+        coverage::reached(&self.stack, Place { caches: &self.caches, ports, step })
+    }
+
+    fn signals(&self, step: Step, pts: Timestamp, see: &mut dyn FnMut(Signal, u64)) {
+        coverage::signals(&self.caches, &self.stack, step, pts, see);
     }
 
     fn faults() -> Vec<Fault> {
-        R::default().faults().into_iter().map(|(fault, _)| fault).collect()
+        let of_rules = R::default().faults().into_iter().map(|(fault, _)| fault);
+        of_rules.chain(Self::LAYOUT.faults()).collect()
     }
 
-    fn inject(&mut self, fault: &Fault) {
-        let found = self.rules.faults().into_iter().find(|(listed, _)| listed == fault);
-        self.fault = found.map(|(_, rules)| rules);
-    }
-
-    #[inline(always)]
-    fn fire(&mut self, ports: &mut Ports, step: Step, agenda: &mut Agenda) -> Result<(), Overflow> {
-        if self.fault.is_some() {
-            return self.fire_faulty(ports, step, agenda);
+    /// Only the proof's protocol, in a release build and with no fault, has its rules compiled into
+    /// the engine. All else calls them through a pointer, and so builds in a moment.
+    fn instance(fault: Option<&Fault>) -> Instance {
+        if const { Self::IS_PLAIN && !cfg!(debug_assertions) } && fault.is_none() {
+            return Instance::new(Self::default());
         }
-        table::act(&self.rules, &mut self.caches, ports, step)?;
-        Guards { rules: &self.rules, caches: &self.caches, ports }.update(Some(step), agenda);
-        Ok(())
+        let rules = Injected::new(Arc::new(R::default()), fault);
+        if Self::IS_PLAIN { plain(rules) } else { Instance::new(Tardis::<_, F>::new(rules, fault)) }
+    }
+}
+
+/// It is not generic, so it is compiled here and not in a variant's crate.
+#[inline(never)]
+fn plain(rules: Injected) -> Instance {
+    Instance::new(Tardis::<_, ()>::new(rules, None))
+}
+
+impl<R, F> Symmetry for Tardis<R, F> {
+    fn shared(&self, print: &mut Fingerprint<'_>) {
+        symmetry::shared(&self.caches, &self.stack, print);
     }
 
-    #[inline(always)]
-    fn update(&self, ports: &Ports, last: Option<Step>, agenda: &mut Agenda) {
-        let caches = &self.caches;
-        match self.fault {
-            None => Guards { rules: &self.rules, caches, ports }.update(last, agenda),
-            Some(rules) => Guards { rules, caches, ports }.update_faulty(last, agenda),
-        }
-    }
-
-    #[inline]
-    fn situation(&self, ports: &Ports, step: Step) -> u8 {
-        coverage::situation(&self.caches, ports, step)
-    }
-
-    fn situations(rule: RuleId) -> Vec<(u8, String)> {
-        coverage::situations(rule)
-    }
-
-    #[inline]
-    fn as_tardis(&self) -> Option<&Caches> {
-        Some(&self.caches)
+    fn of_core(&self, core: CoreId, print: &mut Fingerprint<'_>) {
+        symmetry::of_core(&self.caches, &self.stack, core, print);
     }
 }

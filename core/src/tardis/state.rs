@@ -1,6 +1,6 @@
 //! Tables 1 and 5: the lines and the messages.
 
-use crate::{Access, CoreId, Data, Request, Timestamp};
+use crate::{Access, CoreId, Data, Request, Response, Timestamp};
 
 /// A line's state, ordered `I < S < M`. As a request's type, `S` reads and `M` writes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -75,6 +75,11 @@ pub struct Get {
     pub note: Option<u64>,
 }
 
+impl Get {
+    /// The place of a feature's own message. It has the one type that no request has.
+    pub(super) const FEATURE: Self = Self { kind: State::I, pts: Timestamp(0), note: None };
+}
+
 /// An entry of p2c.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -83,6 +88,8 @@ pub enum P2c {
     Resp(State, Block),
     /// A WBRq.
     Req,
+    /// The place of a [feature](super::Feature)'s own message.
+    Feature,
 }
 
 /// An entry of MemRq.
@@ -93,4 +100,34 @@ pub enum MemRq {
     Read,
     /// Type M: write this.
     Write(Data),
+}
+
+/// Any of the paper's messages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Message {
+    /// In mRq.
+    Request(Request),
+    /// In mRp.
+    Response(Response),
+    /// In c2pRq.
+    Get(Get),
+    /// In c2pRp.
+    WbRp(Block),
+    /// In p2c.
+    P2c(P2c),
+    /// In MemRq.
+    MemRq(MemRq),
+    /// In MemRp.
+    MemRp(Data),
+}
+
+impl Message {
+    /// The block of a ToS, a ToM or a WBRp.
+    pub fn block(&mut self) -> Option<&mut Block> {
+        match self {
+            Self::WbRp(block) | Self::P2c(P2c::Resp(_, block)) => Some(block),
+            _ => None,
+        }
+    }
 }

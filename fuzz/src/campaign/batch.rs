@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 use tardis_checker::Stop;
-use tardis_core::{Protocol, UnknownFault};
+use tardis_core::{AnyProtocol, UnknownFault};
 
 use super::{Campaign, Failure, Summary};
 use crate::corpus::{Coverage, Find};
@@ -20,21 +20,22 @@ pub(super) struct Batch {
     pub(super) finds: Vec<Find>,
 }
 
-pub(super) struct Hunter<'a, P: Protocol> {
+pub(super) struct Hunter<'a> {
     campaign: &'a Campaign,
-    trials: Trials<P>,
+    trials: Trials,
     scenario: Scenario,
     /// With a corpus, what is covered so far. A thread does its runs in order, so the first run
     /// of the campaign to show a feature is also the first of its thread.
     coverage: Option<(Coverage, Feedback)>,
 }
 
-impl<'a, P: Protocol> Hunter<'a, P> {
+impl<'a> Hunter<'a> {
     pub(super) fn new(
+        protocol: AnyProtocol,
         campaign: &'a Campaign,
         coverage: Option<Coverage>,
     ) -> Result<Self, UnknownFault> {
-        let (trials, scenario) = (Trials::new(&campaign.setup)?, Scenario::default());
+        let (trials, scenario) = (Trials::new(protocol, &campaign.setup)?, Scenario::default());
         let coverage = coverage.map(|coverage| (coverage, Feedback::default()));
         Ok(Self { campaign, trials, scenario, coverage })
     }
@@ -66,7 +67,9 @@ impl<'a, P: Protocol> Hunter<'a, P> {
         let Self { trials, scenario, coverage, .. } = self;
         // Seeds that differ by little must not share runs.
         let rng = &mut Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
-        Generator { setup, space, strategy: *strategy }.draw::<P>(scenario, rng);
+        let protocol = trials.protocol();
+        trials.number = run;
+        Generator { protocol, setup, space, strategy: *strategy }.draw(scenario, rng);
         let Some((coverage, feedback)) = coverage else { return trials.run(scenario, &mut ()) };
         feedback.start();
         // A run that fails is left out: cargo fuzz would get no further than that.

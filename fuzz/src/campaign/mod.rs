@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 use tardis_checker::{Case, Setup};
-use tardis_core::{Protocol, Space, UnknownFault};
+use tardis_core::{AnyProtocol, Protocol, Space, UnknownFault};
 
 use crate::Corpus;
 use batch::{Batch, Hunter};
@@ -87,8 +87,14 @@ impl Default for Campaign {
 impl Campaign {
     /// Fuzzes `P`.
     pub fn run<P: Protocol>(&self) -> Result<Summary, UnknownFault> {
+        self.run_on(AnyProtocol::of::<P>())
+    }
+
+    #[doc(hidden)]
+    pub fn run_on(&self, protocol: AnyProtocol) -> Result<Summary, UnknownFault> {
         let unwatched = &mut |_: &_| ControlFlow::Continue(());
-        self.resume::<P>(Summary::default(), Duration::ZERO, None, unwatched).map(Summary::distinct)
+        self.resume(protocol, Summary::default(), Duration::ZERO, None, unwatched)
+            .map(Summary::distinct)
     }
 
     /// How many runs fall to its shard.
@@ -106,19 +112,20 @@ impl Campaign {
 
     /// Goes on from where `summary` ends, which took `spent`. `watch` sees each new failure both
     /// before and after it is minimized. `corpus` gets the runs that reach new coverage.
-    pub(crate) fn resume<P: Protocol>(
+    pub(crate) fn resume(
         &self,
+        protocol: AnyProtocol,
         mut summary: Summary,
         spent: Duration,
         mut corpus: Option<&mut Corpus>,
         watch: Watch<'_>,
     ) -> Result<Summary, UnknownFault> {
         let coverage = || corpus.as_ref().map(|corpus| corpus.coverage.clone());
-        let hunters = (0..self.jobs.max(1)).map(|_| Hunter::<P>::new(self, coverage()));
+        let hunters = (0..self.jobs.max(1)).map(|_| Hunter::new(protocol, self, coverage()));
         let hunters = hunters.collect::<Result<Vec<_>, _>>()?;
         let deadline =
             self.time.and_then(|time| Instant::now().checked_add(time.saturating_sub(spent)));
-        if settle::<P>(&mut summary, watch).is_break() || self.is_over(&summary, spent) {
+        if settle(protocol, &mut summary, watch).is_break() || self.is_over(&summary, spent) {
             return Ok(summary);
         }
         let (end, size) = (self.own_runs().unwrap_or(u64::MAX), self.batch_size());
@@ -148,7 +155,7 @@ impl Campaign {
             let mut early = BTreeMap::new();
             loop {
                 if let Some(Batch { summary: batch, finds }) = early.remove(&summary.runs) {
-                    self.admit(batch, &mut summary, Case::replayed::<P>);
+                    self.admit(batch, &mut summary, |case| case.replayed(protocol));
                     if let Some(corpus) = &mut corpus {
                         finds.into_iter().for_each(|find| corpus.offer(find));
                         ended.fetch_or(corpus.error.is_some(), Relaxed);
@@ -163,7 +170,7 @@ impl Campaign {
                         Err(RecvTimeoutError::Disconnected) => return,
                     }
                 }
-                ended.fetch_or(settle::<P>(&mut summary, watch).is_break(), Relaxed);
+                ended.fetch_or(settle(protocol, &mut summary, watch).is_break(), Relaxed);
                 if self.fail_fast && !summary.failures.is_empty() {
                     return;
                 }
@@ -200,12 +207,12 @@ impl Campaign {
 }
 
 /// Shows `summary` to `watch`, and again as each of its failures is minimized.
-fn settle<P: Protocol>(summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<()> {
+fn settle(protocol: AnyProtocol, summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<()> {
     watch(summary)?;
     while let Some(position) = summary.failures.iter().position(|it| summary.is_unminimized(it)) {
         let (case, (sender, result)) = (summary.failures[position].case.clone(), mpsc::channel());
         // A large case can take minutes, which a campaign that is told to end does not wait for.
-        std::thread::spawn(move || _ = sender.send(crate::minimize::<P>(&case)));
+        std::thread::spawn(move || _ = sender.send(crate::minimize_on(protocol, &case)));
         let minimized = loop {
             match result.recv_timeout(WATCH_INTERVAL) {
                 Err(RecvTimeoutError::Timeout) => watch(summary)?,

@@ -2,14 +2,14 @@
 
 use serde_json::Value;
 use tardis_checker::{Evidence, Property};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 
 use super::stored::{StoredPart, StoredTest};
 use super::{Flags, TestVerdict};
 
 impl StoredPart {
-    pub(super) fn evidence<P: Protocol>(&self, flags: &Flags) -> Evidence {
-        let mut evidence = self.evidence.clone().unwrap_or_else(|| self.inferred::<P>(flags));
+    pub(super) fn evidence(&self, protocol: AnyProtocol, flags: &Flags) -> Evidence {
+        let mut evidence = self.evidence.clone().unwrap_or_else(|| self.inferred(protocol, flags));
         // What is listed counts, whatever the evidence says.
         evidence.unfinished.extend(self.inconclusive.clone());
         let failed_tests = self.ended(TestVerdict::Violated).count() as u64;
@@ -17,7 +17,7 @@ impl StoredPart {
         evidence
     }
 
-    fn inferred<P: Protocol>(&self, flags: &Flags) -> Evidence {
+    fn inferred(&self, protocol: AnyProtocol, flags: &Flags) -> Evidence {
         let mut evidence = Evidence::default();
         let of_held_tests = |key| {
             let counts = self.ended(TestVerdict::Held).filter_map(|it| it.line.get(key));
@@ -31,7 +31,7 @@ impl StoredPart {
         evidence.states = of_held_tests("states");
         evidence.unrecorded = evidence.finished.saturating_add(evidence.states);
         let Some((setup, space)) = flags.systems() else { return evidence };
-        if let Err(inapplicable) = setup.applies_to::<P>(&space) {
+        if let Err(inapplicable) = setup.applies_to(protocol, &space) {
             evidence.unfinished.insert(inapplicable.to_string(), 0);
         } else if !setup.checks.contains(Property::Deadlock) && !self.answered_every_request() {
             let doubt = "the folder, of version 1, does not show that its runs finished";

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tardis_checker::Case;
-use tardis_core::{Protocol, text};
+use tardis_core::{AnyProtocol, text};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::FolderError;
@@ -23,8 +23,12 @@ pub(crate) fn make_folder(path: &Path) -> Result<(), FolderError> {
 
 /// Saves `case` in `folder`, named by its property and contents, so that none replaces another.
 #[doc(hidden)]
-pub fn save_case<P: Protocol>(folder: &Path, case: &Case) -> Result<PathBuf, FolderError> {
-    let json = case.to_json::<P>();
+pub fn save_case(
+    protocol: AnyProtocol,
+    folder: &Path,
+    case: &Case,
+) -> Result<PathBuf, FolderError> {
+    let json = case.to_json_on(protocol);
     let unbroken = if case.limit.is_some() { "unfinished" } else { "run" };
     let property = case.property.map_or(unbroken.into(), String::from);
     let path = folder.join(format!("{property}-{:08x}.json", xxh3_64(json.as_bytes()) as u32));

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use tardis_checker::{Checks, Setup};
-use tardis_core::{MAX_ADDRS, MAX_CORES, Machine, Protocol, Space};
+use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space, With};
 
 use crate::{Campaign, Strategy};
 
@@ -45,6 +45,11 @@ impl Flags {
         Some(self.get("checks").as_str()?.parse::<Checks>().ok()?.canonical())
     }
 
+    /// The features, in whatever order they are listed.
+    fn with(&self) -> Option<With> {
+        self.get("with").as_str()?.parse().ok()
+    }
+
     /// What is tested, and on which systems.
     pub(super) fn systems(&self) -> Option<(Setup, Space)> {
         let all = Value::from(self.0.clone());
@@ -56,6 +61,7 @@ impl Flags {
         let mut names = self.0.keys().chain(other.0.keys());
         let name = names.find(|name| match name.as_str() {
             "checks" => self.checks() != other.checks(),
+            "with" => self.with() != other.with(),
             _ => self.get(name) != other.get(name),
         })?;
         Some([self, other].map(|flags| match (name.as_str(), flags.get(name)) {
@@ -70,13 +76,14 @@ impl Flags {
         }))
     }
 
-    /// The campaign that has these flags, if it could run on `P`.
-    pub(super) fn campaign<P: Protocol>(&self) -> Result<Campaign, String> {
+    /// The campaign that has these flags, if it could run on `protocol`.
+    pub(super) fn campaign(&self, protocol: AnyProtocol) -> Result<Campaign, String> {
         let FuzzFlags { seed, scheduler: strategy, minimize, setup, space } =
             serde_json::from_value(self.0.clone().into()).map_err(|error| error.to_string())?;
         if let Some(name) = &setup.fault {
-            Machine::<P>::fault(name).map_err(|error| error.to_string())?;
+            protocol.fault(name).map_err(|error| error.to_string())?;
         }
+        protocol.catalogue().check(&space.with.unwrap_or_default())?;
         for (name, size, most) in [
             ("cores", space.cores, MAX_CORES),
             ("addrs", space.addrs, MAX_ADDRS),
@@ -87,8 +94,11 @@ impl Flags {
                 return Err(format!("`{name}` is not from 1 to {most}"));
             }
         }
-        if space.processor.is_some_and(|chosen| !Machine::<P>::processors().contains(&chosen)) {
-            return Err(format!("{} has no logical time, which `processor` needs", P::name()));
+        if space.processor.is_some_and(|chosen| !protocol.processors().contains(&chosen)) {
+            return Err(format!(
+                "{} has no logical time, which `processor` needs",
+                protocol.name()
+            ));
         }
         Ok(Campaign { seed, strategy, minimize, setup, space, ..Campaign::default() })
     }

@@ -33,7 +33,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use tardis_core::Protocol;
+use tardis_core::{AnyProtocol, Protocol};
 
 use crate::{Corpus, Summary};
 pub use error::FolderError;
@@ -103,10 +103,19 @@ impl Folder {
 
     /// Writes the cases of `record`, notes there where they are, and then writes `record`.
     pub fn save<P: Protocol>(&mut self, record: &mut Record) -> Result<(), FolderError> {
+        self.save_on(AnyProtocol::of::<P>(), record)
+    }
+
+    #[doc(hidden)]
+    pub fn save_on(
+        &mut self,
+        protocol: AnyProtocol,
+        record: &mut Record,
+    ) -> Result<(), FolderError> {
         let started = Instant::now();
-        record.save_cases::<P>(&self.path)?;
+        record.save_cases(protocol, &self.path)?;
         if self.lock.is_some() {
-            let text = record.to_json::<P>(&self.path);
+            let text = record.to_json(protocol, &self.path);
             write_atomically(&self.path.join(RECORD_FILE), text.as_bytes())?;
         }
         self.next_checkpoint = Instant::now() + CHECKPOINT_INTERVAL.max(20 * started.elapsed());
@@ -120,13 +129,14 @@ impl Folder {
         record: &mut Record,
         watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
     ) -> Result<(), FolderError> {
-        self.fuzz_into::<P>(record, None, watch)
+        self.fuzz_into(AnyProtocol::of::<P>(), record, None, watch)
     }
 
     /// Like [`fuzz`](Self::fuzz), and `corpus` gets the runs that reach new coverage.
     #[doc(hidden)]
-    pub fn fuzz_into<P: Protocol>(
+    pub fn fuzz_into(
         &mut self,
+        protocol: AnyProtocol,
         record: &mut Record,
         mut corpus: Option<&mut Corpus>,
         watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
@@ -142,17 +152,17 @@ impl Folder {
         let cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
         let (mut saved_cases, mut saved) = (cases(&before), Ok(()));
         let summary =
-            campaign.resume::<P>(before, spent, corpus.as_deref_mut(), &mut |summary| {
+            campaign.resume(protocol, before, spent, corpus.as_deref_mut(), &mut |summary| {
                 // Only a record can tell a case as found from the minimized one that follows it.
                 let wanted = self.lock.is_some() || summary.unminimized.is_empty();
                 if saved.is_ok() && wanted && (self.is_due() || cases(summary) != saved_cases) {
                     update(record, summary);
-                    (saved_cases, saved) = (cases(summary), self.save::<P>(record));
+                    (saved_cases, saved) = (cases(summary), self.save_on(protocol, record));
                 }
                 if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
             })?;
         update(record, &summary);
         let added = corpus.and_then(|corpus| corpus.error.take()).map_or(Ok(()), Err);
-        saved.and(self.save::<P>(record)).and(added)
+        saved.and(self.save_on(protocol, record)).and(added)
     }
 }

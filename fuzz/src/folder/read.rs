@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tardis_checker::{Case, Property, Tally};
-use tardis_core::{Machine, Protocol};
+use tardis_core::{AnyProtocol, Protocol};
 
 use super::stored::{Command, RECORD_FILE, Stored, StoredFailure, StoredPart, UNMINIMIZED};
 use super::{FolderError, Part, Plan, Record, TestResult, files};
@@ -17,26 +17,42 @@ const MAX_COUNT: u64 = 1 << 56;
 impl Record {
     /// Reads the campaign of `P` that `folder` holds, even while it is running.
     pub fn open<P: Protocol>(folder: &Path) -> Result<Self, FolderError> {
-        Self::find::<P>(folder)?.ok_or_else(|| FolderError::NoCampaign(folder.into()))
+        Self::open_on(AnyProtocol::of::<P>(), folder)
     }
 
     /// Like [`open`](Self::open), but `None` if there is no campaign, or no folder.
     pub fn find<P: Protocol>(folder: &Path) -> Result<Option<Self>, FolderError> {
+        Self::find_on(AnyProtocol::of::<P>(), folder)
+    }
+
+    /// The name of the protocol whose campaign `folder` holds, if it holds one that can be read.
+    #[doc(hidden)]
+    pub fn protocol_of(folder: &Path) -> Option<String> {
+        Some(Stored::find(folder).ok()??.protocol)
+    }
+
+    #[doc(hidden)]
+    pub fn open_on(protocol: AnyProtocol, folder: &Path) -> Result<Self, FolderError> {
+        Self::find_on(protocol, folder)?.ok_or_else(|| FolderError::NoCampaign(folder.into()))
+    }
+
+    #[doc(hidden)]
+    pub fn find_on(protocol: AnyProtocol, folder: &Path) -> Result<Option<Self>, FolderError> {
         let Some(stored) = Stored::find(folder)? else { return Ok(None) };
         let unusable = |cause| FolderError::unusable(&folder.join(RECORD_FILE), cause);
-        if stored.protocol != P::name() {
-            let (theirs, ours) = (stored.protocol, P::name());
+        if stored.protocol != protocol.name() {
+            let (theirs, ours) = (stored.protocol, protocol.name());
             return Err(unusable(format!(
                 "this campaign is of the protocol `{theirs}`, and this program runs `{ours}`"
             )));
         }
         let cases = stored.files().map(|name| {
             let path = folder.join(name);
-            let case = Case::from_json::<P>(&files::read(&path)?);
+            let case = Case::from_json_on(protocol, &files::read(&path)?);
             Ok((name.clone(), case.map_err(|error| FolderError::unusable(&path, error))?))
         });
         let cases = cases.collect::<Result<_, FolderError>>()?;
-        Reader { folder, stored: &stored, cases }.record::<P>().map(Some).map_err(unusable)
+        Reader { folder, stored: &stored, cases }.record(protocol).map(Some).map_err(unusable)
     }
 }
 
@@ -48,14 +64,16 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn record<P: Protocol>(&self) -> Result<Record, String> {
+    fn record(&self, protocol: AnyProtocol) -> Result<Record, String> {
         let Stored { command, flags, shards, cases, .. } = self.stored;
         if !(1..=Shard::MAX_COUNT).contains(shards) {
             return Err(format!("`shards` is not from 1 to {}", Shard::MAX_COUNT));
         }
         let mut parts = BTreeMap::new();
         for part in &self.stored.parts {
-            if part.shard >= *shards || parts.insert(part.shard, self.part::<P>(part)?).is_some() {
+            if part.shard >= *shards
+                || parts.insert(part.shard, self.part(protocol, part)?).is_some()
+            {
                 return Err(format!("shard {} is repeated, or not below `shards`", part.shard));
             }
         }
@@ -65,7 +83,7 @@ impl Reader<'_> {
             Command::Fuzz { runs, seconds, fail_fast } => {
                 let time =
                     seconds.map(|it| Duration::try_from_secs_f64(it).unwrap_or(Duration::MAX));
-                let base = flags.campaign::<P>().map_err(|cause| format!("`flags`: {cause}"))?;
+                let base = flags.campaign(protocol).map_err(|cause| format!("`flags`: {cause}"))?;
                 Plan::Fuzz(Campaign { runs, time, fail_fast, shard, ..base })
             }
             Command::Litmus => Plan::Litmus(flags.clone()),
@@ -78,7 +96,7 @@ impl Reader<'_> {
         Ok(Record { plan, submission, shards: *shards, parts, files: files.collect() })
     }
 
-    fn part<P: Protocol>(&self, part: &StoredPart) -> Result<Part, String> {
+    fn part(&self, protocol: AnyProtocol, part: &StoredPart) -> Result<Part, String> {
         let time = Duration::try_from_secs_f64(part.seconds);
         let time = time.ok().filter(|time| time.as_secs() <= u32::MAX.into());
         let failed = part.failures.values().map(|failure| &failure.count);
@@ -91,9 +109,9 @@ impl Reader<'_> {
         let mut summary = Summary {
             runs: part.runs,
             unfinished: unfinished.map(|(&run, name)| (run, self.cases[name].clone())).collect(),
-            evidence: part.evidence::<P>(&self.stored.flags),
+            evidence: part.evidence(protocol, &self.stored.flags),
             inconclusive: part.inconclusive.clone(),
-            tally: tally::<P>(part)?,
+            tally: tally(protocol, part)?,
             ..Summary::default()
         };
         for (&property, failure) in &part.failures {
@@ -131,17 +149,18 @@ impl Reader<'_> {
 }
 
 /// A coverage point that this release no longer has is left out.
-fn tally<P: Protocol>(part: &StoredPart) -> Result<Tally, String> {
+fn tally(protocol: AnyProtocol, part: &StoredPart) -> Result<Tally, String> {
     let mut tally = Tally::default();
     for (name, &fired) in &part.rules {
-        let found = Machine::<P>::rules().find(|(_, info)| info.name == name);
-        let (rule, _) = found.ok_or_else(|| format!("{} has no rule named `{name}`", P::name()))?;
+        let found = protocol.rules().find(|(_, info)| info.name == name);
+        let (rule, _) =
+            found.ok_or_else(|| format!("{} has no rule named `{name}`", protocol.name()))?;
         tally.fired[rule.index()] = fired;
     }
-    let rules = Machine::<P>::rules().filter(|(rule, _)| rule.in_protocol().is_some());
+    let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
     let bits =
-        rules.flat_map(|(rule, _)| P::situations(rule).into_iter().map(move |it| (rule, it.0)));
-    for ((rule, bit), (point, _)) in bits.zip(Tally::default().coverage::<P>()) {
+        rules.flat_map(|(rule, _)| protocol.points(rule).into_iter().map(move |it| (rule, it.0)));
+    for ((rule, bit), (point, _)) in bits.zip(Tally::default().coverage(protocol)) {
         tally.situations[rule.index()] |= u64::from(part.reached.contains(&point)) << bit;
     }
     Ok(tally)

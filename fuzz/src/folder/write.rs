@@ -2,31 +2,35 @@
 
 use std::path::Path;
 
-use tardis_core::{Machine, Protocol};
+use tardis_core::AnyProtocol;
 
 use super::stored::{Command, Stored, StoredFailure, StoredPart, StoredTest, UNMINIMIZED, VERSION};
 use super::{FolderError, Part, Plan, Record, save_case};
 
 impl Record {
-    pub(super) fn save_cases<P: Protocol>(&mut self, folder: &Path) -> Result<(), FolderError> {
+    pub(super) fn save_cases(
+        &mut self,
+        protocol: AnyProtocol,
+        folder: &Path,
+    ) -> Result<(), FolderError> {
         let (summary, as_found) = (self.joined(), folder.join(UNMINIMIZED));
         for failure in &summary.failures {
             let folder = if summary.is_unminimized(failure) { &as_found } else { folder };
-            let path = save_case::<P>(folder, &failure.case)?;
+            let path = save_case(protocol, folder, &failure.case)?;
             self.files.insert(failure.run, path);
         }
         for (&run, case) in &summary.unfinished {
-            self.files.insert(run, save_case::<P>(folder, case)?);
+            self.files.insert(run, save_case(protocol, folder, case)?);
         }
         let tests = self.parts.values_mut().flat_map(|part| &mut part.tests);
         for (case, path) in tests.flat_map(|test| &mut test.cases) {
-            *path = save_case::<P>(folder, case)?;
+            *path = save_case(protocol, folder, case)?;
         }
         Ok(())
     }
 
     /// The text of its file in `folder`, where its cases have been saved.
-    pub(super) fn to_json<P: Protocol>(&self, folder: &Path) -> String {
+    pub(super) fn to_json(&self, protocol: AnyProtocol, folder: &Path) -> String {
         let command = match &self.plan {
             Plan::Fuzz(campaign) => Command::Fuzz {
                 runs: campaign.runs,
@@ -42,10 +46,11 @@ impl Record {
         let unfinished = summary.unfinished.keys();
         let unfinished =
             unfinished.filter_map(|&run| Some((run, within(folder, self.file_of(run)?).into())));
-        let parts = self.parts.iter().map(|(&shard, part)| stored_part::<P>(shard, part, folder));
+        let parts =
+            self.parts.iter().map(|(&shard, part)| stored_part(protocol, shard, part, folder));
         let stored = Stored {
             version: VERSION,
-            protocol: P::name().into(),
+            protocol: protocol.name().into(),
             command,
             submission: self.submission.clone(),
             flags: self.plan.flags(),
@@ -62,14 +67,15 @@ fn within<'a>(folder: &Path, path: &'a Path) -> &'a Path {
     path.strip_prefix(folder).expect("the case was saved there")
 }
 
-fn stored_part<P: Protocol>(shard: u64, part: &Part, folder: &Path) -> StoredPart {
+fn stored_part(protocol: AnyProtocol, shard: u64, part: &Part, folder: &Path) -> StoredPart {
     let Part { finished, time, summary, tests } = part;
     let failures = summary.failures.iter().filter_map(|failure| {
         Some((summary.kind(failure)?, StoredFailure { run: failure.run, count: failure.count }))
     });
-    let rules = Machine::<P>::rules()
+    let rules = protocol
+        .rules()
         .map(|(rule, info)| (info.name.to_owned(), summary.tally.fired[rule.index()]));
-    let coverage = summary.tally.coverage::<P>();
+    let coverage = summary.tally.coverage(protocol);
     let tests = tests.iter().map(|test| StoredTest {
         position: test.position,
         verdict: test.verdict,

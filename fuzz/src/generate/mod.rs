@@ -7,7 +7,7 @@ mod values;
 use fastrand::Rng;
 use tardis_checker::Setup;
 use tardis_core::scheduler::Weights;
-use tardis_core::{CoreId, Protocol, Space, one_of, refill};
+use tardis_core::{AnyProtocol, CoreId, Space, one_of, refill};
 
 pub(crate) use shape::Shape;
 
@@ -20,6 +20,7 @@ use crate::scenario::{
 /// What scenarios are drawn from.
 #[derive(Clone, Copy)]
 pub(crate) struct Generator<'a> {
+    pub(crate) protocol: AnyProtocol,
     pub(crate) setup: &'a Setup,
     pub(crate) space: &'a Space,
     pub(crate) strategy: Strategy,
@@ -27,8 +28,8 @@ pub(crate) struct Generator<'a> {
 
 impl Generator<'_> {
     /// Makes `scenario` a new one, in the buffers that it has.
-    pub(crate) fn draw<P: Protocol>(self, scenario: &mut Scenario, rng: &mut Rng) {
-        let shape = Shape::draw::<P>(self.space, rng);
+    pub(crate) fn draw(self, scenario: &mut Scenario, rng: &mut Rng) {
+        let shape = Shape::draw(self.protocol, self.space, rng);
         // Loops take more steps and more watching, so only a few runs have them, on a few cores.
         let outline = match rng.u8(..64) {
             _ if shape.all_cores * shape.all_addrs > MOST_LINES_WITH_LOOPS => {
@@ -41,11 +42,11 @@ impl Generator<'_> {
             3..7 => (shape, Plot::Poll),
             _ => (shape, Plot::ReadBack),
         };
-        self.fill::<P>(scenario, outline, rng);
+        self.fill(scenario, outline, rng);
     }
 
     /// Like [`draw`](Self::draw), with this shape and plot.
-    pub(crate) fn fill<P: Protocol>(
+    pub(crate) fn fill(
         self,
         scenario: &mut Scenario,
         (mut shape, plot): (Shape, Plot),
@@ -58,7 +59,8 @@ impl Generator<'_> {
             space.capacity = space.capacity.or(Some(rng.usize(deepest / 4..=deepest).max(1)));
             space.memory = space.memory.or(Some(true));
         }
-        (scenario.config, scenario.plot) = (space.draw(self.setup.processors::<P>(), rng), plot);
+        (scenario.config, scenario.plot) =
+            (space.draw(self.protocol, self.setup.processors(self.protocol), rng), plot);
         if let Plot::Count(idiom) = plot {
             shape.addrs = shape.addrs.max(idiom.addrs());
             scenario.count(shape, rng);
@@ -72,7 +74,7 @@ impl Generator<'_> {
         scenario.reader = CoreId(rng.usize(..scenario.cores.all) as u16);
         scenario.polled = rng.usize(..shape.addrs);
         scenario.steps.clear();
-        scenario.draw_policy::<P>(self.strategy, rng);
+        scenario.draw_policy(self.protocol, self.strategy, rng);
     }
 
     fn idiom(self, rng: &mut Rng) -> Idiom {
@@ -93,14 +95,14 @@ impl Scenario {
         refill(&mut self.initial, shape.addrs, 0);
     }
 
-    pub(crate) fn draw_policy<P: Protocol>(&mut self, strategy: Strategy, rng: &mut Rng) {
+    pub(crate) fn draw_policy(&mut self, protocol: AnyProtocol, strategy: Strategy, rng: &mut Rng) {
         let mut own = Rng::with_seed(rng.u64(..));
         // Each address adds a message to a buffer, so bursts are for programs with many.
         let bursts = rng.u8(..16) < if self.addrs.used > 4 { 12 } else { 1 };
         self.policy = match strategy {
             Strategy::Uniform => Policy::Uniform,
             Strategy::Weighted if bursts => Policy::Burst,
-            Strategy::Weighted => Policy::Weighted(Weights::draw::<P>(&mut own)),
+            Strategy::Weighted => Policy::Weighted(Weights::draw(protocol, &mut own)),
             Strategy::Pct => Policy::Pct,
         };
         self.seed = own.get_seed();

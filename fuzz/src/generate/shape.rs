@@ -2,7 +2,7 @@
 //! small shows only in a large one.
 
 use fastrand::Rng;
-use tardis_core::{MAX_ADDRS, MAX_CORES, Protocol, Space, long_tailed, one_of};
+use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space, long_tailed, one_of};
 
 /// The most operations that are drawn for one core.
 const MOST_OPS: usize = 1 << 12;
@@ -35,12 +35,12 @@ impl Shape {
 
     /// A small shape, or now and then a large one. One that costs `n` times as much is taken `n`
     /// times less often, so the large ones take at most about half of the time.
-    pub(crate) fn draw<P: Protocol>(space: &Space, rng: &mut Rng) -> Self {
+    pub(crate) fn draw(protocol: AnyProtocol, space: &Space, rng: &mut Rng) -> Self {
         let (cores, addrs) =
             (one_of(&[1, 2, 2, 2, 2, 3, 3, 4], rng), one_of(&[1, 1, 2, 2, 2, 3], rng));
         let small = Self::dense(cores, addrs, one_of(&[3, 5, 8], rng)).within(space);
         let large = small.stretched(rng).within(space);
-        let (cost, usual) = (large.cost::<P>(), small.cost::<P>());
+        let (cost, usual) = (large.cost(protocol), small.cost(protocol));
         if cost <= usual + GREATEST_COST && rng.usize(..cost) < usual * 3 / 4 {
             large
         } else {
@@ -84,11 +84,11 @@ impl Shape {
 
     /// About how long a run takes, in the operations of a small one. Its addresses are read back,
     /// the lemmas look at each core, and a buffer that fills or drains concerns each address.
-    /// Of any protocol but Tardis, each step asks the guards of every line.
-    fn cost<P: Protocol>(self) -> usize {
+    /// Some protocols have guards asked far from the step.
+    fn cost(self, protocol: AnyProtocol) -> usize {
         let ops = self.cores * self.ops.div_ceil(2) + self.addrs;
         let (cores, addrs) = (self.all_cores, self.all_addrs);
-        let guards = if P::default().as_tardis().is_some() { 0 } else { 16 * cores * addrs };
+        let guards = 16 * protocol.places_asked(cores, addrs);
         ops * (64 + 2 * cores + addrs + guards) / 64 + (4 * cores + addrs + cores * addrs) / 32
     }
 }

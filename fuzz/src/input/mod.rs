@@ -7,7 +7,7 @@ mod untagged;
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Case, Setup, Stop};
 use tardis_core::scheduler::Weights;
-use tardis_core::{Machine, Processor, Protocol, UnknownFault};
+use tardis_core::{AnyProtocol, Processor, Protocol, UnknownFault, With};
 
 pub(crate) use tagged::encode;
 use untagged::Untagged;
@@ -40,8 +40,10 @@ impl<'a> Arbitrary<'a> for Input {
         let header = tagged::TAG.len() + 1;
         Ok(Self(if bytes.is_empty() {
             Format::Empty
-        } else if bytes.peek_bytes(header).and_then(Self::version) == Some(tagged::VERSION) {
-            Format::Tagged(Box::new(tagged::decode(&bytes.bytes(bytes.len())?[header..])))
+        } else if let Some(version @ 1..=tagged::VERSION) =
+            bytes.peek_bytes(header).and_then(Self::version)
+        {
+            Format::Tagged(Box::new(tagged::decode(version, &bytes.bytes(bytes.len())?[header..])))
         } else {
             Format::Untagged(bytes.arbitrary()?)
         }))
@@ -88,6 +90,11 @@ impl Input {
         if let Format::Tagged(scenario) = &self.0 { Some(scenario.config.memory) } else { None }
     }
 
+    /// The features that its system has. Only a tagged input has any.
+    pub fn with(&self) -> With {
+        if let Format::Tagged(scenario) = &self.0 { scenario.config.with } else { With::NONE }
+    }
+
     /// Runs it on `P`, with main memory if it [says so](Self::memory). The case has a
     /// [property](Case::property) if a check failed, and a [limit](Case::limit) if the run
     /// proved nothing.
@@ -97,15 +104,25 @@ impl Input {
 
     /// Like [`play`](Self::play), with or without main memory, whatever it says.
     pub fn run<P: Protocol>(&self, setup: &Setup, memory: bool) -> Result<Case, UnknownFault> {
-        let mut trials = Trials::<P>::new(setup)?;
+        self.run_on(AnyProtocol::of::<P>(), setup, memory)
+    }
+
+    #[doc(hidden)]
+    pub fn run_on(
+        &self,
+        protocol: AnyProtocol,
+        setup: &Setup,
+        memory: bool,
+    ) -> Result<Case, UnknownFault> {
+        let mut trials = Trials::new(protocol, setup)?;
         let ending = self.clone().run_with(&mut trials, setup, memory, &mut ());
         Ok(trials.case(ending.err().as_ref()))
     }
 
     /// `observer` does not see the steps of an untagged input.
-    pub(crate) fn run_with<P: Protocol>(
+    pub(crate) fn run_with(
         self,
-        trials: &mut Trials<P>,
+        trials: &mut Trials,
         setup: &Setup,
         memory: bool,
         observer: &mut impl Observer,
@@ -117,10 +134,10 @@ impl Input {
         trials.run(&scenario, observer)
     }
 
-    /// The same run as a scenario, on a processor that `P` can run.
-    pub(crate) fn into_scenario<P: Protocol>(
+    /// The same run as a scenario, on a processor that the protocol can run.
+    pub(crate) fn into_scenario(
         self,
-        trials: &mut Trials<P>,
+        trials: &mut Trials,
         setup: &Setup,
         memory: bool,
     ) -> Scenario {
@@ -131,11 +148,11 @@ impl Input {
                 // Only the steps matter.
                 let _ = untagged.run(trials, setup, memory);
                 let steps = trials.runner.schedule().to_vec();
-                Scenario { steps, ..untagged.scenario(setup.processors::<P>(), memory) }
+                Scenario { steps, ..untagged.scenario(setup.processors(trials.protocol()), memory) }
             }
         };
         scenario.config.memory = memory;
-        if !Machine::<P>::processors().contains(&scenario.config.processor) {
+        if !trials.protocol().processors().contains(&scenario.config.processor) {
             scenario.config.processor = Processor::InOrder;
         }
         scenario

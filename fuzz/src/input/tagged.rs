@@ -12,7 +12,7 @@ use crate::scenario::{Idiom, Kind, Operation, Plot, Policy, Scenario, Spread};
 
 /// The byte after it is the version.
 pub(super) const TAG: &[u8] = b"\0tardis";
-pub(super) const VERSION: u8 = 1;
+pub(super) const VERSION: u8 = 2;
 /// It is added to the number of the rule of a step that has a lease, a choice, a slot or a rise.
 const HAS_ARG: usize = 64;
 
@@ -46,7 +46,12 @@ const POLICIES: [Policy; 5] =
 
 /// The bytes of `scenario`, if they fit in `most`. Its last steps are left out if they do not.
 pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
-    let mut writer = Writer([TAG, &[VERSION]].concat());
+    // Version 2 is version 1 after a list of features.
+    let with = scenario.config.with;
+    let mut writer = Writer([TAG, &[if with.is_empty() { 1 } else { 2 }]].concat());
+    if !with.is_empty() {
+        writer.text(&with.to_string());
+    }
     writer.config(&scenario.config);
     writer.spread(scenario.cores);
     writer.spread(scenario.addrs);
@@ -70,9 +75,11 @@ pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
 }
 
 /// The scenario of the bytes that follow the tag and the version.
-pub(super) fn decode(body: &[u8]) -> Scenario {
+pub(super) fn decode(version: u8, body: &[u8]) -> Scenario {
     let mut reader = Reader(body);
-    let config = reader.config();
+    let with = (version > 1).then(|| reader.text()?.parse().ok()).flatten();
+    let mut config = reader.config();
+    config.with = with.unwrap_or_default();
     let (cores, addrs) = (reader.spread(MAX_CORES), reader.spread(MAX_ADDRS));
     let plot = reader.choice(&PLOTS);
     let (reading_core, polled) = (reader.below(cores.all), reader.below(addrs.used));
@@ -94,6 +101,11 @@ impl Writer {
 
     fn size(&mut self, size: usize) {
         self.number(size as u64);
+    }
+
+    fn text(&mut self, text: &str) {
+        self.size(text.len());
+        self.0.extend(text.bytes());
     }
 
     fn choice<T: PartialEq>(&mut self, choices: &[T], chosen: T) {
@@ -159,6 +171,11 @@ impl Reader<'_> {
         (self.number() % bound as u64) as usize
     }
 
+    fn text(&mut self) -> Option<&str> {
+        let length = self.number().min(self.0.len() as u64);
+        str::from_utf8(self.0.split_off(..length as usize)?).ok()
+    }
+
     fn choice<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.below(choices.len())]
     }
@@ -211,7 +228,7 @@ impl Reader<'_> {
 mod tests {
     use fastrand::Rng;
     use tardis_checker::Setup;
-    use tardis_core::{Space, Tardis, one_of};
+    use tardis_core::{AnyProtocol, Space, Tardis, one_of};
 
     use super::*;
     use crate::Strategy::{Pct, Uniform, Weighted};
@@ -223,13 +240,18 @@ mod tests {
         let mut plots = Vec::new();
         for _ in 0..10_000 {
             let strategy = one_of(&[Uniform, Weighted, Pct], rng);
-            Generator { setup: &Setup::default(), space: &Space::OPEN, strategy }
-                .draw::<Tardis>(scenario, rng);
+            Generator {
+                protocol: AnyProtocol::of::<Tardis>(),
+                setup: &Setup::default(),
+                space: &Space::OPEN,
+                strategy,
+            }
+            .draw(scenario, rng);
             let step =
                 Step::new(RuleId::at(rng.usize(..64)), scenario.reader, Addr(rng.u32(..1024)));
             scenario.steps = vec![step, step.with(rng.u64(..))];
             let bytes = encode(scenario, usize::MAX).unwrap();
-            assert_eq!(decode(&bytes[TAG.len() + 1..]), *scenario);
+            assert_eq!(decode(1, &bytes[TAG.len() + 1..]), *scenario);
             assert_eq!(scenario.plot(), scenario.plot);
             plots.push(scenario.plot);
         }

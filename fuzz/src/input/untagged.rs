@@ -5,7 +5,7 @@
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Setup, Stop};
 use tardis_core::scheduler::{Scheduler, live_rules};
-use tardis_core::{Machine, Network, Param, Processor, Protocol, Requests, Step};
+use tardis_core::{Machine, Network, Param, Processor, Requests, Step};
 
 use crate::scenario::{Kind, Operation, Plot, Policy, Scenario, Spread};
 use crate::trial::Trials;
@@ -37,13 +37,8 @@ impl Untagged {
         [&self.header[..], self.records.as_flattened()].concat()
     }
 
-    pub(super) fn run<P: Protocol>(
-        &self,
-        trials: &mut Trials<P>,
-        setup: &Setup,
-        memory: bool,
-    ) -> Result<(), Stop> {
-        let scenario = self.scenario(setup.processors::<P>(), memory);
+    pub(super) fn run(&self, trials: &mut Trials, setup: &Setup, memory: bool) -> Result<(), Stop> {
+        let scenario = self.scenario(setup.processors(trials.protocol()), memory);
         trials.builder.build(&scenario);
         let scheduler = &mut NearestStep(self.records.iter());
         trials.runner.run(&scenario.config, &trials.builder.program, scheduler)
@@ -88,13 +83,13 @@ impl Untagged {
 struct NearestStep<'a>(std::slice::Iter<'a, [u8; 3]>);
 
 impl Scheduler for NearestStep<'_> {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let Some(&[tag, place, arg]) = self.0.find(|record| record[0] >= FIRST_STEP_TAG) else {
-            let obliged = enabled & Machine::<P>::OBLIGED;
+            let obliged = enabled & machine.protocol().obliged();
             return obliged.iter().next().map(|rule| machine.complete(machine.pick(rule, 0), 0));
         };
-        let named = usize::from(tag - FIRST_STEP_TAG) % Machine::<P>::rules().count();
+        let named = usize::from(tag - FIRST_STEP_TAG) % machine.protocol().rules().count();
         let rule = enabled.iter().find(|rule| rule.index() >= named).or(enabled.iter().next())?;
         let distance = |step: &Step| {
             let core = (step.core.index() + 16 - usize::from(place % 16)) % machine.cores();
@@ -102,7 +97,7 @@ impl Scheduler for NearestStep<'_> {
         };
         let step =
             machine.complete(machine.places(rule).min_by_key(distance)?, u16::from(arg) << 8);
-        Some(match Machine::<P>::rule(rule).param {
+        Some(match machine.protocol().rule(rule).param {
             Param::Lease => step.with(u64::from(arg) % (machine.config().lease + 1)),
             Param::Ticks if arg >= 224 => step.with(1 << (arg - 222)),
             Param::Ticks => step.with(u64::from(arg % 4) + 1),

@@ -4,23 +4,27 @@ use std::ops::Range;
 
 use tardis_checker::Case;
 use tardis_core::program::{Instr, Operand, Place};
-use tardis_core::{Addr, CoreId, Machine, Program, Protocol, Scope, Step};
+use tardis_core::{Addr, AnyProtocol, CoreId, Program, Scope, Step};
 
 /// A value that no program is likely to have.
 const UNLIKE_ANY: u64 = 0x5eed;
 
-pub(super) fn has_core<P: Protocol>(step: &Step) -> bool {
-    Machine::<P>::rule(step.rule).scope != Scope::Addr
+pub(super) fn has_core(protocol: AnyProtocol, step: &Step) -> bool {
+    protocol.rule(step.rule).scope != Scope::Addr
 }
 
 pub(super) fn code_mut(program: &mut Program) -> impl Iterator<Item = &mut Instr> {
     program.threads.iter_mut().flat_map(|thread| &mut thread.code)
 }
 
-pub(super) fn without_cores<P: Protocol>(case: &Case, cores: Range<usize>) -> Option<Case> {
+pub(super) fn without_cores(
+    protocol: AnyProtocol,
+    case: &Case,
+    cores: Range<usize>,
+) -> Option<Case> {
     let mut case = case.clone();
     case.program.threads.drain(cores.clone());
-    case.schedule.retain(|step| !(has_core::<P>(step) && cores.contains(&step.core.index())));
+    case.schedule.retain(|step| !(has_core(protocol, step) && cores.contains(&step.core.index())));
     for step in case.schedule.iter_mut().filter(|step| step.core.index() >= cores.end) {
         step.core = CoreId(step.core.0 - cores.len() as u16);
     }

@@ -10,7 +10,7 @@ mod visible;
 
 use tardis_checker::{Case, Legality, OrderViolation, Property, Runner, Stop};
 use tardis_core::scheduler::Script;
-use tardis_core::{Config, Processor, Protocol, UnknownFault};
+use tardis_core::{AnyProtocol, Config, Processor, Protocol, UnknownFault};
 
 use repair::Repair;
 pub use visible::{Visible, visible};
@@ -18,9 +18,15 @@ pub use visible::{Visible, visible};
 /// The smallest case that breaks the property which `case` breaks; `None` if it breaks none.
 ///
 /// It [shrinks](shrink) `case`, then looks among small programs for a shorter way to break the
-/// same property. The result has no more operations or firings than `case`.
+/// same property. The result has no more operations or firings than `case`, unless it has fewer
+/// [features](Config::with).
 pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
-    reduce::<P>(case, |shrinker| {
+    minimize_on(AnyProtocol::of::<P>(), case)
+}
+
+#[doc(hidden)]
+pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, UnknownFault> {
+    reduce(protocol, case, |shrinker| {
         shrinker.shrink();
         // A forbidden state belongs to its program.
         if shrinker.property != Property::ForbiddenState {
@@ -32,14 +38,20 @@ pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> 
 /// `case` with all that it does not need removed, until no single removal helps; `None` if it
 /// breaks no property.
 pub fn shrink<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
-    reduce::<P>(case, Shrinker::shrink)
+    shrink_on(AnyProtocol::of::<P>(), case)
 }
 
-fn reduce<P: Protocol>(
+#[doc(hidden)]
+pub fn shrink_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, UnknownFault> {
+    reduce(protocol, case, Shrinker::shrink)
+}
+
+fn reduce(
+    protocol: AnyProtocol,
     case: &Case,
-    passes: impl FnOnce(&mut Shrinker<P>),
+    passes: impl FnOnce(&mut Shrinker),
 ) -> Result<Option<Case>, UnknownFault> {
-    let mut runner = Runner::<P>::new(&case.setup)?;
+    let mut runner = Runner::new(protocol, &case.setup)?;
     let ending = runner.replay(case, |_, _| {});
     let Err(stop @ Stop::Violated(violation)) = &ending else { return Ok(None) };
     let found = runner.case(&case.program, Some(stop));
@@ -48,12 +60,12 @@ fn reduce<P: Protocol>(
     passes(&mut shrinker);
     shrinker.tidy();
     // Rules that keep state may have failed only for all the runs that came before.
-    let least = shrinker.best.replayed::<P>();
-    Ok(Some(if least.is_reproducible() { least } else { found.replayed::<P>() }))
+    let least = shrinker.best.replayed(protocol);
+    Ok(Some(if least.is_reproducible() { least } else { found.replayed(protocol) }))
 }
 
-struct Shrinker<P: Protocol> {
-    runner: Runner<P>,
+struct Shrinker {
+    runner: Runner,
     property: Property,
     /// Whether a case must also run to its end, with values that no order of the model explains.
     visible: bool,
@@ -61,16 +73,20 @@ struct Shrinker<P: Protocol> {
     best: Case,
 }
 
-impl<P: Protocol> Shrinker<P> {
+impl Shrinker {
+    fn protocol(&self) -> AnyProtocol {
+        self.runner.machine().protocol()
+    }
+
     /// What is minimized, most important first.
-    fn cost(&self, case: &Case) -> impl Ord + use<P> {
+    fn cost(&self, case: &Case) -> impl Ord + use<> {
         let Case { config, program, schedule, .. } = case;
         let (ops, plain) = (program.ops(), Config::default());
         // What is visible is a program, and under SC if it can be.
         let as_test = self.visible.then_some((config.processor == Processor::Tso, ops));
         let code = program.threads.iter().flat_map(|thread| &thread.code);
         let exotic: usize = code.map(edits::intricacy).sum();
-        let features = [
+        let unusual = [
             config.processor != plain.processor,
             config.memory,
             config.network != plain.network,
@@ -79,7 +95,20 @@ impl<P: Protocol> Shrinker<P> {
         let amounts: u128 = schedule.iter().map(|step| u128::from(step.arg)).sum();
         let size = (program.threads.len(), program.memory.len(), schedule.len());
         let buffers = (config.lease, config.capacity.abs_diff(plain.capacity));
-        (as_test, case.firings() + ops, ops, features, exotic, size, amounts, buffers)
+        let features = config.with.names().count();
+        let parameters = self.protocol().catalogue().plainer(&config.with).len();
+        (
+            as_test,
+            features,
+            case.firings() + ops,
+            ops,
+            unusual,
+            exotic,
+            size,
+            amounts,
+            buffers,
+            parameters,
+        )
     }
 
     /// What `candidate` comes to, if it breaks the property.
@@ -140,7 +169,7 @@ impl<P: Protocol> Shrinker<P> {
 }
 
 /// Whether the last run, which `stop` ended, finished with values that its model cannot explain.
-fn is_visible<P: Protocol>(runner: &Runner<P>, stop: &Stop) -> bool {
+fn is_visible(runner: &Runner, stop: &Stop) -> bool {
     let (Stop::Violated(violation), machine) = (stop, runner.machine()) else { return false };
     let is_illegal = |order: &OrderViolation| order.legality(machine.trace()) == Legality::Illegal;
     machine.is_finished() && violation.order.as_deref().is_some_and(is_illegal)

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use tardis_checker::Case;
 use tardis_core::program::{Instr, Place};
-use tardis_core::{Addr, Config, CoreId, Machine, Param, Protocol, RuleId, Step};
+use tardis_core::{Addr, Config, CoreId, Param, RuleId, Step};
 
 use super::{Shrinker, edits};
 
 /// The longest schedule in which every pair of steps is tried.
 const SHORT: usize = 48;
 
-impl<P: Protocol> Shrinker<P> {
+impl Shrinker {
     /// Repeats every pass until none helps.
     pub(super) fn shrink(&mut self) {
         loop {
@@ -19,6 +19,7 @@ impl<P: Protocol> Shrinker<P> {
             if self.best.forbidden.is_none() {
                 self.shrink_program();
             }
+            self.drop_features();
             self.simplify_config();
             self.remove_chunks(
                 |case| case.schedule.len(),
@@ -57,7 +58,7 @@ impl<P: Protocol> Shrinker<P> {
         self.remove_chunks(
             |case| case.program.threads.len(),
             |shrinker, cores| {
-                let candidate = edits::without_cores::<P>(&shrinker.best, cores);
+                let candidate = edits::without_cores(shrinker.protocol(), &shrinker.best, cores);
                 candidate.is_some_and(|candidate| shrinker.attempt_repaired(candidate))
             },
         );
@@ -109,7 +110,7 @@ impl<P: Protocol> Shrinker<P> {
     ) -> Case {
         let mut candidate = self.best.clone();
         candidate.schedule.clear();
-        let (mut pcs, mut dequeued) = (Vec::new(), 0);
+        let (mut pcs, mut dequeued, protocol) = (Vec::new(), 0, self.protocol());
         let _ = self.runner.replay(&self.best, |machine, step| {
             let Some(step) = step else {
                 return pcs.extend(CoreId::all(machine.cores()).map(|core| machine.pc(core)));
@@ -121,8 +122,8 @@ impl<P: Protocol> Shrinker<P> {
             let its_own =
                 performs || matches!(step.rule, RuleId::ISSUE | RuleId::COMMIT | RuleId::FAIL_SC);
             let incidental = with_misses
-                && edits::has_core::<P>(&step)
-                && !Machine::<P>::rule(step.rule).voluntary;
+                && edits::has_core(protocol, &step)
+                && !protocol.rule(step.rule).voluntary;
             let removed =
                 machine.code(step.core).get(pc).is_some_and(|instr| unwanted(core, pc, instr));
             if !(removed && (its_own || incidental)) {
@@ -137,12 +138,21 @@ impl<P: Protocol> Shrinker<P> {
         candidate
     }
 
+    /// Turns each feature off, and puts each parameter back to its first usual value.
+    fn drop_features(&mut self) {
+        while self.protocol().catalogue().plainer(&self.best.config.with).into_iter().any(|with| {
+            let mut candidate = self.best.clone();
+            candidate.config.with = with;
+            self.attempt_repaired(candidate)
+        }) {}
+    }
+
     fn simplify_config(&mut self) {
         let leases = self
             .best
             .schedule
             .iter()
-            .filter(|step| Machine::<P>::rule(step.rule).param == Param::Lease);
+            .filter(|step| self.protocol().rule(step.rule).param == Param::Lease);
         let (longest_lease, plain) =
             (leases.map(|step| step.arg).max().unwrap_or(0), Config::default());
         let changes: [&dyn Fn(&mut Config); 6] = [
@@ -184,7 +194,7 @@ impl<P: Protocol> Shrinker<P> {
             let mut least = 0;
             while let Some(&Step { rule, arg, .. }) = self.best.schedule.get(position)
                 && least < arg
-                && matches!(Machine::<P>::rule(rule).param, Param::Lease | Param::Ticks)
+                && matches!(self.protocol().rule(rule).param, Param::Lease | Param::Ticks)
             {
                 let mut candidate = self.best.clone();
                 let lower = if least < 3 { least } else { least.midpoint(arg) };

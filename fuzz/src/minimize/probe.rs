@@ -8,7 +8,7 @@ use fastrand::Rng;
 use tardis_checker::Case;
 use tardis_core::program::{Instr, Operand, Place, Thread};
 use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Machine, Param, Protocol, RuleId, Step, Trace};
+use tardis_core::{Addr, CoreId, Machine, Param, RuleId, Step, Trace};
 
 /// Schedules the steps of a case, and among them those of the added operations.
 pub(super) struct Probe {
@@ -47,7 +47,7 @@ impl Probe {
     }
 
     /// The core whose added operation is due.
-    fn due<P: Protocol>(&self, machine: &Machine<P>) -> Option<CoreId> {
+    fn due(&self, machine: &Machine) -> Option<CoreId> {
         let late_moves_on = self.script.as_slice().first().is_some_and(|next| {
             next.core == self.late && matches!(next.rule, RuleId::ISSUE | RuleId::COMMIT)
         });
@@ -61,8 +61,8 @@ impl Probe {
     }
 
     /// A step that serves the added operation of `core`.
-    fn serve<P: Protocol>(&self, machine: &Machine<P>, core: CoreId) -> Option<Step> {
-        let obliged = machine.enabled_rules() & Machine::<P>::OBLIGED;
+    fn serve(&self, machine: &Machine, core: CoreId) -> Option<Step> {
+        let obliged = machine.enabled_rules() & machine.protocol().obliged();
         let places = obliged.iter().flat_map(|rule| machine.places(rule));
         let mut steps = places.map(|place| machine.complete(place, 0));
         let step = steps.find(|step| match step.rule {
@@ -70,13 +70,13 @@ impl Probe {
             RuleId::ISSUE | RuleId::DRAIN => (step.core, step.addr) == (core, self.addr),
             rule => rule.in_protocol().is_some() && step.addr == self.addr,
         })?;
-        let is_lease = Machine::<P>::rule(step.rule).param == Param::Lease;
+        let is_lease = machine.protocol().rule(step.rule).param == Param::Lease;
         Some(if is_lease { step.with(self.lease) } else { step })
     }
 }
 
 impl Scheduler for Probe {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         loop {
             if let Some(step) = self.due(machine).and_then(|core| self.serve(machine, core)) {
                 return Some(step);

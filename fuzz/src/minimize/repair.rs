@@ -1,7 +1,7 @@
 //! Follows a schedule that an edit has left with gaps.
 
 use tardis_core::scheduler::Scheduler;
-use tardis_core::{Machine, Protocol, RuleId, Step};
+use tardis_core::{Machine, RuleId, Step};
 
 /// Where a step cannot fire, first fires the steps that it may be waiting for: those of its core
 /// and its address. After the last step, lets the run finish.
@@ -14,8 +14,8 @@ impl<'a> Repair<'a> {
 }
 
 impl Scheduler for Repair<'_> {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
-        let obliged = machine.enabled_rules() & Machine::<P>::OBLIGED;
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
+        let obliged = machine.enabled_rules() & machine.protocol().obliged();
         let places = || obliged.iter().flat_map(|rule| machine.places(rule));
         while let Some((&wanted, rest)) = self.0.split_first() {
             if let Some(step) = machine.resolve(wanted) {
@@ -37,7 +37,7 @@ impl Scheduler for Repair<'_> {
 }
 
 /// Whether a step that cannot fire is likely to be early, and not left over from a removed operation.
-fn needs_serving<P: Protocol>(machine: &Machine<P>, step: Step) -> bool {
-    !Machine::<P>::rule(step.rule).voluntary
+fn needs_serving(machine: &Machine, step: Step) -> bool {
+    !machine.protocol().rule(step.rule).voluntary
         && machine.ports().request(step.core, step.addr).is_some()
 }

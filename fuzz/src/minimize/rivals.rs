@@ -1,11 +1,13 @@
 //! Other ways to break the same property. Removal alone stops at the first local minimum, which
 //! may be twice as long as the shortest.
 
+use std::ops::ControlFlow;
+
 use fastrand::Rng;
 use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
 use tardis_core::program::Instr;
 use tardis_core::scheduler::{Uniform, Weighted};
-use tardis_core::{Config, Protocol, Space};
+use tardis_core::{Config, Space, With, one_of};
 
 use super::{Shrinker, edits};
 use crate::generate::Shape;
@@ -16,7 +18,7 @@ const RANDOM_RUNS: usize = 20_000;
 const RANDOM_RIVALS: usize = 16;
 const SEARCHED_STATES: usize = 20_000;
 
-impl<P: Protocol> Shrinker<P> {
+impl Shrinker {
     pub(super) fn try_rivals(&mut self, original: &Case) {
         self.hunt(original);
         self.search(original);
@@ -39,7 +41,8 @@ impl<P: Protocol> Shrinker<P> {
         let (mut rng, mut rivals) = (Rng::with_seed(0), 0);
         let (mut scenario, mut builder) = (Scenario::default(), Builder::default());
         for _ in 0..RANDOM_RUNS {
-            let config = no_richer(&original.config, &mut rng);
+            let mut config = no_richer(&original.config, &mut rng);
+            config.with = self.some_features(&mut rng);
             let mut space = Space::OPEN;
             space.atomics = Some(has_atomics(&self.best));
             let (cores, addrs, ops) = (rng.usize(1..=3), rng.usize(1..=2), rng.usize(1..=3));
@@ -67,7 +70,7 @@ impl<P: Protocol> Shrinker<P> {
                 }
                 match rng.bool() {
                     true => run.follow(&mut Uniform::new(seed)),
-                    false => run.follow(&mut Weighted::new::<P>(seed)),
+                    false => run.follow(&mut Weighted::new(run.machine().protocol(), seed)),
                 }
             });
             if matches!(verdict, Err(Stop::Violated(violation)) if violation.property == self.property)
@@ -79,6 +82,13 @@ impl<P: Protocol> Shrinker<P> {
                 }
             }
         }
+    }
+
+    /// The features of the best case or, as often, something plainer.
+    fn some_features(&self, rng: &mut Rng) -> With {
+        let with = self.best.config.with;
+        let plainer = self.protocol().catalogue().plainer(&with);
+        if !plainer.is_empty() && rng.bool() { one_of(&plainer, rng) } else { with }
     }
 
     /// Searches breadth first through the smallest systems.
@@ -95,13 +105,14 @@ impl<P: Protocol> Shrinker<P> {
             (own, 3, 1, 1),
         ] {
             let (mut setup, atomics) = (original.setup.clone(), has_atomics(&self.best));
-            (setup.checks, config.lease) = (Checks::only(self.property), 1);
+            (setup.checks, config.lease, config.with) = (Checks::only(self.property), 1, own.with);
             let mut search =
                 Search::new(setup, config, Programs::All { cores, addrs, ops, atomics });
             search.max_states = SEARCHED_STATES;
             search.max_moves = self.best.firings() + self.best.program.ops();
-            if let Ok(Conclusion::Violated(mut rival)) =
-                search.run::<P>().map(|found| found.conclusion)
+            if let Ok(Conclusion::Violated(mut rival)) = search
+                .run_on(self.protocol(), &mut |_| ControlFlow::Continue(()))
+                .map(|found| found.conclusion)
             {
                 rival.setup = original.setup.clone();
                 self.consider(*rival, original);
@@ -110,7 +121,7 @@ impl<P: Protocol> Shrinker<P> {
     }
 }
 
-/// A system that has some of the features of `config`, and no others.
+/// A system that has some of what is unusual in `config`, and nothing else.
 fn no_richer(config: &Config, rng: &mut Rng) -> Config {
     let mut some = Space::OPEN;
     some.lease = Some(rng.u64(..=config.lease.clamp(1, 3)));

@@ -1,8 +1,8 @@
 //! Makes a case that is as small as it gets easier to read.
 
 use tardis_checker::Case;
+use tardis_core::Program;
 use tardis_core::program::{Instr, Operand};
-use tardis_core::{Program, Protocol};
 
 use super::Shrinker;
 use super::edits::code_mut;
@@ -10,7 +10,7 @@ use super::edits::code_mut;
 /// The most different values that are simplified one at a time.
 const FEW_VALUES: usize = 32;
 
-impl<P: Protocol> Shrinker<P> {
+impl Shrinker {
     pub(super) fn tidy(&mut self) {
         if self.best.forbidden.is_some() {
             return;

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use tardis_checker::{Case, Checks, FinalState, Property, Runner, Stop};
-use tardis_core::{Protocol, Space, Trace, UnknownFault};
-use tardis_litmus::{Harness, Options, Outcome, Test, export_run};
+use tardis_core::{AnyProtocol, Space, Trace, UnknownFault};
+use tardis_litmus::{AnyHarness, Options, Outcome, Test, export_run};
 
 use super::probe::Probe;
 use super::{Shrinker, is_visible};
@@ -29,20 +29,21 @@ pub struct Visible {
     /// The run that gives those values.
     pub case: Case,
     /// The program, with those values as its condition. It records the run, so that a
-    /// [`Harness`] fails it at once.
+    /// [`Harness`](tardis_litmus::Harness) fails it at once.
     pub test: Test,
 }
 
 /// The smallest such program that it finds within `time`, under the fault and the model of
 /// `failure`, in the systems of `space`.
-pub fn visible<P: Protocol>(
+pub fn visible(
+    protocol: AnyProtocol,
     failure: &Case,
     space: &Space,
     time: Duration,
 ) -> Result<Option<Visible>, UnknownFault> {
     let (started, mut setup) = (Instant::now(), failure.setup.clone());
     setup.checks = Checks::ORDER;
-    let (runner, mut trials) = (Runner::<P>::new(&setup)?, Trials::<P>::new(&setup)?);
+    let (runner, mut trials) = (Runner::new(protocol, &setup)?, Trials::new(protocol, &setup)?);
     let mut best = failure.clone();
     (best.setup, best.forbidden, best.limit) = (setup, None, None);
     let shrinker = Shrinker { runner, property: Property::Order, visible: true, best };
@@ -53,10 +54,14 @@ pub fn visible<P: Protocol>(
     while contest.rivals < RIVALS && further < FURTHER_RUNS && started.elapsed() < time {
         let to_beat = contest.winner.as_ref().map(|winner| winner.case.program.ops());
         further += u64::from(to_beat.is_some());
-        let (space, shape) = draw::<P>(failure, space, to_beat, rng);
-        let generator =
-            Generator { setup: &failure.setup, space: &space, strategy: Strategy::Weighted };
-        generator.fill::<P>(scenario, (shape, Plot::Race), rng);
+        let (space, shape) = draw(protocol, failure, space, to_beat, rng);
+        let generator = Generator {
+            protocol,
+            setup: &failure.setup,
+            space: &space,
+            strategy: Strategy::Weighted,
+        };
+        generator.fill(scenario, (shape, Plot::Race), rng);
         let Err(stop @ Stop::Violated(_)) = trials.run(scenario, &mut ()) else { continue };
         if is_visible(&trials.runner, &stop) {
             contest.enter(trials.case(Some(&stop)));
@@ -69,7 +74,8 @@ pub fn visible<P: Protocol>(
 
 /// Mostly the sizes of litmus tests, and often the features that `failure` needs.
 /// `to_beat` is the number of operations of the smallest program so far.
-fn draw<P: Protocol>(
+fn draw(
+    protocol: AnyProtocol,
     failure: &Case,
     space: &Space,
     to_beat: Option<usize>,
@@ -78,8 +84,9 @@ fn draw<P: Protocol>(
     let (mut own, config) = (Space::OPEN, failure.config);
     if rng.bool() {
         (own.memory, own.processor) = (Some(config.memory), Some(config.processor));
+        own.with = Some(config.with);
     }
-    let mut shape = Shape::draw::<P>(&Space::OPEN, rng);
+    let mut shape = Shape::draw(protocol, &Space::OPEN, rng);
     if to_beat.is_some() || !shape.is_large() {
         let cores = rng.usize(1..=4).min(to_beat.unwrap_or(usize::MAX));
         let most_ops = to_beat.map_or(7, |ops| ops.div_ceil(cores).clamp(2, 7));
@@ -90,13 +97,13 @@ fn draw<P: Protocol>(
     (space, shape)
 }
 
-struct Contest<P: Protocol> {
-    shrinker: Shrinker<P>,
+struct Contest {
+    shrinker: Shrinker,
     winner: Option<Visible>,
     rivals: usize,
 }
 
-impl<P: Protocol> Contest<P> {
+impl Contest {
     /// Tries to make the timestamps of `case`, whose run left `trace`, show in its values.
     fn probe(&mut self, case: &Case, trace: &Trace, rng: &mut Rng) {
         for _ in 0..PROBES {
@@ -122,18 +129,20 @@ impl<P: Protocol> Contest<P> {
             // The last run may have been of an edit that was not kept.
             let Some(mut case) = shrinker.failing(shrinker.best.clone()) else { return };
             case.forbidden = Some(FinalState::of(shrinker.runner.machine()));
-            *winner = as_test::<P>(&case).map(|test| Visible { case, test }).or(winner.take());
+            *winner = as_test(shrinker.protocol(), &case)
+                .map(|test| Visible { case, test })
+                .or(winner.take());
         }
     }
 }
 
 /// The test of `case`, if the reference model forbids its values too and the test shows them.
-fn as_test<P: Protocol>(case: &Case) -> Option<Test> {
-    let test = export_run::<P>("visible", case).ok()?;
+fn as_test(protocol: AnyProtocol, case: &Case) -> Option<Test> {
+    let test = export_run(protocol, "visible", case).ok()?;
     let mut options = Options::default();
     (options.setup, options.runs) = (case.setup.clone(), 0);
     options.space.processor = Some(case.config.processor);
-    let report = Harness::<P>::new(options).ok()?.run(&test).ok()?;
+    let report = AnyHarness::new(protocol, options).ok()?.run(&test).ok()?;
     let is_the_harm = |outcome: &Outcome| !outcome.allowed && test.satisfies(&outcome.state);
     report.outcomes.iter().any(is_the_harm).then_some(test)
 }

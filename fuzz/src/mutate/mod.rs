@@ -7,7 +7,7 @@ mod simplify;
 mod system;
 
 use fastrand::Rng;
-use tardis_core::{Protocol, one_of};
+use tardis_core::one_of;
 
 use alignment::retirements;
 pub(crate) use simplify::Simplifier;
@@ -24,7 +24,7 @@ pub(crate) struct Mutator<'a> {
 
 impl Mutator<'_> {
     /// Makes one random edit.
-    pub(crate) fn mutate<P: Protocol>(&mut self) {
+    pub(crate) fn mutate(&mut self) {
         let edits: [fn(&mut Self); _] = [
             Self::add_op,
             Self::drop_op,
@@ -32,14 +32,14 @@ impl Mutator<'_> {
             Self::change_op,
             Self::delay_step,
             Self::swap_steps,
-            Self::change_amount::<P>,
-            Self::change_system::<P>,
-            Self::redraw_end::<P>,
-            Self::redraw_end::<P>,
-            Self::redraw_end::<P>,
-            Self::redraw_end::<P>,
-            Self::redraw_end::<P>,
-            Self::redraw_end::<P>,
+            Self::change_amount,
+            Self::change_system,
+            Self::redraw_end,
+            Self::redraw_end,
+            Self::redraw_end,
+            Self::redraw_end,
+            Self::redraw_end,
+            Self::redraw_end,
             Self::repeat_stretch,
             Self::repeat_stretch,
         ];
@@ -47,9 +47,9 @@ impl Mutator<'_> {
     }
 
     /// Makes a random number of edits: mostly none.
-    pub(crate) fn mutate_further<P: Protocol>(&mut self) {
+    pub(crate) fn mutate_further(&mut self) {
         while self.rng.u8(..4) == 0 {
-            self.mutate::<P>();
+            self.mutate();
         }
     }
 
@@ -68,18 +68,18 @@ impl Mutator<'_> {
         (scenario.policy, scenario.seed) = (other.policy, rng.u64(..));
     }
 
-    fn redraw_end<P: Protocol>(&mut self) {
+    fn redraw_end(&mut self) {
         let steps = self.late_step();
-        self.go_on_from::<P>(steps);
+        self.go_on_from(steps);
     }
 
     /// Keeps the first `steps` of the run. Draws the rest of its schedule, and mostly of its program.
-    pub(crate) fn go_on_from<P: Protocol>(&mut self, steps: usize) {
+    pub(crate) fn go_on_from(&mut self, steps: usize) {
         self.scenario.steps.truncate(steps);
         if self.rng.u8(..4) > 0 {
             self.redraw_unbegun_ops();
         }
-        self.reseed::<P>();
+        self.reseed();
     }
 
     fn redraw_unbegun_ops(&mut self) {

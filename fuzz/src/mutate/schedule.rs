@@ -1,6 +1,6 @@
 //! Edits of the steps.
 
-use tardis_core::{Machine, Param, Protocol, Step, long_tailed};
+use tardis_core::{Param, Step, long_tailed};
 
 use super::Mutator;
 
@@ -24,8 +24,9 @@ impl Mutator<'_> {
     }
 
     /// Another lease, or another rise of `pts`.
-    pub(super) fn change_amount<P: Protocol>(&mut self) {
-        let param = |step: &Step| Machine::<P>::rule(step.rule).param;
+    pub(super) fn change_amount(&mut self) {
+        let protocol = self.generator.protocol;
+        let param = |step: &Step| protocol.rule(step.rule).param;
         let Some(at) = self.any_step(|step| matches!(param(step), Param::Lease | Param::Ticks))
         else {
             return;
@@ -44,10 +45,14 @@ impl Mutator<'_> {
     }
 
     /// Has the steps that are not given chosen anew, and often by another policy.
-    pub(super) fn reseed<P: Protocol>(&mut self) {
+    pub(super) fn reseed(&mut self) {
         match self.rng.bool() {
             true => self.scenario.seed = self.rng.u64(..),
-            false => self.scenario.draw_policy::<P>(self.generator.strategy, self.rng),
+            false => self.scenario.draw_policy(
+                self.generator.protocol,
+                self.generator.strategy,
+                self.rng,
+            ),
         }
     }
 

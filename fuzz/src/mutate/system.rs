@@ -1,23 +1,25 @@
 //! Edits of the system, and of what a run does besides its program.
 
-use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES, Protocol, one_of};
+use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES, one_of};
 
 use super::Mutator;
 use crate::scenario::{Plot, Spread};
 
 /// Each takes one field of a configuration from another.
-pub(super) const FIELDS: [fn(&mut Config, &Config); 6] = [
+pub(super) const FIELDS: [fn(&mut Config, &Config); 7] = [
     |config, other| config.processor = other.processor,
     |config, other| config.memory = other.memory,
     |config, other| config.network = other.network,
     |config, other| config.requests = other.requests,
     |config, other| config.capacity = other.capacity,
     |config, other| config.lease = other.lease,
+    |config, other| config.with = other.with,
 ];
 
 impl Mutator<'_> {
-    pub(super) fn change_system<P: Protocol>(&mut self) {
+    pub(super) fn change_system(&mut self) {
         let Self { scenario, generator, rng } = self;
+        let protocol = generator.protocol;
         match rng.u8(..4) {
             0 => {
                 scenario.plot = one_of(&[Plot::ReadBack, Plot::Poll, Plot::Endless], rng);
@@ -25,8 +27,11 @@ impl Mutator<'_> {
                 scenario.polled = rng.usize(..scenario.addrs.used);
             }
             _ => {
-                let other = generator.space.draw(generator.setup.processors::<P>(), rng);
-                one_of(&FIELDS, rng)(&mut scenario.config, &other);
+                let other =
+                    generator.space.draw(protocol, generator.setup.processors(protocol), rng);
+                // The last would change nothing of a protocol that has no features.
+                let fields = FIELDS.len() - usize::from(protocol.catalogue().features().is_empty());
+                one_of(&FIELDS[..fields], rng)(&mut scenario.config, &other);
             }
         }
     }

@@ -149,8 +149,9 @@ impl Builder {
             return;
         }
         addrs.iter().zip(&scenario.initial).for_each(|(addr, &value)| memory[addr.index()] = value);
-        for op in &scenario.ops {
-            threads[cores.number(op.core)].code.push(op.instr(addrs[op.addr]));
+        for of_core in scenario.ops.chunk_by(|op, next| op.core == next.core) {
+            let code = &mut threads[cores.number(of_core[0].core)].code;
+            code.extend(of_core.iter().map(|op| op.instr(addrs[op.addr])));
         }
         if plot == Plot::Endless {
             for thread in threads.iter_mut().filter(|thread| !thread.code.is_empty()) {

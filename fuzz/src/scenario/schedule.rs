@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 
 use fastrand::Rng;
+use tardis_checker::{Run, Stop};
 use tardis_core::scheduler::{
     Burst, Fair, Pct, Prompt, Scheduler, Uniform, Weighted, Weights, live_rules,
 };
-use tardis_core::{CoreId, Machine, Param, Protocol, Scope, Step};
+use tardis_core::{CoreId, Machine, Param, Scope, Step};
 
 use super::{Plot, Scenario};
 
@@ -38,7 +39,7 @@ enum Chooser {
 
 impl Scheduler for Chooser {
     #[inline(always)]
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         match self {
             Self::Uniform(uniform) => uniform.choose(machine),
             Self::Weighted(weighted) => weighted.choose(machine),
@@ -51,18 +52,18 @@ impl Scheduler for Chooser {
 
 /// Sees each step that a [`Schedule`] chooses, before it fires.
 pub(crate) trait Observer {
-    fn observe<P: Protocol>(&mut self, machine: &Machine<P>, step: Step);
+    fn observe(&mut self, machine: &Machine, step: Step);
 
     /// The steps from here on are those of the read-back.
     fn program_ended(&mut self) {}
 }
 
 impl Observer for () {
-    fn observe<P: Protocol>(&mut self, _: &Machine<P>, _: Step) {}
+    fn observe(&mut self, _: &Machine, _: Step) {}
 }
 
 impl Observer for Vec<Step> {
-    fn observe<P: Protocol>(&mut self, _: &Machine<P>, step: Step) {
+    fn observe(&mut self, _: &Machine, step: Step) {
         self.push(step);
     }
 }
@@ -99,7 +100,7 @@ impl<'a, O> Schedule<'a, O> {
 
     /// The first of the waiting steps that can fire. While none can, the oldest is dropped.
     #[inline(never)]
-    fn next_given<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn next_given(&mut self, machine: &Machine) -> Option<Step> {
         live_rules(machine)?;
         loop {
             let mut waiting = self.given.iter().take(WAITING_STEPS).enumerate();
@@ -112,9 +113,33 @@ impl<'a, O> Schedule<'a, O> {
     }
 }
 
+impl<O: Observer> Schedule<'_, O> {
+    /// Takes its steps in `run`, until it has no more.
+    pub(crate) fn conduct(&mut self, run: &mut Run<'_>) -> Result<(), Stop> {
+        match &mut self.rest {
+            // Most runs are such, and are spared asking at each step who chooses.
+            Fair { first: Chooser::Weighted(weighted), patience: u64::MAX, .. }
+                if self.given.is_empty() =>
+            {
+                run.follow(&mut Observed(weighted, self.observer))
+            }
+            _ => run.follow(self),
+        }
+    }
+}
+
+struct Observed<'a, O>(&'a mut Weighted, &'a mut O);
+
+impl<O: Observer> Scheduler for Observed<'_, O> {
+    #[inline(always)]
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
+        self.0.choose(machine).inspect(|&step| self.1.observe(machine, step))
+    }
+}
+
 impl<O: Observer> Scheduler for Schedule<'_, O> {
     #[inline(always)]
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let has_gone_round = |core| machine.committed(core) >= machine.code(core).len() as u64;
         if self.endless
             && machine.now() >= ENDLESS_STEPS
@@ -130,11 +155,11 @@ impl<O: Observer> Scheduler for Schedule<'_, O> {
 }
 
 /// `step` if it can fire. It may have been made for another system, or another protocol.
-fn fit<P: Protocol>(mut step: Step, machine: &Machine<P>) -> Option<Step> {
-    if step.rule.index() >= Machine::<P>::RULE_COUNT {
+fn fit(mut step: Step, machine: &Machine) -> Option<Step> {
+    if step.rule.index() >= machine.protocol().rules().len() {
         return None;
     }
-    let info = Machine::<P>::rule(step.rule);
+    let info = machine.protocol().rule(step.rule);
     if info.scope == Scope::Addr {
         step.core = CoreId(0);
     }

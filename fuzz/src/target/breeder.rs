@@ -1,7 +1,7 @@
 //! Makes a target's next input: an edit of one in the corpus, or a new draw.
 
 use fastrand::Rng;
-use tardis_core::{Protocol, long_tailed};
+use tardis_core::long_tailed;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Target, warn_of};
@@ -29,7 +29,7 @@ pub(super) struct Breeder {
     has_shrunk: bool,
 }
 
-impl<P: Protocol> Target<P> {
+impl Target {
     /// Replaces the `size` bytes of `data`, and returns their new size: at most `most`, or 0 for none.
     pub fn mutate(&mut self, data: &mut [u8], size: usize, most: usize, seed: u32) -> usize {
         let rng = &mut Rng::with_seed(xxh3_64_with_seed(&data[..size], seed.into()));
@@ -64,7 +64,12 @@ impl<P: Protocol> Target<P> {
     }
 
     fn generator(&self) -> Generator<'_> {
-        Generator { setup: &self.setup, space: &self.space, strategy: Strategy::Weighted }
+        Generator {
+            protocol: self.trials.protocol(),
+            setup: &self.setup,
+            space: &self.space,
+            strategy: Strategy::Weighted,
+        }
     }
 
     fn scenario(&mut self, bytes: &[u8]) -> Scenario {
@@ -100,8 +105,8 @@ impl<P: Protocol> Target<P> {
         let mut scenario =
             is_affordable(self.breeder.parent.0.len(), rng).then(|| self.parent().clone())?;
         let mut mutator = Mutator { scenario: &mut scenario, generator: self.generator(), rng };
-        mutator.mutate::<P>();
-        mutator.mutate_further::<P>();
+        mutator.mutate();
+        mutator.mutate_further();
         Some(scenario)
     }
 
@@ -111,15 +116,15 @@ impl<P: Protocol> Target<P> {
         let back = if rng.bool() { long_tailed(16, rng) as usize } else { 0 };
         let mut scenario = Scenario::clone(&way.scenario);
         let mut mutator = Mutator { scenario: &mut scenario, generator: self.generator(), rng };
-        mutator.go_on_from::<P>(way.steps.saturating_sub(back));
-        mutator.mutate_further::<P>();
+        mutator.go_on_from(way.steps.saturating_sub(back));
+        mutator.mutate_further();
         Some(scenario)
     }
 
     fn draw(&self, most: usize, rng: &mut Rng) -> Option<Vec<u8>> {
         let mut scenario = Scenario::default();
         let drawn = (0..DRAWS).find_map(|_| {
-            self.generator().draw::<P>(&mut scenario, rng);
+            self.generator().draw(&mut scenario, rng);
             encode(&scenario, most)
         });
         if drawn.is_none() {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tardis_checker::{Case, Limit, counted};
-use tardis_core::Protocol;
+use tardis_core::AnyProtocol;
 
 use super::libfuzzer;
 use crate::folder::write_atomically;
@@ -17,29 +17,29 @@ pub fn case_beside(artifact: &Path) -> PathBuf {
 }
 
 /// Prints what broke in the run of `input`, and saves its case beside the artifact to come.
-pub(super) fn report<P: Protocol>(found: Case, input: &[u8], runs: u64) {
+pub(super) fn report(protocol: AnyProtocol, found: Case, input: &[u8], runs: u64) {
     let path = case_beside(&libfuzzer::artifact(input));
     eprintln!("\nA check failed after {}. Minimizing {}.", counted(runs, "run"), found.size());
     // It is saved first, in case the user will not wait.
-    let found = found.replayed::<P>();
-    let _ = save::<P>(&found, &path);
-    let case = crate::shrink::<P>(&found).ok().flatten().unwrap_or(found);
+    let found = found.replayed(protocol);
+    let _ = save(protocol, &found, &path);
+    let case = crate::shrink_on(protocol, &found).ok().flatten().unwrap_or(found);
     if let (Some(property), Some(summary)) = (case.property, &case.summary) {
         eprintln!("FAILED {property}: {summary}");
     }
-    case.explanation::<P>().ok().flatten().inspect(|explanation| eprintln!("{explanation}"));
+    case.explanation(protocol).ok().flatten().inspect(|explanation| eprintln!("{explanation}"));
     eprintln!("In {}:\n{}", case.size(), case.setting());
     if !case.is_reproducible() {
         eprintln!("Not minimized, as {}.", Limit::Irreproducible);
     }
-    match save::<P>(&case, &path) {
+    match save(protocol, &case, &path) {
         Ok(()) => eprintln!("Replay it: tardis replay {}\n", path.display()),
         Err(error) => eprintln!("error: {error}; `tardis minimize` takes the artifact too\n"),
     }
 }
 
-fn save<P: Protocol>(case: &Case, path: &Path) -> Result<(), Box<dyn Error>> {
-    write_atomically(path, case.to_json::<P>().as_bytes())?;
+fn save(protocol: AnyProtocol, case: &Case, path: &Path) -> Result<(), Box<dyn Error>> {
+    write_atomically(path, case.to_json_on(protocol).as_bytes())?;
     // cargo fuzz takes every file there that is newer than its own start for an artifact. None is
     // as old as the target's binary.
     let built = std::env::current_exe().and_then(fs::metadata).and_then(|exe| exe.modified());

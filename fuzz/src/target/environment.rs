@@ -1,16 +1,16 @@
 //! A fuzz target has no flags of its own, so it takes them from the environment.
 
 use tardis_checker::{Checks, Setup};
-use tardis_core::{Machine, Protocol};
+use tardis_core::AnyProtocol;
 
 /// `base`, with the fault named by `TARDIS_FAULT` and the checks named by `TARDIS_CHECKS`.
 #[doc(hidden)]
-pub fn setup_from_env<P: Protocol>(mut base: Setup) -> Result<Setup, String> {
+pub fn setup_from_env(protocol: AnyProtocol, mut base: Setup) -> Result<Setup, String> {
     let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
     match variable("TARDIS_FAULT").as_deref() {
         Some("none") => base.fault = None,
         Some(name) => {
-            Machine::<P>::fault(name).map_err(|error| format!("TARDIS_FAULT: {error}"))?;
+            protocol.fault(name).map_err(|error| format!("TARDIS_FAULT: {error}"))?;
             base.fault = Some(name.into());
         }
         None => {}

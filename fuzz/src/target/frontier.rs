@@ -5,7 +5,9 @@ use std::rc::Rc;
 
 use fastrand::Rng;
 
-use crate::feedback::{FEATURES, Feedback, Sighting, Signal};
+use tardis_core::Signal;
+
+use crate::feedback::{FEATURES, Feedback, KINDS, Sighting, kind, kind_of};
 use crate::scenario::Scenario;
 
 /// A longer way would make every run from it slow.
@@ -37,7 +39,7 @@ struct Feature {
 pub(super) struct Frontier {
     features: Vec<Feature>,
     /// For each signal, the features that have a way.
-    reached: [Vec<usize>; Signal::COUNT],
+    reached: [Vec<usize>; KINDS],
 }
 
 impl Default for Frontier {
@@ -64,7 +66,7 @@ impl Frontier {
                 let spell_out = || Rc::new(scenario.clone().with_steps(feedback.steps.clone()));
                 let scenario = spelt_out.get_or_insert_with(spell_out).clone();
                 if way.replace(Way { scenario, steps }).is_none() {
-                    self.reached[Signal::of(feature)].push(feature);
+                    self.reached[kind_of(feature)].push(feature);
                 }
             }
         }
@@ -79,7 +81,7 @@ impl Frontier {
     /// The way to the rarest of a few features of one signal. A variant's own state is where its
     /// new behaviour is, so that has half of the turns.
     fn rare_way(&mut self, rng: &mut Rng) -> Option<Way> {
-        let notes = Signal::Notes as usize;
+        let notes = kind(Signal::Fields);
         let has_notes = !self.reached[notes].is_empty();
         let signal = if has_notes && rng.bool() { notes } else { rng.usize(..notes) };
         let few = (0..CANDIDATES).filter_map(|_| rng.choice(&self.reached[signal]).copied());

@@ -15,7 +15,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Case, Setup, Stop};
-use tardis_core::{Machine, Protocol, Space};
+use tardis_core::{AnyProtocol, Protocol, Space};
 
 use breeder::Breeder;
 pub use crash::case_beside;
@@ -49,8 +49,8 @@ macro_rules! protocol_target {
             static COUNTERS: Counters = Counters::zeroed();
 
             ::std::thread_local! {
-                static TARGET: ::std::cell::RefCell<Target<$protocol>> =
-                    Target::from_env(None$(.or(Some($memory)))?).into();
+                static TARGET: ::std::cell::RefCell<Target> =
+                    Target::from_env($crate::target::any::<$protocol>(), None$(.or(Some($memory)))?).into();
             }
 
             ::libfuzzer_sys::fuzz_target!(init: TARGET.with(|_| {}), |input: Bytes| {
@@ -66,6 +66,11 @@ macro_rules! protocol_target {
             });
         };
     };
+}
+
+/// For the macro, whose crate may not depend on `tardis-core`.
+pub fn any<P: Protocol>() -> AnyProtocol {
+    AnyProtocol::of::<P>()
 }
 
 /// A byte for each feature. libFuzzer clears them before a run, a word at a time.
@@ -97,23 +102,27 @@ impl fmt::Debug for Bytes<'_> {
 }
 
 /// What a target keeps from run to run.
-pub struct Target<P: Protocol> {
+pub struct Target {
     setup: Setup,
     space: Space,
-    trials: Trials<P>,
+    trials: Trials,
     feedback: Feedback,
     frontier: Frontier,
     breeder: Breeder,
     runs: u64,
 }
 
-impl<P: Protocol> Target<P> {
+impl Target {
     /// `memory` is that of the runs that it draws, unless they vary.
-    pub fn new(setup: Setup, memory: Option<bool>) -> Result<Self, Box<dyn std::error::Error>> {
+    pub fn new(
+        protocol: AnyProtocol,
+        setup: Setup,
+        memory: Option<bool>,
+    ) -> Result<Self, Box<dyn std::error::Error>> {
         let mut space = Space::OPEN;
         space.memory = memory;
-        setup.applies_to::<P>(&space)?;
-        let trials = Trials::new(&setup)?;
+        setup.applies_to(protocol, &space)?;
+        let trials = Trials::new(protocol, &setup)?;
         Ok(Self {
             setup,
             space,
@@ -127,23 +136,25 @@ impl<P: Protocol> Target<P> {
 
     /// The target of this process. A bad environment ends it, before libFuzzer would take that for
     /// a crash.
-    pub fn from_env(memory: Option<bool>) -> Self {
+    pub fn from_env(protocol: AnyProtocol, memory: Option<bool>) -> Self {
         // Rating every input by the rarity of its edges takes longer than running it, and the
         // frontier does as much for the protocol's features.
         libfuzzer::default_flag("entropic", "0");
-        let setup = setup_from_env::<P>(Setup::default()).unwrap_or_else(|error| refuse(error));
-        if let Some(Ok(fault)) = setup.fault.as_deref().map(Machine::<P>::fault)
+        let setup =
+            setup_from_env(protocol, Setup::default()).unwrap_or_else(|error| refuse(error));
+        if let Some(Ok(fault)) = setup.fault.as_deref().map(|name| protocol.fault(name))
             && fault.needs.memory.zip(memory).is_some_and(|(needed, given)| needed != given)
         {
             eprintln!("warning: in this target, the faulty code of {} never runs", fault.name);
         }
-        Self::new(setup, memory).unwrap_or_else(|error| refuse(format!("TARDIS_CHECKS: {error}")))
+        Self::new(protocol, setup, memory)
+            .unwrap_or_else(|error| refuse(format!("TARDIS_CHECKS: {error}")))
     }
 
     /// Runs one input. If a check fails, reports that and aborts, so that libFuzzer saves the input.
     pub fn run(&mut self, bytes: &[u8], counters: &Counters) {
         if let Some(failure) = self.failure(bytes) {
-            crash::report::<P>(failure, bytes, self.runs);
+            crash::report(self.trials.protocol(), failure, bytes, self.runs);
             std::process::abort()
         }
         self.feedback.features().for_each(|feature| counters.0[feature].store(1, Relaxed));
@@ -151,6 +162,7 @@ impl<P: Protocol> Target<P> {
 
     /// Runs one input, learns from it, and returns its case if a check fails.
     pub fn failure(&mut self, bytes: &[u8]) -> Option<Case> {
+        self.trials.number = self.runs;
         self.runs += 1;
         self.feedback.start();
         let input = Input::read(bytes).map_err(warn_of).ok()?;

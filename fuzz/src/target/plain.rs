@@ -1,10 +1,10 @@
 //! The body of a target that leaves mutation and feedback to libFuzzer.
 
-use std::any::Any;
+use std::any::TypeId;
 use std::cell::RefCell;
 
 use tardis_checker::{Setup, Stop};
-use tardis_core::Protocol;
+use tardis_core::{AnyProtocol, Protocol};
 
 use super::environment::{refuse, setup_from_env};
 use super::warn_of;
@@ -12,7 +12,8 @@ use crate::Input;
 use crate::trial::Trials;
 
 thread_local! {
-    static WARM: RefCell<Box<dyn Any>> = RefCell::new(Box::new(()));
+    /// The type of the last protocol, and what it ran with.
+    static WARM: RefCell<Option<(TypeId, Setup, Trials)>> = const { RefCell::new(None) };
 }
 
 /// Runs `input` on `P`, with main memory as it [says](Input::memory) or else as `memory` does.
@@ -22,14 +23,18 @@ thread_local! {
 /// # Panics
 /// If a check fails, which is how libFuzzer learns of it.
 pub fn fuzz_target<P: Protocol>(input: &Input, memory: bool) {
+    run((TypeId::of::<P>(), AnyProtocol::of::<P>()), input, memory);
+}
+
+fn run((id, protocol): (TypeId, AnyProtocol), input: &Input, memory: bool) {
     let ending = WARM.with_borrow_mut(|warm| {
-        if !warm.is::<(Setup, Trials<P>)>() {
-            let setup = setup_from_env::<P>(Setup::default()).unwrap_or_else(|error| refuse(error));
-            let trials = Trials::<P>::new(&setup).expect("the fault was found");
-            *warm = Box::new((setup, trials));
-        }
-        let (setup, trials): &mut (Setup, Trials<P>) =
-            warm.downcast_mut().expect("it was just made");
+        warm.take_if(|(last, ..)| *last != id);
+        let (_, setup, trials) = warm.get_or_insert_with(|| {
+            let setup =
+                setup_from_env(protocol, Setup::default()).unwrap_or_else(|error| refuse(error));
+            let trials = Trials::new(protocol, &setup).expect("the fault was found");
+            (id, setup, trials)
+        });
         input.clone().run_with(trials, setup, input.memory().unwrap_or(memory), &mut ())
     });
     match ending {

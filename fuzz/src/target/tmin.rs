@@ -1,7 +1,6 @@
 //! `cargo fuzz tmin`, in one step.
 
 use tardis_checker::{Property, Stop};
-use tardis_core::Protocol;
 
 use super::Target;
 use crate::Input;
@@ -12,7 +11,7 @@ use crate::scenario::{Policy, Scenario};
 /// How many seeds are tried in place of the given steps, which take more bytes.
 const SEEDS: u64 = 1 << 10;
 
-impl<P: Protocol> Target<P> {
+impl Target {
     /// The shortest input that it finds to break the property that `bytes` break.
     pub(super) fn shortest(&mut self, bytes: &[u8]) -> Option<Vec<u8>> {
         let input = Input::from_bytes(bytes);

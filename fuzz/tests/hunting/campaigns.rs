@@ -2,8 +2,10 @@
 
 use tardis_checker::{Case, Checks, Limit, Property, Stop, Verdict};
 use tardis_core::program::Instr;
-use tardis_core::{Machine, Model, Processor, Tardis};
+use tardis_core::{AnyProtocol, Machine, Model, Processor, Tardis};
 use tardis_fuzz::{Campaign, Shard, Strategy, Summary};
+
+const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
 fn campaign(runs: u64) -> Campaign {
     let mut campaign = Campaign::default();
@@ -24,10 +26,10 @@ fn the_protocol_holds_and_every_coverage_point_is_reached() {
     campaign.jobs = 2;
     let Summary { tally, evidence, .. } = run_clean(&campaign);
     let Verdict::Held(pass) = evidence.verdict(Checks::ALL) else { panic!("{evidence:?}") };
-    assert_eq!(pass.unexercised::<Tardis>(), []);
+    assert_eq!(pass.unexercised(TARDIS), []);
     assert!(evidence.premise_met(Property::ForbiddenState) > 100, "too few programs have loops");
-    assert_eq!(tally.coverage::<Tardis>().find(|(_, reached)| !reached), None);
-    assert!(Machine::<Tardis>::rules().all(|(rule, _)| tally.fired[rule.index()] > 0));
+    assert_eq!(tally.coverage(TARDIS).find(|(_, reached)| !reached), None);
+    assert!(TARDIS.rules().all(|(rule, _)| tally.fired[rule.index()] > 0));
 }
 
 #[test]
@@ -78,7 +80,7 @@ fn jobs_and_shards_do_not_change_the_result() {
 
 #[test]
 fn every_fault_is_caught_and_shrunk_with_or_without_the_lemmas() {
-    for fault in Machine::<Tardis>::faults() {
+    for fault in TARDIS.faults() {
         for checks in [Checks::ALL, Checks::ORDER | Checks::PROGRESS] {
             let mut campaign = campaign(200_000);
             (campaign.setup.fault, campaign.setup.checks) = (Some(fault.name.into()), checks);

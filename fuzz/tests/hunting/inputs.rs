@@ -3,9 +3,11 @@
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestError, TestRunner};
 use tardis_checker::{Checks, Setup, step_in_words};
-use tardis_core::{Space, Tardis};
+use tardis_core::{AnyProtocol, Space, Tardis};
 use tardis_fuzz::Input;
 use xxhash_rust::xxh3::xxh3_64;
+
+const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
 const TAG: &[u8] = b"\0tardis\x01";
 
@@ -41,8 +43,7 @@ fn the_untagged_decoding_is_pinned() {
             r#"{"op":"load","addr":1},{"op":"cas","addr":0,"expected":2,"value":3}]}]}"#
         )
     );
-    let schedule: Vec<_> =
-        case.schedule.iter().map(|&step| step_in_words::<Tardis>(step)).collect();
+    let schedule: Vec<_> = case.schedule.iter().map(|&step| step_in_words(TARDIS, step)).collect();
     assert_eq!(
         schedule[..9].join("; "),
         "RaisePts P0 by 8; Commit P0; Issue P0 y; L1Miss P0 y; L2Miss y; Memory y; MemResp y; \
@@ -75,7 +76,7 @@ fn a_tagged_input_reads_as_its_program() {
     );
     let steps = input.play::<Tardis>(&Setup::default()).unwrap().schedule;
     assert_eq!(
-        [0, 1].map(|at| step_in_words::<Tardis>(steps[at])),
+        [0, 1].map(|at| step_in_words(TARDIS, steps[at])),
         ["RaisePts P1 by 3", "Commit P1"]
     );
 }
@@ -89,7 +90,7 @@ fn what_follows_the_given_steps_is_pinned() {
     let runs = inputs.chain([Input::from_bytes(&[])]).map(|input| {
         let case = input.play::<Tardis>(&Setup::default()).unwrap();
         assert_eq!((case.property, case.limit), (None, None), "{input:?}");
-        let steps = case.schedule.iter().map(|&step| step_in_words::<Tardis>(step));
+        let steps = case.schedule.iter().map(|&step| step_in_words(TARDIS, step));
         steps.collect::<String>() + &serde_json::to_string(&case.program).unwrap()
     });
     assert_eq!(xxh3_64(runs.collect::<String>().as_bytes()), 9170765992036939312);

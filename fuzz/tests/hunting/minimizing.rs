@@ -1,7 +1,7 @@
 //! Minimal means minimal.
 
 use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
-use tardis_core::{Config, Machine, Tardis};
+use tardis_core::{AnyProtocol, Config, Machine, Tardis};
 use tardis_fuzz::{Campaign, minimize, shrink};
 
 fn a_large_failure(fault: &str, checks: Checks, seed: u64) -> Case {
@@ -14,7 +14,8 @@ fn a_large_failure(fault: &str, checks: Checks, seed: u64) -> Case {
 
 /// The fewest firings that break the property of `case` on two cores, if a small search finds any.
 fn shortest(case: &Case, fault: &str, max_states: usize) -> Option<usize> {
-    let (mut setup, needs) = (case.setup.clone(), Machine::<Tardis>::fault(fault).unwrap().needs);
+    let (mut setup, needs) =
+        (case.setup.clone(), AnyProtocol::of::<Tardis>().fault(fault).unwrap().needs);
     setup.checks = Checks::only(case.property?);
     let programs =
         Programs::All { cores: 2, addrs: 2, ops: 2, atomics: needs.atomics.unwrap_or(false) };
@@ -61,7 +62,8 @@ fn it_lands_near_the_shortest_counterexample() {
 #[test]
 #[ignore = "takes minutes"]
 fn it_lands_near_the_shortest_counterexample_of_every_fault() {
-    let faults: Vec<_> = Machine::<Tardis>::faults().iter().map(|fault| fault.name).collect();
+    let faults: Vec<_> =
+        AnyProtocol::of::<Tardis>().faults().iter().map(|fault| fault.name).collect();
     let compared = compare_with_search(&faults, 5, 500_000);
     println!("{compared} cases compared");
     assert!(compared > 3 * faults.len());

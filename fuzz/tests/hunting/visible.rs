@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use tardis_checker::{Legality, Runner, Stop};
-use tardis_core::{Machine, Space, Tardis};
+use tardis_core::{AnyProtocol, Machine, Space, Tardis};
 use tardis_fuzz::{Campaign, Visible, visible};
 use tardis_litmus::{Harness, Options, Test, Verdict};
+
+const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
 /// The faults under which the memory order holds, in every run that ends.
 const KEEP_ORDER: [&str; 18] = [
@@ -33,13 +35,13 @@ fn harm_of(fault: &str, time: Duration) -> Option<Visible> {
     let mut campaign = Campaign::default();
     (campaign.setup.fault, campaign.minimize, campaign.time) = (Some(fault.into()), false, None);
     let failure = campaign.run::<Tardis>().unwrap().failures.remove(0).case;
-    visible::<Tardis>(&failure, &Space::OPEN, time).unwrap()
+    visible(TARDIS, &failure, &Space::OPEN, time).unwrap()
 }
 
 /// Returns the number of operations.
 fn assert_shows_harm(fault: &str) -> usize {
     let Visible { case, test, .. } = harm_of(fault, Duration::MAX).unwrap();
-    let mut runner = Runner::<Tardis>::new(&case.setup).unwrap();
+    let mut runner = Runner::new(TARDIS, &case.setup).unwrap();
     let Err(Stop::Violated(violation)) = runner.replay(&case, |_, _| {}) else { panic!("{fault}") };
     let explanation = violation.order.unwrap().explain(runner.machine().trace());
     assert_eq!(explanation.legality, Legality::Illegal, "{fault}");
@@ -72,7 +74,7 @@ fn a_fault_that_harms_only_progress_has_none() {
 #[test]
 #[ignore = "takes a minute or two"]
 fn every_fault_that_breaks_the_order_has_one() {
-    for fault in Machine::<Tardis>::faults() {
+    for fault in TARDIS.faults() {
         if !KEEP_ORDER.contains(&fault.name) {
             println!("{}: {} operations", fault.name, assert_shows_harm(fault.name));
         }

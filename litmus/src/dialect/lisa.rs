@@ -3,9 +3,9 @@
 use tardis_core::program::{AluOp, Operand, Reg, Width};
 
 use super::{CALLS, Dialect, Layout, check_modelled, look_up, mnemonic, target, unknown};
+use crate::emit::{Access, Emitter, ONE, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{Access, Emitter, ONE, ZERO};
-use crate::syntax::{Cursor, numbered, position};
+use crate::text::{Cursor, numbered, position};
 use crate::value::Size;
 
 pub(super) static LISA: Dialect = Dialect {

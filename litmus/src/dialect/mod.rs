@@ -8,9 +8,9 @@ mod riscv;
 mod x86;
 
 use crate::condition::Register;
+use crate::emit::{Emitter, Label};
 use crate::error::{Error, Result};
-use crate::lower::{Emitter, Label};
-use crate::syntax::{Cursor, numbered, position};
+use crate::text::{Cursor, numbered, position};
 use crate::value::Size;
 
 static ALL: [&Dialect; 8] = [

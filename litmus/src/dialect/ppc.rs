@@ -6,9 +6,9 @@ use super::{
     CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
 };
 use crate::condition::Register;
+use crate::emit::{Access, Emitter, Flag, ONE, ZERO};
 use crate::error::Result;
-use crate::lower::{Access, Emitter, Flag, ONE, ZERO};
-use crate::syntax::{Cursor, numbered};
+use crate::text::{Cursor, numbered};
 use crate::value::Size::{self, Bits8, Bits16, Bits32, Bits64};
 
 pub(super) static PPC: Dialect = Dialect {

@@ -6,9 +6,9 @@ use super::{
     CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
 };
 use crate::condition::Register;
+use crate::emit::{ALL_ONES, Access, Emitter, ONE, ZERO};
 use crate::error::Result;
-use crate::lower::{ALL_ONES, Access, Emitter, ONE, ZERO};
-use crate::syntax::{Cursor, numbered, position};
+use crate::text::{Cursor, numbered, position};
 use crate::value::Size;
 
 pub(super) static RISCV: Dialect = Dialect {
@@ -39,8 +39,8 @@ const REFUSED: &[(&str, &str)] = &[
 const SIZES: &[(&str, Size)] =
     &[("b", Size::Bits8), ("h", Size::Bits16), ("w", Size::Bits32), ("d", Size::Bits64)];
 
-/// Each also has an immediate form and a 32-bit form, such as `addi`, `addw` and `addiw`.
-const ARITHMETIC: &[(&str, AluOp)] = &[
+/// The arithmetic that an `amo` instruction can do too.
+const ATOMIC_ARITHMETIC: &[(&str, AluOp)] = &[
     ("add", AluOp::Add),
     ("sub", AluOp::Sub),
     ("and", AluOp::And),
@@ -50,6 +50,10 @@ const ARITHMETIC: &[(&str, AluOp)] = &[
     ("max", AluOp::MaxSigned),
     ("minu", AluOp::Min),
     ("maxu", AluOp::Max),
+];
+
+/// Each of these and of those also has an immediate form and a 32-bit form, such as `addi`, `addw` and `addiw`.
+const OTHER_ARITHMETIC: &[(&str, AluOp)] = &[
     ("sll", AluOp::ShiftLeft),
     ("srl", AluOp::ShiftRight),
     ("sra", AluOp::ShiftRightSigned),
@@ -136,7 +140,7 @@ fn result(name: &str, to: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<O
     let loaded = name.strip_prefix('l').and_then(|size| look_up(SIZES, size.trim_end_matches('u')));
     let atomic = stem
         .strip_prefix("amo")
-        .and_then(|op| look_up(&ARITHMETIC[..9], op).or((op == "swap").then_some(AluOp::Swap)));
+        .and_then(|op| look_up(ATOMIC_ARITHMETIC, op).or((op == "swap").then_some(AluOp::Swap)));
     Ok(match (stem, size) {
         ("li", None) => cursor.number().map(Operand::Imm)?,
         ("lui", None) => Operand::Imm(Width::I32.cut(cursor.number()? << 12)),
@@ -172,7 +176,8 @@ fn result(name: &str, to: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<O
                 name.strip_suffix('w').map_or((name, Size::Bits64), |stem| (stem, Size::Bits32));
             let stem =
                 if stem == "sltiu" { "sltu" } else { stem.strip_suffix('i').unwrap_or(stem) };
-            let alu = look_up(ARITHMETIC, stem).ok_or_else(|| unknown(name))?;
+            let alu = look_up(ATOMIC_ARITHMETIC, stem).or(look_up(OTHER_ARITHMETIC, stem));
+            let alu = alu.ok_or_else(|| unknown(name))?;
             let a = and_comma(source(e, cursor), cursor)?;
             let b = if cursor.at_number() {
                 Operand::Imm(cursor.number()?)

@@ -1,36 +1,57 @@
-//! Turns a parsed frame into a [`Test`], whose code is in the one program representation.
+//! Turns a parsed frame into the one program representation.
 
-mod emitter;
-mod flags;
 mod memory;
 mod simplify;
 
-pub(crate) use emitter::{ALL_ONES, Access, Emitter, Label, ONE, ZERO};
-pub(crate) use flags::{Carry, Flag};
 pub(crate) use memory::mixed_sizes;
 
 use tardis_core::program::{Operand, Reg, Thread};
-use tardis_core::{CoreId, Program};
+use tardis_core::{Addr, CoreId, Program};
 
 use crate::condition::{Name, Prop, Register, Term};
+use crate::emit::{Emitter, Site, Symbols};
 use crate::error::Result;
-use crate::syntax::{Cursor, Frame, Initial, Target};
-use crate::test::{Observable, Source};
+use crate::frame::{Frame, Initial, Target};
+use crate::limits;
+use crate::text::Cursor;
 use crate::value::{Size, Type};
-use crate::{Test, limits};
-use memory::Symbols;
 
-/// Where an instruction came from, and the size of its access.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Site {
-    pub(crate) line: u32,
-    pub(crate) size: Option<Size>,
+/// A test's code and memory, and where its final values are.
+pub(crate) struct Lowered {
+    pub(crate) program: Program,
+    pub(crate) sites: Vec<Vec<Site>>,
+    pub(crate) locations: Vec<Location>,
+    pub(crate) observables: Vec<Observable>,
+    pub(crate) shown: usize,
 }
 
-pub(crate) fn lower(frame: Frame, text: &str) -> Result<Test> {
+#[derive(Clone, Debug)]
+pub(crate) struct Location {
+    pub(crate) name: String,
+    pub(crate) size: Size,
+    /// Whether `size` comes from an access, rather than from the declared type.
+    pub(crate) size_is_fixed: bool,
+    pub(crate) in_array: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Observable {
+    pub(crate) name: Name,
+    pub(crate) source: Source,
+    pub(crate) declared: Type,
+}
+
+/// Where a final value is found.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Source {
+    Register(CoreId, Reg),
+    Memory(Addr),
+}
+
+pub(crate) fn lower(frame: &Frame) -> Result<Lowered> {
     let mut symbols = Symbols::default();
     for entry in &frame.initial {
-        symbols.declare(entry).map_err(|error| error.at(entry.tokens[0].line))?;
+        memory::declare(entry, &mut symbols).map_err(|error| error.at(entry.tokens[0].line))?;
     }
     for entry in &frame.initial {
         let listed =
@@ -40,22 +61,12 @@ pub(crate) fn lower(frame: Frame, text: &str) -> Result<Test> {
         }
     }
     let (mut observables, shown) =
-        observables(&frame, &mut symbols).map_err(|error| error.at(frame.question_line))?;
+        observables(frame, &mut symbols).map_err(|error| error.at(frame.question_line))?;
     let (threads, sites): (Vec<_>, Vec<_>) = (0..frame.threads.len())
-        .map(|thread| lower_thread(&frame, thread, &mut symbols, &mut observables))
+        .map(|thread| lower_thread(frame, thread, &mut symbols, &mut observables))
         .collect::<Result<_>>()?;
-    let (locations, memory) = symbols.lay_out(&frame, &threads, &sites)?;
-    Ok(Test {
-        name: frame.header.name.to_owned(),
-        info: frame.header.info.iter().map(|&(key, value)| (key.into(), value.into())).collect(),
-        text: text.to_owned(),
-        program: Program { memory, threads },
-        sites,
-        locations,
-        observables,
-        shown,
-        question: frame.question,
-    })
+    let (locations, memory) = memory::lay_out(symbols, frame, &threads, &sites)?;
+    Ok(Lowered { program: Program { memory, threads }, sites, locations, observables, shown })
 }
 
 /// What a state shows, in order, and how many those are; after them, what only the filter reads.

@@ -4,7 +4,7 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 
-use super::{Site, Symbols, ZERO};
+use crate::emit::{Site, Symbols, ZERO};
 use crate::value;
 
 /// Simplifies `thread`, and renumbers the `observed` registers along with the others.

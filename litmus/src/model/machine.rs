@@ -5,8 +5,7 @@ use tardis_core::{Addr, CoreId, Model};
 
 use super::Move;
 use crate::error::{Error, Result};
-use crate::lower::mixed_sizes;
-use crate::test::{Location, Source};
+use crate::lower::{Location, Source, mixed_sizes};
 use crate::value::{self, MIXED_SIZES, Size};
 use crate::{Test, limits};
 

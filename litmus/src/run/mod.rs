@@ -1,14 +1,17 @@
 //! Runs tests on a protocol, and holds what it shows against the reference model.
 
+mod log;
 mod report;
 mod schedule;
 mod trial;
 
 pub use report::{Outcome, Report, Verdict};
 
+use std::marker::PhantomData;
+
 use fastrand::Rng;
 use tardis_checker::{Runner, Setup};
-use tardis_core::{Machine, Model, Processor, Protocol, Space, UnknownFault};
+use tardis_core::{AnyProtocol, Model, Processor, Protocol, Space, UnknownFault};
 
 use crate::Test;
 use crate::error::Result;
@@ -44,29 +47,48 @@ impl Options {
 }
 
 /// Runs tests on the protocol `P`, one after another.
-pub struct Harness<P: Protocol> {
-    options: Options,
-    /// Those to choose from. They all provide the same model.
-    processors: Vec<Processor>,
-    runner: Runner<P>,
-}
+pub struct Harness<P: Protocol>(AnyHarness, PhantomData<P>);
 
 impl<P: Protocol> Harness<P> {
     /// Fails if `P` has no such fault as `options` names.
     pub fn new(options: Options) -> std::result::Result<Self, UnknownFault> {
-        let suitable =
-            Machine::<P>::processors().iter().copied().filter(|it| it.model() == options.model());
-        let processors =
-            options.space.processor.map_or_else(|| suitable.collect(), |set| vec![set]);
-        Ok(Self { runner: Runner::new(&options.setup)?, processors, options })
+        Ok(Self(AnyHarness::new(AnyProtocol::of::<P>(), options)?, PhantomData))
     }
 
     /// How it runs tests.
     pub fn options(&self) -> &Options {
-        &self.options
+        self.0.options()
     }
 
     /// Runs `test` with every check, and then steers a run to each state not yet seen.
+    pub fn run(&mut self, test: &Test) -> Result<Report> {
+        self.0.run(test)
+    }
+}
+
+/// A [`Harness`] of a protocol that is chosen at run time.
+#[doc(hidden)]
+pub struct AnyHarness {
+    protocol: AnyProtocol,
+    options: Options,
+    /// Those to choose from. They all provide the same model.
+    processors: Vec<Processor>,
+    runner: Runner,
+}
+
+impl AnyHarness {
+    pub fn new(protocol: AnyProtocol, options: Options) -> std::result::Result<Self, UnknownFault> {
+        let suitable =
+            protocol.processors().iter().copied().filter(|it| it.model() == options.model());
+        let processors =
+            options.space.processor.map_or_else(|| suitable.collect(), |set| vec![set]);
+        Ok(Self { protocol, runner: Runner::new(protocol, &options.setup)?, processors, options })
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
     pub fn run(&mut self, test: &Test) -> Result<Report> {
         let (model, provided) = (self.options.model(), self.processors[0].model());
         let allowed = test.allowed(model)?;

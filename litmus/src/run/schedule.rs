@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use tardis_core::scheduler::{Scheduler, any_step, obliged};
-use tardis_core::{Addr, CoreId, Machine, Protocol, RuleId, Step, Timestamp};
+use tardis_core::{Addr, CoreId, Machine, RuleId, RuleSet, Step, Timestamp};
 
 use crate::Move;
 
@@ -24,7 +24,7 @@ impl<'a> Steered<'a> {
 }
 
 impl Scheduler for Steered<'_> {
-    fn choose<P: Protocol>(&mut self, machine: &Machine<P>) -> Option<Step> {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let progress = |core| (machine.committed(core), machine.buffered(core));
         if self.began.is_some_and(|began| began != progress(self.moves[0].core())) {
             (self.moves, self.began) = (&self.moves[1..], None);
@@ -43,15 +43,15 @@ impl Scheduler for Steered<'_> {
             Move::Drain(_) => &[RuleId::DRAIN],
         };
         wanted.iter().find_map(|&rule| step(rule, 0)).or_else(|| {
-            let rules = machine.enabled_rules().except(Machine::<P>::MOVES);
-            any_step(machine, obliged::<P>(rules), self.rng)
+            let rules = machine.enabled_rules().except(RuleSet::MOVES);
+            any_step(machine, obliged(machine, rules), self.rng)
                 .filter(|_| machine.ports().has_pending())
         })
     }
 }
 
 /// How far the `pts` of `core` is behind the latest operation.
-fn lag<P: Protocol>(machine: &Machine<P>, core: CoreId) -> u64 {
+fn lag(machine: &Machine, core: CoreId) -> u64 {
     let times = machine.trace().ops.iter().map(|op| op.ts).filter(|&ts| ts != Timestamp::NEVER);
     times.max().map_or(0, |latest| latest.0.saturating_sub(machine.pts(core).0))
 }

@@ -1,17 +1,19 @@
 //! One test on its way through a harness.
 
+use std::ops::ControlFlow;
+
 use fastrand::Rng;
 use tardis_checker::{
     Case, Checks, Conclusion, FinalState, Limit, Programs, Property, Run, Runner, Search, Stop,
 };
 use tardis_core::scheduler::{Fair, Script, Weighted};
-use tardis_core::{Addr, Config, CoreId, Protocol};
+use tardis_core::{Addr, Config, CoreId};
 
 use super::schedule::Steered;
-use super::{Harness, Report};
+use super::{AnyHarness, Report};
 use crate::error::Result;
+use crate::lower::Source;
 use crate::recorded::RecordedRun;
-use crate::test::Source;
 use crate::{Allowed, State, Test};
 
 /// About how many steps an operation takes.
@@ -30,8 +32,8 @@ enum Lead<'a> {
     Record(Script<'a>),
 }
 
-pub(super) struct Trial<'a, P: Protocol> {
-    harness: &'a mut Harness<P>,
+pub(super) struct Trial<'a> {
+    harness: &'a mut AnyHarness,
     test: &'a Test,
     /// What the processors' own model allows.
     reachable: &'a Allowed,
@@ -44,9 +46,9 @@ pub(super) struct Trial<'a, P: Protocol> {
     state: State,
 }
 
-impl<'a, P: Protocol> Trial<'a, P> {
+impl<'a> Trial<'a> {
     pub(super) fn new(
-        harness: &'a mut Harness<P>,
+        harness: &'a mut AnyHarness,
         test: &'a Test,
         reachable: &'a Allowed,
         report: Report,
@@ -62,15 +64,16 @@ impl<'a, P: Protocol> Trial<'a, P> {
 
     /// Repeats the run that the test records, if it is of one of the systems under test.
     pub(super) fn replay_recorded_run(&mut self, rng: &mut Rng) -> Result<()> {
-        let Harness { options, processors, .. } = &*self.harness;
-        let Some(RecordedRun { config, schedule }) = RecordedRun::of::<P>(self.test)? else {
+        let AnyHarness { protocol, options, processors, .. } = &*self.harness;
+        let Some(RecordedRun { config, schedule }) = RecordedRun::of(*protocol, self.test)? else {
             return Ok(());
         };
-        if options.space.config(config) == config && processors.contains(&config.processor) {
+        if options.space.includes(&config) && processors.contains(&config.processor) {
             // Any other check could end it short of the state that it is there to show.
             let mut setup = options.setup.clone();
             setup.checks = setup.checks.among(Checks::ORDER);
-            let lenient = Runner::new(&setup).expect("the harness has already found the fault");
+            let lenient =
+                Runner::new(*protocol, &setup).expect("the harness has already found the fault");
             let strict = std::mem::replace(&mut self.harness.runner, lenient);
             self.report.steered += 1;
             self.run(&config, Lead::Record(Script::new(&schedule)), true, rng);
@@ -118,17 +121,18 @@ impl<'a, P: Protocol> Trial<'a, P> {
         // Main memory adds three steps to each first access, and no outcome.
         let mut space = self.harness.options.space;
         space.memory = space.memory.or(Some(rng.u8(..4) == 0));
-        space.draw(&self.harness.processors, rng)
+        space.draw(self.harness.protocol, &self.harness.processors, rng)
     }
 
     fn run(&mut self, config: &Config, mut lead: Lead<'_>, brisk: bool, rng: &mut Rng) {
         let (program, observed) = (&self.test.program, &self.observed);
         let reader = CoreId(rng.usize(..program.threads.len()) as u16);
-        let weighted = Weighted::new::<P>(rng.u64(..));
-        let first = if brisk { weighted.brisk::<P>() } else { weighted };
+        let protocol = self.harness.protocol;
+        let weighted = Weighted::new(protocol, rng.u64(..));
+        let first = if brisk { weighted.brisk(protocol) } else { weighted };
         let (mut chance, mut ended) =
             (Fair { first, patience: 200 + 4 * self.length as u64, rng: rng.fork() }, false);
-        let conductor = |run: &mut Run<'_, P>| {
+        let conductor = |run: &mut Run<'_>| {
             match &mut lead {
                 Lead::Chance => run.follow(&mut chance)?,
                 Lead::Model(steered) => run.follow(steered)?,
@@ -192,13 +196,14 @@ impl<'a, P: Protocol> Trial<'a, P> {
     }
 
     fn search(&mut self, max_states: usize) {
-        let Harness { options, processors, .. } = &*self.harness;
-        let mut config = options.space.config(Config::default());
+        let AnyHarness { protocol, options, processors, .. } = &*self.harness;
+        let mut config = protocol.config(&options.space);
         config.processor = processors[0];
         let mut search =
             Search::new(options.setup.clone(), config, Programs::One(self.test.program.clone()));
         (search.max_states, search.read_back) = (max_states, self.observed.clone());
-        let exploration = search.run::<P>().expect("the harness has already found the fault");
+        let exploration = search.run_on(*protocol, &mut |_| ControlFlow::Continue(()));
+        let exploration = exploration.expect("the harness has already found the fault");
         self.report.states = Some(exploration.states);
         self.report.evidence.add(&exploration.evidence);
         self.report.evidence.meet(Property::ForbiddenState, exploration.final_states.len() as u64);
@@ -237,7 +242,7 @@ impl<'a, P: Protocol> Trial<'a, P> {
         let missing = report.outcomes.iter().filter(|it| it.missing && report.limit.is_none());
         report.evidence.failed += missing.count() as u64;
         for case in &mut report.failures {
-            case.limit = case.clone().replayed::<P>().limit;
+            case.limit = case.clone().replayed(harness.protocol).limit;
         }
         report
     }

@@ -72,7 +72,7 @@ pub(super) const FAULTS: &[(Fault, &dyn Rules)] = seeded_faults! { Rules:
         fn enq_p2c(&self, p2c: &mut Fifo<P2c>, addr: Addr, message: P2c) {
             match message {
                 P2c::Req => p2c.overtake(addr, message),
-                P2c::Resp(..) => p2c.enq(addr, message),
+                P2c::Resp(..) | P2c::Feature => p2c.enq(addr, message),
             }
         }
     }

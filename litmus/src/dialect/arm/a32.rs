@@ -6,9 +6,9 @@ use super::{COMPARISONS, LOGIC_AND_SUMS, SHIFTS, at_immediate, barrier, conditio
 use crate::dialect::{
     CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
 };
+use crate::emit::{Access, Carry, Emitter, Flag, ONE, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{Access, Carry, Emitter, Flag, ONE, ZERO};
-use crate::syntax::{Cursor, numbered, position};
+use crate::text::{Cursor, numbered, position};
 use crate::value::Size::{self, Bits8, Bits16, Bits32};
 
 pub(in crate::dialect) static ARM: Dialect = Dialect {

@@ -7,9 +7,9 @@ use super::{COMPARISONS, LOGIC_AND_SUMS, SHIFTS, a64_memory, barrier, condition,
 use crate::dialect::{
     CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
 };
+use crate::emit::{ALL_ONES, Carry, Emitter, ONE, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{ALL_ONES, Carry, Emitter, ONE, ZERO};
-use crate::syntax::Cursor;
+use crate::text::Cursor;
 use crate::value::Size;
 
 pub(in crate::dialect) static AARCH64: Dialect = Dialect {

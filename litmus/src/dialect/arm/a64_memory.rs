@@ -4,9 +4,9 @@ use tardis_core::program::{AluOp, Operand};
 
 use super::a64_operand::{Gpr, flexible};
 use crate::dialect::look_up;
+use crate::emit::{Access, Emitter, ZERO};
 use crate::error::Result;
-use crate::lower::{Access, Emitter, ZERO};
-use crate::syntax::Cursor;
+use crate::text::Cursor;
 use crate::value::Size::{self, Bits8, Bits16, Bits32, Bits64};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,9 +5,9 @@ use tardis_core::program::{AluOp, Operand, Reg};
 use super::{AARCH64, SHIFTS, at_immediate, immediate};
 use crate::condition::Register;
 use crate::dialect::{and_comma, look_up};
+use crate::emit::{Emitter, ZERO};
 use crate::error::Result;
-use crate::lower::{Emitter, ZERO};
-use crate::syntax::{Cursor, numbered};
+use crate::text::{Cursor, numbered};
 use crate::value::Size::{self, Bits8, Bits16, Bits32, Bits64};
 
 const ZERO_REGISTER: u8 = 0;

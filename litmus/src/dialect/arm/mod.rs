@@ -10,9 +10,9 @@ pub(super) use a64::AARCH64;
 
 use tardis_core::program::{AluOp, Operand};
 
+use crate::emit::{Emitter, Flag, ONE};
 use crate::error::Result;
-use crate::lower::{Emitter, Flag, ONE};
-use crate::syntax::{Cursor, position};
+use crate::text::{Cursor, position};
 
 const SHIFTS: &[(&str, AluOp)] =
     &[("lsl", AluOp::ShiftLeft), ("lsr", AluOp::ShiftRight), ("asr", AluOp::ShiftRightSigned)];

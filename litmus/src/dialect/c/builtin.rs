@@ -5,8 +5,8 @@ use tardis_core::program::{AluOp, Operand};
 use super::syntax::Expr;
 use super::{INT, Lvalue};
 use crate::dialect::look_up;
+use crate::emit::{Access, Emitter, ONE, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{Access, Emitter, ONE, ZERO};
 
 /// Its first argument, if it has any, is the pointer that it accesses.
 #[derive(Clone, Copy, PartialEq, Eq)]

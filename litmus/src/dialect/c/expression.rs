@@ -6,8 +6,8 @@ use super::builtin::Builtin;
 use super::syntax::{Expr, Operator};
 use super::{Function, INT, Lvalue};
 use crate::condition::Register;
+use crate::emit::{ONE, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{ONE, ZERO};
 
 impl Function<'_, '_> {
     pub(super) fn value(&mut self, expr: &Expr) -> Result<Operand> {

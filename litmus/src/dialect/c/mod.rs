@@ -8,9 +8,9 @@ use tardis_core::program::{Operand, Reg, Width};
 
 use super::{Dialect, Layout, target};
 use crate::condition::Register;
+use crate::emit::{Access, Emitter, Label, ONE};
 use crate::error::{Error, Result};
-use crate::lower::{Access, Emitter, Label, ONE};
-use crate::syntax::Cursor;
+use crate::text::Cursor;
 use crate::value::Size;
 use syntax::{Expr, is_type, skip_type};
 

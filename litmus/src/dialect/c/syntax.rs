@@ -4,7 +4,7 @@ use tardis_core::program::{AluOp, Width};
 
 use super::builtin::Builtin;
 use crate::error::{Error, Result};
-use crate::syntax::Cursor;
+use crate::text::Cursor;
 use crate::value::{self, Type};
 
 /// It bounds the depth of an expression's tree.

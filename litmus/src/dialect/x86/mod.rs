@@ -5,9 +5,9 @@ mod operand;
 use tardis_core::program::{AluOp, Operand};
 
 use super::{CALLS, Dialect, Layout, SYSTEM, check_modelled, look_up, mnemonic, target, unknown};
+use crate::emit::{ALL_ONES, Access, Carry, Emitter, Flag, ONE, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{ALL_ONES, Access, Carry, Emitter, Flag, ONE, ZERO};
-use crate::syntax::Cursor;
+use crate::text::Cursor;
 use crate::value::Size;
 use operand::{Arg, Part, register_part, spell};
 

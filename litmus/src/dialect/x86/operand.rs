@@ -4,9 +4,9 @@ use tardis_core::program::{AluOp, Operand, Reg, Width};
 
 use crate::condition::Register;
 use crate::dialect::{Dialect, look_up};
+use crate::emit::{Access, Emitter, ZERO};
 use crate::error::{Error, Result};
-use crate::lower::{Access, Emitter, ZERO};
-use crate::syntax::{Cursor, numbered, position};
+use crate::text::{Cursor, numbered, position};
 use crate::value::Size;
 
 /// The names of the first eight registers' low 16 bits, and of their low 8.

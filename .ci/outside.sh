@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Builds the crate of docs/own-protocol.md outside the checkout, and a feature in it.
+set -euo pipefail
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+ln -s "$PWD" "$work/tardis"
+mkdir -p "$work/my-tardis/src/bin"
+cd "$work/my-tardis"
+
+# The first block of the page in this language.
+block() { awk -v fence="\`\`\`$1" '$0 == fence { on = 1; next } on && /^```/ { exit } on' ../tardis/docs/own-protocol.md; }
+block toml >Cargo.toml
+block rust >src/main.rs
+cp ../tardis/examples/hints.rs src/bin/
+cp ../tardis/Cargo.lock .
+(($(wc -l <src/bin/hints.rs) < 100))
+
+cargo run --quiet --bin my-tardis -- fuzz --runs 5000 | tail -n 1
+hints=${CARGO_TARGET_DIR:-target}/debug/hints
+cargo build --quiet --bin hints
+
+states() { "$hints" verify --addrs 1 --raise-pts 1 --json "$@" | sed 's/^{"states":\([0-9]*\).*/\1/'; }
+(($(states) < $(states --no-reduction)))
+"$hints" fuzz --seed 1 --fault bonus-not-recorded --out found >found.txt || (($? == 1))
+grep 'FAILED lemma-2' found.txt
+"$hints" report found -o report.html
+grep -q TooShort report.html

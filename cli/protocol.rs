@@ -1,0 +1,59 @@
+//! Which protocol a command runs.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use tardis_checker::Case;
+use tardis_core::{AnyProtocol, text};
+use tardis_fuzz::Input;
+use tardis_fuzz::folder::Record;
+use tardis_fuzz::target::case_beside;
+
+use crate::cases;
+
+/// How many files of a folder are looked into.
+const SAMPLED_FILES: usize = 64;
+
+/// The one that is `named`, or that the first of `inputs` to say so is of, or else the first. What
+/// cannot be read here is left for the command to report.
+pub(crate) fn choose(
+    protocols: &[AnyProtocol],
+    named: Option<&str>,
+    inputs: &[PathBuf],
+) -> AnyProtocol {
+    let chosen = match named {
+        Some(name) => called(protocols, name),
+        None if protocols.len() == 1 => None,
+        None => inputs
+            .iter()
+            .find_map(|input| of_folder(protocols, input).or_else(|| of_file(protocols, input))),
+    };
+    chosen.unwrap_or(protocols[0])
+}
+
+fn called(protocols: &[AnyProtocol], name: &str) -> Option<AnyProtocol> {
+    protocols.iter().copied().find(|protocol| protocol.name() == name)
+}
+
+fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<AnyProtocol> {
+    if let Some(name) = Record::protocol_of(folder) {
+        return called(protocols, &name);
+    }
+    let mut files = Vec::from_iter(fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path()));
+    files.sort();
+    files.iter().take(SAMPLED_FILES).find_map(|file| of_file(protocols, file))
+}
+
+/// A pipe can be read only once, so it says nothing here.
+fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<AnyProtocol> {
+    let read = |path: &Path| path.is_file().then(|| cases::read(path).ok()).flatten();
+    let of_case = |bytes: &[u8]| {
+        called(protocols, &Case::protocol_of(&text::read(bytes, cases::MAX_BYTES).ok()?)?)
+    };
+    let of_input = |bytes: &[u8]| {
+        let with = Some(Input::read(bytes).ok()?.with()).filter(|with| !with.is_empty())?;
+        protocols.iter().copied().find(|protocol| protocol.catalogue().check(&with).is_ok())
+    };
+    let bytes = read(path)?;
+    of_case(&bytes).or_else(|| of_case(&read(&case_beside(path))?)).or_else(|| of_input(&bytes))
+}

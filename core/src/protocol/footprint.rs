@@ -1,0 +1,287 @@
+//! What a rule reads and writes.
+
+/// Which places an access concerns, besides the rule's own core and address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reach {
+    Here,
+    AnyCore,
+    AnyAddr,
+    Anywhere,
+}
+
+impl Reach {
+    pub(super) const ALL: [Self; 4] = [Self::Here, Self::AnyCore, Self::AnyAddr, Self::Anywhere];
+
+    /// The least that includes both. The variants are numbered so that each bit is a dimension.
+    pub(super) const fn or(self, other: Self) -> Self {
+        Self::ALL[self as usize | other as usize]
+    }
+}
+
+/// A piece of a protocol's state, as a rule sees it from its own core and address. The protocol
+/// numbers its parts from 0 to 63.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Part {
+    /// Its number; above those come the heads of the channels, and then their room.
+    bit: u8,
+    reach: Reach,
+}
+
+impl Part {
+    const COUNT: u8 = 64;
+
+    const fn numbered(number: u8, reach: Reach) -> Self {
+        assert!(number < Self::COUNT, "parts are numbered from 0 to 63");
+        Self { bit: number, reach }
+    }
+
+    /// There is one for each core and address, such as an L1's line.
+    pub const fn of_line(number: u8) -> Self {
+        Self::numbered(number, Reach::Here)
+    }
+
+    /// There is one for each address, such as a directory's entry.
+    pub const fn of_addr(number: u8) -> Self {
+        Self::numbered(number, Reach::AnyCore)
+    }
+
+    /// There is one for each core, such as a counter.
+    pub const fn of_core(number: u8) -> Self {
+        Self::numbered(number, Reach::AnyAddr)
+    }
+
+    /// There is only one, such as `mts`.
+    pub const fn shared(number: u8) -> Self {
+        Self::numbered(number, Reach::Anywhere)
+    }
+
+    /// This part of every core, and not only the rule's own.
+    #[must_use]
+    pub const fn of_any_core(self) -> Self {
+        Self { reach: self.reach.or(Reach::AnyCore), ..self }
+    }
+
+    /// This part of every address, and not only the rule's own.
+    #[must_use]
+    pub const fn of_any_addr(self) -> Self {
+        Self { reach: self.reach.or(Reach::AnyAddr), ..self }
+    }
+}
+
+/// A kind of buffer, which [`Protocol::buffer`](crate::Protocol::buffer) finds. The protocol numbers
+/// its channels from 0 to 14.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Channel {
+    number: u8,
+    pub(super) shared: bool,
+}
+
+impl Channel {
+    pub(super) const COUNT: usize = 16;
+
+    /// A core's mRq, in [`Ports`](crate::Ports).
+    pub const M_RQ: Self = Self { number: Self::COUNT as u8 - 1, shared: false };
+
+    /// Each core has one.
+    pub const fn of_core(number: u8) -> Self {
+        assert!(number < Self::M_RQ.number, "channels are numbered from 0 to 14");
+        Self { number, shared: false }
+    }
+
+    /// There is only one.
+    pub const fn shared(number: u8) -> Self {
+        Self { shared: true, ..Self::of_core(number) }
+    }
+
+    /// The number that it was given.
+    #[inline(always)]
+    pub const fn number(self) -> usize {
+        self.number as usize
+    }
+
+    /// The message for the rule's address that can be dequeued now.
+    pub const fn head(self) -> Part {
+        let reach = if self.shared { Reach::AnyCore } else { Reach::Here };
+        Part { bit: Part::COUNT + self.number, reach }
+    }
+
+    /// Whether another message fits.
+    pub const fn room(self) -> Part {
+        let head = self.head();
+        Part { bit: head.bit + Self::COUNT as u8, ..head }.of_any_addr()
+    }
+}
+
+/// For each [`Reach`], a bit for each part.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Parts(pub(super) [u128; 4]);
+
+impl Parts {
+    pub(super) const NONE: Self = Self([0; 4]);
+    const EVERYTHING: Self = Self([0, 0, 0, u128::MAX]);
+
+    pub(super) const fn with(mut self, parts: &[Part]) -> Self {
+        each!(part in parts => self.0[part.reach as usize] |= 1 << part.bit);
+        self
+    }
+
+    const fn or(mut self, other: Self) -> Self {
+        each!(reach in Reach::ALL => self.0[reach as usize] |= other.0[reach as usize]);
+        self
+    }
+
+    /// The same, with `new` wherever it has the number of `old`.
+    const fn renumbered(mut self, old: Part, new: Part) -> Self {
+        each!(reach in Reach::ALL => {
+            let bits = &mut self.0[reach as usize];
+            *bits = *bits & !(1 << old.bit) | (*bits >> old.bit & 1) << new.bit;
+        });
+        self
+    }
+}
+
+/// The channels that a rule dequeues from, or enqueues to.
+pub(crate) type Channels = [Option<Channel>; 3];
+
+const fn with_channel(mut channels: Channels, channel: Channel) -> Channels {
+    let mut slot = 0;
+    while let Some(taken) = channels[slot]
+        && taken.number != channel.number
+    {
+        slot += 1;
+        assert!(slot < channels.len(), "a rule receives from, or sends to, at most 3 channels");
+    }
+    channels[slot] = Some(channel);
+    channels
+}
+
+/// What a rule's guard reads and its action writes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Footprint {
+    /// A rule that says nothing may read and write anything.
+    declared: bool,
+    pub(super) reads: Parts,
+    pub(super) writes: Parts,
+    /// The guard fails unless this has a message for the rule's address.
+    pub(crate) source: Option<Channel>,
+    pub(crate) receives: Channels,
+    pub(crate) sends: Channels,
+}
+
+impl Footprint {
+    pub(crate) const EMPTY: Self = Self {
+        declared: true,
+        reads: Parts::NONE,
+        writes: Parts::NONE,
+        source: None,
+        receives: [None; _],
+        sends: [None; _],
+    };
+    pub(crate) const UNKNOWN: Self = Self {
+        declared: false,
+        reads: Parts::EVERYTHING,
+        writes: Parts::EVERYTHING,
+        ..Self::EMPTY
+    };
+
+    const fn declaring(self) -> Self {
+        if self.declared { self } else { Self::EMPTY }
+    }
+
+    pub(crate) const fn reading(self, parts: &[Part]) -> Self {
+        let known = self.declaring();
+        Self { reads: known.reads.with(parts), ..known }
+    }
+
+    pub(crate) const fn writing(self, parts: &[Part]) -> Self {
+        let known = self.declaring();
+        Self { writes: known.writes.with(parts), ..known }
+    }
+
+    pub(crate) const fn peeking(self, channel: Channel) -> Self {
+        let source = if self.source.is_some() { self.source } else { Some(channel) };
+        Self { source, ..self.reading(&[channel.head()]) }
+    }
+
+    pub(crate) const fn receiving(self, channel: Channel) -> Self {
+        Self { receives: with_channel(self.receives, channel), ..self.peeking(channel) }
+    }
+
+    pub(crate) const fn sending(self, channel: Channel) -> Self {
+        Self { sends: with_channel(self.sends, channel), ..self.reading(&[channel.room()]) }
+    }
+
+    /// This, and also what `other` reads, writes and sends.
+    pub(crate) const fn and(mut self, other: &Self) -> Self {
+        each!(sent in other.sends => if let Some(channel) = sent {
+            self.sends = with_channel(self.sends, channel);
+        });
+        Self { reads: self.reads.or(other.reads), writes: self.writes.or(other.writes), ..self }
+    }
+
+    pub(crate) const fn renumbered(self, old: Part, new: Part) -> Self {
+        let (reads, writes) = (self.reads.renumbered(old, new), self.writes.renumbered(old, new));
+        Self { reads, writes, ..self }
+    }
+
+    /// The same, but if it reads `part` it reads `alias` too.
+    pub(crate) const fn aliasing(self, part: Part, alias: Part) -> Self {
+        let mut reads = self.reads;
+        each!(reach in Reach::ALL => if self.reads.0[reach as usize] >> part.bit & 1 == 1 {
+            reads = reads.with(&[Part { reach: alias.reach.or(reach), ..alias }]);
+        });
+        Self { reads, ..self }
+    }
+
+    /// Whether it writes `part` at addresses other than its own.
+    pub(crate) const fn writes_elsewhere(&self, part: Part) -> bool {
+        let wide = self.writes.0[Reach::AnyAddr as usize] | self.writes.0[Reach::Anywhere as usize];
+        wide >> part.bit & 1 == 1
+    }
+}
+
+/// The methods by which a row, which has a `footprint`, says what it reads and writes.
+macro_rules! footprint_methods {
+    () => {
+        /// Its guard reads these.
+        #[must_use]
+        pub const fn reads(mut self, parts: &[Part]) -> Self {
+            self.footprint = self.footprint.reading(parts);
+            self
+        }
+
+        /// Its action writes these.
+        #[must_use]
+        pub const fn writes(mut self, parts: &[Part]) -> Self {
+            self.footprint = self.footprint.writing(parts);
+            self
+        }
+
+        /// It both reads and writes these.
+        #[must_use]
+        pub const fn updates(self, parts: &[Part]) -> Self {
+            self.reads(parts).writes(parts)
+        }
+
+        /// It fires only with a message for its address at the head of `channel`, and leaves that.
+        #[must_use]
+        pub const fn peeks(mut self, channel: Channel) -> Self {
+            self.footprint = self.footprint.peeking(channel);
+            self
+        }
+
+        /// It fires only with a message for its address at the head of `channel`, and dequeues that.
+        #[must_use]
+        pub const fn receives(mut self, channel: Channel) -> Self {
+            self.footprint = self.footprint.receiving(channel);
+            self
+        }
+
+        /// Its guard asks whether `channel` has room, and it may enqueue a message for its address.
+        #[must_use]
+        pub const fn sends(mut self, channel: Channel) -> Self {
+            self.footprint = self.footprint.sending(channel);
+            self
+        }
+    };
+}

@@ -1,0 +1,197 @@
+//! A protocol's state behind a pointer. All that is compiled once for each protocol starts here;
+//! the rest of the harness is compiled once for all.
+
+use std::any::Any;
+use std::ops::{Deref, DerefMut};
+
+use super::update::Update;
+use super::{Claim, Ledger, Moment, Monitor, Protocol, Signal, Timing};
+use crate::{
+    Agenda, Config, Data, Fingerprint, Overflow, Ports, Snapshot, Space, Step, Symmetry, Timestamp,
+};
+
+/// A value of any protocol, ready for the engine to run.
+pub struct Instance(pub(crate) Engine);
+
+impl Instance {
+    /// The engine resets `protocol` before each run.
+    pub fn new<P: Protocol>(protocol: P) -> Self {
+        Self(Engine(Box::new(Watched { protocol, monitor: P::monitor(), seen_at: None })))
+    }
+}
+
+pub(crate) struct Engine(Box<dyn Erased>);
+
+impl Clone for Engine {
+    fn clone(&self) -> Self {
+        self.0.copy()
+    }
+
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        self.0.copy_from(&*source.0);
+    }
+}
+
+impl Deref for Engine {
+    type Target = dyn Erased;
+
+    #[inline(always)]
+    fn deref(&self) -> &dyn Erased {
+        &*self.0
+    }
+}
+
+impl DerefMut for Engine {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut dyn Erased {
+        &mut *self.0
+    }
+}
+
+/// [`Protocol`] and its [`Monitor`], in a form that a trait object can have. The hot methods borrow
+/// their step: a copy of one that was just written, a field at a time, stalls the host.
+pub(crate) trait Erased: Any + Send + Sync {
+    fn copy(&self) -> Engine;
+    /// `source` is of the same type.
+    fn copy_from(&mut self, source: &dyn Erased);
+
+    // These also bring the agenda up to date.
+    fn reset(&mut self, config: &Config, memory: &[Data], ports: &Ports, agenda: &mut Agenda);
+    fn issue(&mut self, step: &Step, ports: &mut Ports, agenda: &mut Agenda);
+    fn fire(&mut self, step: &Step, ports: &mut Ports, agenda: &mut Agenda)
+    -> Result<(), Overflow>;
+
+    fn guard(&self, ports: &Ports, step: Step) -> bool;
+    fn timing(&self) -> Timing;
+    fn describe(&self, snapshot: &mut Snapshot);
+    fn reached(&self, ports: &Ports, step: &Step) -> u64;
+    fn signals(&self, step: Step, pts: Timestamp, see: &mut dyn FnMut(Signal, u64));
+    fn symmetry(&self) -> Option<&dyn Symmetry>;
+    fn hash(&self, print: &mut Fingerprint<'_>);
+
+    fn invariant(&self, step: Step) -> Option<Result<(), String>>;
+    fn claims(&self) -> Vec<Claim>;
+    fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str>;
+    fn before(&mut self, moment: &mut Moment<'_>, ledger: &Ledger);
+    fn after(&mut self, moment: &Moment<'_>, ledger: &mut Ledger);
+    fn explain(&self, moment: &Moment<'_>, claim: Claim) -> String;
+}
+
+struct Watched<P> {
+    protocol: P,
+    monitor: Option<Box<dyn Monitor<P>>>,
+    /// When the monitor last looked after a step, unless the state has been replaced since.
+    seen_at: Option<u64>,
+}
+
+type Fire<P> = fn(&mut P, &Step, &mut Ports, &mut Agenda) -> Result<(), Overflow>;
+
+impl<P: Protocol> Watched<P> {
+    const FIRE: &[Fire<P>; 58] = &for_each_position!(Self::fire_rule);
+
+    fn fire_rule<const POSITION: usize>(
+        protocol: &mut P,
+        step: &Step,
+        ports: &mut Ports,
+        agenda: &mut Agenda,
+    ) -> Result<(), Overflow> {
+        if const { POSITION < P::RULES.len() } {
+            (P::RULES[POSITION].action)(protocol, ports, *step)?;
+            Update { protocol, ports, agenda }.after::<POSITION>(step.core, step.addr);
+        }
+        Ok(())
+    }
+}
+
+impl<P: Protocol> Erased for Watched<P> {
+    fn copy(&self) -> Engine {
+        Instance::new(self.protocol.clone()).0
+    }
+
+    fn copy_from(&mut self, source: &dyn Erased) {
+        let source: &Self = (source as &dyn Any).downcast_ref().expect("it is the same protocol");
+        self.protocol.clone_from(&source.protocol);
+        self.seen_at = None;
+    }
+
+    fn reset(&mut self, config: &Config, memory: &[Data], ports: &Ports, agenda: &mut Agenda) {
+        self.seen_at = None;
+        self.protocol.reset(config, agenda.size.0, memory);
+        Update { protocol: &self.protocol, ports, agenda }.after_reset();
+    }
+
+    fn issue(&mut self, step: &Step, ports: &mut Ports, agenda: &mut Agenda) {
+        self.protocol.admit(ports, *step);
+        Update { protocol: &self.protocol, ports, agenda }.after_request(step.core, step.addr);
+    }
+
+    fn fire(
+        &mut self,
+        step: &Step,
+        ports: &mut Ports,
+        agenda: &mut Agenda,
+    ) -> Result<(), Overflow> {
+        let position = step.rule.in_protocol().expect("processors make their own moves");
+        Self::FIRE[position](&mut self.protocol, step, ports, agenda)
+    }
+
+    fn guard(&self, ports: &Ports, step: Step) -> bool {
+        (Update::<P>::row(step.rule).guard)(&self.protocol, ports, step)
+    }
+
+    fn timing(&self) -> Timing {
+        self.protocol.timing()
+    }
+
+    fn describe(&self, snapshot: &mut Snapshot) {
+        self.protocol.describe(snapshot);
+    }
+
+    fn reached(&self, ports: &Ports, step: &Step) -> u64 {
+        self.protocol.reached(ports, *step)
+    }
+
+    fn signals(&self, step: Step, pts: Timestamp, see: &mut dyn FnMut(Signal, u64)) {
+        self.protocol.signals(step, pts, see);
+    }
+
+    fn symmetry(&self) -> Option<&dyn Symmetry> {
+        self.protocol.symmetry()
+    }
+
+    fn hash(&self, print: &mut Fingerprint<'_>) {
+        self.protocol.hash(print);
+    }
+
+    fn invariant(&self, step: Step) -> Option<Result<(), String>> {
+        super::own_invariant(&self.protocol, step)
+    }
+
+    fn claims(&self) -> Vec<Claim> {
+        self.monitor.as_ref().map_or_else(Vec::new, |monitor| monitor.claims())
+    }
+
+    fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str> {
+        self.monitor.as_ref()?.obstacle(claim, space)
+    }
+
+    fn before(&mut self, moment: &mut Moment<'_>, ledger: &Ledger) {
+        if let Some(monitor) = &mut self.monitor {
+            moment.follows_last = self.seen_at == Some(moment.history.now);
+            monitor.before(&self.protocol, moment, ledger);
+        }
+    }
+
+    fn after(&mut self, moment: &Moment<'_>, ledger: &mut Ledger) {
+        if let Some(monitor) = &mut self.monitor {
+            self.seen_at = Some(moment.history.now);
+            monitor.after(&self.protocol, moment, ledger);
+        }
+    }
+
+    fn explain(&self, moment: &Moment<'_>, claim: Claim) -> String {
+        let monitor = self.monitor.as_ref().expect("only a monitor breaks a claim");
+        monitor.explain(&self.protocol, moment, claim)
+    }
+}

@@ -1,0 +1,150 @@
+//! Which guards each step can change, worked out from the rows when the protocol is compiled.
+
+use super::footprint::{Parts, Reach};
+use super::{Channel, Footprint, Rule};
+use crate::{RuleId, RuleSet, Scope};
+
+/// The rules whose guards read something that was written, by where their instances are.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Readers {
+    /// At the writer's own core and address.
+    pub(super) here: RuleSet,
+    /// At its address, for every core.
+    pub(super) of_addr: RuleSet,
+    /// At its core, for every address.
+    pub(super) of_core: RuleSet,
+    pub(super) everywhere: RuleSet,
+}
+
+impl Readers {
+    const NONE: Self =
+        Self { here: RuleSet(0), of_addr: RuleSet(0), of_core: RuleSet(0), everywhere: RuleSet(0) };
+
+    /// Those among `rules` of what is `written`, at least as far away as `least`.
+    const fn of<P>(written: Parts, least: Reach, rules: &[Rule<P>]) -> Self {
+        let (mut readers, mut position) = (Self::NONE, 0);
+        while position < rules.len() {
+            let (row, rule) = (&rules[position], RuleId::of_protocol(position as u16));
+            each!(wrote in Reach::ALL => if written.0[wrote as usize] != 0 {
+                each!(read in Reach::ALL => {
+                    if written.0[wrote as usize] & row.footprint.reads.0[read as usize] != 0 {
+                        let set = readers.at(instances(row, wrote.or(read).or(least)));
+                        *set = set.with(rule, true);
+                    }
+                });
+            });
+            position += 1;
+        }
+        let Self { here, of_addr, of_core, everywhere } = readers;
+        let (of_addr, of_core) = (of_addr.except(everywhere), of_core.except(everywhere));
+        Self { here: here.except(of_addr).except(everywhere), of_addr, of_core, everywhere }
+    }
+
+    const fn at(&mut self, reach: Reach) -> &mut RuleSet {
+        match reach {
+            Reach::Here => &mut self.here,
+            Reach::AnyCore => &mut self.of_addr,
+            Reach::AnyAddr => &mut self.of_core,
+            Reach::Anywhere => &mut self.everywhere,
+        }
+    }
+}
+
+/// Where the instances of `row` are that can see a write within `reach` of them.
+const fn instances<P>(row: &Rule<P>, reach: Reach) -> Reach {
+    match (row.info.scope, reach) {
+        (Scope::Addr, Reach::AnyAddr) if row.partner.is_some() => reach,
+        (Scope::Addr, _) => reach.or(Reach::AnyCore),
+        _ => reach,
+    }
+}
+
+/// All that the agenda's update needs to know of a table.
+pub(super) struct Dependencies {
+    /// For each rule, the readers of what it always writes. Issue stands for any new request.
+    pub(super) after: [Readers; RuleSet::CAPACITY],
+    /// For each channel, the readers of its head, and of its room.
+    pub(super) head: [Readers; Channel::COUNT],
+    pub(super) room: [Readers; Channel::COUNT],
+    pub(super) all: RuleSet,
+    pub(super) per_addr: RuleSet,
+    /// The rules that have a guard for many cores at once.
+    pub(super) of_many: RuleSet,
+    /// The rules that have a source or a partner, and so can fire at only a few addresses.
+    pub(super) selective: RuleSet,
+}
+
+impl Dependencies {
+    pub(super) const fn of<P>(rules: &[Rule<P>]) -> Self {
+        let mut all = Self {
+            after: [Readers::NONE; _],
+            head: [Readers::NONE; _],
+            room: [Readers::NONE; _],
+            all: RuleSet(0),
+            per_addr: RuleSet(0),
+            of_many: RuleSet(0),
+            selective: RuleSet(0),
+        };
+        let request = Parts::NONE.with(&[Channel::M_RQ.head()]);
+        all.after[RuleId::ISSUE.index()] = Readers::of(request, Reach::Here, rules);
+        let (mut position, mut known_channels) = (0, [false; Channel::COUNT]);
+        while position < rules.len() {
+            let (row, rule) = (&rules[position], RuleId::of_protocol(position as u16));
+            let Footprint { mut writes, receives, sends, .. } = row.footprint;
+            let per_addr = matches!(row.info.scope, Scope::Addr);
+            each!(channels in [receives, sends] => each!(used in channels => if let Some(channel) = used {
+                // Otherwise it is a partner's, whose head is not at the step's own place.
+                if !per_addr || channel.shared {
+                    writes = writes.with(&[channel.head()]);
+                }
+                if !known_channels[channel.number()] {
+                    known_channels[channel.number()] = true;
+                    all.add_channel(channel, rules);
+                }
+            }));
+            let least = if per_addr { Reach::AnyCore } else { Reach::Here };
+            all.after[rule.index()] = Readers::of(writes, least, rules);
+            all.all = all.all.with(rule, true);
+            all.per_addr = all.per_addr.with(rule, per_addr);
+            all.of_many = all.of_many.with(rule, row.guard_of_many.is_some());
+            all.selective =
+                all.selective.with(rule, row.source().is_some() || row.partner.is_some());
+            position += 1;
+        }
+        all
+    }
+
+    const fn add_channel<P>(&mut self, channel: Channel, rules: &[Rule<P>]) {
+        let [head, room] =
+            [Parts::NONE.with(&[channel.head()]), Parts::NONE.with(&[channel.room()])];
+        self.head[channel.number()] = Readers::of(head, Reach::Here, rules);
+        self.room[channel.number()] = Readers::of(room, Reach::Here, rules);
+    }
+
+    /// Whether some step always has the guards of every core asked, one at a time, and whether
+    /// some step has those of every address asked.
+    pub(super) const fn breadth(&self) -> Reach {
+        let mut breadth = Reach::Here;
+        each!(readers in &self.after => {
+            let one_by_one = RuleSet(readers.of_addr.0 | readers.everywhere.0);
+            if one_by_one.except(self.per_addr).except(self.of_many).0 != 0 {
+                breadth = breadth.or(Reach::AnyCore);
+            }
+            if readers.of_core.0 | readers.everywhere.0 != 0 {
+                breadth = breadth.or(Reach::AnyAddr);
+            }
+        });
+        breadth
+    }
+}
+
+impl<P> Rule<P> {
+    /// The buffer that lists the only addresses at which an instance can fire.
+    #[inline(always)]
+    pub(super) const fn source(&self) -> Option<Channel> {
+        match (self.footprint.source, self.info.scope) {
+            (Some(Channel { shared: false, .. }), Scope::Addr) => None,
+            (source, _) => source,
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! After a step, asks again just the guards that read what it wrote.
+//!
+//! Every set of rules here is a constant once a step's rule is known, so a release build compiles
+//! each rule, with the guards that it can change, to one straight piece of code.
+
+use std::hint::cold_path;
+
+use super::readers::{Dependencies, Readers};
+use super::{Channel, Protocol, Rule};
+use crate::{Addr, Agenda, CoreId, Param, Ports, Queue, RuleId, RuleSet, Scope, Step};
+
+/// A loop over a set of rules, with a turn written out for each star. The compiler would unroll it
+/// too late to inline the guards. A debug build saves the time.
+macro_rules! unrolled {
+    ([$($star:tt)*] $rule:ident in $rules:expr => $body:expr) => {{
+        let mut rest = $rules;
+        $(if !cfg!(debug_assertions) && !rest.is_empty() {
+            let (_, $rule) = (stringify!($star), rest.take_first());
+            $body;
+        })*
+        while !rest.is_empty() {
+            let $rule = rest.take_first();
+            $body;
+        }
+    }};
+}
+
+/// Brings an agenda up to date with a protocol's state.
+pub(super) struct Update<'a, P> {
+    pub(super) protocol: &'a P,
+    pub(super) ports: &'a Ports,
+    pub(super) agenda: &'a mut Agenda,
+}
+
+impl<'a, P: Protocol> Update<'a, P> {
+    pub(super) const KNOWN: &'static Dependencies = &Dependencies::of(P::RULES);
+
+    #[inline(always)]
+    pub(super) fn row(rule: RuleId) -> &'static Rule<P> {
+        &P::RULES[rule.in_protocol().expect("processors make their own moves")]
+    }
+
+    /// The agenda is empty, so a rule needs asking only where it could fire.
+    pub(super) fn after_reset(&mut self) {
+        let at_once = Self::KNOWN.per_addr | Self::KNOWN.of_many;
+        self.ask_everywhere(at_once);
+        for core in CoreId::all(self.agenda.size.0) {
+            self.ask_of_core(Self::KNOWN.all.except(at_once), core);
+        }
+    }
+
+    /// A request has entered an mRq.
+    #[inline(always)]
+    pub(super) fn after_request(&mut self, core: CoreId, addr: Addr) {
+        self.refresh(&Self::KNOWN.after[RuleId::ISSUE.index()], core, addr);
+    }
+
+    /// The rule at `POSITION` has fired.
+    #[inline(always)]
+    pub(super) fn after<const POSITION: usize>(&mut self, core: CoreId, addr: Addr) {
+        self.refresh(&Self::KNOWN.after[RuleId::of_protocol(POSITION as u16).index()], core, addr);
+        self.after_using::<POSITION, 0>(core, addr);
+        self.after_using::<POSITION, 1>(core, addr);
+        self.after_using::<POSITION, 2>(core, addr);
+    }
+
+    /// It has used the channels that are `NTH` among those that it receives from and sends to.
+    #[inline(always)]
+    fn after_using<const POSITION: usize, const NTH: usize>(&mut self, core: CoreId, addr: Addr) {
+        let row = &P::RULES[POSITION];
+        if const { POSITION < P::RULES.len() && P::RULES[POSITION].footprint.receives[NTH].is_some() }
+            && let Some(channel) = row.footprint.receives[NTH]
+        {
+            for core in self.cores(row, channel, core, addr) {
+                self.after_partners_use(row, channel, core, addr);
+                self.after_dequeue(channel, core, addr);
+            }
+        }
+        if const { POSITION < P::RULES.len() && P::RULES[POSITION].footprint.sends[NTH].is_some() }
+            && let Some(channel) = row.footprint.sends[NTH]
+        {
+            for core in self.cores(row, channel, core, addr) {
+                self.after_partners_use(row, channel, core, addr);
+                self.after_enqueue(channel, core, addr);
+            }
+        }
+    }
+
+    /// The cores whose `channel` a step of `row` may have used.
+    #[inline(always)]
+    fn cores(
+        &self,
+        row: &Rule<P>,
+        channel: Channel,
+        core: CoreId,
+        addr: Addr,
+    ) -> impl Iterator<Item = CoreId> + use<P> {
+        let (first, count) = match row.partner {
+            _ if row.info.scope != Scope::Addr || channel.shared => (core.index(), 1),
+            Some(partner) => partner(self.protocol, addr).map_or((0, 0), |core| (core.index(), 1)),
+            None => (0, self.agenda.size.0),
+        };
+        (0..count).map(move |nth| CoreId((first + nth) as u16))
+    }
+
+    /// The head of a partner's buffer is not at the step's own place.
+    #[inline(always)]
+    fn after_partners_use(&mut self, row: &Rule<P>, channel: Channel, core: CoreId, addr: Addr) {
+        if row.info.scope == Scope::Addr && !channel.shared {
+            self.refresh(&Self::KNOWN.head[channel.number()], core, addr);
+        }
+    }
+
+    #[inline(always)]
+    fn after_dequeue(&mut self, channel: Channel, core: CoreId, addr: Addr) {
+        // An mRq is never full, and keeps no order between addresses.
+        if channel == Channel::M_RQ {
+            return;
+        }
+        let buffer = self.buffer(channel, core);
+        if let Some(uncovered) = buffer.in_line(0).filter(|&first| first != addr) {
+            self.refresh(&Self::KNOWN.head[channel.number()], core, uncovered);
+        }
+        if buffer.spare() == 1 {
+            self.refresh(&Self::KNOWN.room[channel.number()], core, addr);
+        }
+    }
+
+    #[inline(always)]
+    fn after_enqueue(&mut self, channel: Channel, core: CoreId, addr: Addr) {
+        let buffer = self.buffer(channel, core);
+        // A message that overtakes hides the one that was at the head.
+        if let Some(second) = buffer.in_line(1).filter(|&second| second != addr)
+            && buffer.in_line(0) == Some(addr)
+        {
+            cold_path();
+            self.refresh(&Self::KNOWN.head[channel.number()], core, second);
+        }
+        if buffer.spare() == 0 {
+            self.refresh(&Self::KNOWN.room[channel.number()], core, addr);
+        }
+    }
+
+    #[inline(always)]
+    fn buffer(&self, channel: Channel, core: CoreId) -> &'a dyn Queue {
+        if channel == Channel::M_RQ {
+            self.ports.m_rq(core)
+        } else {
+            self.protocol.buffer(channel, core)
+        }
+    }
+
+    #[inline(always)]
+    fn refresh(&mut self, readers: &Readers, core: CoreId, addr: Addr) {
+        self.ask(readers.here, core, addr);
+        self.ask_of_addr(readers.of_addr, addr);
+        self.ask_of_core(readers.of_core, core);
+        self.ask_everywhere(readers.everywhere);
+    }
+
+    #[inline(always)]
+    fn ask_everywhere(&mut self, rules: RuleSet) {
+        if !rules.is_empty() {
+            for addr in Addr::all(self.agenda.size.1) {
+                self.ask_of_addr(rules, addr);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn ask_of_addr(&mut self, rules: RuleSet, addr: Addr) {
+        let (cores, of_many) = (self.agenda.size.0, rules & Self::KNOWN.of_many);
+        let at_once = rules & Self::KNOWN.per_addr | of_many;
+        self.ask(at_once, CoreId(0), addr);
+        if !of_many.is_empty() && cores > 64 {
+            self.ask_beyond_64(addr);
+        }
+        if rules != at_once {
+            for core in CoreId::all(cores) {
+                self.ask(rules.except(at_once), core, addr);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn ask_beyond_64(&mut self, addr: Addr) {
+        for first in (64..self.agenda.size.0 as u16).step_by(64) {
+            self.ask(Self::KNOWN.of_many, CoreId(first), addr);
+        }
+    }
+
+    /// An instance whose message has left its source was asked when that happened.
+    #[inline(always)]
+    fn ask_of_core(&mut self, rules: RuleSet, core: CoreId) {
+        let (addrs, anywhere) = (self.agenda.size.1, rules.except(Self::KNOWN.selective));
+        if !anywhere.is_empty() {
+            for addr in Addr::all(addrs) {
+                self.ask(anywhere, core, addr);
+            }
+        }
+        unrolled!([* * * *] rule in rules & Self::KNOWN.selective => self.ask_where_possible(rule, core));
+    }
+
+    #[inline(always)]
+    fn ask_where_possible(&mut self, rule: RuleId, core: CoreId) {
+        let row = Self::row(rule);
+        if let Some(partner) = row.partner {
+            for addr in Addr::all(self.agenda.size.1) {
+                if partner(self.protocol, addr) == Some(core) {
+                    self.ask_one(rule, CoreId(0), addr);
+                }
+            }
+        } else if let Some(source) = row.source() {
+            let (buffer, mut position) = (self.buffer(source, core), 0);
+            while let Some(addr) = buffer.addr(position) {
+                match row.guard_of_many {
+                    Some(_) => self.ask_many(rule, core, addr),
+                    None => self.ask_one(rule, core, addr),
+                }
+                position += 1;
+            }
+        }
+    }
+
+    /// Asks `rules` at one place.
+    #[inline(always)]
+    fn ask(&mut self, rules: RuleSet, core: CoreId, addr: Addr) {
+        let (singly, mut enabled) = (rules.except(Self::KNOWN.of_many), RuleSet(0));
+        unrolled!([* * * * * * *] rule in singly => enabled = enabled | self.holds(rule, core, addr));
+        unrolled!([* *] rule in rules & Self::KNOWN.of_many => self.ask_many(rule, core, addr));
+        if !singly.is_empty() {
+            self.agenda.set(core, addr, singly, enabled);
+        }
+    }
+
+    #[inline(always)]
+    fn ask_one(&mut self, rule: RuleId, core: CoreId, addr: Addr) {
+        self.agenda.set(core, addr, RuleSet(0).with(rule, true), self.holds(rule, core, addr));
+    }
+
+    /// Asks `rule` for the 64 cores that `core` is among.
+    #[inline(always)]
+    fn ask_many(&mut self, rule: RuleId, core: CoreId, addr: Addr) {
+        if let Some(guard) = Self::row(rule).guard_of_many {
+            let cores = guard(self.protocol, Step::new(rule, CoreId(core.0 & !63), addr));
+            self.agenda.set_cores(rule, addr, core.index() / 64, cores);
+        }
+    }
+
+    /// The set of `rule` if it can fire at a place, and otherwise the empty one.
+    #[inline(always)]
+    fn holds(&self, rule: RuleId, core: CoreId, addr: Addr) -> RuleSet {
+        let (row, step) = (Self::row(rule), Step::new(rule, core, addr));
+        let holds = match row.info.param {
+            Param::Choice([_, _]) => {
+                (row.guard)(self.protocol, self.ports, step)
+                    || (row.guard)(self.protocol, self.ports, step.with(1))
+            }
+            Param::Choice(names) => (0..names.len() as u64)
+                .any(|arg| (row.guard)(self.protocol, self.ports, step.with(arg))),
+            _ => (row.guard)(self.protocol, self.ports, step),
+        };
+        RuleSet(0).with(rule, holds)
+    }
+}

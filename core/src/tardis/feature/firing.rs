@@ -1,0 +1,112 @@
+//! A rule that is firing, as a feature's action sees it.
+
+use super::stack::Chain;
+use super::store::Store;
+use super::{Feature, View};
+use crate::tardis::{Block, L1Line, L2Line, Message, Transfer};
+use crate::{Addr, Overflow, Response};
+
+/// How an action ends.
+pub type Fired = Result<(), Overflow>;
+
+/// A rule that is firing. Its message has been dequeued, and what it sends is enqueued when every
+/// feature has had its turn.
+pub struct Firing<'a, 'b, F: Feature> {
+    pub(super) transfer: &'a mut Transfer<'b>,
+    pub(super) store: &'a mut Store<F>,
+    pub(super) rest: Chain<'a>,
+}
+
+impl<F: Feature> Firing<'_, '_, F> {
+    /// Runs the paper's action, as the features after this one in the list have changed it.
+    pub fn proceed(&mut self) -> Fired {
+        self.rest.run(self.transfer)
+    }
+
+    /// The state as it is now.
+    pub fn view(&self) -> View<'_, F> {
+        View { place: self.transfer.place(), store: self.store }
+    }
+
+    /// The L1's line.
+    pub fn l1(&mut self) -> &mut L1Line {
+        self.transfer.l1()
+    }
+
+    /// The L2's line.
+    pub fn l2(&mut self) -> &mut L2Line {
+        self.transfer.l2()
+    }
+
+    /// The L1's line for another address.
+    pub fn l1_at(&mut self, addr: Addr) -> &mut L1Line {
+        self.transfer.caches.l1_mut(self.transfer.step.core, addr)
+    }
+
+    /// The L2's line for another address.
+    pub fn l2_at(&mut self, addr: Addr) -> &mut L2Line {
+        &mut self.transfer.caches.l2[addr.index()]
+    }
+
+    /// The feature's fields on the L1's line.
+    pub fn l1_fields(&mut self) -> &mut F::L1Line {
+        let line = self.store.line(self.transfer.step.core, self.transfer.step.addr);
+        &mut self.store.l1_lines[line]
+    }
+
+    /// Its fields on the L2's line.
+    pub fn l2_fields(&mut self) -> &mut F::L2Line {
+        &mut self.store.l2_lines[self.transfer.step.addr.index()]
+    }
+
+    /// Its fields in the core: [`CORE`](super::CORE).
+    pub fn core_fields(&mut self) -> &mut F::Core {
+        &mut self.store.cores[self.transfer.step.core.index()]
+    }
+
+    /// Its fields in the L2: [`CACHE`](super::CACHE).
+    pub fn cache_fields(&mut self) -> &mut F::Cache {
+        &mut self.store.cache
+    }
+
+    /// The lease that ShReq_S is to grant. The scheduler chose it.
+    pub fn lease(&mut self) -> &mut u64 {
+        &mut self.transfer.step.arg
+    }
+
+    /// The message that was dequeued, as the paper's action is to see it.
+    pub fn received(&mut self) -> &mut Option<Message> {
+        &mut self.transfer.received
+    }
+
+    /// The message that is to be enqueued. The paper's action sets it.
+    pub fn sent(&mut self) -> &mut Option<Message> {
+        &mut self.transfer.sent
+    }
+
+    /// The block of the message that was dequeued, if it has one.
+    pub fn received_block(&mut self) -> Option<&mut Block> {
+        self.received().as_mut()?.block()
+    }
+
+    /// The block of the message that is to be enqueued, if it has one.
+    pub fn sent_block(&mut self) -> Option<&mut Block> {
+        self.sent().as_mut()?.block()
+    }
+
+    /// The response that is to go to the processor, if there is one.
+    pub fn response(&mut self) -> Option<&mut Response> {
+        if let Some(Message::Response(response)) = self.sent() { Some(response) } else { None }
+    }
+
+    /// The feature's part of the message that was dequeued.
+    pub fn message(&self) -> Option<F::Message> {
+        self.store.received
+    }
+
+    /// Sends `message` along with the paper's, or alone if the rule sends none of those. Then it
+    /// goes in the buffer that the rule's row `sends` to.
+    pub fn send(&mut self, message: F::Message) {
+        self.store.sent = Some(message);
+    }
+}

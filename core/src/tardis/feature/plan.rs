@@ -1,0 +1,102 @@
+//! A feature's rows by rule, with those of its fault in their place.
+
+use std::collections::BTreeMap;
+
+use super::row::{Action, Guard, Subject};
+use super::{Feature, Row};
+use crate::{Channel, Fault, RuleId, RuleSet, Timing};
+
+type ByRule<T> = [Option<T>; RuleSet::CAPACITY];
+
+pub(super) struct Plan<F: Feature> {
+    /// The position among the protocol's rules of the feature's first.
+    first: u16,
+    pub(super) timing: Timing,
+    /// For a rule of its own, this is its guard.
+    pub(super) only_if: ByRule<Guard<F>>,
+    pub(super) also_if: ByRule<Guard<F>>,
+    pub(super) actions: ByRule<Action<F>>,
+    pub(super) after_receiving: BTreeMap<Channel, Action<F>>,
+    /// Each coverage point: its rule, its number there, its words and its condition.
+    pub(super) points: Vec<(RuleId, u8, &'static str, Guard<F>)>,
+}
+
+impl<F: Feature> Plan<F> {
+    /// `next_points` has, for each rule, the first number that no coverage point has yet.
+    pub(super) fn new(first: u16, fault: Option<&Fault>, next_points: &mut [u8]) -> Self {
+        let slip = F::FAULTS.iter().find(|slip| Some(slip.fault.name) == fault.map(|it| it.name));
+        let mut plan = Self {
+            first,
+            timing: slip.map_or(F::TIMING, |slip| slip.timing),
+            only_if: [None; _],
+            also_if: [None; _],
+            actions: [None; _],
+            after_receiving: BTreeMap::new(),
+            points: Vec::new(),
+        };
+        for row in F::ROWS {
+            for rule in plan.rules(row).iter() {
+                let is_new = plan.enter(row, rule);
+                assert!(is_new, "two rows of {} change one rule in the same way", F::NAME);
+                for &(words, holds) in row.points {
+                    let number = &mut next_points[rule.index()];
+                    assert!(*number < 64, "{} adds too many coverage points to a rule", F::NAME);
+                    plan.points.push((rule, std::mem::replace(number, *number + 1), words, holds));
+                }
+            }
+        }
+        for row in slip.iter().flat_map(|slip| slip.rows) {
+            plan.rules(row).iter().for_each(|rule| _ = plan.enter(row, rule));
+        }
+        for row in F::ROWS.iter().chain(slip.iter().flat_map(|slip| slip.rows)) {
+            if let (Subject::Receivers(channel), Some(action)) = (row.subject, row.action) {
+                plan.after_receiving.insert(channel, action);
+            }
+        }
+        plan
+    }
+
+    /// Returns whether it replaced nothing.
+    fn enter(&mut self, row: &Row<F>, rule: RuleId) -> bool {
+        fn enter<T>(table: &mut ByRule<T>, rule: RuleId, new: Option<T>) -> bool {
+            new.and_then(|new| table[rule.index()].replace(new)).is_none()
+        }
+        enter(&mut self.only_if, rule, row.only_if)
+            & enter(&mut self.also_if, rule, row.also_if)
+            & enter(&mut self.actions, rule, row.action)
+    }
+
+    fn rules(&self, row: &Row<F>) -> RuleSet {
+        match row.subject {
+            Subject::Papers(rules) => rules,
+            Subject::Receivers(_) => RuleSet(0),
+            own => {
+                let rule = own.name().and_then(|name| self.own_rule(name));
+                RuleSet::of(&[rule.expect("a fault can replace a rule, but not add one")])
+            }
+        }
+    }
+
+    pub(super) fn own_rule(&self, name: &str) -> Option<RuleId> {
+        let position =
+            F::ROWS.iter().filter_map(|row| row.subject.name()).position(|it| it == name)?;
+        Some(RuleId::of_protocol(self.first + position as u16))
+    }
+}
+
+impl Subject {
+    /// That of the rule that it adds, if it adds one.
+    fn name(self) -> Option<&'static str> {
+        match self {
+            Self::Own(info) => Some(info.name),
+            Self::Forced(name, _) => Some(name),
+            Self::Papers(_) | Self::Receivers(_) => None,
+        }
+    }
+}
+
+/// The rules that have an entry in `table`.
+pub(super) fn rules_in<T>(table: &ByRule<T>) -> RuleSet {
+    let rules = (0..table.len()).filter(|&index| table[index].is_some()).map(RuleId::at);
+    rules.fold(RuleSet(0), |set, rule| set.with(rule, true))
+}

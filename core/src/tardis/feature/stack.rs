@@ -1,0 +1,278 @@
+//! The features of a system, one around the next, with the paper's rules innermost.
+
+use super::layout::{Entry, Layout};
+use super::store::AnyStore;
+use super::{C2P_RP, C2P_RQ, Fired, M_RQ, P2C, Slot};
+use crate::tardis::coverage::OF_PAPER;
+use crate::tardis::table::{self, ANY_RULE, MEM_RP, MEM_RQ};
+use crate::tardis::{Caches, Get, Message, P2c, Paper, Place, Rules, Transfer};
+use crate::{Addr, Channel, CoreId, Fault, Ports, RuleId, RuleSet, Scope, Step, Timing, With};
+
+pub(super) struct Layer {
+    /// Its position in the layout.
+    pub(super) feature: usize,
+    pub(super) timing: Timing,
+    /// The rules for which its plan has an entry of each kind.
+    pub(super) only_if: RuleSet,
+    pub(super) also_if: RuleSet,
+    pub(super) actions: RuleSet,
+    pub(super) store: Box<dyn AnyStore>,
+}
+
+impl Clone for Layer {
+    fn clone(&self) -> Self {
+        Self { store: self.store.copy(), ..*self }
+    }
+}
+
+pub(in crate::tardis) struct Stack {
+    layout: &'static Layout,
+    /// The first `on` are those that the system has, in the layout's order.
+    layers: Vec<Layer>,
+    on: usize,
+    /// The rules in whose guards any of those has a say.
+    guarded: RuleSet,
+}
+
+impl Clone for Stack {
+    fn clone(&self) -> Self {
+        Self { layers: self.layers.clone(), ..*self }
+    }
+
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        (self.on, self.guarded) = (source.on, source.guarded);
+        for (ours, theirs) in self.layers.iter_mut().zip(&source.layers) {
+            if ours.feature != theirs.feature {
+                *ours = theirs.clone();
+            }
+        }
+        for (ours, theirs) in self.layers.iter_mut().zip(source.layers()) {
+            ours.store.copy_from(&*theirs.store);
+        }
+    }
+}
+
+/// The actions that are yet to run for one firing.
+pub(in crate::tardis) struct Chain<'a> {
+    layers: &'a mut [Layer],
+    /// The rules to end with, unless it is not one of the paper's that fires.
+    rules: Option<&'a dyn Rules>,
+}
+
+impl Chain<'_> {
+    pub(super) fn end() -> Self {
+        Self { layers: &mut [], rules: None }
+    }
+
+    pub(super) fn run(&mut self, transfer: &mut Transfer<'_>) -> Fired {
+        let next = self.layers.iter().position(|layer| layer.actions.contains(transfer.step.rule));
+        if let Some((layer, layers)) = next.and_then(|next| self.layers[next..].split_first_mut()) {
+            return layer.store.act(transfer, Chain { layers, rules: self.rules });
+        }
+        if let Some(rules) = self.rules {
+            transfer.sent = table::action::<ANY_RULE>(rules, transfer)?;
+        }
+        Ok(())
+    }
+}
+
+impl Stack {
+    pub(in crate::tardis) fn new(layout: &'static Layout, fault: Option<&Fault>) -> Self {
+        Self {
+            layout,
+            layers: layout.layers(fault, &mut [OF_PAPER; RuleSet::CAPACITY]),
+            on: 0,
+            guarded: RuleSet(0),
+        }
+    }
+
+    pub(in crate::tardis) fn reset(&mut self, with: &With, cores: usize, addrs: usize) {
+        let infos = self.layout.infos();
+        let on = (0..infos.len()).filter(|&feature| with.has(infos[feature].name));
+        let on: u32 = on.map(|feature| 1 << feature).sum();
+        self.layers.sort_unstable_by_key(|layer| (on >> layer.feature & 1 == 0, layer.feature));
+        self.on = on.count_ones() as usize;
+        self.guarded = RuleSet(0);
+        for layer in &mut self.layers[..self.on] {
+            layer.store.reset(with, cores, addrs);
+            self.guarded = self.guarded | layer.only_if | layer.also_if;
+        }
+    }
+
+    #[inline]
+    fn layers(&self) -> &[Layer] {
+        &self.layers[..self.on]
+    }
+
+    /// Whether the system has no feature.
+    #[inline]
+    pub(in crate::tardis) fn is_empty(&self) -> bool {
+        self.on == 0
+    }
+
+    #[inline]
+    pub(in crate::tardis) fn stores(&self) -> impl Iterator<Item = &dyn AnyStore> {
+        self.layers().iter().map(|layer| &*layer.store)
+    }
+
+    pub(in crate::tardis) fn timing(&self) -> Timing {
+        self.layers().iter().fold(Timing::PAPER, |timing, layer| timing.and(layer.timing))
+    }
+
+    pub(in crate::tardis) fn points(&self, rule: RuleId) -> Vec<(u8, String)> {
+        self.layers.iter().flat_map(|layer| layer.store.points(rule)).collect()
+    }
+
+    #[inline]
+    pub(in crate::tardis) fn reached(&self, at: Place<'_>) -> u64 {
+        self.stores().map(|store| store.reached(at)).sum()
+    }
+
+    /// Whether a feature that the system has adds `rule`, or changes its guard.
+    #[inline(always)]
+    pub(in crate::tardis) fn guards(&self, rule: RuleId) -> bool {
+        self.guarded.contains(rule)
+    }
+
+    /// The guard of any rule.
+    pub(in crate::tardis) fn allows(&self, rules: &dyn Rules, at: Place<'_>) -> bool {
+        let entry = self.layout.entry(at.step.rule);
+        let Some(feature) = entry.feature else { return self.allows_papers(rules, entry, at) };
+        let Some(layer) = self.layers().iter().find(|layer| layer.feature == feature) else {
+            return false;
+        };
+        if entry.acts_as != at.step.rule {
+            let step = Step { rule: entry.acts_as, ..at.step };
+            return self.allows_papers(rules, entry, Place { step, ..at })
+                && layer.store.only_if(at);
+        }
+        let is_own = |channel| layer.store.has_message(head(channel, at.step));
+        is_ready(entry, at, Some(&is_own)) && layer.store.only_if(at)
+    }
+
+    fn allows_papers(&self, rules: &dyn Rules, entry: &Entry, at: Place<'_>) -> bool {
+        let mut widening = self.layers().iter().filter(|it| it.also_if.contains(at.step.rule));
+        let mut narrowing = self.layers().iter().filter(|it| it.only_if.contains(at.step.rule));
+        (table::guard::<ANY_RULE>(rules, at)
+            || widening.any(|it| is_ready(entry, at, None) && it.store.also_if(at)))
+            && narrowing.all(|layer| layer.store.only_if(at))
+    }
+
+    /// The action of any rule.
+    pub(in crate::tardis) fn act(
+        &mut self,
+        rules: &dyn Rules,
+        caches: &mut Caches,
+        ports: &mut Ports,
+        step: Step,
+    ) -> Fired {
+        let (entry, layers) = (self.layout.entry(step.rule), &mut self.layers[..self.on]);
+        let (step, row) = (Step { rule: entry.acts_as, ..step }, &entry.footprint);
+        let transfer = &mut Transfer::receive(caches, ports, step, row);
+        transfer
+            .received
+            .take_if(|it| matches!(it, Message::Get(Get::FEATURE) | Message::P2c(P2c::Feature)));
+        let dequeued = row.receives[0].map(|channel| head(channel, step));
+        layers.iter_mut().for_each(|layer| layer.store.begin(dequeued));
+        Chain { layers, rules: entry.is_papers().then_some(rules) }.run(transfer)?;
+        if let Some(Slot { channel, .. }) = dequeued {
+            layers
+                .iter_mut()
+                .try_for_each(|layer| layer.store.after_receiving(channel, transfer))?;
+        }
+        if entry.is_for_owner() {
+            let Some(owner) = transfer.l2().owner else { return Ok(()) };
+            transfer.step.core = owner;
+        }
+        let is_sending = layers.iter().any(|layer| layer.store.is_sending());
+        match send(transfer, rules, row.sends[0].filter(|_| is_sending)) {
+            Some(slot) => layers.iter_mut().for_each(|layer| layer.store.enqueued(slot)),
+            None => assert!(
+                !is_sending || row.sends[0] == Some(P2C),
+                "a feature's message travels only in c2pRq, c2pRp or p2c, from a row that sends there"
+            ),
+        }
+        Ok(())
+    }
+
+    /// Lets the features change the request that `step` has put into mRq.
+    pub(in crate::tardis) fn admit(&mut self, caches: &mut Caches, ports: &mut Ports, step: Step) {
+        let sent = ports.newest_request(step.core).copied().map(Message::Request);
+        let step = Step { rule: RuleId::ISSUE, ..step };
+        let transfer = &mut Transfer { caches, ports, step, received: None, sent };
+        // If a timestamp overflows, the request stays as it was.
+        let changed = Chain { layers: &mut self.layers[..self.on], rules: None }.run(transfer);
+        if let (Ok(()), Some(Message::Request(request)), Some(newest)) =
+            (changed, transfer.sent, transfer.ports.newest_request(step.core))
+        {
+            *newest = request;
+        }
+    }
+}
+
+fn head(channel: Channel, Step { core, addr, .. }: Step) -> Slot {
+    Slot { core, addr, channel, ahead: 0 }
+}
+
+/// Whether a rule has its message, and room for what it sends. With `is_own`, which says whether the
+/// feature has a part in a message, it is a feature's rule. That takes no message of the paper's.
+fn is_ready(entry: &Entry, at: Place<'_>, is_own: Option<&dyn Fn(Channel) -> bool>) -> bool {
+    let (Step { core, addr, rule, .. }, caches) = (at.step, at.caches);
+    let suits = |channel, is_features: Option<bool>| {
+        is_features == Some(is_own.is_some()) && is_own.is_none_or(|is_own| is_own(channel))
+    };
+    let has_message = entry.footprint.source.is_none_or(|channel| match channel {
+        C2P_RQ => suits(channel, caches.ready_request(core, addr).map(|&get| get == Get::FEATURE)),
+        C2P_RP => suits(channel, at.link().c2p_rp.head(addr).map(Option::is_none)),
+        P2C => at.link().p2c.head(addr).is_some_and(|message| match message {
+            P2c::Resp(..) => rule == table::L2_RESP,
+            P2c::Req => rule == table::WRITE_BACK_REQ,
+            P2c::Feature => suits(channel, Some(true)),
+        }),
+        M_RQ => at.request().is_some(),
+        MEM_RQ => caches.mem_rq.head(addr).is_some(),
+        MEM_RP => caches.mem_rp.head(addr).is_some(),
+        _ => panic!("Tardis has no {channel:?}"),
+    });
+    has_message
+        && entry.footprint.sends.iter().flatten().all(|&channel| match channel {
+            P2C if entry.info.scope == Scope::Addr => at.reaches_owner(),
+            MEM_RQ => at.reaches_memory(),
+            _ => caches.buffer(channel, core).spare() > 0,
+        })
+}
+
+/// Enqueues the paper's message or, if there is none, a place for the features' in `alone`. Returns
+/// where it is, if it is between an L1 and the L2.
+fn send(transfer: &mut Transfer<'_>, rules: &dyn Rules, alone: Option<Channel>) -> Option<Slot> {
+    let Step { core, addr, .. } = transfer.step;
+    let channel = match (transfer.sent, alone) {
+        (Some(Message::Get(_)), _) | (None, Some(C2P_RQ)) => Some(C2P_RQ),
+        (Some(Message::WbRp(_)), _) | (None, Some(C2P_RP)) => Some(C2P_RP),
+        (Some(Message::P2c(_)), _) | (None, Some(P2C)) => Some(P2C),
+        _ => None,
+    };
+    let Some(channel) = channel else {
+        transfer.send(rules);
+        return None;
+    };
+    let ahead = count(transfer.caches, channel, core, addr);
+    match (transfer.sent, channel) {
+        (Some(_), _) => transfer.send(rules),
+        (None, C2P_RQ) => transfer.caches.enq_request(core, addr, Get::FEATURE),
+        (None, C2P_RP) => transfer.caches.link_mut(core).c2p_rp.enq(addr, None),
+        (None, _) => transfer.caches.enq_p2c(&Paper, core, addr, P2c::Feature),
+    }
+    // A variant's p2c may lose a message, or put it first.
+    let last = transfer.caches.link(core).p2c.of(addr).next_back();
+    let overtook = matches!(transfer.sent, Some(Message::P2c(sent)) if last != Some(&sent));
+    let slot = Slot { core, addr, channel, ahead: if overtook { 0 } else { ahead } };
+    (count(transfer.caches, channel, core, addr) > ahead).then_some(slot)
+}
+
+/// How many messages for `addr` a buffer has.
+fn count(caches: &Caches, channel: Channel, core: CoreId, addr: Addr) -> usize {
+    let buffer = caches.buffer(channel, core);
+    (0..).map_while(|position| buffer.addr(position)).filter(|&of| of == addr).count()
+}

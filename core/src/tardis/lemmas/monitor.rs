@@ -1,0 +1,246 @@
+//! Applies the lemmas around a step.
+
+use super::lattice::{self, Positions, Reading};
+use super::{At, Census, deadlock, facts, livelock, misses, printed, safety, statements};
+use crate::tardis::table::{L1_MISS, L2_RESP, LOAD_HIT};
+use crate::tardis::{Caches, L1Line, Layout, Place, Stack, Tardis};
+use crate::{Addr, Claim, Ledger, Moment, Monitor, Requests, RuleId, Space, Step, Timestamp};
+
+/// What the lemmas about transitions remember of the state before a step.
+pub(in crate::tardis) struct Lemmas {
+    layout: &'static Layout,
+    /// Before a rule that [moves no block](moves_no_block), the L1's line.
+    line: L1Line,
+    /// Before L2Resp, whether the request missed.
+    missed: bool,
+    fuel: usize,
+    mts: Timestamp,
+    positions: Positions,
+    /// The address of which `positions` was still true after the last step.
+    followed: Option<Addr>,
+    printed_positions: Positions,
+    /// Where the last step broke a lemma, if that was not at its own address.
+    elsewhere: Option<Addr>,
+}
+
+/// Whether `rule` neither sends nor receives a block, whatever [`Rules`](crate::tardis::Rules) makes of it.
+#[inline(always)]
+fn moves_no_block(rule: RuleId) -> bool {
+    matches!(rule, L1_MISS | LOAD_HIT)
+}
+
+impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
+    fn claims(&self) -> Vec<Claim> {
+        let lemmas = (1..=18).map(Claim::Lemma).chain(statements::MISPRINTED.map(Claim::Printed));
+        lemmas.chain(self.layout.has_invariant().then_some(Claim::Invariant)).collect()
+    }
+
+    fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str> {
+        match claim {
+            Claim::Lemma(8 | 15 | 16) if space.requests == Some(Requests::PerCore) => {
+                Some("is about Table 4's lattice, which needs --requests shared")
+            }
+            Claim::Lemma(17 | 18) | Claim::Printed(18) if space.memory == Some(false) => {
+                Some("is about lines that have left the L2, which needs --memory on")
+            }
+            _ => None,
+        }
+    }
+
+    fn before(&mut self, tardis: &Tardis<R, F>, moment: &Moment<'_>, ledger: &Ledger) {
+        self.remember(&tardis.caches, &tardis.stack, moment, ledger);
+    }
+
+    fn after(&mut self, tardis: &Tardis<R, F>, moment: &Moment<'_>, ledger: &mut Ledger) {
+        self.check(&tardis.caches, &tardis.stack, moment, ledger);
+    }
+
+    fn explain(&self, tardis: &Tardis<R, F>, moment: &Moment<'_>, claim: Claim) -> String {
+        self.in_words(&tardis.caches, &tardis.stack, moment, claim)
+    }
+}
+
+impl Lemmas {
+    pub(in crate::tardis) fn new(layout: &'static Layout) -> Self {
+        Self {
+            layout,
+            line: L1Line::default(),
+            missed: false,
+            fuel: 0,
+            mts: Timestamp(0),
+            positions: Positions::default(),
+            followed: None,
+            printed_positions: Positions::default(),
+            elsewhere: None,
+        }
+    }
+
+    /// To the lemmas, a rule that forces another is that one.
+    #[inline(always)]
+    fn as_acted(&self, stack: &Stack, step: Step) -> Step {
+        if stack.is_empty() {
+            step
+        } else {
+            Step { rule: self.layout.entry(step.rule).acts_as, ..step }
+        }
+    }
+
+    fn remember(&mut self, caches: &Caches, stack: &Stack, moment: &Moment<'_>, ledger: &Ledger) {
+        let (step @ Step { rule, core, addr, .. }, ports) =
+            (self.as_acted(stack, *moment.step), moment.ports);
+        if moves_no_block(rule) {
+            self.line = *caches.l1(core, addr);
+        } else if rule == L2_RESP {
+            let request = ports.request(core, addr);
+            self.missed = request.is_some_and(|request| misses(caches.l1(core, addr), request));
+        } else if lattice::needs_fuel(rule) {
+            self.fuel = lattice::fuel(caches, step);
+        }
+        (self.mts, self.elsewhere) = (caches.mts, None);
+        if caches.is_shared() && !(moment.follows_last() && self.followed == Some(addr)) {
+            self.positions.start(caches, ports, addr, Reading::Corrected);
+        }
+        if ledger.wants_printed() {
+            self.printed_positions.start(caches, ports, addr, Reading::Printed);
+        }
+    }
+
+    fn check(&mut self, caches: &Caches, stack: &Stack, moment: &Moment<'_>, ledger: &mut Ledger) {
+        let (step, dequeued) = (self.as_acted(stack, *moment.step), moment.has_answered());
+        // The proof of Lemma 8 needs one c2pRq. Elsewhere Theorem 4 is checked directly.
+        if caches.is_shared() {
+            let lattice = self.positions.finish(caches, moment.ports, step, dequeued);
+            ledger.check(Claim::Lemma(8), lattice.lemma_8);
+            ledger.check(Claim::Lemma(15), lattice.lemma_15);
+            ledger.check(Claim::Lemma(16), lattice.lemma_16);
+            // A dequeue may bring a new request to the head.
+            self.followed = (!dequeued).then_some(step.addr);
+        }
+        if !lattice::lemma_8_finitely(caches, step, self.fuel) {
+            ledger.check(Claim::Lemma(8), Some(false));
+        }
+        let at = &At::new(caches, moment, step);
+        // A feature's action may touch any block of the address.
+        let anywhere = moment.has_stored() || !stack.is_empty();
+        let same_line = || self.line.state == at.l1.state && self.line.block == at.l1.block;
+        if anywhere || !(moves_no_block(step.rule) && same_line()) {
+            of_blocks(at, anywhere, ledger);
+        }
+        of_requests(at, ledger);
+        ledger.check(Claim::Lemma(14), livelock::lemma_14(at, self.missed));
+        if !stack.is_empty() || caches.mts < self.mts || ledger.wants_printed() {
+            self.look_further(caches, stack, moment, ledger);
+        }
+    }
+
+    /// Adds the checks that a healthy step of the proof's protocol does not need.
+    #[inline(never)]
+    fn look_further(
+        &mut self,
+        caches: &Caches,
+        stack: &Stack,
+        moment: &Moment<'_>,
+        ledger: &mut Ledger,
+    ) {
+        let (own, ports) = (*moment.step, moment.ports);
+        if ledger.wants_printed() {
+            let step = self.as_acted(stack, own);
+            let lattice = self.printed_positions.finish(caches, ports, step, moment.has_answered());
+            printed::check(&At::new(caches, moment, step), lattice, ledger);
+        }
+        restate(stack, Place { caches, ports, step: own }, ledger);
+        // `mts` belongs to every address, so one that falls can break Lemma 18 of any.
+        if !ledger.has_failed() && (caches.mts < self.mts || self.layout.entry(own.rule).is_wide())
+        {
+            self.elsewhere = caches.addrs().filter(|&addr| addr != own.addr).find(|&addr| {
+                let step = Step { addr, ..own };
+                of_another_address(&At::new(caches, moment, step), ledger);
+                restate(stack, Place { caches, ports, step }, ledger);
+                ledger.has_failed()
+            });
+        }
+    }
+
+    #[cold]
+    fn in_words(
+        &self,
+        caches: &Caches,
+        stack: &Stack,
+        moment: &Moment<'_>,
+        claim: Claim,
+    ) -> String {
+        let step = Step { addr: self.elsewhere.unwrap_or(moment.step.addr), ..*moment.step };
+        let mut statement = Vec::new();
+        match claim {
+            Claim::Lemma(number) => {
+                statement.push(statements::corrected(number).to_owned());
+                statement.extend(stack.stores().flat_map(|store| store.exceptions(number)));
+            }
+            Claim::Printed(number) => statement.push(statements::printed(number).into()),
+            Claim::Invariant => stack.stores().for_each(|store| {
+                store.invariants(
+                    Place { caches, ports: moment.ports, step },
+                    &mut |feature, words, holds| {
+                        if !holds && statement.is_empty() {
+                            statement.push(format!("{words} (with {feature})"));
+                        }
+                    },
+                );
+            }),
+        }
+        let facts = match claim {
+            Claim::Lemma(8) if caches.is_shared() => self.positions.in_words(),
+            Claim::Lemma(15 | 16) => self.positions.entries_in_words(),
+            Claim::Printed(8) => self.printed_positions.in_words(),
+            Claim::Printed(15) => self.printed_positions.entries_in_words(),
+            _ => facts::against(claim, &At::new(caches, moment, step)),
+        };
+        format!("{}: {facts}", statement.join(", unless "))
+    }
+}
+
+/// These speak only of blocks and stores, so they hold for as long as neither changes.
+#[inline(always)]
+fn of_blocks(at: &At<'_>, anywhere: bool, ledger: &mut Ledger) {
+    let census = &Census::take(at, anywhere);
+    ledger.check(Claim::Lemma(1), safety::lemma_1(at, census));
+    ledger.check(Claim::Lemma(2), safety::lemma_2(at, census));
+    ledger.check(Claim::Lemma(3), safety::lemma_3(census));
+    ledger.check(Claim::Lemma(6), deadlock::lemma_6(at, census));
+    ledger.check(Claim::Lemma(17), safety::lemma_17(at, census));
+    ledger.check(Claim::Lemma(18), safety::lemma_18(at, census));
+}
+
+/// These speak of busy lines, and of the messages that they wait for.
+#[inline(always)]
+fn of_requests(at: &At<'_>, ledger: &mut Ledger) {
+    ledger.check(Claim::Lemma(5), deadlock::lemma_5(at));
+    ledger.check(Claim::Lemma(7), deadlock::lemma_7(at));
+    ledger.check(Claim::Lemma(11), livelock::lemma_11(at));
+    let mut in_flight = 0;
+    for get in at.link.gets(at.addr) {
+        ledger.check(Claim::Lemma(12), livelock::lemma_12(at, get));
+        in_flight += 1;
+    }
+    for (state, block) in at.link.responses(at.addr) {
+        ledger.check(Claim::Lemma(13), livelock::lemma_13(at, state, block));
+        in_flight += 1;
+    }
+    ledger.check(Claim::Lemma(4), deadlock::lemma_4(at, in_flight));
+    ledger.check(Claim::Lemma(9), livelock::lemma_9(at, in_flight));
+    ledger.check(Claim::Lemma(10), livelock::lemma_10(at));
+}
+
+#[inline(never)]
+fn of_another_address(at: &At<'_>, ledger: &mut Ledger) {
+    of_blocks(at, true, ledger);
+    of_requests(at, ledger);
+}
+
+/// Applies the features' exceptions, and checks their invariants.
+fn restate(stack: &Stack, at: Place<'_>, ledger: &mut Ledger) {
+    ledger.excuse(|lemma| stack.stores().any(|store| store.excuses(lemma, at)));
+    for store in stack.stores() {
+        store.invariants(at, &mut |_, _, holds| ledger.check(Claim::Invariant, Some(holds)));
+    }
+}

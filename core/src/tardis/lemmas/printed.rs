@@ -1,0 +1,33 @@
+//! The lemmas that are false as printed, so that each erratum has a counterexample to replay.
+
+use crate::CoreId;
+use crate::tardis::State::{I, M};
+use crate::tardis::table::L2_RESP;
+
+use super::At;
+use super::lattice::Outcome;
+use crate::{Claim, Ledger};
+
+/// `lattice` is what the step came to in Table 4 as printed.
+#[cold]
+pub(super) fn check(at: &At<'_>, lattice: Outcome, ledger: &mut Ledger) {
+    let heads_m_rq =
+        at.ports.m_rq(at.core).messages().first().is_some_and(|head| head.0 == at.addr);
+    let heads_a_c2p_rq = CoreId::all(at.caches.cores).zip(at.caches.links()).any(|(core, link)| {
+        let first = link.c2p_rq.messages().first().is_some_and(|head| head.0 == at.addr);
+        first && at.caches.ready_request(core, at.addr).is_some()
+    });
+    let memory = at.caches.mem[at.addr.index()];
+    let lemmas = [
+        (5, at.l2.busy.then_some(at.l2.state == M)),
+        (7, at.l2.busy.then(|| at.is_writing_back())),
+        (8, lattice.lemma_8),
+        (10, at.l1.busy.then_some(heads_m_rq)),
+        (11, at.l2.busy.then_some(heads_a_c2p_rq)),
+        (12, at.link.gets(at.addr).next().map(|_| heads_m_rq)),
+        (14, (at.rule == L2_RESP).then_some(heads_m_rq)),
+        (15, lattice.lemma_15),
+        (18, (at.l2.state == I).then(|| at.is_current(memory, at.caches.mts))),
+    ];
+    lemmas.into_iter().for_each(|(lemma, holds)| ledger.check(Claim::Printed(lemma), holds));
+}

@@ -1,0 +1,4 @@
+//! Features, and the engine under them.
+
+mod agenda;
+mod checking;
