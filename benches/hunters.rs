@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use support::{measure, tardis};
 use tardis_core::tardis::Rules;
-use tardis_core::{AnyProtocol, Machine, Tardis};
+use tardis_core::{AnyProtocol, Tardis};
 use tardis_fuzz::Campaign;
 
 /// How long a seeded fault is hunted.

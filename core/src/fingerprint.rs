@@ -129,12 +129,11 @@ impl<'a> Fingerprint<'a> {
 
     fn some_data(&mut self, data: Data) {
         if let Some(history) = self.anonymous {
-            let mut name = 2;
-            for version in self.order.iter().flat_map(|&addr| history.versions(addr)) {
+            let versions = self.order.iter().flat_map(|&addr| history.versions(addr));
+            for (name, version) in (2..).zip(versions) {
                 if version.data == data {
                     return self.number(name);
                 }
-                name += 1;
             }
         }
         [1, data.value, data.writer].into_iter().for_each(|number| self.number(number));

@@ -67,7 +67,7 @@ impl Feature for Compression {
         Lemma::invariant("a rebase leaves no line of its L1 below the base", |at| {
             let is_above =
                 |line: &L1Line| line.state == I || line.block.wts >= at.core_fields().base;
-            at.has_fired("L1Rebase").then(|| is_above(at.l1()))
+            at.has_fired("L1Rebase").then(|| at.addrs().all(|addr| is_above(at.at(addr).l1())))
         }),
     ];
 

@@ -88,19 +88,32 @@ const RUNGS: &[Rung] = &[
     Rung { size: [2, 2, 3, 3], raise_pts: 1, ..MEMORY },
 ];
 
+/// How many of them are searched with each of a protocol's features in turn.
+const CHEAP: usize = 14;
+
 impl Search {
     /// Searches of small systems, cheapest first, that together expire leases and use wide
     /// timestamps, repeated values, memory, atomics and each processor. They have what `space` and
-    /// `raise_pts` fix of a system, and do not depend on the fault.
+    /// `raise_pts` fix of a system, and do not depend on the fault. If the protocol has features
+    /// and `space` does not fix them, the cheaper systems have each alone, and then all.
     pub fn ladder(
         protocol: AnyProtocol,
         setup: &Setup,
         space: &Space,
         raise_pts: Option<u64>,
     ) -> Vec<Self> {
+        let catalogue = protocol.catalogue();
+        let (rungs, lists) = match space.with {
+            None if !catalogue.features().is_empty() => {
+                (&RUNGS[..CHEAP], catalogue.alone_and_together().map(Some).collect())
+            }
+            fixed => (RUNGS, vec![fixed]),
+        };
         let mut ladder: Vec<Self> = Vec::new();
-        for rung in RUNGS {
-            let Some(mut search) = rung.search(protocol, setup, space) else { continue };
+        for (rung, &with) in rungs.iter().flat_map(|rung| lists.iter().map(move |it| (rung, it))) {
+            let mut space = *space;
+            space.with = with;
+            let Some(mut search) = rung.search(protocol, setup, &space) else { continue };
             search.raise_pts =
                 if protocol.logical_time() { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
             if ladder.iter().all(|earlier| earlier.to_string() != search.to_string()) {

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use tardis_checker::{Case, Checks, Conclusion, Limit, Programs, Property, Search, Setup, Stop};
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, P2c, Paper, Rules, State};
 use tardis_core::{
-    AnyProtocol, Config, Data, Fault, Machine, Overflow, Processor, Request, Requests, Response,
-    Tardis, Timestamp,
+    AnyProtocol, Config, Data, Fault, Overflow, Processor, Request, Requests, Response, Tardis,
+    Timestamp,
 };
 
 struct IgnoresResponse;

@@ -3,7 +3,7 @@
 use tardis_checker::{Case, Checks, FinalState, Limit, Property, Runner, Setup, Stop};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 use tardis_core::scheduler::{Uniform, Weighted};
-use tardis_core::{Addr, AnyProtocol, Config, CoreId, Halt, Machine, Processor, Program, Tardis};
+use tardis_core::{Addr, AnyProtocol, Config, CoreId, Halt, Processor, Program, Tardis};
 
 const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 

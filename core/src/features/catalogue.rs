@@ -93,6 +93,14 @@ impl Catalogue {
         self.fill(fixed, |_| true, |parameter| parameter.usual[0])
     }
 
+    /// Each feature alone, and then all together.
+    pub fn alone_and_together(&'static self) -> impl Iterator<Item = With> {
+        let alone = |feature: &FeatureInfo| {
+            self.list(|it| it.name == feature.name, |parameter| parameter.usual[0])
+        };
+        self.features.iter().map(alone).chain([self.complete(None)])
+    }
+
     /// Like [`complete`](Self::complete), but what is not fixed is random. A run has few features,
     /// about half or most, so that each is tested alone, in pairs and in a crowd.
     #[inline]

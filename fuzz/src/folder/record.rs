@@ -29,6 +29,7 @@ pub struct Record {
 /// What a campaign was to do.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "a folder has one plan")]
 pub enum Plan {
     /// Fuzzing.
     Fuzz(Campaign),

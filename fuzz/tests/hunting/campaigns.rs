@@ -2,7 +2,7 @@
 
 use tardis_checker::{Case, Checks, Limit, Property, Stop, Verdict};
 use tardis_core::program::Instr;
-use tardis_core::{AnyProtocol, Machine, Model, Processor, Tardis};
+use tardis_core::{AnyProtocol, Model, Processor, Tardis};
 use tardis_fuzz::{Campaign, Shard, Strategy, Summary};
 
 const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();

@@ -1,7 +1,7 @@
 //! Minimal means minimal.
 
 use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
-use tardis_core::{AnyProtocol, Config, Machine, Tardis};
+use tardis_core::{AnyProtocol, Config, Tardis};
 use tardis_fuzz::{Campaign, minimize, shrink};
 
 fn a_large_failure(fault: &str, checks: Checks, seed: u64) -> Case {

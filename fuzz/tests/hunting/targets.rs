@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use fastrand::Rng;
 use tardis_checker::{Case, Checks, Setup};
-use tardis_core::{AnyProtocol, Machine, Tardis};
+use tardis_core::{AnyProtocol, Tardis};
 use tardis_fuzz::Input;
 use tardis_fuzz::target::Target;
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tardis_checker::{Legality, Runner, Stop};
-use tardis_core::{AnyProtocol, Machine, Space, Tardis};
+use tardis_core::{AnyProtocol, Space, Tardis};
 use tardis_fuzz::{Campaign, Visible, visible};
 use tardis_litmus::{Harness, Options, Test, Verdict};
 
