@@ -64,6 +64,13 @@ impl Feature for Compression {
             at.has_fired("L1Rebase") && at.l1().state == I
         }),
         Lemma::unless(12, "a load's GetS has its L1's base for its pts", asks_for_base),
+        Lemma::invariant("a new GetS asks for a lease that its L1 can hold", |at| {
+            let ends_above = |message| match message {
+                Message::Get(Get { kind: S, pts, .. }) => pts >= at.core_fields().base,
+                _ => true,
+            };
+            (at.rule() == L1_MISS).then(|| at.in_flight().all(ends_above))
+        }),
         Lemma::invariant("a rebase leaves no line of its L1 below the base", |at| {
             let is_above =
                 |line: &L1Line| line.state == I || line.block.wts >= at.core_fields().base;

@@ -27,7 +27,8 @@ fn each_feature_alone_verifies_and_changes_what_is_reached() {
     let plain = scratch.tardis("verify --json --ops 2 --total-ops 3 --lease 0").exits(0).json();
     assert_eq!(verify("none", ""), plain["states"]);
     for feature in FEATURES {
-        assert_ne!(verify(feature, ""), plain["states"], "{feature}");
+        // `renew` changes only what the messages carry.
+        assert_eq!(verify(feature, "") == plain["states"], feature == "renew", "{feature}");
     }
     // Addresses in different sets are not interchangeable, but the cores still are.
     let (one_set, two_sets) = ("finite,sets=1,ways=2", "finite,sets=2,ways=2");
@@ -101,7 +102,7 @@ fn what_a_campaign_leaves_names_its_protocol_and_features() {
         scratch.tardis(&format!("{fuzz} --resume --with flush,renew")).exits(1).json()["runs"],
         300
     );
-    scratch.tardis(&format!("{fuzz} --resume --with flush")).refuses("--with renew,flush");
+    scratch.tardis(&format!("{fuzz} --resume --with flush")).refuses("--with flush,renew");
     assert!(scratch.tardis("replay inputs").exits(0).out.contains("with flush/renew"));
     scratch.tardis("replay inputs --protocol tardis").exits(3);
 

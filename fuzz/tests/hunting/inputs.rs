@@ -105,7 +105,7 @@ fn the_empty_input_is_a_good_run() {
 
 #[test]
 fn a_later_version_is_refused() {
-    assert!(Input::read(b"\0tardis\x02").unwrap_err().to_string().contains("a newer tardis"));
+    assert!(Input::read(b"\0tardis\x03").unwrap_err().to_string().contains("a newer tardis"));
     assert!(Input::read(TAG).is_ok());
 }
 

@@ -3,7 +3,7 @@
 use super::store::Store;
 use super::{Feature, Slot};
 use crate::tardis::{Get, L1Line, L2Line, Message, P2c, Paper, Place};
-use crate::{Addr, Channel, Config, CoreId, Parameter, Request, Step};
+use crate::{Addr, Channel, Config, CoreId, Parameter, Request, RuleId, Step};
 
 /// The state, seen from one core and address. A rule with no core of its own sees it from core 0.
 pub struct View<'a, F: Feature> {
@@ -130,6 +130,11 @@ impl<'a, F: Feature> View<'a, F> {
         (link.gets(addr).copied().map(Message::Get))
             .chain(link.wb_rps(addr).copied().map(Message::WbRp))
             .chain(from_l2.copied().map(Message::P2c))
+    }
+
+    /// For a lemma: the rule that has just fired.
+    pub fn rule(&self) -> RuleId {
+        self.place.step.rule
     }
 
     /// For a lemma: whether the rule that has just fired is the feature's own of this name.
