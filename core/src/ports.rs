@@ -49,13 +49,22 @@ pub(crate) struct Reply {
 #[educe(Clone)]
 pub struct Ports {
     m_rq: Vec<Fifo<Request>>,
+    /// For each address and core, where in the mRq its oldest request is. Guards ask that several
+    /// times in a row, and the compiler merges lookups, but not searches.
+    oldest: Vec<u16>,
+    cores: usize,
     /// The responses of this step, which the machine hands to the processors.
     pub(crate) m_rp: Vec<Reply>,
     pending: usize,
 }
 
+/// A position that no mRq has.
+const NOWHERE: u16 = u16::MAX;
+
 impl Ports {
-    pub(crate) fn reset(&mut self, cores: usize) {
+    pub(crate) fn reset(&mut self, cores: usize, addrs: usize) {
+        self.cores = cores;
+        crate::refill(&mut self.oldest, cores * addrs, NOWHERE);
         crate::grow(&mut self.m_rq, cores).for_each(|m_rq| m_rq.reset(usize::MAX, m_rq.network()));
         self.m_rp.clear();
         self.pending = 0;
@@ -64,7 +73,8 @@ impl Ports {
     /// The request for `addr` at the head of `core`'s mRq.
     #[inline(always)]
     pub fn request(&self, core: CoreId, addr: Addr) -> Option<&Request> {
-        self.m_rq[core.index()].head(addr)
+        let position = *self.oldest.get(addr.index() * self.cores + core.index())?;
+        self.m_rq[core.index()].messages().get(usize::from(position)).map(|entry| &entry.1)
     }
 
     /// The last request that `core` put into its mRq, for [`Protocol::admit`](crate::Protocol::admit).
@@ -75,7 +85,12 @@ impl Ports {
     /// Dequeues the request at the head of mRq, and answers it. This is the operation's physical time.
     #[inline(always)]
     pub fn respond(&mut self, core: CoreId, addr: Addr, response: Response) {
-        let Request { access, origin, .. } = self.m_rq[core.index()].deq(addr);
+        let m_rq = &mut self.m_rq[core.index()];
+        let Request { access, origin, .. } = m_rq.deq(addr);
+        self.oldest[addr.index() * self.cores + core.index()] = NOWHERE;
+        for (position, (addr, _)) in m_rq.messages().iter().enumerate().rev() {
+            self.oldest[addr.index() * self.cores + core.index()] = position as u16;
+        }
         let (atomic, written) = (matches!(access, Access::Rmw(_)), access.apply(response.data));
         self.m_rp.push(Reply { core, addr, origin, atomic, written, response });
         self.pending -= 1;
@@ -103,7 +118,10 @@ impl Ports {
 
     #[inline(always)]
     pub(crate) fn issue(&mut self, core: CoreId, addr: Addr, request: Request) {
-        self.m_rq[core.index()].enq(addr, request);
+        let m_rq = &mut self.m_rq[core.index()];
+        let oldest = &mut self.oldest[addr.index() * self.cores + core.index()];
+        *oldest = (*oldest).min(m_rq.messages().len() as u16);
+        m_rq.enq(addr, request);
         self.pending += 1;
     }
 }

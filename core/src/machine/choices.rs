@@ -51,15 +51,16 @@ impl Machine {
 
     /// Every step that can fire. `pts` rises by `stride`, and a lease is each multiple of it.
     pub fn for_each_step(&self, stride: u64, mut visit: impl FnMut(Step)) {
-        for place in self.enabled_rules().iter().flat_map(|rule| self.places(rule)) {
-            match self.protocol.rule(place.rule).param {
+        for rule in self.enabled_rules().iter() {
+            let param = self.protocol.rule(rule).param;
+            self.places(rule).for_each(|place| match param {
                 Param::None => visit(place),
                 Param::Ticks => visit(place.with(stride)),
                 Param::Lease => (0..=self.config.lease / stride)
                     .for_each(|strides| visit(place.with(strides * stride))),
                 Param::Slot | Param::Choice(_) => bits::ones(self.args(place))
                     .for_each(|arg| visit(self.locate(place.with(arg as u64)))),
-            }
+            });
         }
     }
 

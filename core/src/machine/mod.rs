@@ -93,7 +93,7 @@ impl Machine {
         self.memory.clear();
         let initial = Addr::all(addrs).zip(&program.memory);
         self.memory.extend(initial.map(|(addr, &value)| Data::initial(addr, value)));
-        self.ports.reset(cores);
+        self.ports.reset(cores, addrs);
         self.history.reset(cores, &self.memory);
         self.agenda.reset(cores, addrs);
         self.engine.reset(config, &self.memory, &self.ports, &mut self.agenda);

@@ -2,6 +2,7 @@
 
 use super::footprint::{Parts, Reach};
 use super::{Channel, Footprint, Rule};
+use crate::list::List;
 use crate::{RuleId, RuleSet, Scope};
 
 /// The rules whose guards read something that was written, by where their instances are.
@@ -40,6 +41,22 @@ impl Readers {
         Self { here: here.except(of_addr).except(everywhere), of_addr, of_core, everywhere }
     }
 
+    const fn or(self, other: Self) -> Self {
+        Self {
+            here: RuleSet(self.here.0 | other.here.0),
+            of_addr: RuleSet(self.of_addr.0 | other.of_addr.0),
+            of_core: RuleSet(self.of_core.0 | other.of_core.0),
+            everywhere: RuleSet(self.everywhere.0 | other.everywhere.0),
+        }
+    }
+
+    const fn is(self, other: Self) -> bool {
+        self.here.0 == other.here.0
+            && self.of_addr.0 == other.of_addr.0
+            && self.of_core.0 == other.of_core.0
+            && self.everywhere.0 == other.everywhere.0
+    }
+
     const fn at(&mut self, reach: Reach) -> &mut RuleSet {
         match reach {
             Reach::Here => &mut self.here,
@@ -59,13 +76,18 @@ const fn instances<P>(row: &Rule<P>, reach: Reach) -> Reach {
     }
 }
 
+/// How many different sets of readers are told apart.
+pub(super) const MOST_SETS: usize = 58;
+
 /// All that the agenda's update needs to know of a table.
 pub(super) struct Dependencies {
+    /// Each different set once, starting with the empty one. The next three are positions in it.
+    pub(super) readers: List<Readers, MOST_SETS>,
     /// For each rule, the readers of what it always writes. Issue stands for any new request.
-    pub(super) after: [Readers; RuleSet::CAPACITY],
+    pub(super) after: [usize; RuleSet::CAPACITY],
     /// For each channel, the readers of its head, and of its room.
-    pub(super) head: [Readers; Channel::COUNT],
-    pub(super) room: [Readers; Channel::COUNT],
+    pub(super) head: [usize; Channel::COUNT],
+    pub(super) room: [usize; Channel::COUNT],
     pub(super) all: RuleSet,
     pub(super) per_addr: RuleSet,
     /// The rules that have a guard for many cores at once.
@@ -77,16 +99,18 @@ pub(super) struct Dependencies {
 impl Dependencies {
     pub(super) const fn of<P>(rules: &[Rule<P>]) -> Self {
         let mut all = Self {
-            after: [Readers::NONE; _],
-            head: [Readers::NONE; _],
-            room: [Readers::NONE; _],
+            readers: List::new(Readers::NONE),
+            after: [0; _],
+            head: [0; _],
+            room: [0; _],
             all: RuleSet(0),
             per_addr: RuleSet(0),
             of_many: RuleSet(0),
             selective: RuleSet(0),
         };
+        all.enter(Readers::NONE);
         let request = Parts::NONE.with(&[Channel::M_RQ.head()]);
-        all.after[RuleId::ISSUE.index()] = Readers::of(request, Reach::Here, rules);
+        all.after[RuleId::ISSUE.index()] = all.enter(Readers::of(request, Reach::Here, rules));
         let (mut position, mut known_channels) = (0, [false; Channel::COUNT]);
         while position < rules.len() {
             let (row, rule) = (&rules[position], RuleId::of_protocol(position as u16));
@@ -103,7 +127,7 @@ impl Dependencies {
                 }
             }));
             let least = if per_addr { Reach::AnyCore } else { Reach::Here };
-            all.after[rule.index()] = Readers::of(writes, least, rules);
+            all.after[rule.index()] = all.enter(Readers::of(writes, least, rules));
             all.all = all.all.with(rule, true);
             all.per_addr = all.per_addr.with(rule, per_addr);
             all.of_many = all.of_many.with(rule, row.guard_of_many.is_some());
@@ -114,18 +138,34 @@ impl Dependencies {
         all
     }
 
+    /// The position of `new`. With no room, the last set takes it in: to ask more is never wrong.
+    const fn enter(&mut self, new: Readers) -> usize {
+        let (known, mut position) = (self.readers.as_mut_slice(), 0);
+        while position < known.len() && !known[position].is(new) {
+            position += 1;
+        }
+        if position == MOST_SETS {
+            position -= 1;
+            known[position] = known[position].or(new);
+        } else if position == known.len() {
+            self.readers.push(new, "there is room");
+        }
+        position
+    }
+
     const fn add_channel<P>(&mut self, channel: Channel, rules: &[Rule<P>]) {
         let [head, room] =
             [Parts::NONE.with(&[channel.head()]), Parts::NONE.with(&[channel.room()])];
-        self.head[channel.number()] = Readers::of(head, Reach::Here, rules);
-        self.room[channel.number()] = Readers::of(room, Reach::Here, rules);
+        self.head[channel.number()] = self.enter(Readers::of(head, Reach::Here, rules));
+        self.room[channel.number()] = self.enter(Readers::of(room, Reach::Here, rules));
     }
 
     /// Whether some step always has the guards of every core asked, one at a time, and whether
     /// some step has those of every address asked.
     pub(super) const fn breadth(&self) -> Reach {
         let mut breadth = Reach::Here;
-        each!(readers in &self.after => {
+        each!(position in &self.after => {
+            let readers = self.readers.as_slice()[position];
             let one_by_one = RuleSet(readers.of_addr.0 | readers.everywhere.0);
             if one_by_one.except(self.per_addr).except(self.of_many).0 != 0 {
                 breadth = breadth.or(Reach::AnyCore);

@@ -1,11 +1,12 @@
 //! After a step, asks again just the guards that read what it wrote.
 //!
 //! Every set of rules here is a constant once a step's rule is known, so a release build compiles
-//! each rule, with the guards that it can change, to one straight piece of code.
+//! each set of readers to one straight piece of code. The rules share those pieces: a copy in each
+//! would not fit the host's instruction cache.
 
 use std::hint::cold_path;
 
-use super::readers::{Dependencies, Readers};
+use super::readers::{Dependencies, MOST_SETS};
 use super::{Channel, Protocol, Rule};
 use crate::{Addr, Agenda, CoreId, Param, Ports, Queue, RuleId, RuleSet, Scope, Step};
 
@@ -32,8 +33,11 @@ pub(super) struct Update<'a, P> {
     pub(super) agenda: &'a mut Agenda,
 }
 
+type Refresh<P> = fn(&P, &Ports, &mut Agenda, CoreId, Addr);
+
 impl<'a, P: Protocol> Update<'a, P> {
     pub(super) const KNOWN: &'static Dependencies = &Dependencies::of(P::RULES);
+    const ASK_SET: &'static [Refresh<P>; MOST_SETS] = &for_each_position!(Self::ask_set);
 
     #[inline(always)]
     pub(super) fn row(rule: RuleId) -> &'static Rule<P> {
@@ -52,13 +56,13 @@ impl<'a, P: Protocol> Update<'a, P> {
     /// A request has entered an mRq.
     #[inline(always)]
     pub(super) fn after_request(&mut self, core: CoreId, addr: Addr) {
-        self.refresh(&Self::KNOWN.after[RuleId::ISSUE.index()], core, addr);
+        self.refresh(Self::KNOWN.after[RuleId::ISSUE.index()], core, addr);
     }
 
     /// The rule at `POSITION` has fired.
     #[inline(always)]
     pub(super) fn after<const POSITION: usize>(&mut self, core: CoreId, addr: Addr) {
-        self.refresh(&Self::KNOWN.after[RuleId::of_protocol(POSITION as u16).index()], core, addr);
+        self.refresh(Self::KNOWN.after[RuleId::of_protocol(POSITION as u16).index()], core, addr);
         self.after_using::<POSITION, 0>(core, addr);
         self.after_using::<POSITION, 1>(core, addr);
         self.after_using::<POSITION, 2>(core, addr);
@@ -107,7 +111,7 @@ impl<'a, P: Protocol> Update<'a, P> {
     #[inline(always)]
     fn after_partners_use(&mut self, row: &Rule<P>, channel: Channel, core: CoreId, addr: Addr) {
         if row.info.scope == Scope::Addr && !channel.shared {
-            self.refresh(&Self::KNOWN.head[channel.number()], core, addr);
+            self.refresh(Self::KNOWN.head[channel.number()], core, addr);
         }
     }
 
@@ -119,10 +123,10 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
         let buffer = self.buffer(channel, core);
         if let Some(uncovered) = buffer.in_line(0).filter(|&first| first != addr) {
-            self.refresh(&Self::KNOWN.head[channel.number()], core, uncovered);
+            self.refresh(Self::KNOWN.head[channel.number()], core, uncovered);
         }
         if buffer.spare() == 1 {
-            self.refresh(&Self::KNOWN.room[channel.number()], core, addr);
+            self.refresh(Self::KNOWN.room[channel.number()], core, addr);
         }
     }
 
@@ -134,10 +138,10 @@ impl<'a, P: Protocol> Update<'a, P> {
             && buffer.in_line(0) == Some(addr)
         {
             cold_path();
-            self.refresh(&Self::KNOWN.head[channel.number()], core, second);
+            self.refresh(Self::KNOWN.head[channel.number()], core, second);
         }
         if buffer.spare() == 0 {
-            self.refresh(&Self::KNOWN.room[channel.number()], core, addr);
+            self.refresh(Self::KNOWN.room[channel.number()], core, addr);
         }
     }
 
@@ -151,11 +155,27 @@ impl<'a, P: Protocol> Update<'a, P> {
     }
 
     #[inline(always)]
-    fn refresh(&mut self, readers: &Readers, core: CoreId, addr: Addr) {
-        self.ask(readers.here, core, addr);
-        self.ask_of_addr(readers.of_addr, addr);
-        self.ask_of_core(readers.of_core, core);
-        self.ask_everywhere(readers.everywhere);
+    fn refresh(&mut self, set: usize, core: CoreId, addr: Addr) {
+        Self::ASK_SET[set](self.protocol, self.ports, self.agenda, core, addr);
+    }
+
+    /// Asks the set of readers at position `SET`, after a write at `core` and `addr`.
+    #[inline(never)]
+    fn ask_set<const SET: usize>(
+        protocol: &P,
+        ports: &Ports,
+        agenda: &mut Agenda,
+        core: CoreId,
+        addr: Addr,
+    ) {
+        if const { SET < Update::<P>::KNOWN.readers.as_slice().len() } {
+            let readers = &Self::KNOWN.readers.as_slice()[SET];
+            let mut update = Update { protocol, ports, agenda };
+            update.ask(readers.here, core, addr);
+            update.ask_of_addr(readers.of_addr, addr);
+            update.ask_of_core(readers.of_core, core);
+            update.ask_everywhere(readers.everywhere);
+        }
     }
 
     #[inline(always)]
