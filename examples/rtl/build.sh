@@ -17,13 +17,17 @@ flags=(
   -y "$rtl/design" -y "$rtl/bench" -y dut/adapters "$rtl/design/tardis_pkg.sv"
 )
 
+# Without the two -fno flags, Verilator 5.006 moves the driver's $dumpvars ahead of its $dumpfile.
+build=(--binary --trace --trace-structs -fno-split -fno-reorder --output-split 0 -j 0)
+
 for top in tardis_rtl free_running; do
   if [[ $# -eq 1 ]]; then
     verilator --lint-only "${flags[@]}" --top-module "$top" "$rtl/bench/$top.sv"
   else
-    mkdir -p "$out/obj/$top"
-    verilator --binary --trace --trace-structs -O3 -j 0 -MAKEFLAGS '-s OPT_FAST=-O2' \
-      --Mdir "$out/obj/$top" -o "../../${top/_/-}" \
+    mkdir -p "$out/obj"
+    # With --old-file, the two programs share one build of Verilator's runtime.
+    verilator "${build[@]}" -MAKEFLAGS "-s --old-file=V$top.mk" \
+      --Mdir "$out/obj" -o "../${top/_/-}" \
       "${flags[@]}" --top-module "$top" "$rtl/bench/$top.sv"
   fi
 done

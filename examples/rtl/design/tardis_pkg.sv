@@ -66,24 +66,24 @@ package tardis_pkg;
 
   // The words of a line share its timestamps.
   typedef struct packed {
-    data_t data;
     ts_t wts, rts;
+    data_t data;
   } block_t;
 
   // mRq
   typedef struct packed {
-    word_t data, expected;
-    wide_ts_t pts;
+    slot_t tag;
     op_e op;
     addr_t addr;
-    slot_t tag;
+    word_t data, expected;
+    wide_ts_t pts;
   } request_t;
 
   // mRp
   typedef struct packed {
+    slot_t tag;
     word_t data;
     wide_ts_t ts;
-    slot_t tag;
   } response_t;
 
   // c2pRq: GetS or GetM
