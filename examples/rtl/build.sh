@@ -18,7 +18,7 @@ flags=(
 )
 
 # Without the two -fno flags, Verilator 5.006 moves the driver's $dumpvars ahead of its $dumpfile.
-build=(--binary --trace --trace-structs -fno-split -fno-reorder --output-split 0 -j 0)
+build=(--binary --trace --trace-structs -fno-split -fno-reorder -j 0)
 
 for top in tardis_rtl free_running; do
   if [[ $# -eq 1 ]]; then
@@ -26,7 +26,7 @@ for top in tardis_rtl free_running; do
   else
     mkdir -p "$out/obj"
     # With --old-file, the two programs share one build of Verilator's runtime.
-    verilator "${build[@]}" -MAKEFLAGS "-s --old-file=V$top.mk" \
+    verilator "${build[@]}" -MAKEFLAGS "-s OPT_FAST=-O1 VM_PARALLEL_BUILDS=0 --old-file=V$top.mk" \
       --Mdir "$out/obj" -o "../${top/_/-}" \
       "${flags[@]}" --top-module "$top" "$rtl/bench/$top.sv"
   fi

@@ -32,7 +32,7 @@ module bench_control
       offer(RESERVATION_KEPT, "reservation-kept",
             "The reservation of an lr stays valid when its line leaves M");
       offer(STORE_TS_WRAPS, "store-ts-wraps",
-            "A store's rts + 1 wraps to 0, where it should wait for a rollover");
+            "A lease runs to the last offset, so the next store's rts + 1 wraps to 0");
       offer(LEASE_OUTLIVES_ROLLOVER, "lease-outlives-rollover",
             "A rollover extends an expired lease to the new base");
       offer(EARLY_ROLLOVER, "early-rollover", "A rollover does not wait for misses in flight");

@@ -26,9 +26,8 @@ module tardis_l1
 
     input  epoch_t    epoch,
     input  rollover_t rollover,
-    output wide_ts_t  need,     // A timestamp beyond this epoch that a request waits for, or 0
-    output logic      missing,  // A line is busy
-    output logic      hitting   // A request can hit
+    output wide_ts_t  need,   // The latest timestamp that a request carries or a store takes
+    output logic      active  // A request can be answered in this epoch
 );
   typedef logic [$clog2(L1_SETS)-1:0] set_t;
   typedef struct packed {
@@ -75,37 +74,29 @@ module tardis_l1
   logic [SLOTS-1:0] found, can_hit, can_miss;
 
   always_comb begin
-    need = 0;
+    active = 0;
     for (int s = 0; s < SLOTS; s++) begin
       wide_ts_t ahead;
-      logic busy, usable, far, exhausted;
+      logic due, busy, usable;
 
+      // A `pts` before the epoch counts as its start, and one after it waits for the rollover.
       ahead = requests[s].pts > epoch.base ? requests[s].pts - epoch.base : 0;
+      due = pending[s] && ahead <= wide_ts_t'(TS_LIMIT);
       offset[s] = ts_t'(ahead);
+
       place[s] = find(requests[s].addr.line);
       found[s] = pending[s] && holds(place[s], requests[s].addr.line);
       busy = found[s] && lines[place[s]].busy;
-      usable = found[s] && !busy && (lines[place[s]].state == M
+      usable = found[s] && (lines[place[s]].state == M
           || requests[s].op == LOAD && offset[s] <= lines[place[s]].block.rts);
 
-      // A request waits for a rollover if its `pts`, or the `rts + 1` of a store, has no offset.
-      far = pending[s] && ahead > wide_ts_t'(TS_MAX);
-      exhausted = usable && requests[s].op != LOAD && lines[place[s]].block.rts == TS_MAX
-          && bug != STORE_TS_WRAPS;
-      if (exhausted && need == 0) need = epoch.base + 2 ** TS_BITS;
-      if (far && requests[s].pts > need) need = requests[s].pts;
-
-      can_hit[s] = usable && !far && !exhausted;
-      can_miss[s] = pending[s] && !busy && !usable && !far && !epoch.draining;
+      can_hit[s] = due && !busy && usable;
+      can_miss[s] = due && !busy && !usable;
+      active |= due && !(busy && bug == EARLY_ROLLOVER);
     end
   end
 
   assign req_ready = !pending[req.tag] && !epoch.draining;
-  assign hitting = |can_hit;
-  always_comb begin
-    missing = 0;
-    foreach (lines[i]) missing |= lines[i].busy;
-  end
 
   // The rules for the head of p2c.
   index_t target;
@@ -172,6 +163,11 @@ module tardis_l1
     get_valid = can_miss[slot] && !must_evict;
     get = '{kind: op == LOAD ? S : M, addr: addr.line, pts: offset[slot]};
     l1_miss = get_valid && get_ready;
+  end
+
+  always_comb begin
+    need = store_hit ? epoch.base + 64'(ts) : 0;
+    foreach (requests[s]) if (pending[s] && requests[s].pts > need) need = requests[s].pts;
   end
 
   always_ff @(posedge clk)

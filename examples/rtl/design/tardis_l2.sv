@@ -85,7 +85,7 @@ module tardis_l2
 
   index_t at;
   line_t line;
-  ts_t lease_end;
+  ts_t limit, lease_end;
   logic found, go, sh_req_s, ex_req_s, req_m, l2_miss, l2_downgrade, l2_evict;
 
   always_comb begin
@@ -103,8 +103,9 @@ module tardis_l2
     l2_evict = go && !found && line.state == S && mem_rq_ready;
     l2_miss = go && !found && line.state == I && mem_rq_ready;
 
-    // A lease stops at the end of the epoch.
-    lease_end = get[id].pts > TS_MAX - ts_t'(LEASE) ? TS_MAX : get[id].pts + ts_t'(LEASE);
+    // A lease leaves room in the epoch for the stores that follow it.
+    limit = bug == STORE_TS_WRAPS ? TS_MAX : TS_LIMIT;
+    lease_end = get[id].pts > limit - ts_t'(LEASE) ? limit : get[id].pts + ts_t'(LEASE);
 
     get_ready = CORES'(sh_req_s || ex_req_s) << id;
     p2c_valid = get_ready | CORES'(req_m || l2_downgrade) << line.owner;

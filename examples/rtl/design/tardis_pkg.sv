@@ -21,9 +21,13 @@ package tardis_pkg;
   typedef logic [TS_BITS-1:0] ts_t;
   localparam ts_t TS_MAX = '1;
 
+  // No `pts` or lease goes beyond this. A store that does starts a rollover, which admits no more
+  // requests, so the offsets above are enough for every store that has been admitted.
+  localparam ts_t TS_LIMIT = TS_MAX - ts_t'(CORES * SLOTS);
+
   typedef struct packed {
     wide_ts_t base;
-    logic draining;  // A rollover is due: take no request, and start no miss
+    logic draining;  // A rollover is due: admit no request
   } epoch_t;
 
   typedef struct packed {

@@ -15,7 +15,7 @@ module tardis_system
   epoch_t epoch;
   rollover_t rollover;
   wide_ts_t need[CORES];
-  logic [CORES-1:0] missing, hitting, c2p_rp_empty;
+  logic [CORES-1:0] active, c2p_rp_empty;
 
   // The L2's ends of the queues.
   logic [CORES-1:0] get_valid, get_ready, wb_valid, wb_ready, p2c_valid, p2c_ready;
@@ -32,8 +32,7 @@ module tardis_system
     p2c_t l1_p2c;
 
     tardis_l1 l1 (
-        .clk, .rst, .bug, .epoch, .rollover,
-        .need(need[c]), .missing(missing[c]), .hitting(hitting[c]),
+        .clk, .rst, .bug, .epoch, .rollover, .need(need[c]), .active(active[c]),
         .req_valid(req_valid[c]), .req_ready(req_ready[c]), .req(req[c]),
         .rsp_valid(rsp_valid[c]), .rsp(rsp[c]),
         .get_valid(l1_get_valid), .get_ready(l1_get_ready), .get(l1_get),
