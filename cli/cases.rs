@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use tardis_checker::logs::{self, Format};
-use tardis_checker::{Case, Limit, Setup};
+use tardis_checker::{Case, Limit, Setup, exchange};
 use tardis_core::{AnyProtocol, Space, text};
+use tardis_dut::Simulator;
 use tardis_fuzz::Input;
 use tardis_fuzz::target::{case_beside, setup_from_env};
 
+use crate::dut;
 use crate::flags::{self, Testing};
 
 /// Where results go without `--out`.
@@ -33,6 +35,8 @@ pub(crate) struct Source {
     memory: Option<bool>,
     #[command(flatten)]
     pub(crate) testing: Testing,
+    #[command(flatten)]
+    pub(crate) dut: dut::Flags,
 }
 
 impl Source {
@@ -54,6 +58,18 @@ impl Source {
         (is_case || self.is_artifact(&bytes)).then(|| self.decode(protocol, &bytes)).transpose()
     }
 
+    /// With `--dut`, a new run of the stimulus of `case`, with a waveform in `wave`.
+    pub(crate) fn rerun(&self, case: Case, wave: Option<&Path>) -> anyhow::Result<Case> {
+        let Some(dut) = self.dut.get() else { return Ok(case) };
+        let mut simulator = Simulator::start(&dut)?;
+        wave.map(|path| simulator.dump(path)).transpose()?;
+        let mut again = simulator.rerun(&case)?;
+        if again.property.is_none() && !case.is_reproducible() {
+            again.limit = case.limit;
+        }
+        Ok(again)
+    }
+
     fn read(&self) -> anyhow::Result<Vec<u8>> {
         read(&self.path).with_context(|| self.path.display().to_string())
     }
@@ -65,6 +81,7 @@ impl Source {
     fn decode(&self, protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
         let name = self.path.display();
         if self.is_artifact(bytes) {
+            ensure!(!exchange::is_dut(protocol), "{name}: a design cannot run a cargo-fuzz input");
             let mut case = self
                 .run_artifact(protocol, &Input::read(bytes).with_context(|| name.to_string())?)?;
             // What is judged is a replay, which must not turn this run's failure into a pass.
@@ -75,6 +92,9 @@ impl Source {
         }
         let mut case = parse(protocol, bytes).with_context(|| name.to_string())?;
         case.setup = self.testing.over(protocol, case.setup)?;
+        if let (Some(exchange), Some(cycles)) = (&mut case.exchange, self.dut.max_latency) {
+            exchange.stimulus.max_latency = cycles;
+        }
         case.config.memory = self.memory.unwrap_or(case.config.memory);
         let (mut named, mut system) = (case.setup.clone(), Space::OPEN);
         named.checks = self.testing.named();
@@ -92,7 +112,7 @@ impl Source {
             !is_artifact(&self.path, &start) && File::open(&self.path).is_ok_and(logs::is_trace)
         };
         let named = Format::of_path(&self.path).is_some();
-        !self.artifact && self.path.is_file() && (named || by_content())
+        !self.artifact && self.dut.get().is_none() && self.path.is_file() && (named || by_content())
     }
 
     /// An artifact records no environment, but the case that its crash left beside it does. An

@@ -12,6 +12,7 @@ mod output;
 
 mod cases;
 mod check;
+mod dut;
 mod faults;
 mod flags;
 mod fuzz;
@@ -67,6 +68,7 @@ enum Command {
     Faults(faults::Args),
     Report(report::Args),
     Merge(merge::Args),
+    Adapter(dut::Adapter),
     /// Print a shell's completions
     #[command(after_help = "Examples:\n  tardis completions bash")]
     Completions {
@@ -115,15 +117,20 @@ pub fn run_any(
 fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
     let names = PossibleValuesParser::new(protocols.iter().map(|protocol| protocol.name()));
     let mut parser = Cli::command().mut_arg("protocol", |flag| flag.value_parser(names));
-    let parsed = parser.try_get_matches_from_mut(words).and_then(|it| Cli::from_arg_matches(&it));
-    let Cli { protocol: named, command } = match parsed {
-        Ok(cli) => cli,
+    let parsed =
+        parser.try_get_matches_from_mut(words).and_then(|it| Ok((Cli::from_arg_matches(&it)?, it)));
+    let (Cli { protocol: named, command }, matches) = match parsed {
+        Ok(parsed) => parsed,
         Err(usage) => {
             let _ = usage.print();
             return if usage.use_stderr() { Status::BadInput } else { Status::Held }.into();
         }
     };
-    let protocol = protocol::choose(protocols, named.as_deref(), command.inputs());
+    let protocol = match dut::is_given(&matches) {
+        Ok(true) => tardis_checker::exchange::protocol(),
+        Ok(false) => protocol::choose(protocols, named.as_deref(), command.inputs()),
+        Err(error) => return output::report(&error).into(),
+    };
     let status = match command {
         Command::Fuzz(args) => args.run(protocol),
         Command::Litmus(args) => args.run(protocol),
@@ -134,6 +141,7 @@ fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
         Command::Faults(args) => args.run(protocol),
         Command::Report(args) => args.run(protocol),
         Command::Merge(args) => args.run(protocol),
+        Command::Adapter(args) => args.run(),
         Command::Completions { shell } => Ok(completions(shell, &mut parser)),
     };
     let status = status.and_then(|status| output::finish().map(|()| status));

@@ -11,6 +11,7 @@ use crate::cases::Source;
 use crate::check::{Patience, Shrinking};
 use crate::output::Status;
 use crate::render;
+use crate::replay::on_dut;
 use crate::visible::Harm;
 
 /// Shrink a failing case, cargo-fuzz artifact or trace
@@ -54,12 +55,9 @@ impl Args {
             return Shrinking { path: &source.path, output, model, time, json }.run();
         }
         let case = self.source.load(protocol)?;
-        let minimize =
-            if self.same_program { tardis_fuzz::shrink_on } else { tardis_fuzz::minimize_on };
-        let Some(minimized) = minimize(protocol, &case)? else {
-            let mut runner = Runner::new(protocol, &case.setup)?;
-            let (ending, named) = (runner.replay(&case, |_, _| {}), self.source.testing.named());
-            return Ok(render::no_failure((&case, &mut runner, &ending), named, self.json));
+        let minimized = match self.shrink(protocol, &case)? {
+            Ok(minimized) => minimized,
+            Err(status) => return Ok(status),
         };
         let mut path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
         let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");
@@ -92,6 +90,28 @@ impl Args {
         }
         Ok(Status::Violated)
     }
+
+    /// The smaller case. If it does not fail, says so.
+    fn shrink(&self, protocol: AnyProtocol, case: &Case) -> anyhow::Result<Result<Case, Status>> {
+        if case.exchange.is_some() {
+            let dut = self.source.dut.get();
+            let dut =
+                dut.context("a design's case is minimized by running it again: give --dut")?;
+            let again = self.source.rerun(case.clone(), None)?;
+            return Ok(match again.property {
+                Some(_) => Ok(tardis_dut::minimize(&dut, &again, self.patience.time)?),
+                None => Err(on_dut::no_failure(&again, case, true, self.json)),
+            });
+        }
+        let minimize =
+            if self.same_program { tardis_fuzz::shrink_on } else { tardis_fuzz::minimize_on };
+        if let Some(minimized) = minimize(protocol, case)? {
+            return Ok(Ok(minimized));
+        }
+        let mut runner = Runner::new(protocol, &case.setup)?;
+        let (ending, named) = (runner.replay(case, |_, _| {}), self.source.testing.named());
+        Ok(Err(render::no_failure((case, &mut runner, &ending), named, self.json)))
+    }
 }
 
 /// `path` holds the case of the harm or, if none was found, the `minimized` one.
@@ -120,10 +140,13 @@ fn report_harm(
 /// Writes the program of `case` as a test, whose condition is what its run read.
 fn write_litmus(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
     let mut runner = Runner::new(protocol, &case.setup)?;
-    // It fails, as is known. What matters here is its trace.
-    let _ = runner.replay(case, |_, _| {});
+    // It fails, as is known. What matters here is its trace, which a design's run does not have.
+    let trace = case.exchange.is_none().then(|| {
+        let _ = runner.replay(case, |_, _| {});
+        runner.machine().trace()
+    });
     let name = case.property.map_or("run".into(), String::from);
-    let test = tardis_litmus::export(&name, &case.program, Some(runner.machine().trace()))
+    let test = tardis_litmus::export(&name, &case.program, trace)
         .with_context(|| format!("cannot write {}", path.display()))?;
     Ok(write_atomically(path, test.to_string().as_bytes())?)
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tardis_checker::Case;
+use tardis_checker::{Case, exchange};
 use tardis_core::{AnyProtocol, text};
 use tardis_fuzz::Input;
 use tardis_fuzz::folder::Record;
@@ -23,7 +23,6 @@ pub(crate) fn choose(
 ) -> AnyProtocol {
     let chosen = match named {
         Some(name) => called(protocols, name),
-        None if protocols.len() == 1 => None,
         None => inputs
             .iter()
             .find_map(|input| of_folder(protocols, input).or_else(|| of_file(protocols, input))),
@@ -32,7 +31,7 @@ pub(crate) fn choose(
 }
 
 fn called(protocols: &[AnyProtocol], name: &str) -> Option<AnyProtocol> {
-    protocols.iter().copied().find(|protocol| protocol.name() == name)
+    protocols.iter().copied().chain([exchange::protocol()]).find(|protocol| protocol.name() == name)
 }
 
 fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<AnyProtocol> {

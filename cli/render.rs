@@ -16,7 +16,7 @@ pub(crate) fn failure_json(case: &Case, path: Option<&Path>) -> Value {
     json!({
         "property": case.property,
         "case": path.map(Path::to_string_lossy),
-        "ops": case.program.ops(),
+        "ops": case.ops(),
         "firings": case.firings(),
         "summary": case.summary,
         "reproducible": case.is_reproducible(),
@@ -29,6 +29,9 @@ pub(crate) fn failure(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow
     say!("In {}:\n{}", case.size(), case.setting());
     if case.is_reproducible() {
         say!("Replay it: {}", replay_command(path));
+    } else if case.exchange.is_some() {
+        say!("{UNSURE}Not minimized, as it did not recur in a process of its own.{UNSURE:#}");
+        say!("A reset may leave state behind. Saved as {}", path.display());
     } else {
         say!("{UNSURE}Not minimized, as {}.{UNSURE:#}", Limit::Irreproducible);
         say!("Saved as {}", path.display());
@@ -47,6 +50,9 @@ pub(crate) fn unreached(protocol: AnyProtocol, tally: &Tally) -> Vec<String> {
 /// How many coverage points were reached, and up to `listed` of those that were not.
 pub(crate) fn coverage(protocol: AnyProtocol, tally: &Tally, listed: usize) {
     let (points, unreached) = (tally.coverage(protocol).count(), unreached(protocol, tally));
+    if points == 0 {
+        return;
+    }
     say!("{} of {points} coverage points reached", points - unreached.len());
     unreached.iter().take(listed).for_each(|point| say!("  never: {point}"));
     if listed > 0 && unreached.len() > listed {

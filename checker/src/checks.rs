@@ -138,7 +138,7 @@ impl Checks {
             Some((_, group)) => Ok(group),
             None => match name.parse()? {
                 // These cannot be turned on or off.
-                Panic | ForbiddenState => Err(UnknownCheck::named(name)),
+                Panic | ForbiddenState | Assertion => Err(UnknownCheck::named(name)),
                 property => Ok(Self::only(property)),
             },
         }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use tardis_core::{CoreId, Machine, With};
 
+use crate::extent::DutExtent;
 use crate::{Extent, Property, Stop};
 
 /// How much was checked. [`verdict`](Self::verdict) says what that comes to.
@@ -26,6 +27,9 @@ pub struct Evidence {
     pub(crate) premises: Premises,
     /// The systems that ran, unless none did.
     pub(crate) extent: Option<Extent>,
+    /// The runs on a design under test, unless there were none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) design: Option<DutExtent>,
     /// The features that were on in any of them.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) features: BTreeSet<String>,
@@ -53,6 +57,7 @@ impl Evidence {
             *ours = ours.saturating_add(runs);
         }
         other.extent.inspect(|&extent| self.widen(extent));
+        other.design.inspect(|&extent| self.cover_design(extent));
         self.features.extend(other.features.iter().cloned());
     }
 
@@ -110,6 +115,10 @@ impl Evidence {
                 self.features.insert(name.into());
             }
         }
+    }
+
+    pub(crate) fn cover_design(&mut self, extent: DutExtent) {
+        self.design = Some(self.design.map_or(extent, |so_far| so_far.with(extent)));
     }
 
     fn widen(&mut self, extent: Extent) {

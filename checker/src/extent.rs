@@ -3,7 +3,11 @@
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{Config, Processor};
+use tardis_core::program::Instr;
+use tardis_core::{Config, Model, Processor, Program};
+
+use crate::exchange::{Exchange, Witnessed};
+use crate::witness::model_name;
 
 use crate::verdict::{counted, with_commas};
 
@@ -118,5 +122,56 @@ impl fmt::Display for Extent {
             those(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")]),
             those(&[(in_order, "in-order"), (out_of_order, "out-of-order"), (tso, "tso")]),
         )
+    }
+}
+
+/// The range of the runs on a design under test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct DutExtent {
+    cores: Span,
+    addrs: Span,
+    outstanding: Span,
+    atomics: bool,
+    witness: Witnessed,
+    model: Model,
+}
+
+impl DutExtent {
+    pub(crate) fn of(exchange: &Exchange, program: &Program, model: Model) -> Self {
+        let busy = program.threads.iter().filter(|thread| !thread.code.is_empty());
+        Self {
+            cores: Span::just(busy.count() as u64),
+            addrs: Span::just(program.memory.len() as u64),
+            outstanding: Span::just(exchange.stimulus.window as u64),
+            atomics: program.threads.iter().flat_map(|it| &it.code).any(Instr::is_atomic),
+            witness: exchange.design.witness,
+            model,
+        }
+    }
+
+    /// Of two witnesses or models, the weaker holds of both.
+    pub(crate) fn with(self, other: Self) -> Self {
+        Self {
+            cores: self.cores.with(other.cores),
+            addrs: self.addrs.with(other.addrs),
+            outstanding: self.outstanding.with(other.outstanding),
+            atomics: self.atomics | other.atomics,
+            witness: self.witness.max(other.witness),
+            model: if self.model == Model::Sc { other.model } else { self.model },
+        }
+    }
+}
+
+impl fmt::Display for DutExtent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { cores, addrs, outstanding, witness, model, .. } = self;
+        let atomics = if self.atomics { "atomics" } else { "no atomics" };
+        write!(f, "cores {cores}, addrs {addrs}, outstanding {outstanding}, {atomics}, ")?;
+        match witness {
+            Witnessed::Timestamps => f.write_str("by the design's timestamps"),
+            Witnessed::RealTime => f.write_str("in real time"),
+            Witnessed::Values => write!(f, "by the values under {}", model_name(*model)),
+        }
     }
 }

@@ -37,6 +37,8 @@ mod black_box;
 mod case;
 mod checks;
 mod evidence;
+#[doc(hidden)]
+pub mod exchange;
 mod explain;
 mod extent;
 mod judge;

@@ -38,6 +38,9 @@ pub enum Property {
     Starvation,
     /// Under a fair schedule, a core that keeps loading an address sees its last store.
     Propagation,
+    /// A design under test does not crash, fail an assertion of its own, or break the rules of its
+    /// ports. This is always checked.
+    Assertion,
 }
 
 impl Property {
@@ -48,7 +51,7 @@ impl Property {
         use Property::*;
         [Order, Deadlock, Livelock, Starvation, Propagation, Theorem1, Invariant]
             .into_iter()
-            .chain([Panic, ForbiddenState])
+            .chain([Panic, ForbiddenState, Assertion])
             .chain((1..=18).map(Lemma))
             .chain(MISPRINTED.map(PrintedLemma))
     }
@@ -68,6 +71,7 @@ impl Property {
             Self::ForbiddenState => 26,
             Self::Starvation => 27,
             Self::Propagation => 28,
+            Self::Assertion => 29,
         }
     }
 
@@ -101,6 +105,7 @@ impl fmt::Display for Property {
             Self::PrintedLemma(number) => format!("printed-lemma-{number}"),
             Self::Invariant => "invariant".into(),
             Self::Panic => "panic".into(),
+            Self::Assertion => "assertion".into(),
             Self::ForbiddenState => "forbidden-state".into(),
         })
     }

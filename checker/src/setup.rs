@@ -6,7 +6,7 @@ use tardis_core::{
     Addr, AnyProtocol, Config, CoreId, Machine, Model, Processor, Program, RuleId, Space, Step,
 };
 
-use crate::{Checks, Property, panics};
+use crate::{Checks, Property, exchange, panics};
 
 /// What is tested, and against what.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,6 +71,8 @@ pub(crate) fn obstacle(protocol: AnyProtocol, property: Property, space: &Space)
     let name = protocol.name();
     let claim = protocol.claims().into_iter().find(|&claim| Property::from(claim) == property);
     match (property, claim) {
+        (Property::Order | Property::Deadlock, _) => None,
+        _ if exchange::is_dut(protocol) => Some("cannot be seen at a design's ports".into()),
         (_, Some(claim)) => protocol.obstacle(claim, space).map(String::from),
         (Property::Lemma(_) | Property::PrintedLemma(_), None) => {
             Some(format!("is not among the lemmas of {name}"))

@@ -105,6 +105,7 @@ impl Display for Pass {
             write!(f, " of {}", counted(evidence.operations, "operation"))?;
         }
         evidence.extent.map_or(Ok(()), |extent| write!(f, ": {extent}"))?;
+        evidence.design.map_or(Ok(()), |extent| write!(f, ": {extent}"))?;
         let features = Vec::from_iter(evidence.features.iter().map(String::as_str)).join("/");
         if features.is_empty() { Ok(()) } else { write!(f, "; with {features}") }
     }

@@ -77,6 +77,12 @@ pub enum Limit {
     /// A check that was asked for never had anything to check.
     #[error("a check was never exercised")]
     Unexercised,
+    /// A design left a request unanswered, and that was not among the checks.
+    #[error("a request was never answered, which --checks progress reports")]
+    Unanswered,
+    /// The search for a witness of a design's run was too long.
+    #[error("the search for a witness gave up")]
+    Undecided,
 }
 
 /// Why a run did not end with every check holding.

@@ -11,13 +11,14 @@ use std::time::Duration;
 use anyhow::{Context, bail, ensure};
 use serde_json::Value;
 use tardis_core::AnyProtocol;
+use tardis_dut::{Simulator, draw_run};
 use tardis_fuzz::folder::{Flags, Folder, Plan, Record, save_case};
 use tardis_fuzz::{Campaign, Corpus, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::output::{Status, count};
 use crate::visible::Harm;
-use crate::{cases, progress, render};
+use crate::{cases, dut, progress, render};
 use interrupt::Interrupt;
 pub(crate) use outcome::Outcome;
 
@@ -83,6 +84,8 @@ pub(crate) struct Args {
     size: Size,
     #[command(flatten)]
     system: System,
+    #[command(flatten)]
+    dut: dut::Flags,
 }
 
 #[derive(clap::Args)]
@@ -124,6 +127,20 @@ impl Args {
         base.fail_fast = self.fail_fast || base.fail_fast && !self.keep_going;
         base.minimize &= !self.no_minimize;
         base.jobs = self.jobs.count();
+        // A command is started only if it is given here, whatever a folder says.
+        let saved = std::mem::replace(&mut base.dut, self.dut.get());
+        match (&mut base.dut, saved) {
+            (Some(dut), Some(saved)) => {
+                dut.max_latency = self.dut.max_latency.unwrap_or(saved.max_latency)
+            }
+            (None, Some(saved)) => {
+                bail!(
+                    "the campaign is of a design: give --dut {} again",
+                    render::quoted(&saved.command)
+                )
+            }
+            _ => {}
+        }
         base.setup.applies_to(protocol, &base.space)?;
         Ok(base)
     }
@@ -180,6 +197,12 @@ impl Args {
 
     /// Where results go, and the campaign as far as it has got.
     fn begin(&self, protocol: AnyProtocol) -> anyhow::Result<(Folder, Record)> {
+        // Nothing is to be made, or set aside, for a command that cannot do a run.
+        if let Some(dut) = self.dut.get() {
+            let (design, rng) =
+                (*Simulator::start(&dut)?.design(), &mut fastrand::Rng::with_seed(0));
+            draw_run(&dut, &design, &self.size.space()?, rng)?;
+        }
         let Some(path) = &self.out else {
             let shared = Folder::for_cases(Path::new(cases::DEFAULT_FOLDER));
             return Ok((shared, Record::of(self.fresh(protocol)?)));
@@ -238,7 +261,12 @@ impl Args {
             outcome.print_ending(protocol);
             if let Some(out) = self.out.as_ref().filter(|_| !outcome.complete) {
                 let out = render::quoted(&out.to_string_lossy());
-                say!("Continue it: {} fuzz --resume --out {out}", render::this_program());
+                let dut = campaign
+                    .dut
+                    .as_ref()
+                    .map(|it| format!(" --dut {}", render::quoted(&it.command)));
+                let (program, dut) = (render::this_program(), dut.unwrap_or_default());
+                say!("Continue it: {program} fuzz --resume --out {out}{dut}");
             }
         }
         // From here on there is nothing to save, so a signal may kill at once.

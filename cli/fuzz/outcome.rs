@@ -75,9 +75,12 @@ impl<'a> Outcome<'a> {
     /// Everything but the last word.
     pub(crate) fn print(&self, protocol: AnyProtocol) -> anyhow::Result<()> {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
-        let (firings, seed) = (count(tally.firings(protocol), "rule firing"), self.campaign.seed);
-        let seconds = self.record.time().as_secs_f64();
-        say!("{} and {firings} in {seconds:.2} s, with --seed {seed}", count(*runs, "run"));
+        let work = match self.campaign.dut {
+            Some(_) => count(self.summary.evidence.operations, "operation"),
+            None => count(tally.firings(protocol), "rule firing"),
+        };
+        let (seconds, seed) = (self.record.time().as_secs_f64(), self.campaign.seed);
+        say!("{} and {work} in {seconds:.2} s, with --seed {seed}", count(*runs, "run"));
         let fired = self.fired(protocol, true).map(|(name, fired)| {
             format!("  {name:<14}{:>14}", indicatif::HumanCount(fired).to_string())
         });

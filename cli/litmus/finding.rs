@@ -57,6 +57,8 @@ pub(super) struct Totals {
     pub(super) failed: u64,
     pub(super) refused: u64,
     pub(super) limited: u64,
+    /// Those that a design cannot run, which are not among the [`tests`](Self::tests).
+    pub(super) skipped: u64,
     pub(super) runs: u64,
     pub(super) steered: u64,
     pub(super) unfinished: u64,

@@ -31,6 +31,7 @@ pub(super) fn json(finding: &Finding) -> Value {
         let observed = report.outcomes.iter().filter(|outcome| outcome.observed());
         line["counts"] = observed.map(|outcome| outcome.runs).collect();
         line["missing"] = spelled(|outcome| outcome.missing);
+        line["unseen"] = spelled(Outcome::is_unseen);
         line["runs"] = report.runs.into();
         line["steered"] = report.steered.into();
         line["unfinished"] = report.unfinished.into();

@@ -42,6 +42,8 @@ impl Keeper {
             "runs": options.runs,
             "exhaustive": options.exhaustive.map(|states| format!("--max-states {states}")),
             "model-only": model_only.then_some(true),
+            "dut": args.dut.get().map(|dut| dut.command),
+            "max-latency": args.dut.get().map(|dut| dut.max_latency),
             "filter": selection.patterns(),
             "tests": format!("{} with the hash {:016x}", count(suite.len(), "test"), hash(suite)),
         });

@@ -11,13 +11,14 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use tardis_checker::Verdict;
-use tardis_core::AnyProtocol;
+use tardis_core::{AnyProtocol, Model};
+use tardis_dut::Simulator;
 use tardis_fuzz::folder::save_case;
-use tardis_litmus::{AnyHarness, Junit, Options, Report};
+use tardis_litmus::{AnyHarness, DutHarness, Error, ErrorKind, Junit, Options, Report, Test};
 
 use crate::flags::{self, Jobs, System};
 use crate::output::{BAD, Status, UNSURE};
-use crate::{cases, progress};
+use crate::{cases, dut, progress};
 use finding::{Answer, Finding, Totals};
 use keeper::Keeper;
 use select::{Input, Selection};
@@ -25,7 +26,7 @@ use select::{Input, Selection};
 /// Run herdtools litmus tests on the protocol, against a reference model
 ///
 /// A test passes if every run passes every check, no forbidden state is seen, and every allowed
-/// state is. Whatever the flags leave unset varies from run to run.
+/// state is; a design under test need not show them all. Whatever the flags leave unset varies from run to run.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -67,6 +68,8 @@ pub(crate) struct Args {
     out: Option<PathBuf>,
     #[command(flatten)]
     system: System,
+    #[command(flatten)]
+    dut: dut::Flags,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -80,6 +83,9 @@ enum Format {
     /// JUnit XML, for CI
     Junit,
 }
+
+/// Runs tests on a protocol or on a design, one after another.
+type Harness = Box<dyn FnMut(&Test) -> Result<Report, Error> + Send>;
 
 impl Args {
     fn options(&self, protocol: AnyProtocol) -> anyhow::Result<Options> {
@@ -97,19 +103,27 @@ impl Args {
         Ok(options)
     }
 
+    fn harness(&self, protocol: AnyProtocol, options: Options) -> anyhow::Result<Harness> {
+        if let Some(dut) = self.dut.get() {
+            let mut harness = DutHarness::new(dut, options);
+            return Ok(Box::new(move |test| harness.run(test)));
+        }
+        let mut harness = AnyHarness::new(protocol, options)?;
+        Ok(Box::new(move |test| harness.run(test)))
+    }
+
     /// Reads and runs one test, unless `--filter` leaves it out.
-    fn examine(&self, input: &Input, harness: &mut AnyHarness) -> Option<Finding> {
+    fn examine(&self, input: &Input, model: Model, harness: &mut Harness) -> Option<Finding> {
         let (started, test) = (Instant::now(), input.read());
         let name = test.as_ref().map_or_else(|_| input.stem(), |test| test.name().into());
         if !self.selection.wants(&name) && (test.is_ok() || input.exists()) {
             return None;
         }
         let answer = test.and_then(|test| {
-            let model = harness.options().model();
             let report = if self.model_only {
                 Report::of_model(model, &test.allowed(model)?)
             } else {
-                harness.run(&test)?
+                harness(&test)?
             };
             Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new(), unfinished: None })
         });
@@ -124,21 +138,34 @@ impl Args {
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let (options, started) = (self.options(protocol)?, Instant::now());
         let suite = self.selection.inputs()?;
+        // Nothing is to be made, or set aside, for a command that does not greet.
+        self.dut.get().as_ref().map(Simulator::start).transpose()?;
         let keeper =
             self.out.as_ref().map(|out| Keeper::begin(protocol, out, &self, &options, &suite));
         let (mut keeper, inputs) = (keeper.transpose()?, self.selection.own(suite));
         let out = self.out.clone().unwrap_or(cases::DEFAULT_FOLDER.into());
         let harnesses = (0..self.jobs.count().min(inputs.len()))
-            .map(|_| AnyHarness::new(protocol, options.clone()));
+            .map(|_| self.harness(protocol, options.clone()));
         let format = if self.json { Format::Json } else { self.format };
         let mut printer = text::Printer::new(self.verbose || self.model_only);
         let (bar, mut totals, mut junit) =
             (progress::bar(Some(inputs.len() as u64)), Totals::default(), Junit::default());
-        let examine = |harness: &mut AnyHarness, input: &Input| self.examine(input, harness);
+        let examine =
+            |harness: &mut Harness, input: &Input| self.examine(input, options.model(), harness);
         workers::in_order(&inputs, harnesses.collect::<Result<_, _>>()?, examine, |finding| {
             bar.inc(1);
             let Some(mut finding) = finding else { return Ok(()) };
-            totals.add(&finding);
+            match &finding.answer {
+                Err(error) if error.kind() == ErrorKind::Dut => return Err(error.clone().into()),
+                Err(error) if error.kind() == ErrorKind::Skipped => {
+                    totals.skipped += 1;
+                    bar.suspend(|| {
+                        note!("{UNSURE}skipped:{UNSURE:#} {}", error.in_file(&finding.file))
+                    });
+                    return Ok(());
+                }
+                _ => totals.add(&finding),
+            }
             bar.set_message(format!(
                 "{} of {} tests, {} failed",
                 bar.position(),
@@ -177,7 +204,7 @@ impl Args {
             Ok(())
         })?;
         drop(bar);
-        self.selection.check_found(totals.tests())?;
+        self.selection.check_found(totals.tests() + totals.skipped)?;
         let seconds = started.elapsed().as_secs_f64();
         let verdict = (!self.model_only).then(|| totals.verdict(options.setup.checks));
         if let Some(Verdict::Unproven(doubts)) = verdict.as_ref().filter(|_| format != Format::Text)

@@ -56,6 +56,12 @@ impl Printer {
             Some(_) => {}
             None => summary(totals, verdict.is_some(), model, seconds),
         }
+        if totals.skipped > 0 {
+            say!(
+                "{UNSURE}Skipped {}{UNSURE:#} that the design cannot run.",
+                count(totals.skipped, "test")
+            );
+        }
         // A test that did not hold has said why.
         if let Some(verdict) = verdict.filter(|_| totals.held == totals.tests()) {
             crate::verdict::print(protocol, verdict);
@@ -83,6 +89,13 @@ fn row(finding: &Finding, answer: &Answer) {
         answer.report.observation(&answer.test)
     );
     answer.problems().iter().for_each(|problem| say!("         {problem}"));
+    let unseen =
+        Vec::from_iter(answer.report.outcomes.iter().filter(|it| answer.ran && it.is_unseen()));
+    if let Some(first) = unseen.first() {
+        let (states, first) =
+            (count(unseen.len(), "allowed state"), answer.test.spell(&first.state));
+        say!("         {FAINT}{states} not shown, such as {first}{FAINT:#}");
+    }
 }
 
 fn histogram(file: &str, answer: &Answer) {
@@ -102,6 +115,7 @@ fn histogram(file: &str, answer: &Answer) {
             Outcome { allowed: false, .. } => format!("  {BAD}forbidden{BAD:#}"),
             Outcome { missing: true, .. } => format!("  {BAD}never seen{BAD:#}"),
             Outcome { steered: 1.., .. } => "  steered".into(),
+            _ if *ran && outcome.is_unseen() => "  not shown".into(),
             _ => String::new(),
         };
         lines += &format!(" {mark} {}{remark}\n", test.spell(&outcome.state));

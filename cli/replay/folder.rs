@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Checks, Evidence, Runner, Stop, Tally};
+use tardis_checker::{Case, Checks, Evidence, Runner, Stop, Tally, exchange};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::target::setup_from_env;
 use walkdir::{DirEntry, WalkDir};
@@ -81,6 +81,14 @@ impl Suite {
         file.path = entry.path().into();
         // A pipe would never end.
         match if entry.file_type().is_file() { file.find(protocol)? } else { None } {
+            Some(case) if case.exchange.is_some() => {
+                let (was, mut case) = (case.property, file.rerun(case, None)?);
+                let ending = case.judge_exchange().expect("it has one");
+                self.evidence.add(&super::on_dut::evidence(&case));
+                self.mended += u64::from(ending.is_ok() && was.is_some());
+                ending.as_ref().err().inspect(|stop| case.note(stop));
+                self.tell(&ending, &case, &file.path);
+            }
             Some(case) => self.judge(protocol, &case, &file.path)?,
             None if entry.file_type().is_dir() => {}
             None => self.passed_over.push(file.path),
@@ -91,7 +99,6 @@ impl Suite {
     fn judge(&mut self, protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
         let mut runner = Runner::new(protocol, &case.setup)?.covering();
         let ending = runner.replay(case, |_, _| {});
-        self.replayed += 1;
         self.diverged += u64::from(ending.is_ok() && runner.schedule().len() < case.schedule.len());
         self.mended += u64::from(ending.is_ok() && case.property.is_some());
         let is_crash =
@@ -99,12 +106,19 @@ impl Suite {
         if is_crash && ending.is_ok() && case.property.is_none() && case.setup.fault.is_none() {
             self.faultless_crash.get_or_insert(path.into());
         }
-        self.checks = self.checks | case.setup.checks;
         self.evidence.add(runner.evidence());
         self.evidence.record(&ending);
         self.tally.add(runner.tally());
+        self.tell(&ending, &runner.case(&case.program, ending.as_ref().err()), path);
+        Ok(())
+    }
+
+    /// `case` is the run that had this `ending`.
+    fn tell(&mut self, ending: &Result<(), Stop>, case: &Case, path: &Path) {
+        self.replayed += 1;
+        self.checks = self.checks | case.setup.checks;
         let name = path.display();
-        match (&ending, self.json) {
+        match (ending, self.json) {
             (Ok(()), false) => {}
             (Ok(()), true) => say!("{}", json!({ "property": null, "case": name.to_string() })),
             (Err(Stop::Limit(limit)), false) => say!("{UNSURE}{name}:{UNSURE:#} {limit}"),
@@ -115,14 +129,8 @@ impl Suite {
             (Err(Stop::Violated(violation)), false) => {
                 say!("{name}: {BAD}FAILED {}:{BAD:#} {violation}", violation.property)
             }
-            (Err(stop), true) => {
-                say!(
-                    "{}",
-                    render::failure_json(&runner.case(&case.program, Some(stop)), Some(path))
-                )
-            }
+            (Err(_), true) => say!("{}", render::failure_json(case, Some(path))),
         }
-        Ok(())
     }
 
     fn conclude(self, protocol: AnyProtocol, named: Checks) -> Status {
@@ -160,8 +168,11 @@ impl Suite {
             verdict::add_json(&mut summary, &verdict, evidence);
             say!("{summary}");
         } else {
-            let firings = count(tally.firings(protocol), "rule firing");
-            say!("{} and {firings}; {} failed", count(*replayed, "file"), evidence.failed);
+            let work = match exchange::is_dut(protocol) {
+                true => count(evidence.operations, "operation"),
+                false => count(tally.firings(protocol), "rule firing"),
+            };
+            say!("{} and {work}; {} failed", count(*replayed, "file"), evidence.failed);
             render::coverage(protocol, tally, LISTED_POINTS);
             verdict::print(protocol, &verdict);
         }

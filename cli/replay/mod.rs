@@ -1,6 +1,7 @@
 //! `tardis replay`
 
 mod folder;
+pub(crate) mod on_dut;
 
 use std::path::PathBuf;
 
@@ -34,6 +35,9 @@ pub(crate) struct Args {
     /// Also write the run's loads and stores as a trace: .jsonl, .csv or .axe
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_format))]
     export: Option<(PathBuf, Format)>,
+    /// Ask the design for a waveform of the run, such as run.vcd
+    #[arg(long, value_name = "FILE", requires = "dut", value_parser = PathBufValueParser::new().try_map(for_wave))]
+    wave: Option<PathBuf>,
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
@@ -44,11 +48,19 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
     Ok((path, format))
 }
 
+/// The command may change its folder, and the path goes to it on one line.
+fn for_wave(path: PathBuf) -> Result<PathBuf, String> {
+    let path = std::path::absolute(path).map_err(|error| error.to_string())?;
+    let is_one_line = !path.as_os_str().as_encoded_bytes().contains(&b'\n');
+    is_one_line.then_some(path).ok_or("it has a line break".into())
+}
+
 impl Args {
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let name = self.source.path.display();
         if self.source.path.is_dir() {
             ensure!(self.export.is_none(), "--export writes one run, and {name} is a folder");
+            ensure!(self.wave.is_none(), "--wave is of one run, and {name} is a folder");
             return folder::replay(protocol, &self.source, self.json);
         }
         ensure!(
@@ -56,6 +68,9 @@ impl Args {
             "{name}: a trace has no steps to replay; `check` judges it"
         );
         let case = self.source.load(protocol)?;
+        if case.exchange.is_some() {
+            return on_dut::replay(&self, &case);
+        }
         if !self.json {
             say!("{}\n", case.setting());
         }

@@ -46,6 +46,9 @@ fn replay(protocol: AnyProtocol, case: &Case, watched: Range<usize>) -> anyhow::
 }
 
 pub(super) fn story(case: &Case, protocol: AnyProtocol) -> anyhow::Result<Story> {
+    if let Some(exchange) = &case.exchange {
+        return Ok(super::exchange::story(case, exchange));
+    }
     let Replay { result, verdict, trace, clock, times, .. } = replay(protocol, case, 0..0)?;
     let steps = times.len().saturating_sub(1);
     let (verdict, violation) = match (result, verdict) {
@@ -86,7 +89,18 @@ pub(super) fn story(case: &Case, protocol: AnyProtocol) -> anyhow::Result<Story>
     };
     let loop_start = violation.and_then(|violation| violation.loop_start);
     let explanation = explanation.map(|explanation| explanation.text);
-    Ok(Story { verdict, facts, explanation, model, clock, excerpt, frames, steps, loop_start })
+    Ok(Story {
+        verdict,
+        facts,
+        explanation,
+        model,
+        clock,
+        excerpt,
+        timeline: None,
+        frames,
+        steps,
+        loop_start,
+    })
 }
 
 /// All the states of a short run. Of a long one, those that lead to the last culprit or the end.

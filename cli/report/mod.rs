@@ -10,6 +10,7 @@ mod case;
 mod chart;
 mod dot;
 mod excerpt;
+mod exchange;
 mod graph;
 mod leases;
 mod overview;
@@ -18,11 +19,12 @@ mod plot;
 mod scale;
 mod state;
 mod story;
+mod timeline;
 mod trace;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::folder::write_atomically;
@@ -32,6 +34,7 @@ use crate::check::Patience;
 use crate::output::Status;
 use campaign::Campaign;
 use story::Story;
+use timeline::Timeline;
 
 /// Draw a case, a trace or a campaign: as a page that works offline, a plot or a graph
 #[derive(clap::Args)]
@@ -77,12 +80,20 @@ impl Args {
         let Self { source, output: (path, format), patience } = self;
         let input = &source.path;
         let report = if input.is_dir() {
+            ensure!(
+                source.dut.get().is_none(),
+                "--dut runs one case again, and a folder is drawn as it is"
+            );
             draw_campaign(&campaign::open(protocol, input)?, input, format, protocol)?
         } else if source.is_trace() {
             let model = source.testing.model.unwrap_or_default();
             draw(&trace::story(input, model, patience.time)?, input, format)
         } else {
-            draw(&case::story(&source.load(protocol)?, protocol)?, input, format)
+            draw(
+                &case::story(&source.rerun(source.load(protocol)?, None)?, protocol)?,
+                input,
+                format,
+            )
         };
         write_atomically(&path, report.as_bytes())?;
         say!("Wrote {}", path.display());
@@ -93,7 +104,10 @@ impl Args {
 fn draw(story: &Story, file: &Path, format: Format) -> String {
     match format {
         Format::Html => page::document(file, &story.verdict, &page::sections(story)),
-        Format::Svg => plot::draw(story).document(&story.caption(file)),
+        Format::Svg => {
+            let drawing = story.timeline.as_ref().map_or_else(|| plot::draw(story), Timeline::draw);
+            drawing.document(&story.caption(file))
+        }
         Format::Dot => dot::write(story, &story.caption(file)),
     }
 }

@@ -26,6 +26,9 @@ Under TSO a store is drawn where it left its store buffer. Its core's later load
 before that, and see it early.";
 const ABOUT_PHYSICAL_TIME: &str = "\
 There are no timestamps here, so operations take effect in the order that they ran, from the left.";
+const ABOUT_PORTS: &str = "\
+A row for each request, in the order of their issue. Its bar runs from its first cycle on the port \
+to its response; a dashed one has none. The accesses at fault are in bold.";
 const ABOUT_STEPS: &str = "\
 Time runs down, a step a row. An arrow is a message, from the step that sent it to the one that \
 took it; a dashed one has not arrived by the last row. A bar marks a change of state. Press <kbd>←</kbd> and <kbd>→</kbd>, or \
@@ -88,6 +91,10 @@ pub(super) fn sections(story: &Story) -> String {
     let mut out = facts(&story.facts);
     if let Some(omission) = story.excerpt.omission() {
         put!(out, r#"<p class="omission">{omission}</p>"#);
+    }
+    if let Some(timeline) = &story.timeline {
+        let figure = format!("<figure>{}</figure>", timeline.draw().element("At the ports"));
+        out += &section("ports", "At the ports", ABOUT_PORTS, &figure);
     }
     let has_events = !story.excerpt.events.is_empty();
     if (has_events || story.has_leases()) && story.clock != Clock::Lines {

@@ -6,6 +6,7 @@ use std::path::Path;
 use tardis_checker::Edge;
 use tardis_core::{CoreId, Model, Op, OpKind, Snapshot, Timestamp};
 
+use super::timeline::Timeline;
 use crate::output::count;
 
 /// How many colours drawing.css has for cores.
@@ -20,6 +21,8 @@ pub(super) struct Story {
     pub(super) model: Model,
     pub(super) clock: Clock,
     pub(super) excerpt: Excerpt,
+    /// Only the run of a design under test has one.
+    pub(super) timeline: Option<Timeline>,
     /// Consecutive states of a case. A trace has none.
     pub(super) frames: Vec<Frame>,
     /// How many steps the whole run took.
@@ -138,7 +141,7 @@ impl Excerpt {
 
     /// The CSS class that gives `core` its colour.
     pub(super) fn colour(&self, core: CoreId) -> String {
-        format!("core{}", self.rank(core) % COLOURS)
+        colour(self.rank(core))
     }
 
     /// The name and the events of each core that has any.
@@ -157,6 +160,11 @@ impl Excerpt {
         let (shown, total) = (self.events.len(), count(self.total, "operation"));
         (shown < self.total).then(|| format!("Showing {shown} of {total}: {part}."))
     }
+}
+
+/// The CSS class for the core of this `rank`.
+pub(super) fn colour(rank: usize) -> String {
+    format!("core{}", rank % COLOURS)
 }
 
 pub(super) fn model_name(model: Model) -> String {

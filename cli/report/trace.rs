@@ -74,6 +74,7 @@ fn tell(log: &Log, model: Model, verdict: Verdict, explanation: Option<Explanati
         explanation: explanation.map(|explanation| explanation.text),
         model,
         clock,
+        timeline: None,
         frames: Vec::new(),
         steps: 0,
         loop_start: None,

@@ -3,7 +3,7 @@
 /// How much of an offending line a message shows.
 const SHOWN_CHARS: usize = 160;
 
-pub(crate) type Result<T> = std::result::Result<T, Error>;
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// The kinds of [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +15,10 @@ pub enum ErrorKind {
     Unsupported,
     /// The test cannot end, or is too large.
     Limit,
+    /// The design under test lacks something that the test needs.
+    Skipped,
+    /// The design under test could not be run.
+    Dut,
 }
 
 /// Why a test has no answer, and the line at fault.
@@ -91,6 +95,15 @@ impl Error {
 impl From<std::io::Error> for Error {
     fn from(error: std::io::Error) -> Self {
         Self::invalid(error.to_string())
+    }
+}
+
+#[doc(hidden)]
+impl From<tardis_dut::Error> for Error {
+    fn from(error: tardis_dut::Error) -> Self {
+        let is_lacking = matches!(error, tardis_dut::Error::Lacks(_));
+        let kind = if is_lacking { ErrorKind::Skipped } else { ErrorKind::Dut };
+        Self { kind, cause: error.to_string(), line: None, shown: String::new() }
     }
 }
 

@@ -46,6 +46,6 @@ pub use files::find_tests;
 pub use generate::critical_cycles;
 pub use junit::Junit;
 pub use model::{Allowed, Move};
-pub use run::{AnyHarness, Harness, Options, Outcome, Report, Verdict};
+pub use run::{AnyHarness, DutHarness, Harness, Options, Outcome, Report, Verdict};
 pub use suite::classic_suite;
 pub use test::{State, Test};

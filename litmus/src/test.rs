@@ -114,6 +114,20 @@ impl Test {
         kept
     }
 
+    /// The addresses whose final values are part of a state.
+    pub(crate) fn observed_addrs(&self) -> Vec<Addr> {
+        let addrs = self.observables.iter().filter_map(|observable| match observable.source {
+            Source::Memory(addr) => Some(addr),
+            Source::Register(..) => None,
+        });
+        addrs.collect()
+    }
+
+    /// The summary of a run that ends in the forbidden `state`.
+    pub(crate) fn forbids(&self, state: &State) -> String {
+        format!("{} ends in a state that the model forbids: {}", self.name, self.spell(state))
+    }
+
     fn holds(&self, prop: &Prop, state: &State) -> bool {
         let find = |name: &Name| {
             let mut values = self.observables.iter().zip(&state.0);

@@ -1,5 +1,6 @@
 //! A run, written down: everything needed to repeat it.
 
+mod dut;
 mod read;
 mod stored;
 mod text;
@@ -13,6 +14,7 @@ use tardis_core::{
 pub use read::CaseError;
 pub use stored::{step_from_words, step_in_words};
 
+use crate::exchange::Exchange;
 use crate::{Limit, Property, Runner, Setup, Stop};
 
 /// A system, a program and a schedule.
@@ -39,6 +41,9 @@ pub struct Case {
     /// For a litmus test, a final state that its model forbids.
     #[doc(hidden)]
     pub forbidden: Option<FinalState>,
+    /// For a design under test, the run. Then there is no system and no schedule.
+    #[doc(hidden)]
+    pub exchange: Option<Box<Exchange>>,
 }
 
 impl Case {
@@ -55,6 +60,7 @@ impl Case {
             loop_start,
             limit: None,
             forbidden,
+            exchange: None,
         }
     }
 
@@ -68,6 +74,12 @@ impl Case {
             }
             Stop::Limit(limit) => self.limit = Some(*limit),
         }
+    }
+
+    /// How many operations it has: its program's, or all that a design was asked for.
+    #[doc(hidden)]
+    pub fn ops(&self) -> usize {
+        self.exchange.as_ref().map_or(self.program.ops(), |exchange| exchange.accesses.len())
     }
 
     /// How many of its steps are protocol rules.

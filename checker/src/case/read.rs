@@ -6,7 +6,7 @@ use tardis_core::{AnyProtocol, Config, Model, Param, Program, Protocol, Scope, S
 
 use super::stored::{StoredStep, Unproven, VERSION};
 use super::{Case, FinalState};
-use crate::{Checks, Property, Setup};
+use crate::{Checks, Property, Setup, exchange};
 
 /// What is wrong with a case's text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -27,17 +27,24 @@ struct Header<'a> {
     version: &'a RawValue,
 }
 
+#[derive(Deserialize)]
+struct Named<'a> {
+    #[serde(borrow)]
+    protocol: &'a RawValue,
+}
+
 /// Parts that are checked after parsing stay raw until then, so that an error knows its line.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Stored<'a> {
     #[serde(rename = "version")]
     _version: u64,
-    #[serde(borrow)]
-    protocol: &'a RawValue,
+    #[serde(rename = "protocol")]
+    _protocol: String,
     property: Option<Property>,
     summary: Option<String>,
     unproven: Option<Unproven>,
+    #[serde(borrow)]
     fault: Option<&'a RawValue>,
     #[serde(default)]
     checks: Checks,
@@ -50,11 +57,11 @@ struct Stored<'a> {
     repeated: Option<Vec<&'a RawValue>>,
 }
 
-struct Source<'a>(&'a str);
+pub(super) struct Source<'a>(&'a str);
 
-impl<'a> Source<'a> {
+impl Source<'_> {
     /// Parses `part`, a slice of the source, and passes it through `check`.
-    fn parse<T: Deserialize<'a>, U>(
+    pub(super) fn parse<'a, T: Deserialize<'a>, U>(
         &self,
         part: &'a str,
         check: impl FnOnce(T) -> Result<U, String>,
@@ -82,11 +89,7 @@ impl Case {
     /// The name of the protocol that the text of a case is of, if it says.
     #[doc(hidden)]
     pub fn protocol_of(text: &str) -> Option<String> {
-        #[derive(Deserialize)]
-        struct Named {
-            protocol: String,
-        }
-        serde_json::from_str::<Named>(text).ok().map(|named| named.protocol)
+        serde_json::from_str(serde_json::from_str::<Named<'_>>(text).ok()?.protocol.get()).ok()
     }
 
     #[doc(hidden)]
@@ -94,8 +97,12 @@ impl Case {
         let source = Source(text);
         let header: Header<'_> = source.parse(text, Ok)?;
         source.parse(header.version.get(), check_version)?;
+        let named: Named<'_> = source.parse(text, Ok)?;
+        source.parse(named.protocol.get(), |name| check_protocol(protocol, name))?;
+        if exchange::is_dut(protocol) {
+            return Self::read_exchange(&source, text);
+        }
         let stored: Stored<'_> = source.parse(text, Ok)?;
-        source.parse(stored.protocol.get(), |name| check_protocol(protocol, name))?;
         let fault = stored
             .fault
             .map(|fault| source.parse(fault.get(), |name| check_fault(protocol, name)))
@@ -118,6 +125,7 @@ impl Case {
             loop_start: stored.repeated.map(|_| stored.schedule.len()),
             limit: stored.unproven.map(Unproven::limit),
             forbidden: stored.forbidden,
+            exchange: None,
         })
     }
 }

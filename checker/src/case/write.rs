@@ -1,28 +1,38 @@
 //! Writes a case as JSON, an instruction or a step a line.
 
 use serde::Serialize;
-use tardis_core::{AnyProtocol, Protocol, Step};
+use tardis_core::{AnyProtocol, Program, Protocol, Step};
 
 use super::Case;
 use super::stored::{StoredStep, Unproven};
 use crate::Property;
 
-fn json(value: impl Serialize) -> String {
+pub(super) fn json(value: impl Serialize) -> String {
     serde_json::to_string(&value).expect("these types have no maps and no failing fields")
 }
 
 /// Brackets around `items`, one a line.
-fn block([open, close]: [char; 2], items: impl IntoIterator<Item = String>) -> String {
+pub(super) fn block([open, close]: [char; 2], items: impl IntoIterator<Item = String>) -> String {
     let lines: Vec<_> =
         items.into_iter().map(|item| format!("\n{item}").replace('\n', "\n  ")).collect();
     format!("{open}{}{}{close}", lines.join(","), if lines.is_empty() { "" } else { "\n" })
 }
 
-fn object<const N: usize>(fields: [(&str, Option<String>); N]) -> String {
+pub(super) fn object<const N: usize>(fields: [(&str, Option<String>); N]) -> String {
     block(
         ['{', '}'],
         fields.into_iter().filter_map(|(key, value)| Some(format!("\"{key}\": {}", value?))),
     )
+}
+
+pub(super) fn program(program: &Program) -> String {
+    let threads = program.threads.iter().map(|thread| {
+        object([
+            ("registers", (!thread.registers.is_empty()).then(|| json(&thread.registers))),
+            ("code", Some(block(['[', ']'], thread.code.iter().map(json)))),
+        ])
+    });
+    object([("memory", Some(json(&program.memory))), ("threads", Some(block(['[', ']'], threads)))])
 }
 
 impl Case {
@@ -46,19 +56,12 @@ impl Case {
 
     #[doc(hidden)]
     pub fn to_json_on(&self, protocol: AnyProtocol) -> String {
+        if let Some(exchange) = &self.exchange {
+            return self.write_exchange(exchange);
+        }
         let steps = |steps: &[Step]| {
             block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of(protocol, step))))
         };
-        let threads = self.program.threads.iter().map(|thread| {
-            object([
-                ("registers", (!thread.registers.is_empty()).then(|| json(&thread.registers))),
-                ("code", Some(block(['[', ']'], thread.code.iter().map(json)))),
-            ])
-        });
-        let program = object([
-            ("memory", Some(json(&self.program.memory))),
-            ("threads", Some(block(['[', ']'], threads))),
-        ]);
         let before_loop = self.loop_start.unwrap_or(usize::MAX).min(self.schedule.len());
         let (prefix, repeated) = self.schedule.split_at(before_loop);
         object([
@@ -71,7 +74,7 @@ impl Case {
             ("checks", Some(json(self.setup.checks))),
             ("model", self.setup.model.map(json)),
             ("config", Some(json(self.config))),
-            ("program", Some(program)),
+            ("program", Some(program(&self.program))),
             ("forbidden", self.forbidden.as_ref().map(json)),
             ("schedule", Some(steps(prefix))),
             ("loop", self.loop_start.map(|_| steps(repeated))),

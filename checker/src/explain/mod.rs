@@ -5,10 +5,10 @@ mod text;
 
 use tardis_core::Trace;
 
-pub(crate) use text::{Names, tell_refutation};
+pub(crate) use text::{Names, list};
 
-use crate::black_box::{Budget, Proof};
-use crate::witness::{Breach, Edge, OrderViolation, name};
+use crate::black_box::{Budget, Execution, Proof, Refutation};
+use crate::witness::{Breach, Edge, OrderViolation, Relation, model_name, name};
 
 /// The effort that an explanation is worth: about a second's.
 pub(crate) const EFFORT: u64 = 1 << 23;
@@ -73,6 +73,34 @@ impl OrderViolation {
         };
         let summary = self.breach.summary(self.model, &|op| names.name(op));
         Explanation { summary, legality: finding.legality, cycle, ops, text }
+    }
+}
+
+impl Execution<'_> {
+    /// Tells why the values alone have no order.
+    pub(crate) fn explain(
+        &self,
+        refutation: Refutation,
+        names: &dyn Names,
+        budget: &mut Budget,
+    ) -> Explanation {
+        let refutation = self.sharpen(refutation, budget);
+        let reads_from = refutation.ops.iter().filter_map(|&to| {
+            let from = self.source_op(to).filter(|op| refutation.ops.binary_search(op).is_ok())?;
+            Some(Edge { from, to, relation: Relation::Rf })
+        });
+        let text = text::tell_refutation(&refutation, &reads_from.collect::<Vec<_>>(), names);
+        let Refutation { ops, proof } = refutation;
+        let summary = match ops[..] {
+            [op] => format!("{} allows no place for {}", model_name(self.model), names.name(op)),
+            _ => format!(
+                "{} allows no order of these {} operations",
+                model_name(self.model),
+                ops.len()
+            ),
+        };
+        let cycle = proof.map(|proof| proof.cycle).unwrap_or_default();
+        Explanation { summary, legality: Legality::Illegal, cycle, ops, text }
     }
 }
 

@@ -72,7 +72,7 @@ pub(super) fn tell_finding(
 }
 
 /// Tells of a trace without timestamps. `edges` are those to show if no one cycle proves it.
-pub(crate) fn tell_refutation(
+pub(super) fn tell_refutation(
     refutation: &Refutation,
     edges: &[Edge],
     names: &dyn Names,
@@ -111,7 +111,7 @@ fn path(edges: &[Edge], names: &dyn Names) -> String {
     start.into_iter().chain(steps).collect()
 }
 
-fn list(mut items: impl Iterator<Item = String>) -> Vec<String> {
+pub(crate) fn list(mut items: impl Iterator<Item = String>) -> Vec<String> {
     let mut lines: Vec<_> = items.by_ref().take(LONGEST_LIST).collect();
     match items.count() {
         0 => {}

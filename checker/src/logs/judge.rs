@@ -6,8 +6,8 @@ use tardis_core::{Model, Trace};
 
 use super::{Format, Limit, Log, ties};
 use crate::black_box::{Budget, Candidates, Execution, Outcome, Refutation, excerpt};
-use crate::explain::{EFFORT, Explanation, Legality, tell_refutation};
-use crate::witness::{Edge, OrderViolation, Relation, Witness, model_name};
+use crate::explain::{EFFORT, Explanation};
+use crate::witness::{OrderViolation, Witness};
 
 /// Whether a model allows a log.
 #[derive(Debug)]
@@ -88,21 +88,7 @@ impl Failure<'_> {
             }
             Evidence::Refutation(refutation) => refutation.clone(),
         };
-        let execution = log.execution(model, &log.sources);
-        let refutation = execution.sharpen(refutation, &mut budget);
-        let reads_from = refutation.ops.iter().filter_map(|&to| {
-            let from =
-                execution.source_op(to).filter(|op| refutation.ops.binary_search(op).is_ok())?;
-            Some(Edge { from, to, relation: Relation::Rf })
-        });
-        let text = tell_refutation(&refutation, &reads_from.collect::<Vec<_>>(), log);
-        let Refutation { ops, proof } = refutation;
-        let summary = match ops[..] {
-            [op] => format!("{} allows no place for {}", model_name(model), log.describe(op)),
-            _ => format!("{} allows no order of these {} operations", model_name(model), ops.len()),
-        };
-        let cycle = proof.map(|proof| proof.cycle).unwrap_or_default();
-        Explanation { summary, legality: Legality::Illegal, cycle, ops, text }
+        log.execution(model, &log.sources).explain(refutation, log, &mut budget)
     }
 
     /// The sorted operations of a sub-trace that still fails, and would not with any one fewer.

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use fastrand::Rng;
 use tardis_checker::Stop;
 use tardis_core::{AnyProtocol, UnknownFault};
 
-use super::{Campaign, Failure, Summary};
+use super::{Campaign, Summary};
 use crate::corpus::{Coverage, Find};
 use crate::feedback::Feedback;
 use crate::generate::Generator;
@@ -43,13 +42,9 @@ impl<'a> Hunter<'a> {
     /// Does the runs at these positions in the shard.
     pub(super) fn run(&mut self, positions: Range<u64>) -> Batch {
         let (Batch { mut summary, mut finds }, shard) = (Batch::default(), self.campaign.shard);
-        for run in positions.map(|position| position * shard.count + shard.index) {
+        for run in shard.runs(positions) {
             let ending = self.run_one(run, &mut finds);
-            summary.runs += 1;
-            summary.evidence.record(&ending);
-            if let Err(stop) = &ending {
-                self.record(&mut summary, run, stop);
-            }
+            summary.record(run, &ending, |stop| self.trials.case(Some(stop)));
             if self.campaign.fail_fast && !summary.failures.is_empty() {
                 break;
             }
@@ -63,10 +58,9 @@ impl<'a> Hunter<'a> {
     }
 
     fn run_one(&mut self, run: u64, finds: &mut Vec<Find>) -> Result<(), Stop> {
-        let Campaign { setup, space, strategy, seed, .. } = self.campaign;
+        let Campaign { setup, space, strategy, .. } = self.campaign;
+        let rng = &mut self.campaign.rng(run);
         let Self { trials, scenario, coverage, .. } = self;
-        // Seeds that differ by little must not share runs.
-        let rng = &mut Rng::with_seed(Rng::with_seed(*seed).u64(..) ^ run).fork();
         let protocol = trials.protocol();
         trials.number = run;
         Generator { protocol, setup, space, strategy: *strategy }.draw(scenario, rng);
@@ -79,25 +73,5 @@ impl<'a> Hunter<'a> {
             finds.push(Find { input: scenario.clone().into(), features });
         }
         Ok(())
-    }
-
-    fn record(&self, summary: &mut Summary, run: u64, stop: &Stop) {
-        match stop {
-            Stop::Limit(limit) => {
-                if summary.evidence.unfinished[&limit.to_string()] <= Summary::UNFINISHED_CASES {
-                    let mut case = self.trials.case(Some(stop));
-                    case.summary = Some(limit.to_string());
-                    summary.unfinished.insert(run, case);
-                }
-            }
-            Stop::Violated(violation) => match summary.position(Some(violation.property)) {
-                Some(known) => summary.failures[known].count += 1,
-                None => {
-                    let case = self.trials.case(Some(stop));
-                    summary.failures.push(Failure { run, count: 1, case });
-                    summary.found_as.insert(run, violation.property);
-                }
-            },
-        }
     }
 }

@@ -1,27 +1,37 @@
 //! A campaign: many numbered runs, each a function of the seed and its number.
 
 mod batch;
+mod on_dut;
 mod shard;
 mod summary;
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use fastrand::Rng;
 use serde::{Deserialize, Serialize};
 use tardis_checker::{Case, Setup};
 use tardis_core::{AnyProtocol, Protocol, Space, UnknownFault};
+use tardis_dut::Dut;
 
 use crate::Corpus;
 use batch::{Batch, Hunter};
+use on_dut::DutHunter;
 pub use shard::{BadShard, Shard};
 pub use summary::{Failure, Summary};
 
 /// The longest that a watcher goes without a look at the summary.
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
+
+/// How long a failure of a design under test is minimized for.
+const DUT_MINIMIZING: Duration = Duration::from_secs(60);
+
+/// Does the runs at some positions in the shard.
+type Hunt<'a> = Box<dyn FnMut(Range<u64>) -> Batch + Send + 'a>;
 
 /// Sees a summary as it grows, always of an unbroken sequence of runs, and may end the campaign.
 pub(crate) type Watch<'a> = &'a mut dyn FnMut(&Summary) -> ControlFlow<()>;
@@ -64,6 +74,9 @@ pub struct Campaign {
     pub jobs: usize,
     /// Which runs are its own.
     pub shard: Shard,
+    /// The design to test, in place of a protocol.
+    #[doc(hidden)]
+    pub dut: Option<Dut>,
 }
 
 impl Default for Campaign {
@@ -80,6 +93,7 @@ impl Default for Campaign {
             minimize: true,
             jobs: 1,
             shard: Shard::WHOLE,
+            dut: None,
         }
     }
 }
@@ -120,12 +134,11 @@ impl Campaign {
         mut corpus: Option<&mut Corpus>,
         watch: Watch<'_>,
     ) -> Result<Summary, UnknownFault> {
-        let coverage = || corpus.as_ref().map(|corpus| corpus.coverage.clone());
-        let hunters = (0..self.jobs.max(1)).map(|_| Hunter::new(protocol, self, coverage()));
+        let hunters = (0..self.jobs.max(1)).map(|_| self.hunter(protocol, corpus.as_deref()));
         let hunters = hunters.collect::<Result<Vec<_>, _>>()?;
         let deadline =
             self.time.and_then(|time| Instant::now().checked_add(time.saturating_sub(spent)));
-        if settle(protocol, &mut summary, watch).is_break() || self.is_over(&summary, spent) {
+        if self.settle(protocol, &mut summary, watch).is_break() || self.is_over(&summary, spent) {
             return Ok(summary);
         }
         let (end, size) = (self.own_runs().unwrap_or(u64::MAX), self.batch_size());
@@ -141,8 +154,8 @@ impl Campaign {
                         if first >= end {
                             break;
                         }
-                        let batch = hunter.run(first..end.min(first + size));
-                        let failed = self.fail_fast && !batch.summary.failures.is_empty();
+                        let batch = hunter(first..end.min(first + size));
+                        let failed = self.must_stop(&batch.summary);
                         let late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
                         ended.fetch_or(failed || late, Relaxed);
                         if sender.send((first, batch)).is_err() {
@@ -155,7 +168,7 @@ impl Campaign {
             let mut early = BTreeMap::new();
             loop {
                 if let Some(Batch { summary: batch, finds }) = early.remove(&summary.runs) {
-                    self.admit(batch, &mut summary, |case| case.replayed(protocol));
+                    self.admit(batch, &mut summary, |case| self.replayed(protocol, case));
                     if let Some(corpus) = &mut corpus {
                         finds.into_iter().for_each(|find| corpus.offer(find));
                         ended.fetch_or(corpus.error.is_some(), Relaxed);
@@ -170,8 +183,8 @@ impl Campaign {
                         Err(RecvTimeoutError::Disconnected) => return,
                     }
                 }
-                ended.fetch_or(settle(protocol, &mut summary, watch).is_break(), Relaxed);
-                if self.fail_fast && !summary.failures.is_empty() {
+                ended.fetch_or(self.settle(protocol, &mut summary, watch).is_break(), Relaxed);
+                if self.must_stop(&summary) {
                     return;
                 }
             }
@@ -179,8 +192,41 @@ impl Campaign {
         Ok(summary)
     }
 
+    fn must_stop(&self, summary: &Summary) -> bool {
+        summary.error.is_some() || self.fail_fast && !summary.failures.is_empty()
+    }
+
+    fn hunter(
+        &self,
+        protocol: AnyProtocol,
+        corpus: Option<&Corpus>,
+    ) -> Result<Hunt<'_>, UnknownFault> {
+        if let Some(dut) = &self.dut {
+            let mut hunter = DutHunter::new(self, dut);
+            return Ok(Box::new(move |positions| hunter.run(positions)));
+        }
+        let mut hunter = Hunter::new(protocol, self, corpus.map(|it| it.coverage.clone()))?;
+        Ok(Box::new(move |positions| hunter.run(positions)))
+    }
+
+    /// The random numbers of one run. Seeds that differ by little must not share runs.
+    fn rng(&self, run: u64) -> Rng {
+        Rng::with_seed(Rng::with_seed(self.seed).u64(..) ^ run).fork()
+    }
+
+    /// A failing case, as a replay finds it. A design that no longer starts is the hunters' to report.
+    fn replayed(&self, protocol: AnyProtocol, case: Case) -> Case {
+        match &self.dut {
+            Some(dut) => dut.confirmed(case.clone()).unwrap_or(case),
+            None => case.replayed(protocol),
+        }
+    }
+
     /// Runs to a batch: a few milliseconds' worth, so that a campaign can end promptly.
     fn batch_size(&self) -> u64 {
+        if self.dut.is_some() {
+            return 4;
+        }
         let Space { cores, addrs, ops, .. } = self.space;
         let work = cores.unwrap_or(2).saturating_mul(ops.unwrap_or(4) + addrs.unwrap_or(2) / 8);
         (32_768 / work.max(1)).clamp(1, 1024) as u64
@@ -204,29 +250,44 @@ impl Campaign {
         }
         summary.merge(batch);
     }
-}
 
-/// Shows `summary` to `watch`, and again as each of its failures is minimized.
-fn settle(protocol: AnyProtocol, summary: &mut Summary, watch: Watch<'_>) -> ControlFlow<()> {
-    watch(summary)?;
-    while let Some(position) = summary.failures.iter().position(|it| summary.is_unminimized(it)) {
-        let (case, (sender, result)) = (summary.failures[position].case.clone(), mpsc::channel());
-        // A large case can take minutes, which a campaign that is told to end does not wait for.
-        std::thread::spawn(move || _ = sender.send(crate::minimize_on(protocol, &case)));
-        let minimized = loop {
-            match result.recv_timeout(WATCH_INTERVAL) {
-                Err(RecvTimeoutError::Timeout) => watch(summary)?,
-                ended => break ended,
-            }
-        };
-        let Failure { run, case, .. } = &mut summary.failures[position];
-        summary.unminimized.remove(run);
-        if let Ok(Ok(Some(minimized))) = minimized {
-            *case = minimized;
-        }
+    /// Shows `summary` to `watch`, and again as each of its failures is minimized.
+    fn settle(
+        &self,
+        protocol: AnyProtocol,
+        summary: &mut Summary,
+        watch: Watch<'_>,
+    ) -> ControlFlow<()> {
         watch(summary)?;
+        while let Some(position) = summary.failures.iter().position(|it| summary.is_unminimized(it))
+        {
+            let (case, (sender, result)) =
+                (summary.failures[position].case.clone(), mpsc::channel());
+            let dut = self.dut.clone();
+            // A large case can take minutes, which a campaign that is told to end does not wait for.
+            std::thread::spawn(move || {
+                sender
+                    .send(match dut {
+                        Some(dut) => tardis_dut::minimize(&dut, &case, DUT_MINIMIZING).ok(),
+                        None => crate::minimize_on(protocol, &case).ok().flatten(),
+                    })
+                    .ok()
+            });
+            let minimized = loop {
+                match result.recv_timeout(WATCH_INTERVAL) {
+                    Err(RecvTimeoutError::Timeout) => watch(summary)?,
+                    ended => break ended,
+                }
+            };
+            let Failure { run, case, .. } = &mut summary.failures[position];
+            summary.unminimized.remove(run);
+            if let Ok(Some(minimized)) = minimized {
+                *case = minimized;
+            }
+            watch(summary)?;
+        }
+        ControlFlow::Continue(())
     }
-    ControlFlow::Continue(())
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! A part of a campaign, or of a litmus suite.
 
 use std::fmt;
+use std::ops::Range;
 use std::str::FromStr;
 
 /// One of several disjoint parts of a campaign: every `count`th run.
@@ -18,6 +19,11 @@ impl Shard {
     /// The only shard of a campaign that is not split.
     pub const WHOLE: Self = Self { index: 0, count: 1 };
     pub(crate) const MAX_COUNT: u64 = 1_000_000;
+
+    /// The numbers of its runs at these `positions`.
+    pub(super) fn runs(self, positions: Range<u64>) -> impl Iterator<Item = u64> {
+        positions.map(move |position| position * self.count + self.index)
+    }
 
     /// How many of `total` runs fall to it.
     pub(crate) fn share(self, total: u64) -> u64 {

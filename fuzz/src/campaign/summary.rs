@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tardis_checker::{Case, Evidence, Property, Tally};
+use tardis_checker::{Case, Evidence, Property, Stop, Tally};
 
 /// All the failures of one property.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub struct Summary {
     /// What each failure's run broke. Its case is replayed, and so may name a property that broke
     /// sooner. Replaying every failing run to count it would be too slow.
     pub(crate) found_as: BTreeMap<u64, Property>,
+    /// Why a design under test could do no more runs.
+    pub(crate) error: Option<tardis_dut::Error>,
 }
 
 impl Summary {
@@ -53,6 +55,36 @@ impl Summary {
         self.failures.iter().position(|failure| self.kind(failure) == kind)
     }
 
+    /// Counts the next run, which had this `ending`. It asks for its `case` if that is to be kept.
+    pub(super) fn record(
+        &mut self,
+        run: u64,
+        ending: &Result<(), Stop>,
+        case: impl FnOnce(&Stop) -> Case,
+    ) {
+        self.runs += 1;
+        self.evidence.record(ending);
+        match ending {
+            Ok(()) => {}
+            Err(stop @ Stop::Limit(limit)) => {
+                if self.evidence.unfinished[&limit.to_string()] <= Self::UNFINISHED_CASES {
+                    let mut case = case(stop);
+                    case.summary = Some(limit.to_string());
+                    self.unfinished.insert(run, case);
+                }
+            }
+            Err(stop @ Stop::Violated(violation)) => {
+                match self.position(Some(violation.property)) {
+                    Some(known) => self.failures[known].count += 1,
+                    None => {
+                        self.failures.push(Failure { run, count: 1, case: case(stop) });
+                        self.found_as.insert(run, violation.property);
+                    }
+                }
+            }
+        }
+    }
+
     /// Whether the campaign ended before it could minimize `failure`.
     #[doc(hidden)]
     pub fn is_unminimized(&self, failure: &Failure) -> bool {
@@ -63,6 +95,7 @@ impl Summary {
     #[doc(hidden)]
     pub fn merge(&mut self, mut other: Self) {
         self.runs += other.runs;
+        self.error = self.error.take().or(other.error.take());
         self.tally.add(&other.tally);
         self.evidence.add(&other.evidence);
         self.inconclusive.clone_from(&self.evidence.unfinished);

@@ -39,6 +39,9 @@ pub enum FolderError {
     /// The campaign names a fault that the protocol lacks.
     #[error(transparent)]
     Fault(#[from] UnknownFault),
+    /// The design under test could not be run, for this reason.
+    #[error("{0}")]
+    Dut(String),
 }
 
 impl FolderError {

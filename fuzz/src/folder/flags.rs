@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use tardis_checker::exchange::{self, Stimulus};
 use tardis_checker::{Checks, Setup};
 use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space, With};
+use tardis_dut::Dut;
 
 use crate::{Campaign, Strategy};
 
@@ -17,6 +19,9 @@ struct FuzzFlags {
     seed: u64,
     scheduler: Strategy,
     minimize: bool,
+    dut: Option<String>,
+    #[serde(rename = "max-latency")]
+    max_latency: Option<u64>,
     #[serde(flatten)]
     setup: Setup,
     #[serde(flatten)]
@@ -32,7 +37,10 @@ impl Flags {
 
     pub fn of(campaign: &Campaign) -> Self {
         let Campaign { seed, strategy: scheduler, minimize, space, .. } = *campaign;
-        let flags = FuzzFlags { seed, scheduler, minimize, setup: campaign.setup.clone(), space };
+        let (dut, max_latency) =
+            campaign.dut.clone().map(|it| (it.command, it.max_latency)).unzip();
+        let setup = campaign.setup.clone();
+        let flags = FuzzFlags { seed, scheduler, minimize, dut, max_latency, setup, space };
         Self::new([serde_json::json!(flags)])
     }
 
@@ -69,6 +77,7 @@ impl Flags {
             ("minimize", _) => "--no-minimize".into(),
             ("tests", Value::String(tests)) => tests.clone(),
             ("model-only", Value::Bool(true)) => "--model-only".into(),
+            ("dut", Value::String(command)) => format!("--dut `{command}`"),
             (_, Value::Null) => format!("no --{name}"),
             (_, Value::Bool(on)) => format!("--{name} {}", if *on { "on" } else { "off" }),
             (_, Value::String(value)) => format!("--{name} {value}"),
@@ -78,7 +87,7 @@ impl Flags {
 
     /// The campaign that has these flags, if it could run on `protocol`.
     pub(super) fn campaign(&self, protocol: AnyProtocol) -> Result<Campaign, String> {
-        let FuzzFlags { seed, scheduler: strategy, minimize, setup, space } =
+        let FuzzFlags { seed, scheduler: strategy, minimize, dut, max_latency, setup, space } =
             serde_json::from_value(self.0.clone().into()).map_err(|error| error.to_string())?;
         if let Some(name) = &setup.fault {
             protocol.fault(name).map_err(|error| error.to_string())?;
@@ -100,6 +109,13 @@ impl Flags {
                 protocol.name()
             ));
         }
-        Ok(Campaign { seed, strategy, minimize, setup, space, ..Campaign::default() })
+        let max_latency = max_latency.unwrap_or(Dut::MAX_LATENCY);
+        if dut.is_some() != exchange::is_dut(protocol)
+            || !(1..=Stimulus::MOST_CYCLES).contains(&max_latency)
+        {
+            return Err("`dut` and `max-latency` are not those of a design's campaign".into());
+        }
+        let dut = dut.map(|command| Dut { max_latency, ..Dut::new(command) });
+        Ok(Campaign { seed, strategy, minimize, setup, space, dut, ..Campaign::default() })
     }
 }

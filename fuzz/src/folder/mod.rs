@@ -151,7 +151,7 @@ impl Folder {
         };
         let cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
         let (mut saved_cases, mut saved) = (cases(&before), Ok(()));
-        let summary =
+        let mut summary =
             campaign.resume(protocol, before, spent, corpus.as_deref_mut(), &mut |summary| {
                 // Only a record can tell a case as found from the minimized one that follows it.
                 let wanted = self.lock.is_some() || summary.unminimized.is_empty();
@@ -161,8 +161,10 @@ impl Folder {
                 }
                 if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
             })?;
+        let played =
+            summary.error.take().map_or(Ok(()), |it| Err(FolderError::Dut(it.to_string())));
         update(record, &summary);
         let added = corpus.and_then(|corpus| corpus.error.take()).map_or(Ok(()), Err);
-        saved.and(self.save_on(protocol, record)).and(added)
+        saved.and(self.save_on(protocol, record)).and(added).and(played)
     }
 }

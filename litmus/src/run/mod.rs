@@ -1,10 +1,12 @@
 //! Runs tests on a protocol, and holds what it shows against the reference model.
 
 mod log;
+mod on_dut;
 mod report;
 mod schedule;
 mod trial;
 
+pub use on_dut::DutHarness;
 pub use report::{Outcome, Report, Verdict};
 
 use std::marker::PhantomData;
@@ -43,6 +45,12 @@ impl Options {
     /// The model that tests are held to: the one that is set, or the processor's, or SC.
     pub fn model(&self) -> Model {
         self.setup.model.or(self.space.processor.map(Processor::model)).unwrap_or_default()
+    }
+
+    /// The random numbers of the runs of `test`.
+    fn rng(&self, test: &Test) -> Rng {
+        let mix = |seed, byte| Rng::with_seed(seed ^ u64::from(byte)).u64(..);
+        Rng::with_seed(test.name.bytes().fold(self.seed, mix))
     }
 }
 
@@ -94,11 +102,7 @@ impl AnyHarness {
         let allowed = test.allowed(model)?;
         let report = Report::of_model(model, &allowed);
         let reachable = if provided == model { allowed } else { test.allowed(provided)? };
-        let seed = test
-            .name
-            .bytes()
-            .fold(self.options.seed, |seed, byte| Rng::with_seed(seed ^ u64::from(byte)).u64(..));
-        let mut rng = Rng::with_seed(seed);
+        let mut rng = self.options.rng(test);
         let mut trial = Trial::new(self, test, &reachable, report);
         trial.replay_recorded_run(&mut rng)?;
         trial.explore(&mut rng);

@@ -26,6 +26,12 @@ impl Outcome {
     pub fn observed(&self) -> bool {
         self.runs + self.steered > 0
     }
+
+    /// Whether it is allowed and no run ended in it, but that is no failure.
+    #[doc(hidden)]
+    pub fn is_unseen(&self) -> bool {
+        self.allowed && !self.observed() && !self.missing
+    }
 }
 
 /// Whether the protocol passed a test. It says nothing of the test's own condition.
@@ -127,8 +133,9 @@ impl Report {
     }
 
     pub(super) fn fail(&mut self, case: Case) {
+        let length = |case: &Case| (case.schedule.len(), case.ops());
         match self.failures.iter_mut().find(|known| known.property == case.property) {
-            Some(known) if case.schedule.len() < known.schedule.len() => *known = case,
+            Some(known) if length(&case) < length(known) => *known = case,
             Some(_) => {}
             None => self.failures.push(case),
         }

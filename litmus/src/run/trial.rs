@@ -53,11 +53,7 @@ impl<'a> Trial<'a> {
         reachable: &'a Allowed,
         report: Report,
     ) -> Self {
-        let observed = test.observables.iter().filter_map(|observable| match observable.source {
-            Source::Memory(addr) => Some(addr),
-            Source::Register(..) => None,
-        });
-        let observed: Vec<_> = observed.collect();
+        let observed = test.observed_addrs();
         let length = STEPS_PER_OP * (test.program.ops().max(reachable.depth()) + observed.len());
         Self { harness, test, reachable, observed, length, report, state: State::default() }
     }
@@ -227,8 +223,7 @@ impl<'a> Trial<'a> {
 
     /// Records that `case` ends in the last state observed, which is forbidden.
     fn forbid(&mut self, mut case: Case, end: FinalState) {
-        let (name, state) = (self.test.name(), self.test.spell(&self.state));
-        case.summary = Some(format!("{name} ends in a state that the model forbids: {state}"));
+        case.summary = Some(self.test.forbids(&self.state));
         (case.property, case.forbidden) = (Some(Property::ForbiddenState), Some(end));
         self.report.evidence.failed += 1;
         self.report.fail(case);

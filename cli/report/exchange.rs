@@ -1,0 +1,64 @@
+//! The story of a design's case, from its recorded exchange.
+
+use tardis_checker::exchange::{Exchange, Execution, Witnessed};
+use tardis_checker::{Case, Stop};
+use tardis_core::{CoreId, Trace};
+
+use super::excerpt::{self, Names};
+use super::story::{Clock, Outcome, Story, Verdict, model_name};
+use super::timeline::Timeline;
+
+pub(super) fn story(case: &Case, exchange: &Exchange) -> Story {
+    let verdict = match case.judge_exchange() {
+        Some(Err(Stop::Violated(violation))) => Verdict::new(
+            Outcome::Failed,
+            format!("FAILED {}", violation.property),
+            &violation.summary,
+        ),
+        Some(Err(Stop::Limit(limit))) => Verdict::limit(limit),
+        _ => Verdict::new(Outcome::Held, "HELD", "no check failed in this run"),
+    };
+    let execution = exchange.execution(&case.program, &case.setup);
+    let (explanation, model) = (execution.explain(), case.setup.model.unwrap_or_default());
+    let clock = match exchange.design.witness {
+        Witnessed::Timestamps => Clock::Logical,
+        Witnessed::RealTime => Clock::Physical,
+        Witnessed::Values => Clock::Lines,
+    };
+    let mut facts = vec![
+        ("Design".into(), exchange.design.to_string()),
+        ("Model".into(), model_name(model)),
+        ("Size".into(), case.size()),
+        ("Seed".into(), exchange.stimulus.seed.to_string()),
+        ("Addresses".into(), exchange.addresses(&case.program)),
+    ];
+    let output = exchange.mishap.iter().flat_map(|mishap| &mishap.output);
+    facts.extend(output.map(|line| ("It printed".into(), line.clone())));
+    let blamed = explanation.iter().flat_map(|it| &it.ops).map(|&op| execution.accesses[op]);
+    Story {
+        verdict,
+        facts,
+        excerpt: excerpt::of((&execution.trace, model, clock), explanation.as_ref(), &execution),
+        timeline: Some(Timeline::of(exchange, blamed.chain(exchange.overdue()).collect())),
+        explanation: explanation.map(|explanation| explanation.text),
+        model,
+        clock,
+        frames: Vec::new(),
+        steps: 0,
+        loop_start: None,
+    }
+}
+
+impl Names for Execution<'_> {
+    fn core(&self, core: CoreId) -> (Option<u64>, String) {
+        if self.observer == Some(core) { (None, "read-back".into()) } else { self.trace.core(core) }
+    }
+
+    fn addr(&self, op: usize) -> String {
+        Trace::addr(&self.trace, op)
+    }
+
+    fn origin(&self, op: usize) -> String {
+        format!("#{}", self.accesses[op])
+    }
+}

@@ -1,0 +1,174 @@
+//! Random programs, addresses and timings for a design.
+
+use fastrand::Rng;
+use tardis_checker::exchange::{Cue, Design, Opcode, Stimulus};
+use tardis_core::program::{Instr, Operand, Place, Thread, Width};
+use tardis_core::{Addr, CoreId, Program, Space, one_of};
+
+use crate::{Dut, Error};
+
+/// A program within `space`, and its stimulus.
+pub fn draw_run(
+    dut: &Dut,
+    design: &Design,
+    space: &Space,
+    rng: &mut Rng,
+) -> Result<(Program, Stimulus), Error> {
+    let some = if rng.u8(..4) == 0 { rng.usize(1..=design.cores) } else { design.cores };
+    let cores = space.cores.unwrap_or(some);
+    let most = usize::try_from(design.words()).unwrap_or(usize::MAX);
+    let addrs = space.addrs.unwrap_or(one_of(&[1, 2, 3, 4, 6, 8, 12, 20], rng).min(most));
+    let ops = space.ops.unwrap_or(one_of(&[2, 4, 8, 16, 32, 64, 64, 128], rng));
+    let mut atomics = Vec::from_iter(design.atomics());
+    if cores > design.cores {
+        return Err(Error::Lacks(format!("cores={}, and --cores is {cores}", design.cores)));
+    } else if space.atomics == Some(true) && atomics.is_empty() {
+        return Err(Error::Lacks("no atomics, and --atomics is on".into()));
+    } else if !space.atomics.unwrap_or_else(|| rng.u8(..3) == 0) {
+        atomics.clear();
+    }
+    let stores = one_of(&[2, 4, 4, 6], rng);
+    let mut writer = Writer { design, atomics, stores, addrs, last: Addr(0), written: Vec::new() };
+    let mut threads = Vec::from_iter((0..cores).map(|_| writer.thread(ops, rng)));
+    threads.resize(design.cores, Thread::default());
+    rng.shuffle(&mut threads);
+    let program = Program { memory: vec![0; addrs], threads };
+    let mut stimulus = draw_stimulus(dut, design, &program, rng)?;
+    stimulus.window = one_of(&[1, design.outstanding, rng.usize(1..=design.outstanding)], rng);
+    stimulus.read_back = Addr::all(addrs).collect();
+    Ok((program, stimulus))
+}
+
+struct Writer<'a> {
+    design: &'a Design,
+    atomics: Vec<Opcode>,
+    /// Of every eight accesses, about how many write.
+    stores: u8,
+    addrs: usize,
+    last: Addr,
+    /// Every address and value so far.
+    written: Vec<(Addr, u64)>,
+}
+
+impl Writer<'_> {
+    fn thread(&mut self, ops: usize, rng: &mut Rng) -> Thread {
+        let mut code = Vec::with_capacity(ops);
+        while code.len() < ops {
+            // Hazards are between neighbours on one address.
+            if rng.u8(..4) > 0 {
+                self.last = Addr(rng.usize(..self.addrs) as u32);
+            }
+            let (addr, to) = (Place::At(self.last), None);
+            let op = match rng.u8(..8) < self.stores {
+                _ if self.design.fences && rng.u8(..16) == 0 => Opcode::Fence,
+                true if !self.atomics.is_empty() && rng.bool() => one_of(&self.atomics, rng),
+                true => Opcode::Store,
+                false => Opcode::Load,
+            };
+            let instr = match (op, op.alu()) {
+                (_, Some(alu)) => {
+                    Instr::Rmw { addr, alu, width: Width::U64, value: self.fresh(rng), to }
+                }
+                (Opcode::Store, _) => Instr::Store { addr, value: self.fresh(rng) },
+                (Opcode::Cas, _) => {
+                    Instr::Cas { addr, expected: self.likely(rng), value: self.fresh(rng), to }
+                }
+                (Opcode::Lr, _) if code.len() + 1 < ops => {
+                    code.push(Instr::LoadReserved { addr, to });
+                    Instr::StoreConditional { addr, value: self.fresh(rng), failed: None }
+                }
+                (Opcode::Fence, _) => Instr::Fence,
+                _ => Instr::Load { addr, to },
+            };
+            code.push(instr);
+        }
+        Thread { registers: Vec::new(), code }
+    }
+
+    /// A value that no other store has, if the words are wide enough. The high bits are random, so
+    /// that a lost byte shows.
+    fn fresh(&mut self, rng: &mut Rng) -> Operand {
+        let (serial, mask) = (self.written.len() as u64, self.design.mask());
+        let value = (rng.u64(..) << 16 & mask) | (serial % mask.min(0xffff) + 1);
+        self.written.push((self.last, value));
+        Operand::Imm(value)
+    }
+
+    /// A value that the address may hold.
+    fn likely(&self, rng: &mut Rng) -> Operand {
+        let mut newest_first = self.written.iter().rev().take(64).filter(|it| it.0 == self.last);
+        Operand::Imm(newest_first.nth(rng.usize(..3) / 2).map_or(0, |written| written.1))
+    }
+}
+
+/// Addresses and cycles for `program`, with one request at a time and no read-back.
+pub fn draw_stimulus(
+    dut: &Dut,
+    design: &Design,
+    program: &Program,
+    rng: &mut Rng,
+) -> Result<Stimulus, Error> {
+    let addrs = program.memory.len();
+    if addrs as u64 > design.words() {
+        return Err(Error::Lacks(format!("{} words, and {addrs} are needed", design.words())));
+    }
+    let words = draw_words(design.words(), addrs, rng);
+    Ok(Stimulus {
+        seed: rng.u32(1..),
+        window: 1,
+        max_latency: dut.max_latency,
+        addresses: words.iter().map(|word| design.base + word * design.stride).collect(),
+        cues: draw_cues(design, program, rng),
+        reader: CoreId(rng.usize(..program.threads.len()) as u16),
+        read_back: Vec::new(),
+    })
+}
+
+/// The design's geometry is unknown, but its lines and sets go by the low bits of an address. So
+/// words that differ only in the lowest share a line, and those that differ only in high ones
+/// collide in a set.
+fn draw_words(count: u64, wanted: usize, rng: &mut Rng) -> Vec<u64> {
+    let bits = (count - 1).checked_ilog2().map_or(1, |top| top + 1);
+    let (mut words, mut shared) = (vec![rng.u64(..count)], rng.u32(..bits));
+    let neighbours = one_of(&[0, 1, 1, 2], rng);
+    let mut taken = std::collections::BTreeSet::from([words[0]]);
+    while words.len() < wanted {
+        let flipped = match rng.u8(..4) {
+            kind if kind < neighbours => 1 << rng.u32(..bits.min(3)),
+            // One bit apart, for a tag that is compared too short.
+            3 => 1 << rng.u32(shared..bits),
+            _ => rng.u64(..) << shared & u64::MAX >> (64 - bits),
+        };
+        let word = one_of(&words, rng) ^ flipped;
+        if word < count && taken.insert(word) {
+            words.push(word);
+        } else if rng.u8(..8) == 0 {
+            // Too few words may have those bits in common.
+            shared = shared.saturating_sub(1);
+        }
+    }
+    words.truncate(wanted);
+    words
+}
+
+/// A long program keeps the design busy. A short one is spread out, so that its accesses meet each
+/// other at every stage.
+pub(crate) fn draw_cues(design: &Design, program: &Program, rng: &mut Rng) -> Vec<Vec<Cue>> {
+    let longest = program.threads.iter().map(Thread::ops).max().unwrap_or(0).max(1) as u64;
+    let gap = one_of(&[0, 8, 32, 64, 128, 256, 512], rng) / longest;
+    let rises = one_of(&[0, 0, 1, 4], rng);
+    let cues = |thread: &Thread| {
+        let mut cycle = 0;
+        let cue = |instr: &Instr| {
+            if instr.place().is_none() {
+                return Cue::default();
+            }
+            // A burst now and then, and otherwise a wait.
+            cycle += if rng.u8(..4) == 0 { 0 } else { rng.u64(..=gap) };
+            let most = design.rise * one_of(&[1, 1, 2, 4], rng);
+            Cue { cycle, rise: if rng.u8(..16) < rises { rng.u64(1..=most) } else { 0 } }
+        };
+        thread.code.iter().map(cue).collect()
+    };
+    program.threads.iter().map(cues).collect()
+}

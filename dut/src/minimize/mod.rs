@@ -1,0 +1,211 @@
+//! Shrinks a failing run by running smaller ones on the design.
+
+mod edits;
+
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use tardis_checker::exchange::{Exchange, Phase};
+use tardis_checker::{Case, Property};
+use tardis_core::one_of;
+
+use crate::draw::draw_cues;
+use crate::{Dut, Error, Simulator};
+use edits::Run;
+
+/// In each round, about how many operations are simulated to give one edit its chance. To remove
+/// an operation changes the timing of the rest, so a race must often be found again.
+const EFFORTS: [usize; 4] = [0, 256, 2048, 8192];
+/// With this few operations, the last and costliest round is not worth its time.
+const SHORT_ENOUGH: usize = 4;
+
+/// The smallest case that `time` allows which breaks what `case` does, in a process of its own. It
+/// is `case` itself if there is no smaller one.
+pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
+    let (started, mut simulator) = (Instant::now(), Simulator::start(dut)?);
+    // If its reset leaves state behind, a run may fail only because of those before it.
+    for restarts in [false, true] {
+        let mut shrinker = Shrinker::new(&mut simulator, case, restarts, (started, time));
+        shrinker.shrink()?;
+        let mut small = case.clone();
+        (small.program, small.exchange) = (shrinker.best.program, Some(shrinker.exchange.into()));
+        simulator.restart();
+        let small = simulator.rerun(&small)?;
+        if small.property == case.property {
+            return Ok(small);
+        }
+    }
+    Ok(case.clone())
+}
+
+struct Shrinker<'a> {
+    simulator: &'a mut Simulator,
+    case: &'a Case,
+    restarts: bool,
+    /// When it began, and how long it may take.
+    time: (Instant, Duration),
+    best: Run,
+    /// That of `best`.
+    exchange: Exchange,
+    rng: Rng,
+}
+
+impl<'a> Shrinker<'a> {
+    fn new(
+        simulator: &'a mut Simulator,
+        case: &'a Case,
+        restarts: bool,
+        time: (Instant, Duration),
+    ) -> Self {
+        let exchange = case.exchange.as_deref().expect("it is a case of a design").clone();
+        let best = Run { program: case.program.clone(), stimulus: exchange.stimulus.clone() };
+        Self { simulator, case, restarts, time, best, exchange, rng: Rng::with_seed(0) }
+    }
+
+    fn shrink(&mut self) -> Result<(), Error> {
+        // A saved exchange does not say which instruction each access came of.
+        self.adopt(&self.best.clone())?;
+        // A forbidden state is forbidden only of its own program.
+        let keeps_program = self.case.property == Some(Property::ForbiddenState);
+        for effort in EFFORTS.into_iter().filter(|_| !keeps_program) {
+            let is_last = Some(&effort) == EFFORTS.last();
+            while !(is_last && self.size() <= SHORT_ENOUGH) && self.remove(effort)? {}
+        }
+        if !keeps_program {
+            while self.first_that_fails(Run::simpler_programs, EFFORTS[1])? {}
+        }
+        while self.first_that_fails(Run::simpler_stimuli, 0)? {}
+        Ok(())
+    }
+
+    fn size(&self) -> usize {
+        self.exchange.accesses.len()
+    }
+
+    /// One pass of delta debugging, from the end. Says whether it removed anything.
+    fn remove(&mut self, effort: usize) -> Result<bool, Error> {
+        let before = self.best.size();
+        while self.first_that_fails(Run::without_parts, effort)? {}
+        let mut chunk = self.best.size().div_ceil(2);
+        while chunk > 0 {
+            let mut end = usize::MAX;
+            while let (sites, true) = (self.sites(), end > 0) {
+                end = end.min(sites.len());
+                let start = end.saturating_sub(chunk);
+                if start < end {
+                    self.attempt(self.pinned().without(&sites[start..end]), effort)?;
+                }
+                end = start;
+            }
+            chunk /= 2;
+        }
+        while self.best.size() <= 12 && self.first_that_fails(Run::merged, effort / 4)? {}
+        Ok(self.best.size() < before)
+    }
+
+    /// Every instruction, by when it was first issued.
+    fn sites(&self) -> Vec<(usize, usize)> {
+        let (mut sites, pinned) = (self.best.sites(), self.pinned());
+        sites.sort_by_key(|&(core, pc)| pinned.stimulus.cues[core][pc].cycle);
+        sites
+    }
+
+    /// The best run, with each request held to the cycle that it had.
+    fn pinned(&self) -> Run {
+        let (mut run, accesses) = (self.best.clone(), &self.exchange.accesses);
+        run.stimulus.cues.iter_mut().flatten().for_each(|cue| cue.cycle = self.exchange.cycles);
+        let first =
+            accesses.iter().find(|access| access.phase == Phase::Program && access.pc.is_some());
+        let start = first.and_then(|it| {
+            it.begin.checked_sub(self.best.stimulus.cues[it.core.index()][it.pc?].cycle)
+        });
+        for access in accesses.iter().rev() {
+            if let Some(pc) = access.pc {
+                run.stimulus.cues[access.core.index()][pc].cycle =
+                    access.begin - start.unwrap_or(0);
+            }
+        }
+        run
+    }
+
+    fn first_that_fails(
+        &mut self,
+        edits: fn(&Run) -> Vec<Run>,
+        effort: usize,
+    ) -> Result<bool, Error> {
+        for run in edits(&if effort > 0 { self.pinned() } else { self.best.clone() }) {
+            if self.attempt(run, effort)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Tries `run` as it is, and then with other timings.
+    fn attempt(&mut self, run: Run, effort: usize) -> Result<bool, Error> {
+        let mut is_adopted = self.adopt(&run)?;
+        for _ in 0..effort / (run.size() + 4) {
+            if is_adopted || self.is_late() {
+                break;
+            }
+            let retimed = self.retimed(run.clone());
+            is_adopted = self.adopt(&retimed)?;
+        }
+        Ok(is_adopted)
+    }
+
+    fn retimed(&mut self, mut run: Run) -> Run {
+        let (rng, design) = (&mut self.rng, self.exchange.design);
+        let Run { program, stimulus } = &mut run;
+        if rng.bool() {
+            stimulus.seed = rng.u32(1..);
+        }
+        if rng.u8(..4) == 0 {
+            stimulus.cues = draw_cues(&design, program, rng);
+            return run;
+        }
+        let cues = stimulus.cues.iter().flatten();
+        let idle = cues.map(|cue| cue.cycle).min().unwrap_or(0) * rng.u64(..2);
+        let (reach, leaps) = (one_of(&[1, 2, 4, 16], rng), rng.u8(..4) == 0);
+        for cues in &mut stimulus.cues {
+            let mut shift = 0;
+            for cue in cues {
+                if rng.bool() {
+                    shift = rng.i64(-reach..=reach);
+                }
+                cue.cycle = (cue.cycle - idle).saturating_add_signed(shift);
+                // A rise can stand for all the accesses that once moved time on.
+                if leaps && rng.u8(..4) == 0 {
+                    cue.rise = rng.u64(..=design.rise << rng.clone().u32(..6));
+                }
+            }
+        }
+        run
+    }
+
+    fn is_late(&self) -> bool {
+        self.time.0.elapsed() >= self.time.1
+    }
+
+    /// Makes `run` the best, if it fails as the case does.
+    fn adopt(&mut self, run: &Run) -> Result<bool, Error> {
+        let (Run { program, stimulus }, Case { setup, property, forbidden, .. }) = (run, self.case);
+        if self.is_late() || stimulus.validate(program).is_err() {
+            return Ok(false);
+        } else if self.restarts {
+            self.simulator.restart();
+        }
+        let exchange = match self.simulator.play(program, stimulus, 2 * self.size()) {
+            Err(Error::Lacks(_)) => return Ok(false),
+            played => played?,
+        };
+        let fails = match exchange.broken(program, setup) {
+            Ok(None) => forbidden.is_some() && *forbidden == exchange.end,
+            broken => broken == Ok(*property),
+        };
+        if fails {
+            (self.best, self.exchange) = (run.clone(), exchange);
+        }
+        Ok(fails)
+    }
+}

@@ -1,0 +1,118 @@
+//! Runs tests on a design under test.
+
+use fastrand::Rng;
+use tardis_checker::exchange::{Exchange, Witnessed};
+use tardis_checker::{Case, FinalState, Limit, Property, Stop};
+use tardis_core::program::Thread;
+use tardis_core::{CoreId, Program, one_of};
+use tardis_dut::{Dut, Simulator, draw_stimulus};
+
+use super::{Options, Report};
+use crate::error::Result;
+use crate::lower::Source;
+use crate::{State, Test};
+
+/// How many accesses a test that may spin for ever is given to stop.
+const FEW_LAPS: usize = 200;
+
+/// Like a [`Harness`](super::Harness), but nothing steers a design, so it may leave allowed states
+/// unseen.
+#[doc(hidden)]
+pub struct DutHarness {
+    options: Options,
+    dut: Dut,
+    /// It is started by its first test, so that all start at once.
+    simulator: Option<Simulator>,
+}
+
+impl DutHarness {
+    pub fn new(dut: Dut, options: Options) -> Self {
+        Self { options, dut, simulator: None }
+    }
+
+    pub fn run(&mut self, test: &Test) -> Result<Report> {
+        let Self { options, dut, simulator } = self;
+        let simulator = match simulator {
+            Some(simulator) => simulator,
+            none => none.insert(Simulator::start(dut)?),
+        };
+        let (design, allowed) = (*simulator.design(), test.allowed(options.model())?);
+        let (mut report, rng) =
+            (Report::of_model(options.model(), &allowed), &mut options.rng(test));
+        report.checks = Some(options.setup.checks);
+        let laps = if allowed.may_hang() { FEW_LAPS } else { Simulator::LAPS };
+        while report.runs < options.runs {
+            let (program, cores) = place_threads(&test.program, design.cores, rng);
+            let mut stimulus = draw_stimulus(dut, &design, &program, rng)?;
+            stimulus.read_back = test.observed_addrs();
+            // With any other witness, requests that overlap keep no order.
+            if design.witness == Witnessed::Values {
+                stimulus.window = one_of(&[1, design.outstanding], rng);
+            }
+            let exchange = simulator.play(&program, &stimulus, laps)?;
+            report.runs += 1;
+            exchange.count(&program, &options.setup, &mut report.evidence);
+            let forbidden = count_state(&mut report, test, &exchange, &cores);
+            let mut case = Case::of_exchange(options.setup.clone(), program, exchange, None);
+            if let (Some(state), None) = (forbidden, case.property) {
+                case.forbidden = case.exchange.as_ref().and_then(|exchange| exchange.end.clone());
+                case.summary = Some(test.forbids(&state));
+                case.property = Some(Property::ForbiddenState);
+            }
+            record(&mut report, case, allowed.may_hang());
+        }
+        let failures = std::mem::take(&mut report.failures).into_iter();
+        report.failures = failures.map(|case| dut.confirmed(case)).collect::<Result<_, _>>()?;
+        Ok(report)
+    }
+}
+
+/// The program with its threads on random ones of so many `cores`, and where each went.
+fn place_threads(program: &Program, cores: usize, rng: &mut Rng) -> (Program, Vec<usize>) {
+    let mut places = Vec::from_iter(0..cores.max(program.threads.len()));
+    rng.shuffle(&mut places);
+    let mut threads = vec![Thread::default(); places.len()];
+    places.iter().zip(&program.threads).for_each(|(&core, it)| threads[core].clone_from(it));
+    (Program { memory: program.memory.clone(), threads }, places)
+}
+
+/// Counts the state that the run ended in, and returns it if it is forbidden.
+fn count_state(report: &mut Report, test: &Test, run: &Exchange, cores: &[usize]) -> Option<State> {
+    let (FinalState { registers, memory }, mut state) = (run.end.as_ref()?, State::default());
+    report.evidence.meet(Property::ForbiddenState, 1);
+    let is_kept = test.observe(&mut state, |source| match source {
+        Source::Register(CoreId(thread), reg) => registers[cores[usize::from(thread)]][reg.index()],
+        Source::Memory(addr) => {
+            let position = run.stimulus.read_back.iter().position(|&read| read == addr);
+            memory[position.expect("every observed address is read back")]
+        }
+    });
+    if !is_kept {
+        report.filtered += 1;
+        return None;
+    }
+    let outcome = report.outcome(&state);
+    outcome.runs += 1;
+    (!outcome.allowed).then_some(state)
+}
+
+fn record(report: &mut Report, case: Case, may_hang: bool) {
+    let ending = match (case.property, case.limit) {
+        (None, None) => Ok(()),
+        _ => case.judge_exchange().expect("it has one"),
+    };
+    match ending {
+        Ok(()) => {}
+        Err(Stop::Violated(_)) => report.fail(case),
+        Err(Stop::Limit(limit)) => {
+            report.unfinished += u64::from(limit == Limit::Steps);
+            // If the test itself can spin for ever, this is no news.
+            if limit == Limit::Steps && may_hang {
+                return;
+            }
+            report.limit.get_or_insert(limit);
+            report.unfinished_case.get_or_insert(case);
+        }
+    }
+    report.evidence.record(&ending);
+}
