@@ -11,6 +11,7 @@ export CARGO_TARGET_DIR=$work/target CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_INCREME
 try() {
     local tardis=$work/$1/bin/tardis
     "$tardis" fuzz --runs 100 | tail -n 1
+    "$tardis" adapter sv | grep -c '^module tardis_driver'
     "$tardis" litmus --runs 10 | tail -n 1
     "$tardis" fuzz --seed 1 --fault store-at-rts --no-minimize --out "$1-campaign" >/dev/null || (($? == 1))
     "$tardis" report "$1-campaign" -o "$1.html"
@@ -24,7 +25,7 @@ cargo install --quiet --debug --locked --root from-git --git "file://$checkout" 
 try from-git
 
 patches=()
-for crate in core practical checker litmus fuzz harness; do
+for crate in core practical checker dut litmus fuzz harness; do
     mkdir "$crate"
     tar -xzf target/package/tardis-"$crate"-*.crate -C "$crate" --strip-components 1
     [[ $crate == harness ]] || patches+=(--config "patch.crates-io.tardis-$crate.path='$work/$crate'")

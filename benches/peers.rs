@@ -1,4 +1,4 @@
-//! Measures tardis beside Rumur, herd7 and Axe, and prints the table of docs/benchmarks.md.
+//! Measures tardis beside Rumur, herd7, Axe and a testbench, and prints the table of docs/benchmarks.md.
 //! ROUNDS sets how often each command runs.
 
 mod support;
@@ -30,6 +30,7 @@ fn main() {
         beside_herd(suite);
     }
     beside_axe(work.path());
+    beside_a_testbench();
     on_two_jobs(suite.as_deref());
 }
 
@@ -156,6 +157,32 @@ fn on_256_cores() {
     let [few, many] = race(3, [&few, &many]).each_ref().map(firings_a_second);
     let job = "`fuzz --checks order`, 256 cores: cost of a firing";
     row(job, &millions(many), "4 cores", few / many, Target::AtMost(3.0));
+}
+
+/// The RTL of examples/rtl, under a campaign and under a testbench that only keeps it busy.
+fn beside_a_testbench() {
+    const OPS: f64 = 400_000.0;
+    let Some(_) = peer("verilator", None) else { return };
+    assert!(measure(Command::new("examples/rtl/build.sh")).success);
+    let campaign =
+        || tardis("fuzz --json --seed 1 --jobs 1 --runs 2500 --dut target/rtl/tardis-rtl");
+    let testbench = || {
+        let mut command = Command::new("target/rtl/free-running");
+        command.arg(format!("+ops={OPS}"));
+        command
+    };
+    let [campaign, testbench] = race(3, [&campaign, &testbench]);
+    let ours = campaign.json()["evidence"]["operations"].as_f64().unwrap() / campaign.seconds;
+    let [ours_in_words, theirs] =
+        [ours, OPS / testbench.seconds].map(|it| format!("{it:.0} operations/s"));
+    let beside = format!("A free-running testbench: {theirs}");
+    row(
+        "`fuzz --dut`",
+        &ours_in_words,
+        &beside,
+        ours * testbench.seconds / OPS,
+        Target::AtLeast(0.5),
+    );
 }
 
 /// An index of the x86 suite, unpacked.

@@ -57,6 +57,12 @@ pub(crate) fn coverage(protocol: AnyProtocol, tally: &Tally, listed: usize) {
     unreached.iter().take(listed).for_each(|point| say!("  never: {point}"));
     if listed > 0 && unreached.len() > listed {
         say!("  and {} more, which --json lists", unreached.len() - listed);
+        let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
+        let idle = rules.filter(|(rule, _)| tally.fired[rule.index()] == 0).map(|it| it.1.name);
+        match Vec::from_iter(idle).join(", ") {
+            names if names.is_empty() => {}
+            names => say!("Never fired: {names}."),
+        }
     }
 }
 

@@ -51,7 +51,7 @@ impl Harm {
             Self::Shown(visible, case, test) => {
                 say!("\nA program can tell:");
                 render::failure(protocol, &visible.case, case)?;
-                say!("As a litmus test: {}", litmus_command(&visible.case, test));
+                say!("As a litmus test: {}", litmus_command(protocol, &visible.case, test));
             }
             Self::NotFoundIn(time) => say!(
                 "\n{UNSURE}No program that can tell was found{UNSURE:#} in {}. The failure may harm \
@@ -63,13 +63,16 @@ impl Harm {
     }
 }
 
-fn litmus_command(Case { setup, config, .. }: &Case, test: &Path) -> String {
+fn litmus_command(protocol: AnyProtocol, Case { setup, config, .. }: &Case, test: &Path) -> String {
     let words = [
         Some(format!(
             "{} litmus {}",
             render::this_program(),
             render::quoted(&test.to_string_lossy())
         )),
+        // A test does not name its protocol, and the default one has no features.
+        (!protocol.catalogue().features().is_empty())
+            .then(|| format!("--protocol {}", render::quoted(protocol.name()))),
         setup.fault.as_ref().map(|fault| format!("--fault {fault}")),
         (config.processor == Processor::Tso).then(|| "--processor tso".into()),
         setup.model.map(|model| format!("--model {model:?}").to_lowercase()),

@@ -62,7 +62,7 @@ module tardis_driver #(
   int cycle, window, latency, resetting;
   // The cores whose next request depends on a response.
   logic [63:0] watched;
-  bit greeted = 0, ended = 0;
+  bit greeted = 0, ended = 0, wants_wave = 0;
 
   initial {rst, seed, req_valid} = {1'b1, 32'd1, CORES'(0)};
 
@@ -83,6 +83,9 @@ module tardis_driver #(
     rst <= resetting > 0;
     req_valid <= offered;
   end
+
+  // Beside $dumpfile, Verilator may move it first.
+  always @(posedge wants_wave) $dumpvars;
 
   task automatic greet;
     $write("tardis:hello 1 cores=%0d width=%0d stride=%0d ", CORES, WIDTH, STRIDE);
@@ -140,7 +143,7 @@ module tardis_driver #(
     for (letter = $fgetc(STDIN); letter != "\n" && letter != -1; letter = $fgetc(STDIN))
       path = {path[8*255-1:0], letter[7:0]};
     $dumpfile(path);
-    $dumpvars;
+    wants_wave <= 1;
   endtask
 
   task automatic observe(int core);

@@ -60,7 +60,10 @@ impl Feature for Finite {
     const LEMMAS: &[Lemma<Self>] = &[
         Lemma::unless(8, "a wanted line gives its way to another", |at| {
             let is_waiting = |other: &View<Self>| !in_l2(other) && other.is_wanted();
-            is_waiting(at) && set(at).filter(is_waiting).count() > 1
+            (at.rule() == L2_EVICT || at.has_fired("L2Victim"))
+                && l2_occupancy(at) + 1 == at.parameter(L2_WAYS)
+                && is_waiting(at)
+                && set(at).filter(is_waiting).count() > 1
         }),
         Lemma::invariant("no set of an L1 has more lines than ways", |at| {
             in_l1(at).then(|| l1_occupancy(at) <= at.parameter(WAYS))

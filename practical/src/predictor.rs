@@ -4,6 +4,7 @@
 use tardis_core::tardis::State::S;
 use tardis_core::tardis::feature::{
     C2P_RQ, EX_REQ_S, Feature, Fired, Firing, L1_MISS, L2_RESP, Row, SH_REQ_S, Slip, View,
+    WRITE_BACK_RESP,
 };
 use tardis_core::{Fault, Parameter, Timestamp};
 
@@ -55,6 +56,14 @@ impl Feature for Predictor {
         ]),
         Row::around(&[EX_REQ_S], reset)
             .covers(&[("the lease had grown", |at| at.l2_fields().lease.is_some())]),
+        // An owner that was granted E writes with no GetM.
+        Row::around(&[WRITE_BACK_RESP], |at| {
+            let old = at.l2().block.wts;
+            at.proceed()?;
+            let is_written = at.l2().block.wts != old;
+            at.l2_fields().lease.take_if(|_| is_written);
+            Ok(())
+        }),
         Row::around(&[L2_RESP], |at| {
             at.l1_fields().held = at.message().map_or(0, |lease| lease.0);
             at.proceed()

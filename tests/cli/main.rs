@@ -4,6 +4,7 @@ mod campaigns;
 mod cases;
 mod corpus;
 mod docs;
+mod dut;
 mod evidence;
 mod hunting;
 mod litmus;

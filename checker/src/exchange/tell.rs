@@ -94,36 +94,36 @@ impl Execution<'_> {
             }
             Flaw::NoInstants(spans) => self.blame(spans),
         };
+        let (model, mut cycle) = (model_name(self.model), Vec::new());
+        // Requests that are outstanding together have no program order.
+        let (legality, mut argument) =
+            match self.has_program_order().then(|| self.by_values(budget)) {
+                Some(Ok(None)) => (
+                    Legality::Legal,
+                    vec![format!("{model} allows the values, but not at these times.")],
+                ),
+                Some(Ok(Some(_))) => (
+                    Legality::Illegal,
+                    vec![format!("Whatever the times, {model} forbids the values.")],
+                ),
+                _ => (Legality::Undecided, Vec::new()),
+            };
+        if legality == Legality::Illegal
+            && let Some(proof) = self.refute(budget).filter(|it| !it.cycle.is_empty())
+        {
+            // It begins with a list of its operations, which join ours.
+            argument
+                .extend(proof.text.lines().skip_while(|it| it.starts_with(' ')).map(String::from));
+            ops.extend(proof.ops);
+            cycle = proof.cycle;
+        }
         ops.sort_unstable();
         ops.dedup();
         let mut lines = list(ops.iter().map(|&op| {
             let times = self.exchange.times(self.access(op));
             format!("  {}: {}, in {times}", self.label(op), self.name(op))
         }));
-        let (mut legality, mut cycle, model) = (Legality::Undecided, Vec::new(), self.model);
-        // Requests that are outstanding together have no program order.
-        match self.has_program_order().then(|| self.by_values(budget)) {
-            Some(Ok(None)) => {
-                legality = Legality::Legal;
-                lines.push(format!(
-                    "{} allows the values, but not at these times.",
-                    model_name(model)
-                ));
-            }
-            Some(Ok(Some(_))) => {
-                legality = Legality::Illegal;
-                lines
-                    .push(format!("Whatever the times, {} forbids the values.", model_name(model)));
-                if let Some(proof) = self.refute(budget).filter(|it| !it.cycle.is_empty()) {
-                    lines.push(proof.text.trim_end().into());
-                    ops.extend(proof.ops);
-                    cycle = proof.cycle;
-                }
-            }
-            _ => {}
-        }
-        ops.sort_unstable();
-        ops.dedup();
+        lines.extend(argument);
         Some(Explanation { summary, legality, cycle, ops, text: lines.join("\n") + "\n" })
     }
 

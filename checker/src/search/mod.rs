@@ -7,6 +7,7 @@ mod explorer;
 mod graph;
 mod ladder;
 mod lasso;
+mod mirror;
 mod moves;
 mod paths;
 mod pool;

@@ -53,7 +53,6 @@ impl<'a> Worker<'a> {
         identifier.whole_trace = setup.asks_too_much(config);
         identifier.anonymous_data =
             matches!(search.programs, Programs::All { .. }) && search.values.is_empty();
-        identifier.symmetric = search.reduction;
         let mut judge = Judge::new(protocol, setup);
         judge.cover(protocol);
         Ok(Self {
@@ -76,6 +75,10 @@ impl<'a> Worker<'a> {
         }
         panics::catch(|| {
             self.successor.reset(&self.search.config, &self.search.initial_program())?;
+            self.identifier.renames_cores = self.search.reduction;
+            self.identifier.renames_addrs =
+                self.search.reduction && self.successor.addrs() <= Identifier::MOST_RENAMED_ADDRS;
+            self.search.keep_true_symmetries(&mut self.identifier, &self.successor);
             let mut root = Level { state: 0, machine: self.successor.clone(), moves: Vec::new() };
             self.search.moves(&root.machine, &mut root.moves);
             (self.levels, self.depth) = (vec![root], 1);

@@ -5,9 +5,6 @@ use std::hash::Hash;
 use super::Machine;
 use crate::{Addr, CoreId, Fingerprint, Model, Op, OpKind, Timestamp, Timing};
 
-/// Beyond this many addresses, trying every order of them costs more than it saves.
-const MOST_PERMUTED_ADDRS: usize = 4;
-
 /// Gives states 128-bit identities, so that states with one identity have the same futures.
 #[derive(Clone, Debug, Default)]
 #[doc(hidden)]
@@ -18,25 +15,37 @@ pub struct Identifier {
     pub whole_trace: bool,
     /// No instruction looks at a value, so a store needs no name but its place in the history.
     pub anonymous_data: bool,
-    /// Cores and addresses are interchangeable. This needs `anonymous_data`.
-    pub symmetric: bool,
+    /// Cores are interchangeable, and addresses are. These need `anonymous_data`.
+    pub renames_cores: bool,
+    pub renames_addrs: bool,
     orders: Vec<Vec<Addr>>,
     bytes: Vec<u8>,
     mentioned: Vec<CoreId>,
 }
 
 impl Identifier {
+    /// Beyond this many addresses, trying every order of them costs more than it saves.
+    pub const MOST_RENAMED_ADDRS: usize = 4;
+
+    /// Whether it gives states of `machine` that differ only in names one identity.
+    pub fn renames(&self, machine: &Machine) -> bool {
+        self.is_anonymous(machine) && (self.renames_cores || self.renames_addrs)
+    }
+
+    fn is_anonymous(&self, machine: &Machine) -> bool {
+        self.anonymous_data && !self.whole_trace && machine.engine.symmetry().is_some()
+    }
+
     /// The identity of `machine`'s state.
     pub fn identify(&mut self, machine: &Machine) -> u128 {
-        let anonymous =
-            self.anonymous_data && !self.whole_trace && machine.engine.symmetry().is_some();
-        let (symmetric, addrs) = (self.symmetric && anonymous, machine.addrs());
+        let anonymous = self.is_anonymous(machine);
+        let (renames_cores, addrs) = (self.renames_cores && anonymous, machine.addrs());
         if self.orders.first().is_none_or(|order| order.len() != addrs) {
-            self.orders = orders(addrs, symmetric && addrs <= MOST_PERMUTED_ADDRS);
+            self.orders = orders(addrs, self.renames_addrs && anonymous);
         }
         let identities = (0..self.orders.len()).filter_map(|order| {
             let mut under = |renames_cores| self.under(machine, order, anonymous, renames_cores);
-            under(symmetric).or_else(|| under(false))
+            under(renames_cores).or_else(|| under(false))
         });
         identities.min().unwrap_or_default()
     }

@@ -2,9 +2,11 @@
 
 use tardis_checker::{Checks, Conclusion, Limit, Programs, Property, Search, Setup};
 use tardis_core::tardis::State::{I, M, S};
-use tardis_core::tardis::feature::{CORE, Feature, L1_LINE, L1_MISS, LOAD_HIT, REQUEST, Row};
+use tardis_core::tardis::feature::{
+    CORE, Feature, L1_LINE, L1_MISS, LOAD_HIT, REQUEST, Row, SH_REQ_S,
+};
 use tardis_core::tardis::{Paper, Tardis};
-use tardis_core::{Config, CoreId, Processor, Protocol, Requests};
+use tardis_core::{AnyProtocol, Config, CoreId, Processor, Protocol, Requests, Space};
 use tardis_fuzz::Campaign;
 use tardis_practical::All;
 
@@ -129,4 +131,34 @@ fn renaming_merges_no_more_states_than_there_are_orders_of_the_cores() {
         search.run::<Tardis<Paper, Hearsay>>().unwrap().states
     });
     assert!(reduced < whole / 2 && whole <= 6 * reduced, "{reduced} of {whole}");
+}
+
+/// It keeps the readers of a line as a mask.
+struct Sharers;
+
+impl Feature for Sharers {
+    const NAME: &str = "sharers";
+    type L1Line = ();
+    type L2Line = u64;
+    type Core = ();
+    type Cache = ();
+    type Message = ();
+
+    const ROWS: &[Row<Self>] = &[Row::around(&[SH_REQ_S], |at| {
+        *at.l2_fields() |= 1 << at.view().core().index();
+        at.proceed()
+    })];
+}
+
+#[test]
+fn cores_are_not_renamed_if_a_field_holds_their_numbers() {
+    let states = |addrs, reduction| {
+        let config = AnyProtocol::of::<Tardis<Paper, Sharers>>().config(&Space::OPEN);
+        let programs = Programs::All { cores: 2, addrs, ops: 1, atomics: false };
+        let mut search = Search::new(Setup::default(), config, programs);
+        search.reduction = reduction;
+        search.run::<Tardis<Paper, Sharers>>().unwrap().states
+    };
+    assert_eq!(states(1, true), states(1, false));
+    assert!(states(2, true) < states(2, false), "addresses still are");
 }

@@ -52,7 +52,8 @@ impl<F: Feature> Row<F> {
         Self::own(RuleInfo::new(name, Scope::Line), guard, action)
     }
 
-    /// A new rule with an instance for each address. What it sends in p2c goes to the line's owner.
+    /// A new rule with an instance for each address. What it sends in p2c goes to the line's owner,
+    /// so it then fires only if there is one.
     pub const fn per_addr(name: &'static str, guard: Guard<F>, action: Action<F>) -> Self {
         Self::own(RuleInfo::new(name, Scope::Addr), guard, action)
     }

@@ -54,7 +54,8 @@ impl<F: Feature> Store<F> {
     #[inline]
     pub(super) fn parameter(&self, parameter: Parameter) -> u64 {
         let position = F::PARAMETERS.iter().position(|listed| listed.name() == parameter.name());
-        self.parameters[position.expect("a feature lists its parameters in PARAMETERS")].into()
+        let unlisted = || panic!("{} does not list `{}` in PARAMETERS", F::NAME, parameter.name());
+        self.parameters[position.unwrap_or_else(unlisted)].into()
     }
 
     fn view<'a>(&'a self, place: Place<'a>) -> View<'a, F> {

@@ -138,7 +138,11 @@ impl<'a, F: Feature> View<'a, F> {
     }
 
     /// For a lemma: whether the rule that has just fired is the feature's own of this name.
+    ///
+    /// # Panics
+    /// If it has none of this name. The lemma would otherwise never say anything.
     pub fn has_fired(&self, name: &str) -> bool {
-        self.store.plan.own_rule(name) == Some(self.place.step.rule)
+        let unknown = || panic!("{} has no rule named `{name}`", F::NAME);
+        self.store.plan.own_rule(name).unwrap_or_else(unknown) == self.place.step.rule
     }
 }
