@@ -17,8 +17,7 @@ flags=(
   -y "$rtl/design" -y "$rtl/bench" -y dut/adapters "$rtl/design/tardis_pkg.sv"
 )
 
-# Without the two -fno flags, Verilator 5.006 moves the driver's $dumpvars ahead of its $dumpfile.
-build=(--binary --trace --trace-structs -fno-split -fno-reorder -j 0)
+build=(--binary --trace --trace-structs -j 0)
 
 for top in tardis_rtl free_running; do
   if [[ $# -eq 1 ]]; then
