@@ -156,7 +156,8 @@ fn draw_words(count: u64, wanted: usize, rng: &mut Rng) -> Vec<u64> {
 pub(crate) fn draw_cues(design: &Design, program: &Program, rng: &mut Rng) -> Vec<Vec<Cue>> {
     let longest = program.threads.iter().map(Thread::ops).max().unwrap_or(0).max(1) as u64;
     let gap = one_of(&[0, 8, 32, 64, 128, 256, 512], rng) / longest;
-    let rises = one_of(&[0, 0, 1, 4], rng);
+    // Of every sixteen requests, about how many come with a rise of `pts`.
+    let rises = one_of(if longest <= 8 { &[0, 2, 6, 10] } else { &[0, 0, 1, 4] }, rng);
     let cues = |thread: &Thread| {
         let mut cycle = 0;
         let cue = |instr: &Instr| {

@@ -154,7 +154,10 @@ fn litmus_reports_what_a_design_does_not_show_or_cannot_run() {
         .exits(0);
     assert_eq!(sb.json()["unseen"], json!(["0:rax=0; 1:rax=0;"]));
     let few = scratch.on(&stand_in("cores=2 atomics=none"), "litmus --runs 2").exits(0);
-    assert!(few.out.contains("Skipped 1") && few.err.contains("cores=2, and 4 are needed"));
+    assert!(
+        few.out.contains("tests that the design cannot run")
+            && few.err.contains("cores=2, and 4 are needed")
+    );
     assert!(few.err.contains("the design has no `swap`"));
     scratch.on(&stand_in("cores=1"), "litmus --filter IRIW").exits(3);
     scratch.on(&stand_in("bug=no-invalidation"), "litmus --filter MP+stale --runs 200").exits(1);

@@ -2,12 +2,15 @@
 //! every read returns the latest write: linearizability, which holds of a memory if it does of
 //! each address (Herlihy and Wing, 1990).
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashSet;
 
 use crate::black_box::{Budget, Limit};
 
 /// A timestamp, and then a cycle.
 pub(super) type Instant = (u64, u64);
+
+const NEVER: Instant = (u64::MAX, u64::MAX);
 
 /// An access, and when it may have taken effect.
 #[derive(Clone, Copy, Debug)]
@@ -26,28 +29,38 @@ impl Span {
     }
 }
 
-/// How many of the accesses that are not yet placed read a value, and how many write it.
+/// The accesses of one version: how many reads and writes are not yet placed, and whether it has
+/// been written.
 #[derive(Clone, Copy, Default)]
 struct Demand {
     reads: i32,
     writes: i32,
+    written: i32,
+}
+
+impl Demand {
+    fn awaited(self) -> i32 {
+        if self.written > 0 { self.reads } else { 0 }
+    }
 }
 
 struct Search<'a> {
-    /// By their beginnings.
+    /// By their beginnings, and with [versions] in place of values.
     spans: &'a [Span],
     placed: Vec<bool>,
     order: Vec<usize>,
     /// The first that is not placed.
     first: usize,
-    value: u64,
-    demand: FxHashMap<u64, Demand>,
+    version: u64,
+    demand: Vec<Demand>,
+    /// How many reads that are not placed are of a version that has been written.
+    awaited: i32,
 }
 
 /// A state to come back to, and the writes that have yet to be tried from it.
 struct Choice {
     length: usize,
-    value: u64,
+    version: u64,
     untried: Vec<usize>,
 }
 
@@ -57,11 +70,59 @@ pub(super) fn find(
     initial: u64,
     budget: &mut Budget,
 ) -> Result<Option<Vec<Instant>>, Limit> {
-    let (placed, order) = (vec![false; spans.len()], Vec::with_capacity(spans.len()));
-    let mut search =
-        Search { spans, placed, order, first: 0, value: initial, demand: FxHashMap::default() };
-    spans.iter().for_each(|span| search.count(span, 1));
+    let (renamed, version) = versions(spans, initial, budget)?;
+    let mut search = Search {
+        spans: &renamed,
+        placed: vec![false; spans.len()],
+        order: Vec::with_capacity(spans.len()),
+        first: 0,
+        version,
+        demand: vec![Demand::default(); 2 * spans.len() + 1],
+        awaited: 0,
+    };
+    search.demand[version as usize].written = 1;
+    for span in &renamed {
+        search.change(span.read, |it| it.reads += 1);
+        search.change(span.written, |it| it.writes += 1);
+    }
     if search.solve(budget)? { verified(spans, initial, &search.order).map(Some) } else { Ok(None) }
+}
+
+/// `spans` and `initial`, with a number for each value that is the same only for a read and the
+/// writes that it may have read. So a value that recurs after a while is a new version.
+fn versions(spans: &[Span], initial: u64, budget: &mut Budget) -> Result<(Vec<Span>, u64), Limit> {
+    // From each position on, the earliest end of a write.
+    let mut next_write = vec![NEVER; spans.len() + 1];
+    for (index, span) in spans.iter().enumerate().rev() {
+        next_write[index] = next_write[index + 1].min(span.written.map_or(NEVER, |_| span.end));
+    }
+    // Each write's value, the times between which it may be read, and its number. Reads have the
+    // numbers of their positions.
+    let mut writes = vec![(initial, (0, 0), next_write[0], 2 * spans.len())];
+    for (index, span) in spans.iter().enumerate() {
+        let overwritten = next_write[spans.partition_point(|other| !span.precedes(other))];
+        writes.extend(span.written.map(|it| (it, span.begin, overwritten, spans.len() + index)));
+    }
+    writes.sort_unstable();
+    let mut same = UnionFind::new(2 * spans.len() + 1);
+    for (index, span) in spans.iter().enumerate() {
+        let from = writes.partition_point(|write| Some(write.0) < span.read);
+        let rivals =
+            writes[from..].iter().take_while(|it| Some(it.0) == span.read && it.1 <= span.end);
+        for &(_, _, overwritten, write) in rivals {
+            budget.spend(1)?;
+            if overwritten >= span.begin {
+                same.union(index, write);
+            }
+        }
+    }
+    let version = |number| same.find(number) as u64;
+    let renamed = spans.iter().enumerate().map(|(index, span)| Span {
+        read: span.read.map(|_| version(index)),
+        written: span.written.map(|_| version(spans.len() + index)),
+        ..*span
+    });
+    Ok((renamed.collect(), version(2 * spans.len())))
 }
 
 /// Plays `order` out, with none of the search's reasoning.
@@ -78,33 +139,30 @@ fn verified(spans: &[Span], mut value: u64, order: &[usize]) -> Result<Vec<Insta
 
 impl Search<'_> {
     fn solve(&mut self, budget: &mut Budget) -> Result<bool, Limit> {
-        let is_unique =
-            |(&value, demand): (&u64, &Demand)| demand.writes + i32::from(value == self.value) <= 1;
-        let unique = self.demand.iter().all(is_unique);
         let (mut choices, mut seen) = (Vec::<Choice>::new(), FxHashSet::default());
         loop {
             // To place a read that can go now never hurts.
-            let reads_it = |span: &Span, value| span.written.is_none() && span.read == Some(value);
+            let reads_it =
+                |span: &Span, version| span.written.is_none() && span.read == Some(version);
             while let Some(read) =
-                { self.ready().find(|&it| reads_it(&self.spans[it], self.value)) }
+                { self.ready().find(|&it| reads_it(&self.spans[it], self.version)) }
             {
                 self.place(read);
             }
             if self.first == self.spans.len() {
                 return Ok(true);
             }
-            // With no value repeated and none awaited, what has been placed constrains nothing more.
-            if unique && self.demand_for(self.value).reads == 0 {
+            // If any order would do, it still would without the accesses that have been placed.
+            if self.awaited == 0 {
                 choices.clear();
             }
-            let ready = Vec::from_iter(self.ready());
-            budget.spend(ready.len())?;
+            let mut untried = Vec::from_iter(self.ready());
+            budget.spend(untried.len())?;
             // The accesses that are ready tell which are placed.
-            if unique || seen.insert((ready.clone(), self.value)) {
-                let mut untried = ready;
+            if choices.is_empty() || seen.insert((untried.clone(), self.version)) {
                 untried.retain(|&index| self.may_write(&self.spans[index]));
                 untried.sort_by_key(|&index| std::cmp::Reverse(self.spans[index].end));
-                choices.push(Choice { length: self.order.len(), value: self.value, untried });
+                choices.push(Choice { length: self.order.len(), version: self.version, untried });
             }
             loop {
                 let Some(choice) = choices.last_mut() else { return Ok(false) };
@@ -120,34 +178,40 @@ impl Search<'_> {
 
     /// The accesses that are not placed, and that no such other precedes.
     fn ready(&self) -> impl Iterator<Item = usize> {
-        let mut deadline = (u64::MAX, u64::MAX);
+        let mut deadline = NEVER;
         (self.first..self.spans.len()).filter(|&index| !self.placed[index]).take_while(move |&it| {
             deadline = deadline.min(self.spans[it].end);
             self.spans[it].begin <= deadline
         })
     }
 
-    /// Whether it writes, can do so now, and would not lose for good a value that is still awaited.
+    /// Whether it writes, can do so now, and would not lose for good a version that is awaited.
     fn may_write(&self, span: &Span) -> bool {
-        let Demand { reads, writes } = self.demand_for(self.value);
+        let Demand { reads, writes, .. } = self.demand[self.version as usize];
         span.written.is_some()
-            && span.read.is_none_or(|read| read == self.value)
+            && span.read.is_none_or(|read| read == self.version)
             && (writes > 0 || reads == i32::from(span.read.is_some()))
     }
 
-    fn demand_for(&self, value: u64) -> Demand {
-        self.demand.get(&value).copied().unwrap_or_default()
+    fn change(&mut self, version: Option<u64>, change: impl FnOnce(&mut Demand)) {
+        if let Some(demand) = version.map(|version| &mut self.demand[version as usize]) {
+            self.awaited -= demand.awaited();
+            change(demand);
+            self.awaited += demand.awaited();
+        }
     }
 
-    fn count(&mut self, span: &Span, change: i32) {
-        span.read.inspect(|&value| self.demand.entry(value).or_default().reads += change);
-        span.written.inspect(|&value| self.demand.entry(value).or_default().writes += change);
+    fn mark(&mut self, index: usize, is_placed: bool) {
+        let (Span { read, written, .. }, more) =
+            (self.spans[index], if is_placed { 1 } else { -1 });
+        self.placed[index] = is_placed;
+        self.change(read, |it| it.reads -= more);
+        self.change(written, |it| (it.writes, it.written) = (it.writes - more, it.written + more));
     }
 
     fn place(&mut self, index: usize) {
-        let span = self.spans[index];
-        self.count(&span, -1);
-        (self.placed[index], self.value) = (true, span.written.unwrap_or(self.value));
+        self.mark(index, true);
+        self.version = self.spans[index].written.unwrap_or(self.version);
         self.order.push(index);
         while self.placed.get(self.first) == Some(&true) {
             self.first += 1;
@@ -156,10 +220,10 @@ impl Search<'_> {
 
     fn go_back(&mut self, to: &Choice) {
         for index in self.order.split_off(to.length) {
-            self.count(&self.spans[index].clone(), 1);
-            (self.placed[index], self.first) = (false, self.first.min(index));
+            self.mark(index, false);
+            self.first = self.first.min(index);
         }
-        self.value = to.value;
+        self.version = to.version;
     }
 }
 

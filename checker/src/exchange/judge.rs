@@ -146,7 +146,8 @@ impl Execution<'_> {
             }
             let (begin, end) = ((op.ts.0, self.access(index).begin), (op.ts.0, op.pt));
             let read = op.kind.reads().then_some(op.read);
-            let written = op.kind.writes().then_some(op.written);
+            // An atomic that leaves the value as it was is no more than a load.
+            let written = op.kind.writes().then_some(op.written).filter(|&it| Some(it) != read);
             spans.push((op.addr, Span { op: index, begin, end, read, written }));
         }
         spans.sort_by_key(|(addr, span)| (*addr, span.begin));

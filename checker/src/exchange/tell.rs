@@ -1,6 +1,6 @@
 //! An exchange, and what is wrong with it, in words.
 
-use tardis_core::{CoreId, OpKind, Program};
+use tardis_core::{CoreId, Program};
 
 use super::instants::Span;
 use super::judge::{Execution, Flaw};
@@ -76,6 +76,12 @@ impl Names for Execution<'_> {
     fn name(&self, op: usize) -> String {
         let (access, op) = (self.access(op), &self.trace.ops[op]);
         match access.phase {
+            _ if access.op == Opcode::Sc => {
+                format!(
+                    "{}'s sc of {} = {} (its lr read {})",
+                    access.core, op.addr, op.written, op.read
+                )
+            }
             Phase::ReadBack => format!("{}'s read-back of {} = {}", access.core, op.addr, op.read),
             _ => format!("{}'s {}", access.core, action(op, &op.addr)),
         }
@@ -188,8 +194,11 @@ impl Execution<'_> {
             };
             let newer = spans.iter().filter(between).max_by_key(|it| it.written.is_some())?;
             let ops = in_time.iter().map(|store| store.op).chain([newer.op, load.op]);
-            let kind = self.trace.ops[load.op].kind;
-            let what = if kind == OpKind::Load { "is stale" } else { "read a stale value" };
+            let what = match self.access(load.op).op {
+                Opcode::Load | Opcode::Lr => "is stale",
+                Opcode::Sc => "should have failed",
+                _ => "read a stale value",
+            };
             Some((
                 format!("{} {what}: it comes after {}", name(), self.name(newer.op)),
                 ops.collect(),

@@ -51,8 +51,8 @@ impl Search {
                 self.make(chosen, &mut machine, fire)?;
                 let image = mirror.of(chosen, &twin);
                 image.map(|image| self.make(image, &mut twin, fire)).transpose()?;
-                is_alike =
-                    image.is_some() && identifier.identify(&machine) == identifier.identify(&twin);
+                let is_same = identifier.identify(&machine) == identifier.identify(&twin);
+                is_alike = image.is_some() && (is_same || identifier.was_entangled);
                 if !is_alike {
                     break;
                 }

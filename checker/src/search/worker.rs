@@ -75,9 +75,10 @@ impl<'a> Worker<'a> {
         }
         panics::catch(|| {
             self.successor.reset(&self.search.config, &self.search.initial_program())?;
-            self.identifier.renames_cores = self.search.reduction;
+            let (reduces, machine) = (self.search.reduction, &self.successor);
+            self.identifier.renames_cores = reduces && machine.cores() > 1;
             self.identifier.renames_addrs =
-                self.search.reduction && self.successor.addrs() <= Identifier::MOST_RENAMED_ADDRS;
+                reduces && (2..=Identifier::MOST_RENAMED_ADDRS).contains(&machine.addrs());
             self.search.keep_true_symmetries(&mut self.identifier, &self.successor);
             let mut root = Level { state: 0, machine: self.successor.clone(), moves: Vec::new() };
             self.search.moves(&root.machine, &mut root.moves);

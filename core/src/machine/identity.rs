@@ -18,6 +18,8 @@ pub struct Identifier {
     /// Cores are interchangeable, and addresses are. These need `anonymous_data`.
     pub renames_cores: bool,
     pub renames_addrs: bool,
+    /// Whether the last state had no known renaming of its cores, so that they kept their names.
+    pub was_entangled: bool,
     orders: Vec<Vec<Addr>>,
     bytes: Vec<u8>,
     mentioned: Vec<CoreId>,
@@ -43,6 +45,7 @@ impl Identifier {
         if self.orders.first().is_none_or(|order| order.len() != addrs) {
             self.orders = orders(addrs, self.renames_addrs && anonymous);
         }
+        self.was_entangled = false;
         let identities = (0..self.orders.len()).filter_map(|order| {
             let mut under = |renames_cores| self.under(machine, order, anonymous, renames_cores);
             under(renames_cores).or_else(|| under(false))
@@ -87,6 +90,7 @@ impl Identifier {
                 sum = sum.wrapping_add(print.take());
             }
         }
+        self.was_entangled |= print.entangled;
         (!print.entangled).then(|| if renames_cores { sum } else { print.take() })
     }
 }

@@ -19,14 +19,18 @@ const EFFORTS: [usize; 4] = [0, 256, 2048, 8192];
 /// With this few operations, the last and costliest round is not worth its time.
 const SHORT_ENOUGH: usize = 4;
 
+/// The fewest cycles after which a request is first taken to be lost.
+const SHORT_WAIT: u64 = 300;
+
 /// The smallest case that `time` allows which breaks what `case` does, in a process of its own. It
 /// is `case` itself if there is no smaller one.
 pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
     let (started, mut simulator) = (Instant::now(), Simulator::start(dut)?);
-    // If its reset leaves state behind, a run may fail only because of those before it.
-    for restarts in [false, true] {
-        let mut shrinker = Shrinker::new(&mut simulator, case, restarts, (started, time));
+    for is_careful in [false, true] {
+        let mut shrinker = Shrinker::new(&mut simulator, case, is_careful, (started, time));
+        let max_latency = shrinker.best.stimulus.max_latency;
         shrinker.shrink()?;
+        shrinker.exchange.stimulus.max_latency = max_latency;
         let mut small = case.clone();
         (small.program, small.exchange) = (shrinker.best.program, Some(shrinker.exchange.into()));
         simulator.restart();
@@ -41,7 +45,9 @@ pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
 struct Shrinker<'a> {
     simulator: &'a mut Simulator,
     case: &'a Case,
-    restarts: bool,
+    /// Whether each run has a process of its own, as a reset may leave state behind, and the case's
+    /// whole bound on latency, as a slow answer may look like none.
+    is_careful: bool,
     /// When it began, and how long it may take.
     time: (Instant, Duration),
     best: Run,
@@ -54,17 +60,24 @@ impl<'a> Shrinker<'a> {
     fn new(
         simulator: &'a mut Simulator,
         case: &'a Case,
-        restarts: bool,
+        is_careful: bool,
         time: (Instant, Duration),
     ) -> Self {
         let exchange = case.exchange.as_deref().expect("it is a case of a design").clone();
         let best = Run { program: case.program.clone(), stimulus: exchange.stimulus.clone() };
-        Self { simulator, case, restarts, time, best, exchange, rng: Rng::with_seed(0) }
+        Self { simulator, case, is_careful, time, best, exchange, rng: Rng::with_seed(0) }
     }
 
     fn shrink(&mut self) -> Result<(), Error> {
+        let mut run = self.best.clone();
+        if !self.is_careful && self.case.property == Some(Property::Deadlock) {
+            let waits =
+                self.exchange.accesses.iter().flat_map(|it| Some(it.answer?.cycle - it.begin));
+            let ample = waits.max().unwrap_or(0).saturating_mul(2).max(SHORT_WAIT);
+            run.stimulus.max_latency = ample.min(run.stimulus.max_latency);
+        }
         // A saved exchange does not say which instruction each access came of.
-        self.adopt(&self.best.clone())?;
+        self.adopt(&run)?;
         // A forbidden state is forbidden only of its own program.
         let keeps_program = self.case.property == Some(Property::ForbiddenState);
         for effort in EFFORTS.into_iter().filter(|_| !keeps_program) {
@@ -192,7 +205,7 @@ impl<'a> Shrinker<'a> {
         let (Run { program, stimulus }, Case { setup, property, forbidden, .. }) = (run, self.case);
         if self.is_late() || stimulus.validate(program).is_err() {
             return Ok(false);
-        } else if self.restarts {
+        } else if self.is_careful {
             self.simulator.restart();
         }
         let exchange = match self.simulator.play(program, stimulus, 2 * self.size()) {
