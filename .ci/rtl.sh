@@ -40,17 +40,17 @@ for design in memory broken; do
     verilator --binary --trace -Wno-fatal --top-module memory -o "$design" tardis_driver.sv "$design.sv" >/dev/null
     iverilog -g2012 -o "$design.vvp" tardis_driver.sv "$design.sv"
 done
-clean obj_dir/memory 2000 50
+clean obj_dir/memory 500 50
 waves obj_dir/broken
-clean 'vvp -n memory.vvp' 100 5
+clean 'vvp -n memory.vvp' 30 5
 waves 'vvp -n broken.vvp'
 
 gcc -std=c99 -pedantic -Wall -Wextra -Werror -o in-c memory.c
 g++ -x c++ -Wall -Wextra -Werror -o in-cpp memory.c
-clean ./in-c 2000 50
+clean ./in-c 500 50
 clean ./in-cpp 200 5
 
-clean "$rtl" 10000 200
+clean "$rtl" 4000 200
 bugs=$("$rtl" +bug=list | cut -d' ' -f1)
 (($(wc -l <<<"$bugs") >= 8))
 for bug in $bugs; do

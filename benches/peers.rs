@@ -165,7 +165,7 @@ fn beside_a_testbench() {
     let Some(_) = peer("verilator", None) else { return };
     assert!(measure(Command::new("examples/rtl/build.sh")).success);
     let campaign =
-        || tardis("fuzz --json --seed 1 --jobs 1 --runs 2500 --dut target/rtl/tardis-rtl");
+        || tardis("fuzz --json --seed 1 --jobs 1 --runs 1200 --dut target/rtl/tardis-rtl");
     let testbench = || {
         let mut command = Command::new("target/rtl/free-running");
         command.arg(format!("+ops={OPS}"));

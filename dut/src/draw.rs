@@ -18,7 +18,7 @@ pub fn draw_run(
     let cores = space.cores.unwrap_or(some);
     let most = usize::try_from(design.words()).unwrap_or(usize::MAX);
     let addrs = space.addrs.unwrap_or(one_of(&[1, 2, 3, 4, 6, 8, 12, 20], rng).min(most));
-    let ops = space.ops.unwrap_or(one_of(&[2, 4, 8, 16, 32, 64, 64, 128], rng));
+    let ops = space.ops.unwrap_or(one_of(&[2, 4, 8, 16, 32, 64, 128, 256, 256], rng));
     let mut atomics = Vec::from_iter(design.atomics());
     if cores > design.cores {
         return Err(Error::Lacks(format!("cores={}, and --cores is {cores}", design.cores)));
@@ -27,8 +27,9 @@ pub fn draw_run(
     } else if !space.atomics.unwrap_or_else(|| rng.u8(..3) == 0) {
         atomics.clear();
     }
-    let stores = one_of(&[2, 4, 4, 6], rng);
-    let mut writer = Writer { design, atomics, stores, addrs, last: Addr(0), written: Vec::new() };
+    let (stores, high_bits) = (one_of(&[2, 4, 4, 6], rng), one_of(&[0, 0, 0, !0xffff], rng));
+    let mut writer =
+        Writer { design, atomics, stores, high_bits, addrs, last: Addr(0), written: Vec::new() };
     let mut threads = Vec::from_iter((0..cores).map(|_| writer.thread(ops, rng)));
     threads.resize(design.cores, Thread::default());
     rng.shuffle(&mut threads);
@@ -44,6 +45,8 @@ struct Writer<'a> {
     atomics: Vec<Opcode>,
     /// Of every eight accesses, about how many write.
     stores: u8,
+    /// The bits of a value that are random, so that a lost byte shows. Short ones are read faster.
+    high_bits: u64,
     addrs: usize,
     last: Addr,
     /// Every address and value so far.
@@ -85,11 +88,10 @@ impl Writer<'_> {
         Thread { registers: Vec::new(), code }
     }
 
-    /// A value that no other store has, if the words are wide enough. The high bits are random, so
-    /// that a lost byte shows.
+    /// A value that no other store has, if the words are wide enough.
     fn fresh(&mut self, rng: &mut Rng) -> Operand {
         let (serial, mask) = (self.written.len() as u64, self.design.mask());
-        let value = (rng.u64(..) << 16 & mask) | (serial % mask.min(0xffff) + 1);
+        let value = (rng.u64(..) & self.high_bits & mask) | (serial % mask.min(0xffff) + 1);
         self.written.push((self.last, value));
         Operand::Imm(value)
     }

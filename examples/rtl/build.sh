@@ -18,6 +18,7 @@ flags=(
 )
 
 build=(--binary --trace --trace-structs -j 0)
+tuning="OPT_FAST=-O1 OPT_GLOBAL=-O2 VM_PARALLEL_BUILDS=0"
 
 for top in tardis_rtl free_running; do
   if [[ $# -eq 1 ]]; then
@@ -25,7 +26,7 @@ for top in tardis_rtl free_running; do
   else
     mkdir -p "$out/obj"
     # With --old-file, the two programs share one build of Verilator's runtime.
-    verilator "${build[@]}" -MAKEFLAGS "-s OPT_FAST=-O1 VM_PARALLEL_BUILDS=0 --old-file=V$top.mk" \
+    verilator "${build[@]}" -MAKEFLAGS "-s $tuning --old-file=V$top.mk" \
       --Mdir "$out/obj" -o "../${top/_/-}" \
       "${flags[@]}" --top-module "$top" "$rtl/bench/$top.sv"
   fi

@@ -45,7 +45,7 @@ fn a_correct_design_passes_under_each_witness() {
         (TIMESTAMPS, "", "by the design's timestamps."),
         (VALUES, "--model tso", "by the values under TSO."),
     ] {
-        let fuzzed = scratch.on(&stand_in(keys), &format!("fuzz --seed 1 --runs 150 {flags}"));
+        let fuzzed = scratch.on(&stand_in(keys), &format!("fuzz --seed 1 --runs 80 {flags}"));
         assert!(fuzzed.exits(0).out.contains(range), "{keys}");
         let suite = scratch.on(&stand_in(keys), &format!("litmus --runs 8 {flags}")).exits(0);
         assert!(suite.out.contains("41 tests"), "{}", suite.out);

@@ -1,5 +1,7 @@
 // The system under random loads and stores, with no harness and no checks: the speed to which
-// `tardis --dut` is compared. Takes `+ops=N` and `+seed=N`.
+// `tardis --dut` is compared. Takes `+ops=N`.
+//
+// The seed sets the back-pressure, and with it the speed. So, like a campaign, it takes many.
 module free_running;
   import tardis_pkg::*;
 
@@ -13,8 +15,10 @@ module free_running;
   bench_control control (.*);
   tardis_system system (.*);
 
-  longint wanted, answered = 0, cycles = 0;
-  logic [31:0] random;
+  localparam longint OPS_A_SEED = 2000;
+
+  longint wanted, answered = 0, cycles = 0, next_reset = 0;
+  logic [31:0] random = 1;
   addr_t addresses[8];
   wide_ts_t pts[CORES];
   logic [SLOTS-1:0] taken[CORES];
@@ -26,13 +30,16 @@ module free_running;
     return random;
   endfunction
 
-  initial begin
-    if (!$value$plusargs("ops=%d", wanted)) wanted = 1_000_000;
-    if (!$value$plusargs("seed=%d", seed)) seed = 1;
-    random = scrambled(seed) | 1;
+  initial if (!$value$plusargs("ops=%d", wanted)) wanted = 1_000_000;
+
+  task automatic reset;
+    rst <= 1;
+    seed <= draw();
+    req_valid <= 0;
+    next_reset = answered + OPS_A_SEED;
     foreach (addresses[i]) addresses[i] = addr_t'(draw());
     foreach (pts[c]) {pts[c], taken[c]} = '0;
-  end
+  endtask
 
   task automatic play(core_t c);
     slot_t tag;
@@ -55,7 +62,8 @@ module free_running;
 
   always @(posedge clk) begin
     rst <= 0;
-    if (!rst && !stop) begin
+    if (answered >= next_reset) reset();
+    else if (!rst && !stop) begin
       cycles++;
       for (int c = 0; c < CORES; c++) play(core_t'(c));
       if (answered >= wanted) begin
