@@ -14,11 +14,13 @@ pub fn draw_run(
     space: &Space,
     rng: &mut Rng,
 ) -> Result<(Program, Stimulus), Error> {
-    let some = if rng.u8(..4) == 0 { rng.usize(1..=design.cores) } else { design.cores };
-    let cores = space.cores.unwrap_or(some);
     let most = usize::try_from(design.words()).unwrap_or(usize::MAX);
     let addrs = space.addrs.unwrap_or(one_of(&[1, 2, 3, 4, 6, 8, 12, 20], rng).min(most));
     let ops = space.ops.unwrap_or(one_of(&[2, 4, 8, 16, 32, 64, 128, 256, 256], rng));
+    // A long run is for contention, so it seldom has less than all that the design can take.
+    let odds = if ops <= 32 { 2 } else { 8 };
+    let mut up_to = |most| if rng.u8(..odds) == 0 { rng.usize(1..=most) } else { most };
+    let (cores, window) = (space.cores.unwrap_or(up_to(design.cores)), up_to(design.outstanding));
     let mut atomics = Vec::from_iter(design.atomics());
     if cores > design.cores {
         return Err(Error::Lacks(format!("cores={}, and --cores is {cores}", design.cores)));
@@ -26,6 +28,9 @@ pub fn draw_run(
         return Err(Error::Lacks("no atomics, and --atomics is on".into()));
     } else if !space.atomics.unwrap_or_else(|| rng.u8(..3) == 0) {
         atomics.clear();
+    } else if window > 1 && ops > 32 && atomics.len() > 1 {
+        // To keep each pair from overlapping its neighbours takes three round trips.
+        atomics.retain(|&op| op != Opcode::Lr);
     }
     let (stores, high_bits) = (one_of(&[2, 4, 4, 6], rng), one_of(&[0, 0, 0, !0xffff], rng));
     let mut writer =
@@ -35,7 +40,7 @@ pub fn draw_run(
     rng.shuffle(&mut threads);
     let program = Program { memory: vec![0; addrs], threads };
     let mut stimulus = draw_stimulus(dut, design, &program, rng)?;
-    stimulus.window = one_of(&[1, design.outstanding, rng.usize(1..=design.outstanding)], rng);
+    stimulus.window = window;
     stimulus.read_back = Addr::all(addrs).collect();
     Ok((program, stimulus))
 }

@@ -164,9 +164,9 @@ impl<'a> Player<'a> {
     fn run_ahead(&mut self, core: usize, session: &mut Session) -> Pause {
         let (design, addrs) = (self.exchange.design, self.program.memory.len());
         while self.cores[core].queued.len() < QUEUE {
-            let is_idle = self.cores[core].is_idle();
+            let is_alone = self.exchange.stimulus.window == 1 || self.cores[core].is_idle();
             let context = &mut self.cores[core].context;
-            let access = match context.next(&design, addrs, is_idle) {
+            let access = match context.next(&design, addrs, is_alone) {
                 Ok(_) if self.budget == 0 => return Pause::Lost,
                 Ok(access) => access,
                 Err(pause) => return pause,
@@ -241,7 +241,10 @@ impl<'a> Player<'a> {
                 } else if core.outstanding.iter().any(|other| other.0 == tag) {
                     return Err(nonsense("that tag is in use"));
                 }
-                let (access, rise) = core.queued.pop_front().expect("there is one");
+                let (mut access, rise) = core.queued.pop_front().expect("there is one");
+                if access.op == Opcode::Sc {
+                    access.expected = core.context.reserved.1;
+                }
                 core.pts = core.pts.saturating_add(rise);
                 core.outstanding.push((tag, accesses.len()));
                 accesses.push(Access { begin: cycle, pts: core.pts, ..access });

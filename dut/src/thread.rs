@@ -16,9 +16,11 @@ pub(crate) struct Context<'a> {
     pub(crate) registers: Vec<u64>,
     /// The registers that requests in flight will write.
     awaited: Vec<Reg>,
-    /// The reserved address, and what this core last saw or wrote there.
-    reservation: Option<(Addr, u64)>,
+    /// The address of an `lr` that has been requested, until its `sc` is.
+    reservation: Option<Addr>,
     awaits_sc: bool,
+    /// By the responses so far: the last `lr`'s address, and what this core last saw or wrote there.
+    pub(crate) reserved: (Addr, u64),
     /// Whether it has gone round a loop since this was last cleared.
     pub(crate) has_looped: bool,
 }
@@ -48,23 +50,24 @@ impl<'a> Context<'a> {
             awaited,
             reservation: None,
             awaits_sc: false,
+            reserved: (Addr(0), 0),
             has_looped: false,
         }
     }
 
-    /// Its next request. `is_idle` says that all the earlier ones have been answered.
+    /// Its next request. `is_alone` says that it will overlap none of the earlier ones.
     pub(crate) fn next(
         &mut self,
         design: &Design,
         addrs: usize,
-        is_idle: bool,
+        is_alone: bool,
     ) -> Result<Access, Pause> {
         for _ in 0..LOCAL_BUDGET {
             let instr = *self.code.get(self.pc).ok_or(Pause::Ended)?;
             // Nothing may overlap an access that makes or tests a reservation.
             let reserves =
                 matches!(instr, Instr::LoadReserved { .. } | Instr::StoreConditional { .. });
-            if !is_idle && (reserves || self.reservation.is_some() || self.awaits_sc) {
+            if !is_alone && (reserves || self.reservation.is_some() || self.awaits_sc) {
                 return Err(Pause::Blocked);
             }
             let request = self.execute(instr, design, addrs)?;
@@ -117,11 +120,11 @@ impl<'a> Context<'a> {
             Instr::LoadReserved { .. } => (Opcode::Lr, 0, 0),
             Instr::StoreConditional { value, .. } => {
                 let value = self.value(value)?;
-                let Some((_, seen)) = self.reservation.take().filter(|it| it.0 == addr) else {
+                if self.reservation.take() != Some(addr) {
                     self.set(to, 1);
                     return Ok(None);
-                };
-                (Opcode::Sc, value, seen)
+                }
+                (Opcode::Sc, value, 0)
             }
             // A design without fences must need none.
             Instr::Fence if design.fences => (Opcode::Fence, 0, 0),
@@ -142,7 +145,7 @@ impl<'a> Context<'a> {
                 value.max(expected)
             )));
         } else if op == Opcode::Lr {
-            self.reservation = Some((addr, 0));
+            self.reservation = Some(addr);
         }
         self.awaits_sc = op == Opcode::Sc;
         self.awaited.extend(to);
@@ -170,8 +173,10 @@ impl<'a> Context<'a> {
         {
             return Err(Error::Lacks(format!("no atomic of the width {width:?}")));
         }
-        if let Some((_, seen)) = self.reservation.as_mut().filter(|it| it.0 == access.addr) {
-            *seen = written.unwrap_or(*seen);
+        if let Some(seen) =
+            written.filter(|_| access.op == Opcode::Lr || access.addr == self.reserved.0)
+        {
+            self.reserved = (access.addr, seen);
         }
         let to = instr.result_mut().and_then(|to| *to);
         self.awaited.retain(|&reg| Some(reg) != to);
