@@ -4,7 +4,7 @@ set -euo pipefail
 
 missing=()
 for need in g++:g++ python3:python3 rumur:rumur shellcheck:shellcheck chromium:chromium npm:npm \
-    verilator:verilator iverilog:iverilog make:make \
+    verilator:verilator iverilog:iverilog make:make pgrep:procps \
     munged:munge slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client; do
     PATH=$PATH:/usr/sbin command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
 done

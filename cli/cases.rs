@@ -62,10 +62,15 @@ impl Source {
     pub(crate) fn rerun(&self, case: Case, wave: Option<&Path>) -> anyhow::Result<Case> {
         let Some(dut) = self.dut.get() else { return Ok(case) };
         let mut simulator = Simulator::start(&dut)?;
-        wave.map(|path| simulator.dump(path)).transpose()?;
+        if let Some(path) = wave {
+            // Otherwise the design would be blamed for a bad path, or credited with an old file.
+            File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+            simulator.dump(path)?;
+        }
         let mut again = simulator.rerun(&case)?;
-        if again.property.is_none() && !case.is_reproducible() {
-            again.limit = case.limit;
+        if again.property.is_none() {
+            simulator.close()?;
+            again.limit = case.limit.filter(|_| !case.is_reproducible()).or(again.limit);
         }
         Ok(again)
     }

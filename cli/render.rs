@@ -31,7 +31,10 @@ pub(crate) fn failure(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow
         say!("Replay it: {}", replay_command(path));
     } else if case.exchange.is_some() {
         say!("{UNSURE}Not minimized, as it did not recur in a process of its own.{UNSURE:#}");
-        say!("A reset may leave state behind. Saved as {}", path.display());
+        say!(
+            "A reset may leave state behind, or `settle` be too short. Saved as {}",
+            path.display()
+        );
     } else {
         say!("{UNSURE}Not minimized, as {}.{UNSURE:#}", Limit::Irreproducible);
         say!("Saved as {}", path.display());

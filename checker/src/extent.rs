@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tardis_core::program::Instr;
 use tardis_core::{Config, Model, Processor, Program};
 
-use crate::exchange::{Exchange, Witnessed};
+use crate::exchange::{Access, Exchange, Opcode, Witnessed};
 use crate::witness::model_name;
 
 use crate::verdict::{counted, with_commas};
@@ -133,6 +133,8 @@ pub(crate) struct DutExtent {
     addrs: Span,
     outstanding: Span,
     atomics: bool,
+    /// How many store-conditionals there were, and whether any wrote.
+    conditionals: (u64, bool),
     witness: Witnessed,
     model: Model,
 }
@@ -140,7 +142,10 @@ pub(crate) struct DutExtent {
 impl DutExtent {
     pub(crate) fn of(exchange: &Exchange, program: &Program, model: Model) -> Self {
         let busy = program.threads.iter().filter(|thread| !thread.code.is_empty());
+        let conditionals = exchange.accesses.iter().filter(|access| access.op == Opcode::Sc);
+        let wrote = |access: &Access| access.answer.is_some_and(|answer| answer.data == 0);
         Self {
+            conditionals: (conditionals.clone().count() as u64, conditionals.clone().any(wrote)),
             cores: Span::just(busy.count() as u64),
             addrs: Span::just(program.memory.len() as u64),
             outstanding: Span::just(exchange.stimulus.window as u64),
@@ -150,6 +155,13 @@ impl DutExtent {
         }
     }
 
+    /// Any one store-conditional may fail. If a hundred do and none writes, they went untested.
+    pub(crate) fn doubt(&self) -> Option<String> {
+        let (all, any_wrote) = self.conditionals;
+        (all >= 100 && !any_wrote)
+            .then(|| format!("none of {} wrote", counted(all, "`sc` request")))
+    }
+
     /// Of two witnesses or models, the weaker holds of both.
     pub(crate) fn with(self, other: Self) -> Self {
         Self {
@@ -157,6 +169,10 @@ impl DutExtent {
             addrs: self.addrs.with(other.addrs),
             outstanding: self.outstanding.with(other.outstanding),
             atomics: self.atomics | other.atomics,
+            conditionals: (
+                self.conditionals.0.saturating_add(other.conditionals.0),
+                self.conditionals.1 | other.conditionals.1,
+            ),
             witness: self.witness.max(other.witness),
             model: if self.model == Model::Sc { other.model } else { self.model },
         }

@@ -45,6 +45,7 @@ impl Evidence {
                 _ => format!("in {}, {reason}", counted(runs, "run")),
             })
             .collect();
+        doubts.extend(self.design.and_then(|extent| extent.doubt()));
         if doubts.is_empty() && self.finished == 0 && self.states == 0 {
             doubts.push("nothing ran".into());
         } else if doubts.is_empty() {

@@ -12,11 +12,11 @@ use anyhow::{Context, bail, ensure};
 use serde_json::Value;
 use tardis_core::AnyProtocol;
 use tardis_dut::{Simulator, draw_run};
-use tardis_fuzz::folder::{Flags, Folder, Plan, Record, save_case};
+use tardis_fuzz::folder::{Flags, Folder, FolderError, Plan, Record, save_case};
 use tardis_fuzz::{Campaign, Corpus, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
-use crate::output::{Status, count};
+use crate::output::{self, Status, count};
 use crate::visible::Harm;
 use crate::{cases, dut, progress, render};
 use interrupt::Interrupt;
@@ -199,9 +199,9 @@ impl Args {
     fn begin(&self, protocol: AnyProtocol) -> anyhow::Result<(Folder, Record)> {
         // Nothing is to be made, or set aside, for a command that cannot do a run.
         if let Some(dut) = self.dut.get() {
-            let (design, rng) =
-                (*Simulator::start(&dut)?.design(), &mut fastrand::Rng::with_seed(0));
-            draw_run(&dut, &design, &self.size.space()?, rng)?;
+            let (simulator, rng) = (Simulator::start(&dut)?, &mut fastrand::Rng::with_seed(0));
+            draw_run(&dut, simulator.design(), &self.size.space()?, rng)?;
+            simulator.close()?;
         }
         let Some(path) = &self.out else {
             let shared = Folder::for_cases(Path::new(cases::DEFAULT_FOLDER));
@@ -220,6 +220,10 @@ impl Args {
         let saved = if self.resume { Record::find_on(protocol, path)? } else { None };
         let mut record = if let Some(mut record) = saved {
             record.plan = Plan::Fuzz(self.resumed(protocol, &record, path)?);
+            if self.dut.get().is_some() {
+                let runs = count(record.summary().runs, "run");
+                note!("note: the folder has {runs}, which say nothing of a design rebuilt since");
+            }
             record
         } else {
             set_aside(&folder)?;
@@ -286,8 +290,13 @@ impl Args {
         } else if let Some(harm) = harm {
             harm.print(protocol)?;
         }
-        saved?;
-        Ok(Status::from(&outcome.verdict))
+        match (saved, Status::from(&outcome.verdict)) {
+            // A failure may well upset a design's last checks.
+            (Err(error @ FolderError::Dut(_)), status) => {
+                Ok(status.max(output::report(&error.into())))
+            }
+            (saved, status) => Ok(saved.map(|()| status)?),
+        }
     }
 
     /// What a program can see of the first failure, if there is one.

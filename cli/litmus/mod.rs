@@ -84,8 +84,24 @@ enum Format {
     Junit,
 }
 
-/// Runs tests on a protocol or on a design, one after another.
-type Harness = Box<dyn FnMut(&Test) -> Result<Report, Error> + Send>;
+/// What runs tests, one after another.
+enum Harness {
+    Protocol(Box<AnyHarness>),
+    Design(Box<DutHarness>),
+}
+
+impl Harness {
+    fn run(&mut self, test: &Test) -> Result<Report, Error> {
+        match self {
+            Self::Protocol(harness) => harness.run(test),
+            Self::Design(harness) => harness.run(test),
+        }
+    }
+
+    fn close(self) -> Result<(), Error> {
+        if let Self::Design(harness) = self { harness.close() } else { Ok(()) }
+    }
+}
 
 impl Args {
     fn options(&self, protocol: AnyProtocol) -> anyhow::Result<Options> {
@@ -104,12 +120,10 @@ impl Args {
     }
 
     fn harness(&self, protocol: AnyProtocol, options: Options) -> anyhow::Result<Harness> {
-        if let Some(dut) = self.dut.get() {
-            let mut harness = DutHarness::new(dut, options);
-            return Ok(Box::new(move |test| harness.run(test)));
-        }
-        let mut harness = AnyHarness::new(protocol, options)?;
-        Ok(Box::new(move |test| harness.run(test)))
+        Ok(match self.dut.get() {
+            Some(dut) => Harness::Design(DutHarness::new(dut, options).into()),
+            None => Harness::Protocol(AnyHarness::new(protocol, options)?.into()),
+        })
     }
 
     /// Reads and runs one test, unless `--filter` leaves it out.
@@ -123,7 +137,7 @@ impl Args {
             let report = if self.model_only {
                 Report::of_model(model, &test.allowed(model)?)
             } else {
-                harness(&test)?
+                harness.run(&test)?
             };
             Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new(), unfinished: None })
         });
@@ -146,13 +160,14 @@ impl Args {
         let out = self.out.clone().unwrap_or(cases::DEFAULT_FOLDER.into());
         let harnesses = (0..self.jobs.count().min(inputs.len()))
             .map(|_| self.harness(protocol, options.clone()));
+        let mut harnesses = harnesses.collect::<Result<Vec<_>, _>>()?;
         let format = if self.json { Format::Json } else { self.format };
         let mut printer = text::Printer::new(self.verbose || self.model_only);
         let (bar, mut totals, mut junit) =
             (progress::bar(Some(inputs.len() as u64)), Totals::default(), Junit::default());
         let examine =
             |harness: &mut Harness, input: &Input| self.examine(input, options.model(), harness);
-        workers::in_order(&inputs, harnesses.collect::<Result<_, _>>()?, examine, |finding| {
+        workers::in_order(&inputs, &mut harnesses, examine, |finding| {
             bar.inc(1);
             let Some(mut finding) = finding else { return Ok(()) };
             match &finding.answer {
@@ -204,6 +219,10 @@ impl Args {
             Ok(())
         })?;
         drop(bar);
+        // A failure may well upset a design's last checks.
+        if totals.failed == 0 {
+            harnesses.into_iter().try_for_each(Harness::close)?;
+        }
         self.selection.check_found(totals.tests() + totals.skipped)?;
         let seconds = started.elapsed().as_secs_f64();
         let verdict = (!self.model_only).then(|| totals.verdict(options.setup.checks));

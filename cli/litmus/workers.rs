@@ -8,23 +8,23 @@ use std::thread;
 /// Has `workers` do `work` on each of `items`, until `take` has had every result or fails.
 pub(super) fn in_order<Item: Sync, Worker: Send, Done: Send>(
     items: &[Item],
-    mut workers: Vec<Worker>,
+    workers: &mut [Worker],
     work: impl Fn(&mut Worker, &Item) -> Done + Sync,
     mut take: impl FnMut(Done) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
-    if let [only] = &mut workers[..] {
+    if let [only] = workers {
         return items.iter().try_for_each(|item| take(work(only, item)));
     }
     let (next, work) = (&AtomicUsize::new(0), &work);
     thread::scope(|scope| {
         let (sender, receiver) = mpsc::sync_channel(256);
-        for (mut worker, sender) in workers.into_iter().zip(std::iter::repeat(sender)) {
+        for (worker, sender) in workers.iter_mut().zip(std::iter::repeat(sender)) {
             thread::Builder::new().spawn_scoped(scope, move || {
                 loop {
                     let index = next.fetch_add(1, Ordering::Relaxed);
                     if items
                         .get(index)
-                        .is_none_or(|item| sender.send((index, work(&mut worker, item))).is_err())
+                        .is_none_or(|item| sender.send((index, work(worker, item))).is_err())
                     {
                         return;
                     }

@@ -147,13 +147,14 @@ module tardis_driver #(
   endtask
 
   task automatic observe(int core);
-    int tag;
+    logic [7:0] tag;
     if (req_ready[core]) offered[core] = 0;
     if (rsp_valid[core] !== 1'b0) begin
-      tag = TAGGED ? int'(rsp_tag[core]) : answered[core] % OUTSTANDING;
+      tag = TAGGED ? rsp_tag[core] : 8'(answered[core] % OUTSTANDING);
+      if (rsp_valid[core] !== 1'b1) tag = 'x;
       $display("tardis:answer %0h %0h %0h %0h %0h", core, tag, cycle, rsp_data[core], rsp_ts[core]);
       if (rsp_ts[core] > pts[core]) pts[core] = rsp_ts[core];
-      if (tag < OUTSTANDING) deadline[core*OUTSTANDING+tag] = -1;
+      if (int'(tag) < OUTSTANDING) deadline[core*OUTSTANDING+int'(tag)] = -1;
       answered[core]++;
     end
   endtask

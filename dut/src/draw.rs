@@ -32,10 +32,12 @@ pub fn draw_run(
         // To keep each pair from overlapping its neighbours takes three round trips.
         atomics.retain(|&op| op != Opcode::Lr);
     }
-    let (stores, high_bits) = (one_of(&[2, 4, 4, 6], rng), one_of(&[0, 0, 0, !0xffff], rng));
+    // Small values are read faster, but the others set every bit.
+    let (stores, scramble) = (one_of(&[2, 4, 4, 6], rng), one_of(&[1, 1, rng.u64(..) | 1], rng));
+    let (last, written) = (Addr(0), Vec::new());
     let mut writer =
-        Writer { design, atomics, stores, high_bits, addrs, last: Addr(0), written: Vec::new() };
-    let mut threads = Vec::from_iter((0..cores).map(|_| writer.thread(ops, rng)));
+        Writer { design, atomics, stores, scramble, addrs, cores, serial: 0, last, written };
+    let mut threads = Vec::from_iter((0..cores).map(|core| writer.thread(core, ops, rng)));
     threads.resize(design.cores, Thread::default());
     rng.shuffle(&mut threads);
     let program = Program { memory: vec![0; addrs], threads };
@@ -50,16 +52,20 @@ struct Writer<'a> {
     atomics: Vec<Opcode>,
     /// Of every eight accesses, about how many write.
     stores: u8,
-    /// The bits of a value that are random, so that a lost byte shows. Short ones are read faster.
-    high_bits: u64,
+    /// An odd number, by which each value is multiplied.
+    scramble: u64,
     addrs: usize,
+    cores: usize,
+    /// That of the next value. Each core has a residue of its own.
+    serial: u64,
     last: Addr,
     /// Every address and value so far.
     written: Vec<(Addr, u64)>,
 }
 
 impl Writer<'_> {
-    fn thread(&mut self, ops: usize, rng: &mut Rng) -> Thread {
+    fn thread(&mut self, core: usize, ops: usize, rng: &mut Rng) -> Thread {
+        self.serial = core as u64;
         let mut code = Vec::with_capacity(ops);
         while code.len() < ops {
             // Hazards are between neighbours on one address.
@@ -75,15 +81,15 @@ impl Writer<'_> {
             };
             let instr = match (op, op.alu()) {
                 (_, Some(alu)) => {
-                    Instr::Rmw { addr, alu, width: Width::U64, value: self.fresh(rng), to }
+                    Instr::Rmw { addr, alu, width: Width::U64, value: self.fresh(), to }
                 }
-                (Opcode::Store, _) => Instr::Store { addr, value: self.fresh(rng) },
+                (Opcode::Store, _) => Instr::Store { addr, value: self.fresh() },
                 (Opcode::Cas, _) => {
-                    Instr::Cas { addr, expected: self.likely(rng), value: self.fresh(rng), to }
+                    Instr::Cas { addr, expected: self.likely(rng), value: self.fresh(), to }
                 }
                 (Opcode::Lr, _) if code.len() + 1 < ops => {
                     code.push(Instr::LoadReserved { addr, to });
-                    Instr::StoreConditional { addr, value: self.fresh(rng), failed: None }
+                    Instr::StoreConditional { addr, value: self.fresh(), failed: None }
                 }
                 (Opcode::Fence, _) => Instr::Fence,
                 _ => Instr::Load { addr, to },
@@ -93,18 +99,21 @@ impl Writer<'_> {
         Thread { registers: Vec::new(), code }
     }
 
-    /// A value that no other store has, if the words are wide enough.
-    fn fresh(&mut self, rng: &mut Rng) -> Operand {
-        let (serial, mask) = (self.written.len() as u64, self.design.mask());
-        let value = (rng.u64(..) & self.high_bits & mask) | (serial % mask.min(0xffff) + 1);
+    /// A value that is not 0, and that no other core stores. If the words are wide enough, nor does
+    /// this core again.
+    fn fresh(&mut self) -> Operand {
+        let (cores, mask) = (self.cores as u64, self.design.mask());
+        let value = (self.serial % (mask - mask % cores) + 1).wrapping_mul(self.scramble) & mask;
+        self.serial += cores;
         self.written.push((self.last, value));
         Operand::Imm(value)
     }
 
-    /// A value that the address may hold.
+    /// A value that the address may hold, or one that differs from that in one bit.
     fn likely(&self, rng: &mut Rng) -> Operand {
         let mut newest_first = self.written.iter().rev().take(64).filter(|it| it.0 == self.last);
-        Operand::Imm(newest_first.nth(rng.usize(..3) / 2).map_or(0, |written| written.1))
+        let value = newest_first.nth(rng.usize(..3) / 2).map_or(0, |written| written.1);
+        Operand::Imm(value ^ u64::from(rng.u8(..4) == 0) << rng.u32(..self.design.width))
     }
 }
 

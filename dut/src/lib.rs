@@ -9,6 +9,7 @@ mod minimize;
 mod player;
 #[cfg_attr(not(unix), path = "no_process.rs")]
 mod process;
+mod session;
 mod simulator;
 mod thread;
 mod wire;

@@ -3,6 +3,8 @@
 use std::io;
 use std::time::Instant;
 
+use crate::session::Ending;
+
 pub(crate) enum Process {}
 
 impl Process {
@@ -12,11 +14,13 @@ impl Process {
 
     pub(crate) fn send(&mut self, _: &[u8]) {}
 
+    pub(crate) fn close(&mut self) {}
+
     pub(crate) fn next_line(&mut self, _: Instant) -> io::Result<Option<&[u8]>> {
         match *self {}
     }
 
-    pub(crate) fn ending(&mut self) -> (String, bool) {
+    pub(crate) fn ending(&mut self) -> Ending {
         match *self {}
     }
 }

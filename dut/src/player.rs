@@ -10,7 +10,7 @@ use tardis_core::program::{Instr, Place};
 use tardis_core::{Addr, CoreId, Program};
 
 use crate::Error;
-use crate::simulator::{Cut, Session};
+use crate::session::{Cut, Session};
 use crate::thread::{Context, Pause, request};
 use crate::wire::{Message, QUEUE};
 
@@ -60,7 +60,7 @@ impl<'a> Player<'a> {
     }
 
     pub(crate) fn play(mut self, session: &mut Session) -> Result<Exchange, Error> {
-        session.commands.reset(&self.exchange.stimulus);
+        session.reset(&self.exchange.stimulus);
         match self.phases(session) {
             Ok(()) => {}
             Err(Some(Cut::Mishap(what))) => self.exchange.mishap = Some(session.mishap(&what)),
@@ -254,8 +254,12 @@ impl<'a> Player<'a> {
                     let position = core.outstanding.iter().position(|it| Some(it.0) == tag)?;
                     Some((core.outstanding.swap_remove(position).1, core))
                 });
-                let unasked =
-                    || format!("gave P{number} a response in cycle {cycle}, to no request");
+                let what = if tag.is_some() {
+                    "to no request"
+                } else {
+                    "with an x or a z for its valid or tag"
+                };
+                let unasked = || format!("gave P{number} a response in cycle {cycle}, {what}");
                 let (place, core) = found.ok_or_else(|| Cut::Mishap(unasked()))?;
                 let access = &mut accesses[place];
                 let data = if access.op.returns() { data } else { Some(0) };

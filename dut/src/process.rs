@@ -8,11 +8,21 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
+use crate::session::Ending;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// It leads the child's process group, and kills that once its input closes, as it does even if we
-/// are killed.
-const WATCHDOG: &str = "trap '' HUP INT TERM; read -r _; kill -s KILL 0";
+/// are killed. Its last line names the child, unless that has exited: a wrapper such as `timeout`
+/// leaves the group.
+const WATCHDOG: &str = r#"
+trap '' HUP INT TERM
+family() { for below in $(pgrep -P "$1"); do family "$below"; done; echo "$1"; }
+while read -r line; do child=$line; done
+[ -z "$child" ] || kill -s KILL $(family "$child")
+kill -s KILL 0
+"#;
+/// How often it looks whether a silent child has exited.
+const GLANCE: Duration = Duration::from_millis(200);
 /// How long a process may take to exit once its input or its output has closed.
 const GRACE: Duration = Duration::from_secs(2);
 /// A longer line is read in parts.
@@ -79,8 +89,9 @@ impl Process {
             shell.args(["-c", script]).process_group(group as i32);
             shell.stdin(Stdio::piped()).stdout(output()).stderr(output()).spawn()
         };
-        let watchdog = shell(WATCHDOG, 0, Stdio::null)?;
+        let mut watchdog = shell(WATCHDOG, 0, Stdio::null)?;
         let mut child = shell(command, watchdog.id(), Stdio::piped)?;
+        writeln!(watchdog.stdin.as_mut().expect("it was piped"), "{}", child.id())?;
         let input = child.stdin.take().expect("it was piped");
         rustix::io::ioctl_fionbio(&input, true)?;
         let (output, errors) =
@@ -105,10 +116,20 @@ impl Process {
                 return Ok(None);
             }
             self.write();
-            self.wait(deadline.checked_duration_since(Instant::now()).ok_or(ErrorKind::TimedOut)?)?;
+            let left =
+                deadline.checked_duration_since(Instant::now()).ok_or(ErrorKind::TimedOut)?;
+            // A helper that it has left behind may hold its output open.
+            let is_gone = !self.wait(left.min(GLANCE))? && self.exited().is_some();
+            let unread = self.output.unread.len();
             self.output.fill()?;
             self.errors.fill()?;
+            self.output.pipe.take_if(|_| is_gone && self.output.unread.len() == unread);
         }
+    }
+
+    /// Ends its input.
+    pub(crate) fn close(&mut self) {
+        self.input = None;
     }
 
     fn write(&mut self) {
@@ -121,34 +142,48 @@ impl Process {
         }
     }
 
-    fn wait(&self, time: Duration) -> io::Result<()> {
+    /// Whether a pipe became ready in `time`.
+    fn wait(&self, time: Duration) -> io::Result<bool> {
         let readable = [&self.output, &self.errors].into_iter().flat_map(|stream| &stream.pipe);
         let writable = self.input.iter().filter(|_| !self.unsent.is_empty());
         let readable = readable.map(|pipe| PollFd::new(pipe, PollFlags::IN));
         let pipes = readable.chain(writable.map(|pipe| PollFd::new(pipe, PollFlags::OUT)));
         match poll(&mut Vec::from_iter(pipes), Timespec::try_from(time).ok().as_ref()) {
-            Ok(_) | Err(rustix::io::Errno::INTR) => Ok(()),
+            Ok(ready) => Ok(ready > 0),
+            Err(rustix::io::Errno::INTR) => Ok(false),
             Err(error) => Err(error.into()),
         }
     }
 
-    /// Once its output has ended: how it did, in words, and whether it was stopped from outside.
-    pub(crate) fn ending(&mut self) -> (String, bool) {
-        let Some(status) = self.exit_status() else { return ("closed its output".into(), false) };
+    /// Once its output has ended: how it did.
+    pub(crate) fn ending(&mut self) -> Ending {
+        let status = self.exit_status();
+        let code = status.and_then(|status| status.code());
         // A shell reports its child's signal so.
-        let signal = status.signal().or(status.code().map(|code| code - 128).filter(|&it| it > 0));
-        let words = match signal {
-            Some(6) => "aborted".into(),
-            Some(11) => "crashed with a segmentation fault".into(),
-            Some(signal @ ..64) => format!("was ended by signal {signal}"),
-            _ => format!("exited with status {}", status.code().unwrap_or_default()),
+        let signal = status
+            .and_then(|it| it.signal())
+            .or(code.filter(|it| (129..192).contains(it)).map(|it| it - 128));
+        let words = match (signal, code) {
+            (Some(6), _) => "aborted".into(),
+            (Some(11), _) => "crashed with a segmentation fault".into(),
+            (Some(signal), _) => format!("was ended by signal {signal}"),
+            (None, Some(code)) => format!("exited with status {code}"),
+            (None, None) => "closed its output".into(),
         };
-        (words, signal.is_some_and(|signal| STOPPING_SIGNALS.contains(&signal)))
+        let was_stopped = signal.is_some_and(|signal| STOPPING_SIGNALS.contains(&signal));
+        Ending { words, was_stopped, is_failure: status.is_some_and(|status| !status.success()) }
+    }
+
+    fn exited(&mut self) -> Option<ExitStatus> {
+        let status = self.child.try_wait().ok()??;
+        // Its number may now go to another process.
+        let _ = self.watchdog.stdin.as_mut().map(|input| writeln!(input));
+        Some(status)
     }
 
     fn exit_status(&mut self) -> Option<ExitStatus> {
         let (started, mut pause) = (Instant::now(), Duration::from_micros(50));
-        while started.elapsed() < GRACE && self.child.try_wait().ok()?.is_none() {
+        while started.elapsed() < GRACE && self.exited().is_none() {
             // It must not be stuck in a write.
             for stream in [&mut self.output, &mut self.errors] {
                 stream.unread = 0..0;
@@ -157,14 +192,14 @@ impl Process {
             std::thread::sleep(pause);
             pause = (2 * pause).min(GRACE / 200);
         }
-        self.child.try_wait().ok()?
+        self.exited()
     }
 }
 
 impl Drop for Process {
     /// It gets time to finish its waveform and its coverage.
     fn drop(&mut self) {
-        self.input = None;
+        self.close();
         self.exit_status();
         // This closes the watchdog's input.
         let _ = self.watchdog.wait();

@@ -54,13 +54,14 @@ pub(crate) enum Message {
 }
 
 impl Message {
-    /// `None` if the line is the design's own.
-    pub(crate) fn of(line: &[u8]) -> Option<Result<Self, String>> {
-        // Some simulators put a prefix of their own before each line.
-        let start = if line.starts_with(MARK) { 0 } else { memchr::memmem::find(line, MARK)? };
-        let text = &line[start + MARK.len()..];
-        // Otherwise it is a name that ends in `tardis`, before a message or a line number.
-        text.first()?.is_ascii_alphabetic().then(|| Self::parse(text))
+    /// The part of `line` that is the design's own, and the message that follows it, if any.
+    pub(crate) fn split(line: &[u8]) -> (&[u8], Option<Result<Self, String>>) {
+        let start = if line.starts_with(MARK) { Some(0) } else { memchr::memmem::find(line, MARK) };
+        match start.map(|start| (&line[..start], &line[start + MARK.len()..])) {
+            // Otherwise it is a name that ends in `tardis`, before a remark or a line number.
+            Some((own, text @ [b'a'..=b'z', ..])) => (own, Some(Self::parse(text))),
+            _ => (line, None),
+        }
     }
 
     fn parse(text: &[u8]) -> Result<Self, String> {
@@ -124,7 +125,7 @@ fn number(word: &[u8]) -> Option<Option<u64>> {
 pub(crate) fn is_complaint(line: &str) -> bool {
     let anywhere =
         ["%Error", "%Fatal", "** Error", "** Fatal", "*E,", "*F,", "UVM_ERROR", "UVM_FATAL"];
-    let first = line.split(|letter: char| !letter.is_alphabetic()).find(|word| !word.is_empty());
-    anywhere.iter().any(|mark| line.contains(mark))
-        || first.is_some_and(|word| ["ERROR", "Error", "FATAL", "Fatal"].contains(&word))
+    let words = line.trim_start_matches(|letter: char| !letter.is_alphabetic());
+    let first = ["ERROR", "FATAL", "Error:", "Error-", "Fatal:"];
+    anywhere.iter().any(|it| line.contains(it)) || first.iter().any(|it| words.starts_with(it))
 }

@@ -42,6 +42,7 @@ fn a_correct_design_passes_under_each_witness() {
             "",
             "addrs 1-10, outstanding 1-5",
         ),
+        ("width=8 atomics=none outstanding=16", "", "-16, no atomics"),
         (TIMESTAMPS, "", "by the design's timestamps."),
         (VALUES, "--model tso", "by the values under TSO."),
     ] {
@@ -61,11 +62,13 @@ fn each_bug_is_found_minimized_and_read_without_the_design() {
     for (keys, flags, property, most, words) in [
         (bug("", "no-invalidation"), "", "order", 3, "is stale: it comes after"),
         (bug("", "short-tag"), "", "order", 2, "order:"),
+        (bug("atomics=none", "stuck-bit"), "", "order", 2, "never written"),
+        (bug("atomics=cas", "narrow-cas"), "", "order", 3, "order:"),
         (bug("", "sc-always-writes"), "", "order", 4, "order:"),
         (bug(TIMESTAMPS, "store-in-lease"), "", "order", 3, "but not at these times"),
         (bug(TIMESTAMPS, "ts-below-pts"), "", "order", 2, "below its pts"),
-        (bug(VALUES, "drain-out-of-order"), "--model tso", "order", 5, "-fr->"),
-        (bug(VALUES, "none"), "", "order", 5, "SC allows no order"),
+        (bug(VALUES, "drain-out-of-order"), "--model tso", "order", 8, "-fr->"),
+        (bug(VALUES, "none"), "", "order", 8, "SC allows no order"),
         (bug("", "no-answer"), "--max-latency 200", "deadlock", 2, "no answer in 200 cycles"),
         (bug("", "two-answers"), "", "assertion", 3, "to no request"),
         (bug("", "unknown-data"), "", "assertion", 2, "with an x or a z"),
@@ -92,7 +95,7 @@ fn each_bug_is_found_minimized_and_read_without_the_design() {
                 && scratch.read("it.svg").contains("#0")
         );
     }
-    assert!(scratch.tardis("replay tardis-out").exits(1).out.contains("; 12 failed"));
+    assert!(scratch.tardis("replay tardis-out").exits(1).out.contains("; 14 failed"));
 }
 
 #[test]
@@ -112,6 +115,7 @@ fn a_case_is_run_again_only_on_request() {
     let small =
         scratch.on(&broken, &format!("minimize {case} -o small.json --json")).exits(1).json();
     assert!(small["ops"].as_u64() < found["failures"][0]["ops"].as_u64());
+    scratch.on(&broken, "replay small.json --wave nowhere/run.vcd").refuses("cannot write");
     scratch.on(&broken, "replay small.json --wave run.vcd").exits(1);
     assert_eq!(scratch.read("run.vcd"), "a waveform");
     for command in ["replay", "minimize"] {
@@ -138,6 +142,9 @@ fn what_is_not_checked_is_no_pass() {
     let scratch = Scratch::new();
     let words = "fuzz --seed 1 --runs 20 --max-latency 100 --checks order";
     assert!(scratch.on(&stand_in("bug=no-answer"), words).exits(3).out.contains("never answered"));
+    let unreserved =
+        scratch.on(&stand_in("atomics=lr-sc bug=sc-never-writes"), "fuzz --seed 1 --runs 30");
+    assert!(unreserved.exits(3).out.contains("`sc` requests wrote"));
     let words = "litmus --filter SB --exact --runs 300 --checks progress --json";
     let failure = &scratch.on(&stand_in(VALUES), words).exits(1).json()["failures"][0];
     assert_eq!(failure["property"], "forbidden-state");
@@ -166,7 +173,8 @@ fn litmus_reports_what_a_design_does_not_show_or_cannot_run() {
 #[test]
 fn a_command_that_misbehaves_is_bad_input() {
     let scratch = Scratch::new();
-    let after_greeting = |line: &str| format!("{GREETING}; echo {line}; cat >/dev/null");
+    let after_greeting =
+        |line: &str| format!("{GREETING}; read line && echo {line}; cat >/dev/null");
     for (command, cause) in [
         ("./no-such-simulator".into(), "exited with status 127 before it greeted\n  | "),
         ("echo No licence >&2; exit 3".into(), "status 3 before it greeted\n  | No licence"),
@@ -180,7 +188,8 @@ fn a_command_that_misbehaves_is_bad_input() {
         (after_greeting("tardis:issue 0 0 0x10"), "with no 0x"),
         (after_greeting("tardis:issue 7 0 0"), "no request queued"),
         (after_greeting("tardis:pause 5"), "no core that it waits for is idle"),
-        (format!("{GREETING}; kill -9 $$"), "was ended by signal 9"),
+        (format!("echo ERROR: no ROM; {GREETING}"), "reported an error before it greeted"),
+        (format!("{GREETING}; read line && kill -9 $$; exit 0"), "was ended by signal 9"),
     ] {
         scratch.on(&command, "fuzz --runs 1").refuses(cause);
     }
@@ -205,9 +214,38 @@ fn a_command_that_misbehaves_is_bad_input() {
 }
 
 #[test]
+fn what_goes_wrong_outside_a_run_is_no_pass() {
+    let scratch = Scratch::new();
+    // Only a process that has done a run complains.
+    for last in ["echo %Error: a line is still busy", "exit 1"] {
+        let command =
+            format!("tee asked$$ | {}; if test -s asked$$; then {last}; fi", stand_in(""));
+        for words in ["fuzz --runs 3", "litmus --filter CoWW --runs 2"] {
+            let ran = scratch.on(&command, words);
+            assert!(!ran.out.contains("All held"), "{}", ran.out);
+            ran.refuses("after its last run");
+        }
+    }
+    // It hangs until its time is over.
+    let (command, fuzz) =
+        (stand_in("bug=hang"), "fuzz --seed 1 --jobs 1 --dut-timeout 1 --out hung");
+    scratch.on(&command, &format!("{fuzz} --time 0.5")).refuses("hung");
+    scratch.tardis("merge hung --out merged").exits(3);
+    scratch.on(&command, &format!("{fuzz} --resume")).refuses("hung");
+
+    let holding_output = format!("sleep 100 & exec {}", stand_in("bug=panic"));
+    scratch.on(&holding_output, "fuzz --seed 1 --no-minimize").exits(1);
+    let unended = format!(
+        "{GREETING}; read line && printf ERROR: && echo tardis:issue 0 0 0; cat >/dev/null"
+    );
+    assert!(scratch.on(&unended, "fuzz --runs 1 --no-minimize").exits(1).out.contains("| ERROR:"));
+    scratch.on(&format!("echo Error count: 0; {}", stand_in("")), "fuzz --runs 1").exits(0);
+}
+
+#[test]
 fn no_child_outlives_a_kill() {
     let scratch = Scratch::new();
-    let command = "(while :; do echo >>beats; sleep 0.02; done) & wait";
+    let command = "timeout 100 sh -c 'while :; do echo >>beats; sleep 0.02; done' & wait";
     let mut tardis = std::process::Command::new(env!("CARGO_BIN_EXE_tardis"));
     tardis.args(["fuzz", "--dut", command]).current_dir(scratch.path("")).stderr(Stdio::null());
     let (mut tardis, started) = (tardis.spawn().unwrap(), Instant::now());

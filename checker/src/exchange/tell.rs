@@ -93,7 +93,7 @@ impl Execution<'_> {
     pub fn explain(&self) -> Option<Explanation> {
         let budget = &mut Budget::steps(EFFORT);
         let (summary, mut ops) = match self.flaw.as_ref().ok()?.as_ref()? {
-            Flaw::NoOrder => return Some(self.refute(budget).unwrap_or_else(|| self.unproved())),
+            Flaw::NoOrder => return Some(self.explain_values(budget)),
             &Flaw::BelowPts(op) => {
                 let (name, pts) = (self.name(op), self.access(op).pts);
                 (format!("{name} has ts {}, below its pts {pts}", self.trace.ops[op].ts), vec![op])
@@ -131,6 +131,16 @@ impl Execution<'_> {
         }));
         lines.extend(argument);
         Some(Explanation { summary, legality, cycle, ops, text: lines.join("\n") + "\n" })
+    }
+
+    fn explain_values(&self, budget: &mut Budget) -> Explanation {
+        let mut explanation = self.refute(budget).unwrap_or_else(|| self.unproved());
+        let Exchange { accesses, design, .. } = self.exchange;
+        if accesses.iter().any(|access| access.phase != Phase::Program) {
+            let settle = design.settle;
+            explanation.text += &format!("The setup and the read-back rely on settle={settle}.\n");
+        }
+        explanation
     }
 
     fn has_program_order(&self) -> bool {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use tardis_checker::Stop;
 use tardis_core::{AnyProtocol, UnknownFault};
 
-use super::{Campaign, Summary};
+use super::{Campaign, Hunt, Summary};
 use crate::corpus::{Coverage, Find};
 use crate::feedback::Feedback;
 use crate::generate::Generator;
@@ -39,24 +39,6 @@ impl<'a> Hunter<'a> {
         Ok(Self { campaign, trials, scenario, coverage })
     }
 
-    /// Does the runs at these positions in the shard.
-    pub(super) fn run(&mut self, positions: Range<u64>) -> Batch {
-        let (Batch { mut summary, mut finds }, shard) = (Batch::default(), self.campaign.shard);
-        for run in shard.runs(positions) {
-            let ending = self.run_one(run, &mut finds);
-            summary.record(run, &ending, |stop| self.trials.case(Some(stop)));
-            if self.campaign.fail_fast && !summary.failures.is_empty() {
-                break;
-            }
-        }
-        let runner = &mut self.trials.runner;
-        summary.evidence.add(&std::mem::take(runner.evidence()));
-        summary.tally = runner.tally().clone();
-        // The points reached can stay: merging them again changes nothing.
-        runner.tally().fired.fill(0);
-        Batch { summary, finds }
-    }
-
     fn run_one(&mut self, run: u64, finds: &mut Vec<Find>) -> Result<(), Stop> {
         let Campaign { setup, space, strategy, .. } = self.campaign;
         let rng = &mut self.campaign.rng(run);
@@ -73,5 +55,24 @@ impl<'a> Hunter<'a> {
             finds.push(Find { input: scenario.clone().into(), features });
         }
         Ok(())
+    }
+}
+
+impl Hunt for Hunter<'_> {
+    fn run(&mut self, positions: Range<u64>) -> Batch {
+        let (Batch { mut summary, mut finds }, shard) = (Batch::default(), self.campaign.shard);
+        for run in shard.runs(positions) {
+            let ending = self.run_one(run, &mut finds);
+            summary.record(run, &ending, |stop| self.trials.case(Some(stop)));
+            if self.campaign.fail_fast && !summary.failures.is_empty() {
+                break;
+            }
+        }
+        let runner = &mut self.trials.runner;
+        summary.evidence.add(&std::mem::take(runner.evidence()));
+        summary.tally = runner.tally().clone();
+        // The points reached can stay: merging them again changes nothing.
+        runner.tally().fired.fill(0);
+        Batch { summary, finds }
     }
 }

@@ -7,6 +7,7 @@ mod summary;
 
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -30,8 +31,16 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// How long a failure of a design under test is minimized for.
 const DUT_MINIMIZING: Duration = Duration::from_secs(60);
 
-/// Does the runs at some positions in the shard.
-type Hunt<'a> = Box<dyn FnMut(Range<u64>) -> Batch + Send + 'a>;
+/// One thread of a campaign.
+trait Hunt: Send {
+    /// Does the runs at these positions in the shard.
+    fn run(&mut self, positions: Range<u64>) -> Batch;
+
+    /// After its last run.
+    fn close(&mut self) -> Result<(), tardis_dut::Error> {
+        Ok(())
+    }
+}
 
 /// Sees a summary as it grows, always of an unbroken sequence of runs, and may end the campaign.
 pub(crate) type Watch<'a> = &'a mut dyn FnMut(&Summary) -> ControlFlow<()>;
@@ -143,18 +152,20 @@ impl Campaign {
         }
         let (end, size) = (self.own_runs().unwrap_or(u64::MAX), self.batch_size());
         let (next, ended) = (AtomicU64::new(summary.runs), AtomicBool::new(false));
+        let last_error = OnceLock::new();
         std::thread::scope(|scope| {
             // Bounded, so that memory stays flat while a failure is minimized.
             let (sender, batches) = mpsc::sync_channel(4 * hunters.len());
             for mut hunter in hunters {
-                let (sender, next, ended) = (sender.clone(), &next, &ended);
+                let (sender, next, ended, last_error) =
+                    (sender.clone(), &next, &ended, &last_error);
                 scope.spawn(move || {
                     while !ended.load(Relaxed) {
                         let first = next.fetch_add(size, Relaxed);
                         if first >= end {
                             break;
                         }
-                        let batch = hunter(first..end.min(first + size));
+                        let batch = hunter.run(first..end.min(first + size));
                         let failed = self.must_stop(&batch.summary);
                         let late = deadline.is_some_and(|deadline| Instant::now() >= deadline);
                         ended.fetch_or(failed || late, Relaxed);
@@ -162,6 +173,7 @@ impl Campaign {
                             break;
                         }
                     }
+                    let _ = hunter.close().map_err(|error| last_error.set(error));
                 });
             }
             drop(sender);
@@ -189,6 +201,7 @@ impl Campaign {
                 }
             }
         });
+        summary.error = summary.error.or(last_error.into_inner());
         Ok(summary)
     }
 
@@ -200,13 +213,11 @@ impl Campaign {
         &self,
         protocol: AnyProtocol,
         corpus: Option<&Corpus>,
-    ) -> Result<Hunt<'_>, UnknownFault> {
-        if let Some(dut) = &self.dut {
-            let mut hunter = DutHunter::new(self, dut);
-            return Ok(Box::new(move |positions| hunter.run(positions)));
-        }
-        let mut hunter = Hunter::new(protocol, self, corpus.map(|it| it.coverage.clone()))?;
-        Ok(Box::new(move |positions| hunter.run(positions)))
+    ) -> Result<Box<dyn Hunt + '_>, UnknownFault> {
+        Ok(match &self.dut {
+            Some(dut) => Box::new(DutHunter::new(self, dut)),
+            None => Box::new(Hunter::new(protocol, self, corpus.map(|it| it.coverage.clone()))?),
+        })
     }
 
     /// The random numbers of one run. Seeds that differ by little must not share runs.

@@ -5,8 +5,8 @@ use std::ops::Range;
 use tardis_checker::{Case, Evidence, Stop};
 use tardis_dut::{Dut, Error, Simulator, draw_run};
 
-use super::Campaign;
 use super::batch::Batch;
+use super::{Campaign, Hunt};
 
 pub(super) struct DutHunter<'a> {
     campaign: &'a Campaign,
@@ -18,23 +18,6 @@ pub(super) struct DutHunter<'a> {
 impl<'a> DutHunter<'a> {
     pub(super) fn new(campaign: &'a Campaign, dut: &'a Dut) -> Self {
         Self { campaign, dut, simulator: None }
-    }
-
-    /// Does the runs at these positions in the shard.
-    pub(super) fn run(&mut self, positions: Range<u64>) -> Batch {
-        let mut batch = Batch::default();
-        for run in self.campaign.shard.runs(positions) {
-            let summary = &mut batch.summary;
-            match self.run_one(run, &mut summary.evidence) {
-                Ok(None) => summary.record(run, &Ok(()), |_| unreachable!("it held")),
-                Ok(Some((stop, case))) => summary.record(run, &Err(stop), |_| case),
-                Err(error) => summary.error = Some(error),
-            }
-            if summary.error.is_some() || self.campaign.fail_fast && !summary.failures.is_empty() {
-                break;
-            }
-        }
-        batch
     }
 
     fn run_one(
@@ -56,5 +39,27 @@ impl<'a> DutHunter<'a> {
         }
         let case = Case::of_exchange(setup.clone(), program, exchange, None);
         Ok(case.judge_exchange().and_then(Result::err).map(|stop| (stop, case)))
+    }
+}
+
+impl Hunt for DutHunter<'_> {
+    fn run(&mut self, positions: Range<u64>) -> Batch {
+        let mut batch = Batch::default();
+        for run in self.campaign.shard.runs(positions) {
+            let summary = &mut batch.summary;
+            match self.run_one(run, &mut summary.evidence) {
+                Ok(None) => summary.record(run, &Ok(()), |_| unreachable!("it held")),
+                Ok(Some((stop, case))) => summary.record(run, &Err(stop), |_| case),
+                Err(error) => summary.error = Some(error),
+            }
+            if summary.error.is_some() || self.campaign.fail_fast && !summary.failures.is_empty() {
+                break;
+            }
+        }
+        batch
+    }
+
+    fn close(&mut self) -> Result<(), Error> {
+        self.simulator.take().map_or(Ok(()), Simulator::close)
     }
 }

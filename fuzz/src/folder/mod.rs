@@ -144,14 +144,23 @@ impl Folder {
         let campaign = record.campaign(&self.path)?.clone();
         let (before, spent, started) = (record.joined(), record.time(), Instant::now());
         let update = |record: &mut Record, summary: &Summary| {
-            let time = spent + started.elapsed();
-            let finished = campaign.is_over(summary, time) && summary.unminimized.is_empty();
-            let part = Part { finished, time, summary: summary.clone(), tests: Vec::new() };
+            let mut part = Part {
+                time: spent + started.elapsed(),
+                summary: summary.clone(),
+                ..Part::default()
+            };
+            part.finished = campaign.is_over(summary, part.time) && summary.unminimized.is_empty();
+            if part.summary.error.take().is_some() {
+                // Some time must be left, or `--resume` would pass without trying the design again.
+                let nearly_all = campaign.time.map(|time| time - time / 100);
+                (part.finished, part.time) =
+                    (false, part.time.min(nearly_all.unwrap_or(part.time)));
+            }
             record.parts.insert(campaign.shard.index, part);
         };
         let cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
         let (mut saved_cases, mut saved) = (cases(&before), Ok(()));
-        let mut summary =
+        let summary =
             campaign.resume(protocol, before, spent, corpus.as_deref_mut(), &mut |summary| {
                 // Only a record can tell a case as found from the minimized one that follows it.
                 let wanted = self.lock.is_some() || summary.unminimized.is_empty();
@@ -162,7 +171,7 @@ impl Folder {
                 if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
             })?;
         let played =
-            summary.error.take().map_or(Ok(()), |it| Err(FolderError::Dut(it.to_string())));
+            summary.error.as_ref().map_or(Ok(()), |it| Err(FolderError::Dut(it.to_string())));
         update(record, &summary);
         let added = corpus.and_then(|corpus| corpus.error.take()).map_or(Ok(()), Err);
         saved.and(self.save_on(protocol, record)).and(added).and(played)

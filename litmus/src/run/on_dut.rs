@@ -30,6 +30,11 @@ impl DutHarness {
         Self { options, dut, simulator: None }
     }
 
+    /// After its last test.
+    pub fn close(self) -> Result<()> {
+        Ok(self.simulator.map_or(Ok(()), Simulator::close)?)
+    }
+
     pub fn run(&mut self, test: &Test) -> Result<Report> {
         let Self { options, dut, simulator } = self;
         let simulator = match simulator {

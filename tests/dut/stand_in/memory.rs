@@ -154,6 +154,8 @@ impl Memory {
             5 => Some(old & data),
             6 => Some(old | data),
             7 => Some(old ^ data),
+            8 if self.bug == "narrow-cas" => (old as u16 == expected as u16).then_some(data),
+            SC if self.bug == "sc-never-writes" => None,
             8 => (old == expected).then_some(data),
             _ => (op == SC && is_reserved).then_some(data),
         };
@@ -166,6 +168,7 @@ impl Memory {
 
     /// The bugs that show at the ports strike a load of a value that another core has just stored.
     fn respond(&mut self, request: Request, data: u64, ts: u64, cycle: u64) {
+        let data = if self.bug == "stuck-bit" { data & !(1 << 14) } else { data };
         let mut response = (request, format!("{data:x}"), ts);
         let races = |(other, ..): &Response| {
             (other.op, other.addr, other.data) == (STORE, request.addr, data)
