@@ -37,11 +37,11 @@ sed "s/ready = .*;/ready = 2'b11;/" memory.sv >broken.sv
 
 verilator --lint-only --timing -Wall -Wno-PINCONNECTEMPTY tardis_driver.sv memory.sv
 for design in memory broken; do
-    verilator --binary --trace -Wno-fatal --top-module memory -o "$design" tardis_driver.sv "$design.sv" >/dev/null
+    verilator --binary --trace -Wno-fatal --top-module memory -o "V$design" tardis_driver.sv "$design.sv" >/dev/null
     iverilog -g2012 -o "$design.vvp" tardis_driver.sv "$design.sv"
 done
-clean obj_dir/memory 500 50
-waves obj_dir/broken
+clean obj_dir/Vmemory 500 50
+waves obj_dir/Vbroken
 clean 'vvp -n memory.vvp' 30 5
 waves 'vvp -n broken.vvp'
 

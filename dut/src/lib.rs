@@ -63,7 +63,19 @@ pub enum Error {
     /// The command does not start, hangs, or speaks nonsense.
     #[error("{0}")]
     Broken(String),
+    /// Its own last checks failed, and no one run is to blame.
+    #[error("{0}")]
+    FailedAtEnd(String),
     /// The run needs this, which the design lacks.
     #[error("the design has {0}")]
     Lacks(String),
+}
+
+/// How a process ended.
+struct Ending {
+    /// Such as `aborted`.
+    words: String,
+    /// Whether a signal from outside did it.
+    was_stopped: bool,
+    is_failure: bool,
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Instant;
 
-use crate::session::Ending;
+use crate::Ending;
 
 pub(crate) enum Process {}
 

@@ -8,8 +8,9 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::session::Ending;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use crate::Ending;
 
 /// It leads the child's process group, and kills that once its input closes, as it does even if we
 /// are killed. Its last line names the child, unless that has exited: a wrapper such as `timeout`

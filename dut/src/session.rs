@@ -8,7 +8,7 @@ use tardis_checker::exchange::{Design, Mishap, Stimulus};
 
 use crate::process::Process;
 use crate::wire::{self, Commands, Message};
-use crate::{Dut, Error};
+use crate::{Dut, Ending, Error};
 
 /// How many of the design's own last lines are kept, and how much of each.
 const KEPT_LINES: usize = 12;
@@ -25,15 +25,6 @@ pub(crate) struct Session {
     /// Its last lines of its own, and whether any was a complaint.
     said: VecDeque<String>,
     complained: bool,
-}
-
-/// How a process ended.
-pub(crate) struct Ending {
-    /// Such as `aborted`.
-    pub(crate) words: String,
-    /// Whether a signal from outside did it.
-    pub(crate) was_stopped: bool,
-    pub(crate) is_failure: bool,
 }
 
 /// Why a run is over before its time.
@@ -81,8 +72,11 @@ impl Session {
             Err(Cut::Error(error)) => return Err(error),
             Err(Cut::Mishap(ending)) => ending,
         };
-        let has_failed = self.complained || self.process.ending().is_failure;
-        if has_failed { Err(self.broken(&format!("{ending} after its last run"))) } else { Ok(()) }
+        if self.complained || self.process.ending().is_failure {
+            let what = self.broken(&format!("{ending} after its last run"));
+            return Err(Error::FailedAtEnd(what.to_string()));
+        }
+        Ok(())
     }
 
     /// Sends the commands, and waits for the next message.

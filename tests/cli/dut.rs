@@ -49,7 +49,7 @@ fn a_correct_design_passes_under_each_witness() {
         let fuzzed = scratch.on(&stand_in(keys), &format!("fuzz --seed 1 --runs 80 {flags}"));
         assert!(fuzzed.exits(0).out.contains(range), "{keys}");
         let suite = scratch.on(&stand_in(keys), &format!("litmus --runs 8 {flags}")).exits(0);
-        assert!(suite.out.contains("41 tests"), "{}", suite.out);
+        assert_eq!(suite.out.contains("41 tests"), !keys.contains("atomics=none"), "{}", suite.out);
     }
     // More requests than the design's queue holds.
     scratch.on(&stand_in(""), "fuzz --seed 1 --runs 2 --ops 600 --cores 2").exits(0);
@@ -220,11 +220,12 @@ fn what_goes_wrong_outside_a_run_is_no_pass() {
     for last in ["echo %Error: a line is still busy", "exit 1"] {
         let command =
             format!("tee asked$$ | {}; if test -s asked$$; then {last}; fi", stand_in(""));
-        for words in ["fuzz --runs 3", "litmus --filter CoWW --runs 2"] {
+        for words in ["fuzz --runs 3 --out ended", "litmus --filter CoWW --runs 2"] {
             let ran = scratch.on(&command, words);
             assert!(!ran.out.contains("All held"), "{}", ran.out);
             ran.refuses("after its last run");
         }
+        scratch.on(&command, "fuzz --resume --out ended").exits(3);
     }
     // It hangs until its time is over.
     let (command, fuzz) =

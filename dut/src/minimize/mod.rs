@@ -18,7 +18,6 @@ use edits::Run;
 const EFFORTS: [usize; 4] = [0, 256, 2048, 8192];
 /// With this few operations, the last and costliest round is not worth its time.
 const SHORT_ENOUGH: usize = 4;
-
 /// The fewest cycles after which a request is first taken to be lost.
 const SHORT_WAIT: u64 = 300;
 
@@ -102,7 +101,8 @@ impl<'a> Shrinker<'a> {
         let mut chunk = self.best.size().div_ceil(2);
         while chunk > 0 {
             let mut end = usize::MAX;
-            while let (sites, true) = (self.sites(), end > 0) {
+            while end > 0 {
+                let sites = self.sites();
                 end = end.min(sites.len());
                 let start = end.saturating_sub(chunk);
                 if start < end {
@@ -189,7 +189,8 @@ impl<'a> Shrinker<'a> {
                 cue.cycle = (cue.cycle - idle).saturating_add_signed(shift);
                 // A rise can stand for all the accesses that once moved time on.
                 if leaps && rng.u8(..4) == 0 {
-                    cue.rise = rng.u64(..=design.rise << rng.clone().u32(..6));
+                    let most = design.rise << rng.u32(..6);
+                    cue.rise = rng.u64(..=most);
                 }
             }
         }

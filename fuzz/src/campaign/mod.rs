@@ -202,6 +202,10 @@ impl Campaign {
             }
         });
         summary.error = summary.error.or(last_error.into_inner());
+        // It is of runs that are done, so no later pass may forget it.
+        if let Some(tardis_dut::Error::FailedAtEnd(_)) = summary.error {
+            summary.evidence.unfinished.insert("the design failed after its last run".into(), 0);
+        }
         Ok(summary)
     }
 
