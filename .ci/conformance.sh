@@ -31,5 +31,6 @@ chmod +x "$practical"
 conform litmus x86 sc "$practical"
 conform litmus x86 tso "$practical"
 
-conform axe traces sc
-conform axe traces tso
+for model in sc tso pso wmo; do
+    conform axe traces "$model"
+done

@@ -1,8 +1,9 @@
 //! Reads and writes the files of cases.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 use tardis_checker::logs::{self, Format};
@@ -11,6 +12,7 @@ use tardis_core::{AnyProtocol, Space, text};
 use tardis_dut::Simulator;
 use tardis_fuzz::Input;
 use tardis_fuzz::target::{case_beside, setup_from_env};
+use tempfile::NamedTempFile;
 
 use crate::dut;
 use crate::flags::{self, Testing};
@@ -18,6 +20,7 @@ use crate::flags::{self, Testing};
 /// Where results go without `--out`.
 pub(crate) const DEFAULT_FOLDER: &str = "tardis-out";
 pub(crate) const MAX_BYTES: usize = 256 << 20;
+const LONGEST_PIPE: u64 = 2 << 30;
 /// libFuzzer makes none longer unless it is told to.
 const LONGEST_ARTIFACT: usize = 4096;
 
@@ -37,9 +40,62 @@ pub(crate) struct Source {
     pub(crate) testing: Testing,
     #[command(flatten)]
     pub(crate) dut: dut::Flags,
+    /// A copy of what a pipe held, as that can be read only once.
+    #[arg(skip)]
+    copy: Option<Arc<NamedTempFile>>,
 }
 
 impl Source {
+    /// Makes sure that it can be read again and again.
+    pub(crate) fn keep(&mut self) -> anyhow::Result<()> {
+        let mut pipe: Box<dyn Read> = match self.path.metadata() {
+            _ if self.path.as_os_str() == "-" => Box::new(io::stdin().lock()),
+            Ok(it) if !it.is_file() && !it.is_dir() => {
+                Box::new(File::open(&self.path).context(self.name())?)
+            }
+            _ => return Ok(()),
+        };
+        let mut copy = NamedTempFile::new().context("cannot make a temporary file")?;
+        let copied = io::copy(&mut pipe.by_ref().take(LONGEST_PIPE + 1), &mut copy);
+        let length =
+            copied.with_context(|| format!("cannot copy {} to a temporary file", self.name()))?;
+        ensure!(
+            length <= LONGEST_PIPE,
+            "{}: it is over the limit of {} GiB for a pipe",
+            self.name(),
+            LONGEST_PIPE >> 30
+        );
+        self.copy = Some(Arc::new(copy));
+        Ok(())
+    }
+
+    /// Where its bytes are.
+    pub(crate) fn file(&self) -> &Path {
+        self.copy.as_ref().map_or(&self.path, |copy| copy.path())
+    }
+
+    pub(crate) fn name(&self) -> String {
+        if self.path.as_os_str() == "-" {
+            "standard input".into()
+        } else {
+            self.path.display().to_string()
+        }
+    }
+
+    pub(crate) fn open(&self) -> anyhow::Result<File> {
+        File::open(self.file()).context(self.name())
+    }
+
+    /// Where a smaller one goes if no flag says: beside it, or for a pipe in the current folder.
+    pub(crate) fn minimized(&self, extension: &str) -> PathBuf {
+        let whole = match self.path.extension() {
+            _ if self.copy.is_some() => "piped".into(),
+            Some(last) if last == "gz" && extension != "json" => self.path.with_extension(""),
+            _ => self.path.clone(),
+        };
+        whole.with_extension(format!("min.{extension}"))
+    }
+
     pub(crate) fn load(&self, protocol: AnyProtocol) -> anyhow::Result<Case> {
         let bytes = self.read()?;
         let case = self.decode(protocol, &bytes)?;
@@ -76,7 +132,7 @@ impl Source {
     }
 
     fn read(&self) -> anyhow::Result<Vec<u8>> {
-        read(&self.path).with_context(|| self.path.display().to_string())
+        read(self.file()).context(self.name())
     }
 
     fn is_artifact(&self, bytes: &[u8]) -> bool {
@@ -84,7 +140,7 @@ impl Source {
     }
 
     fn decode(&self, protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
-        let name = self.path.display();
+        let name = self.name();
         if self.is_artifact(bytes) {
             ensure!(!exchange::is_dut(protocol), "{name}: a design cannot run a cargo-fuzz input");
             let mut case = self
@@ -108,16 +164,19 @@ impl Source {
         Ok(case)
     }
 
-    /// Whether it is a trace instead. Only a plain file is looked into, as a pipe is read once.
+    /// Whether it is a trace instead.
     pub(crate) fn is_trace(&self) -> bool {
         let by_content = || {
             let mut start = Vec::new();
             let enough = LONGEST_ARTIFACT as u64 + 1;
-            _ = File::open(&self.path).and_then(|file| file.take(enough).read_to_end(&mut start));
-            !is_artifact(&self.path, &start) && File::open(&self.path).is_ok_and(logs::is_trace)
+            _ = File::open(self.file()).and_then(|file| file.take(enough).read_to_end(&mut start));
+            !is_artifact(&self.path, &start) && self.open().is_ok_and(logs::is_trace)
         };
         let named = Format::of_path(&self.path).is_some();
-        !self.artifact && self.dut.get().is_none() && self.path.is_file() && (named || by_content())
+        !self.artifact
+            && self.dut.get().is_none()
+            && self.file().is_file()
+            && (named || by_content())
     }
 
     /// An artifact records no environment, but the case that its crash left beside it does. An
@@ -156,14 +215,15 @@ pub(crate) fn note_no_fault(artifact: &Path) {
 }
 
 pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() <= MAX_BYTES, "the file is over the limit of {} MiB", MAX_BYTES >> 20);
+    let (file, mut bytes) = (File::open(path)?, Vec::new());
+    let is_short = file.metadata()?.len() <= MAX_BYTES as u64
+        && file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)? <= MAX_BYTES;
+    ensure!(is_short, "the file is over the limit of {} MiB", MAX_BYTES >> 20);
     Ok(bytes)
 }
 
 fn parse(protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
-    let text = text::read(bytes, MAX_BYTES)?;
+    let text = text::read(bytes, MAX_BYTES).context("not a case or a trace that can be read")?;
     let format = infer::get(bytes).map(|format| format!(", but {}", format.mime_type()));
     ensure!(
         is_object(&text),

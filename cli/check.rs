@@ -1,19 +1,19 @@
-//! `tardis check`, and `tardis minimize` on a trace.
+//! `tardis check`
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Context;
 use serde_json::{Value, json};
-use tardis_checker::logs::{Limit, Log, Reader, Verdict};
+use tardis_checker::logs::{Limit, Log, Verdict};
 use tardis_checker::{Explanation, Legality};
 use tardis_core::Model;
-use tardis_fuzz::folder::write_atomically;
 
 use crate::flags;
-use crate::output::{BAD, GOOD, Status, UNSURE, count};
+use crate::output::{BAD, GOOD, Status, UNSURE};
+use crate::traces::{self, Reading};
 
 /// Judge a trace from another simulator or from RTL
 #[derive(clap::Args)]
@@ -23,6 +23,7 @@ Prints OK or NO, a line a trace, or LIMIT for one left undecided. Explains on st
 Examples:
   tardis check examples/traces/legal.jsonl
   tardis check examples/traces/store-buffering.axe --model tso
+  tardis check examples/traces/simulator.log --prefix '### AXE' --model wmo
   cat examples/traces/legal.jsonl | tardis check -")]
 pub(crate) struct Args {
     /// JSON Lines, CSV or Axe's format, told from the content; `-` is standard input
@@ -36,6 +37,8 @@ pub(crate) struct Args {
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 #[derive(clap::Args)]
@@ -54,9 +57,8 @@ impl Args {
             false => Box::new(File::open(&self.path).context(name.clone())?),
         };
         let mut status = Status::Held;
-        for (log, number) in Reader::new(source).context(name.clone())?.zip(1..) {
-            let log = log.with_context(|| name.clone())?;
-            status = status.max(self.judge(&log, number, &name));
+        for (log, number) in traces::read(source, &name, self.reading.options())?.zip(1..) {
+            status = status.max(self.judge(&log?, number, &name));
         }
         Ok(status)
     }
@@ -72,7 +74,7 @@ impl Args {
         if !self.json {
             say!("{style}{word}{style:#}");
         }
-        let mut line = json!({ "trace": number, "verdict": word, "ops": log.trace().ops.len() });
+        let mut line = json!({ "trace": number, "verdict": word, "ops": traces::accesses(log, 0..log.trace().ops.len()).len() });
         match verdict {
             Ok(Verdict::Allowed) => {}
             Ok(Verdict::Forbidden(failure)) => {
@@ -96,7 +98,7 @@ impl Args {
     }
 }
 
-fn undecided(limit: Limit) -> String {
+pub(crate) fn undecided(limit: Limit) -> String {
     let advice = if limit == Limit::Time { "; --time raises it" } else { "" };
     format!("nothing is proven: {limit}{advice}")
 }
@@ -112,69 +114,7 @@ fn explanation_json(log: &Log, explanation: &Explanation) -> Value {
             Legality::Legal => "legal",
             _ => "undecided",
         },
-        "lines": explanation.ops.iter().map(|&op| log.line(op)).collect::<Value>(),
+        "lines": traces::lines(log, &explanation.ops),
         "cycle": cycle.collect::<Value>(),
     })
-}
-
-/// How to shrink the first failing trace of a file.
-pub(crate) struct Shrinking<'a> {
-    pub(crate) path: &'a Path,
-    pub(crate) output: Option<PathBuf>,
-    pub(crate) model: Model,
-    pub(crate) time: Duration,
-    pub(crate) json: bool,
-}
-
-impl Shrinking<'_> {
-    pub(crate) fn run(self) -> anyhow::Result<Status> {
-        let name = || self.path.display().to_string();
-        let mut first_limit = None;
-        for log in Reader::new(File::open(self.path).with_context(name)?).with_context(name)? {
-            let log = log.with_context(name)?;
-            let minimal = log.check(self.model, self.time).and_then(|verdict| match verdict {
-                Verdict::Allowed => Ok(None),
-                Verdict::Forbidden(failure) => failure.minimize().map(Some),
-            });
-            match minimal {
-                Ok(None) => {}
-                Ok(Some(ops)) => return self.save(&log, &ops),
-                Err(limit) => first_limit = first_limit.or(Some(limit)),
-            }
-        }
-        match (first_limit, self.json) {
-            (None, true) => say!("{}", json!({ "property": null })),
-            (None, false) => say!("{GOOD}OK{GOOD:#}, so there is nothing to minimize."),
-            (Some(limit), true) => {
-                say!("{}", json!({ "property": null, "limit": limit.to_string() }))
-            }
-            (Some(limit), false) => say!("{UNSURE}LIMIT{UNSURE:#}, so {}.", undecided(limit)),
-        }
-        Ok(first_limit.map_or(Status::Held, |_| Status::Limit))
-    }
-
-    fn save(&self, log: &Log, ops: &[usize]) -> anyhow::Result<Status> {
-        let name = || self.path.display().to_string();
-        let mut excerpt = Vec::new();
-        let source = File::open(self.path).with_context(name)?;
-        log.copy_excerpt(ops, source, &mut excerpt).with_context(name)?;
-        let beside = || self.path.with_extension(format!("min.{}", log.format().extension()));
-        let path = self.output.clone().unwrap_or_else(beside);
-        write_atomically(&path, &excerpt)?;
-        if self.json {
-            let lines: Vec<_> = ops.iter().map(|&op| log.line(op)).collect();
-            let (case, ops) = (path.to_string_lossy(), ops.len());
-            say!(
-                "{}",
-                json!({ "property": "order", "case": case, "ops": ops, "firings": 0, "lines": lines })
-            );
-        } else {
-            let (model, had) =
-                (format!("{:?}", self.model), count(log.trace().ops.len(), "operation"));
-            say!("{BAD}NO{BAD:#} under {}. Cut from {had} to {}:", model.to_uppercase(), ops.len());
-            ops.iter().for_each(|&op| say!("  line {}: {}", log.line(op), log.describe(op)));
-            say!("Saved as {}", path.display());
-        }
-        Ok(Status::Violated)
-    }
 }

@@ -34,8 +34,11 @@ pub(crate) fn switch() -> impl TypedValueParser<Value = bool> {
     one_of(&[("on", true), ("off", false)])
 }
 
+pub(crate) const MODELS: [(&str, Model); 4] =
+    [("sc", Model::Sc), ("tso", Model::Tso), ("pso", Model::Pso), ("wmo", Model::Wmo)];
+
 pub(crate) fn model() -> impl TypedValueParser<Value = Model> {
-    one_of(&[("sc", Model::Sc), ("tso", Model::Tso)])
+    one_of(&MODELS)
 }
 
 #[derive(clap::Args)]
@@ -121,7 +124,7 @@ pub(crate) struct Testing {
     /// one out, as in all,-lemma-13 [default: all]
     #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     checks: Option<Checks>,
-    /// The consistency model to hold runs to [default: the processor's own]
+    /// The consistency model to hold runs to; pso and wmo are only for traces [default: the processor's own]
     #[arg(long, value_parser = model(), ignore_case = true)]
     pub(crate) model: Option<Model>,
 }

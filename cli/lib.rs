@@ -10,6 +10,7 @@
 #[macro_use]
 mod output;
 
+mod axe;
 mod cases;
 mod check;
 mod dut;
@@ -24,6 +25,7 @@ mod protocol;
 mod render;
 mod replay;
 mod report;
+mod traces;
 mod verdict;
 mod verify;
 mod visible;
@@ -64,6 +66,7 @@ enum Command {
     Replay(replay::Args),
     Minimize(minimize::Args),
     Check(check::Args),
+    Axe(axe::Args),
     Verify(verify::Args),
     Faults(faults::Args),
     Report(report::Args),
@@ -78,16 +81,19 @@ enum Command {
 }
 
 impl Command {
-    /// The files and folders that it reads runs from.
-    fn inputs(&self) -> &[PathBuf] {
-        match self {
+    /// The files and folders that it reads runs from, with a copy in place of a pipe.
+    fn inputs(&mut self) -> anyhow::Result<Vec<PathBuf>> {
+        Ok(match self {
             Self::Replay(replay::Args { source, .. })
             | Self::Minimize(minimize::Args { source, .. })
-            | Self::Report(report::Args { source, .. }) => std::slice::from_ref(&source.path),
-            Self::Merge(args) => &args.folders,
-            Self::Fuzz(args) if args.resume => args.out.as_slice(),
-            _ => &[],
-        }
+            | Self::Report(report::Args { source, .. }) => {
+                source.keep()?;
+                vec![source.file().into()]
+            }
+            Self::Merge(args) => args.folders.clone(),
+            Self::Fuzz(args) if args.resume => args.out.as_slice().into(),
+            _ => Vec::new(),
+        })
     }
 }
 
@@ -115,20 +121,24 @@ pub fn run_any(
 
 /// It is not generic, so that no user's crate compiles the commands again.
 fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
+    if let Some(words) = axe::words(&words) {
+        return axe::run(words);
+    }
     let names = PossibleValuesParser::new(protocols.iter().map(|protocol| protocol.name()));
     let mut parser = Cli::command().mut_arg("protocol", |flag| flag.value_parser(names));
     let parsed =
         parser.try_get_matches_from_mut(words).and_then(|it| Ok((Cli::from_arg_matches(&it)?, it)));
-    let (Cli { protocol: named, command }, matches) = match parsed {
+    let (Cli { protocol: named, mut command }, matches) = match parsed {
         Ok(parsed) => parsed,
         Err(usage) => {
             let _ = usage.print();
             return if usage.use_stderr() { Status::BadInput } else { Status::Held }.into();
         }
     };
-    let protocol = match dut::is_given(&matches) {
-        Ok(true) => tardis_checker::exchange::protocol(),
-        Ok(false) => protocol::choose(protocols, named.as_deref(), command.inputs()),
+    let protocol = match dut::is_given(&matches).and_then(|on_dut| Ok((on_dut, command.inputs()?)))
+    {
+        Ok((true, _)) => tardis_checker::exchange::protocol(),
+        Ok((false, inputs)) => protocol::choose(protocols, named.as_deref(), &inputs),
         Err(error) => return output::report(&error).into(),
     };
     let status = match command {
@@ -137,6 +147,7 @@ fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
         Command::Replay(args) => args.run(protocol),
         Command::Minimize(args) => args.run(protocol),
         Command::Check(args) => args.run(),
+        Command::Axe(args) => return axe::run(&args.words),
         Command::Verify(args) => args.run(protocol),
         Command::Faults(args) => args.run(protocol),
         Command::Report(args) => args.run(protocol),

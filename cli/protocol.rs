@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tardis_checker::{Case, exchange};
+use tardis_checker::{Case, exchange, logs};
 use tardis_core::{AnyProtocol, text};
 use tardis_fuzz::Input;
 use tardis_fuzz::folder::Record;
@@ -43,7 +43,6 @@ fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<AnyProtocol> {
     files.iter().take(SAMPLED_FILES).find_map(|file| of_file(protocols, file))
 }
 
-/// A pipe can be read only once, so it says nothing here.
 fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<AnyProtocol> {
     let read = |path: &Path| path.is_file().then(|| cases::read(path).ok()).flatten();
     let of_case = |bytes: &[u8]| {
@@ -53,6 +52,9 @@ fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<AnyProtocol> {
         let with = Some(Input::read(bytes).ok()?.with()).filter(|with| !with.is_empty())?;
         protocols.iter().copied().find(|protocol| protocol.catalogue().check(&with).is_ok())
     };
+    if path.is_file() && fs::File::open(path).is_ok_and(logs::is_trace) {
+        return None;
+    }
     let bytes = read(path)?;
     of_case(&bytes).or_else(|| of_case(&read(&case_beside(path))?)).or_else(|| of_input(&bytes))
 }

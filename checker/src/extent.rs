@@ -7,7 +7,6 @@ use tardis_core::program::Instr;
 use tardis_core::{Config, Model, Processor, Program};
 
 use crate::exchange::{Access, Exchange, Opcode, Witnessed};
-use crate::witness::model_name;
 
 use crate::verdict::{counted, with_commas};
 
@@ -174,7 +173,7 @@ impl DutExtent {
                 self.conditionals.1 | other.conditionals.1,
             ),
             witness: self.witness.max(other.witness),
-            model: if self.model == Model::Sc { other.model } else { self.model },
+            model: if self.model.buffers_stores() { self.model } else { other.model },
         }
     }
 }
@@ -187,7 +186,7 @@ impl fmt::Display for DutExtent {
         match witness {
             Witnessed::Timestamps => f.write_str("by the design's timestamps"),
             Witnessed::RealTime => f.write_str("in real time"),
-            Witnessed::Values => write!(f, "by the values under {}", model_name(*model)),
+            Witnessed::Values => write!(f, "by the values under {}", model),
         }
     }
 }

@@ -1,8 +1,6 @@
 //! Takes a step and applies the checks, for runs and for exhaustive search alike.
 
-use tardis_core::{
-    AnyProtocol, CoreId, Ledger, Machine, Model, RuleSet, Scope, Step, Timestamp, Timing,
-};
+use tardis_core::{AnyProtocol, CoreId, Ledger, Machine, RuleSet, Scope, Step, Timestamp, Timing};
 
 use crate::liveness::LAPS;
 use crate::{Checks, Evidence, Property, Setup, Stop, Tally, Violation, Witness, step_in_words};
@@ -120,7 +118,7 @@ impl Judge {
                 // Until the buffers have drained there is no co.
                 let drained = trace.ops.iter().all(|op| op.ts != Timestamp::NEVER);
                 if drained { ordered.check_acyclic(model) } else { Ok(()) }
-            } else if model == Model::Sc {
+            } else if !model.buffers_stores() {
                 ordered.check(model).and_then(|()| ordered.check_definition_2())
             } else {
                 ordered.check(model)

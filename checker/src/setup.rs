@@ -29,9 +29,9 @@ impl Setup {
     /// The processors that run on `protocol` and should provide the model.
     #[doc(hidden)]
     pub fn processors(&self, protocol: AnyProtocol) -> &'static [Processor] {
-        match (self.model, protocol.logical_time()) {
-            (Some(Model::Sc), true) => &[Processor::InOrder, Processor::OutOfOrder],
-            (Some(Model::Sc), false) => &[Processor::InOrder],
+        match (self.model.is_none_or(Model::buffers_stores), protocol.logical_time()) {
+            (false, true) => &[Processor::InOrder, Processor::OutOfOrder],
+            (false, false) => &[Processor::InOrder],
             _ => protocol.processors(),
         }
     }
@@ -39,12 +39,17 @@ impl Setup {
     /// Whether the model is stronger than the processor's. Its timestamps then claim to be no
     /// witness, so only a cycle counts against it.
     pub(crate) fn asks_too_much(&self, config: &Config) -> bool {
-        (config.processor.model(), self.model(config)) == (Model::Tso, Model::Sc)
+        config.processor.model().buffers_stores() && !self.model(config).buffers_stores()
     }
 
     /// Says why, if a check was asked for by name and no system of `space` can exercise it, or if
-    /// `space` has a feature that `protocol` does not.
+    /// `space` has a feature that `protocol` does not, or if the model is only for traces.
     pub fn applies_to(&self, protocol: AnyProtocol, space: &Space) -> Result<(), Inapplicable> {
+        if let Some(model) = self.model.filter(|model| model.orders_by_address()) {
+            return Err(Inapplicable(format!(
+                "{model} is only for traces, in `check`, `minimize` and `report`: runs are held to SC or TSO"
+            )));
+        }
         let with = space.with.unwrap_or_default();
         protocol
             .catalogue()

@@ -70,10 +70,6 @@ impl Printer {
     }
 }
 
-fn model_name(model: Model) -> String {
-    format!("{model:?}").to_uppercase()
-}
-
 fn row(finding: &Finding, answer: &Answer) {
     let (style, word) = match answer.status() {
         Status::Held => (GOOD, "ok"),
@@ -101,7 +97,7 @@ fn row(finding: &Finding, answer: &Answer) {
 fn histogram(file: &str, answer: &Answer) {
     let Answer { test, report, ran, .. } = answer;
     let allowed = count(report.outcomes.iter().filter(|outcome| outcome.allowed).count(), "state");
-    say!("{} ({file}): {} allows {allowed}", test.name(), model_name(report.model));
+    say!("{} ({file}): {} allows {allowed}", test.name(), report.model);
     let most = report.outcomes.iter().map(|outcome| outcome.runs).fold(1, u64::max);
     // One write for each test: a suite has tens of thousands of states.
     let mut lines = String::new();
@@ -161,7 +157,7 @@ fn summary(totals: &Totals, ran: bool, model: Model, seconds: f64) {
     } else {
         String::new()
     };
-    say!("{} under {}{work} in {seconds:.2} s", count(totals.tests(), "test"), model_name(model));
+    say!("{} under {}{work} in {seconds:.2} s", count(totals.tests(), "test"), model);
     if held < totals.tests() {
         let style = if failed + refused == 0 { UNSURE } else { BAD };
         let passed = if ran { "held" } else { "answered" };

@@ -6,7 +6,7 @@ use tardis_checker::{Case, Checks, Runner, Stop, step_in_words};
 use tardis_core::{AnyProtocol, CoreId, Timestamp, Trace};
 
 use super::excerpt::{self, Names};
-use super::story::{Clock, Excerpt, Frame, Outcome, Story, Verdict, model_name};
+use super::story::{Clock, Excerpt, Frame, Outcome, Story, Verdict};
 use crate::output::count;
 
 /// The most steps that a chart shows.
@@ -115,7 +115,7 @@ fn window(times: &[u64], excerpt: &Excerpt) -> Range<usize> {
 fn setting(case: &Case) -> Vec<(String, String)> {
     let mut facts = vec![("System".into(), case.config.to_string())];
     facts.extend(case.setup.fault.clone().map(|fault| ("Seeded fault".into(), fault)));
-    facts.push(("Model".into(), model_name(case.setup.model(&case.config))));
+    facts.push(("Model".into(), case.setup.model(&case.config).to_string()));
     facts.push(("Size".into(), case.size()));
     if case.program.ops() <= LISTED_OPS {
         facts.extend(case.program.initial_values().map(|values| ("At first".into(), values)));

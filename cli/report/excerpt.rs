@@ -22,6 +22,10 @@ pub(super) trait Names {
     fn core(&self, core: CoreId) -> (Option<u64>, String);
     fn addr(&self, op: usize) -> String;
     fn origin(&self, op: usize) -> String;
+
+    fn value(&self, value: u64) -> String {
+        value.to_string()
+    }
 }
 
 pub(super) fn of(
@@ -43,7 +47,8 @@ pub(super) fn of(
         |edge: &Edge| Some(Edge { from: place(edge.from)?, to: place(edge.to)?, ..*edge });
     let cycle: Vec<_> = cycle.iter().filter_map(renumbered).collect();
     let is_final = |op: &Op| names.core(op.core).0.is_none();
-    let has_coherence = clock != Clock::Lines && !has_ties(&ops);
+    let has_instants = matches!(clock, Clock::Logical | Clock::Physical);
+    let has_coherence = has_instants && !has_ties(&ops);
     let writers = writers(trace, &ops);
     // Where a value repeats, only the times of all its stores can say which one was read.
     let all_ordered = has_coherence && ops.len() == trace.ops.len();
@@ -60,7 +65,7 @@ pub(super) fn of(
     let is_rf = |edge: &&Edge| matches!(edge.relation, Relation::Rf | Relation::Rfi);
     let events = part.ops.iter().zip(&kept).enumerate().map(|(place, (op, &index))| Event {
         op: *op,
-        label: format!("{}: {}", letter(place), action(op, &names.addr(index))),
+        label: format!("{}: {}", letter(place), action(op, &names.addr(index), names)),
         origin: names.origin(index),
         blamed: blamed.contains(&index),
         reads_initial: op.kind.reads()
@@ -71,7 +76,7 @@ pub(super) fn of(
     let events: Vec<_> = events.collect();
     let has_cycle = !cycle.is_empty();
     let backward = edges.iter().copied().filter(|edge| points_back(edge, &events, model));
-    let thick = if has_cycle || clock == Clock::Lines { cycle } else { backward.collect() };
+    let thick = if has_cycle || !has_instants { cycle } else { backward.collect() };
     edges.retain(|edge| !thick.contains(edge));
 
     let is_drawn =
@@ -111,7 +116,7 @@ fn points_back(edge: &Edge, events: &[Event], model: Model) -> bool {
     let (from, to) = (&events[edge.from], &events[edge.to]);
     let orders = match (edge.relation, from.op.kind) {
         (Relation::Rfi, _) | (_, OpKind::Fence) => false,
-        (Relation::Po, OpKind::Store) => model == Model::Sc || to.op.kind.writes(),
+        (Relation::Po, _) => model.keeps(&from.op, &to.op),
         _ => true,
     };
     let is_earlier = to.op.kind != OpKind::Fence && to.op.memory_order() < from.op.memory_order();
@@ -140,7 +145,8 @@ fn letter(place: usize) -> String {
     (b'a'..=b'z').nth(place).map_or(format!("ev{place}"), |letter| char::from(letter).into())
 }
 
-fn action(&Op { kind, read, written, .. }: &Op, addr: &str) -> String {
+fn action(&Op { kind, read, written, .. }: &Op, addr: &str, names: &dyn Names) -> String {
+    let (read, written) = (names.value(read), names.value(written));
     match kind {
         OpKind::Load => format!("R{addr}={read}"),
         OpKind::Store => format!("W{addr}={written}"),

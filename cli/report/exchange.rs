@@ -5,7 +5,7 @@ use tardis_checker::{Case, Stop};
 use tardis_core::{CoreId, Trace};
 
 use super::excerpt::{self, Names};
-use super::story::{Clock, Outcome, Story, Verdict, model_name};
+use super::story::{Clock, Outcome, Story, Verdict};
 use super::timeline::Timeline;
 
 pub(super) fn story(case: &Case, exchange: &Exchange) -> Story {
@@ -27,7 +27,7 @@ pub(super) fn story(case: &Case, exchange: &Exchange) -> Story {
     };
     let mut facts = vec![
         ("Design".into(), exchange.design.to_string()),
-        ("Model".into(), model_name(model)),
+        ("Model".into(), model.to_string()),
         ("Size".into(), case.size()),
         ("Seed".into(), exchange.stimulus.seed.to_string()),
         ("Addresses".into(), exchange.addresses(&case.program)),

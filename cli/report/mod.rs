@@ -32,6 +32,7 @@ use tardis_fuzz::folder::write_atomically;
 use crate::cases::Source;
 use crate::check::Patience;
 use crate::output::Status;
+use crate::traces::Reading;
 use campaign::Campaign;
 use story::Story;
 use timeline::Timeline;
@@ -40,7 +41,7 @@ use timeline::Timeline;
 #[derive(clap::Args)]
 #[command(mut_arg("path", |path| path
     .value_name("CASE|TRACE|DIR")
-    .help("A saved case, a cargo-fuzz artifact, a trace, or a campaign's folder")))]
+    .help("A saved case, a cargo-fuzz artifact, a trace, or a campaign's folder; `-` is standard input")))]
 #[command(after_help = "\
 Exits with 0 once the report is written, whatever it says.
 
@@ -56,6 +57,8 @@ pub(crate) struct Args {
     output: (PathBuf, Format),
     #[command(flatten)]
     patience: Patience,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 #[derive(Clone, Copy)]
@@ -77,7 +80,7 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 
 impl Args {
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        let Self { source, output: (path, format), patience } = self;
+        let Self { source, output: (path, format), patience, reading } = self;
         let input = &source.path;
         let report = if input.is_dir() {
             ensure!(
@@ -85,9 +88,8 @@ impl Args {
                 "--dut runs one case again, and a folder is drawn as it is"
             );
             draw_campaign(&campaign::open(protocol, input)?, input, format, protocol)?
-        } else if source.is_trace() {
-            let model = source.testing.model.unwrap_or_default();
-            draw(&trace::story(input, model, patience.time)?, input, format)
+        } else if reading.is_given() || source.is_trace() {
+            draw(&trace::story(&source, &reading, patience.time)?, input, format)
         } else {
             draw(
                 &case::story(&source.rerun(source.load(protocol)?, None)?, protocol)?,

@@ -2,8 +2,6 @@
 
 use std::path::Path;
 
-use tardis_core::Model;
-
 use super::markup::{DRAWING_CSS, Text};
 use super::story::{Clock, Outcome, Story, Verdict};
 use super::{chart, graph, plot, state};
@@ -21,8 +19,8 @@ const ABOUT_LEASES: &str = " \
 A box is a <b>lease</b>: while a cache holds a copy (the width), it may serve loads at these \
 timestamps (the height). Another core's store must land above every lease on the value that it \
 replaces.";
-const ABOUT_TSO: &str = " \
-Under TSO a store is drawn where it left its store buffer. Its core's later loads may come \
+const ABOUT_BUFFERS: &str = " \
+A store is drawn where it left its store buffer. Its core's later loads may come \
 before that, and see it early.";
 const ABOUT_PHYSICAL_TIME: &str = "\
 There are no timestamps here, so operations take effect in the order that they ran, from the left.";
@@ -117,7 +115,8 @@ fn times(story: &Story) -> String {
         _ => ("Physical time", ABOUT_PHYSICAL_TIME),
     };
     let leases = if story.has_leases() { ABOUT_LEASES } else { "" };
-    let about = [about, leases, if story.model == Model::Tso { ABOUT_TSO } else { "" }].concat();
+    let about =
+        [about, leases, if story.model.buffers_stores() { ABOUT_BUFFERS } else { "" }].concat();
     let figure = format!("<figure>{}</figure>", plot::draw(story).element(heading));
     section("plot", heading, &about, &figure)
 }

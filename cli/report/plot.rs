@@ -125,6 +125,7 @@ impl<'a> Plot<'a> {
         across.breaks.iter().for_each(|&x| svg.text("strong middle halo", (x, bottom), "//"));
         up.breaks.iter().for_each(|&y| svg.text("strong middle halo", (left, y), "≈"));
         let title = match story.clock {
+            Clock::Responses => "end of the access →",
             Clock::Lines => "line in the file →",
             _ => "physical time: when it ran →",
         };

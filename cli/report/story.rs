@@ -51,6 +51,8 @@ pub(super) struct Verdict {
 pub(super) enum Clock {
     Logical,
     Physical,
+    /// When each ended, which is not when it took effect.
+    Responses,
     /// None: line numbers stand in for physical time.
     Lines,
 }
@@ -128,6 +130,7 @@ impl Story {
             _ if op.ts == Timestamp::NEVER => format!("{origin}, still buffered"),
             Clock::Logical => format!("{origin}, ts {}, pt {}", op.ts, op.pt),
             Clock::Physical => format!("{origin}, pt {}", op.pt),
+            Clock::Responses => format!("{origin}, end {}", op.pt),
             Clock::Lines => origin.clone(),
         }
     }
@@ -165,8 +168,4 @@ impl Excerpt {
 /// The CSS class for the core of this `rank`.
 pub(super) fn colour(rank: usize) -> String {
     format!("core{}", rank % COLOURS)
-}
-
-pub(super) fn model_name(model: Model) -> String {
-    format!("{model:?}").to_uppercase()
 }

@@ -1,26 +1,22 @@
 //! The story of a file of traces from another simulator.
 
-use std::fs::File;
-use std::path::Path;
 use std::time::Duration;
 
-use anyhow::Context;
 use tardis_checker::Explanation;
-use tardis_checker::logs::{self, Format, Log, ReadError, Reader};
+use tardis_checker::logs::{self, Log, ReadError, Timing};
 use tardis_core::{CoreId, Model};
 
 use super::excerpt::{self, Names};
-use super::story::{Clock, Outcome, Story, Verdict, model_name};
+use super::story::{Clock, Outcome, Story, Verdict};
+use crate::cases::Source;
 use crate::output::count;
-
-pub(super) fn story(path: &Path, model: Model, time: Duration) -> anyhow::Result<Story> {
-    worst(path, model, time).with_context(|| path.display().to_string())
-}
+use crate::traces::{self, Reading};
 
 /// Tells of the first trace that fails, or else the first left undecided, or else the first.
-fn worst(path: &Path, model: Model, time: Duration) -> Result<Story, ReadError> {
+pub(super) fn story(source: &Source, reading: &Reading, time: Duration) -> anyhow::Result<Story> {
+    let (name, model) = (source.name(), source.testing.model.unwrap_or_default());
     let (mut worst, mut traces) = (None::<(Story, usize)>, 0);
-    for log in Reader::new(File::open(path)?)? {
+    for log in traces::read(source.open()?, &name, reading.options())? {
         let log = log?;
         traces += 1;
         let so_far = worst.as_ref().map(|(story, _)| story.verdict.outcome);
@@ -47,7 +43,7 @@ fn worst(path: &Path, model: Model, time: Duration) -> Result<Story, ReadError> 
 fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanation>) {
     match log.check(model, time) {
         Ok(logs::Verdict::Allowed) => {
-            let clause = format!("{} allows this trace", model_name(model));
+            let clause = format!("{} allows this trace", model);
             (Verdict::new(Outcome::Held, "OK", clause), None)
         }
         Ok(logs::Verdict::Forbidden(failure)) => {
@@ -60,16 +56,21 @@ fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanatio
 
 fn tell(log: &Log, model: Model, verdict: Verdict, explanation: Option<Explanation>) -> Story {
     let trace = log.trace();
-    let clock = match log.format() {
-        Format::Axe => Clock::Lines,
+    let clock = match log.timing() {
+        Timing::Unique | Timing::Untimed => Clock::Lines,
+        Timing::Intervals => Clock::Responses,
         _ if trace.ops.iter().all(|op| op.ts.0 == 0) => Clock::Physical,
         _ => Clock::Logical,
     };
     let cores = CoreId::all(trace.cores).filter_map(|core| log.core_number(core)).count();
-    let size = format!("{} on {}", count(trace.ops.len(), "operation"), count(cores, "core"));
+    let size = format!(
+        "{} on {}",
+        count(traces::accesses(log, 0..trace.ops.len()).len(), "operation"),
+        count(cores, "core")
+    );
     Story {
         verdict,
-        facts: vec![("Model".into(), model_name(model)), ("Size".into(), size)],
+        facts: vec![("Model".into(), model.to_string()), ("Size".into(), size)],
         excerpt: excerpt::of((trace, model, clock), explanation.as_ref(), log),
         explanation: explanation.map(|explanation| explanation.text),
         model,
@@ -90,6 +91,10 @@ impl Names for Log {
     /// The bracketed part of its description, such as `[0x40]`.
     fn addr(&self, op: usize) -> String {
         self.addr_name(self.trace().ops[op].addr)
+    }
+
+    fn value(&self, value: u64) -> String {
+        self.value_name(value)
     }
 
     fn origin(&self, op: usize) -> String {

@@ -75,6 +75,7 @@ mod history;
 mod ids;
 mod list;
 mod machine;
+mod model;
 mod ports;
 mod processor;
 pub mod program;
@@ -97,6 +98,7 @@ pub use fingerprint::{Fingerprint, Symmetry};
 pub use history::Version;
 pub use ids::{Addr, CoreId, Overflow, Timestamp};
 pub use machine::{Halt, Identifier, Machine};
+pub use model::{Kept, Model, Preserved};
 pub use ports::{Ports, Request, Response};
 pub use program::Program;
 pub use protocol::{
@@ -106,7 +108,7 @@ pub use protocol::{
 pub use snapshot::{Buffer, Cell, Lease, Node, Snapshot};
 pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
 pub use tardis::Tardis;
-pub use trace::{Model, Op, OpKind, Trace};
+pub use trace::{Op, OpKind, Trace};
 
 /// The first `count` items, adding any that are missing. Only a few are kept to spare, as every
 /// copy of a machine pays for them.

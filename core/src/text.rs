@@ -9,10 +9,23 @@ use flate2::read::MultiGzDecoder;
 const BUFFER_BYTES: usize = 1 << 16;
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// The first two bytes, and a reader that still has them.
+/// The compressions that are not read: each one's first bytes, its name, and what undoes it.
+const OTHER_COMPRESSIONS: [(&[u8], &str, &str); 8] = [
+    (b"\x28\xb5\x2f\xfd", "zstd", "zstd -dc"),
+    (b"\xfd7zXZ\0", "xz", "xz -dc"),
+    (b"\x5d\0\0\x80\0", "lzma", "xz -dc"),
+    (b"BZh", "bzip2", "bzip2 -dc"),
+    (b"\x04\x22\x4d\x18", "lz4", "lz4 -dc"),
+    (b"PK\x03\x04", "zip", "unzip -p"),
+    (b"7z\xbc\xaf\x27\x1c", "7z", "7z x -so"),
+    (b"\x1f\x9d", "compress", "zcat"),
+];
+
+/// The first six bytes, and a reader that still has them. To wait for more could stall a pipe that
+/// has said only `check`.
 fn peek<'a>(mut source: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + 'a>)> {
     let mut start = Vec::new();
-    source.by_ref().take(2).read_to_end(&mut start)?;
+    source.by_ref().take(6).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(source))))
 }
 
@@ -20,13 +33,18 @@ fn peek<'a>(mut source: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + '
 /// Other bytes pass unchanged, so they need not be valid UTF-8.
 pub fn stream<'a>(source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
     let (mut start, mut source) = peek(source)?;
-    if start == GZIP_MAGIC {
+    if start.starts_with(&GZIP_MAGIC) {
         (start, source) = peek(MultiGzDecoder::new(source))?;
+    }
+    if let Some((_, name, command)) = OTHER_COMPRESSIONS.iter().find(|it| start.starts_with(it.0)) {
+        let cause =
+            format!("it is compressed with {name}, and only gzip is read: `{command}` unpacks it");
+        return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
     }
     // Every format here opens with an ASCII character, which gives away unmarked UTF-16.
     let unmarked = match start[..] {
-        [1..0x80, 0] => Some(UTF_16LE),
-        [0, 1..0x80] => Some(UTF_16BE),
+        [1..0x80, 0, ..] => Some(UTF_16LE),
+        [0, 1..0x80, ..] => Some(UTF_16BE),
         _ => None,
     };
     let decoded = DecodeReaderBytesBuilder::new()

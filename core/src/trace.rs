@@ -1,21 +1,8 @@
 //! What an execution did: its loads and stores, each with a timestamp and a physical time.
 
 use educe::Educe;
-use serde::{Deserialize, Serialize};
 
 use crate::{Addr, CoreId, Timestamp};
-
-/// A memory consistency model.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Model {
-    /// Sequential consistency: Definition 1.
-    #[default]
-    Sc,
-    /// Total store order: a load may pass its own core's earlier stores, and reads from them.
-    Tso,
-}
 
 /// What an operation does to memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,5 +1,6 @@
 //! The `tardis` command, as users run it.
 
+mod axe;
 mod campaigns;
 mod cases;
 mod corpus;

@@ -12,9 +12,9 @@ pub enum Limit {
     #[error("the time limit was reached")]
     Time,
     /// The table of what precedes what would outgrow its limit.
-    #[error("operations times threads is over the limit of {} (half that under TSO)", Self::CELLS)]
+    #[error("operations times chains of program order is over the limit of {}", Self::CELLS)]
     Size,
-    /// That table is within its limit, but the system refused the memory for it.
+    /// A table is within its limit, but the system refused the memory for it.
     #[error("there is not enough memory")]
     Memory,
     /// The search ended on an order that the witness checker then rejected.
@@ -48,6 +48,21 @@ impl Budget {
     /// Keeps the deadline, and allows `steps` more, plus `times` those that were spent so far.
     pub(crate) fn follow_up(self, times: u64, steps: u64) -> Self {
         Self { steps: (1 + times) * self.spent + steps, ..self }
+    }
+
+    /// Gives `attempt` at most `steps` of what is left. It is `None` if they were too few.
+    pub(crate) fn lend<T>(
+        &mut self,
+        steps: u64,
+        attempt: impl FnOnce(&mut Self) -> Result<T, Limit>,
+    ) -> Result<Option<T>, Limit> {
+        let mut loan = Self { steps: self.steps.min(self.spent.saturating_add(steps)), ..*self };
+        let result = attempt(&mut loan);
+        self.spent = loan.spent;
+        match result {
+            Err(Limit::Time) => self.spend(0).map(|()| None),
+            result => result.map(Some),
+        }
     }
 
     #[inline]

@@ -1,19 +1,22 @@
 //! An execution's chains, and its stores by address and by reader.
 
-use tardis_core::{Addr, Model, OpKind};
+use rustc_hash::FxHashMap;
+use tardis_core::{Addr, Kept, OpKind};
 
 use super::Execution;
+use crate::lists::Lists;
 use crate::witness::NONE;
 
 /// What stays fixed while an execution is decided.
 ///
 /// A chain is a run of operations that program order alone puts in sequence: a core's under SC;
-/// under TSO its plain stores are one and its other operations another.
+/// under TSO its plain stores are one and its other operations another. Where a model keeps only
+/// those of an address in order, each address has its own.
 #[derive(Debug)]
 pub(super) struct Index {
     /// Each chain's operations.
     pub(super) chains: Lists,
-    /// Each node's chain. Fences and initial stores, which are on none, have 0.
+    /// Each node's chain. Initial stores, and fences that are no nodes, are on none and have 0.
     chain_of: Vec<u32>,
     /// For each store, the last of its readers on each chain. The others come before those.
     pub(super) readers: Lists,
@@ -28,35 +31,30 @@ impl Index {
         let Execution { trace, model, sources, .. } = *execution;
         let nodes = trace.ops.len() + trace.initial.len();
         let mut chain_of = vec![0; nodes];
-        let mut chain_of_core = vec![[NONE; 2]; trace.cores];
-        let mut width = 0;
+        let (preserved, mut lanes) = (model.preserved(), FxHashMap::default());
         let accesses = || {
-            trace
-                .ops
-                .iter()
-                .zip(0..trace.ops.len() as u32)
-                .filter(|(op, _)| op.kind != OpKind::Fence)
+            let ops = trace.ops.iter().zip(0..trace.ops.len() as u32);
+            ops.filter(|(op, _)| op.kind != OpKind::Fence || model.orders_by_address())
         };
         for (op, node) in accesses() {
-            let buffered = model == Model::Tso && op.kind == OpKind::Store;
-            let chain = &mut chain_of_core[op.core.index()][usize::from(buffered)];
-            if *chain == NONE {
-                (*chain, width) = (width, width + 1);
-            }
-            chain_of[node as usize] = *chain;
+            let buffered = op.kind == OpKind::Store && model.buffers_stores();
+            let kept = if buffered { preserved.store_store } else { preserved.load_access };
+            let addr = (kept != Kept::Always && op.kind != OpKind::Fence).then_some(op.addr);
+            let next = lanes.len() as u32;
+            chain_of[node as usize] = *lanes.entry((op.core, buffered, addr)).or_insert(next);
         }
         let chain = |node: u32| chain_of[node as usize];
-        let chains = Lists::new(width as usize, accesses().map(|(_, node)| (chain(node), node)));
+        let chains = Lists::new(lanes.len(), accesses().map(|(_, node)| (chain(node), node)));
 
         let mut last_reader_chain = vec![NONE; nodes];
-        let last_readers = chains.items.iter().rev().filter_map(|&node| {
+        let last_readers = chains.items().iter().rev().filter_map(|&node| {
             let store = sources[node as usize];
             let seen = last_reader_chain.get_mut(store as usize)?;
             (std::mem::replace(seen, chain(node)) != chain(node)).then_some((store, node))
         });
         let readers = Lists::new(nodes, last_readers.collect::<Vec<_>>().into_iter());
 
-        let writes = chains.items.iter().map(|&node| (&trace.ops[node as usize], node));
+        let writes = chains.items().iter().map(|&node| (&trace.ops[node as usize], node));
         let writes = writes.filter(|(op, _)| op.kind.writes()).map(|(op, node)| (op.addr.0, node));
         let stores = Lists::new(trace.initial.len(), writes);
         let mut run_ends = Vec::new();
@@ -73,7 +71,7 @@ impl Index {
 
     /// How many chains there are.
     pub(super) fn width(&self) -> usize {
-        self.chains.starts.len() - 1
+        self.chains.keys()
     }
 
     pub(super) fn chain(&self, node: u32) -> usize {
@@ -85,32 +83,5 @@ impl Index {
         let (stores, mut start) = (self.stores.of(addr.0), 0);
         let ends = self.run_ends.of(addr.0).iter().map(|&end| end as usize);
         ends.map(move |end| &stores[std::mem::replace(&mut start, end)..end])
-    }
-}
-
-/// A list of numbers for each key, all in one allocation.
-#[derive(Debug)]
-pub(super) struct Lists {
-    starts: Vec<u32>,
-    items: Vec<u32>,
-}
-
-impl Lists {
-    fn new(keys: usize, pairs: impl DoubleEndedIterator<Item = (u32, u32)> + Clone) -> Self {
-        let mut starts = vec![0; keys + 1];
-        pairs.clone().for_each(|(key, _)| starts[key as usize] += 1);
-        for key in 0..keys {
-            starts[key + 1] += starts[key];
-        }
-        let mut items = vec![0; starts[keys] as usize];
-        for (key, item) in pairs.rev() {
-            starts[key as usize] -= 1;
-            items[starts[key as usize] as usize] = item;
-        }
-        Self { starts, items }
-    }
-
-    pub(super) fn of(&self, key: u32) -> &[u32] {
-        &self.items[self.starts[key as usize] as usize..self.starts[key as usize + 1] as usize]
     }
 }

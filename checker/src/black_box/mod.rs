@@ -1,4 +1,4 @@
-//! Decides from the values alone whether SC or TSO allows an execution.
+//! Decides from the values alone whether a model allows an execution.
 //!
 //! The method is TSOtool's (Manovit and Hangal, HPCA 2006): infer the order of stores to a fixed
 //! point, then search over what is left. Here the search branches only where a greedy schedule
@@ -24,9 +24,9 @@ pub use budget::Limit;
 pub(crate) use proof::Proof;
 pub(crate) use repeats::Candidates;
 pub(crate) use reservations::fuse_reservations;
-pub(crate) use shrink::Refutation;
+pub(crate) use shrink::{Refutation, with_fences};
 
-use crate::witness::{Breach, NONE, Witness, initial_store, operation};
+use crate::witness::{Breach, NONE, Span, Witness, initial_store, keeps_dependencies, operation};
 
 /// A trace, whose times are ignored, and which store each read took its value from.
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +37,8 @@ pub(crate) struct Execution<'a> {
     pub(crate) sources: &'a [u32],
     /// The core, if any, whose loads are the final values of memory.
     pub(crate) observer: Option<CoreId>,
+    /// The times that make [dependencies](crate::witness::dependencies), or none.
+    pub(crate) spans: &'a [Span],
 }
 
 #[derive(Debug)]
@@ -47,19 +49,26 @@ pub(crate) enum Outcome {
     Forbidden(Option<Proof>),
 }
 
-impl Execution<'_> {
+impl<'a> Execution<'a> {
+    pub(crate) fn new(trace: &'a Trace, model: Model, sources: &'a [u32]) -> Self {
+        Self { trace, model, sources, observer: None, spans: &[] }
+    }
+
     /// The operation that `op` read from, if it did read from one.
     pub(crate) fn source_op(&self, op: usize) -> Option<usize> {
         operation(self.trace, self.sources[op])
     }
 
     /// Has the witness checker, which shares none of the search, verify `order`.
-    /// It has no breach to name if operations are missing.
+    /// It has no breach to name if operations are missing, or a dependency is not kept.
     pub(crate) fn verify(&self, order: &mut [u32]) -> Result<(), Option<Breach>> {
         if order.len() != self.trace.ops.iter().filter(|op| op.kind != OpKind::Fence).count() {
             return Err(None);
         }
         order.sort_by_key(|&op| Some(self.trace.ops[op as usize].core) == self.observer);
+        if !keeps_dependencies((self.trace, self.spans), self.model, order) {
+            return Err(None);
+        }
         let judgement = Witness::default().arranged(self.trace, order).check_in_passing(self.model);
         judgement.map_err(|violation| Some(violation.breach))
     }
@@ -78,9 +87,14 @@ impl Execution<'_> {
     }
 }
 
+/// The entries of `table` for the operations `kept`. An empty table stays empty.
+pub(crate) fn select<T: Copy>(table: &[T], kept: &[usize]) -> Vec<T> {
+    kept.iter().map_while(|&op| table.get(op).copied()).collect()
+}
+
 /// The operations `kept` of `trace`, with their addresses renumbered to leave out all others.
 pub(crate) fn excerpt(trace: &Trace, kept: &[usize]) -> Trace {
-    let mut ops: Vec<_> = kept.iter().map(|&op| trace.ops[op]).collect();
+    let mut ops = select(&trace.ops, kept);
     let mut renamed = FxHashMap::default();
     let mut initial = Vec::new();
     for op in ops.iter_mut().filter(|op| op.kind != OpKind::Fence) {

@@ -13,7 +13,7 @@ use super::clocks::{Chains, Clocks, bit};
 use super::index::Index;
 use super::{Budget, Execution, Limit};
 use crate::witness::cycle::Graph;
-use crate::witness::{NONE, ProgramOrder, Relation, initial_store, operation};
+use crate::witness::{NONE, ProgramOrder, Relation, dependencies, initial_store, operation};
 
 /// Why inference stopped short of a fixed point.
 #[derive(Clone, Copy, Debug)]
@@ -239,18 +239,17 @@ impl<'a> Precedence<'a> {
     }
 }
 
-/// Preserved program order, reads-from, and the places of the initial and the final values.
+/// Preserved program order, dependencies, reads-from, and the places of the initial and the final values.
 fn given_edges(execution: &Execution, index: &Index) -> Graph {
-    let Execution { trace, model, sources, observer } = *execution;
+    let Execution { trace, model, sources, observer, spans } = *execution;
     let mut graph = Graph::with_capacity(trace.ops.len(), 3 * trace.ops.len());
     let mut add = crate::witness::rebuild(&mut graph, trace);
-    let mut program_order = ProgramOrder::default();
-    program_order.restart(model, trace.cores);
+    dependencies((trace, spans), model, |read, access| add(read, access, Relation::Dep));
+    let mut program_order = ProgramOrder::new(model, trace.cores);
     for ((op, &source), node) in trace.ops.iter().zip(sources).zip(0..) {
-        let place = program_order.place(op, node);
-        place.after.into_iter().flatten().for_each(|earlier| add(earlier, node, Relation::Po));
-        if source != NONE && place.own != Some(source) {
-            place.own.inspect(|&own| add(own, node, Relation::PoLoc));
+        let own = program_order.place(op, node, |earlier| add(earlier, node, Relation::Po));
+        if source != NONE && own != Some(source) {
+            own.inspect(|&own| add(own, node, Relation::PoLoc));
             add(source, node, Relation::Rf);
         }
         if Some(op.core) == observer {

@@ -1,7 +1,7 @@
 //! Picks from a graph with a cycle a short argument that a person can follow.
 
 use rustc_hash::FxHashSet;
-use tardis_core::{Model, OpKind};
+use tardis_core::OpKind;
 
 use super::paths::{Finder, Route, Step};
 use super::precedence::Precedence;
@@ -38,12 +38,12 @@ impl Proof {
         Some(proof)
     }
 
-    /// The operations that it rests on, sorted: with the stores that they read, and any fences.
+    /// The operations that it rests on, sorted: with the stores that they read, and what supports its edges.
     pub(crate) fn ops(&self, execution: &Execution) -> Vec<usize> {
         let paths = self.reasons.iter().flat_map(|(_, path)| path);
         let mut ops = Vec::new();
         for edge in self.cycle.iter().chain(paths).filter(|e| e.from < execution.trace.ops.len()) {
-            ops.extend([edge.from, edge.to].into_iter().chain(execution.fence(*edge)));
+            ops.extend([edge.from, edge.to].into_iter().chain(execution.support(*edge)));
             ops.extend([edge.from, edge.to].into_iter().filter_map(|op| execution.source_op(op)));
         }
         ops.sort_unstable();
@@ -63,18 +63,25 @@ impl Proof {
 }
 
 impl Execution<'_> {
-    /// The fence, or failing that the atomic, that makes `edge` hold from a store to a load under TSO.
-    pub(crate) fn fence(&self, edge: Edge) -> Option<usize> {
+    /// The operation, if any, that `edge` holds only because of: a fence or an atomic between its
+    /// ends, or the access whose begin time its second end inherits.
+    pub(crate) fn support(&self, edge: Edge) -> Option<usize> {
         let ops = &self.trace.ops;
         let (from, to) = (&ops[edge.from], &ops[edge.to]);
-        let needed =
-            (self.model, edge.relation, from.kind) == (Model::Tso, Relation::Po, OpKind::Store);
-        if !needed || to.kind.writes() {
-            return None;
+        let mut between = (edge.from + 1..=edge.to).filter(|&op| ops[op].core == to.core);
+        match edge.relation {
+            Relation::Po if !self.model.keeps(from, to) => {
+                between.clone().find(|&op| ops[op].kind == OpKind::Fence).or_else(|| {
+                    between.find(|&op| {
+                        self.model.keeps(from, &ops[op]) && self.model.keeps(&ops[op], to)
+                    })
+                })
+            }
+            Relation::Dep => between.rfind(|&op| {
+                ops[op].kind != OpKind::Fence && self.spans[op].begin > self.spans[edge.from].end
+            }),
+            _ => None,
         }
-        let between =
-            |kind| (edge.from..edge.to).find(|&op| (ops[op].core, ops[op].kind) == (to.core, kind));
-        between(OpKind::Fence).or_else(|| between(OpKind::Rmw))
     }
 }
 

@@ -11,7 +11,7 @@ use crate::witness::{NONE, initial_store};
 #[derive(Debug)]
 pub(super) struct Schedule {
     pub(super) order: Vec<u32>,
-    /// For each entry of `order`, the store that its address held before it.
+    /// For each entry of `order`, the store that it overwrote, or [`NONE`].
     overwritten: Vec<u32>,
     /// Each operation's place in `order`, or [`NONE`]. The initial stores have 0.
     places: Vec<u32>,
@@ -99,7 +99,9 @@ impl Schedule {
         for (node, held) in self.order.drain(keep..).zip(self.overwritten.drain(keep..)).rev() {
             self.places[node as usize] = NONE;
             self.progress[precedence.index.chain(node)] -= 1;
-            self.memory[precedence.execution.trace.ops[node as usize].addr.index()] = held;
+            if held != NONE {
+                self.memory[precedence.execution.trace.ops[node as usize].addr.index()] = held;
+            }
         }
         self.awaited.fill(NONE);
     }
@@ -135,11 +137,11 @@ impl Schedule {
         let op = &precedence.execution.trace.ops[node as usize];
         self.places[node as usize] = self.order.len() as u32;
         self.order.push(node);
-        self.overwritten.push(self.memory[op.addr.index()]);
         self.progress[precedence.index.chain(node)] += 1;
-        if op.kind.writes() {
-            self.memory[op.addr.index()] = node;
-        }
+        self.overwritten.push(match op.kind.writes() {
+            true => std::mem::replace(&mut self.memory[op.addr.index()], node),
+            false => NONE,
+        });
     }
 
     /// Each blocked store waits for a reader, which waits for a blocked store. On the loop that

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use tardis_core::OpKind;
+
 use super::index::Index;
 use super::precedence::{Precedence, Stop};
 use super::schedule::Schedule;
@@ -39,7 +41,11 @@ fn search(precedence: &mut Precedence, budget: &mut Budget) -> Result<Outcome, L
             Some(&pair) => pair,
             None => match schedule.advance(precedence, budget)? {
                 Some(pair) => pair,
-                None => return Ok(Outcome::Allowed(schedule.order)),
+                None => {
+                    let ops = &precedence.execution.trace.ops;
+                    schedule.order.retain(|&op| ops[op as usize].kind != OpKind::Fence);
+                    return Ok(Outcome::Allowed(schedule.order));
+                }
             },
         };
         let mut mark = precedence.mark();

@@ -1,10 +1,10 @@
 //! Cuts a failing execution down to the operations that make it fail.
 
-use tardis_core::OpKind;
+use tardis_core::{OpKind, Trace};
 
 use super::index::Index;
 use super::precedence::Precedence;
-use super::{Budget, Execution, Limit, Outcome, Proof};
+use super::{Budget, Execution, Limit, Outcome, Proof, select};
 
 /// No other argument is looked for once one has this few operations.
 const SHORT_ENOUGH: usize = 6;
@@ -28,12 +28,16 @@ impl Execution<'_> {
         budget: &mut Budget,
     ) -> Result<Option<Refutation>, Limit> {
         let (trace, sources) = self.excerpt(kept);
-        Ok(match (Execution { trace: &trace, sources: &sources, ..*self }).solve(budget)? {
-            Outcome::Allowed(_) => None,
-            Outcome::Forbidden(proof) => {
-                Some(Refutation { ops: kept.into(), proof: proof.map(|proof| proof.lift(kept)) })
-            }
-        })
+        let spans = &select(self.spans, kept);
+        Ok(
+            match (Execution { trace: &trace, sources: &sources, spans, ..*self }).solve(budget)? {
+                Outcome::Allowed(_) => None,
+                Outcome::Forbidden(proof) => Some(Refutation {
+                    ops: kept.into(),
+                    proof: proof.map(|proof| proof.lift(kept)),
+                }),
+            },
+        )
     }
 
     /// Makes `refutation` as small as the budget allows.
@@ -85,14 +89,7 @@ impl Execution<'_> {
             kept[op] = true;
             self.source_op(op).inspect(|&store| kept[store] = true);
         }
-        // Of a core's fences, the first after each of those operations is enough.
-        let mut unfenced = vec![false; self.trace.cores];
-        let region = (0..ops.len()).filter(|&op| {
-            let unfenced = &mut unfenced[ops[op].core.index()];
-            *unfenced |= kept[op];
-            kept[op] || (ops[op].kind == OpKind::Fence && std::mem::take(unfenced))
-        });
-        region.collect()
+        with_fences(self.trace, &kept)
     }
 
     /// Adds to `ops` the stores that they read, and those that these read, and so on.
@@ -105,49 +102,30 @@ impl Execution<'_> {
         }
         closed.into_iter().collect()
     }
+}
 
-    /// Removes from `ops` all that can go while `fails` holds. No read outlives its store.
-    pub(crate) fn minimize(
-        &self,
-        ops: &mut Vec<usize>,
-        mut fails: impl FnMut(&[usize]) -> Result<bool, Limit>,
-    ) -> Result<(), Limit> {
-        shrink(ops, |kept| {
-            self.drop_orphans(kept);
-            fails(kept)
-        })
-    }
-
-    /// Removes the reads whose stores are gone, and so on along chains of atomics.
-    fn drop_orphans(&self, kept: &mut Vec<usize>) {
-        let mut readers = rustc_hash::FxHashMap::<_, Vec<_>>::default();
-        for &op in &*kept {
-            self.source_op(op).inspect(|&store| readers.entry(store).or_default().push(op));
-        }
-        let mut gone: Vec<_> = readers.keys().copied().collect();
-        gone.retain(|store| kept.binary_search(store).is_err());
-        let mut orphans = rustc_hash::FxHashSet::default();
-        while let Some(store) = gone.pop() {
-            let readers = readers.remove(&store).unwrap_or_default();
-            orphans.extend(readers.iter().copied());
-            gone.extend(readers);
-        }
-        kept.retain(|op| !orphans.contains(op));
-    }
+/// The operations that are `kept`, and of each core's fences the first after each, which is enough.
+pub(crate) fn with_fences(trace: &Trace, kept: &[bool]) -> Vec<usize> {
+    let mut unfenced = vec![false; trace.cores];
+    let ops = trace.ops.iter().zip(kept).enumerate().filter(|(_, (op, kept))| {
+        let unfenced = &mut unfenced[op.core.index()];
+        *unfenced |= **kept;
+        **kept || (op.kind == OpKind::Fence && std::mem::take(unfenced))
+    });
+    ops.map(|(index, _)| index).collect()
 }
 
 /// Delta debugging: removes ever shorter runs of `ops` while `fails` holds, until no one can go.
-/// `fails` may remove more from what it is given.
 fn shrink(
     ops: &mut Vec<usize>,
-    mut fails: impl FnMut(&mut Vec<usize>) -> Result<bool, Limit>,
+    mut fails: impl FnMut(&[usize]) -> Result<bool, Limit>,
 ) -> Result<(), Limit> {
     let mut run = ops.len().div_ceil(2);
     loop {
         let (before, mut start) = (ops.len(), 0);
         while start < ops.len() {
-            let mut kept = [&ops[..start], &ops[ops.len().min(start + run)..]].concat();
-            if fails(&mut kept)? {
+            let kept = [&ops[..start], &ops[ops.len().min(start + run)..]].concat();
+            if fails(&kept)? {
                 *ops = kept;
             } else {
                 start += run;

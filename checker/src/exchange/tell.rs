@@ -7,7 +7,7 @@ use super::judge::{Execution, Flaw};
 use super::{Access, Exchange, Opcode, Phase, Witnessed};
 use crate::black_box::{self, Budget, Candidates};
 use crate::explain::{EFFORT, Names, list};
-use crate::witness::{action, model_name};
+use crate::witness::action;
 use crate::{Explanation, Legality, counted};
 
 impl Exchange {
@@ -100,7 +100,7 @@ impl Execution<'_> {
             }
             Flaw::NoInstants(spans) => self.blame(spans),
         };
-        let (model, mut cycle) = (model_name(self.model), Vec::new());
+        let (model, mut cycle) = (self.model, Vec::new());
         // Requests that are outstanding together have no program order.
         let (legality, mut argument) =
             match self.has_program_order().then(|| self.by_values(budget)) {
@@ -161,12 +161,15 @@ impl Execution<'_> {
             return Some(Explanation { summary, ops, ..self.unproved() });
         }
         let (sources, all) = (&candidates.certain(), Vec::from_iter(0..trace.ops.len()));
-        let execution = black_box::Execution { trace, model: *model, sources, observer: *observer };
+        let execution = black_box::Execution {
+            observer: *observer,
+            ..black_box::Execution::new(trace, *model, sources)
+        };
         Some(execution.explain(execution.refute(&all, budget).ok()??, self, budget))
     }
 
     fn unproved(&self) -> Explanation {
-        let summary = format!("{} allows no order of the values", model_name(self.model));
+        let summary = format!("{} allows no order of the values", self.model);
         let (cycle, ops, text) = Default::default();
         Explanation { summary, legality: Legality::Illegal, cycle, ops, text }
     }

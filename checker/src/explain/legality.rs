@@ -15,11 +15,11 @@ const LONGEST_GRAPH: usize = 1 << 22;
 
 /// What the values say of an execution.
 #[derive(Debug)]
-pub(super) struct Finding {
-    pub(super) legality: Legality,
+pub(crate) struct Finding {
+    pub(crate) legality: Legality,
     /// The operations that show it.
-    pub(super) ops: Vec<usize>,
-    pub(super) proof: Option<Proof>,
+    pub(crate) ops: Vec<usize>,
+    pub(crate) proof: Option<Proof>,
 }
 
 pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Budget) -> Finding {
@@ -27,7 +27,7 @@ pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Bu
     let trace = &*fuse_reservations(original);
     let candidates = Candidates::new(trace);
     let sources = candidates.certain();
-    let execution = Execution { trace, model, sources: &sources, observer: None };
+    let execution = Execution::new(trace, model, &sources);
     let illegal = |ops, proof| Finding { legality: Legality::Illegal, ops, proof };
 
     let mut reads = (0..trace.ops.len()).filter(|&op| trace.ops[op].kind.reads());
@@ -49,7 +49,7 @@ pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Bu
     }
     let mut ops: Vec<_> = culprits.iter().filter_map(|&op| execution.source_op(op)).collect();
     if let Breach::ProgramOrder { earlier: from, later: to } = violation.breach {
-        ops.extend(execution.fence(Edge { from, to, relation: Relation::Po }));
+        ops.extend(execution.support(Edge { from, to, relation: Relation::Po }));
     }
     if trace.ops.len() > LONGEST_GRAPH {
         return Finding { legality: Legality::Undecided, ops, proof: None };
@@ -103,7 +103,7 @@ fn witness(
 }
 
 /// The operations close in memory order to a culprit or its store, and the stores that they read.
-fn nearby(execution: &Execution, culprits: &[usize]) -> Vec<usize> {
+pub(crate) fn nearby(execution: &Execution, culprits: &[usize]) -> Vec<usize> {
     let ops = &execution.trace.ops;
     let order: Vec<_> = Witness::default().of(execution.trace).order().collect();
     let mut near = vec![false; ops.len()];

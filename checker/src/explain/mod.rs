@@ -3,12 +3,13 @@
 mod legality;
 mod text;
 
-use tardis_core::Trace;
+use tardis_core::{Model, Trace};
 
+pub(crate) use legality::{Finding, nearby};
 pub(crate) use text::{Names, list};
 
-use crate::black_box::{Budget, Execution, Proof, Refutation};
-use crate::witness::{Breach, Edge, OrderViolation, Relation, model_name, name};
+use crate::black_box::{Budget, Execution, Refutation};
+use crate::witness::{Breach, Edge, OrderViolation, Relation, name};
 
 /// The effort that an explanation is worth: about a second's.
 pub(crate) const EFFORT: u64 = 1 << 23;
@@ -45,34 +46,45 @@ pub struct Explanation {
 impl OrderViolation {
     /// Explains the violation, given the `trace` that it was found in.
     pub fn explain(&self, trace: &Trace) -> Explanation {
-        self.explain_with(trace, &ByIndex(trace), &mut Budget::steps(EFFORT))
+        let (names, breach) = (ByIndex(trace), &self.breach);
+        let blame = (breach.summary(self.model, &|op| names.name(op)), breach.ops());
+        let mut explanation = self.finding(trace, &mut Budget::steps(EFFORT)).tell(
+            (trace, self.model),
+            blame,
+            &names,
+        );
+        if let (Breach::Cycle { edges }, []) = (breach, &explanation.cycle[..]) {
+            explanation.cycle.clone_from(edges);
+        }
+        explanation
     }
 
     /// Only whether the execution itself is illegal, within a hundredth of the effort.
     #[doc(hidden)]
     pub fn legality(&self, trace: &Trace) -> Legality {
-        legality::find(trace, self, &mut Budget::steps(EFFORT / 100)).legality
+        self.finding(trace, &mut Budget::steps(EFFORT / 100)).legality
     }
 
-    pub(crate) fn explain_with(
-        &self,
-        trace: &Trace,
+    /// What the values of `trace` say, whatever its times.
+    pub(crate) fn finding(&self, trace: &Trace, budget: &mut Budget) -> Finding {
+        legality::find(trace, self, budget)
+    }
+}
+
+impl Finding {
+    /// The explanation of a failure that has this `summary`, and for which `ops` are blamed.
+    pub(crate) fn tell(
+        self,
+        (trace, model): (&Trace, Model),
+        (summary, mut ops): (String, Vec<usize>),
         names: &dyn Names,
-        budget: &mut Budget,
     ) -> Explanation {
-        let finding = legality::find(trace, self, budget);
-        let mut ops = self.breach.ops();
-        ops.extend(&finding.ops);
+        ops.extend(&self.ops);
         ops.sort_unstable();
         ops.dedup();
-        let text = text::tell_finding(trace, self.model, &ops, &finding, names);
-        let cycle = match (finding.proof, &self.breach) {
-            (Some(Proof { cycle, .. }), _) => cycle,
-            (None, Breach::Cycle { edges }) => edges.clone(),
-            (None, _) => Vec::new(),
-        };
-        let summary = self.breach.summary(self.model, &|op| names.name(op));
-        Explanation { summary, legality: finding.legality, cycle, ops, text }
+        let text = text::tell_finding(trace, model, &ops, &self, names);
+        let cycle = self.proof.map(|proof| proof.cycle).unwrap_or_default();
+        Explanation { summary, legality: self.legality, cycle, ops, text }
     }
 }
 
@@ -92,12 +104,8 @@ impl Execution<'_> {
         let text = text::tell_refutation(&refutation, &reads_from.collect::<Vec<_>>(), names);
         let Refutation { ops, proof } = refutation;
         let summary = match ops[..] {
-            [op] => format!("{} allows no place for {}", model_name(self.model), names.name(op)),
-            _ => format!(
-                "{} allows no order of these {} operations",
-                model_name(self.model),
-                ops.len()
-            ),
+            [op] => format!("{} allows no place for {}", self.model, names.name(op)),
+            _ => format!("{} allows no order of these {} operations", self.model, ops.len()),
         };
         let cycle = proof.map(|proof| proof.cycle).unwrap_or_default();
         Explanation { summary, legality: Legality::Illegal, cycle, ops, text }

@@ -5,7 +5,7 @@ use tardis_core::{Model, Op, OpKind, Timestamp, Trace};
 use super::Legality;
 use super::legality::Finding;
 use crate::black_box::{Proof, Refutation};
-use crate::witness::{Edge, Relation, model_name};
+use crate::witness::{Edge, Relation};
 
 /// An explanation that could not be made short lists only this many operations and reasons.
 const LONGEST_LIST: usize = 60;
@@ -16,6 +16,18 @@ pub(crate) trait Names {
     fn label(&self, op: usize) -> String;
     /// What it is, such as `P0's load of x = 1`.
     fn name(&self, op: usize) -> String;
+
+    /// When `op`, whose index comes first, took effect, such as ` at ts 3, pt 7`.
+    fn when(&self, _: usize, op: &Op) -> String {
+        match op.ts {
+            Timestamp::NEVER if op.kind == OpKind::Store => ", still in its store buffer".into(),
+            ts => format!(" at ts {ts}, pt {}", op.pt),
+        }
+    }
+
+    fn has_logical_time(&self) -> bool {
+        true
+    }
 }
 
 /// Tells of a trace with timestamps, of which `ops` are to be listed.
@@ -26,16 +38,14 @@ pub(super) fn tell_finding(
     finding: &Finding,
     names: &dyn Names,
 ) -> String {
-    let mut lines = list(ops.iter().map(|&index| {
+    let mut listed = Vec::from_iter(ops.iter().map(|&index| {
         let op = &trace.ops[index];
-        let when = match op.ts {
-            _ if op.kind == OpKind::Fence => String::new(),
-            Timestamp::NEVER if op.kind == OpKind::Store => ", still in its store buffer".into(),
-            ts => format!(" at ts {ts}, pt {}", op.pt),
-        };
+        let when = if op.kind == OpKind::Fence { String::new() } else { names.when(index, op) };
         format!("  {}: {}{when}", names.label(index), names.name(index))
     }));
-    let model = model_name(model);
+    // The pieces of an access all go by its name.
+    listed.dedup();
+    let mut lines = list(listed.into_iter());
     let unwritten = |op: usize| {
         let read = &trace.ops[op];
         let wrote_it =
@@ -54,9 +64,10 @@ pub(super) fn tell_finding(
         Legality::Illegal => {
             format!("The execution itself is illegal: {model} allows no order of it.")
         }
-        Legality::Legal => {
+        Legality::Legal if names.has_logical_time() => {
             format!("The execution is legal under {model}: only its timestamps are wrong.")
         }
+        Legality::Legal => format!("{model} allows the values, but not at these times."),
         Legality::Undecided => {
             format!("Whether {model} allows the values in another order was not settled.")
         }
@@ -64,7 +75,10 @@ pub(super) fn tell_finding(
     if let Some(proof) = &finding.proof {
         lines.push(match finding.legality {
             Legality::Illegal => "Each operation on this cycle must come before the next:".into(),
-            _ => "The order that the timestamps give the stores makes this cycle:".into(),
+            _ => {
+                let times = if names.has_logical_time() { "timestamps" } else { "times" };
+                format!("The order that the {times} give the stores makes this cycle:")
+            }
         });
         lines.extend(tell_proof(proof, names));
     }

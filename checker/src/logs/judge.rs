@@ -1,18 +1,20 @@
-//! Gives a log its verdict, and explains and shrinks a failure.
+//! Gives a log its verdict, by whichever way suits what it says.
 
 use std::time::Duration;
 
 use tardis_core::{Model, Trace};
 
-use super::{Format, Limit, Log, ties};
-use crate::black_box::{Budget, Candidates, Execution, Outcome, Refutation, excerpt};
-use crate::explain::{EFFORT, Explanation};
+use super::history::{History, Timing};
+use super::{Limit, Log, ties};
+use crate::black_box::{Budget, Candidates, Execution, Outcome, Refutation};
+use crate::explain::EFFORT;
+use crate::interleaving::Suspects;
 use crate::witness::{OrderViolation, Witness};
 
 /// Whether a model allows a log.
 #[derive(Debug)]
 pub enum Verdict<'a> {
-    /// `OK`: its timestamps are a witness, or if it has none, there is one.
+    /// `OK`: some order that its times allow is a witness.
     Allowed,
     /// `NO`.
     Forbidden(Box<Failure<'a>>),
@@ -21,36 +23,90 @@ pub enum Verdict<'a> {
 /// A log that a model forbids. What is done with it shares the time limit of its check.
 #[derive(Debug)]
 pub struct Failure<'a> {
-    log: &'a Log,
-    model: Model,
-    evidence: Evidence,
-    budget: Budget,
+    pub(super) log: &'a Log,
+    pub(super) model: Model,
+    pub(super) evidence: Evidence,
+    pub(super) budget: Budget,
 }
 
 #[derive(Debug)]
-enum Evidence {
-    /// The timestamps fail, in this order of their ties, which is as good as any.
-    Violation(Box<OrderViolation>, Vec<u32>),
+pub(super) enum Evidence {
+    /// The timestamps fail, in an order of their ties that is as good as any.
+    Violation(Box<OrderViolation>),
+    /// The values contradict each other.
     Refutation(Refutation),
+    /// A search found no order.
+    Suspects(Suspects),
 }
 
 impl Log {
     /// Judges the log exactly, or says which limit stood in the way.
     ///
-    /// `time` bounds the searches: for a witness, or for an order of operations that tie in both
-    /// timestamp and physical time. A witness that is given is always verified to the end.
+    /// `time` bounds the search for what its times leave open. A witness that is given is always
+    /// verified to the end.
     pub fn check(&self, model: Model, time: Duration) -> Result<Verdict<'_>, Limit> {
         let mut budget = Budget::time(time);
-        let evidence = match self.format {
-            Format::Axe => refute(self.execution(model, &self.sources), &mut budget)?,
-            _ => verify(&self.trace, model, &mut budget)?,
-        };
+        let evidence = self.history.judge(model, &mut budget)?;
         let failure = |evidence| Box::new(Failure { log: self, model, evidence, budget });
         Ok(evidence.map(failure).map_or(Verdict::Allowed, Verdict::Forbidden))
     }
+}
 
-    fn execution<'a>(&'a self, model: Model, sources: &'a [u32]) -> Execution<'a> {
-        Execution { trace: &self.trace, model, sources, observer: self.observer() }
+impl History {
+    /// What speaks against it, if `model` forbids it.
+    pub(super) fn judge(
+        &self,
+        model: Model,
+        budget: &mut Budget,
+    ) -> Result<Option<Evidence>, Limit> {
+        let is_plain = self.joined.is_empty() && self.unknown.is_empty();
+        match self.timing {
+            Timing::Unique => return refute(self.execution(model), budget),
+            Timing::Instants if is_plain && !model.orders_by_address() => {
+                return verify(&self.trace, model, budget);
+            }
+            _ => {}
+        }
+        let windows = self.windows();
+        let problem = self.problem(model, &windows);
+        if problem.is_witness(&Vec::from_iter(Witness::default().of(&self.trace).order())) {
+            return Ok(None);
+        }
+        let mut times = self.accesses().map(|(op, _)| windows[op]);
+        if times.next().is_some_and(|first| times.all(|window| window == first)) {
+            if let Some(refutation) = self.refutation(model, budget)? {
+                return Ok(Some(Evidence::Refutation(refutation)));
+            }
+            if self.joined.is_empty() && problem.spans.is_empty() {
+                let candidates = Candidates::new(&self.trace);
+                match candidates.witness(model, None, candidates.certain(), budget)? {
+                    Some(_) => return Ok(None),
+                    None if self.open.is_empty() => {
+                        return Ok(Some(Evidence::Suspects(Suspects(Vec::from_iter(
+                            self.unwritten(),
+                        )))));
+                    }
+                    None => {}
+                }
+            }
+        }
+        Ok(problem.solve(budget)?.err().map(Evidence::Suspects))
+    }
+
+    /// An argument from the values alone, if inference finds one with modest effort.
+    pub(super) fn refutation(
+        &self,
+        model: Model,
+        budget: &mut Budget,
+    ) -> Result<Option<Refutation>, Limit> {
+        let effort = EFFORT + 64 * self.trace.ops.len() as u64;
+        match budget.lend(effort, |budget| self.execution(model).solve(budget)) {
+            Ok(Some(Outcome::Forbidden(proof))) => {
+                Ok(Some(Refutation { ops: (0..self.trace.ops.len()).collect(), proof }))
+            }
+            Ok(_) | Err(Limit::Size | Limit::Memory) => Ok(None),
+            Err(limit) => Err(limit),
+        }
     }
 }
 
@@ -74,58 +130,5 @@ fn verify(trace: &Trace, model: Model, budget: &mut Budget) -> Result<Option<Evi
     let mut order: Vec<_> = ordered.order().collect();
     ties::resolve(trace, model, &mut order, budget)?;
     let violation = witness.arranged(trace, &order).check_in_passing(model).err();
-    Ok(violation.map(|violation| Evidence::Violation(violation, order)))
-}
-
-impl Failure<'_> {
-    /// The offending operations, their lines, and the edges between them.
-    pub fn explain(&self) -> Explanation {
-        let Self { log, model, .. } = *self;
-        let mut budget = self.budget.follow_up(1, EFFORT);
-        let refutation = match &self.evidence {
-            Evidence::Violation(violation, _) => {
-                return violation.explain_with(&log.trace, log, &mut budget);
-            }
-            Evidence::Refutation(refutation) => refutation.clone(),
-        };
-        log.execution(model, &log.sources).explain(refutation, log, &mut budget)
-    }
-
-    /// The sorted operations of a sub-trace that still fails, and would not with any one fewer.
-    ///
-    /// A read is kept only with the store that it returned, and an illegal execution stays illegal.
-    /// [`Log::copy_excerpt`] writes them out.
-    pub fn minimize(&self) -> Result<Vec<usize>, Limit> {
-        let Self { log, model, mut budget, .. } = *self;
-        let (trace, blamed) = (&log.trace, self.explain().ops);
-        let (certain, likeliest);
-        let (by_value, by_time) = match &self.evidence {
-            Evidence::Refutation(_) => (&log.sources, &log.sources),
-            Evidence::Violation(_, order) => {
-                certain = Candidates::new(trace).certain();
-                likeliest = Witness::default().arranged(trace, order).sources(model);
-                (&certain, &likeliest)
-            }
-        };
-        let (by_value, by_time) = (log.execution(model, by_value), log.execution(model, by_time));
-        let mut ops = by_time.with_sources(blamed);
-        let illegal = by_value.refute(&ops, &mut budget)?.is_some();
-        if matches!(self.evidence, Evidence::Refutation(_)) {
-            // A shorter argument is worth a few checks' time, and no more.
-            let _ = by_value.improve(&mut ops, &mut budget.follow_up(6, EFFORT / 64));
-        }
-        let mut fails = |kept: &[usize]| {
-            if illegal {
-                return Ok(by_value.refute(kept, &mut budget)?.is_some());
-            }
-            budget.spend(kept.len())?;
-            Ok(verify(&excerpt(trace, kept), model, &mut budget)?.is_some())
-        };
-        // The blamed operations may have an order of ties that the whole trace rules out.
-        if !fails(&ops)? {
-            ops = (0..trace.ops.len()).collect();
-        }
-        by_time.minimize(&mut ops, fails)?;
-        Ok(ops)
-    }
+    Ok(violation.map(Evidence::Violation))
 }

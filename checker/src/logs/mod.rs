@@ -14,35 +14,37 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod axe;
-mod builder;
-mod csv;
+mod excerpt;
 mod export;
-mod jsonl;
+mod history;
 mod judge;
-mod lines;
-mod reader;
-mod record;
+mod names;
+mod read;
+mod shrink;
+mod tell;
 mod ties;
 
-use std::io::{self, Read, Write};
+use std::io;
+use std::ops::Range;
 use std::path::Path;
 
-use tardis_core::{Addr, CoreId, OpKind, Trace};
+use tardis_core::{Addr, CoreId, Trace};
 
 pub use export::export;
+#[doc(hidden)]
+pub use history::Timing;
 pub use judge::{Failure, Verdict};
-pub use reader::{Reader, is_trace};
+pub use read::{Options, Reader, is_trace};
+pub use shrink::Cut;
 
 pub use crate::black_box::Limit;
-use crate::explain::Names;
-use crate::witness::action;
+use history::History;
 
 /// How a trace is written down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
-    /// A JSON object a line, with timestamps.
+    /// A JSON object a line.
     JsonLines,
     /// The same fields, as columns under a header.
     Csv,
@@ -91,32 +93,51 @@ pub enum ReadError {
 /// One trace from a file, and what the file calls its parts.
 #[derive(Debug)]
 pub struct Log {
-    format: Format,
-    trace: Trace,
+    history: History,
+    layout: Layout,
     /// For each operation, its line.
     lines: Vec<usize>,
     /// For each core, its number in the file. The one without makes Axe's `final` reads.
     cores: Vec<Option<u64>>,
     /// For each address, its number in the file.
     addrs: Vec<u64>,
-    addrs_in_hex: bool,
+    /// For each address, how many bytes it has, if the file gives sizes.
+    widths: Vec<u8>,
+    radix: Radix,
     /// The lines that give initial values, and their addresses.
-    initial_lines: Vec<(usize, tardis_core::Addr)>,
-    header_line: Option<usize>,
-    /// In Axe's format, the store that each read returned.
-    sources: Vec<u32>,
+    initial_lines: Vec<(usize, Addr)>,
+}
+
+/// How to find a trace's lines again, and how to write more like them.
+#[derive(Clone, Debug)]
+struct Layout {
+    format: Format,
+    prefix: Option<String>,
+    header: Option<read::Header>,
+    /// Whether some statement shares a line, or has several.
+    is_free_form: bool,
+}
+
+/// Which numbers are in hex.
+#[derive(Clone, Copy, Debug, Default)]
+struct Radix {
+    addrs: bool,
+    values: bool,
 }
 
 impl Log {
     /// The format that it came in.
     pub fn format(&self) -> Format {
-        self.format
+        self.layout.format
     }
 
-    /// The execution, with cores and addresses numbered as they first appear. From Axe's format,
-    /// timestamps are 0, physical times are line numbers, and `final` values are one more core's loads.
+    /// The execution, with cores and addresses numbered as they first appear.
+    ///
+    /// Without times, timestamps are 0 and physical times are line numbers. With `begin` and `end`,
+    /// the physical time is the end. Axe's `final` values are one more core's loads. With sizes, an
+    /// address is some bytes that no access divides, and an access is an operation on each of its own.
     pub fn trace(&self) -> &Trace {
-        &self.trace
+        &self.history.trace
     }
 
     /// The line of the operation with the index `op`.
@@ -124,81 +145,18 @@ impl Log {
         self.lines[op]
     }
 
+    /// The operations of the access that `op` is part of: just `op`, unless sizes are mixed.
+    pub fn access(&self, op: usize) -> Range<usize> {
+        self.history.access(op)
+    }
+
     /// The file's number for `core`, unless it stands for the `final` values.
     pub fn core_number(&self, core: CoreId) -> Option<u64> {
         self.cores[core.index()]
     }
 
-    /// An address as the file has it, such as `[0x40]`.
-    pub fn addr_name(&self, addr: Addr) -> String {
-        let number = self.addrs.get(addr.index()).unwrap_or(&0);
-        if self.addrs_in_hex && self.format != Format::Axe {
-            format!("[{number:#x}]")
-        } else {
-            format!("[{number}]")
-        }
-    }
-
-    /// An operation in the file's terms, such as `core 3's load of [0x40] = 1`.
-    pub fn describe(&self, op: usize) -> String {
-        let op = &self.trace.ops[op];
-        let addr = format!(
-            "{}{}",
-            if self.format == Format::Axe { "M" } else { "" },
-            self.addr_name(op.addr)
-        );
-        match self.core_number(op.core) {
-            Some(core) => format!("core {core}'s {}", action(op, &addr)),
-            None => format!("the final value of {addr} = {}", op.read),
-        }
-    }
-
-    /// Copies the lines of `ops`, with the header and the initial values that they need, from the
-    /// `source` that this log was read from. The copy is a trace in the same format.
-    pub fn copy_excerpt(
-        &self,
-        ops: &[usize],
-        source: impl Read,
-        mut out: impl Write,
-    ) -> Result<(), ReadError> {
-        let mut used = vec![false; self.addrs.len()];
-        let accesses = ops.iter().map(|&op| &self.trace.ops[op]);
-        accesses.filter(|op| op.kind != OpKind::Fence).for_each(|op| used[op.addr.index()] = true);
-        let initial = self.initial_lines.iter().filter(|(_, addr)| used[addr.index()]);
-        let mut wanted: Vec<_> = initial.map(|&(line, _)| line).chain(self.header_line).collect();
-        wanted.extend(ops.iter().map(|&op| self.lines[op]));
-        wanted.sort_unstable();
-
-        let mut lines = lines::Lines::new(source)?;
-        for line in wanted {
-            while lines.number() < line {
-                if !lines.advance()? {
-                    return Err(io::Error::other("the file changed while it was being read").into());
-                }
-            }
-            if self.header_line.is_some_and(|header| header < line) {
-                csv::complete_row(&mut lines)?;
-            }
-            out.write_all(lines.text())?;
-            out.write_all(b"\n")?;
-        }
-        if self.format == Format::Axe {
-            out.write_all(b"check\n")?;
-        }
-        Ok(out.flush()?)
-    }
-
-    fn observer(&self) -> Option<CoreId> {
-        self.cores.iter().position(Option::is_none).map(|core| CoreId(core as u16))
-    }
-}
-
-impl Names for Log {
-    fn label(&self, op: usize) -> String {
-        format!("line {}", self.lines[op])
-    }
-
-    fn name(&self, op: usize) -> String {
-        self.describe(op)
+    #[doc(hidden)]
+    pub fn timing(&self) -> Timing {
+        self.history.timing
     }
 }

@@ -25,7 +25,7 @@ pub enum Relation {
     PoLoc,
     /// Reads-from: the second returned the value of the first.
     Rf,
-    /// Reads-from within a core, under TSO. It orders nothing, as the store may be forwarded.
+    /// Reads-from within a core that buffers stores. It orders nothing, as the store may be forwarded.
     Rfi,
     /// Coherence order: the second overwrote the first.
     Co,
@@ -33,6 +33,8 @@ pub enum Relation {
     Fr,
     /// From a store to the value that its address holds once the trace has ended.
     End,
+    /// A dependency: the second began after the first, a read of its core, had ended.
+    Dep,
 }
 
 impl Relation {
@@ -56,6 +58,7 @@ impl fmt::Display for Relation {
             Self::Co => "co",
             Self::Fr => "fr",
             Self::End => "end",
+            Self::Dep => "dep",
         })
     }
 }
@@ -95,7 +98,10 @@ impl CycleFinder {
         let mut shortest = Vec::new();
         let mut visits = 0;
         for start in graph.node_indices() {
-            if self.peeled[start.index()] {
+            // A run of program order counts as one edge, so none is begun in its middle.
+            let only_po =
+                |way| graph.edges_directed(start, way).all(|it| *it.weight() == Relation::Po);
+            if self.peeled[start.index()] || (only_po(Incoming) && only_po(Outgoing)) {
                 continue;
             }
             let bound = if shortest.is_empty() { usize::MAX } else { shortest.len() };

@@ -2,6 +2,7 @@
 //! It sees only loads and stores, and knows nothing of the protocol behind them.
 
 pub(crate) mod cycle;
+mod dependencies;
 mod invariants;
 mod order;
 mod program_order;
@@ -14,9 +15,10 @@ use tardis_core::{Model, Trace, refill};
 pub use cycle::{Edge, Relation};
 pub use violation::{Breach, OrderViolation};
 
+pub(crate) use dependencies::{Span, dependencies, keeps_dependencies};
 pub(crate) use program_order::ProgramOrder;
 pub(crate) use sources::{initial_store, operation};
-pub(crate) use violation::{action, model_name, name};
+pub(crate) use violation::{action, action_with, name};
 
 use cycle::Graph;
 use order::MemoryOrder;
@@ -90,6 +92,7 @@ impl OrderedTrace<'_> {
     /// every read returns the latest store, every edge points forward, and atomics are atomic.
     pub fn check(&mut self, model: Model) -> Judgement {
         let Self { trace, witness: Witness { order, relations, graph, .. } } = self;
+        order.rank_fences(trace, model);
         let witnessed = |read: Read| read.witnessed(trace, order);
         let misread = relations.derive((trace, order, model), witnessed, rebuild(graph, trace));
         let reordered = graph.raw_edges().iter().find_map(|edge| {
@@ -102,6 +105,7 @@ impl OrderedTrace<'_> {
     /// [`check`](Self::check), judging each edge as it comes, for a graph too large to keep.
     pub(crate) fn check_in_passing(&mut self, model: Model) -> Judgement {
         let Self { trace, witness: Witness { order, relations, .. } } = self;
+        order.rank_fences(trace, model);
         let mut reordered = None;
         let witnessed = |read: Read| read.witnessed(trace, order);
         let misread = relations.derive((trace, order, model), witnessed, |from, to, relation| {

@@ -1,6 +1,6 @@
 //! The global memory order of Definition 3.
 
-use tardis_core::{OpKind, Trace};
+use tardis_core::{Model, OpKind, Trace};
 
 use super::{Breach, Relation, refill};
 
@@ -47,6 +47,20 @@ impl MemoryOrder {
         }
     }
 
+    /// Where fences are nodes, ranks each with the latest of the accesses that its core made before.
+    pub(super) fn rank_fences(&mut self, trace: &Trace, model: Model) {
+        if model.orders_by_address() {
+            let mut latest = vec![0; trace.cores];
+            for (op, rank) in trace.ops.iter().zip(&mut self.ranks) {
+                let latest = &mut latest[op.core.index()];
+                *latest = (*rank).max(*latest);
+                if op.kind == OpKind::Fence {
+                    *rank = *latest;
+                }
+            }
+        }
+    }
+
     /// The operations, earliest first.
     pub(super) fn iter(&self) -> impl Iterator<Item = u32> {
         self.keys.iter().map(|&key| key as u32)
@@ -62,6 +76,11 @@ impl MemoryOrder {
         if self.precedes(from, to) || !relation.orders() {
             return None;
         }
-        Some(Breach::ProgramOrder { earlier: from as usize, later: to as usize })
+        // Only a fence shares a rank: with the access that it stands for.
+        let rank = self.ranks[from as usize];
+        (rank != self.ranks[to as usize]).then(|| {
+            let earlier = self.keys[rank as usize - 1] as u32 as usize;
+            Breach::ProgramOrder { earlier, later: to as usize }
+        })
     }
 }

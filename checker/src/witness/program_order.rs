@@ -1,16 +1,34 @@
 //! The part of program order that a model preserves.
 
 use rustc_hash::FxHashMap;
-use tardis_core::{Addr, CoreId, Model, Op, OpKind};
+use tardis_core::{Addr, CoreId, Kept, Model, Op, OpKind, Preserved};
 
 use super::refill;
 
-/// Follows a trace an operation at a time. Fences are no nodes: they only add edges.
+/// Follows a trace an operation at a time.
+///
+/// A fence only adds an edge, unless the model [orders by address](Model::orders_by_address).
+/// There it is a node, as an edge from each address before it to each one after would be too many.
 #[derive(Debug, Default)]
 pub(crate) struct ProgramOrder {
-    model: Model,
+    scheme: Scheme,
     cores: Vec<Core>,
     own_stores: FxHashMap<(CoreId, Addr), u32>,
+    /// The latest load or atomic of each core: for each address, if that is all that it holds back.
+    loads: FxHashMap<(CoreId, Option<Addr>), u32>,
+    /// For each core, its accesses since its last fence, and whether another is known to follow each.
+    unfenced: Vec<Vec<(u32, bool)>>,
+}
+
+/// The rows of [`Model::preserved`] that there is a way to follow.
+#[derive(Clone, Copy, Debug, Default)]
+enum Scheme {
+    #[default]
+    Total,
+    Buffered,
+    ByAddress {
+        loads_too: bool,
+    },
 }
 
 /// A core's latest operations so far.
@@ -24,39 +42,70 @@ struct Core {
     fenced: Option<u32>,
 }
 
-/// Where an operation stands in its core's program.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Place {
-    /// What it must follow. The rest of preserved program order holds by transitivity.
-    pub(crate) after: [Option<u32>; 2],
-    /// For a load under TSO, its core's latest store to the address, which it may forward from.
-    pub(crate) own: Option<u32>,
+/// Where an access stands in its core's program.
+struct Place {
+    after: [Option<u32>; 2],
+    own: Option<u32>,
 }
 
 impl ProgramOrder {
+    pub(crate) fn new(model: Model, cores: usize) -> Self {
+        let mut program_order = Self::default();
+        program_order.restart(model, cores);
+        program_order
+    }
+
     pub(crate) fn restart(&mut self, model: Model, cores: usize) {
-        self.model = model;
+        use Kept::{Always, Never, SameAddress};
+        let Preserved { load_access, store_store, store_load } = model.preserved();
+        self.scheme = match (load_access, store_store, store_load) {
+            (Always, Always, Always) => Scheme::Total,
+            (Always, Always, Never) => Scheme::Buffered,
+            (Always | SameAddress, SameAddress, Never) => {
+                self.loads.clear();
+                refill(&mut self.unfenced, cores, Vec::new());
+                Scheme::ByAddress { loads_too: load_access == SameAddress }
+            }
+            _ => unreachable!("no model has this row"),
+        };
         refill(&mut self.cores, cores, Core::default());
         self.own_stores.clear();
     }
 
-    /// Takes the trace's next operation, whose index is `node`.
+    /// Takes the trace's next operation, whose index is `node`, and gives `follows` what it must
+    /// follow. The rest of preserved program order holds by transitivity.
+    ///
+    /// For a load that may pass stores, returns its core's latest to the address, to forward from.
     #[inline(always)]
-    pub(crate) fn place(&mut self, op: &Op, node: u32) -> Place {
+    pub(crate) fn place(
+        &mut self,
+        op: &Op,
+        node: u32,
+        mut follows: impl FnMut(u32),
+    ) -> Option<u32> {
         let core = &mut self.cores[op.core.index()];
-        if op.kind == OpKind::Fence {
-            core.fenced = core.store;
-            Place::default()
-        } else if self.model == Model::Tso {
-            self.place_under_tso(op, node)
-        } else {
-            Place { after: [core.barrier.replace(node), None], own: None }
+        let Place { after, own } = match self.scheme {
+            Scheme::ByAddress { .. } if op.kind == OpKind::Fence => {
+                self.place_fence(op, node).into_iter().for_each(follows);
+                return None;
+            }
+            Scheme::ByAddress { loads_too } => self.place_by_address(op, node, loads_too),
+            _ if op.kind == OpKind::Fence => {
+                core.fenced = core.store;
+                return None;
+            }
+            Scheme::Buffered => self.place_buffered(op, node),
+            Scheme::Total => Place { after: [core.barrier.replace(node), None], own: None },
+        };
+        for earlier in after {
+            earlier.inspect(|&earlier| follows(earlier));
         }
+        own
     }
 
-    /// TSO keeps all of program order but that from a store to a load with no fence between.
+    /// Keeps all of program order but that from a store to a load with no fence between.
     #[inline]
-    fn place_under_tso(&mut self, op: &Op, node: u32) -> Place {
+    fn place_buffered(&mut self, op: &Op, node: u32) -> Place {
         let core = &mut self.cores[op.core.index()];
         if !op.kind.writes() {
             let own = self.own_stores.get(&(op.core, op.addr)).copied();
@@ -68,5 +117,36 @@ impl ProgramOrder {
             _ => [core.barrier.replace(node), core.store.take()],
         };
         Place { after, own: None }
+    }
+
+    #[inline(never)]
+    fn place_by_address(&mut self, op: &Op, node: u32, loads_too: bool) -> Place {
+        let lane = (op.core, loads_too.then_some(op.addr));
+        let load = match op.kind {
+            OpKind::Store => self.loads.get(&lane).copied(),
+            _ => self.loads.insert(lane, node),
+        };
+        let (store, own) = match op.kind.writes() {
+            true => (self.own_stores.insert((op.core, op.addr), node), None),
+            false => (None, self.own_stores.get(&(op.core, op.addr)).copied()),
+        };
+        let fence = self.cores[op.core.index()].barrier;
+        let after = [load.max(fence), store.filter(|_| store > fence && store != load)];
+        let unfenced = &mut self.unfenced[op.core.index()];
+        for earlier in after.into_iter().flatten() {
+            if let Ok(at) = unfenced.binary_search_by_key(&earlier, |access| access.0) {
+                unfenced[at].1 = true;
+            }
+        }
+        unfenced.push((node, false));
+        Place { after, own }
+    }
+
+    /// What the fence `node` must follow.
+    #[inline(never)]
+    fn place_fence(&mut self, op: &Op, node: u32) -> Vec<u32> {
+        let unfenced = self.unfenced[op.core.index()].drain(..);
+        let last = unfenced.filter(|&(_, is_followed)| !is_followed).map(|(access, _)| access);
+        last.chain(self.cores[op.core.index()].barrier.replace(node)).collect()
     }
 }

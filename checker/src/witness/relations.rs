@@ -36,16 +36,13 @@ impl Relations {
         let mut first_breach = None;
         let mut note = |breach| _ = first_breach.get_or_insert(breach);
         for (op, node) in trace.ops.iter().zip(0..) {
-            let place = self.program_order.place(op, node);
-            for earlier in place.after {
-                earlier.inspect(|&earlier| add(earlier, node, Relation::Po));
-            }
+            let own = self.program_order.place(op, node, |from| add(from, node, Relation::Po));
             let in_memory = self.previous_store[node as usize];
             if op.kind.writes() {
                 add(in_memory, node, Relation::Co);
             }
             if op.kind.reads() {
-                let read = Read { op: node, in_memory, own: place.own };
+                let read = Read { op: node, in_memory, own };
                 match sources(read) {
                     Ok(sources) => self.derive_read(trace, read, sources, &mut add),
                     Err(breach) => note(breach),

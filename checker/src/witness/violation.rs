@@ -1,5 +1,7 @@
 //! What a check of the memory order found wrong.
 
+use std::fmt::Display;
+
 use tardis_core::{Model, Op, OpKind, Trace};
 
 use super::Edge;
@@ -75,7 +77,7 @@ impl Breach {
             Self::Unreserved { store } => format!("{} succeeded with no reservation", name(store)),
             Self::Cycle { ref edges } => {
                 let names: Vec<_> = edges.iter().map(|edge| name(edge.from)).collect();
-                format!("{} allows no order of {}", model_name(model), names.join(", "))
+                format!("{} allows no order of {}", model, names.join(", "))
             }
             Self::Definition2 { earlier, later } => format!(
                 "{} did not commit after {} in both timestamp and physical time (Definition 2)",
@@ -124,19 +126,23 @@ impl OrderViolation {
     }
 }
 
-pub(crate) fn model_name(model: Model) -> String {
-    format!("{model:?}").to_uppercase()
-}
-
 /// Such as `P0's load of x = 1`.
 pub(crate) fn name(op: &Op) -> String {
     format!("{}'s {}", op.core, action(op, &op.addr))
 }
 
 /// Such as `load of x = 1`.
-pub(crate) fn action(op: &Op, addr: &dyn std::fmt::Display) -> String {
-    let Op { read, written, .. } = op;
-    match op.kind {
+pub(crate) fn action(op: &Op, addr: &dyn Display) -> String {
+    action_with(op.kind, addr, &op.read, &op.written)
+}
+
+pub(crate) fn action_with(
+    kind: OpKind,
+    addr: &dyn Display,
+    read: &dyn Display,
+    written: &dyn Display,
+) -> String {
+    match kind {
         OpKind::Load => format!("load of {addr} = {read}"),
         OpKind::Store => format!("store of {addr} = {written}"),
         OpKind::Rmw => format!("atomic update of {addr} from {read} to {written}"),

@@ -4,6 +4,9 @@ mod black_box;
 mod brute_force;
 mod formats;
 mod generate;
+mod ports;
+mod raw_logs;
+mod testbench;
 mod ties;
 mod witness;
 
@@ -58,7 +61,7 @@ fn assert_is_cycle(trace: &Trace, cycle: &[Edge]) {
         assert_eq!(edge.to, next.from, "{cycle:?}");
         let (from, to) = (trace.ops[edge.from], trace.ops[edge.to]);
         let suits = match edge.relation {
-            Relation::Po => from.core == to.core && edge.from < edge.to,
+            Relation::Po | Relation::Dep => from.core == to.core && edge.from < edge.to,
             _ if from.addr != to.addr => false,
             Relation::PoLoc => from.core == to.core && edge.from < edge.to && from.kind.writes(),
             Relation::Rf => from.kind.writes() && from.written == to.read,

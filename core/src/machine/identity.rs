@@ -130,9 +130,9 @@ fn fingerprint_program_order(
     whole_trace: bool,
     print: &mut Fingerprint<'_>,
 ) {
-    let loads_pass_stores = model == Model::Tso;
+    let loads_pass_stores = model.buffers_stores();
     let (mut before_loads, mut before_stores) = (Timestamp(0), Timestamp(0));
-    let mut itemized = whole_trace;
+    let mut itemized = whole_trace || model.orders_by_address();
     for op in machine.trace().ops.iter().filter(|op| op.core == core) {
         let Op { kind, addr, read, written, ts, .. } = *op;
         itemized |= ts == Timestamp::NEVER;

@@ -48,7 +48,10 @@ impl<'a> Machine<'a> {
             words.extend(&thread.registers);
         }
         let sizes = test.locations.iter().map(|it| it.size_is_fixed.then_some(it.size)).collect();
-        let buffers_stores = model == Model::Tso;
+        if model.orders_by_address() {
+            return Err(Error::unsupported("models other than SC and TSO", model.to_string()));
+        }
+        let buffers_stores = model.buffers_stores();
         let machine = Self { test, buffers_stores, controls, buffers: words.len(), sizes };
         for core in 0..machine.controls.len() {
             machine.run_locally(&mut words, core)?;

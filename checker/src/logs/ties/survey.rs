@@ -41,13 +41,15 @@ impl<'a> Survey<'a> {
     /// Also brings the operations of each puzzle together in `order`.
     pub(super) fn new(trace: &'a Trace, model: Model, order: &mut [u32]) -> Self {
         let time = |op: u32| trace.ops[op as usize].memory_order();
-        let mut program_order = ProgramOrder::default();
-        program_order.restart(model, trace.cores);
+        let mut program_order = ProgramOrder::new(model, trace.cores);
         let mut fence_counts = vec![0; trace.cores];
         let places = trace.ops.iter().zip(0..).map(|(op, node)| {
             let fences = &mut fence_counts[op.core.index()];
             *fences += u32::from(op.kind == OpKind::Fence);
-            (program_order.place(op, node).own.is_some_and(|own| time(own) > time(node)), *fences)
+            (
+                program_order.place(op, node, |_| ()).is_some_and(|own| time(own) > time(node)),
+                *fences,
+            )
         });
         let (forwarded, fences) = places.unzip();
         let memory = trace.initial.iter().map(|&value| Held::Value(value)).collect();

@@ -2,36 +2,73 @@
 
 use csv_core::{ReadRecordResult, ReaderBuilder};
 
-use super::ReadError;
 use super::lines::Lines;
+use super::notes::Notes;
 use super::record::{Field, Record, Statement};
+use crate::logs::ReadError;
 
-const DELIMITERS: [u8; 4] = *b",;\t|";
+pub(super) const DELIMITERS: [u8; 4] = *b",;\t|";
 
-/// What a header said of the rows under it.
-#[derive(Debug)]
-pub(super) struct Table {
-    splitter: Splitter,
+/// What a header says of the rows under it.
+#[derive(Clone, Debug)]
+pub(crate) struct Header {
+    pub(crate) line: usize,
+    pub(super) delimiter: u8,
     columns: Vec<Option<Field>>,
 }
 
+impl Header {
+    pub(crate) fn has(&self, field: Field) -> bool {
+        self.columns.contains(&Some(field))
+    }
+
+    /// A row that has only these `cells`.
+    pub(crate) fn row(&self, cells: &[(Field, String)]) -> String {
+        let cell =
+            |&column| cells.iter().find(|cell| Some(cell.0) == column).map_or("", |cell| &cell.1);
+        Vec::from_iter(self.columns.iter().map(cell)).join(&char::from(self.delimiter).to_string())
+    }
+
+    fn fault(&self) -> Option<String> {
+        let has_one_end = !self.has(Field::Pt) && self.has(Field::Begin) != self.has(Field::End);
+        let ends = [Field::Begin, Field::End].into_iter().filter(|_| has_one_end);
+        let missing = Field::REQUIRED.into_iter().chain(ends).find(|&field| !self.has(field));
+        let fields = Vec::from_iter(self.columns.iter().flatten());
+        let twice = (0..fields.len()).find(|&at| fields[..at].contains(&fields[at]));
+        (missing.map(|field| format!("the header has no `{}`", field.name())))
+            .or_else(|| twice.map(|at| format!("the header has `{}` twice", fields[at].name())))
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Table {
+    pub(super) header: Header,
+    /// The header as it was written.
+    pub(super) text: Vec<u8>,
+    splitter: Splitter,
+}
+
 impl Table {
-    /// `None` if `line` is no header: one names at least three of the fields.
-    pub(super) fn from_header(line: &[u8]) -> Option<Result<Self, String>> {
+    /// `None` if the line is no header: one names at least three of the fields.
+    pub(super) fn from_header(lines: &Lines, notes: &mut Notes) -> Option<Result<Self, String>> {
+        let (line, text) = (lines.number(), lines.text());
         let mut tables =
-            DELIMITERS.into_iter().filter(|mark| line.contains(mark)).map(|delimiter| {
+            DELIMITERS.into_iter().filter(|mark| text.contains(mark)).map(|delimiter| {
                 let mut splitter = Splitter::new(delimiter);
-                Self { columns: splitter.split(line).map(Field::named).collect(), splitter }
+                let header = Header {
+                    line,
+                    delimiter,
+                    columns: splitter.split(text).map(Field::named).collect(),
+                };
+                Self { header, text: text.trim_ascii().into(), splitter }
             });
-        let table = tables.find(|table| table.columns.iter().flatten().count() >= 3)?;
-        let fault = Field::ALL.into_iter().find_map(|field| {
-            match table.columns.iter().filter(|&&column| column == Some(field)).count() {
-                0 if field != Field::Old => Some(format!("the header has no `{}`", field.name())),
-                0 | 1 => None,
-                _ => Some(format!("the header has `{}` twice", field.name())),
-            }
-        });
-        Some(fault.map_or(Ok(table), Err))
+        let mut table = tables.find(|table| table.header.columns.iter().flatten().count() >= 3)?;
+        table
+            .splitter
+            .split(text)
+            .filter(|name| Field::named(name).is_none())
+            .for_each(|name| notes.ignore(name));
+        Some(table.header.fault().map_or(Ok(table), Err))
     }
 
     pub(super) fn statement(&mut self, row: &[u8]) -> Result<Statement, String> {
@@ -39,7 +76,7 @@ impl Table {
         let (mut blank, mut overlong) = (true, false);
         for (column, cell) in self.splitter.split(row).enumerate().filter(|(_, c)| !c.is_empty()) {
             blank = false;
-            match self.columns.get(column) {
+            match self.header.columns.get(column) {
                 Some(&Some(field)) => record.set(field, cell)?,
                 Some(None) => {}
                 None => overlong = true,
@@ -49,7 +86,7 @@ impl Table {
         if blank || (may_be_comment(row) && record.kind().is_err()) {
             Ok(Statement::Nothing)
         } else if overlong {
-            Err(format!("it has more than the header's {} cells", self.columns.len()))
+            Err(format!("it has more than the header's {} cells", self.header.columns.len()))
         } else {
             record.statement()
         }
@@ -61,7 +98,7 @@ fn may_be_comment(row: &[u8]) -> bool {
 }
 
 /// Takes in further lines for as long as a quoted cell is open.
-pub(super) fn complete_row(lines: &mut Lines) -> Result<(), ReadError> {
+pub(crate) fn complete_row(lines: &mut Lines) -> Result<(), ReadError> {
     let (mut scanned, mut quotes) = (0, 0);
     loop {
         quotes += memchr::memchr_iter(b'"', &lines.text()[scanned..]).count();

@@ -1,5 +1,7 @@
 //! `tardis minimize`
 
+mod trace;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -8,14 +10,18 @@ use tardis_core::{AnyProtocol, Space};
 use tardis_fuzz::folder::write_atomically;
 
 use crate::cases::Source;
-use crate::check::{Patience, Shrinking};
+use crate::check::Patience;
 use crate::output::Status;
 use crate::render;
 use crate::replay::on_dut;
+use crate::traces::Reading;
 use crate::visible::Harm;
 
 /// Shrink a failing case, cargo-fuzz artifact or trace
 #[derive(clap::Args)]
+#[command(mut_arg("path", |path| path
+    .value_name("CASE|TRACE")
+    .help("A saved case, a cargo-fuzz artifact or a trace; `-` is standard input")))]
 #[command(after_help = "\
 Examples:
   tardis minimize corpus/errata/printed-l2miss.json -o small.json
@@ -41,25 +47,25 @@ pub(crate) struct Args {
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    reading: Reading,
 }
 
 impl Args {
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        if self.source.is_trace() {
+        if self.reading.is_given() || self.source.is_trace() {
             ensure!(
                 !self.visible,
                 "--visible runs new programs, so it needs a case and not a trace"
             );
-            let Self { source, output, patience: Patience { time }, json, .. } = self;
-            let model = source.testing.model.unwrap_or_default();
-            return Shrinking { path: &source.path, output, model, time, json }.run();
+            return trace::minimize(&self);
         }
         let case = self.source.load(protocol)?;
         let minimized = match self.shrink(protocol, &case)? {
             Ok(minimized) => minimized,
             Err(status) => return Ok(status),
         };
-        let mut path = self.output.unwrap_or_else(|| self.source.path.with_extension("min.json"));
+        let mut path = self.output.unwrap_or_else(|| self.source.minimized("json"));
         let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");
         // A litmus test has no schedule, so the case goes beside it.
         let litmus = path.with_extension("litmus");

@@ -2,29 +2,32 @@
 
 use serde_json::{Map, Value};
 
+use super::notes::Notes;
 use super::record::{Field, Record, Statement};
 
-pub(super) fn statement(line: &[u8]) -> Result<Statement, String> {
-    flat(line).map_or_else(|| general(line), |record| record?.statement())
+pub(super) fn statement(line: &[u8], notes: &mut Notes) -> Result<Statement, String> {
+    flat(line, notes).map_or_else(|| general(line, notes), |record| record?.statement())
 }
 
 /// Whether `line` is an object with an `op`, as no other file of ours begins with.
 pub(super) fn is_operation(line: &[u8]) -> bool {
-    statement(line).is_ok()
+    flat(line, &mut Notes::default()).is_some_and(|record| record.is_ok_and(|it| it.kind().is_ok()))
         || object(line).is_ok_and(|keys| keys.keys().any(|key| key.eq_ignore_ascii_case("op")))
 }
 
 /// The usual line, several times faster than `general`: no escapes and nothing nested.
 /// It also takes hex numbers without quotes, as a testbench finds them easiest to print.
-fn flat(line: &[u8]) -> Option<Result<Record<'_>, String>> {
+fn flat<'a>(line: &'a [u8], notes: &mut Notes) -> Option<Result<Record<'a>, String>> {
     let mut record = Record::default();
     let mut rest = line.strip_prefix(b"{")?;
     loop {
         let (key, after) = string(rest.trim_ascii_start())?;
         let after = after.trim_ascii_start().strip_prefix(b":")?.trim_ascii_start();
         let (value, after) = string(after).or_else(|| bare_number(after))?;
-        if let Some(Err(cause)) = Field::named(key).map(|field| record.set(field, value)) {
-            return Some(Err(cause));
+        match Field::named(key).map(|field| record.set(field, value)) {
+            Some(Ok(())) => {}
+            Some(Err(cause)) => return Some(Err(cause)),
+            None => notes.ignore(key),
         }
         match after.trim_ascii_start() {
             [b',', more @ ..] => rest = more,
@@ -41,19 +44,23 @@ fn string(text: &[u8]) -> Option<(&[u8], &[u8])> {
 }
 
 fn bare_number(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    text.first().filter(|byte| byte.is_ascii_digit() || **byte == b'-')?;
+    text.first().filter(|byte| byte.is_ascii_digit() || b"-xXzZ".contains(byte))?;
     let length = 1 + text[1..].iter().position(|byte| !byte.is_ascii_alphanumeric())?;
     Some(text.split_at(length))
 }
 
-fn general(line: &[u8]) -> Result<Statement, String> {
+fn general(line: &[u8], notes: &mut Notes) -> Result<Statement, String> {
     let fields = object(line)?.into_iter().filter_map(|(key, value)| {
         let text = match value {
             Value::Null => return None,
             Value::String(text) => text,
             other => other.to_string(),
         };
-        Some((Field::named(key.as_bytes())?, text))
+        let field = Field::named(key.as_bytes());
+        if field.is_none() {
+            notes.ignore(key.as_bytes());
+        }
+        Some((field?, text))
     });
     let fields: Vec<_> = fields.collect();
     let mut record = Record::default();

@@ -2,31 +2,47 @@
 
 use std::io::{self, BufRead, Read};
 
+use memchr::memmem::Finder;
 use tardis_core::text;
 
-use super::ReadError;
+use crate::logs::ReadError;
 
 const LONGEST_LINE: usize = 1 << 20;
 /// How much of a line or a field a message quotes.
 const LONGEST_QUOTE: usize = 40;
 
 /// Never reads past the end of the current line, so that it can follow a pipe.
-pub(super) struct Lines<'a> {
+pub(crate) struct Lines<'a> {
     source: Box<dyn BufRead + 'a>,
     text: Vec<u8>,
     /// The number of the first line of `text`, and of the last.
     first: usize,
     last: usize,
     after_carriage_return: bool,
+    /// If there is one, only what follows it on a line counts.
+    prefix: Option<Finder<'static>>,
+    /// Whether the file ended before the line did.
+    is_cut: bool,
 }
 
 impl<'a> Lines<'a> {
-    pub(super) fn new(source: impl Read + 'a) -> io::Result<Self> {
+    pub(crate) fn new(source: impl Read + 'a, prefix: Option<&str>) -> io::Result<Self> {
         let source = Box::new(text::stream(source)?);
-        Ok(Self { source, text: Vec::new(), first: 0, last: 0, after_carriage_return: false })
+        let prefix = prefix.map(|prefix| Finder::new(prefix).into_owned());
+        let (text, first, last, after_carriage_return, is_cut) = Default::default();
+        Ok(Self { source, text, first, last, after_carriage_return, prefix, is_cut })
     }
 
-    pub(super) fn text(&self) -> &[u8] {
+    /// Whether the text is of more than one line.
+    pub(super) fn has_several(&self) -> bool {
+        self.first < self.last
+    }
+
+    pub(super) fn is_cut(&self) -> bool {
+        self.is_cut
+    }
+
+    pub(crate) fn text(&self) -> &[u8] {
         &self.text
     }
 
@@ -37,7 +53,7 @@ impl<'a> Lines<'a> {
         (!matches!(text, [] | [b'#', ..])).then_some(text)
     }
 
-    pub(super) fn number(&self) -> usize {
+    pub(crate) fn number(&self) -> usize {
         self.first
     }
 
@@ -46,16 +62,52 @@ impl<'a> Lines<'a> {
     }
 
     /// Moves to the next line, if there is one.
-    pub(super) fn advance(&mut self) -> Result<bool, ReadError> {
+    pub(crate) fn advance(&mut self) -> Result<bool, ReadError> {
         self.text.clear();
-        self.first = self.last + 1;
-        self.read_line()
+        let found = self.read_prefixed();
+        self.first = self.last;
+        found
     }
 
     /// Adds the next line to the text, if there is one.
     pub(super) fn extend(&mut self) -> Result<bool, ReadError> {
         self.text.push(b'\n');
-        self.read_line()
+        self.read_prefixed()
+    }
+
+    /// Adds lines up to one that is neither blank nor a comment, if there is one.
+    pub(super) fn extend_to_content(&mut self) -> Result<bool, ReadError> {
+        loop {
+            let (start, was_cut) = (self.text.len(), self.is_cut);
+            if !self.extend()? {
+                self.is_cut = was_cut;
+                return Ok(false);
+            } else if !matches!(self.text[start..].trim_ascii(), [] | [b'#', ..]) {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// Forgets all but the last `length` bytes of the content, which begin on its last line.
+    pub(super) fn keep_last(&mut self, length: usize) {
+        let end = self.text.trim_ascii_end().len();
+        self.text.drain(..end - length);
+        self.first = self.last;
+    }
+
+    fn read_prefixed(&mut self) -> Result<bool, ReadError> {
+        let start = self.text.len();
+        while self.read_line()? {
+            let Some(prefix) = &self.prefix else { return Ok(true) };
+            match prefix.find(&self.text[start..]) {
+                Some(at) => {
+                    self.text.drain(start..start + at + prefix.needle().len());
+                    return Ok(true);
+                }
+                None => self.text.truncate(start),
+            }
+        }
+        Ok(false)
     }
 
     fn read_line(&mut self) -> Result<bool, ReadError> {
@@ -64,7 +116,10 @@ impl<'a> Lines<'a> {
         loop {
             let bytes = match self.source.fill_buf() {
                 // DOS ends a file with Ctrl-Z.
-                Ok([]) => return Ok(!matches!(self.text[start..], [] | [0x1a])),
+                Ok([]) => {
+                    self.is_cut = !matches!(self.text[start..], [] | [0x1a]);
+                    return Ok(self.is_cut);
+                }
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 bytes => bytes?,
             };
@@ -78,7 +133,9 @@ impl<'a> Lines<'a> {
             let used = end.map_or(bytes.len(), |end| end + 1);
             self.source.consume(used);
             if self.text.len() > LONGEST_LINE {
-                return Err(self.error(format!("it is over the limit of {LONGEST_LINE} bytes")));
+                let cause = format!("it is over the limit of {LONGEST_LINE} bytes");
+                let line = if start == 0 { self.last } else { self.first };
+                return Err(ReadError::Malformed { line, cause });
             }
             if end.is_some() {
                 return Ok(true);

@@ -1,0 +1,65 @@
+//! The order that a core's own times add to a model that lets accesses pass a load.
+
+use tardis_core::{Kept, Model, OpKind, Trace};
+
+/// When a request went in and its response came out, as far as a log says.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub(crate) begin: Option<u64>,
+    pub(crate) end: Option<u64>,
+}
+
+/// A read that later accesses may depend on.
+#[derive(Clone, Copy)]
+struct Read {
+    node: u32,
+    end: u64,
+    /// It depends on every read of its core that ends before this.
+    covers: u64,
+}
+
+/// Gives `add` an edge from a read to each later access of its core that began after it ended,
+/// or enough of those to imply the rest. `spans` is empty, or has one for each operation.
+pub(crate) fn dependencies(
+    (trace, spans): (&Trace, &[Span]),
+    model: Model,
+    mut add: impl FnMut(u32, u32),
+) {
+    if model.preserved().load_access == Kept::Always || spans.is_empty() {
+        return;
+    }
+    // For each core, its last begin time, and its reads by their ends.
+    let mut cores = vec![(0, Vec::<Read>::new()); trace.cores];
+    let accesses = trace.ops.iter().zip(spans).zip(0..);
+    for ((op, span), node) in accesses.filter(|((op, _), _)| op.kind != OpKind::Fence) {
+        let (begin, reads) = &mut cores[op.core.index()];
+        // An access with no begin time began no earlier than the one before.
+        *begin = span.begin.unwrap_or(*begin);
+        let mut covered = 0;
+        for read in reads[..reads.partition_point(|read| read.end < *begin)].iter().rev() {
+            if read.end < covered {
+                break;
+            }
+            add(read.node, node);
+            covered = covered.max(read.covers);
+        }
+        if let Some(end) = span.end.filter(|_| op.kind.reads()) {
+            let place = reads.partition_point(|read| read.end <= end);
+            reads[place..].iter_mut().for_each(|earlier| earlier.covers = earlier.covers.min(end));
+            reads.insert(place, Read { node, end, covers: end.min(*begin) });
+        }
+    }
+}
+
+/// Whether `order`, which has every access, puts each after the reads that it depends on.
+pub(crate) fn keeps_dependencies(timed: (&Trace, &[Span]), model: Model, order: &[u32]) -> bool {
+    let (mut ranks, mut kept) = (Vec::new(), true);
+    dependencies(timed, model, |read, access| {
+        if ranks.is_empty() {
+            ranks.resize(timed.0.ops.len(), 0);
+            order.iter().zip(0_u32..).for_each(|(&op, rank)| ranks[op as usize] = rank);
+        }
+        kept &= ranks[read as usize] < ranks[access as usize];
+    });
+    kept
+}

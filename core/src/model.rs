@@ -1,0 +1,90 @@
+//! The consistency models, each as a row of what it keeps of program order.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Op, OpKind};
+
+/// A memory consistency model. It prints as `SC`, `TSO` and so on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Model {
+    /// Sequential consistency: Definition 1.
+    #[default]
+    Sc,
+    /// Total store order: a load may pass its own core's earlier stores, and reads from them.
+    Tso,
+    /// Partial store order: a store too may pass earlier stores, to other addresses.
+    /// Only traces are held to it.
+    Pso,
+    /// Axe's weak memory order: anything may pass a load of another address too, unless it depends
+    /// on that load. Only traces are held to it.
+    Wmo,
+}
+
+/// When two accesses of a core stay in order with no fence between them.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kept {
+    Always,
+    SameAddress,
+    Never,
+}
+
+/// What a model keeps in order. An atomic is both a load and a store.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Preserved {
+    /// A load, and a later access.
+    pub load_access: Kept,
+    pub store_store: Kept,
+    /// Where this is not kept, the load returns the store that it passes.
+    pub store_load: Kept,
+}
+
+#[doc(hidden)]
+impl Model {
+    #[inline]
+    pub const fn preserved(self) -> Preserved {
+        use Kept::{Always, Never, SameAddress};
+        let (load_access, store_store, store_load) = match self {
+            Self::Sc => (Always, Always, Always),
+            Self::Tso => (Always, Always, Never),
+            Self::Pso => (Always, SameAddress, Never),
+            Self::Wmo => (SameAddress, SameAddress, Never),
+        };
+        Preserved { load_access, store_store, store_load }
+    }
+
+    /// Whether a load may pass a store.
+    #[inline]
+    pub fn buffers_stores(self) -> bool {
+        self.preserved().store_load != Kept::Always
+    }
+
+    /// Whether what it keeps depends on the addresses. No processor here is so weak.
+    #[inline]
+    pub fn orders_by_address(self) -> bool {
+        let Preserved { load_access, store_store, store_load } = self.preserved();
+        [load_access, store_store, store_load].contains(&Kept::SameAddress)
+    }
+
+    /// Whether two accesses of a core stay in order, whatever comes between them.
+    pub fn keeps(self, earlier: &Op, later: &Op) -> bool {
+        let Preserved { load_access, store_store, store_load } = self.preserved();
+        let kept = match earlier.kind {
+            OpKind::Store if later.kind.writes() => store_store,
+            OpKind::Store => store_load,
+            _ => load_access,
+        };
+        kept == Kept::Always || (kept == Kept::SameAddress && earlier.addr == later.addr)
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_uppercase())
+    }
+}
