@@ -21,6 +21,8 @@ conform litmus x86 sc
 conform litmus riscv sc
 conform litmus aarch64 sc
 conform litmus catalogue sc
+conform litmus mixed sc
+conform litmus rcu sc
 conform litmus x86 tso
 conform litmus catalogue tso
 

@@ -5,9 +5,10 @@ set -euo pipefail
 missing=()
 for need in g++:g++ python3:python3 rumur:rumur shellcheck:shellcheck chromium:chromium npm:npm \
     verilator:verilator iverilog:iverilog make:make pgrep:procps \
-    munged:munge slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client; do
+    llvm-mc:llvm munged:munge slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client; do
     PATH=$PATH:/usr/sbin command -v "${need%:*}" >/dev/null || missing+=("${need#*:}")
 done
+python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
 if ((${#missing[@]})); then
     as_root=()
     ((EUID == 0)) || as_root=(sudo)

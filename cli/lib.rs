@@ -17,6 +17,7 @@ mod dut;
 mod faults;
 mod flags;
 mod fuzz;
+mod interrupt;
 mod litmus;
 mod merge;
 mod minimize;

@@ -44,8 +44,10 @@ pub(crate) fn read<'a>(
             (ReadError::Empty, Some(prefix)) => {
                 anyhow!("no line has an operation after `{prefix}`")
             }
-            (ReadError::Io(_), _) | (_, Some(_)) => error.into(),
-            (_, None) => anyhow!("{error}. If other text marks its lines, give that as --prefix"),
+            (ReadError::Empty, None) => {
+                anyhow!("{error}. If other text marks its lines, give that as --prefix")
+            }
+            _ => error.into(),
         });
     let mut reader = reader.context(name.to_owned())?;
     Ok(std::iter::from_fn(move || {

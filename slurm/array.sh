@@ -9,8 +9,8 @@
 #   sbatch --array=0-63 --cpus-per-task=4 slurm/array.sh results fuzz --seed 1 --runs 100000000000
 #   tardis merge results/shard-* --out results/merged
 #
-# Task I writes to RESULTS/shard-I, which must be on a file system that the nodes share. A fuzzing
-# task that is requeued or submitted again goes on from where it was. Each submission gets its
+# Task I writes to RESULTS/shard-I, which must be on a file system that the nodes share. A task that
+# is requeued or submitted again goes on from where it was. Each submission of `fuzz` gets its
 # --time once, however often it is requeued.
 #
 #   TARDIS  the program [default: tardis, from PATH]
@@ -35,8 +35,8 @@ if [[ -z ${SHARDS:-} ]]; then
         fail "--array is neither 0 to N-1 nor 1 to N: set SHARDS to the number of shards"
 fi
 
-flags=(--shard "$SLURM_ARRAY_TASK_ID/$SHARDS" --out "$results/shard-$SLURM_ARRAY_TASK_ID")
-[[ $command == fuzz ]] && flags+=(--resume ${SLURM_ARRAY_JOB_ID:+--submission "$SLURM_ARRAY_JOB_ID"})
+flags=(--shard "$SLURM_ARRAY_TASK_ID/$SHARDS" --out "$results/shard-$SLURM_ARRAY_TASK_ID" --resume)
+[[ $command == fuzz ]] && flags+=(${SLURM_ARRAY_JOB_ID:+--submission "$SLURM_ARRAY_JOB_ID"})
 # Without --cpus-per-task a task has what it was given of its node: with --exclusive, all of it.
 cpus=${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}
 [[ " $* " == *" --jobs"* || " $* " == *" -j"* ]] || flags+=(--jobs "$cpus")

@@ -117,7 +117,9 @@ impl Judge {
             let theorem_2 = if self.setup.asks_too_much(config) {
                 // Until the buffers have drained there is no co.
                 let drained = trace.ops.iter().all(|op| op.ts != Timestamp::NEVER);
-                if drained { ordered.check_acyclic(model) } else { Ok(()) }
+                // What such a load returned is newer than the word that it records.
+                let overlaid = drained.then(|| trace.overlaid_loads());
+                overlaid.map_or(Ok(()), |loads| ordered.check_acyclic_but(model, |op| loads[op]))
             } else if !model.buffers_stores() {
                 ordered.check(model).and_then(|()| ordered.check_definition_2())
             } else {

@@ -1,6 +1,5 @@
 //! `tardis fuzz`
 
-mod interrupt;
 mod outcome;
 
 use std::fs;
@@ -16,10 +15,10 @@ use tardis_fuzz::folder::{Flags, Folder, FolderError, Plan, Record, save_case};
 use tardis_fuzz::{Campaign, Corpus, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
+use crate::interrupt::Interrupt;
 use crate::output::{self, Status, count};
 use crate::visible::Harm;
 use crate::{cases, dut, progress, render};
-use interrupt::Interrupt;
 pub(crate) use outcome::Outcome;
 
 /// Run random programs under random schedules, and minimize what fails
@@ -116,6 +115,16 @@ pub(crate) fn set_aside(folder: &Folder) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// Two shards as flags, if they differ.
+pub(crate) fn shard_difference(shards: [Shard; 2]) -> Option<[String; 2]> {
+    (shards[0] != shards[1]).then(|| {
+        shards.map(|shard| match shard {
+            Shard::WHOLE => "no --shard".into(),
+            shard => format!("--shard {shard}"),
+        })
+    })
+}
+
 impl Args {
     /// `base`, with whatever these flags set but for its limits.
     fn over(&self, protocol: AnyProtocol, mut base: Campaign) -> anyhow::Result<Campaign> {
@@ -174,14 +183,10 @@ impl Args {
         {
             campaign.time = saved.time;
         }
-        let shards = [saved.shard, campaign.shard].map(|shard| match shard {
-            Shard::WHOLE => "no --shard".into(),
-            shard => format!("--shard {shard}"),
-        });
         let runs = [saved.runs, campaign.runs].map(|runs| format!("--runs {}", runs.unwrap_or(0)));
         let conflict = Flags::of(saved)
             .difference(&Flags::of(&campaign))
-            .or((saved.shard != campaign.shard).then_some(shards))
+            .or(shard_difference([saved.shard, campaign.shard]))
             .or((campaign.runs < saved.runs).then_some(runs));
         if let Some([was, is]) = conflict {
             bail!("the campaign in {name} has {was}, so it cannot be resumed with {is}");

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use tardis_checker::{Checks, Evidence};
+use tardis_fuzz::folder::{Part, TestVerdict};
 use tardis_litmus::{Error, ErrorKind, Report, Test, Verdict};
 
 use crate::output::{Status, count};
@@ -59,6 +60,8 @@ pub(super) struct Totals {
     pub(super) limited: u64,
     /// Those that a design cannot run, which are not among the [`tests`](Self::tests).
     pub(super) skipped: u64,
+    /// Those that a signal left unrun.
+    pub(super) left: u64,
     pub(super) runs: u64,
     pub(super) steered: u64,
     pub(super) unfinished: u64,
@@ -66,6 +69,25 @@ pub(super) struct Totals {
 }
 
 impl Totals {
+    pub(super) fn of_kept(part: &Part) -> Self {
+        let ended = |verdict| part.tests.iter().filter(|it| it.verdict == verdict).count() as u64;
+        let sum = |key| {
+            let numbers = part.tests.iter().filter_map(|test| test.line.get(key)?.as_u64());
+            numbers.fold(0, u64::saturating_add)
+        };
+        Self {
+            held: ended(TestVerdict::Held),
+            failed: ended(TestVerdict::Violated),
+            refused: ended(TestVerdict::Refused),
+            limited: ended(TestVerdict::Limit),
+            runs: sum("runs"),
+            steered: sum("steered"),
+            unfinished: sum("unfinished"),
+            evidence: part.summary.evidence.clone(),
+            ..Self::default()
+        }
+    }
+
     pub(super) fn add(&mut self, finding: &Finding) {
         *match finding.status() {
             Status::Held => &mut self.held,
@@ -91,7 +113,9 @@ impl Totals {
 
     /// Whether all held on the protocol.
     pub(super) fn verdict(&self, checks: Checks) -> tardis_checker::Verdict {
-        let unanswered = [("refused", self.refused), ("at a limit", self.limited)].into_iter();
+        let unanswered =
+            [("refused", self.refused), ("at a limit", self.limited), ("not run", self.left)]
+                .into_iter();
         let unanswered = unanswered.filter(|&(_, tests)| tests > 0);
         let doubts = unanswered.map(|(fate, tests)| format!("{fate}: {}", count(tests, "test")));
         self.evidence.verdict(checks).despite(doubts)
@@ -100,7 +124,7 @@ impl Totals {
     /// A refusal is bad input. With no `verdict`, an answer is all that was asked.
     pub(super) fn status(&self, verdict: Option<&tardis_checker::Verdict>) -> Status {
         let refused = if self.refused > 0 { Status::BadInput } else { Status::Held };
-        let limited = if self.limited > 0 { Status::Limit } else { Status::Held };
+        let limited = if self.limited + self.left > 0 { Status::Limit } else { Status::Held };
         refused.max(verdict.map_or(limited, Status::from))
     }
 }

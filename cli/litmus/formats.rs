@@ -1,11 +1,17 @@
-//! Results for other programs: JSON Lines, litmus7's log, and JUnit XML.
+//! Results in each format. Those for other programs are JSON Lines, litmus7's log and JUnit XML.
 
 use serde_json::{Value, json};
-use tardis_litmus::{Junit, Outcome};
+use tardis_core::{AnyProtocol, Model};
+use tardis_fuzz::folder::{TestResult, TestVerdict};
+use tardis_litmus::{Error, ErrorKind, Junit, Outcome, Verdict};
 
-use super::finding::{Answer, Finding};
-use crate::output::Status;
+use super::finding::{Answer, Finding, Totals};
+use super::kept;
+use super::text::Printer;
+use crate::output::{BAD, Status, UNSURE};
 use crate::render;
+
+const MODEL_ONLY: &str = "only the reference model ran";
 
 pub(super) fn json(finding: &Finding) -> Value {
     let verdict = match finding.status() {
@@ -44,17 +50,94 @@ pub(super) fn json(finding: &Finding) -> Value {
     line
 }
 
-/// The log has no place for a failed check, so those go to standard error.
-pub(super) fn herd(finding: &Finding) -> Option<String> {
-    let answer = finding.answer.as_ref().ok()?;
-    answer.problems().iter().for_each(|problem| note!("{}: {problem}", finding.file));
-    Some(answer.report.herd_log(&answer.test, finding.seconds))
+/// Where findings go.
+pub(super) enum Sink {
+    Text(Box<Printer>),
+    Json,
+    Herd,
+    Junit(Junit),
 }
 
-pub(super) fn add_to_junit(junit: &mut Junit, Finding { file, name, answer, seconds }: &Finding) {
-    let (verdict, problems) = match answer {
-        Ok(answer) => (Some(answer.report.verdict()), answer.problems()),
-        Err(error) => (None, vec![error.in_file(file)]),
-    };
-    junit.add(file, name, *seconds, verdict, &problems);
+impl Sink {
+    /// Adds a finding from a suite of at most `tests`.
+    pub(super) fn add(&mut self, finding: Finding, tests: usize) {
+        let Finding { file, name, answer, seconds } = &finding;
+        if let Err(error) = answer {
+            let (style, word) = match error.kind() {
+                ErrorKind::Limit => (UNSURE, "limit"),
+                _ => (BAD, "error"),
+            };
+            note!("{style}{word}:{style:#} {}", error.in_file(file));
+        }
+        match (self, answer) {
+            (Self::Text(printer), _) => printer.add(finding, tests),
+            (Self::Json, _) => say!("{}", json(&finding)),
+            (Self::Herd, Ok(answer)) => {
+                // The log has no place for a failed check.
+                answer.problems().iter().for_each(|problem| note!("{file}: {problem}"));
+                say!("{}", answer.report.herd_log(&answer.test, *seconds));
+            }
+            (Self::Herd, Err(_)) => {}
+            (Self::Junit(junit), Ok(answer)) if answer.ran => {
+                junit.add(file, name, *seconds, Some(answer.report.verdict()), &answer.problems())
+            }
+            (Self::Junit(junit), Ok(_)) => junit.skip(file, name, *seconds, MODEL_ONLY),
+            (Self::Junit(junit), Err(error)) => {
+                junit.add(file, name, *seconds, None, &[error.in_file(file)])
+            }
+        }
+    }
+
+    /// Adds a test that a design cannot run.
+    pub(super) fn skip(&mut self, finding: &Finding, why: &Error) {
+        note!("{UNSURE}skipped:{UNSURE:#} {}", why.in_file(&finding.file));
+        if let Self::Junit(junit) = self {
+            junit.skip(&finding.file, &finding.name, finding.seconds, &why.to_string());
+        }
+    }
+
+    /// Adds a test that ran before the suite was resumed.
+    pub(super) fn add_kept(&mut self, test: &TestResult) {
+        let file = kept::text(test, "file").unwrap_or_default();
+        let (name, problems) = (kept::text(test, "name").unwrap_or(file), kept::problems(test));
+        match self {
+            Self::Text(printer) => printer.add_kept(test),
+            Self::Json => say!("{}", kept::json(test)),
+            Self::Herd => problems.iter().for_each(|problem| note!("{file}: {problem}")),
+            Self::Junit(junit) => match test.verdict {
+                TestVerdict::Held if !test.line.contains_key("runs") => {
+                    junit.skip(file, name, 0.0, MODEL_ONLY)
+                }
+                TestVerdict::Held => junit.add(file, name, 0.0, Some(Verdict::Held), &[]),
+                TestVerdict::Violated => {
+                    junit.add(file, name, 0.0, Some(Verdict::Violated), &problems)
+                }
+                TestVerdict::Limit | TestVerdict::Refused => {
+                    junit.add(file, name, 0.0, None, &problems)
+                }
+            },
+        }
+    }
+
+    /// `verdict` is that of the whole suite, if the protocol ran.
+    pub(super) fn finish(
+        self,
+        protocol: AnyProtocol,
+        totals: &Totals,
+        verdict: Option<&tardis_checker::Verdict>,
+        model: Model,
+        seconds: f64,
+    ) -> anyhow::Result<()> {
+        match self {
+            Self::Text(printer) => {
+                return printer.finish(protocol, totals, verdict, model, seconds);
+            }
+            Self::Junit(junit) => say!("{}", junit.finish(verdict, seconds)),
+            Self::Json | Self::Herd => {}
+        }
+        if let Some(tardis_checker::Verdict::Unproven(doubts)) = verdict {
+            note!("{UNSURE}Nothing is proven:{UNSURE:#} {}.", doubts.join("; "));
+        }
+        Ok(())
+    }
 }

@@ -1,20 +1,22 @@
-//! Keeps a suite's results in `--out`, for `tardis merge`.
+//! Keeps a suite's results in `--out`, for `tardis merge` and `--resume`.
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use anyhow::bail;
 use serde_json::{Value, json};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::Shard;
-use tardis_fuzz::folder::{Flags, Folder, Plan, Record, TestResult, TestVerdict};
+use tardis_fuzz::folder::{Flags, Folder, Part, Plan, Record, TestResult, TestVerdict};
 use tardis_litmus::Options;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::finding::Finding;
 use super::select::Input;
 use super::{Args, formats};
+use crate::fuzz::{set_aside, shard_difference};
 use crate::output::{Status, count};
 
 /// How much of a file tells it from others.
@@ -24,6 +26,8 @@ pub(super) struct Keeper {
     folder: Folder,
     record: Record,
     shard: Shard,
+    /// How long it had run before it was resumed.
+    spent: Duration,
     started: Instant,
 }
 
@@ -36,12 +40,13 @@ impl Keeper {
         options: &Options,
         suite: &[Input],
     ) -> anyhow::Result<Self> {
-        let Args { selection, model_only, .. } = args;
+        let Args { selection, model_only, model_states, .. } = args;
         let own = json!({
             "seed": options.seed,
             "runs": options.runs,
             "exhaustive": options.exhaustive.map(|states| format!("--max-states {states}")),
             "model-only": model_only.then_some(true),
+            "model-states": model_states,
             "dut": args.dut.get().map(|dut| dut.command),
             "max-latency": args.dut.get().map(|dut| dut.max_latency),
             "filter": selection.patterns(),
@@ -49,10 +54,31 @@ impl Keeper {
         });
         let flags = Flags::new([own, json!(options.setup), json!(options.space)]);
         let (mut folder, shard) = (Folder::claim(path)?, selection.shard());
-        let mut record = Record::new(Plan::Litmus(flags), shard);
-        crate::fuzz::set_aside(&folder)?;
+        let saved = if args.resume { Record::find_on(protocol, path)? } else { None };
+        let mut record = if let Some(record) = saved {
+            let (was, own) = record.suite(path)?;
+            if let Some([was, is]) = was.difference(&flags).or(shard_difference([own, shard])) {
+                let name = path.display();
+                bail!("the suite in {name} has {was}, so it cannot be resumed with {is}");
+            }
+            record
+        } else {
+            set_aside(&folder)?;
+            Record::new(Plan::Litmus(flags), shard)
+        };
         folder.save_on(protocol, &mut record)?;
-        Ok(Self { folder, record, shard, started: Instant::now() })
+        Ok(Self { folder, spent: record.time(), record, shard, started: Instant::now() })
+    }
+
+    /// What the shard has done so far.
+    pub(super) fn part(&mut self) -> &Part {
+        self.record.part_mut(self.shard)
+    }
+
+    /// How many of the shard's tests are behind it.
+    pub(super) fn done(&mut self) -> usize {
+        let count = self.shard.count;
+        self.part().tests.last().map_or(0, |test| (test.position / count + 1) as usize)
     }
 
     /// Adds the finding of the shard's `nth` test, from 0.
@@ -93,7 +119,7 @@ impl Keeper {
 
     pub(super) fn save(&mut self, protocol: AnyProtocol, finished: bool) -> anyhow::Result<()> {
         let part = self.record.part_mut(self.shard);
-        (part.finished, part.time) = (finished, self.started.elapsed());
+        (part.finished, part.time) = (finished, self.spent + self.started.elapsed());
         Ok(self.folder.save_on(protocol, &mut self.record)?)
     }
 }

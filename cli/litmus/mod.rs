@@ -3,23 +3,27 @@
 mod finding;
 mod formats;
 mod keeper;
+pub(crate) mod kept;
 mod select;
 mod text;
 mod workers;
 
-use std::path::PathBuf;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use tardis_checker::Verdict;
-use tardis_core::{AnyProtocol, Model};
+use tardis_core::AnyProtocol;
 use tardis_dut::Simulator;
 use tardis_fuzz::folder::save_case;
+use tardis_fuzz::minimize_found;
 use tardis_litmus::{AnyHarness, DutHarness, Error, ErrorKind, Junit, Options, Report, Test};
 
 use crate::flags::{self, Jobs, System};
-use crate::output::{BAD, Status, UNSURE};
+use crate::interrupt::Interrupt;
+use crate::output::{Status, UNSURE, count};
 use crate::{cases, dut, progress};
 use finding::{Answer, Finding, Totals};
+use formats::Sink;
 use keeper::Keeper;
 use select::{Input, Selection};
 
@@ -52,6 +56,12 @@ pub(crate) struct Args {
     /// Print the allowed states, and run nothing on the protocol
     #[arg(long, conflicts_with = "fault")]
     model_only: bool,
+    /// Give up a test whose reference model has more states than this [default: 4000000]
+    #[arg(long, value_name = "N", value_parser = flags::up_to(1 << 31))]
+    model_states: Option<usize>,
+    /// Save failures as they were found
+    #[arg(long)]
+    no_minimize: bool,
     /// How to print the results
     #[arg(long, value_enum, default_value_t = Format::Text)]
     format: Format,
@@ -66,6 +76,9 @@ pub(crate) struct Args {
     /// Keep the results and failing cases in this folder [default: only cases, in tardis-out]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Continue the suite in --out, if any; give the same tests and flags
+    #[arg(long, requires = "out")]
+    resume: bool,
     #[command(flatten)]
     system: System,
     #[command(flatten)]
@@ -116,6 +129,7 @@ impl Args {
         options.setup.applies_to(protocol, &systems)?;
         (options.runs, options.seed) = (self.runs, self.seed);
         options.exhaustive = self.exhaustive.then_some(self.max_states);
+        options.model_states = self.model_states.unwrap_or(options.model_states);
         Ok(options)
     }
 
@@ -126,19 +140,39 @@ impl Args {
         })
     }
 
+    fn sink(&self) -> Sink {
+        match if self.json { Format::Json } else { self.format } {
+            Format::Text => Sink::Text(text::Printer::new(self.verbose || self.model_only).into()),
+            Format::Json => Sink::Json,
+            Format::Herd => Sink::Herd,
+            Format::Junit => Sink::Junit(Junit::default()),
+        }
+    }
+
     /// Reads and runs one test, unless `--filter` leaves it out.
-    fn examine(&self, input: &Input, model: Model, harness: &mut Harness) -> Option<Finding> {
-        let (started, test) = (Instant::now(), input.read());
+    fn examine(
+        &self,
+        protocol: AnyProtocol,
+        options: &Options,
+        input: &Input,
+        harness: &mut Harness,
+    ) -> Option<Finding> {
+        let (started, test, model) = (Instant::now(), input.read(), options.model());
         let name = test.as_ref().map_or_else(|_| input.stem(), |test| test.name().into());
         if !self.selection.wants(&name) && (test.is_ok() || input.exists()) {
             return None;
         }
         let answer = test.and_then(|test| {
-            let report = if self.model_only {
-                Report::of_model(model, &test.allowed(model)?)
+            let mut report = if self.model_only {
+                Report::of_model(model, &test.allowed_within(model, options.model_states)?)
             } else {
                 harness.run(&test)?
             };
+            for case in report.failures.iter_mut().filter(|_| !self.no_minimize) {
+                if let Some(small) = minimize_found(protocol, self.dut.get().as_ref(), case) {
+                    *case = small;
+                }
+            }
             Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new(), unfinished: None })
         });
         Some(Finding {
@@ -149,95 +183,81 @@ impl Args {
         })
     }
 
+    fn save_cases(&self, protocol: AnyProtocol, answer: &mut Answer) -> anyhow::Result<()> {
+        let folder = self.out.as_deref().unwrap_or(Path::new(cases::DEFAULT_FOLDER));
+        let save = |case| save_case(protocol, folder, case);
+        answer.cases = answer.report.failures.iter().map(save).collect::<Result<_, _>>()?;
+        answer.unfinished = answer.report.unfinished_case.as_ref().map(save).transpose()?;
+        Ok(())
+    }
+
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        let (options, started) = (self.options(protocol)?, Instant::now());
+        let (mut options, started) = (self.options(protocol)?, Instant::now());
         let suite = self.selection.inputs()?;
         // Nothing is to be made, or set aside, for a command that does not greet.
         self.dut.get().as_ref().map(Simulator::start).transpose()?;
+        let interrupt = Interrupt::catch()?;
+        options.stop = interrupt.flag();
         let keeper =
             self.out.as_ref().map(|out| Keeper::begin(protocol, out, &self, &options, &suite));
         let (mut keeper, inputs) = (keeper.transpose()?, self.selection.own(suite));
-        let out = self.out.clone().unwrap_or(cases::DEFAULT_FOLDER.into());
-        let harnesses = (0..self.jobs.count().min(inputs.len()))
-            .map(|_| self.harness(protocol, options.clone()));
+        let (mut sink, mut totals, mut done) = (self.sink(), Totals::default(), 0);
+        if let Some(keeper) = &mut keeper {
+            keeper.part().tests.iter().for_each(|test| sink.add_kept(test));
+            (totals, done) = (Totals::of_kept(keeper.part()), keeper.done().min(inputs.len()));
+            if done > 0 && self.dut.get().is_some() {
+                let tests = count(totals.tests(), "test");
+                note!("note: the folder has {tests}, which say nothing of a design rebuilt since");
+            }
+        }
+        let (all, rest) = (inputs.len(), &inputs[done..]);
+        let harnesses =
+            (0..self.jobs.count().min(rest.len())).map(|_| self.harness(protocol, options.clone()));
         let mut harnesses = harnesses.collect::<Result<Vec<_>, _>>()?;
-        let format = if self.json { Format::Json } else { self.format };
-        let mut printer = text::Printer::new(self.verbose || self.model_only);
-        let (bar, mut totals, mut junit) =
-            (progress::bar(Some(inputs.len() as u64)), Totals::default(), Junit::default());
-        let examine =
-            |harness: &mut Harness, input: &Input| self.examine(input, options.model(), harness);
-        workers::in_order(&inputs, &mut harnesses, examine, |finding| {
-            bar.inc(1);
-            let Some(mut finding) = finding else { return Ok(()) };
-            match &finding.answer {
+        let bar = progress::bar(Some(all as u64));
+        let examine = |harness: &mut _, input: &_| self.examine(protocol, &options, input, harness);
+        workers::in_order(rest, &mut harnesses, examine, |finding| {
+            // The signal may have cut this test short.
+            if interrupt.happened() {
+                return Ok(ControlFlow::Break(()));
+            }
+            done += 1;
+            let Some(mut finding) = finding else { return Ok(ControlFlow::Continue(())) };
+            match &mut finding.answer {
+                Ok(answer) => self.save_cases(protocol, answer)?,
                 Err(error) if error.kind() == ErrorKind::Dut => return Err(error.clone().into()),
                 Err(error) if error.kind() == ErrorKind::Skipped => {
+                    let why = error.clone();
                     totals.skipped += 1;
-                    bar.suspend(|| {
-                        note!("{UNSURE}skipped:{UNSURE:#} {}", error.in_file(&finding.file))
-                    });
-                    return Ok(());
+                    bar.suspend(|| sink.skip(&finding, &why));
+                    return Ok(ControlFlow::Continue(()));
                 }
-                _ => totals.add(&finding),
+                Err(_) => {}
             }
-            bar.set_message(format!(
-                "{} of {} tests, {} failed",
-                bar.position(),
-                inputs.len(),
-                totals.failed
-            ));
-            if let Ok(answer) = &mut finding.answer {
-                let saved =
-                    answer.report.failures.iter().map(|case| save_case(protocol, &out, case));
-                answer.cases = saved.collect::<Result<_, _>>()?;
-                let unfinished = answer.report.unfinished_case.as_ref();
-                answer.unfinished =
-                    unfinished.map(|case| save_case(protocol, &out, case)).transpose()?;
-            }
+            totals.add(&finding);
             if let Some(keeper) = &mut keeper {
-                keeper.add(protocol, bar.position() - 1, &finding)?;
+                keeper.add(protocol, done as u64 - 1, &finding)?;
             }
-            bar.suspend(|| {
-                if let Err(error) = &finding.answer {
-                    let (style, word) = if finding.status() == Status::Limit {
-                        (UNSURE, "limit")
-                    } else {
-                        (BAD, "error")
-                    };
-                    note!("{style}{word}:{style:#} {}", error.in_file(&finding.file));
-                }
-                match format {
-                    Format::Text => printer.add(finding, inputs.len()),
-                    Format::Json => say!("{}", formats::json(&finding)),
-                    Format::Herd => {
-                        formats::herd(&finding).into_iter().for_each(|log| say!("{log}"))
-                    }
-                    Format::Junit => formats::add_to_junit(&mut junit, &finding),
-                }
-            });
-            Ok(())
+            bar.set_position(done as u64);
+            bar.set_message(format!("{done} of {all} tests, {} failed", totals.failed));
+            bar.suspend(|| sink.add(finding, all));
+            Ok(ControlFlow::Continue(()))
         })?;
         drop(bar);
+        totals.left = (all - done) as u64;
         // A failure may well upset a design's last checks.
-        if totals.failed == 0 {
+        if totals.failed == 0 && totals.left == 0 {
             harnesses.into_iter().try_for_each(Harness::close)?;
         }
-        self.selection.check_found(totals.tests() + totals.skipped)?;
-        let seconds = started.elapsed().as_secs_f64();
+        self.selection.check_found(totals.tests() + totals.skipped + totals.left)?;
+        let saved = keeper.map_or(Ok(()), |mut keeper| keeper.save(protocol, totals.left == 0));
         let verdict = (!self.model_only).then(|| totals.verdict(options.setup.checks));
-        if let Some(Verdict::Unproven(doubts)) = verdict.as_ref().filter(|_| format != Format::Text)
-        {
-            note!("{UNSURE}Nothing is proven:{UNSURE:#} {}.", doubts.join("; "));
+        let seconds = started.elapsed().as_secs_f64();
+        sink.finish(protocol, &totals, verdict.as_ref(), options.model(), seconds)?;
+        if totals.left > 0 {
+            let advice = if self.out.is_some() { " To go on, add --resume." } else { "" };
+            note!("{UNSURE}Stopped{UNSURE:#} with {} to go.{advice}", count(totals.left, "test"));
         }
-        match format {
-            Format::Text => {
-                printer.finish(protocol, &totals, verdict.as_ref(), options.model(), seconds)?
-            }
-            Format::Junit => say!("{}", junit.finish(verdict.as_ref(), seconds)),
-            Format::Json | Format::Herd => {}
-        }
-        keeper.map_or(Ok(()), |mut keeper| keeper.save(protocol, true))?;
-        Ok(totals.status(verdict.as_ref()))
+        saved.map(|()| totals.status(verdict.as_ref()))
     }
 }

@@ -2,9 +2,11 @@
 
 use tardis_checker::Verdict;
 use tardis_core::{AnyProtocol, Model};
+use tardis_fuzz::folder::TestResult;
 use tardis_litmus::Outcome;
 
 use super::finding::{Answer, Finding, Totals};
+use super::kept;
 use crate::output::{BAD, FAINT, GOOD, Status, UNSURE, count};
 use crate::render;
 
@@ -22,6 +24,11 @@ pub(super) struct Printer {
 impl Printer {
     pub(super) fn new(always_histograms: bool) -> Self {
         Self { always_histograms, first: None, several: false }
+    }
+
+    pub(super) fn add_kept(&mut self, test: &TestResult) {
+        self.several = true;
+        kept::print(test);
     }
 
     /// Prints a finding from a suite of at most `tests`.

@@ -1,19 +1,25 @@
 //! Works on several threads, and hands over the results in order.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 use std::thread;
 
-/// Has `workers` do `work` on each of `items`, until `take` has had every result or fails.
+/// Has `workers` do `work` on each of `items`, until `take` has had every result, breaks or fails.
 pub(super) fn in_order<Item: Sync, Worker: Send, Done: Send>(
     items: &[Item],
     workers: &mut [Worker],
     work: impl Fn(&mut Worker, &Item) -> Done + Sync,
-    mut take: impl FnMut(Done) -> anyhow::Result<()>,
+    mut take: impl FnMut(Done) -> anyhow::Result<ControlFlow<()>>,
 ) -> anyhow::Result<()> {
     if let [only] = workers {
-        return items.iter().try_for_each(|item| take(work(only, item)));
+        for item in items {
+            if take(work(only, item))?.is_break() {
+                break;
+            }
+        }
+        return Ok(());
     }
     let (next, work) = (&AtomicUsize::new(0), &work);
     thread::scope(|scope| {
@@ -35,7 +41,9 @@ pub(super) fn in_order<Item: Sync, Worker: Send, Done: Send>(
         for (index, done) in receiver {
             early.insert(index, done);
             while let Some(done) = early.remove(&wanted) {
-                take(done)?;
+                if take(done)?.is_break() {
+                    return Ok(());
+                }
                 wanted += 1;
             }
         }

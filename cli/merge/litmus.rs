@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 use tardis_checker::Verdict;
 use tardis_fuzz::folder::{Flags, Record, TestResult, TestVerdict};
 
-use crate::output::{BAD, Status, UNSURE, count};
-use crate::render;
+use crate::litmus::kept;
+use crate::output::{Status, count};
 
 pub(super) struct Suite<'a> {
     flags: &'a Flags,
@@ -43,11 +43,7 @@ impl<'a> Suite<'a> {
 
     /// A line a test, as `litmus --json` prints them.
     pub(super) fn print_json(&self) {
-        for test in &self.tests {
-            let mut line = test.line.clone();
-            line.entry("failures").and_modify(|moved| *moved = failures(test).collect());
-            say!("{}", Value::from(line));
-        }
+        self.tests.iter().for_each(|test| say!("{}", kept::json(test)));
     }
 
     /// The keys of fuzz's summary. Litmus runs do not count their firings.
@@ -60,7 +56,7 @@ impl<'a> Suite<'a> {
             "seconds": self.seconds,
             "complete": self.complete,
             "rules": null,
-            "failures": self.tests.iter().flat_map(|test| failures(test)).collect::<Value>(),
+            "failures": self.tests.iter().flat_map(|test| kept::failures(test)).collect::<Value>(),
             "tests": self.tests.len(),
             "held": self.ended(TestVerdict::Held),
             "failed": self.ended(TestVerdict::Violated),
@@ -70,22 +66,7 @@ impl<'a> Suite<'a> {
     }
 
     pub(super) fn print(&self) {
-        for test in &self.tests {
-            let (style, word) = match test.verdict {
-                TestVerdict::Held => continue,
-                TestVerdict::Limit => (UNSURE, "limit"),
-                TestVerdict::Refused => (BAD, "error"),
-                TestVerdict::Violated => (BAD, "FAILED"),
-            };
-            let file = test.line.get("file").and_then(Value::as_str).unwrap_or_default();
-            say!("{style}{word:<7}{style:#}{file}");
-            for (case, path) in &test.cases {
-                if let (Some(property), Some(summary)) = (case.property, &case.summary) {
-                    say!("         {property}: {summary} ({})", path.display());
-                }
-            }
-            test.problems.iter().for_each(|problem| say!("         {problem}"));
-        }
+        self.tests.iter().for_each(|test| kept::print(test));
         say!(
             "{} in {:.2} s: {} {}, {} failed, {} refused, {} reached a limit.",
             count(self.tests.len(), "test"),
@@ -97,8 +78,4 @@ impl<'a> Suite<'a> {
             self.ended(TestVerdict::Limit),
         );
     }
-}
-
-fn failures(test: &TestResult) -> impl Iterator<Item = Value> {
-    test.failures().map(|(case, path)| render::failure_json(case, Some(path)))
 }

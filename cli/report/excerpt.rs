@@ -151,6 +151,8 @@ fn action(&Op { kind, read, written, .. }: &Op, addr: &str, names: &dyn Names) -
         OpKind::Load => format!("R{addr}={read}"),
         OpKind::Store => format!("W{addr}={written}"),
         OpKind::Rmw => format!("RMW {addr}={read}→{written}"),
+        OpKind::Merge => format!("W{addr}={read}→{written}"),
+        OpKind::BufferedMerge => format!("W{addr} in part"),
         OpKind::LoadReserved => format!("R{addr}*={read}"),
         OpKind::StoreConditional => format!("W{addr}*={written}"),
         _ => "Fence".into(),

@@ -26,6 +26,11 @@ impl Data {
         Self { value, writer: (u64::from(core.0) + 1) << 48 | nth }
     }
 
+    /// What a store of the bits of `part` that `mask` has leaves of this.
+    pub(crate) fn merged(self, part: Self, mask: u64) -> Self {
+        Self { value: self.value & !mask | part.value & mask, ..part }
+    }
+
     /// Whether a store of `core` wrote it.
     pub(crate) fn is_by(self, core: CoreId) -> bool {
         self.writer >> 48 == u64::from(core.0) + 1
@@ -62,7 +67,7 @@ pub enum Access {
     Load,
     /// Overwrite it.
     Store(Data),
-    /// Read it and perhaps write it, in one step.
+    /// Read it and perhaps write it, in one step: an atomic, or a store of part of it.
     Rmw(Update),
 }
 
@@ -94,6 +99,8 @@ pub(crate) enum Condition {
     Value(u64),
     /// A store-conditional: the line still holds what this writer wrote.
     Writer(u64),
+    /// A partial store: it always writes, but only these bits.
+    Bits(u64),
 }
 
 impl Update {
@@ -106,6 +113,7 @@ impl Update {
             Condition::Always => true,
             Condition::Value(value) => old.value == value,
             Condition::Writer(writer) => old.writer == writer,
+            Condition::Bits(mask) => return Some(old.merged(self.operand, mask)),
         };
         let value = self.width.cut(self.alu.apply(old.value, self.operand.value));
         writes.then_some(Data { value, ..self.operand })

@@ -61,10 +61,7 @@ impl History {
         ts: Timestamp,
     ) {
         if let Some(data) = read {
-            let mut versions = self.versions[addr.index()].iter_mut().rev();
-            if let Some(source) = versions.find(|version| version.data == data) {
-                source.read_until = source.read_until.max(ts);
-            }
+            self.note_read(addr, data, ts);
         }
         if let Some(data) = written {
             self.insert(addr, Version { ts, data, read_until: ts });
@@ -75,18 +72,34 @@ impl History {
     }
 
     /// Records a store that enters a store buffer, and returns its place in the trace.
-    pub(crate) fn record_buffered(&mut self, core: CoreId, addr: Addr, data: Data) -> usize {
-        let (kind, ts, pt) = (OpKind::Store, Timestamp::NEVER, BUFFERED_PT + self.now);
+    pub(crate) fn record_buffered(
+        &mut self,
+        (core, kind, addr): (CoreId, OpKind, Addr),
+        data: Data,
+    ) -> usize {
+        let (ts, pt) = (Timestamp::NEVER, BUFFERED_PT + self.now);
         self.trace.ops.push(Op { core, kind, addr, read: 0, written: data.value, ts, pt });
         self.trace.ops.len() - 1
     }
 
-    /// Records that the buffered store at `place` happens now.
-    pub(crate) fn record_drained(&mut self, place: usize, version: Version) {
+    /// Records that the buffered store at `place` happens now, on a line that held `old`.
+    pub(crate) fn record_drained(&mut self, place: usize, old: Data, version: Version) {
         let op = &mut self.trace.ops[place];
         (op.ts, op.pt) = (version.ts, self.now);
         let addr = op.addr;
+        if op.kind == OpKind::BufferedMerge {
+            (op.kind, op.read, op.written) = (OpKind::Merge, old.value, version.data.value);
+            self.note_read(addr, old, version.ts);
+        }
         self.insert(addr, version);
+    }
+
+    #[inline(always)]
+    fn note_read(&mut self, addr: Addr, data: Data, ts: Timestamp) {
+        let mut versions = self.versions[addr.index()].iter_mut().rev();
+        if let Some(source) = versions.find(|version| version.data == data) {
+            source.read_until = source.read_until.max(ts);
+        }
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Op, OpKind};
+use crate::Op;
 
 /// A memory consistency model. It prints as `SC`, `TSO` and so on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -75,9 +75,9 @@ impl Model {
     pub fn keeps(self, earlier: &Op, later: &Op) -> bool {
         let Preserved { load_access, store_store, store_load } = self.preserved();
         let kept = match earlier.kind {
-            OpKind::Store if later.kind.writes() => store_store,
-            OpKind::Store => store_load,
-            _ => load_access,
+            kind if !kind.is_store() => load_access,
+            _ if later.kind.writes() => store_store,
+            _ => store_load,
         };
         kept == Kept::Always || (kept == Kept::SameAddress && earlier.addr == later.addr)
     }

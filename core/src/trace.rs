@@ -22,19 +22,31 @@ pub enum OpKind {
     StoreConditional,
     /// Orders its core's earlier operations before the later ones. It has no address.
     Fence,
+    /// A store of part of a word: it read the word, and wrote it back merged, in one indivisible step.
+    /// It is ordered as a store. A load that passes it records the word beneath it.
+    Merge,
+    /// A [`Merge`](Self::Merge) that is still in its store buffer, and so has read nothing.
+    BufferedMerge,
 }
 
 impl OpKind {
     /// Whether [`Op::read`] has a meaning.
     #[inline]
     pub fn reads(self) -> bool {
-        matches!(self, Self::Load | Self::Rmw | Self::LoadReserved)
+        matches!(self, Self::Load | Self::Rmw | Self::LoadReserved | Self::Merge)
     }
 
     /// Whether [`Op::written`] has a meaning.
     #[inline]
     pub fn writes(self) -> bool {
-        matches!(self, Self::Store | Self::Rmw | Self::StoreConditional)
+        self.is_store() || matches!(self, Self::Rmw | Self::StoreConditional)
+    }
+
+    /// Whether it is a store, whole or partial, and no atomic.
+    #[inline]
+    #[doc(hidden)]
+    pub fn is_store(self) -> bool {
+        matches!(self, Self::Store | Self::Merge | Self::BufferedMerge)
     }
 }
 
@@ -75,4 +87,20 @@ pub struct Trace {
     pub initial: Vec<u64>,
     /// The operations. Each core's are in program order; cores interleave in any way.
     pub ops: Vec<Op>,
+}
+
+impl Trace {
+    /// For each operation, whether it is a load that passed a partial store of its core to its address.
+    #[doc(hidden)]
+    pub fn overlaid_loads(&self) -> Vec<bool> {
+        let mut merged_at = std::collections::HashMap::new();
+        let is_overlaid = |op: &Op| {
+            if matches!(op.kind, OpKind::Merge | OpKind::BufferedMerge) {
+                merged_at.insert((op.core, op.addr), op.pt);
+            }
+            op.kind == OpKind::Load
+                && merged_at.get(&(op.core, op.addr)).is_some_and(|&pt| pt > op.pt)
+        };
+        self.ops.iter().map(is_overlaid).collect()
+    }
 }

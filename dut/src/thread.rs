@@ -126,6 +126,7 @@ impl<'a> Context<'a> {
                 }
                 (Opcode::Sc, value, 0)
             }
+            Instr::PartialStore { .. } => return Err(lacks("no stores of part of a word".into())),
             // A design without fences must need none.
             Instr::Fence if design.fences => (Opcode::Fence, 0, 0),
             Instr::Compute { to, alu, width, left, right } => {

@@ -35,7 +35,7 @@ mod trial;
 pub use campaign::{BadShard, Campaign, Failure, Shard, Strategy, Summary};
 pub use corpus::Corpus;
 pub use input::{Input, NewerInput};
-pub use minimize::{Visible, minimize, minimize_on, shrink, shrink_on, visible};
+pub use minimize::{Visible, minimize, minimize_found, minimize_on, shrink, shrink_on, visible};
 #[cfg(feature = "proptest")]
 pub use strategy::inputs;
 pub use target::fuzz_target;

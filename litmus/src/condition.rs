@@ -41,6 +41,8 @@ pub(crate) enum Term {
     PointerTo(String),
     /// In an initial state, it is a pointer to an element.
     ValueOf(Name),
+    /// The elements of an array.
+    List(Vec<Term>),
 }
 
 impl fmt::Display for Term {
@@ -49,6 +51,9 @@ impl fmt::Display for Term {
             Self::Integer(value) => (*value as i64).fmt(f),
             Self::PointerTo(name) => name.fmt(f),
             Self::ValueOf(name) => name.fmt(f),
+            Self::List(terms) => {
+                write!(f, "{{{}}}", Vec::from_iter(terms.iter().map(Self::to_string)).join(","))
+            }
         }
     }
 }

@@ -29,11 +29,19 @@ pub struct Error {
     cause: String,
     line: Option<u32>,
     shown: String,
+    /// Whether the test could be answered with its memory [in words](crate::emit::Packing::Words).
+    pub(crate) needs_words: bool,
 }
 
 impl Error {
     fn new(kind: ErrorKind, cause: &str) -> Self {
-        Self { kind, cause: printable(cause, 2 * SHOWN_CHARS), line: None, shown: String::new() }
+        Self {
+            kind,
+            cause: printable(cause, 2 * SHOWN_CHARS),
+            line: None,
+            needs_words: false,
+            shown: String::new(),
+        }
     }
 
     pub(crate) fn invalid(cause: impl AsRef<str>) -> Self {
@@ -46,6 +54,17 @@ impl Error {
             ErrorKind::Unsupported,
             &format!("not modelled: {feature} ({})", example.as_ref()),
         )
+    }
+
+    /// A user sees it only if the search that was made as the test was read did not get this far.
+    pub(crate) fn needs_words(example: String) -> Self {
+        Self::unsupported("mixed sizes or computed indexes this deep in a large test", example)
+            .or_words()
+    }
+
+    /// Marks it as one that packing the test in words may do away with.
+    pub(crate) fn or_words(self) -> Self {
+        Self { needs_words: true, ..self }
     }
 
     pub(crate) fn limit(cause: impl AsRef<str>) -> Self {
@@ -103,7 +122,7 @@ impl From<tardis_dut::Error> for Error {
     fn from(error: tardis_dut::Error) -> Self {
         let is_lacking = matches!(error, tardis_dut::Error::Lacks(_));
         let kind = if is_lacking { ErrorKind::Skipped } else { ErrorKind::Dut };
-        Self { kind, cause: error.to_string(), line: None, shown: String::new() }
+        Self { cause: error.to_string(), ..Self::new(kind, "") }
     }
 }
 

@@ -69,6 +69,7 @@ fn keep_results(thread: &mut Thread) {
 
 /// A test that lacks only its condition.
 struct Draft {
+    is_mixed: bool,
     initial: Vec<String>,
     columns: Vec<Column>,
     /// The registers and locations of a state, with the values that the condition gives some.
@@ -79,9 +80,10 @@ impl Draft {
     fn of(program: &Program) -> Result<Self> {
         program.validate().map_err(Error::invalid)?;
         let code = program.threads.iter().flat_map(|thread| &thread.code);
+        let is_mixed = code.clone().any(|instr| matches!(instr, Instr::PartialStore { .. }));
         let values = code.filter_map(constants).flatten().chain(program.memory.iter().copied());
         // Values are shown as `int` unless they are declared, so 64 bits take more words.
-        let wide = values.fold(0, u64::saturating_add) > i32::MAX as u64;
+        let wide = is_mixed || values.fold(0, u64::saturating_add) > i32::MAX as u64;
         let (declared, width) = if wide { ("uint64_t ", 'X') } else { ("", 'W') };
         let memory = Addr::all(program.memory.len()).zip(&program.memory);
         let mut initial: Vec<_> =
@@ -96,7 +98,7 @@ impl Draft {
                 initial.push(format!("{declared}{}", register(core, number)));
             }
         }
-        Ok(Self { initial, columns, observed: Vec::new() })
+        Ok(Self { is_mixed, initial, columns, observed: Vec::new() })
     }
 
     /// `info` is whole lines, to go under the name.
@@ -112,7 +114,8 @@ impl Draft {
         let condition = if condition.is_empty() { "true".into() } else { condition.join(" /\\ ") };
         let code = columns(&self.columns.into_iter().map(|it| it.code).collect::<Vec<_>>());
         let (initial, shown) = (self.initial.join("; "), shown.join("; "));
-        format!("AArch64 {name}\n{info}{{ {initial} }}\n{code}locations [{shown}]\nexists ({condition})\n")
+        let variant = if self.is_mixed { "Variant=mixed\n" } else { "" };
+        format!("AArch64 {name}\n{variant}{info}{{ {initial} }}\n{code}locations [{shown}]\nexists ({condition})\n")
             .parse()
     }
 }
@@ -178,7 +181,14 @@ impl Column {
         if !self.addrs.contains(&addr) {
             self.addrs.push(addr);
         }
-        let at = format!("[X{}]", pointer(self.addrs.iter().position(|&known| known == addr)?));
+        let base = pointer(self.addrs.iter().position(|&known| known == addr)?);
+        if let Instr::PartialStore {
+            value: Operand::Imm(value), mask: Operand::Imm(mask), ..
+        } = *instr
+        {
+            return self.push_partial_store(base, value, mask);
+        }
+        let at = format!("[X{base}]");
         let (to, value) =
             (format!("{width}{}", self.results.len()), format!("{width}{}", CONSTANT));
         for (register, constant) in [&value, &to].into_iter().zip(constants(instr)?) {
@@ -202,5 +212,19 @@ impl Column {
             self.results.push(!matches!(instr, Instr::StoreConditional { .. }));
         }
         Some(())
+    }
+
+    fn push_partial_store(&mut self, base: usize, value: u64, mask: u64) -> Option<()> {
+        let (shift, bits) = (mask.trailing_zeros(), mask.count_ones());
+        let mnemonic = match mask.checked_shr(shift)? {
+            0xff => "STRB",
+            0xffff => "STRH",
+            0xffff_ffff => "STR",
+            _ => return None,
+        };
+        shift.is_multiple_of(bits).then(|| {
+            self.code.push(format!("MOV W{CONSTANT},#{}", (value & mask) >> shift));
+            self.code.push(format!("{mnemonic} W{CONSTANT},[X{base},#{}]", shift / 8));
+        })
     }
 }

@@ -29,10 +29,7 @@ impl RecordedRun {
         let Some(steps) = test.info(SCHEDULE) else { return Ok(None) };
         let config = Config::from_flags(test.info(SYSTEM).unwrap_or_default())
             .map_err(|cause| Error::invalid(format!("the line {SYSTEM}= is no system: {cause}")))?;
-        let addr = |name: &str| {
-            let position = test.locations.iter().position(|location| location.name == name);
-            position.map(|index| Addr(index as u32))
-        };
+        let addr = |name: &str| test.symbols.find(name).map(|object| Addr(object.lines.start));
         let schedule =
             steps.split(';').filter_map(|words| step_from_words(protocol, words, addr).ok());
         let run = Self { config, schedule: schedule.collect() };

@@ -4,15 +4,16 @@ use std::fmt::{self, Write};
 use std::io::Read;
 use std::str::FromStr;
 
-use tardis_core::{Addr, Program};
+use tardis_core::program::Place;
+use tardis_core::{Addr, Model, Program};
 
 use crate::condition::{Name, Prop, Quantifier, Term};
-use crate::emit::Site;
+use crate::emit::{Packing, Site, Symbols};
 use crate::error::{Error, Result};
 use crate::frame::{Frame, Question, with_frame};
 use crate::limits;
-use crate::lower::{Location, Lowered, Observable, Source, lower};
-use crate::value;
+use crate::lower::{Line, Lowered, Observable, Source, lower};
+use crate::value::Type;
 
 /// A litmus test in any dialect. It parses from, and displays as, a `.litmus` file.
 #[derive(Clone, Debug)]
@@ -23,8 +24,9 @@ pub struct Test {
     pub(crate) program: Program,
     /// For each instruction of each thread.
     pub(crate) sites: Vec<Vec<Site>>,
+    pub(crate) symbols: Symbols,
     /// By address.
-    pub(crate) locations: Vec<Location>,
+    pub(crate) lines: Vec<Line>,
     /// A state shows the first `shown` of these. Only the filter reads the others.
     pub(crate) observables: Vec<Observable>,
     pub(crate) shown: usize,
@@ -36,12 +38,33 @@ pub struct Test {
 pub struct State(pub(crate) Vec<i64>);
 
 impl Test {
-    fn of(frame: Frame, text: &str) -> Result<Self> {
-        let Lowered { program, sites, locations, observables, shown } = lower(&frame)?;
-        let Frame { header, question, .. } = frame;
-        let (name, text) = (header.name.to_owned(), text.to_owned());
-        let info = header.info.iter().map(|&(key, value)| (key.into(), value.into())).collect();
-        Ok(Self { name, info, text, program, sites, locations, observables, shown, question })
+    /// A line for each location makes the plainest program, so memory is packed in words only if need be.
+    fn of(frame: &Frame, text: &str) -> Result<Self> {
+        match Self::packed(frame, text, Packing::Locations) {
+            Ok(test) if !test.needs_words() => Ok(test),
+            Err(error) if !error.needs_words => Err(error),
+            _ => Self::packed(frame, text, Packing::Words),
+        }
+    }
+
+    fn packed(frame: &Frame, text: &str, packing: Packing) -> Result<Self> {
+        let Lowered { program, sites, symbols, lines, observables, shown } = lower(frame, packing)?;
+        let (name, text, question) =
+            (frame.header.name.to_owned(), text.to_owned(), frame.question.clone());
+        let info =
+            frame.header.info.iter().map(|&(key, value)| (key.into(), value.into())).collect();
+        Ok(Self { name, info, text, program, sites, symbols, lines, observables, shown, question })
+    }
+
+    /// What an access through a pointer touches shows only in a search. TSO has SC's executions too,
+    /// but may fill a store buffer first.
+    fn needs_words(&self) -> bool {
+        let mut code = self.program.threads.iter().flat_map(|thread| &thread.code);
+        let probe = |model| self.allowed_within(model, limits::PROBED_STATES).err();
+        code.any(|instr| matches!(instr.place(), Some(Place::Via(_))))
+            && probe(Model::Tso).is_some_and(|error| {
+                error.needs_words || probe(Model::Sc).is_some_and(|it| it.needs_words)
+            })
     }
 
     /// Reads a test, in whatever encoding it was saved.
@@ -82,16 +105,24 @@ impl Test {
     /// `state` as herd7 spells it: `0:rax=0; [x]=1;`.
     pub fn spell(&self, state: &State) -> String {
         let mut text = String::with_capacity(12 * state.0.len());
-        for (Observable { name, declared, .. }, &value) in self.observables.iter().zip(&state.0) {
-            let pointee = value::pointee(value as u64);
-            _ = match pointee
-                .and_then(|(addr, offset)| Some((self.locations.get(addr.index())?, offset)))
-            {
-                Some((location, 0)) => write!(text, "{name}={}; ", location.name),
-                Some((location, offset)) => write!(text, "{name}={}{offset:+}; ", location.name),
-                None if declared.signed => write!(text, "{name}={value}; "),
-                None => write!(text, "{name}={}; ", value as u64),
+        let mut values = state.0.iter();
+        for same in self.observables[..self.shown].chunk_by(|one, next| one.name == next.name) {
+            _ = match &same[0] {
+                Observable { name: Name::Location(name), is_listed: true, .. } => {
+                    write!(text, "{name}={{")
+                }
+                Observable { name, .. } => write!(text, "{name}="),
             };
+            for (observable, &value) in same.iter().zip(&mut values) {
+                _ = match self.symbols.pointee(value as u64) {
+                    Some((object, 0)) => write!(text, "{},", object.name),
+                    Some((object, offset)) => write!(text, "{}{offset:+},", object.name),
+                    None if observable.declared.signed => write!(text, "{value},"),
+                    None => write!(text, "{},", value as u64),
+                };
+            }
+            text.pop();
+            text += if same[0].is_listed { "}; " } else { "; " };
         }
         text.pop();
         text
@@ -100,15 +131,7 @@ impl Test {
     /// Fills `state` from the end of an execution, and says whether the filter keeps it.
     pub(crate) fn observe(&self, state: &mut State, read: impl Fn(Source) -> u64) -> bool {
         state.0.clear();
-        state.0.extend(self.observables.iter().map(|&Observable { source, declared, .. }| {
-            let value = match source {
-                Source::Memory(addr) => {
-                    self.locations[addr.index()].size.unsigned().cut(read(source))
-                }
-                Source::Register(..) => read(source),
-            };
-            declared.cut(value) as i64
-        }));
+        state.0.extend(self.observables.iter().map(|it| it.value(read(it.source))));
         let kept = self.question.filter.as_ref().is_none_or(|filter| self.holds(filter, state));
         state.0.truncate(self.shown);
         kept
@@ -116,11 +139,14 @@ impl Test {
 
     /// The addresses whose final values are part of a state.
     pub(crate) fn observed_addrs(&self) -> Vec<Addr> {
-        let addrs = self.observables.iter().filter_map(|observable| match observable.source {
-            Source::Memory(addr) => Some(addr),
-            Source::Register(..) => None,
-        });
-        addrs.collect()
+        let mut addrs = Vec::new();
+        for observable in &self.observables {
+            match observable.source {
+                Source::Memory(addr) if !addrs.contains(&addr) => addrs.push(addr),
+                _ => {}
+            }
+        }
+        addrs
     }
 
     /// The summary of a run that ends in the forbidden `state`.
@@ -128,23 +154,33 @@ impl Test {
         format!("{} ends in a state that the model forbids: {}", self.name, self.spell(state))
     }
 
+    /// The type and the value of `name` in `state`, or of each of its elements.
+    fn values(&self, name: &Name, state: &State) -> impl Iterator<Item = (Type, u64)> {
+        let all = self.observables.iter().zip(&state.0).skip_while(move |(it, _)| it.name != *name);
+        all.take_while(move |(it, _)| it.name == *name)
+            .map(|(it, &value)| (it.declared, value as u64))
+    }
+
     fn holds(&self, prop: &Prop, state: &State) -> bool {
-        let find = |name: &Name| {
-            let mut values = self.observables.iter().zip(&state.0);
-            let (observable, &value) = values.find(|(observable, _)| observable.name == *name)?;
-            Some((observable.declared, value as u64))
+        let constant = |term: &Term| match term {
+            Term::Integer(value) => Some(*value),
+            Term::PointerTo(name) => {
+                self.symbols.find(name).map(|object| Addr(object.lines.start).pointer())
+            }
+            Term::ValueOf(_) | Term::List(_) => None,
         };
         prop.holds(&|name, term| {
-            let wanted = match term {
-                Term::Integer(value) => Some(*value),
-                Term::PointerTo(name) => (self.locations.iter())
-                    .position(|location| location.name == *name)
-                    .map(|index| Addr(index as u32).pointer()),
-                Term::ValueOf(other) => find(other).map(|(_, value)| value),
+            let wanted = |index: usize| match term {
+                Term::ValueOf(other) => {
+                    self.values(other, state).nth(index).map(|(_, value)| value)
+                }
+                Term::List(terms) => constant(&terms[index]),
+                _ => constant(term),
             };
-            find(name)
-                .zip(wanted)
-                .is_some_and(|((declared, value), wanted)| value == declared.cut(wanted))
+            let mut found = self.values(name, state).enumerate();
+            found.all(|(index, (declared, value))| {
+                wanted(index).is_some_and(|it| value == declared.cut(it))
+            })
         })
     }
 }
@@ -157,7 +193,7 @@ impl FromStr for Test {
         if !text.contains('\n') && text.contains('\r') {
             return text.replace('\r', "\n").parse();
         }
-        with_frame(text, |frame| Self::of(frame, text)).map_err(|error| error.quoting(text))
+        with_frame(text, |frame| Self::of(&frame, text)).map_err(|error| error.quoting(text))
     }
 }
 

@@ -166,3 +166,27 @@ fn a_deadlock_that_is_not_checked_is_a_limit_with_a_case() {
     assert_eq!(report.verdict(), Verdict::Limit(Limit::Stuck));
     assert_eq!(report.unfinished_case.unwrap().replay::<Tardis>(), Ok(Err(Limit::Stuck.into())));
 }
+
+#[test]
+fn partial_stores_merge_in_the_line_on_every_processor() {
+    let test = "AArch64 T\n{ %x=x; 0:X0=1; 1:X0=2 }\nP0 | P1;
+        STRB W0,[%x] | STRB W0,[%x,#1] ;
+        LDRH W1,[%x] | LDRH W1,[%x]    ;
+        locations [0:X1; 1:X1; x]";
+    let test = test.parse().unwrap();
+    for processor in PROCESSORS {
+        assert_exact(&test, &run(&test, |options| options.space.processor = Some(processor)));
+    }
+    let faulty = run(&test, |options| options.setup.fault = Some("merge-into-zero".into()));
+    assert!(faulty.outcomes.iter().any(|outcome| !outcome.allowed) || !faulty.failures.is_empty());
+}
+
+#[test]
+fn a_load_over_its_own_buffered_bytes_breaks_no_sc() {
+    let test = "AArch64 T\n{ %x=x; 0:X0=1 }\nP0;\nSTRB W0,[%x];\nLDRH W1,[%x];\nlocations [0:X1]";
+    let test = test.parse().unwrap();
+    let report = run(&test, |options| {
+        (options.space.processor, options.setup.model) = (Some(Processor::Tso), Some(Model::Sc))
+    });
+    assert_exact(&test, &report);
+}

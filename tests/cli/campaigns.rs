@@ -284,3 +284,39 @@ fn a_submission_gets_its_time_once() {
     assert_eq!(time_after("--submission 8"), second);
     assert!(time_after("") >= second + 0.05);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_litmus_shard_stops_on_a_signal_and_resumes() {
+    let (scratch, suite) = (Scratch::new(), "litmus --generate 6 --shard 1/2 --runs 10000 --json");
+    let suite = format!("{suite} --processor tso --model sc --checks order --no-minimize");
+    let lines = |ran: Ran| ran.out.replace("whole/", "part/");
+    let whole = lines(scratch.tardis(&format!("{suite} --out whole")).exits(1));
+
+    let running = Running::start(&scratch, &format!("{suite} --jobs 1 --out part"));
+    let kept = || record(&scratch, "part")?["parts"][0]["tests"].as_array().map(Vec::len);
+    wait_until(|| kept() > Some(0));
+    running.signal("TERM");
+    let stopped = running.wait();
+    assert!(stopped.status > 0, "{}", stopped.err);
+    assert_eq!(kept(), Some(stopped.out.lines().count()));
+    assert!(whole.starts_with(&stopped.out));
+
+    let refused = scratch.tardis(&format!("{suite} --out part --resume --seed 7"));
+    refused.refuses("has --seed 0, so it cannot be resumed with --seed 7");
+    for _ in 0..2 {
+        assert_eq!(lines(scratch.tardis(&format!("{suite} --out part --resume")).exits(1)), whole);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_litmus_test_that_a_signal_cuts_short_proves_nothing() {
+    let scratch = Scratch::new();
+    let running = Running::start(&scratch, &format!("litmus {ENDLESS} --out part"));
+    wait_until(|| record(&scratch, "part").is_some());
+    running.signal("TERM");
+    let stopped = running.wait();
+    assert!(stopped.status == 3 && stopped.err.contains("41 tests to go"), "{}", stopped.err);
+    scratch.tardis("merge part --out merged").exits(3);
+}

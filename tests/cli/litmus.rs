@@ -135,15 +135,48 @@ fn generated_files_read_back() {
 }
 
 #[test]
-fn the_herd_log_counts_witnesses_as_litmus7_does() {
+fn the_herd_log_counts_random_runs_as_litmus7_does() {
     let (log, _) = tardis(folder(&[]), "litmus - --format herd --runs 0 --processor tso", 0);
-    let start = "Test SB Forbidden\nHistogram (4 states)\n1     *>0:EAX=0; 1:EAX=0;\n1     :>0:EAX=0; 1:EAX=1;\n";
+    let start = "Test SB Forbidden\nHistogram (4 states)\n0     *>0:EAX=0; 1:EAX=0;\n0     :>0:EAX=0; 1:EAX=1;\n";
     assert!(log.starts_with(start), "{log}");
-    assert!(
-        log.contains("No\n\nWitnesses\nPositive: 3, Negative: 1\n")
-            && log.contains("Hash=NOHASH\nObservation SB Sometimes 1 3"),
-        "{log}"
-    );
+    assert!(log.contains("NOT validated\nSteered=4\nObservation SB Sometimes 0 0\n"), "{log}");
+    let (log, _) = tardis(folder(&[]), "litmus - --format herd --runs 1", 0);
+    assert!(log.contains("Ok\n\nWitnesses\nPositive: 1, Negative: 0\n"), "{log}");
+    assert!(log.contains("Steered=2\nObservation SB Never 0 1\n"), "{log}");
+}
+
+#[test]
+fn the_models_herd_log_ends_as_herd7s_does() {
+    let folder = folder(&[("a.litmus", &SB.replace("{ }", "Hash=c0ffee\n{ }"))]);
+    let (log, _) = tardis(folder, "litmus a.litmus --format herd --model-only", 0);
+    let footer = "Ok\nWitnesses\nPositive: 3 Negative: 0\nCondition ~exists (0:EAX=0 /\\ 1:EAX=0)\n\
+        Observation SB Never 0 3\nTime SB ";
+    assert!(log.contains(footer) && log.ends_with("\nHash=c0ffee\n\n"), "{log}");
+}
+
+#[test]
+fn junit_classes_tests_by_file_and_skips_what_did_not_run() {
+    let folder = folder(&[("v1.2/3.SB.litmus", SB)]);
+    let (xml, _) = tardis(folder, "litmus v1.2 --format junit --model-only", 0);
+    assert!(xml.contains(r#"classname="v1_2.3_SB""#), "{xml}");
+    assert!(xml.contains(r#"skipped="1""#) && xml.contains("<skipped "), "{xml}");
+}
+
+#[test]
+fn a_failure_is_minimized() {
+    let size = |flag: &str| {
+        let args = format!("--filter Dekker --fault writeback-loses-data --checks order{flag}");
+        lines(folder(&[]), &args, 1)[0]["failures"][0]["ops"].as_u64().unwrap()
+    };
+    assert!(size("") <= 3 && size(" --no-minimize") > 10);
+}
+
+#[test]
+fn a_flag_sets_the_limit_of_the_reference_model() {
+    for flags in ["-", "- --model-only"] {
+        let line = &lines(folder(&[]), &format!("{flags} --model-states 3"), 3)[0];
+        assert!(line["error"].as_str().unwrap().contains("--model-states"), "{line}");
+    }
 }
 
 #[test]

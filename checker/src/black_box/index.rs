@@ -37,7 +37,7 @@ impl Index {
             ops.filter(|(op, _)| op.kind != OpKind::Fence || model.orders_by_address())
         };
         for (op, node) in accesses() {
-            let buffered = op.kind == OpKind::Store && model.buffers_stores();
+            let buffered = op.kind.is_store() && model.buffers_stores();
             let kept = if buffered { preserved.store_store } else { preserved.load_access };
             let addr = (kept != Kept::Always && op.kind != OpKind::Fence).then_some(op.addr);
             let next = lanes.len() as u32;

@@ -1,6 +1,7 @@
 //! Writes a case as JSON, an instruction or a step a line.
 
 use serde::Serialize;
+use tardis_core::program::Instr;
 use tardis_core::{AnyProtocol, Program, Protocol, Step};
 
 use super::Case;
@@ -42,8 +43,10 @@ impl Case {
         let since_2 = [Property::Starvation, Property::Propagation];
         let names_one =
             |new: &Property| self.property == Some(*new) || list.contains(&new.to_string());
+        let mut code = self.program.threads.iter().flat_map(|thread| &thread.code);
         let needs_2 = self.limit.is_some()
             || !self.config.with.is_empty()
+            || code.any(|instr| matches!(instr, Instr::PartialStore { .. }))
             || list.contains(",-")
             || since_2.iter().any(names_one);
         if needs_2 { 2 } else { 1 }

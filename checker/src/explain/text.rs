@@ -20,7 +20,7 @@ pub(crate) trait Names {
     /// When `op`, whose index comes first, took effect, such as ` at ts 3, pt 7`.
     fn when(&self, _: usize, op: &Op) -> String {
         match op.ts {
-            Timestamp::NEVER if op.kind == OpKind::Store => ", still in its store buffer".into(),
+            Timestamp::NEVER if op.kind.is_store() => ", still in its store buffer".into(),
             ts => format!(" at ts {ts}, pt {}", op.pt),
         }
     }

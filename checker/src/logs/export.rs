@@ -14,7 +14,8 @@ use crate::witness::{NONE, Witness, operation};
 /// as an atomic that read the reserved value. Axe needs memory to start at 0 and every store to an
 /// address to differ, so at an address where that is not so, values are renumbered.
 pub fn export(trace: &Trace, model: Model, format: Format, out: impl Write) -> io::Result<()> {
-    let (trace, mut out) = (&*fuse_reservations(trace), BufWriter::new(out));
+    let (trace, mut out) =
+        (&whole_stores(fuse_reservations(trace).into_owned()), BufWriter::new(out));
     let initial = trace.initial.iter().enumerate().filter(|&(_, &value)| value != 0);
     match format {
         Format::JsonLines => {
@@ -36,6 +37,17 @@ pub fn export(trace: &Trace, model: Model, format: Format, out: impl Write) -> i
         }
     }
     out.flush()
+}
+
+/// Makes each partial store a store of the word that it left. One that is still buffered has left
+/// none, and a load that passed one returned no word that memory held, so those are left out.
+fn whole_stores(mut trace: Trace) -> Trace {
+    let mut overlaid = trace.overlaid_loads().into_iter();
+    trace.ops.retain(|op| overlaid.next() == Some(false) && op.kind != OpKind::BufferedMerge);
+    for op in trace.ops.iter_mut().filter(|op| op.kind == OpKind::Merge) {
+        (op.kind, op.read) = (OpKind::Store, 0);
+    }
+    trace
 }
 
 /// The `op`, `value` and `old` of an operation other than a fence.

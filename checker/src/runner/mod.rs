@@ -115,7 +115,8 @@ impl Runner {
         let mut kinds = machine.trace().ops.iter().map(|op| op.kind);
         let programs = Workload {
             ops: ops.unwrap_or(0),
-            atomics: kinds.any(|kind| matches!(kind, OpKind::Rmw | OpKind::StoreConditional)),
+            atomics: kinds
+                .any(|kind| matches!(kind, OpKind::Rmw | OpKind::StoreConditional | OpKind::Merge)),
             rises: schedule.iter().any(|step| step.rule == RuleId::RAISE_PTS),
         };
         judge.evidence.cover(

@@ -95,6 +95,10 @@ impl Search {
             if atomics {
                 let (alu, width, to) = (AluOp::Swap, Width::U64, None);
                 values().for_each(|value| add(Instr::Rmw { addr, alu, width, value, to }));
+                // Only values that have high bits can show a merge.
+                let mask = Operand::Imm(u32::MAX.into());
+                let parts = self.values.iter().map(|&value| Operand::Imm(value));
+                parts.for_each(|value| add(Instr::PartialStore { addr, value, mask }));
                 add(Instr::LoadReserved { addr, to });
                 values()
                     .for_each(|value| add(Instr::StoreConditional { addr, value, failed: None }));

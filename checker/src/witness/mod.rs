@@ -122,11 +122,26 @@ impl OrderedTrace<'_> {
     /// A read whose value several stores wrote gets only the edges that hold whichever it read.
     /// So repeated values raise no false alarm, but may hide a cycle.
     pub fn check_acyclic(&mut self, model: Model) -> Judgement {
+        self.check_acyclic_but(model, |_| false)
+    }
+
+    /// The same, without the fr edges of the reads that are `excused`.
+    pub(crate) fn check_acyclic_but(
+        &mut self,
+        model: Model,
+        excused: impl Fn(usize) -> bool,
+    ) -> Judgement {
         let Self { trace, witness: Witness { order, relations, graph, by_value, cycles, .. } } =
             self;
         by_value.index(trace, order);
         let sources = |read| by_value.sources(trace, read);
-        let misread = relations.derive((trace, order, model), sources, rebuild(graph, trace));
+        let mut add = rebuild(graph, trace);
+        let misread =
+            relations.derive((trace, order, model), sources, move |from, to, relation| {
+                if relation != Relation::Fr || !excused(from as usize) {
+                    add(from, to, relation);
+                }
+            });
         let breach = misread.or_else(|| {
             let cycle = cycles.shortest_cycle(graph);
             (!cycle.is_empty()).then_some(Breach::Cycle { edges: cycle })

@@ -14,6 +14,8 @@ pub(crate) struct ProgramOrder {
     scheme: Scheme,
     cores: Vec<Core>,
     own_stores: FxHashMap<(CoreId, Addr), u32>,
+    /// For each partial store, its physical time and its core's store to the address before it.
+    partial: FxHashMap<u32, (u64, Option<u32>)>,
     /// The latest load or atomic of each core: for each address, if that is all that it holds back.
     loads: FxHashMap<(CoreId, Option<Addr>), u32>,
     /// For each core, its accesses since its last fence, and whether another is known to follow each.
@@ -70,6 +72,7 @@ impl ProgramOrder {
         };
         refill(&mut self.cores, cores, Core::default());
         self.own_stores.clear();
+        self.partial.clear();
     }
 
     /// Takes the trace's next operation, whose index is `node`, and gives `follows` what it must
@@ -106,14 +109,13 @@ impl ProgramOrder {
     /// Keeps all of program order but that from a store to a load with no fence between.
     #[inline]
     fn place_buffered(&mut self, op: &Op, node: u32) -> Place {
+        let own = self.own_store(op, node);
         let core = &mut self.cores[op.core.index()];
         if !op.kind.writes() {
-            let own = self.own_stores.get(&(op.core, op.addr)).copied();
             return Place { after: [core.barrier.replace(node), core.fenced.take()], own };
         }
-        self.own_stores.insert((op.core, op.addr), node);
         let after = match op.kind {
-            OpKind::Store => [core.barrier, core.store.replace(node)],
+            kind if kind.is_store() => [core.barrier, core.store.replace(node)],
             _ => [core.barrier.replace(node), core.store.take()],
         };
         Place { after, own: None }
@@ -123,13 +125,11 @@ impl ProgramOrder {
     fn place_by_address(&mut self, op: &Op, node: u32, loads_too: bool) -> Place {
         let lane = (op.core, loads_too.then_some(op.addr));
         let load = match op.kind {
-            OpKind::Store => self.loads.get(&lane).copied(),
+            kind if kind.is_store() => self.loads.get(&lane).copied(),
             _ => self.loads.insert(lane, node),
         };
-        let (store, own) = match op.kind.writes() {
-            true => (self.own_stores.insert((op.core, op.addr), node), None),
-            false => (None, self.own_stores.get(&(op.core, op.addr)).copied()),
-        };
+        let latest = self.own_store(op, node);
+        let (store, own) = if op.kind.writes() { (latest, None) } else { (None, latest) };
         let fence = self.cores[op.core.index()].barrier;
         let after = [load.max(fence), store.filter(|_| store > fence && store != load)];
         let unfenced = &mut self.unfenced[op.core.index()];
@@ -140,6 +140,24 @@ impl ProgramOrder {
         }
         unfenced.push((node, false));
         Place { after, own }
+    }
+
+    /// The latest store of the core of `op` to its address, which `op` then is if it writes. A load
+    /// looks beneath the partial stores that were still buffered.
+    #[inline]
+    fn own_store(&mut self, op: &Op, node: u32) -> Option<u32> {
+        if op.kind.writes() {
+            let before = self.own_stores.insert((op.core, op.addr), node);
+            if matches!(op.kind, OpKind::Merge | OpKind::BufferedMerge) {
+                self.partial.insert(node, (op.pt, before));
+            }
+            return before;
+        }
+        let mut own = *self.own_stores.get(&(op.core, op.addr))?;
+        while let Some(&(_, before)) = self.partial.get(&own).filter(|(pt, _)| *pt > op.pt) {
+            own = before?;
+        }
+        Some(own)
     }
 
     /// What the fence `node` must follow.

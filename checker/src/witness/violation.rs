@@ -146,6 +146,8 @@ pub(crate) fn action_with(
         OpKind::Load => format!("load of {addr} = {read}"),
         OpKind::Store => format!("store of {addr} = {written}"),
         OpKind::Rmw => format!("atomic update of {addr} from {read} to {written}"),
+        OpKind::Merge => format!("partial store that took {addr} from {read} to {written}"),
+        OpKind::BufferedMerge => format!("partial store to {addr}"),
         OpKind::LoadReserved => format!("load-reserved of {addr} = {read}"),
         OpKind::StoreConditional => format!("store-conditional of {addr} = {written}"),
         _ => "fence".into(),

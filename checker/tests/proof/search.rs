@@ -84,7 +84,9 @@ fn searches_for(fault: &Fault) -> Vec<Search> {
         (search.setup.fault, search.config) =
             (Some(fault.name.into()), fault.needs.config(search.config));
         (search.config.lease, search.raise_pts) = (lease, raise_pts);
-        if ["silent-store-dropped", "zero-is-no-data", "narrow-data"].contains(&fault.name) {
+        if ["silent-store-dropped", "zero-is-no-data", "narrow-data", "merge-into-zero"]
+            .contains(&fault.name)
+        {
             search.values = vec![0, u64::MAX];
         }
         search

@@ -148,7 +148,7 @@ fn fingerprint_program_order(
             before_loads = before_stores;
         } else {
             before_stores = before_stores.max(ts);
-            if !(loads_pass_stores && kind == OpKind::Store) {
+            if !(loads_pass_stores && kind.is_store()) {
                 before_loads = before_loads.max(ts);
             }
         }

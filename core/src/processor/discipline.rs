@@ -27,11 +27,12 @@ pub(crate) trait Discipline: Sync {
         buffer.first().is_some_and(|oldest| !oldest.issued).into()
     }
 
-    /// The buffered store that a load of `addr` reads. One that is in mRq already forwards
+    /// The whole buffered store that a load of `addr` reads. One that is in mRq already forwards
     /// nothing: its `pts` is fixed, so it could land below the load with another store between.
     /// The load then follows it through mRq.
     fn forward(&self, buffer: &[Buffered], addr: Addr) -> Option<usize> {
-        buffer.iter().rposition(|store| store.addr == addr).filter(|&newest| !buffer[newest].issued)
+        let newest = buffer.iter().rposition(|store| store.is_whole_at(addr));
+        newest.filter(|&newest| !buffer[newest].issued)
     }
 
     /// The least timestamp of a write, from the load timestamp and the store timestamp.

@@ -39,13 +39,13 @@ pub(crate) const FAULTS: &[(Fault, &dyn Discipline)] = seeded_faults! { Discipli
 
     Fault::new("forward-oldest", "a load is forwarded the oldest buffered store").on(Tso) => {
         fn forward(&self, buffer: &[Buffered], addr: Addr) -> Option<usize> {
-            buffer.iter().position(|store| store.addr == addr && !store.issued)
+            buffer.iter().position(|store| store.is_whole_at(addr) && !store.issued)
         }
     }
 
     Fault::new("forward-after-drain", "a store forwards after its pts is fixed in mRq").on(Tso) => {
         fn forward(&self, buffer: &[Buffered], addr: Addr) -> Option<usize> {
-            buffer.iter().rposition(|store| store.addr == addr)
+            buffer.iter().rposition(|store| store.is_whole_at(addr))
         }
     }
 

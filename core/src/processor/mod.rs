@@ -43,10 +43,19 @@ pub(crate) struct Design {
 pub(crate) struct Buffered {
     addr: Addr,
     data: Data,
+    /// The bits that it writes, if it is a partial store.
+    mask: Option<u64>,
     issued: bool,
     /// For the history: its place in the trace, and the latest load that it was forwarded to.
     place: usize,
     read_until: Timestamp,
+}
+
+impl Buffered {
+    #[inline]
+    fn is_whole_at(&self, addr: Addr) -> bool {
+        self.addr == addr && self.mask.is_none()
+    }
 }
 
 #[derive(Debug, Default, Educe)]
@@ -132,6 +141,7 @@ impl Cpu {
         let data = |value| Data::written(self.id, self.committed, self.context.value(value));
         let access = match self.context.code[pc as usize] {
             Instr::Store { value, .. } => self.store(addr, data(value)),
+            Instr::PartialStore { value, mask, .. } => merge(data(value), self.context.value(mask)),
             Instr::Rmw { alu, width, value, .. } => {
                 Access::Rmw(Update { when: Condition::Always, alu, width, operand: data(value) })
             }
@@ -155,9 +165,10 @@ impl Cpu {
     /// Drain: the request for the buffered store at `position`.
     pub(crate) fn drain(&mut self, position: usize, design: &Design) -> Request {
         self.buffer[position].issued = true;
-        let Buffered { addr, data, .. } = self.buffer[position];
+        let Buffered { addr, data, mask, .. } = self.buffer[position];
         let pts = design.discipline.store_pts(self.pts, self.sts);
-        Request { access: self.store(addr, data), pts, origin: Origin::StoreBuffer }
+        let access = mask.map_or_else(|| self.store(addr, data), |mask| merge(data, mask));
+        Request { access, pts, origin: Origin::StoreBuffer }
     }
 
     /// Takes a response into mRp. All but an out-of-order load have happened by now.
@@ -175,7 +186,7 @@ impl Cpu {
             self.reservation = Some((addr, new));
         }
         let Origin::Window(pc) = origin else {
-            self.retire_buffered(addr, ts, history);
+            self.retire_buffered(reply, history);
             return Ok(());
         };
         let slot = self.window.iter_mut().find(|slot| slot.pc == pc).expect("it was issued");
@@ -191,6 +202,9 @@ impl Cpu {
         if let Some(kind) = kind {
             history.record((self.id, kind, addr), kind.reads().then_some(data), written, ts);
         }
+        if slot.kind == OpKind::Load && !self.buffer.is_empty() {
+            slot.data = overlaid(data, &self.buffer, addr);
+        }
         if written.is_some() && design.timing.has(Timing::REPLAY_AFTER_OWN_STORE) {
             for younger in self.window[1..].iter_mut().filter(|slot| slot.addr == addr) {
                 younger.overwritten = younger.status == Status::Answered;
@@ -200,11 +214,13 @@ impl Cpu {
         if out_of_order { self.commit(design, history) } else { Ok(()) }
     }
 
-    fn retire_buffered(&mut self, addr: Addr, ts: Timestamp, history: &mut History) {
+    fn retire_buffered(&mut self, reply: &Reply, history: &mut History) {
+        let Reply { addr, written, response: Response { data: old, ts }, .. } = *reply;
         let position = self.buffer.iter().position(|store| store.addr == addr);
         let Buffered { data, place, read_until, .. } =
             self.buffer.remove(position.expect("it was drained"));
-        history.record_drained(place, Version { ts, data, read_until: read_until.max(ts) });
+        let version = Version { ts, data: written.unwrap_or(data), read_until: read_until.max(ts) };
+        history.record_drained(place, old, version);
         self.sts = self.sts.max(ts);
     }
 
@@ -233,11 +249,17 @@ impl Cpu {
                 history.record(op, None, None, self.pts);
                 Data::NONE
             }
-            Instr::Store { value, .. } => {
+            instr @ (Instr::Store { value, .. } | Instr::PartialStore { value, .. }) => {
                 let data = Data::written(self.id, self.committed, self.context.value(value));
-                let place = history.record_buffered(self.id, addr, data);
+                let (kind, mask) = match instr {
+                    Instr::PartialStore { mask, .. } => {
+                        (OpKind::BufferedMerge, Some(self.context.value(mask)))
+                    }
+                    _ => (OpKind::Store, None),
+                };
+                let place = history.record_buffered((self.id, kind, addr), data);
                 let read_until = Timestamp(0);
-                self.buffer.push(Buffered { addr, data, issued: false, place, read_until });
+                self.buffer.push(Buffered { addr, data, mask, issued: false, place, read_until });
                 Data::NONE
             }
             _ => {
@@ -246,7 +268,7 @@ impl Cpu {
                 let source = &mut self.buffer[position];
                 source.read_until = source.read_until.max(self.pts);
                 history.record(op, Some(source.data), None, self.pts);
-                source.data
+                overlaid(source.data, &self.buffer[position..], addr)
             }
         }
     }
@@ -294,4 +316,15 @@ impl Cpu {
         self.pts = self.pts.plus(ticks)?;
         Ok(())
     }
+}
+
+fn merge(data: Data, mask: u64) -> Access {
+    Access::Rmw(Update::swap(Condition::Bits(mask), data))
+}
+
+/// What a load returns of `word`, under the partial stores to `addr` in `buffer`.
+fn overlaid(word: Data, buffer: &[Buffered], addr: Addr) -> Data {
+    let partial =
+        buffer.iter().filter(|store| store.addr == addr).filter_map(|it| Some((it.data, it.mask?)));
+    partial.fold(word, |word, (part, mask)| word.merged(part, mask))
 }

@@ -8,6 +8,7 @@ use crate::ports::Origin;
 use crate::program::Instr;
 use crate::{
     Access, Addr, Data, Fingerprint, Node, OpKind, Ports, Processor, Request, Snapshot, Timestamp,
+    Update,
 };
 
 impl Cpu {
@@ -61,8 +62,10 @@ impl Cpu {
         if design.processor == Processor::Tso {
             snapshot.register(node, format_args!("{id}.lts"), self.pts);
             snapshot.register(node, format_args!("{id}.sts"), self.sts);
-            let stores =
-                self.buffer.iter().map(|store| format!("St {}={}", store.addr, store.data));
+            let stores = self.buffer.iter().map(|store| {
+                let bits = store.mask.map(|mask| format!(" in {mask:#x}")).unwrap_or_default();
+                format!("St {}={}{bits}", store.addr, store.data)
+            });
             snapshot.buffer(format_args!("{id}.buffer"), (node, node), stores);
         } else {
             snapshot.register(node, format_args!("{id}.pts"), self.pts);
@@ -71,6 +74,9 @@ impl Cpu {
             ports.m_rq(id).messages().iter().map(|(addr, request)| match request.access {
                 Access::Load => format!("LdRq({addr}, pts {})", request.pts),
                 Access::Store(data) => format!("StRq({addr}={data}, pts {})", request.pts),
+                Access::Rmw(Update { when: Condition::Bits(mask), operand, .. }) => {
+                    format!("StRq({addr}={operand} in {mask:#x}, pts {})", request.pts)
+                }
                 Access::Rmw(update) => {
                     format!("RmwRq({addr}, {}, pts {})", update.operand, request.pts)
                 }
@@ -79,7 +85,9 @@ impl Cpu {
         let answered = self.window.iter().filter(|slot| slot.status == Status::Answered);
         let responses = answered.map(|slot| match slot.kind {
             OpKind::Rmw => format!("RmwRp({}={}, ts {})", slot.addr, slot.data, slot.ts),
-            kind if kind.reads() => format!("LdRp({}={}, ts {})", slot.addr, slot.data, slot.ts),
+            OpKind::Load | OpKind::LoadReserved => {
+                format!("LdRp({}={}, ts {})", slot.addr, slot.data, slot.ts)
+            }
             _ => format!("StRp({}, ts {})", slot.addr, slot.ts),
         });
         snapshot.buffer(format_args!("{id}.mRp"), (l1, node), responses);
@@ -112,7 +120,8 @@ impl Cpu {
         for store in &self.buffer {
             print.addr(store.addr);
             print.fresh_data(store.data);
-            print.number(store.issued.into());
+            print.number(u64::from(store.issued) | u64::from(store.mask.is_some()) << 1);
+            store.mask.inspect(|&mask| print.number(mask));
             print.number(store.read_until.0);
         }
         print.number(self.reservation.is_some().into());

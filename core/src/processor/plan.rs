@@ -52,7 +52,15 @@ impl Cpu {
                 only(Move::ISSUE, can_try).with(Move::FAIL_SC, true)
             }
             _ if processor != Processor::Tso => only(Move::ISSUE, true),
-            (_, OpKind::Store) => only(Move::COMMIT, self.buffer.len() < STORE_BUFFER),
+            (_, OpKind::Store | OpKind::Merge) => {
+                only(Move::COMMIT, self.buffer.len() < STORE_BUFFER)
+            }
+            // A reservation is of one store's data, so it waits for a word that is in pieces.
+            (_, OpKind::LoadReserved)
+                if self.buffer.iter().any(|it| it.addr == oldest.addr && it.mask.is_some()) =>
+            {
+                RuleSet::default()
+            }
             (_, OpKind::Load | OpKind::LoadReserved) => {
                 let forwarded = discipline.forward(&self.buffer, oldest.addr).is_some();
                 only(Move::COMMIT, forwarded).with(Move::ISSUE, !forwarded)

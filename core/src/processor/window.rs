@@ -37,6 +37,7 @@ fn classify(instr: &Instr) -> Option<(OpKind, Place)> {
     match *instr {
         Instr::Load { addr, .. } => Some((OpKind::Load, addr)),
         Instr::Store { addr, .. } => Some((OpKind::Store, addr)),
+        Instr::PartialStore { addr, .. } => Some((OpKind::Merge, addr)),
         Instr::Rmw { addr, .. } | Instr::Cas { addr, .. } => Some((OpKind::Rmw, addr)),
         Instr::LoadReserved { addr, .. } => Some((OpKind::LoadReserved, addr)),
         Instr::StoreConditional { addr, .. } => Some((OpKind::StoreConditional, addr)),

@@ -138,6 +138,9 @@ pub enum Instr {
     },
     /// Goes to instruction number `target` if `when` is not 0.
     Branch { when: Operand, target: u32 },
+    /// Writes the bits of `value` that `mask` has to `addr`, and leaves the others. It is ordered as
+    /// a store, and merges in its line.
+    PartialStore { addr: Place, value: Operand, mask: Operand },
 }
 
 impl Instr {
@@ -146,7 +149,7 @@ impl Instr {
         self.clone().place_mut().copied()
     }
 
-    /// Whether it accesses memory, and is neither a plain load nor a plain store.
+    /// Whether it accesses memory, and is neither a load nor a whole store.
     #[doc(hidden)]
     pub fn is_atomic(&self) -> bool {
         self.place().is_some() && !matches!(self, Self::Load { .. } | Self::Store { .. })
@@ -161,7 +164,11 @@ impl Instr {
             | Self::Cas { to, .. }
             | Self::LoadReserved { to, .. }
             | Self::StoreConditional { failed: to, .. } => Some(to),
-            Self::Store { .. } | Self::Fence | Self::Compute { .. } | Self::Branch { .. } => None,
+            Self::Store { .. }
+            | Self::PartialStore { .. }
+            | Self::Fence
+            | Self::Compute { .. }
+            | Self::Branch { .. } => None,
         }
     }
 
@@ -170,6 +177,7 @@ impl Instr {
         match self {
             Self::Load { addr, .. }
             | Self::Store { addr, .. }
+            | Self::PartialStore { addr, .. }
             | Self::Rmw { addr, .. }
             | Self::Cas { addr, .. }
             | Self::LoadReserved { addr, .. }

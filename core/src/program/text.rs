@@ -37,6 +37,12 @@ impl Display for Instr {
         let (to, text) = match *self {
             Self::Load { addr, to } => (to, format!("Ld {addr}")),
             Self::Store { addr, value } => (None, format!("St {addr}={value}")),
+            Self::PartialStore { addr, value, mask: Operand::Imm(mask) } => {
+                (None, format!("St {addr}={value} in {mask:#x}"))
+            }
+            Self::PartialStore { addr, value, mask } => {
+                (None, format!("St {addr}={value} in {mask}"))
+            }
             Self::Rmw { addr, alu, value, to, .. } => (to, format!("Atomic{alu:?} {addr},{value}")),
             Self::Cas { addr, expected, value, to } => {
                 (to, format!("Cas {addr},{expected},{value}"))

@@ -44,6 +44,7 @@ fn validate(instr: &Instr, thread: &Thread, addrs: usize) -> Result<(), String> 
     let (to, operands) = match *instr {
         Instr::Load { to, .. } | Instr::LoadReserved { to, .. } => (to, [none, none]),
         Instr::Store { value, .. } => (None, [value, none]),
+        Instr::PartialStore { value, mask, .. } => (None, [value, mask]),
         Instr::Rmw { to, value, .. } | Instr::StoreConditional { failed: to, value, .. } => {
             (to, [value, none])
         }

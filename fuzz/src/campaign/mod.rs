@@ -28,9 +28,6 @@ pub use summary::{Failure, Summary};
 /// The longest that a watcher goes without a look at the summary.
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 
-/// How long a failure of a design under test is minimized for.
-const DUT_MINIMIZING: Duration = Duration::from_secs(60);
-
 /// One thread of a campaign.
 trait Hunt: Send {
     /// Does the runs at these positions in the shard.
@@ -281,12 +278,7 @@ impl Campaign {
             let dut = self.dut.clone();
             // A large case can take minutes, which a campaign that is told to end does not wait for.
             std::thread::spawn(move || {
-                sender
-                    .send(match dut {
-                        Some(dut) => tardis_dut::minimize(&dut, &case, DUT_MINIMIZING).ok(),
-                        None => crate::minimize_on(protocol, &case).ok().flatten(),
-                    })
-                    .ok()
+                sender.send(crate::minimize_found(protocol, dut.as_ref(), &case)).ok()
             });
             let minimized = loop {
                 match result.recv_timeout(WATCH_INTERVAL) {

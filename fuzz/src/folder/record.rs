@@ -11,6 +11,8 @@ use tardis_checker::{Case, Checks, Verdict, counted};
 use super::{Flags, FolderError};
 use crate::{Campaign, Failure, Shard, Summary};
 
+const MERGED: &str = "it holds merged shards: resume each in its own folder";
+
 /// A campaign, and the results of one or more of its shards.
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -113,8 +115,22 @@ impl Record {
     pub fn campaign(&self, folder: &Path) -> Result<&Campaign, FolderError> {
         let cause = match &self.plan {
             Plan::Fuzz(campaign) if self.parts.len() == 1 => return Ok(campaign),
-            Plan::Fuzz(_) => "it holds merged shards: resume each in its own folder",
-            Plan::Litmus(_) => "it holds litmus tests, and only fuzzing can be resumed",
+            Plan::Fuzz(_) => MERGED,
+            Plan::Litmus(_) => "it holds litmus tests, which `litmus --resume` resumes",
+        };
+        Err(FolderError::unusable(folder, cause))
+    }
+
+    /// The flags and the shard of the litmus suite, if this record of `folder` is one that can be
+    /// resumed.
+    #[doc(hidden)]
+    pub fn suite(&self, folder: &Path) -> Result<(&Flags, Shard), FolderError> {
+        let cause = match (&self.plan, &Vec::from_iter(self.parts.keys())[..]) {
+            (Plan::Litmus(flags), &[&index]) => {
+                return Ok((flags, Shard { index, count: self.shards }));
+            }
+            (Plan::Litmus(_), _) => MERGED,
+            (Plan::Fuzz(_), _) => "it holds fuzzing, which `fuzz --resume` resumes",
         };
         Err(FolderError::unusable(folder, cause))
     }

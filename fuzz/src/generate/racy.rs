@@ -5,7 +5,7 @@ use tardis_core::{Processor, Space, one_of};
 
 use super::Shape;
 use super::values::Values;
-use crate::scenario::{Kind, Operation, Scenario};
+use crate::scenario::{Kind, Operation, PARTS, Scenario};
 
 /// How many operations are searched for the last store to an address.
 const LOOK_BACK: usize = 1 << 10;
@@ -30,7 +30,12 @@ impl Scenario {
                 let (special, plain) = (dice % 16, dice >> 4 & 15);
                 let mut addr = (((dice >> 32) * addrs as u64) >> 32) as usize;
                 let kind = if special >= fences + atomics {
-                    if plain < stores { Kind::Store } else { Kind::Load }
+                    // A line merges a partial store as it does an atomic, so the two go together.
+                    match (plain < stores, atomics > 0 && dice >> 8 & 3 == 0) {
+                        (true, true) => Kind::PartialStore((dice >> 10 & 0xffff) as usize % PARTS),
+                        (true, false) => Kind::Store,
+                        (false, _) => Kind::Load,
+                    }
                 } else if special < fences {
                     Kind::Fence
                 } else if let Some(place) = reserved.take() {

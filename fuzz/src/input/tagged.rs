@@ -8,7 +8,7 @@ use tardis_core::{
     Addr, Config, CoreId, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, RuleId, RuleSet, Step,
 };
 
-use crate::scenario::{Idiom, Kind, Operation, Plot, Policy, Scenario, Spread};
+use crate::scenario::{Idiom, Kind, Operation, PARTS, Plot, Policy, Scenario, Spread};
 
 /// The byte after it is the version.
 pub(super) const TAG: &[u8] = b"\0tardis";
@@ -31,7 +31,7 @@ const PLOTS: [Plot; 9] = [
     Plot::Count(Idiom::CasLoop),
     Plot::Count(Idiom::ReservationLoop),
 ];
-const KINDS: [Kind; 8] = [
+const KINDS: [Kind; 9] = [
     Kind::Load,
     Kind::Store,
     Kind::Fence,
@@ -40,6 +40,7 @@ const KINDS: [Kind; 8] = [
     Kind::Cas(0),
     Kind::LoadReserved,
     Kind::StoreConditional,
+    Kind::PartialStore(0),
 ];
 const POLICIES: [Policy; 5] =
     [Policy::Uniform, Policy::Weighted(Weights::EVEN), Policy::Burst, Policy::Pct, Policy::Prompt];
@@ -134,12 +135,13 @@ impl Writer {
     }
 
     fn operation(&mut self, Operation { core, addr, kind, value }: Operation) {
-        if let Kind::Cas(expected) = kind {
-            self.choice(&KINDS, Kind::Cas(0));
-            self.number(expected);
-        } else {
-            self.choice(&KINDS, kind);
-        }
+        let (listed, detail) = match kind {
+            Kind::Cas(expected) => (Kind::Cas(0), Some(expected)),
+            Kind::PartialStore(part) => (Kind::PartialStore(0), Some(part as u64)),
+            kind => (kind, None),
+        };
+        self.choice(&KINDS, listed);
+        detail.into_iter().for_each(|detail| self.number(detail));
         self.size(core);
         self.size(addr);
         if kind.has_value() {
@@ -210,6 +212,7 @@ impl Reader<'_> {
     fn operation(&mut self, cores: Spread, addrs: Spread) -> Operation {
         let kind = match self.choice(&KINDS) {
             Kind::Cas(_) => Kind::Cas(self.number()),
+            Kind::PartialStore(_) => Kind::PartialStore(self.below(PARTS)),
             kind => kind,
         };
         let (core, addr) = (self.below(cores.used), self.below(addrs.used));

@@ -90,6 +90,7 @@ pub(super) fn plainer(instr: Instr) -> Vec<Instr> {
         Instr::Branch { when: Operand::Reg(_), target } => {
             vec![Instr::Branch { when: Operand::Imm(1), target }]
         }
+        Instr::PartialStore { addr, value, .. } => vec![Instr::Store { addr, value }],
         Instr::LoadReserved { addr, to } => vec![Instr::Load { addr, to }],
         Instr::StoreConditional { addr, value, .. } => vec![Instr::Store { addr, value }],
         _ => Vec::new(),

@@ -8,12 +8,18 @@ mod rivals;
 mod tidy;
 mod visible;
 
+use std::time::Duration;
+
 use tardis_checker::{Case, Legality, OrderViolation, Property, Runner, Stop};
 use tardis_core::scheduler::Script;
 use tardis_core::{AnyProtocol, Config, Processor, Protocol, UnknownFault};
+use tardis_dut::Dut;
 
 use repair::Repair;
 pub use visible::{Visible, visible};
+
+/// How long a failure of a design under test is minimized for.
+const DUT_MINIMIZING: Duration = Duration::from_secs(60);
 
 /// The smallest case that breaks the property which `case` breaks; `None` if it breaks none.
 ///
@@ -33,6 +39,15 @@ pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, U
             shrinker.try_rivals(case);
         }
     })
+}
+
+/// A failure that was just found, of `dut` if there is one, [minimized](minimize) if it can be.
+#[doc(hidden)]
+pub fn minimize_found(protocol: AnyProtocol, dut: Option<&Dut>, case: &Case) -> Option<Case> {
+    match dut {
+        Some(dut) => tardis_dut::minimize(dut, case, DUT_MINIMIZING).ok(),
+        None => minimize_on(protocol, case).ok().flatten(),
+    }
 }
 
 /// `case` with all that it does not need removed, until no single removal helps; `None` if it

@@ -55,6 +55,7 @@ impl Shrinker {
 fn written(instr: &mut Instr) -> Option<&mut u64> {
     match instr {
         Instr::Store { value: Operand::Imm(value), .. }
+        | Instr::PartialStore { value: Operand::Imm(value), .. }
         | Instr::Rmw { value: Operand::Imm(value), .. }
         | Instr::Cas { value: Operand::Imm(value), .. }
         | Instr::StoreConditional { value: Operand::Imm(value), .. } => Some(value),

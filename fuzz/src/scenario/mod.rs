@@ -9,7 +9,7 @@ use tardis_core::program::{Instr, Operand, Thread};
 use tardis_core::{Addr, Config, CoreId, Program, Step, refill};
 
 pub(crate) use idioms::Idiom;
-pub(crate) use operation::{Kind, Operation};
+pub(crate) use operation::{Kind, Operation, PARTS};
 pub(crate) use schedule::{Observer, Policy, Schedule};
 
 /// A lap is tried on a copy of the machine, which takes too long beyond this many L1 lines.

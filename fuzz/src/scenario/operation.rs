@@ -25,6 +25,18 @@ pub(crate) enum Kind {
     Cas(u64),
     LoadReserved,
     StoreConditional,
+    /// A store of the byte, the half-word or the word that has this place among [`PARTS`].
+    PartialStore(usize),
+}
+
+/// How many aligned parts of 1, 2 or 4 bytes a line has.
+pub(crate) const PARTS: usize = 14;
+
+/// The bits of a part. The two words come first, then the half-words and the bytes.
+fn mask_of(part: usize) -> u64 {
+    let per_line = 1 << (part + 2).ilog2();
+    let bits = 64 / per_line;
+    u64::MAX >> (64 - bits) << (bits * (part + 2 - per_line))
 }
 
 impl Kind {
@@ -34,8 +46,12 @@ impl Kind {
 
     /// A value for operation number `nth` of a program, from 1, that no other writes.
     pub(crate) fn distinct_value(self, nth: u64) -> u64 {
-        // A sum is then no store's value.
-        if self == Self::FetchAdd { nth << 32 | (nth * nth) << 12 } else { nth }
+        match self {
+            // A sum is then no store's value.
+            Self::FetchAdd => nth << 32 | (nth * nth) << 12,
+            Self::PartialStore(part) => nth << mask_of(part).trailing_zeros(),
+            _ => nth,
+        }
     }
 }
 
@@ -52,6 +68,9 @@ impl Operation {
         match self.kind {
             Kind::Load => Instr::Load { addr, to },
             Kind::Store => Instr::Store { addr, value },
+            Kind::PartialStore(part) => {
+                Instr::PartialStore { addr, value, mask: Operand::Imm(mask_of(part)) }
+            }
             Kind::Fence => Instr::Fence,
             Kind::Swap => rmw(AluOp::Swap),
             Kind::FetchAdd => rmw(AluOp::Add),

@@ -30,18 +30,25 @@ const OPERATORS: &[(&str, AluOp)] = &[
 const WEAK_FENCES: &[&str] =
     &["lw", "dep", "rb_dep", "rmb", "wmb", "ld", "st", "acquire", "release"];
 
+/// A store with one of these stays before later loads.
+const STRONG_ACCESSES: &[&str] = &["sc", "seq_cst", "mb"];
+
 fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
     let name = mnemonic(cursor)?;
     check_modelled(&name, &[(CALLS, "call")])?;
     let annotations = list(cursor, "[", "]")?;
-    if let Some(rcu) = annotations.iter().find(|word| word.contains("rcu") || **word == "sync") {
-        return Err(Error::unsupported("RCU", format!("the annotation `{rcu}`")));
+    if let Some(srcu) = annotations.iter().find(|word| word.contains("srcu")) {
+        return Err(Error::unsupported("SRCU", format!("the annotation `{srcu}`")));
     }
+    let is_strong = annotations.iter().any(|word| position(STRONG_ACCESSES, word).is_some());
     match name.as_str() {
         "nop" => {}
         "f" if cursor.at("{") => {
             return Err(Error::unsupported("fences between sets of labels", "`f {`"));
         }
+        "f" if annotations.contains(&"rcu_read_lock") => e.rcu_read_lock()?,
+        "f" if annotations.contains(&"rcu_read_unlock") => e.rcu_read_unlock()?,
+        "f" if annotations.contains(&"sync") => e.synchronize_rcu()?,
         "f" if annotations.iter().any(|word| position(WEAK_FENCES, word).is_some()) => {}
         "f" => e.fence(),
         "r" => {
@@ -52,6 +59,9 @@ fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
         "w" => {
             let (access, value) = (address(e, cursor)?, operand(e, cursor)?);
             e.store(access, value);
+            if is_strong {
+                e.fence();
+            }
         }
         "mov" => {
             let (to, (alu, a, b)) = (register(e, cursor)?, operation(e, cursor)?);

@@ -58,6 +58,15 @@ pub(crate) fn named(name: &str) -> Result<&'static Dialect> {
 }
 
 impl Dialect {
+    pub(crate) fn is_big_endian(&self) -> bool {
+        std::ptr::eq(self, &ppc::PPC)
+    }
+
+    /// The size of a `long`: 64 bits in C, and elsewhere 32, as in herd7.
+    pub(crate) fn long(&self) -> Size {
+        if self.layout == Layout::Functions { Size::Bits64 } else { Size::Bits32 }
+    }
+
     /// The register that `text` names. `%name` is a symbolic register.
     fn register_named(&self, text: &str) -> Option<Register> {
         let is_named = text.starts_with(|c: char| match self.layout {
@@ -133,6 +142,17 @@ fn check_modelled(mnemonic: &str, features: &[(&str, &str)]) -> Result<()> {
         Some((feature, _)) => Err(Error::unsupported(feature, format!("`{mnemonic}`"))),
         None => Ok(()),
     }
+}
+
+/// Whether `name` is one of the words of `list`.
+fn is_among(name: &str, list: &str) -> bool {
+    list.split(' ').any(|word| word == name)
+}
+
+fn unpredictable(mnemonic: &str) -> Error {
+    Error::invalid(format!(
+        "the architecture does not say what `{mnemonic}` does with one register in both roles"
+    ))
 }
 
 fn unknown(mnemonic: &str) -> Error {

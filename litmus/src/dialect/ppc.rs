@@ -3,7 +3,8 @@
 use tardis_core::program::{AluOp, Operand, Reg, Width};
 
 use super::{
-    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
+    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, is_among, look_up, mnemonic, target,
+    unknown, unpredictable,
 };
 use crate::condition::Register;
 use crate::emit::{Access, Emitter, Flag, ONE, ZERO};
@@ -74,10 +75,25 @@ const ARITHMETIC: &[(&str, (AluOp, Width))] = &[
     ("srad", (AluOp::ShiftRightSigned, Width::U64)),
 ];
 
+const ACCESSES: &str = "lbz lbzu lbzx lbzux lhz lhzu lhzx lhzux lwz lwzu lwzx lwzux ld ldu ldx ldux lha lhau lhax \
+    lhaux lwa lwax lwaux lbarx lharx lwarx ldarx stb stbu stbx stbux sth sthu sthx sthux stw stwu stwx stwux std stdu \
+    stdx stdux stbcx. sthcx. stwcx. stdcx.";
+/// The forms with a constant that cannot set `cr0`, those that must, and the shifts, which may.
+const WITH_CONSTANT: &str = "li lis addi addis subi subis ori oris xori xoris mulli andi. andis.";
+const SHIFTS_BY_CONSTANT: &str = "slwi srwi srawi sldi srdi sradi clrldi rlwimi";
+
+fn exists(full: &str) -> bool {
+    let name = full.strip_suffix('.').unwrap_or(full);
+    match name.ends_with('i') || name.ends_with("is") {
+        true => is_among(full, WITH_CONSTANT) || is_among(name, SHIFTS_BY_CONSTANT),
+        false => !is_among(name, "mull extsd"),
+    }
+}
+
 fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
     let full = mnemonic(cursor)?;
-    let name = full.trim_end_matches('.');
-    match name {
+    let name = full.strip_suffix('.').unwrap_or(&full);
+    match &*full {
         "sync" | "hwsync" => e.fence(),
         "lwsync" | "isync" | "eieio" | "nop" => {}
         "dcbf" | "dcbst" | "dcbt" => _ = indexed(e, cursor)?,
@@ -85,13 +101,13 @@ fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
             let to = target(e, cursor)?;
             e.branch(ONE, to);
         }
-        _ if let Some((flag, sense)) = look_up(BRANCHES, name) => {
+        _ if let Some((flag, sense)) = look_up(BRANCHES, &full) => {
             _ = cursor.eat("-") || cursor.eat("+");
             skip_field(cursor);
             let (holds, to) = (e.flag(flag), target(e, cursor)?);
             if sense { e.branch(holds, to) } else { e.branch_unless(holds, to) }
         }
-        _ if let Some(width) = look_up(COMPARISONS, name.trim_end_matches('i')) => {
+        _ if let Some(width) = look_up(COMPARISONS, full.strip_suffix('i').unwrap_or(&full)) => {
             skip_field(cursor);
             let a = Operand::Reg(and_comma(register(e, cursor), cursor)?);
             let operands = [a, operand(e, cursor)?].map(|value| e.cut(width, value));
@@ -104,7 +120,11 @@ fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
         _ => {
             check_modelled(name, REFUSED)?;
             let first = and_comma(register(e, cursor), cursor)?;
-            if !access(name, first, e, cursor)? {
+            if is_among(&full, ACCESSES) {
+                access(name, first, e, cursor)?;
+            } else if !exists(&full) {
+                return Err(unknown(&full));
+            } else {
                 let value = result(name, first, e, cursor)?;
                 e.set(first, Width::U64, value);
                 if full.ends_with('.') {
@@ -125,19 +145,17 @@ fn compare(e: &mut Emitter, less: AluOp, [a, b]: [Operand; 2]) {
     }
 }
 
-/// Lowers `name` if it is a load or a store: a size, then `z` or `a`, `u` to update, `x` to index.
-fn access(name: &str, data: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<bool> {
-    let rest = name.strip_prefix("st").or(name.strip_prefix('l'));
-    let Some((size, form)) = rest.and_then(|rest| rest.split_at_checked(1)) else {
-        return Ok(false);
-    };
-    let Some(size) = look_up(SIZES, size) else { return Ok(false) };
-    let (is_store, mode) = (name.starts_with('s'), form.trim_start_matches(['z', 'a']));
-    if !["", "u", "x", "ux", if is_store { "cx" } else { "rx" }].contains(&mode) {
-        return Ok(false);
-    }
+/// A load or a store: a size, then `z` or `a`, `u` to update, `x` to index.
+fn access(name: &str, data: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
+    let is_store = name.starts_with('s');
+    let (size, form) = name[1 + usize::from(is_store)..].split_at(1);
+    let (size, mode) =
+        (look_up(SIZES, size).ok_or_else(|| unknown(name))?, form.trim_start_matches(['z', 'a']));
     let (base, pointer) =
         if mode.ends_with('x') { indexed(e, cursor)? } else { displaced(e, cursor)? };
+    if mode.starts_with('u') && !is_store && base == Operand::Reg(data) {
+        return Err(unpredictable(name));
+    }
     let access = Access(pointer, size);
     if mode == "cx" {
         let failed = e.store_conditional(access, Operand::Reg(data));
@@ -154,7 +172,7 @@ fn access(name: &str, data: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result
     if let (Operand::Reg(base), true) = (base, mode.starts_with('u')) {
         e.set(base, Width::U64, pointer);
     }
-    Ok(true)
+    Ok(())
 }
 
 /// The value that `name` computes for the register `to`.
@@ -168,7 +186,7 @@ fn result(name: &str, to: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<O
     if matches!(name, "li" | "lis") {
         return Ok(Operand::Imm(high(cursor.number()?)));
     }
-    let a = if matches!(name, "addi" | "addis" | "subi") {
+    let a = if matches!(name, "addi" | "addis" | "subi" | "subis") {
         base(e, cursor)?
     } else {
         Operand::Reg(register(e, cursor)?)
@@ -262,7 +280,7 @@ fn indexed(e: &mut Emitter, cursor: &mut Cursor) -> Result<(Operand, Operand)> {
 fn displaced(e: &mut Emitter, cursor: &mut Cursor) -> Result<(Operand, Operand)> {
     let offset = cursor.number()?;
     let bracketed = !cursor.eat(",") && cursor.expect("(").map(|()| true)?;
-    let base = Operand::Reg(register(e, cursor)?);
+    let base = base(e, cursor)?;
     if bracketed {
         cursor.expect(")")?;
     }

@@ -3,7 +3,8 @@
 use tardis_core::program::{AluOp, Operand, Reg, Width};
 
 use super::{
-    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
+    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, is_among, look_up, mnemonic, target,
+    unknown,
 };
 use crate::condition::Register;
 use crate::emit::{ALL_ONES, Access, Emitter, ONE, ZERO};
@@ -42,7 +43,6 @@ const SIZES: &[(&str, Size)] =
 /// The arithmetic that an `amo` instruction can do too.
 const ATOMIC_ARITHMETIC: &[(&str, AluOp)] = &[
     ("add", AluOp::Add),
-    ("sub", AluOp::Sub),
     ("and", AluOp::And),
     ("or", AluOp::Or),
     ("xor", AluOp::Xor),
@@ -52,8 +52,12 @@ const ATOMIC_ARITHMETIC: &[(&str, AluOp)] = &[
     ("maxu", AluOp::Max),
 ];
 
-/// Each of these and of those also has an immediate form and a 32-bit form, such as `addi`, `addw` and `addiw`.
+/// The operations that have a form with a constant, such as `addi`, and one of 32 bits, such as `addw`.
+const WITH_CONSTANT: &str = "add and or xor sll srl sra slt sltu";
+const WITH_32_BITS: &str = "add sub sll srl sra mul div divu rem remu";
+
 const OTHER_ARITHMETIC: &[(&str, AluOp)] = &[
+    ("sub", AluOp::Sub),
     ("sll", AluOp::ShiftLeft),
     ("srl", AluOp::ShiftRight),
     ("sra", AluOp::ShiftRightSigned),
@@ -91,9 +95,32 @@ const BRANCHES: &[(&str, (AluOp, bool, bool))] = &[
     ("bleu", (AluOp::Less, true, false)),
 ];
 
+/// Beside the `amo` instructions, those that may be marked `.aq` or `.rl`.
+const ACCESSES: &str = "lb lh lw ld lbu lhu lwu sb sh sw sd lr.w lr.d sc.w sc.d";
+
+/// The mnemonic without its ordering, whether it acquires, and whether it releases.
+fn split_ordering(full: &str) -> (&str, bool, bool) {
+    let forms =
+        [(".aq.rl", true, true), (".aqrl", true, true), (".aq", true, false), (".rl", false, true)];
+    let split =
+        |(suffix, acquires, releases)| Some((full.strip_suffix(suffix)?, acquires, releases));
+    forms.into_iter().find_map::<(&str, _, _), _>(split).unwrap_or((full, false, false))
+}
+
 fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
     let full = mnemonic(cursor)?;
-    let name = full.trim_end_matches(".aqrl").trim_end_matches(".rl").trim_end_matches(".aq");
+    let (name, acquires, releases) = split_ordering(&full);
+    if name != full && !name.starts_with("amo") && !is_among(name, ACCESSES) {
+        return Err(unknown(&full));
+    }
+    if name.starts_with('l') && name != full {
+        // A release follows all before it, and an acquire follows a release. Atomics drain anyway.
+        let (is_due, ordered) =
+            (if releases { ONE } else { Operand::Reg(e.hidden("released")) }, e.label());
+        e.branch_unless(is_due, ordered);
+        e.fence();
+        e.place(ordered);
+    }
     match name {
         "nop" | "pause" | "fence.i" | "fence.tso" => {}
         "fence" if cursor.is_empty() => e.fence(),
@@ -112,11 +139,18 @@ fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
             let value = and_comma(source(e, cursor), cursor)?;
             let access = Access(address(e, cursor)?, size);
             e.store(access, value);
-            if full.contains(".aq") {
+            if acquires {
                 e.fence();
+            } else if releases {
+                let released = e.hidden("released");
+                e.set(released, Width::U64, ONE);
             }
         }
-        _ if let Some((alu, swapped, sense)) = look_up(BRANCHES, name.trim_end_matches('z')) => {
+        _ if let Some((alu, swapped, sense)) = look_up(
+            BRANCHES,
+            name.strip_suffix('z').filter(|it| !it.ends_with('u')).unwrap_or(name),
+        ) =>
+        {
             let a = and_comma(source(e, cursor), cursor)?;
             let b = if name.ends_with('z') { ZERO } else { and_comma(source(e, cursor), cursor)? };
             let holds = if swapped { e.wide(alu, b, a) } else { e.wide(alu, a, b) };
@@ -138,22 +172,24 @@ fn result(name: &str, to: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<O
     let (stem, size) =
         name.split_once('.').map_or((name, None), |(stem, size)| (stem, look_up(SIZES, size)));
     let loaded = name.strip_prefix('l').and_then(|size| look_up(SIZES, size.trim_end_matches('u')));
+    let (loaded, reserves) =
+        (loaded.filter(|_| is_among(name, ACCESSES)), is_among(name, ACCESSES));
     let atomic = stem
         .strip_prefix("amo")
         .and_then(|op| look_up(ATOMIC_ARITHMETIC, op).or((op == "swap").then_some(AluOp::Swap)));
     Ok(match (stem, size) {
-        ("li", None) => cursor.number().map(Operand::Imm)?,
-        ("lui", None) => Operand::Imm(Width::I32.cut(cursor.number()? << 12)),
-        ("la", None) => e.pointer_to(cursor.name("a location")?)?,
-        ("sext" | "zext", Some(size)) => {
+        ("li", None) if stem == name => cursor.number().map(Operand::Imm)?,
+        ("lui", None) if stem == name => Operand::Imm(Width::I32.cut(cursor.number()? << 12)),
+        ("la", None) if stem == name => e.pointer_to(cursor.name("a location")?)?,
+        ("sext" | "zext", Some(size)) if size < Size::Bits64 => {
             let value = source(e, cursor)?;
             e.cut(size.extension(stem == "sext"), value)
         }
-        ("lr", Some(size)) => {
+        ("lr", Some(size)) if reserves => {
             let pointer = address(e, cursor)?;
             e.load_reserved(Access(pointer, size))
         }
-        (_, Some(size)) if atomic.is_some() || stem == "sc" || stem == "amocas" => {
+        (_, Some(size)) if atomic.is_some() || reserves || stem == "amocas" => {
             let value = and_comma(source(e, cursor), cursor)?;
             let access = Access(address(e, cursor)?, size);
             match atomic {
@@ -174,12 +210,19 @@ fn result(name: &str, to: Reg, e: &mut Emitter, cursor: &mut Cursor) -> Result<O
         _ => {
             let (stem, size) =
                 name.strip_suffix('w').map_or((name, Size::Bits64), |stem| (stem, Size::Bits32));
-            let stem =
-                if stem == "sltiu" { "sltu" } else { stem.strip_suffix('i').unwrap_or(stem) };
+            let immediate = if stem == "sltiu" {
+                Some("sltu")
+            } else {
+                stem.strip_suffix('i').filter(|&it| it != "sltu")
+            };
+            let stem = immediate.unwrap_or(stem);
+            let has_constant = is_among(stem, WITH_CONSTANT);
+            let exists = (immediate.is_none() || has_constant)
+                && (size == Size::Bits64 || is_among(stem, WITH_32_BITS));
             let alu = look_up(ATOMIC_ARITHMETIC, stem).or(look_up(OTHER_ARITHMETIC, stem));
-            let alu = alu.ok_or_else(|| unknown(name))?;
+            let alu = alu.filter(|_| exists).ok_or_else(|| unknown(name))?;
             let a = and_comma(source(e, cursor), cursor)?;
-            let b = if cursor.at_number() {
+            let b = if immediate.is_some() || has_constant && cursor.at_number() {
                 Operand::Imm(cursor.number()?)
             } else {
                 source(e, cursor)?

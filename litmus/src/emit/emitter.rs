@@ -1,13 +1,13 @@
 //! Builds one thread's code. Every dialect lowers its instructions through this.
 
 use rustc_hash::FxHashMap;
-use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
+use tardis_core::program::{AluOp, Instr, Operand, Reg, Thread, Width};
 
-use super::{Site, Symbols};
+use super::{Rcu, Role, Site, Symbols};
 use crate::condition::Register;
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::value::Size;
+use crate::value::{Size, Type};
 
 pub(crate) const ZERO: Operand = Operand::Imm(0);
 pub(crate) const ONE: Operand = Operand::Imm(1);
@@ -17,15 +17,20 @@ pub(crate) const ALL_ONES: Operand = Operand::Imm(u64::MAX);
 #[derive(Clone, Copy)]
 pub(crate) struct Label(u32);
 
-/// A memory operand: a pointer, and the size of what it points to.
-#[derive(Clone, Copy)]
-pub(crate) struct Access(pub(crate) Operand, pub(crate) Size);
-
 /// Values that come from memory or from [`Emitter::op`] are sign-extended from their size.
 pub(crate) struct Emitter<'a> {
     pub(crate) symbols: &'a mut Symbols,
+    /// Which thread it is.
+    pub(super) index: usize,
     pub(crate) thread: Thread,
     pub(crate) sites: Vec<Site>,
+    /// The types that the code gives its registers, which only C does.
+    pub(crate) types: FxHashMap<Register, Type>,
+    pub(crate) rcu: Rcu,
+    /// Whether the thread is known to have a loop.
+    pub(crate) loops: bool,
+    /// Whether accesses are of pointers, which are the same at 32 bits and at 64.
+    pub(crate) moves_pointers: bool,
     registers: FxHashMap<Register, Reg>,
     scratch: Vec<Reg>,
     scratch_in_use: usize,
@@ -39,11 +44,16 @@ impl<'a> Emitter<'a> {
     /// The end of the thread.
     pub(crate) const END: Label = Label(0);
 
-    pub(crate) fn new(symbols: &'a mut Symbols) -> Self {
+    pub(crate) fn new(symbols: &'a mut Symbols, index: usize) -> Self {
         Self {
             symbols,
+            index,
             thread: Thread::default(),
             sites: Vec::new(),
+            types: FxHashMap::default(),
+            rcu: Rcu::default(),
+            loops: false,
+            moves_pointers: false,
             registers: FxHashMap::default(),
             scratch: Vec::new(),
             scratch_in_use: 0,
@@ -76,6 +86,15 @@ impl<'a> Emitter<'a> {
         *self.registers.entry(register).or_insert_with(|| fresh(&mut self.thread))
     }
 
+    /// A register that the test cannot name, as `name` is in brackets.
+    pub(crate) fn hidden(&mut self, name: &str) -> Reg {
+        self.reg(Register::Named(format!("({name})")))
+    }
+
+    pub(crate) fn fresh(&mut self) -> Reg {
+        fresh(&mut self.thread)
+    }
+
     /// Gives `reg` a constant as its initial value.
     pub(crate) fn start_at(&mut self, reg: Reg, value: Operand) -> Result<()> {
         if let Operand::Imm(value) = value {
@@ -92,20 +111,30 @@ impl<'a> Emitter<'a> {
         self.scratch[self.scratch_in_use - 1]
     }
 
-    fn emit(&mut self, instr: Instr, size: Option<Size>) {
+    pub(super) fn emit(&mut self, instr: Instr, role: Role) {
         self.thread.code.push(instr);
-        self.sites.push(Site { line: self.line, size });
+        self.sites.push(Site { line: self.line, role });
     }
 
     /// Emits an instruction whose result goes to a scratch register.
-    fn yielding(&mut self, size: Option<Size>, instr: impl FnOnce(Reg) -> Instr) -> Operand {
+    pub(super) fn yielding(&mut self, role: Role, instr: impl FnOnce(Reg) -> Instr) -> Operand {
         let to = self.scratch();
-        self.emit(instr(to), size);
+        self.emit(instr(to), role);
         Operand::Reg(to)
     }
 
+    /// Moves the last `count` instructions to the start of the thread.
+    pub(super) fn hoist(&mut self, count: usize) {
+        self.thread.code.rotate_right(count);
+        self.sites.rotate_right(count);
+        self.labels.iter_mut().flatten().for_each(|pc| *pc += count as u32);
+    }
+
     pub(crate) fn set(&mut self, to: Reg, width: Width, value: Operand) {
-        self.emit(Instr::Compute { to, alu: AluOp::Swap, width, left: ZERO, right: value }, None);
+        self.emit(
+            Instr::Compute { to, alu: AluOp::Swap, width, left: ZERO, right: value },
+            Role::Ordinary,
+        );
     }
 
     /// A copy of `value` that outlives a write to its register.
@@ -132,7 +161,18 @@ impl<'a> Emitter<'a> {
             AluOp::Div => (unsigned(left), unsigned(right)),
             _ => (left, right),
         };
-        self.yielding(None, |to| Instr::Compute { to, alu, width: size.signed(), left, right })
+        self.compute(alu, size.signed(), left, right)
+    }
+
+    /// `alu` on whole registers, cut to `width`.
+    pub(crate) fn compute(
+        &mut self,
+        alu: AluOp,
+        width: Width,
+        left: Operand,
+        right: Operand,
+    ) -> Operand {
+        self.yielding(Role::Ordinary, |to| Instr::Compute { to, alu, width, left, right })
     }
 
     /// `alu` on whole registers.
@@ -180,87 +220,17 @@ impl<'a> Emitter<'a> {
         Operand::Reg(chosen)
     }
 
-    fn pointed(&mut self, pointer: Operand) -> Place {
-        match pointer {
-            Operand::Reg(reg) => Place::Via(reg),
-            Operand::Imm(value) => self
-                .symbols
-                .resolve(value)
-                .map_or_else(|| Place::Via(self.copy(pointer)), Place::At),
-        }
-    }
-
-    pub(crate) fn load(&mut self, Access(pointer, size): Access) -> Operand {
-        let addr = self.pointed(pointer);
-        self.yielding(Some(size), |to| Instr::Load { addr, to: Some(to) })
-    }
-
-    pub(crate) fn store(&mut self, Access(pointer, size): Access, value: Operand) {
-        let (addr, value) = (self.pointed(pointer), self.cut(size.signed(), value));
-        self.emit(Instr::Store { addr, value }, Some(size));
-    }
-
-    /// Stores a constant so small that it means the same at every size.
-    pub(crate) fn store_unsized(&mut self, pointer: Operand, value: Operand) {
-        let addr = self.pointed(pointer);
-        self.emit(Instr::Store { addr, value }, None);
-    }
-
-    /// Gives the old value.
-    pub(crate) fn rmw(
-        &mut self,
-        Access(pointer, size): Access,
-        alu: AluOp,
-        value: Operand,
-    ) -> Operand {
-        let (addr, width) = (self.pointed(pointer), size.signed());
-        let value = self.cut(width, value);
-        self.yielding(Some(size), |to| Instr::Rmw { addr, alu, width, value, to: Some(to) })
-    }
-
-    /// Gives the old value.
-    pub(crate) fn cas(
-        &mut self,
-        Access(pointer, size): Access,
-        old: Operand,
-        new: Operand,
-    ) -> Operand {
-        let addr = self.pointed(pointer);
-        let (expected, value) = (self.cut(size.signed(), old), self.cut(size.signed(), new));
-        self.yielding(Some(size), |to| Instr::Cas { addr, expected, value, to: Some(to) })
-    }
-
-    pub(crate) fn load_reserved(&mut self, Access(pointer, size): Access) -> Operand {
-        let addr = self.pointed(pointer);
-        self.yielding(Some(size), |to| Instr::LoadReserved { addr, to: Some(to) })
-    }
-
-    /// Gives 1 if it failed, and 0 if it stored.
-    pub(crate) fn store_conditional(
-        &mut self,
-        Access(pointer, size): Access,
-        value: Operand,
-    ) -> Operand {
-        let (addr, value) = (self.pointed(pointer), self.cut(size.signed(), value));
-        self.yielding(Some(size), |to| Instr::StoreConditional { addr, value, failed: Some(to) })
-    }
-
-    /// A value that is 0 in some executions and 1 in others, fixed as the thread starts.
-    ///
-    /// It is whether a store-conditional to a spare location failed. Anywhere but at the start
-    /// that would also drain the store buffer.
-    pub(crate) fn choice(&mut self) -> Result<Operand> {
-        let (addr, choice) = (Place::At(self.symbols.addr("(spare)")?), fresh(&mut self.thread));
-        self.emit(Instr::LoadReserved { addr, to: None }, None);
-        self.emit(Instr::StoreConditional { addr, value: ZERO, failed: Some(choice) }, None);
-        self.thread.code.rotate_right(2);
-        self.sites.rotate_right(2);
-        self.labels.iter_mut().flatten().for_each(|pc| *pc += 2);
-        Ok(Operand::Reg(choice))
-    }
-
     pub(crate) fn fence(&mut self) {
-        self.emit(Instr::Fence, None);
+        self.emit(Instr::Fence, Role::Ordinary);
+    }
+
+    /// Has the test refused for `what`, if `when` is ever not 0 here.
+    pub(crate) fn refuse_if(&mut self, when: Operand, what: &'static str) {
+        let (stuck, fine) = (self.label(), self.label());
+        self.branch_unless(when, fine);
+        self.place(stuck);
+        self.emit(Instr::Branch { when: ONE, target: stuck.0 }, Role::Refuses(what));
+        self.place(fine);
     }
 
     pub(crate) fn label(&mut self) -> Label {
@@ -290,7 +260,7 @@ impl<'a> Emitter<'a> {
     }
 
     pub(crate) fn branch(&mut self, when: Operand, to: Label) {
-        self.emit(Instr::Branch { when, target: to.0 }, None);
+        self.emit(Instr::Branch { when, target: to.0 }, Role::Ordinary);
     }
 
     pub(crate) fn branch_unless(&mut self, when: Operand, to: Label) {
@@ -301,6 +271,7 @@ impl<'a> Emitter<'a> {
     /// Points each branch at its label.
     pub(crate) fn link(&mut self) -> Result<()> {
         self.place(Self::END);
+        self.end_rcu();
         for (instr, site) in self.thread.code.iter_mut().zip(&self.sites) {
             let Instr::Branch { target, .. } = instr else { continue };
             *target = self.labels[*target as usize].ok_or_else(|| {

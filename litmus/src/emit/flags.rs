@@ -59,6 +59,27 @@ impl Emitter<'_> {
         self.set_flag(Flag::Carry, ZERO);
     }
 
+    /// Sets the flags from `result`, with this `carry` and `overflow`.
+    pub(crate) fn test_with(&mut self, result: Operand, carry: Operand, overflow: Operand) {
+        self.test(result);
+        let negative = self.flag(Flag::Negative);
+        self.compute_flag(Flag::Less, AluOp::Xor, negative, overflow);
+        self.set_flag(Flag::Carry, carry);
+    }
+
+    /// [`select`](Self::select) between two bits. It has no branch, so it goes if nothing reads it.
+    pub(crate) fn select_bit(
+        &mut self,
+        when: Operand,
+        then: Operand,
+        otherwise: Operand,
+    ) -> Operand {
+        let (is_taken, differs) =
+            (self.wide(AluOp::NotEqual, when, ZERO), self.wide(AluOp::Xor, then, otherwise));
+        let flips = self.wide(AluOp::And, is_taken, differs);
+        self.wide(AluOp::Xor, otherwise, flips)
+    }
+
     /// [`Emitter::op`], also setting the flags.
     pub(crate) fn flagged(
         &mut self,

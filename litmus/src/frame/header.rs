@@ -74,7 +74,6 @@ impl<'a> Header<'a> {
 /// Refuses the herd7 variants that change what instructions mean.
 fn check_variant(variant: &str) -> Result<()> {
     let feature = match variant.to_ascii_lowercase().as_str() {
-        // Accesses of mixed sizes are refused where they occur.
         "mixed" | "lkmmv1" | "lkmmv2" | "normw" | "telechat" => return Ok(()),
         "vmsa" | "kvm" => "virtual memory",
         "memtag" | "mte" | "morello" => "memory tags",

@@ -108,7 +108,8 @@ fn cell<'a>(cursor: &mut Cursor<'a>) -> &'a [Token<'a>] {
     let start = *cursor;
     while !matches!(cursor.peek(), "|" | ";" | "") {
         // In x86's `lock; xadd` the semicolon ends nothing.
-        let is_prefix = cursor.take().eq_ignore_ascii_case("lock");
+        let starts_instruction = cursor.since(start).last().is_none_or(|last| last.text == ":");
+        let is_prefix = cursor.take().eq_ignore_ascii_case("lock") && starts_instruction;
         if is_prefix && cursor.rest().get(1).is_some_and(|next| next.line == cursor.last_line) {
             cursor.eat(";");
         }

@@ -29,7 +29,13 @@ impl fmt::Display for Frame<'_> {
             }
             Layout::Functions => {
                 for function in self.threads.iter().flatten() {
-                    writeln!(f, "{}", joined(function, "\n  ").replace("\n  }", "\n}"))?;
+                    let mut depth = 0_usize;
+                    for line in joined(function, "\n").lines() {
+                        let indent = depth.saturating_sub(line.starts_with('}').into());
+                        writeln!(f, "{:1$}{line}", "", 2 * indent)?;
+                        depth = (depth + line.matches('{').count())
+                            .saturating_sub(line.matches('}').count());
+                    }
                 }
             }
         }

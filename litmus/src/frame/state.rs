@@ -5,7 +5,7 @@ use crate::dialect::Dialect;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::text::{Cursor, Token, numbered};
-use crate::value::{self, Type};
+use crate::value::Type;
 
 /// One entry of the initial state.
 pub(crate) struct Initial<'a> {
@@ -73,13 +73,15 @@ impl Reader {
             |text: &str| text.starts_with(|c: char| c.is_alphanumeric() || "_%*".contains(c));
         while cursor.at("*")
             || cursor.at_name() && starts_target(cursor.ahead(1))
-            || cursor.ahead(1) == "[" && Type::named(cursor.peek()).is_some()
+            || cursor.ahead(1) == "["
+                && Type::is_named(cursor.peek())
+                && cursor.ahead(2).parse::<usize>().is_err()
         {
             cursor.take();
         }
         let words = cursor.since(start).iter().map(|token| token.text);
         let declared = (words.len() > 0)
-            .then(|| Type::declared(words.filter(|&word| word != "struct")))
+            .then(|| Type::declared(words.filter(|&word| word != "struct"), self.dialect.long()))
             .transpose()?;
         let target = match cursor.try_read(|text| text.starts_with('%').then_some(text)) {
             Some(symbol) => Target::Symbolic(symbol),
@@ -135,7 +137,7 @@ impl Reader {
         let mut names = Vec::new();
         while !cursor.eat("]") {
             names.push(self.name(cursor)?);
-            cursor.try_read(Type::named);
+            cursor.try_read(|word| Type::is_named(word).then_some(()));
             cursor.eat("*");
             if !cursor.at("]") {
                 cursor.expect(";")?;
@@ -171,7 +173,9 @@ impl Reader {
     }
 
     fn unary(self, cursor: &mut Cursor) -> Result<Prop> {
-        if cursor.eat("~") || cursor.eat("not") {
+        if ["=", "==", "!=", "<>"].contains(&cursor.ahead(1)) {
+            self.equation(cursor)
+        } else if cursor.eat("~") || cursor.eat("not") {
             Ok(Prop::Not(Box::new(cursor.nested(|cursor| self.unary(cursor))?)))
         } else if cursor.eat("(") {
             let inner = cursor.nested(|cursor| self.any(cursor))?;
@@ -194,6 +198,8 @@ impl Reader {
         }
         let term = if cursor.eat("*") || cursor.at("[") || thread_prefix(cursor).is_some() {
             Term::ValueOf(self.name(cursor)?)
+        } else if cursor.at("{") && matches!(name, Name::Location(_)) {
+            Term::List(list(cursor)?)
         } else {
             constant(cursor)?
         };
@@ -230,15 +236,8 @@ impl Reader {
 
 /// What follows the declaration of an array: nothing, or `= {1, 2}`.
 fn elements(cursor: &mut Cursor, length: usize) -> Result<Vec<Term>> {
-    let mut values = Vec::new();
     let is_listed = cursor.eat("=");
-    if is_listed {
-        cursor.expect("{")?;
-        while values.is_empty() || cursor.eat(",") {
-            values.push(constant(cursor)?);
-        }
-        cursor.expect("}")?;
-    }
+    let values = if is_listed { list(cursor)? } else { Vec::new() };
     if length == 0 || is_listed && values.len() != length {
         return Err(Error::invalid(format!(
             "an array of {length} cannot have {} values",
@@ -246,6 +245,15 @@ fn elements(cursor: &mut Cursor, length: usize) -> Result<Vec<Term>> {
         )));
     }
     Ok(values)
+}
+
+fn list(cursor: &mut Cursor) -> Result<Vec<Term>> {
+    cursor.expect("{")?;
+    let mut values = vec![constant(cursor)?];
+    while cursor.eat(",") {
+        values.push(constant(cursor)?);
+    }
+    cursor.expect("}").map(|()| values)
 }
 
 fn quantifier(cursor: &mut Cursor) -> Result<Quantifier> {
@@ -285,14 +293,14 @@ fn thread_prefix(cursor: &Cursor) -> Option<usize> {
 
 fn constant(cursor: &mut Cursor) -> Result<Term> {
     if thread_prefix(cursor).is_some()
-        || ["instr", "label", "nop"].iter().any(|word| cursor.at(word))
+        || (cursor.at("instr") || cursor.at("label")) && cursor.ahead(1) == ":"
     {
         let example = "an instruction or a label as a value";
         return Err(Error::unsupported("self-modifying code and indirect branches", example));
     }
     match cursor.peek() {
         "(" => Err(Error::unsupported("virtual memory", "a page-table entry")),
-        "{" => Err(Error::unsupported("vectors, and whole arrays as values", "a list of values")),
+        "{" => Err(Error::unsupported("vectors", "a list of values")),
         _ if cursor.at_number() => cursor.number().map(Term::Integer),
         _ => {
             cursor.eat("&");
@@ -308,11 +316,10 @@ fn location(cursor: &mut Cursor) -> Result<String> {
     })?;
     let feature = match (cursor.peek(), name) {
         ("(", "PTE" | "TTD" | "PA") => "virtual memory",
-        _ if name.starts_with("pte_") || name.starts_with("phy_") => "virtual memory",
         ("(", "fault" | "Fault") => "faults and exceptions",
         ("(", "tag" | "TAG") | (":", _) => "memory tags",
         ("(", _) => "pointer authentication and shadow stacks",
-        ("+", _) => value::MIXED_SIZES,
+        ("+", _) => "an offset from a location outside the code",
         _ => return Ok(name.to_owned()),
     };
     Err(Error::unsupported(feature, format!("`{name}{}`", cursor.peek())))

@@ -1,11 +1,10 @@
-//! Folds constants and drops what nothing reads. Every access and fence stays.
+//! Folds constants and drops what nothing reads. Every access and fence that can be reached stays.
 
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 
-use crate::emit::{Site, Symbols, ZERO};
-use crate::value;
+use crate::emit::{Role, Site, Symbols, ZERO};
 
 /// Simplifies `thread`, and renumbers the `observed` registers along with the others.
 pub(super) fn simplify(
@@ -14,6 +13,9 @@ pub(super) fn simplify(
     observed: &mut [Reg],
     symbols: &Symbols,
 ) {
+    fold_constants(thread, sites, symbols);
+    let reachable = find_reachable(&thread.code);
+    remove_others(&mut thread.code, sites, &reachable);
     let mut is_target = FixedBitSet::with_capacity(thread.code.len() + 1);
     for (pc, instr) in thread.code.iter().enumerate() {
         match *instr {
@@ -23,7 +25,6 @@ pub(super) fn simplify(
             _ => {}
         }
     }
-    fold_constants(thread, symbols);
     let keep = find_needed(thread, &is_target, observed);
     remove_others(&mut thread.code, sites, &keep);
     renumber_registers(thread, observed);
@@ -31,19 +32,22 @@ pub(super) fn simplify(
 
 /// The parts of an instruction that name registers.
 #[derive(Default)]
-struct Parts<'a> {
-    place: Option<&'a mut Place>,
-    operands: [Option<&'a mut Operand>; 2],
-    result: Option<&'a mut Reg>,
+pub(crate) struct Parts<'a> {
+    pub(crate) place: Option<&'a mut Place>,
+    pub(crate) operands: [Option<&'a mut Operand>; 2],
+    pub(crate) result: Option<&'a mut Reg>,
 }
 
 impl<'a> Parts<'a> {
-    fn of(instr: &'a mut Instr) -> Self {
+    pub(crate) fn of(instr: &'a mut Instr) -> Self {
         let (place, operands, result) = match instr {
             Instr::Load { addr, to } | Instr::LoadReserved { addr, to } => {
                 (Some(addr), [None, None], to.as_mut())
             }
             Instr::Store { addr, value } => (Some(addr), [Some(value), None], None),
+            Instr::PartialStore { addr, value, mask } => {
+                (Some(addr), [Some(value), Some(mask)], None)
+            }
             Instr::Rmw { addr, value, to, .. }
             | Instr::StoreConditional { addr, value, failed: to } => {
                 (Some(addr), [Some(value), None], to.as_mut())
@@ -58,7 +62,7 @@ impl<'a> Parts<'a> {
         Self { place, operands, result }
     }
 
-    fn for_each_input(self, mut visit: impl FnMut(&mut Reg)) {
+    pub(crate) fn for_each_input(self, mut visit: impl FnMut(&mut Reg)) {
         if let Some(Place::Via(reg)) = self.place {
             visit(reg);
         }
@@ -75,29 +79,27 @@ fn meet(known: &mut [Option<u64>], other: &[Option<u64>]) {
     known.iter_mut().zip(other).for_each(|(mine, theirs)| *mine = mine.filter(|_| mine == theirs));
 }
 
-fn fold_constants(thread: &mut Thread, symbols: &Symbols) {
+fn fold_constants(thread: &mut Thread, sites: &mut [Site], symbols: &Symbols) {
     let mut known: Vec<_> = thread.registers.iter().copied().map(Some).collect();
     let mut unwritten = known.clone();
     for result in thread.code.iter_mut().filter_map(|instr| Parts::of(instr).result) {
         unwritten[result.index()] = None;
     }
-    // What the branches to each instruction know. One that goes back knows what is never written.
-    let mut incoming = FxHashMap::default();
-    for (instr, pc) in thread.code.iter().zip(0..) {
-        if let Instr::Branch { target, .. } = *instr
-            && target <= pc
-        {
-            incoming.insert(target, unwritten.clone());
+    // What the branches to each instruction know. Where one goes back, all that the loop writes is unknown.
+    let (mut incoming, loops) = (FxHashMap::<u32, Vec<_>>::default(), written_in_loops(thread));
+    let mut is_reached = true;
+    for ((instr, site), pc) in thread.code.iter_mut().zip(sites).zip(0..) {
+        match incoming.remove(&pc) {
+            Some(other) if is_reached => meet(&mut known, &other),
+            Some(other) => (known, is_reached) = (other, true),
+            None => {}
         }
-    }
-    for (instr, pc) in thread.code.iter_mut().zip(0..) {
-        if let Some(other) = incoming.remove(&pc) {
-            meet(&mut known, &other);
-        }
-        if let Instr::Branch { target, .. } = *instr
-            && target > pc
-        {
-            meet(incoming.entry(target).or_insert_with(|| known.clone()), &known);
+        match loops.get(&pc) {
+            Some(Some(written)) if is_reached => {
+                written.iter().for_each(|reg| known[reg.index()] = None)
+            }
+            Some(_) => (known, is_reached) = (unwritten.clone(), true),
+            None => {}
         }
         let Parts { place, operands, result } = Parts::of(instr);
         if let Some(place) = place
@@ -112,21 +114,69 @@ fn fold_constants(thread: &mut Thread, symbols: &Symbols) {
             }
         }
         if let Some(&mut to) = result {
-            known[to.index()] = constant_result(instr);
+            known[to.index()] = constant_result(instr, site.role, symbols);
             if let Some(value) = known[to.index()] {
                 let right = Operand::Imm(value);
                 *instr =
                     Instr::Compute { to, alu: AluOp::Swap, width: Width::U64, left: ZERO, right };
+                site.role = Role::Ordinary;
             }
+        } else if let Instr::Branch { when, target } = *instr
+            && is_reached
+        {
+            if target > pc && when != ZERO {
+                meet(incoming.entry(target).or_insert_with(|| known.clone()), &known);
+            }
+            is_reached = !matches!(when, Operand::Imm(1..));
         }
     }
 }
 
-fn constant_result(instr: &Instr) -> Option<u64> {
+/// For the head of each loop, the registers that the loop writes; `None` if it has another way in.
+fn written_in_loops(thread: &mut Thread) -> FxHashMap<u32, Option<Vec<Reg>>> {
+    let branches = thread.code.iter().zip(0..).filter_map(|(instr, pc)| match *instr {
+        Instr::Branch { target, .. } => Some((pc, target)),
+        _ => None,
+    });
+    let branches = Vec::from_iter(branches);
+    let ends = FxHashMap::from_iter(
+        branches.iter().filter(|(pc, target)| target <= pc).map(|&(pc, head)| (head, pc)),
+    );
+    let written = ends.into_iter().map(|(head, end)| {
+        let enters = |(pc, target): &(u32, u32)| {
+            !(head..=end).contains(pc) && (head + 1..=end).contains(target)
+        };
+        let body = thread.code[head as usize..=end as usize].iter_mut();
+        let written = body.filter_map(|instr| Parts::of(instr).result.copied());
+        (head, (!branches.iter().any(enters)).then(|| written.collect()))
+    });
+    written.collect()
+}
+
+fn find_reachable(code: &[Instr]) -> FixedBitSet {
+    let (mut reachable, mut pending) = (FixedBitSet::with_capacity(code.len()), vec![0]);
+    while let Some(pc) = pending.pop() {
+        match code.get(pc).filter(|_| !reachable.put(pc)) {
+            Some(&Instr::Branch { when: Operand::Imm(1..), target }) => {
+                pending.push(target as usize)
+            }
+            Some(&Instr::Branch { when: Operand::Reg(_), target }) => {
+                pending.extend([pc + 1, target as usize])
+            }
+            Some(_) => pending.push(pc + 1),
+            None => {}
+        }
+    }
+    reachable
+}
+
+fn constant_result(instr: &Instr, role: Role, symbols: &Symbols) -> Option<u64> {
     let Instr::Compute { alu, width, left, right, .. } = *instr else { return None };
     match (left, right) {
         // What cannot be computed is left for the model to refuse, if it is ever reached.
-        (Operand::Imm(left), Operand::Imm(right)) => value::compute(alu, width, left, right).ok(),
+        (Operand::Imm(left), Operand::Imm(right)) => {
+            symbols.compute(role, alu, width, [left, right]).ok()
+        }
         _ => (left == right && matches!(alu, AluOp::Xor | AluOp::Sub)).then_some(0),
     }
 }

@@ -1,27 +1,30 @@
 //! The reference interpreter: one flat memory and, under TSO, a FIFO store buffer for each core.
 
-use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Width};
+use tardis_core::program::{Instr, Operand, Place, Reg};
 use tardis_core::{Addr, CoreId, Model};
 
 use super::Move;
+use super::future::{Future, Lines};
+use super::reduction::{Outlook, Touch};
+use super::sizes::Sizes;
+use crate::emit::Role;
 use crate::error::{Error, Result};
-use crate::lower::{Location, Source, mixed_sizes};
-use crate::value::{self, MIXED_SIZES, Size};
+use crate::lower::Source;
+use crate::value::{self, Size};
 use crate::{Test, limits};
 
 /// A machine state: the memory; then for each core a control word and its registers; then the
-/// buffered stores, as pairs of a [`tag`] and a value, by core and then oldest first.
+/// buffered stores, by core and then oldest first.
 pub(super) type Words = Vec<u64>;
+
+/// A buffered store is its core, its address, its value, and the bits that it leaves as they are.
+const BUFFERED: usize = 4;
 
 /// A control word holds the program counter, and above it one more than the reserved address.
 const PC_MASK: u64 = u32::MAX as u64;
 /// Above that it counts the drains until the store that the reservation read is in memory. Other
 /// cores' stores come before that one until then, and so do not break the reservation.
 const ONE_DRAIN: u64 = 1 << 56;
-
-fn tag(core: usize, addr: Addr) -> u64 {
-    (core as u64) << 32 | u64::from(addr.0)
-}
 
 fn reservation(addr: Addr) -> u64 {
     (u64::from(addr.0) + 1) << 32
@@ -30,29 +33,45 @@ fn reservation(addr: Addr) -> u64 {
 pub(super) struct Machine<'a> {
     test: &'a Test,
     buffers_stores: bool,
+    /// Whether grace periods are the only loops. If not, a longer one might hang.
+    hastens_grace: bool,
     /// Where each core's control word is.
     controls: Vec<usize>,
     /// Where the buffered stores start.
     buffers: usize,
-    /// The size at which each location has been accessed so far.
-    sizes: Vec<Option<Size>>,
+    sizes: Sizes<'a>,
+    /// For each thread and instruction. Without them the search is not reduced.
+    futures: Option<&'a [Vec<Future>]>,
 }
 
 impl<'a> Machine<'a> {
     /// The machine for `test`, and its first state.
-    pub(super) fn start(test: &'a Test, model: Model) -> Result<(Self, Words)> {
+    pub(super) fn start(
+        test: &'a Test,
+        model: Model,
+        futures: Option<&'a [Vec<Future>]>,
+    ) -> Result<(Self, Words)> {
         let (mut words, mut controls) = (test.program.memory.clone(), Vec::new());
         for thread in &test.program.threads {
             controls.push(words.len());
             words.push(0);
             words.extend(&thread.registers);
         }
-        let sizes = test.locations.iter().map(|it| it.size_is_fixed.then_some(it.size)).collect();
         if model.orders_by_address() {
             return Err(Error::unsupported("models other than SC and TSO", model.to_string()));
         }
         let buffers_stores = model.buffers_stores();
-        let machine = Self { test, buffers_stores, controls, buffers: words.len(), sizes };
+        let machine = Self {
+            test,
+            buffers_stores,
+            hastens_grace: test
+                .loops()
+                .all(|role| matches!(role, Role::EndsWait | Role::Refuses(_))),
+            controls,
+            buffers: words.len(),
+            sizes: Sizes::new(test),
+            futures,
+        };
         for core in 0..machine.controls.len() {
             machine.run_locally(&mut words, core)?;
         }
@@ -66,32 +85,81 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// Lists the moves worth trying. There are none only when every thread has ended.
+    /// Lists the moves. There are none only when every thread has ended.
     pub(super) fn moves(&self, words: &[u64], moves: &mut Vec<Move>) {
         moves.clear();
         for id in CoreId::all(self.controls.len()) {
-            let drained = self.buffered(words, id.index()).next().is_none();
-            if !drained {
-                moves.push(Move::Drain(id));
-            }
-            let is_private = match self.next(words, id.index()) {
-                None => continue,
-                Some(Instr::Load { .. } | Instr::LoadReserved { .. }) => false,
-                Some(Instr::Store { .. }) => self.buffers_stores,
-                Some(_) if !drained => continue,
-                Some(Instr::StoreConditional { .. }) => {
-                    moves.push(Move::Fail(id));
-                    false
-                }
-                Some(instr) => *instr == Instr::Fence,
-            };
-            // No other core can see or prevent such a move, so making it first loses no outcome.
-            if is_private {
-                moves.clear();
-                return moves.push(Move::Run(id));
-            }
-            moves.push(Move::Run(id));
+            let core = id.index();
+            moves.extend(self.buffered(words, core).next().map(|_| Move::Drain(id)));
+            let Some(instr) = self.next(words, core) else { continue };
+            moves.extend(matches!(instr, Instr::StoreConditional { .. }).then_some(Move::Fail(id)));
+            moves.extend((!self.waits(words, core)).then_some(Move::Run(id)));
         }
+    }
+
+    /// Whether the next instruction of `core` must wait for its store buffer.
+    fn waits(&self, words: &[u64], core: usize) -> bool {
+        let mut buffered = self.buffered(words, core);
+        match self.next(words, core) {
+            None | Some(Instr::Load { .. } | Instr::Store { .. } | Instr::PartialStore { .. }) => {
+                false
+            }
+            Some(&Instr::LoadReserved { addr, .. }) => {
+                let addr = self.resolve(words, core, addr).ok().map(|addr| u64::from(addr.0));
+                buffered.any(|at| Some(words[at + 1]) == addr && words[at + 3] != 0)
+            }
+            Some(_) => buffered.next().is_some(),
+        }
+    }
+
+    /// Whether to make `step` first loses no outcome: no other core can see or prevent it, or all
+    /// that it does is to shorten a grace period.
+    pub(super) fn is_private(&self, words: &[u64], step: Move) -> bool {
+        let core = step.core().index();
+        let ends_wait = || {
+            self.hastens_grace && self.test.sites[core][self.pc(words, core)].role == Role::EndsWait
+        };
+        matches!(step, Move::Run(_))
+            && match self.next(words, core) {
+                Some(Instr::Store { .. } | Instr::PartialStore { .. }) => {
+                    self.buffers_stores || ends_wait()
+                }
+                Some(&Instr::Load { addr: Place::At(addr), .. }) => {
+                    ends_wait() && words[addr.index()] == 0
+                }
+                instr => instr == Some(&Instr::Fence),
+            }
+    }
+
+    /// Fills `cores`, and says whether each next access is one that the futures foresaw.
+    pub(super) fn outlooks(
+        &self,
+        words: &[u64],
+        futures: &[Vec<Future>],
+        cores: &mut Vec<Outlook>,
+    ) -> Result<bool> {
+        cores.clear();
+        for (core, futures) in futures.iter().enumerate() {
+            let (pc, instr) = (self.pc(words, core), self.next(words, core));
+            let Future { reads, writes, .. } = futures[pc];
+            let addr = instr.and_then(Instr::place).map(|place| self.resolve(words, core, place));
+            let addr =
+                addr.transpose().map_err(|error| error.at(self.test.sites[core][pc].line))?;
+            let is_load = matches!(instr, Some(Instr::Load { .. } | Instr::LoadReserved { .. }));
+            if addr.is_some_and(|addr| !if is_load { reads } else { writes }.has(addr)) {
+                return Ok(false);
+            }
+            let mut buffered =
+                self.buffered(words, core).map(|at| Addr(words[at + 1] as u32)).peekable();
+            cores.push(Outlook {
+                next: addr.map(|addr| Touch { addr, writes: !is_load }),
+                waits: self.waits(words, core),
+                oldest_buffered: buffered.peek().copied(),
+                reads,
+                writes: buffered.fold(writes, Lines::with),
+            });
+        }
+        Ok(true)
     }
 
     /// Makes `step`, unless it is a store-conditional that cannot succeed.
@@ -99,8 +167,9 @@ impl<'a> Machine<'a> {
         let core = step.core().index();
         if let Move::Drain(_) = step {
             let at = self.buffered(words, core).next().expect("only a buffered store drains");
-            let (addr, value) = (Addr(words[at] as u32), words[at + 1]);
-            words.drain(at..at + 2);
+            let addr = Addr(words[at + 1] as u32);
+            let value = words[addr.index()] & words[at + 3] | words[at + 2];
+            words.drain(at..at + BUFFERED);
             let control = &mut words[self.controls[core]];
             *control = control.checked_sub(ONE_DRAIN).unwrap_or(*control);
             self.write(words, core, addr, value);
@@ -119,7 +188,7 @@ impl<'a> Machine<'a> {
         let control = self.controls[core];
         let instr = *self.next(words, core).expect("an ended thread has no move");
         let (place, to) = match instr {
-            Instr::Store { addr, .. } => (addr, None),
+            Instr::Store { addr, .. } | Instr::PartialStore { addr, .. } => (addr, None),
             Instr::Load { addr, to }
             | Instr::LoadReserved { addr, to }
             | Instr::Rmw { addr, to, .. }
@@ -128,11 +197,15 @@ impl<'a> Machine<'a> {
             _ => return Ok(true),
         };
         let addr = self.resolve(words, core, place)?;
-        let forwarded = self.buffered(words, core).rfind(|&at| words[at] == tag(core, addr));
-        let old = words[forwarded.map_or(addr.index(), |at| at + 1)];
+        let own = || self.buffered(words, core).filter(|&at| words[at + 1] == u64::from(addr.0));
+        let forwarded = own().next_back();
+        let old = own().fold(words[addr.index()], |word, at| word & words[at + 3] | words[at + 2]);
         let get = |operand| self.operand(words, core, operand);
+        let kept = if let Instr::PartialStore { mask, .. } = instr { !get(mask) } else { 0 };
         let (result, new) = match instr {
-            Instr::Store { value, .. } => (old, Some(get(value))),
+            Instr::Store { value, .. } | Instr::PartialStore { value, .. } => {
+                (old, Some(get(value) & !kept))
+            }
             Instr::Rmw { alu, width, value, .. } => {
                 (old, Some(value::compute(alu, width, old, get(value))?))
             }
@@ -153,28 +226,27 @@ impl<'a> Machine<'a> {
             }
             _ => (old, None),
         };
-        if let (Place::Via(_), Some(size)) =
-            (place, self.test.sites[core][self.pc(words, core)].size)
-        {
-            self.check_size(addr, size, [old, new.unwrap_or(old)])?;
-        }
+        self.sizes.note(addr, self.test.sites[core][self.pc(words, core)].role, new)?;
         if let Some(to) = to {
             words[self.slot(core, to)] = result;
         }
         match new {
-            Some(new) if self.buffers_stores && matches!(instr, Instr::Store { .. }) => {
-                self.enqueue(words, core, addr, new)?;
+            Some(new)
+                if self.buffers_stores
+                    && matches!(instr, Instr::Store { .. } | Instr::PartialStore { .. }) =>
+            {
+                self.enqueue(words, core, [addr.0.into(), new, kept])?;
             }
-            Some(new) => self.write(words, core, addr, new),
+            Some(new) => self.write(words, core, addr, old & kept | new),
             None => {}
         }
         Ok(true)
     }
 
-    /// Runs `core` up to its next access or fence.
+    /// Runs `core` up to its next access or fence, and clears the registers that no longer matter.
     fn run_locally(&self, words: &mut [u64], core: usize) -> Result<()> {
         let control = self.controls[core];
-        let line = |words: &[u64]| self.test.sites[core][self.pc(words, core)].line;
+        let site = |words: &[u64]| self.test.sites[core][self.pc(words, core)];
         for steps in 0.. {
             match self.next(words, core) {
                 Some(Instr::Compute { .. } | Instr::Branch { .. })
@@ -182,16 +254,19 @@ impl<'a> Machine<'a> {
                 {
                     let cause =
                         format!("the test cannot end: P{core} loops here without touching memory");
-                    return Err(Error::limit(cause).at(line(words)));
+                    return Err(Error::limit(cause).at(site(words).line));
                 }
                 Some(&Instr::Compute { to, alu, width, left, right }) => {
-                    let [left, right] = [left, right].map(|it| self.operand(words, core, it));
-                    words[self.slot(core, to)] = match (alu, width) {
-                        (AluOp::Swap, Width::U64) => right,
-                        _ => value::compute(alu, width, left, right)
-                            .map_err(|error| error.at(line(words)))?,
-                    };
+                    let (operands, site) =
+                        ([left, right].map(|it| self.operand(words, core, it)), site(words));
+                    let result = self.test.symbols.compute(site.role, alu, width, operands);
+                    words[self.slot(core, to)] = result.map_err(|error| error.at(site.line))?;
                     words[control] += 1;
+                }
+                Some(Instr::Branch { .. }) if let Role::Refuses(what) = site(words).role => {
+                    return Err(
+                        Error::unsupported(what, format!("in P{core}")).at(site(words).line)
+                    );
                 }
                 Some(&Instr::Branch { when, target }) => match self.operand(words, core, when) {
                     0 => words[control] += 1,
@@ -199,6 +274,12 @@ impl<'a> Machine<'a> {
                 },
                 _ => break,
             }
+        }
+        if let Some(futures) = self.futures {
+            futures[core][self.pc(words, core)]
+                .live
+                .zeroes()
+                .for_each(|dead| words[control + 1 + dead] = 0);
         }
         Ok(())
     }
@@ -212,21 +293,21 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn enqueue(&self, words: &mut Words, core: usize, addr: Addr, value: u64) -> Result<()> {
+    fn enqueue(&self, words: &mut Words, core: usize, [addr, value, kept]: [u64; 3]) -> Result<()> {
         let waiting = self.buffered(words, core).count();
         limits::check(waiting + 1, limits::BUFFERED_STORES, "stores in a store buffer")?;
         let ahead =
-            words[self.buffers..].iter().step_by(2).filter(|&&tag| tag >> 32 <= core as u64);
-        let at = self.buffers + 2 * ahead.count();
-        words.splice(at..at, [tag(core, addr), value]);
+            words[self.buffers..].iter().step_by(BUFFERED).filter(|&&own| own <= core as u64);
+        let at = self.buffers + BUFFERED * ahead.count();
+        words.splice(at..at, [core as u64, addr, value, kept]);
         Ok(())
     }
 
     /// Where the buffered stores of `core` are, oldest first.
     fn buffered(&self, words: &[u64], core: usize) -> impl DoubleEndedIterator<Item = usize> {
         let start = self.buffers;
-        let all = (0..(words.len() - start) / 2).map(move |index| start + 2 * index);
-        all.filter(move |&at| words[at] >> 32 == core as u64)
+        let all = (0..(words.len() - start) / BUFFERED).map(move |index| start + BUFFERED * index);
+        all.filter(move |&at| words[at] == core as u64)
     }
 
     fn resolve(&self, words: &[u64], core: usize, place: Place) -> Result<Addr> {
@@ -234,42 +315,9 @@ impl<'a> Machine<'a> {
             Place::At(addr) => return Ok(addr),
             Place::Via(reg) => words[self.slot(core, reg)],
         };
-        match value::pointee(pointer).filter(|(addr, _)| addr.index() < self.sizes.len()) {
-            Some((addr, 0)) => Ok(addr),
-            Some((addr, offset)) => {
-                let Location { name, in_array, .. } = &self.test.locations[addr.index()];
-                let feature = if *in_array {
-                    "array indexes that are not constants within bounds"
-                } else {
-                    MIXED_SIZES
-                };
-                Err(Error::unsupported(feature, format!("P{core} accesses `{name}{offset:+}`")))
-            }
-            None => {
-                let pointer = pointer as i64;
-                Err(Error::invalid(format!(
-                    "P{core} can access address {pointer}, which is no location"
-                )))
-            }
-        }
-    }
-
-    /// An access may differ in size from the declared type while both read its `values` alike.
-    fn check_size(&mut self, addr: Addr, size: Size, values: [u64; 2]) -> Result<()> {
-        let location = &self.test.locations[addr.index()];
-        let first = *self.sizes[addr.index()].get_or_insert(size);
-        if first != size {
-            return Err(mixed_sizes(&location.name, first, size));
-        }
-        let narrow = size.min(location.size);
-        let fits = |value: u64| {
-            narrow.signed().cut(value) == value && (size == location.size || value as i64 >= 0)
-        };
-        if values.into_iter().all(fits) {
-            Ok(())
-        } else {
-            Err(mixed_sizes(&location.name, location.size, size))
-        }
+        self.test.symbols.check_access(pointer, Size::Bits8)?;
+        Addr::from_pointer(pointer, self.test.lines.len())
+            .ok_or_else(|| Error::needs_words(format!("P{core} accesses part of an object")))
     }
 
     fn pc(&self, words: &[u64], core: usize) -> usize {

@@ -2,7 +2,10 @@
 //!
 //! It shares only the program representation with the processors that drive a protocol.
 
+mod future;
 mod machine;
+mod reduction;
+mod sizes;
 mod visited;
 
 use std::collections::BTreeMap;
@@ -10,8 +13,10 @@ use std::collections::BTreeMap;
 use tardis_core::program::Instr;
 use tardis_core::{CoreId, Model};
 
+use crate::emit::Role;
 use crate::error::{Error, Result};
 use crate::{State, Test, limits};
+use future::Future;
 use machine::Machine;
 use visited::Visited;
 
@@ -84,38 +89,76 @@ impl Allowed {
 impl Test {
     /// The final states that `model` allows. Loops are explored in full, never cut off.
     pub fn allowed(&self, model: Model) -> Result<Allowed> {
-        explore(self, model).map_err(|error| error.quoting(&self.text))
+        self.allowed_within(model, limits::MODEL_STATES)
     }
 
-    fn has_loop(&self) -> bool {
-        let mut code = self.program.threads.iter().flat_map(|thread| thread.code.iter().zip(0..));
-        code.any(|(instr, pc)| matches!(*instr, Instr::Branch { target, .. } if target <= pc))
+    /// Like [`allowed`](Self::allowed), but it gives up past this many machine `states`.
+    pub fn allowed_within(&self, model: Model, states: usize) -> Result<Allowed> {
+        let reduced = explore(self, model, states, Some(&future::futures(self))).transpose();
+        reduced
+            .unwrap_or_else(|| self.allowed_unreduced(model, states))
+            .map_err(|error| error.quoting(&self.text))
+    }
+
+    /// The same by every interleaving, which the reduced search is tested against.
+    #[doc(hidden)]
+    pub fn allowed_unreduced(&self, model: Model, states: usize) -> Result<Allowed> {
+        explore(self, model, states, None).map(|allowed| allowed.expect("it foresees nothing"))
+    }
+
+    /// For each loop, the role of its one instruction, or else of its branch.
+    fn loops(&self) -> impl Iterator<Item = Role> {
+        self.program.threads.iter().zip(&self.sites).flat_map(|(thread, sites)| {
+            thread.code.iter().zip(0..).filter_map(|(instr, pc)| match *instr {
+                Instr::Branch { target, .. } if target + 1 == pc => {
+                    Some(sites[target as usize].role)
+                }
+                Instr::Branch { target, .. } if target <= pc => Some(sites[pc as usize].role),
+                _ => None,
+            })
+        })
     }
 }
 
-fn explore(test: &Test, model: Model) -> Result<Allowed> {
-    let (mut machine, mut words) = Machine::start(test, model)?;
+/// With `futures` the search is reduced. It is `None` if a pointer leads where they did not foresee.
+fn explore(
+    test: &Test,
+    model: Model,
+    most: usize,
+    futures: Option<&[Vec<Future>]>,
+) -> Result<Option<Allowed>> {
+    let (mut machine, mut words) = Machine::start(test, model, futures)?;
     let mut visited = Visited::new();
-    visited.insert(&words)?;
-    let has_loop = test.has_loop();
+    visited.insert(&words);
+    let has_loop = test.loops().next().is_some();
     let (mut parents, mut edges, mut ends) = (Vec::new(), Vec::new(), Vec::new());
     let (mut finals, mut state, mut moves) = (BTreeMap::new(), State::default(), Vec::new());
+    let (mut before, mut cores, mut needs) = Default::default();
     let mut from = 0;
     while from < visited.len() {
-        machine.moves(visited.get(from), &mut moves);
+        check_size(&visited, finals.len(), most)?;
+        visited.get(from, &mut before);
+        machine.moves(&before, &mut moves);
         if moves.is_empty() {
             ends.push(from as u32);
-            let kept = test.observe(&mut state, |source| machine.read(visited.get(from), source));
-            if kept && !finals.contains_key(&state) {
+            if test.observe(&mut state, |source| machine.read(&before, source))
+                && !finals.contains_key(&state)
+            {
                 finals.insert(state.clone(), from);
-                limits::check(finals.len(), limits::FINAL_STATES, "final states")?;
+            }
+        } else if let Some(futures) = futures {
+            if !machine.outlooks(&before, futures, &mut cores)? {
+                return Ok(None);
+            }
+            match moves.iter().copied().find(|&step| machine.is_private(&before, step)) {
+                Some(private) => moves.retain(|&step| step == private),
+                None => reduction::reduce(&mut moves, &cores, &mut needs),
             }
         }
         for &step in &moves {
-            words.clear();
-            words.extend_from_slice(visited.get(from));
+            words.clone_from(&before);
             if machine.apply(&mut words, step)? {
-                let to = visited.insert(&words)?;
+                let to = visited.insert(&words);
                 if to > parents.len() {
                     parents.push((from as u32, step));
                 }
@@ -132,7 +175,20 @@ fn explore(test: &Test, model: Model) -> Result<Allowed> {
         ));
     }
     let may_hang = has_loop && !all_reach(ends, edges, visited.len());
-    Ok(Allowed { states: finals.into_iter().collect(), parents, may_hang })
+    Ok(Some(Allowed { states: finals.into_iter().collect(), parents, may_hang }))
+}
+
+fn check_size(visited: &Visited, finals: usize, most: usize) -> Result<()> {
+    let advice = "in the reference model; --model-states raises the limit";
+    let sizes = [
+        (visited.len(), most.min(u32::MAX as usize / 2), "states"),
+        (visited.bytes(), most.saturating_mul(limits::BYTES_A_MODEL_STATE), "bytes of states"),
+        (finals, most.max(limits::MODEL_STATES) / limits::MODEL_STATES_A_FINAL_ONE, "final states"),
+    ];
+    match sizes.into_iter().find(|(count, limit, _)| count > limit) {
+        Some((count, limit, things)) => limits::check(count, limit, &format!("{things} {advice}")),
+        None => Ok(()),
+    }
 }
 
 /// Whether each of `count` states leads to one of `ends`, given edges as `(to, from)`.

@@ -5,14 +5,14 @@ use std::hash::BuildHasher;
 use hashbrown::hash_table::{Entry, HashTable};
 use rustc_hash::FxBuildHasher;
 
-use crate::error::Result;
-use crate::limits;
+/// A word below this is stored as one byte, and any other as this and its eight.
+const ESCAPE: u8 = u8::MAX;
 
 pub(super) struct Visited {
     /// All the states, end to end.
-    words: Vec<u64>,
+    bytes: Vec<u8>,
     /// Where each state starts, and where the last one ends.
-    bounds: Vec<u32>,
+    bounds: Vec<usize>,
     /// Each state's hash and number.
     index: HashTable<(u32, u32)>,
 }
@@ -20,9 +20,9 @@ pub(super) struct Visited {
 impl Visited {
     pub(super) fn new() -> Self {
         Self {
-            words: Vec::with_capacity(4096),
+            bytes: Vec::with_capacity(4096),
             bounds: vec![0],
-            index: HashTable::with_capacity(256),
+            index: HashTable::with_capacity(128),
         }
     }
 
@@ -30,37 +30,51 @@ impl Visited {
         self.index.len()
     }
 
-    pub(super) fn get(&self, number: usize) -> &[u64] {
-        slice(&self.words, &self.bounds, number)
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// Makes `words` the state with this `number`.
+    pub(super) fn get(&self, number: usize, words: &mut Vec<u64>) {
+        words.clear();
+        let mut bytes = &self.bytes[self.bounds[number]..self.bounds[number + 1]];
+        while let Some(&byte) = bytes.split_off_first() {
+            words.push(match bytes.split_first_chunk().filter(|_| byte == ESCAPE) {
+                Some((word, rest)) => {
+                    bytes = rest;
+                    u64::from_le_bytes(*word)
+                }
+                None => byte.into(),
+            });
+        }
     }
 
     /// The number of `state`, which is the next one if it is new.
-    pub(super) fn insert(&mut self, state: &[u64]) -> Result<usize> {
-        let Self { words, bounds, index } = self;
-        let hash = FxBuildHasher.hash_one(state) as u32;
+    pub(super) fn insert(&mut self, state: &[u64]) -> usize {
+        let Self { bytes, bounds, index } = self;
+        let start = bytes.len();
+        for &word in state {
+            bytes.push(word.min(ESCAPE.into()) as u8);
+            if word >= ESCAPE.into() {
+                bytes.extend(word.to_le_bytes());
+            }
+        }
+        let hash = FxBuildHasher.hash_one(&bytes[start..]) as u32;
         let widen = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
-        let is_it =
-            |&(known, number): &_| known == hash && slice(words, bounds, number as usize) == state;
-        match index.entry(widen(hash), is_it, |&(hash, _): &(u32, u32)| widen(hash)) {
-            Entry::Occupied(entry) => Ok(entry.get().1 as usize),
+        let is_it = |&(known, number): &(u32, u32)| {
+            known == hash
+                && bytes[bounds[number as usize]..bounds[number as usize + 1]] == bytes[start..]
+        };
+        match index.entry(widen(hash), is_it, |&(hash, _)| widen(hash)) {
+            Entry::Occupied(entry) => {
+                bytes.truncate(start);
+                entry.get().1 as usize
+            }
             Entry::Vacant(entry) => {
-                let number = bounds.len() - 1;
-                limits::check(number + 1, limits::MODEL_STATES, "states in the reference model")?;
-                let bytes = size_of_val(&words[..]) + size_of_val(state);
-                limits::check(
-                    bytes,
-                    limits::MODEL_BYTES,
-                    "bytes of states in the reference model",
-                )?;
-                entry.insert((hash, number as u32));
-                words.extend_from_slice(state);
-                bounds.push(words.len() as u32);
-                Ok(number)
+                entry.insert((hash, bounds.len() as u32 - 1));
+                bounds.push(bytes.len());
+                bounds.len() - 2
             }
         }
     }
-}
-
-fn slice<'a>(words: &'a [u64], bounds: &[u32], number: usize) -> &'a [u64] {
-    &words[bounds[number] as usize..bounds[number + 1] as usize]
 }

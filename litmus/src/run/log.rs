@@ -6,20 +6,25 @@ use super::{Outcome, Report, Verdict};
 use crate::{Quantifier, Test};
 
 impl Report {
-    /// How often `outcome` was seen. If only the reference model ran, each allowed state counts once.
-    fn weight(&self, outcome: &Outcome) -> u64 {
-        if self.checks.is_some() { outcome.runs + outcome.steered } else { 1 }
+    /// Whether `outcome` was seen or, if only the reference model ran, is allowed.
+    fn shows(&self, outcome: &Outcome) -> bool {
+        self.checks.is_none() || outcome.observed()
+    }
+
+    /// The sums of `weight` over the outcomes that satisfy the condition of `test`, and the others.
+    fn weigh(&self, test: &Test, weight: impl Fn(&Outcome) -> u64) -> (u64, u64) {
+        let sum = |satisfying| {
+            let outcomes =
+                self.outcomes.iter().filter(|it| test.satisfies(&it.state) == satisfying);
+            outcomes.map(&weight).sum()
+        };
+        (sum(true), sum(false))
     }
 
     /// How many runs of `test` satisfy its condition, and how many do not. If only the reference
     /// model ran, these are numbers of states.
     pub fn witnesses(&self, test: &Test) -> (u64, u64) {
-        let weight = |satisfying| {
-            let outcomes =
-                self.outcomes.iter().filter(|it| test.satisfies(&it.state) == satisfying);
-            outcomes.map(|outcome| self.weight(outcome)).sum()
-        };
-        (weight(true), weight(false))
+        self.weigh(test, |it| if self.checks.is_some() { it.runs + it.steered } else { 1 })
     }
 
     /// How often the condition of `test` holds: `Never`, `Sometimes` or `Always`.
@@ -58,18 +63,18 @@ impl Report {
         failures.chain(states).chain(limit).collect()
     }
 
-    /// `test` as litmus7 logs it or, if only the reference model ran, as herd7 does. The log has no
-    /// place for [problems](Self::problems).
+    /// `test` as litmus7 logs it or, if only the reference model ran, as herd7 does. The counts are
+    /// of random runs, so a state that only a steered run showed has 0. The log has no place for
+    /// [problems](Self::problems).
     pub fn herd_log(&self, test: &Test, seconds: f64) -> String {
-        let (name, ran, (satisfying, others)) =
-            (test.name(), self.checks.is_some(), self.witnesses(test));
+        let (name, ran, condition) = (test.name(), self.checks.is_some(), test.condition());
+        let (satisfying, others) = self.weigh(test, |it| if ran { it.runs } else { 1 });
         let (kind, positive, negative) = match test.quantifier() {
             Quantifier::Exists => ("Allowed", satisfying, others),
             Quantifier::NotExists => ("Forbidden", others, satisfying),
             Quantifier::Forall => ("Required", satisfying, others),
         };
-        let seen: Vec<_> =
-            self.outcomes.iter().filter(|outcome| self.weight(outcome) > 0).collect();
+        let seen = Vec::from_iter(self.outcomes.iter().filter(|outcome| self.shows(outcome)));
         let mut lines = vec![format!("Test {name} {kind}")];
         lines.push(if ran {
             format!("Histogram ({} states)", seen.len())
@@ -80,23 +85,28 @@ impl Report {
             // The star is for a state that the condition looks for, or that refutes a `forall`.
             let starred =
                 test.satisfies(&outcome.state) != (test.quantifier() == Quantifier::Forall);
-            let count = format!("{:<6}{}>", self.weight(outcome), if starred { '*' } else { ':' });
+            let count = format!("{:<6}{}>", outcome.runs, if starred { '*' } else { ':' });
             lines.push(format!("{}{}", if ran { &count } else { "" }, test.spell(&outcome.state)));
         }
-        let holds = test.quantifier().holds(satisfying, others);
-        lines.extend([
-            if holds { "Ok" } else { "No" }.into(),
-            format!("\nWitnesses\nPositive: {positive}, Negative: {negative}"),
-            format!(
-                "Condition {} is {}validated",
-                test.condition(),
-                if holds { "" } else { "NOT " }
-            ),
-        ]);
-        // Without this line, mcompare7 drops a log in which two tests share a name.
-        lines.push(format!("Hash={}", test.info("Hash").unwrap_or("NOHASH")));
-        lines.push(format!("Observation {name} {} {satisfying} {others}", self.observation(test)));
-        lines.push(format!("Time {name} {seconds:.2}\n"));
-        lines.join("\n")
+        let witnesses = self.witnesses(test);
+        let holds = test.quantifier().holds(witnesses.0, witnesses.1);
+        lines.push(if holds { "Ok" } else { "No" }.into());
+        // herdtools' hash is of its own spelling of the code, and its tools refuse any other.
+        let hash = test.info("Hash").map(|hash| format!("Hash={hash}"));
+        let observation =
+            format!("Observation {name} {} {satisfying} {others}", self.observation(test));
+        let time = format!("Time {name} {seconds:.2}");
+        if ran {
+            let not = if holds { "" } else { "NOT " };
+            lines.push(format!("\nWitnesses\nPositive: {positive}, Negative: {negative}"));
+            lines.push(format!("Condition {condition} is {not}validated"));
+            lines.extend(hash);
+            lines.extend([format!("Steered={}", self.steered), observation, time]);
+        } else {
+            lines.push(format!("Witnesses\nPositive: {positive} Negative: {negative}"));
+            lines.extend([format!("Condition {condition}"), observation, time]);
+            lines.extend(hash);
+        }
+        lines.join("\n") + "\n"
     }
 }

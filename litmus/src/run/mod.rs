@@ -10,13 +10,15 @@ pub use on_dut::DutHarness;
 pub use report::{Outcome, Report, Verdict};
 
 use std::marker::PhantomData;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use fastrand::Rng;
 use tardis_checker::{Runner, Setup};
 use tardis_core::{AnyProtocol, Model, Processor, Protocol, Space, UnknownFault};
 
-use crate::Test;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::{Test, limits};
 use trial::Trial;
 
 /// How to run tests.
@@ -33,11 +35,24 @@ pub struct Options {
     pub seed: u64,
     /// Instead of random runs, search up to this many states of one system.
     pub exhaustive: Option<usize>,
+    /// The most states that the reference model may search.
+    pub model_states: usize,
+    /// Once it is set, a test that is running ends in an error.
+    #[doc(hidden)]
+    pub stop: Arc<AtomicBool>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { setup: Setup::default(), space: Space::OPEN, runs: 1000, seed: 0, exhaustive: None }
+        Self {
+            setup: Setup::default(),
+            space: Space::OPEN,
+            runs: 1000,
+            seed: 0,
+            exhaustive: None,
+            model_states: limits::MODEL_STATES,
+            stop: Arc::default(),
+        }
     }
 }
 
@@ -45,6 +60,10 @@ impl Options {
     /// The model that tests are held to: the one that is set, or the processor's, or SC.
     pub fn model(&self) -> Model {
         self.setup.model.or(self.space.processor.map(Processor::model)).unwrap_or_default()
+    }
+
+    fn go_on(&self) -> Result<()> {
+        if self.stop.load(Ordering::Relaxed) { Err(Error::limit("it was stopped")) } else { Ok(()) }
     }
 
     /// The random numbers of the runs of `test`.
@@ -99,13 +118,14 @@ impl AnyHarness {
 
     pub fn run(&mut self, test: &Test) -> Result<Report> {
         let (model, provided) = (self.options.model(), self.processors[0].model());
-        let allowed = test.allowed(model)?;
+        let allowed_by = |model| test.allowed_within(model, self.options.model_states);
+        let allowed = allowed_by(model)?;
         let report = Report::of_model(model, &allowed);
-        let reachable = if provided == model { allowed } else { test.allowed(provided)? };
+        let reachable = if provided == model { allowed } else { allowed_by(provided)? };
         let mut rng = self.options.rng(test);
         let mut trial = Trial::new(self, test, &reachable, report);
         trial.replay_recorded_run(&mut rng)?;
-        trial.explore(&mut rng);
+        trial.explore(&mut rng)?;
         reachable.states().for_each(|state| trial.steer_to(state, &mut rng));
         Ok(trial.finish())
     }

@@ -41,12 +41,14 @@ impl DutHarness {
             Some(simulator) => simulator,
             none => none.insert(Simulator::start(dut)?),
         };
-        let (design, allowed) = (*simulator.design(), test.allowed(options.model())?);
+        let (design, allowed) =
+            (*simulator.design(), test.allowed_within(options.model(), options.model_states)?);
         let (mut report, rng) =
             (Report::of_model(options.model(), &allowed), &mut options.rng(test));
         report.checks = Some(options.setup.checks);
         let laps = if allowed.may_hang() { FEW_LAPS } else { Simulator::LAPS };
         while report.runs < options.runs {
+            options.go_on()?;
             let (program, cores) = place_threads(&test.program, design.cores, rng);
             let mut stimulus = draw_stimulus(dut, &design, &program, rng)?;
             stimulus.read_back = test.observed_addrs();

@@ -78,15 +78,18 @@ impl<'a> Trial<'a> {
         Ok(())
     }
 
-    pub(super) fn explore(&mut self, rng: &mut Rng) {
+    pub(super) fn explore(&mut self, rng: &mut Rng) -> Result<()> {
         match self.harness.options.exhaustive {
             Some(max_states) => self.search(max_states),
             None => self.random_runs(rng),
         }
+        self.harness.options.go_on()
     }
 
     fn random_runs(&mut self, rng: &mut Rng) {
-        while let left @ 1.. = self.harness.options.runs - self.report.runs {
+        while let left @ 1.. = self.harness.options.runs - self.report.runs
+            && self.harness.options.go_on().is_ok()
+        {
             // Outcomes come from the order of the operations, which brisk runs vary the most. The
             // others have the evictions and the races between messages.
             let draws = (0..left.min(DRAWS)).map(|_| (rng.u8(..8) > 0, self.draw(rng)));
@@ -198,7 +201,10 @@ impl<'a> Trial<'a> {
         let mut search =
             Search::new(options.setup.clone(), config, Programs::One(self.test.program.clone()));
         (search.max_states, search.read_back) = (max_states, self.observed.clone());
-        let exploration = search.run_on(*protocol, &mut |_| ControlFlow::Continue(()));
+        let exploration = search.run_on(*protocol, &mut |_| match options.go_on() {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(_) => ControlFlow::Break(()),
+        });
         let exploration = exploration.expect("the harness has already found the fault");
         self.report.states = Some(exploration.states);
         self.report.evidence.add(&exploration.evidence);

@@ -6,7 +6,7 @@ use crate::{allowed, one_thread, reachable};
 
 /// Each row is an initial state, code, and the final states, whose first names what is shown.
 #[track_caller]
-fn check(dialect: &str, rows: &[(&str, &str, &str)]) {
+pub(crate) fn check(dialect: &str, rows: &[(&str, &str, &str)]) {
     for (initial, code, states) in rows {
         let states: Vec<_> = states.split(" | ").collect();
         let names: Vec<_> =

@@ -2,9 +2,13 @@
 
 mod dialects;
 mod format;
+mod language;
 mod model;
 mod printing;
+mod rcu;
+mod reduction;
 mod refusals;
+mod sizes;
 
 use tardis_core::Model;
 use tardis_litmus::{Error, Test};
@@ -33,4 +37,11 @@ fn one_thread(dialect: &str, initial: &str, code: &str, shown: &str) -> String {
 /// Whether `model` allows a state that satisfies the condition.
 fn reachable(test: &Test, model: Model) -> bool {
     test.allowed(model).unwrap().states().any(|state| test.satisfies(state))
+}
+
+/// Whether SC, and whether TSO, allows a state that satisfies the condition.
+#[track_caller]
+fn reachable_under_each(text: &str) -> [bool; 2] {
+    let test = text.parse().unwrap_or_else(|error| panic!("{error}\n{text}"));
+    [Model::Sc, Model::Tso].map(|model| reachable(&test, model))
 }

@@ -18,27 +18,21 @@ fn refused(text: &str, kind: ErrorKind, line: Option<u32>, cause: &str) {
 #[test]
 fn what_is_not_modelled_is_named() {
     for (dialect, initial, code, line, feature) in [
-        ("AArch64", "0:X1=x", "STR W0,[X1]; LDRB W2,[X1]", 4, "mixed-size"),
-        ("AArch64", "0:X1=x", "LDR W0,[X1,#4]", 4, "mixed-size"),
-        ("RISCV", "0:x1=p; int *p=x", "ld x2,(x1); sw x0,(x2); sb x0,(x2)", 4, "mixed-size"),
-        ("RISCV", "0:x1=x; uint64_t x=0x100000000", "lw x2,(x1)", 2, "mixed-size"),
+        ("AArch64", "0:X1=x", "LDR W0,[X1,#2]", 4, "misaligned"),
+        ("RISCV", "0:x1=x", "amosub.w x2,x2,(x1)", 4, "unknown instruction"),
+        ("RISCV", "", "muli x2,x2,3", 4, "unknown instruction"),
+        ("PPC", "", "addi. r1,r1,3", 4, "unknown instruction"),
         ("AArch64", "0:X1=PTE(x)", "NOP", 2, "virtual memory"),
         ("AArch64", "", "TLBI VMALLE1", 4, "virtual memory"),
         ("AArch64", "0:X1=x:red", "NOP", 2, "memory tags"),
         ("AArch64", "0:X1=x", "LDR Q0,[X1]", 4, "vectors"),
         ("AArch64", "0:X1=P0:L", "L: NOP", 2, "self-modifying code"),
-        ("AArch64", "int x[2]; 0:X1=x", "LDR X0,[X1]", 2, "mixed-size"),
-        (
-            "AArch64",
-            "int x[2]={4,0}; 0:X1=x",
-            "LDR W2,[X1]; LDR W0,[X1,W2,SXTW]",
-            4,
-            "array indexes",
-        ),
         ("AArch64", "0:X1=x", "LSR X0,X1,#3", 4, "the bits of a pointer"),
         ("X86_64", "", "movq $0x6b5a0000,%rax", 4, "stands for pointers"),
         ("X86_64", "", "movdqa (x),%xmm0", 4, "vectors"),
-        ("C", "", "rcu_read_lock();", 4, "RCU"),
+        ("C", "", "rcu_read_unlock();", 4, "do not pair up"),
+        ("C", "", "synchronize_srcu(x);", 4, "SRCU"),
+        ("C", "", "int r = 1 / *x;", 4, "division by zero"),
         ("C", "", "int r = *x + *y + *x;", 4, "orders of evaluation"),
     ] {
         let shown = if dialect == "AArch64" { "0:X0" } else { "" };
@@ -65,6 +59,8 @@ fn a_mistake_names_its_line_and_shows_it() {
         ("X86 T\n{}\nP0;\nexists 1:EAX=0", 4, "no thread P1"),
         ("X86 T\n{}\nP0;\nexists (x=1", 4, "expected `)`"),
         ("X86 T\n{}\nP0;\nMOV EAX,[EBX];", 4, "address 0"),
+        ("AArch64 T\n{ int t[2]; 0:X1=t }\nP0;\nLDR W0,[X1,#8];", 4, "out of bounds"),
+        ("X86_64 T\n{}\nP0;\nimulb %al,%bl;", 4, "cannot take these operands"),
         ("C T\n{}\nP0(int *x) {\n *y = 1; }", 4, "`y` is neither"),
     ] {
         refused(text, Invalid, Some(line), cause);
@@ -76,7 +72,7 @@ fn what_cannot_end_or_is_too_large_reaches_a_limit() {
     let c = |code: &str| one_thread("C", "", code, "");
     refused(&c("while (!*x);"), Limit, None, "cannot end");
     refused(&c("while (1);"), Limit, Some(4), "cannot end");
-    refused(&c("while (!*x) *y = 1;"), Limit, Some(4), "store buffer");
+    refused(&c(&"*x = 1;".repeat(65)), Limit, Some(4), "store buffer");
     refused(&c(&"*x = 1;".repeat(20_000)), Limit, Some(4), "instructions");
     let threads: Vec<_> = (0..99).map(|thread| format!("P{thread}")).collect();
     refused(&format!("X86 T\n{{}}\n{};", threads.join("|")), Limit, Some(3), "threads");

@@ -279,7 +279,7 @@ fn recognize(lines: &mut Lines, notes: &mut Notes) -> Result<Syntax, ReadError> 
 fn unrecognized(line: &[u8]) -> String {
     format!(
         "{} begins no trace: expected a JSON object a line, a CSV header \
-         (core,op,addr,value,ts,pt), or Axe's format (0: M[1] := 2)",
+         (core,op,addr,value,ts,pt), or Axe's format (0: M[1] := 2). If other text marks the trace's lines, give that as --prefix",
         quote(line)
     )
 }

@@ -1,8 +1,9 @@
 //! Faults that only some values show.
 
+use crate::data::Condition;
 use crate::tardis::State::{M, S};
 use crate::tardis::{Block, L1Line, L2Line, Paper, Rules};
-use crate::{Access, Data, Fault, Overflow, Request, Response};
+use crate::{Access, Data, Fault, Overflow, Request, Response, Update};
 
 pub(super) const FAULTS: &[(Fault, &dyn Rules)] = seeded_faults! { Rules:
     Fault::new("silent-store-dropped", "a store of the value that a line in S holds is dropped") => {
@@ -21,6 +22,16 @@ pub(super) const FAULTS: &[(Fault, &dyn Rules)] = seeded_faults! { Rules:
             let kept = block.data.value == 0 && line.block.data.value != 0;
             let data = if kept { line.block.data } else { block.data };
             Paper.write_back_resp(line, Block { data, ..block });
+        }
+    }
+
+    Fault::new("merge-into-zero", "a partial store clears the rest of its line").with_atomics() => {
+        fn rmw_hit(&self, line: &mut L1Line, request: &Request) -> Result<Response, Overflow> {
+            let response = Paper.rmw_hit(line, request)?;
+            if let Access::Rmw(Update { when: Condition::Bits(mask), .. }) = request.access {
+                line.block.data.value &= mask;
+            }
+            Ok(response)
         }
     }
 

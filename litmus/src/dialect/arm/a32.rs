@@ -2,12 +2,14 @@
 
 use tardis_core::program::{AluOp, Operand, Reg, Width};
 
-use super::{COMPARISONS, LOGIC_AND_SUMS, SHIFTS, at_immediate, barrier, condition, immediate};
+use super::a32_shifter::{Shift, Shifted, flexible};
+use super::{COMPARISONS, LOGIC_AND_SUMS, barrier, condition, immediate};
 use crate::dialect::{
     CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
+    unpredictable,
 };
 use crate::emit::{Access, Carry, Emitter, Flag, ONE, ZERO};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::text::{Cursor, numbered, position};
 use crate::value::Size::{self, Bits8, Bits16, Bits32};
 
@@ -86,8 +88,8 @@ fn unconditional(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<boo
             e.set(to, Width::I32, value);
         }
         _ if let Some(alu) = look_up(COMPARISONS, name) => {
-            let operands = [Operand::Reg(first(e, cursor)?), flexible(e, cursor)?];
-            flagged(e, alu, operands);
+            let (a, Shifted { value, carry }) = (first(e, cursor)?, flexible(e, cursor)?);
+            flagged(e, alu, [Operand::Reg(a), value], carry);
         }
         _ => {
             return Ok(barrier(name, e, cursor)?
@@ -102,55 +104,44 @@ fn arithmetic(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<bool> 
     const OTHERS: &[(&str, (AluOp, bool))] = &[
         ("mov", (AluOp::Swap, false)),
         ("mvn", (AluOp::Swap, true)),
+        ("xor", (AluOp::Xor, false)),
         ("rsb", (AluOp::Sub, false)),
         ("mul", (AluOp::Mul, false)),
         ("udiv", (AluOp::Div, false)),
         ("sdiv", (AluOp::DivSigned, false)),
     ];
-    let stem = name.strip_suffix('s').unwrap_or(name);
-    let shift = look_up(SHIFTS, name).map(|alu| (alu, false));
-    let Some((alu, inverts)) = look_up(LOGIC_AND_SUMS, stem).or(look_up(OTHERS, stem)).or(shift)
-    else {
+    let stem = name.strip_suffix('s').filter(|stem| !stem.ends_with("div")).unwrap_or(name);
+    let shift = Shift::named(stem);
+    let known = look_up(LOGIC_AND_SUMS, stem).filter(|_| stem != "eon").or(look_up(OTHERS, stem));
+    let Some((alu, inverts)) = known.or(shift.map(|_| (AluOp::Swap, false))) else {
         return Ok(false);
     };
     let to = first(e, cursor)?;
     // With two operands, the destination is also the first source.
-    let has_three =
-        alu != AluOp::Swap && cursor.ahead(1) == "," && look_up(SHIFTS, cursor.ahead(2)).is_none();
+    let has_three = (alu != AluOp::Swap || shift.is_some())
+        && cursor.ahead(1) == ","
+        && Shift::named(cursor.ahead(2)).is_none();
     let a = Operand::Reg(if has_three { first(e, cursor)? } else { to });
-    let sets_carry =
-        stem != name && !matches!(alu, AluOp::Add | AluOp::Sub) && cursor.ahead(1) == ",";
-    if sets_carry {
-        return Err(Error::unsupported("the carry out of a shift", format!("`{name}`")));
-    }
-    let b = flexible(e, cursor)?;
+    let Shifted { value: b, carry } = match shift {
+        Some(shift) => shift.apply(e, a, cursor)?,
+        None => flexible(e, cursor)?,
+    };
     let b = if inverts { e.invert(b) } else { b };
     let [a, b] = if stem == "rsb" { [b, a] } else { [a, b] };
-    let value = if shift.is_some() {
-        let count = e.cut(Width::U8, b);
-        let count = e.wide(AluOp::Min, count, Operand::Imm(32));
-        e.op(alu, Bits32, a, count)
-    } else if stem == name {
-        e.op(alu, Bits32, a, b)
-    } else {
-        flagged(e, alu, [a, b])
-    };
+    let value = if stem == name { e.op(alu, Bits32, a, b) } else { flagged(e, alu, [a, b], carry) };
     e.set(to, Width::U64, value);
     Ok(true)
 }
 
-/// Only sums and differences change the carry and overflow flags.
-fn flagged(e: &mut Emitter, alu: AluOp, [a, b]: [Operand; 2]) -> Operand {
+/// Only sums and differences change the overflow flag. The rest take the `carry` of the shifter.
+fn flagged(e: &mut Emitter, alu: AluOp, [a, b]: [Operand; 2], carry: Operand) -> Operand {
     if matches!(alu, AluOp::Add | AluOp::Sub) {
         return e.flagged(alu, Bits32, [a, b], Carry::NoBorrow);
     }
-    let (carry, overflow) = (e.flag(Flag::Carry), e.flags(Flag::Less, AluOp::Xor, Flag::Negative));
-    let carry = Operand::Reg(e.copy(carry));
-    let result = e.flagged(alu, Bits32, [a, b], Carry::NoBorrow);
-    let negative = e.flag(Flag::Negative);
-    let less = e.wide(AluOp::Xor, negative, overflow);
-    e.set_flag(Flag::Less, less);
-    e.set_flag(Flag::Carry, carry);
+    let (carry, overflow) =
+        (Operand::Reg(e.copy(carry)), e.flags(Flag::Less, AluOp::Xor, Flag::Negative));
+    let result = e.op(alu, Bits32, a, b);
+    e.test_with(result, carry, overflow);
     result
 }
 
@@ -158,6 +149,9 @@ fn access(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<bool> {
     let stems = ["ldr", "lda", "str", "stl", "ldrex", "ldaex", "strex", "stlex", "swp"];
     let split = |stem: &'static str| Some((stem, look_up(SIZES, name.strip_prefix(stem)?)?));
     let Some((stem, (size, signed))) = stems.into_iter().find_map(split) else { return Ok(false) };
+    if signed && size < Bits32 && stem != "ldr" || name == "swph" {
+        return Ok(false);
+    }
     let data = first(e, cursor)?;
     let stored = Operand::Reg(if matches!(stem, "strex" | "stlex" | "swp") {
         first(e, cursor)?
@@ -165,6 +159,9 @@ fn access(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<bool> {
         data
     });
     let (pointer, update) = address(e, cursor)?;
+    if update.is_some_and(|(base, _)| base == data) {
+        return Err(unpredictable(name));
+    }
     let access = Access(pointer, size);
     let result = match stem {
         "ldr" | "lda" => Some(e.load(access)),
@@ -192,7 +189,7 @@ fn address(e: &mut Emitter, cursor: &mut Cursor) -> Result<(Operand, Option<(Reg
     let bracketed = cursor.eat("[");
     let base = register(e, cursor)?;
     let post_indexed = bracketed && cursor.eat("]");
-    let offset = if cursor.eat(",") { flexible(e, cursor)? } else { ZERO };
+    let offset = if cursor.eat(",") { flexible(e, cursor)?.value } else { ZERO };
     let moved = e.op(AluOp::Add, Bits32, Operand::Reg(base), offset);
     if post_indexed {
         return Ok((Operand::Reg(base), (offset != ZERO).then_some((base, moved))));
@@ -203,24 +200,11 @@ fn address(e: &mut Emitter, cursor: &mut Cursor) -> Result<(Operand, Option<(Reg
     Ok((moved, cursor.eat("!").then_some((base, moved))))
 }
 
-fn register(e: &mut Emitter, cursor: &mut Cursor) -> Result<Reg> {
+pub(super) fn register(e: &mut Emitter, cursor: &mut Cursor) -> Result<Reg> {
     ARM.register(cursor).map(|register| e.reg(register))
 }
 
 /// A register that more operands follow.
 fn first(e: &mut Emitter, cursor: &mut Cursor) -> Result<Reg> {
     and_comma(register(e, cursor), cursor)
-}
-
-/// A constant, or a register that may be shifted by one.
-fn flexible(e: &mut Emitter, cursor: &mut Cursor) -> Result<Operand> {
-    if at_immediate(cursor) {
-        return Ok(Operand::Imm(Width::I32.cut(immediate(cursor)?)));
-    }
-    let value = Operand::Reg(register(e, cursor)?);
-    if !cursor.eat(",") {
-        return Ok(value);
-    }
-    let alu = cursor.read("`LSL`, `LSR` or `ASR`", |text| look_up(SHIFTS, text))?;
-    Ok(e.op(alu, Bits32, value, Operand::Imm(immediate(cursor)?.min(32))))
 }

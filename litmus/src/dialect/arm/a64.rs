@@ -5,7 +5,8 @@ use tardis_core::program::{AluOp, Operand, Width};
 use super::a64_operand::{Gpr, extension, flexible, number, source, spell};
 use super::{COMPARISONS, LOGIC_AND_SUMS, SHIFTS, a64_memory, barrier, condition, immediate};
 use crate::dialect::{
-    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, look_up, mnemonic, target, unknown,
+    CALLS, Dialect, Layout, SYSTEM, and_comma, check_modelled, is_among, look_up, mnemonic, target,
+    unknown,
 };
 use crate::emit::{ALL_ONES, Carry, Emitter, ONE, ZERO};
 use crate::error::{Error, Result};
@@ -26,10 +27,7 @@ const REFUSED: &[(&str, &str)] = &[
     ("self-modifying code and cache maintenance", "ic dc"),
     ("memory tags", "stg stzg st2g stz2g ldg irg gmi addg subg"),
     ("vectors", "ld1* ld2* ld3* ld4* st1* st2* st3* st4* movi dup fmov addv ptrue while* smst*"),
-    (
-        "mixed-size and paired accesses",
-        "ldp* stp ldnp stnp ldxp ldaxp stxp stlxp casp* ldiapp stilp ldap stlp",
-    ),
+    ("atomic and ordered pairs", "ldxp ldaxp stxp stlxp casp* ldiapp stilp ldap stlp"),
     ("pointer authentication", "pac* aut* xpac*"),
     (CALLS, "bl blr br adr adrp"),
     (SYSTEM, "mrs msr svc hvc eret udf brk"),
@@ -51,7 +49,7 @@ fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
         return a64_memory::address(e, cursor).map(drop);
     }
     let first = Gpr::first(e, cursor)?;
-    if let Some(alu) = look_up(COMPARISONS, &name) {
+    if let Some(alu) = look_up(COMPARISONS, &name).filter(|_| name != "teq") {
         let operands = [first.read(e), flexible(e, cursor, first.size)?];
         e.flagged(alu, first.size, operands, Carry::NoBorrow);
     } else {
@@ -73,14 +71,17 @@ fn branch_condition(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<
             }
             Some(if name.ends_with("nz") { value } else { e.is_zero(value) })
         }
-        _ => name.strip_prefix('b').and_then(|code| condition(e, code.trim_start_matches('.'))),
+        _ => name
+            .strip_prefix('b')
+            .and_then(|code| condition(e, code.strip_prefix('.').unwrap_or(code))),
     })
 }
 
 /// The value that `name` computes for `to`.
 fn result(name: &str, to: Gpr, e: &mut Emitter, cursor: &mut Cursor) -> Result<Operand> {
     let size = to.size;
-    let stem = name.strip_suffix('s').unwrap_or(name);
+    let stem =
+        name.strip_suffix('s').filter(|stem| is_among(stem, "add sub and bic neg")).unwrap_or(name);
     let binary = look_up(LOGIC_AND_SUMS, stem).or((stem == "neg").then_some((AluOp::Sub, false)));
     Ok(match name {
         "mov" | "movz" => flexible(e, cursor, size)?,
@@ -104,7 +105,7 @@ fn result(name: &str, to: Gpr, e: &mut Emitter, cursor: &mut Cursor) -> Result<O
             select(name, e, cursor)?
         }
         "ubfm" | "sbfm" | "ubfx" | "sbfx" | "ubfiz" | "sbfiz" => bit_field(name, size, e, cursor)?,
-        _ if let Some((from, signed)) = extension(name) => {
+        _ if let Some((from, signed)) = extension(name).filter(|it| it.0 < Size::Bits64) => {
             let value = Gpr::parse(e, cursor)?.whole();
             e.cut(from.extension(signed), value)
         }
@@ -143,8 +144,9 @@ fn product_or_shift(
         &[("mul", AluOp::Add), ("madd", AluOp::Add), ("mneg", AluOp::Sub), ("msub", AluOp::Sub)],
         product,
     );
-    let (shift, other) = (look_up(SHIFTS, name.trim_end_matches('v')), look_up(OTHERS, name));
-    if sum.or(shift).or(other).is_none() && name != "ror" {
+    let (shift, other) =
+        (look_up(SHIFTS, name.strip_suffix('v').unwrap_or(name)), look_up(OTHERS, name));
+    if sum.or(shift).or(other).is_none() && !is_among(name, "ror rorv") {
         return Err(unknown(name));
     }
     let a = Gpr::first(e, cursor)?.read(e);

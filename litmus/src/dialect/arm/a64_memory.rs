@@ -3,9 +3,9 @@
 use tardis_core::program::{AluOp, Operand};
 
 use super::a64_operand::{Gpr, flexible};
-use crate::dialect::look_up;
+use crate::dialect::{is_among, look_up, unpredictable};
 use crate::emit::{Access, Emitter, ZERO};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::text::Cursor;
 use crate::value::Size::{self, Bits8, Bits16, Bits32, Bits64};
 
@@ -74,16 +74,23 @@ fn kind(stem: &str) -> Option<Kind> {
         }
         _ => None,
     };
+    // One that returns nothing cannot acquire.
+    let orders = if stem.starts_with("st") { &["", "l"][..] } else { &["", "a", "l", "al"] };
     look_up(PLAIN, stem)
-        .or_else(|| ["", "a", "l", "al"].iter().find_map(|order| atomic(stem.strip_suffix(order)?)))
+        .or_else(|| orders.iter().find_map(|order| atomic(stem.strip_suffix(order)?)))
 }
 
 /// Lowers `name` if it accesses memory.
 pub(super) fn lower(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<bool> {
     let split = |(suffix, size, signed): (&str, _, bool)| {
-        let kind = kind(name.strip_suffix(suffix)?)?;
-        (!signed || kind == Kind::Load).then_some((kind, size, signed))
+        let stem = name
+            .strip_suffix(suffix)
+            .filter(|stem| !signed || is_among(stem, "ldr ldur ldapur"))?;
+        Some((kind(stem)?, size, signed))
     };
+    if is_among(name, "ldp ldnp ldpsw stp stnp") {
+        return pair(name, e, cursor).map(|()| true);
+    }
     let Some((kind, size, signed)) = SUFFIXES.into_iter().find_map(split) else { return Ok(false) };
     let first = Gpr::first(e, cursor)?;
     let has_two = matches!(
@@ -91,8 +98,17 @@ pub(super) fn lower(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<
         Kind::StoreExclusive | Kind::CompareAndSwap | Kind::Atomic { returns: true, .. }
     );
     let second = if has_two { Gpr::first(e, cursor)? } else { first };
+    if size.is_some_and(|size| if signed { size >= second.size } else { second.size == Bits64 }) {
+        return Err(Error::invalid(format!(
+            "`{name}` cannot take a register of {} bits",
+            second.size.bits()
+        )));
+    }
     let size = size.unwrap_or(second.size);
     let (pointer, update) = address(e, cursor)?;
+    if update.is_some_and(|(base, _)| base.is(first)) {
+        return Err(unpredictable(name));
+    }
     let access = Access(pointer, size);
     let loaded = match kind {
         Kind::Load => Some((first, e.load(access))),
@@ -119,6 +135,31 @@ pub(super) fn lower(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<
         base.write(e, value);
     }
     Ok(true)
+}
+
+/// Each half of a pair is an access of its own, and either may come first.
+fn pair(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
+    let halves = [Gpr::first(e, cursor)?, Gpr::first(e, cursor)?];
+    let size = if name == "ldpsw" { Bits32 } else { halves[0].size };
+    let (pointer, update) = address(e, cursor)?;
+    let is_load = name.starts_with('l');
+    if is_load && halves[0].is(halves[1])
+        || update.is_some_and(|(base, _)| halves.iter().any(|it| it.is(base)))
+    {
+        return Err(unpredictable(name));
+    }
+    let pointer = Operand::Reg(e.copy(pointer));
+    e.in_either_order(|e, half| {
+        let access = Access(e.offset(pointer, half as u64 * size.bytes()), size);
+        if is_load {
+            let value = e.load(access);
+            halves[half].write(e, value);
+        } else {
+            e.store(access, halves[half].whole());
+        }
+    })?;
+    update.into_iter().for_each(|(base, value)| base.write(e, value));
+    Ok(())
 }
 
 /// The address, and the base register's new value if it is written back.

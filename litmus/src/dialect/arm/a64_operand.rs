@@ -62,6 +62,11 @@ impl Gpr {
         and_comma(Self::parse(e, cursor), cursor)
     }
 
+    /// Whether the two are one register that can be written.
+    pub(super) fn is(self, other: Self) -> bool {
+        self.reg.is_some() && self.reg == other.reg
+    }
+
     /// All 64 bits, for where only the low ones matter.
     pub(super) fn whole(self) -> Operand {
         self.reg.map_or(ZERO, Operand::Reg)

@@ -1,6 +1,7 @@
 //! `AArch64` and the 32-bit `ARM`, and what they share: conditions, shifts and barriers.
 
 mod a32;
+mod a32_shifter;
 mod a64;
 mod a64_memory;
 mod a64_operand;
@@ -26,7 +27,6 @@ const LOGIC_AND_SUMS: &[(&str, (AluOp, bool))] = &[
     ("orr", (AluOp::Or, false)),
     ("orn", (AluOp::Or, true)),
     ("eor", (AluOp::Xor, false)),
-    ("xor", (AluOp::Xor, false)),
     ("eon", (AluOp::Xor, true)),
 ];
 
@@ -65,8 +65,12 @@ fn barrier(name: &str, e: &mut Emitter, cursor: &mut Cursor) -> Result<bool> {
         "dmb" | "dsb" => {
             let full = ["sy", "ish", "osh", "nsh"];
             let weak = ["ld", "st", "ishld", "ishst", "oshld", "oshst", "nshld", "nshst"];
-            if cursor.try_read(|option| position(&weak, option)).is_none() {
-                cursor.read("a barrier option such as `SY`", |option| position(&full, option))?;
+            let option = cursor.peek().to_ascii_lowercase();
+            cursor.read("a barrier option such as `SY`", |it| {
+                position(&full, it).or(position(&weak, it))
+            })?;
+            // Nothing at all follows a `DSB ST` until the stores before it are done.
+            if full.contains(&&*option) || name == "dsb" && option.ends_with("st") {
                 e.fence();
             }
         }

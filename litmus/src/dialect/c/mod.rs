@@ -3,97 +3,117 @@
 mod builtin;
 mod expression;
 mod syntax;
+mod types;
+mod values;
 
-use tardis_core::program::{Operand, Reg, Width};
+use tardis_core::program::{Operand, Reg};
 
 use super::{Dialect, Layout, target};
 use crate::condition::Register;
-use crate::emit::{Access, Emitter, Label, ONE};
+use crate::emit::{Emitter, Label, ONE};
 use crate::error::{Error, Result};
 use crate::text::Cursor;
 use crate::value::Size;
-use syntax::{Expr, is_type, skip_type};
+use syntax::Expr;
+use types::{CType, is_type};
+use values::Lvalue;
 
 pub(super) static C: Dialect = Dialect {
     names: &["C"],
     layout: Layout::Functions,
-    word: INT,
+    word: Size::Bits64,
     number: |_| None,
     spell: |number| format!("r{number}"),
     lower,
 };
 
-const INT: Size = Size::Bits32;
-
-/// What can be assigned to.
 #[derive(Clone, Copy)]
-enum Lvalue {
-    Variable(Reg),
-    /// What this points to.
-    Memory(Operand),
+struct Variable<'a> {
+    name: &'a str,
+    reg: Reg,
+    of: CType,
+    /// One that is not takes the type of whatever it is given. herd7 needs no declarations.
+    is_declared: bool,
 }
 
-impl Lvalue {
-    fn read(self, e: &mut Emitter) -> Operand {
-        match self {
-            Self::Variable(reg) => Operand::Reg(e.copy(Operand::Reg(reg))),
-            Self::Memory(pointer) => e.load(Access(pointer, INT)),
-        }
-    }
-
-    fn write(self, e: &mut Emitter, value: Operand) {
-        match self {
-            Self::Variable(reg) => e.set(reg, Width::U64, value),
-            Self::Memory(pointer) => e.store(Access(pointer, INT), value),
-        }
-    }
-}
-
-/// Lowers one function. As in herd7, its variables share one scope and start at 0.
-struct Function<'e, 's> {
+/// Lowers one function. As in herd7, its variables start at 0 and keep their values to its end.
+struct Function<'e, 's, 'a> {
     e: &'e mut Emitter<'s>,
-    /// The parameters, which are pointers.
-    parameters: Vec<Reg>,
+    /// Those in scope, the innermost last, and where the innermost block's begin.
+    variables: Vec<Variable<'a>>,
+    block: usize,
     /// Where `continue` and `break` go, for each enclosing loop.
     loops: Vec<[Label; 2]>,
 }
 
 fn lower(e: &mut Emitter, cursor: &mut Cursor) -> Result<()> {
-    let mut function = Function { e, parameters: Vec::new(), loops: Vec::new() };
+    let mut function = Function { e, variables: Vec::new(), block: 0, loops: Vec::new() };
     cursor.take();
     cursor.expect("(")?;
     while !cursor.eat(")") {
-        if !function.parameters.is_empty() {
+        if !function.variables.is_empty() {
             cursor.expect(",")?;
         }
-        skip_type(cursor)?;
+        let of = CType::parse(cursor)?;
         if !cursor.at(")") {
-            let name = cursor.name("a parameter")?;
-            let (reg, pointer) = (function.declare(name), function.e.pointer_to(name)?);
-            function.e.start_at(reg, pointer)?;
-            function.parameters.push(reg);
+            function.parameter(of, cursor)?;
         }
     }
     function.statement(cursor)
 }
 
-impl Function<'_, '_> {
-    fn declare(&mut self, name: &str) -> Reg {
-        self.e.reg(Register::Named(name.to_owned()))
+impl<'a> Function<'_, '_, 'a> {
+    fn parameter(&mut self, mut of: CType, cursor: &mut Cursor<'a>) -> Result<()> {
+        let name = cursor.name("a parameter")?;
+        if cursor.eat("[") {
+            cursor.try_read(|length| length.parse::<usize>().ok());
+            of = cursor.expect("]").map(|()| of.pointer())?;
+        }
+        let of = if of.is_pointer() { of } else { of.pointer() };
+        self.e.symbols.declare(
+            name,
+            (!of.pointee().is_void()).then(|| of.pointee().scalar()),
+            false,
+        )?;
+        let (reg, pointer) = (self.declare(name, of), self.e.pointer_to(name)?);
+        self.e.start_at(reg, pointer)
     }
 
-    fn statement(&mut self, cursor: &mut Cursor) -> Result<()> {
+    /// A variable that hides another has a register of its own, which no condition can name.
+    fn declare(&mut self, name: &'a str, of: CType) -> Reg {
+        let reg = match self.variables.iter().rposition(|it| it.name == name) {
+            Some(outer) if outer < self.block && self.variables[outer].is_declared => {
+                self.e.fresh()
+            }
+            _ => {
+                self.e.types.insert(Register::Named(name.into()), of.scalar());
+                self.e.reg(Register::Named(name.into()))
+            }
+        };
+        self.variables.push(Variable { name, reg, of, is_declared: true });
+        reg
+    }
+
+    /// Runs `lower` in a block of its own.
+    fn scoped(&mut self, lower: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let outer = std::mem::replace(&mut self.block, self.variables.len());
+        lower(self)?;
+        self.variables.truncate(std::mem::replace(&mut self.block, outer));
+        Ok(())
+    }
+
+    fn statement(&mut self, cursor: &mut Cursor<'a>) -> Result<()> {
         self.e.begin(cursor.line())?;
         cursor.nested(|cursor| match cursor.peek() {
-            "{" => {
+            "{" => self.scoped(|this| {
                 cursor.take();
                 while !cursor.eat("}") {
-                    self.statement(cursor)?;
+                    this.statement(cursor)?;
                 }
                 Ok(())
-            }
+            }),
             "if" => self.conditional(cursor),
-            "while" | "do" | "for" => self.repetition(cursor),
+            "while" | "do" | "for" => self.scoped(|this| this.repetition(cursor)),
             "break" | "continue" | "return" | "goto" => {
                 let keyword = cursor.take();
                 let to = match (keyword, self.loops.last()) {
@@ -117,15 +137,17 @@ impl Function<'_, '_> {
     }
 
     /// A declaration, an expression or nothing, and a semicolon.
-    fn simple(&mut self, cursor: &mut Cursor) -> Result<()> {
-        if is_type(cursor.peek()) {
-            skip_type(cursor)?;
+    fn simple(&mut self, cursor: &mut Cursor<'a>) -> Result<()> {
+        let next = cursor.ahead(1);
+        let may_declare =
+            next == "*" || next == "(" || next.starts_with(|c: char| c.is_alphabetic() || c == '_');
+        if is_type(cursor.peek()) && may_declare {
+            let base = CType::parse_base(cursor)?;
             loop {
-                while cursor.eat("*") {}
-                let name = cursor.name("a variable")?;
-                let variable = Lvalue::Variable(self.declare(name));
+                let (of, name) = (base.with_stars(cursor), cursor.name("a variable")?);
+                let variable = Lvalue::Variable(self.declare(name, of), of);
                 if cursor.at("[") {
-                    return Err(Error::unsupported("arrays", format!("`{name}[`")));
+                    return Err(Error::unsupported("local arrays", format!("`{name}[`")));
                 }
                 if cursor.eat("=") {
                     let value = self.value(&Expr::parse(cursor)?)?;
@@ -141,15 +163,19 @@ impl Function<'_, '_> {
         cursor.expect(";")
     }
 
+    fn condition(&mut self, cursor: &mut Cursor<'a>) -> Result<Operand> {
+        self.value(&Expr::parse(cursor)?).map(|value| value.operand)
+    }
+
     /// Reads `(condition)`, and goes to `otherwise` if it is false.
-    fn guard(&mut self, cursor: &mut Cursor, otherwise: Label) -> Result<()> {
+    fn guard(&mut self, cursor: &mut Cursor<'a>, otherwise: Label) -> Result<()> {
         cursor.expect("(")?;
-        let holds = self.value(&Expr::parse(cursor)?)?;
+        let holds = self.condition(cursor)?;
         self.e.branch_unless(holds, otherwise);
         cursor.expect(")")
     }
 
-    fn conditional(&mut self, cursor: &mut Cursor) -> Result<()> {
+    fn conditional(&mut self, cursor: &mut Cursor<'a>) -> Result<()> {
         let (otherwise, done) = (self.e.label(), self.e.label());
         cursor.take();
         self.guard(cursor, otherwise)?;
@@ -163,7 +189,7 @@ impl Function<'_, '_> {
         Ok(())
     }
 
-    fn repetition(&mut self, cursor: &mut Cursor) -> Result<()> {
+    fn repetition(&mut self, cursor: &mut Cursor<'a>) -> Result<()> {
         let [top, next, done] = [(); 3].map(|()| self.e.label());
         let keyword = cursor.take();
         if keyword == "for" {
@@ -176,7 +202,7 @@ impl Function<'_, '_> {
         if keyword == "while" {
             self.guard(cursor, done)?;
         } else if keyword == "for" {
-            let holds = if cursor.at(";") { ONE } else { self.value(&Expr::parse(cursor)?)? };
+            let holds = if cursor.at(";") { ONE } else { self.condition(cursor)? };
             self.e.branch_unless(holds, done);
             cursor.expect(";")?;
             step = (!cursor.at(")")).then(|| Expr::parse(cursor)).transpose()?;

@@ -1,20 +1,22 @@
-//! C expressions and types.
+//! C expressions.
 
-use tardis_core::program::{AluOp, Width};
+use tardis_core::program::AluOp;
 
 use super::builtin::Builtin;
+use super::types::{CType, is_type};
 use crate::error::{Error, Result};
 use crate::text::Cursor;
-use crate::value::{self, Type};
+use crate::value;
 
 /// It bounds the depth of an expression's tree.
 const EXPRESSION_TOKENS: usize = 1000;
 
 pub(super) enum Expr<'a> {
-    Constant(u64),
+    Constant(u64, CType),
     Variable(&'a str),
     AddressOf(&'a str),
     Deref(Box<Self>),
+    Cast(CType, Box<Self>),
     Binary(Operator, Box<[Self; 2]>),
     /// `a ? b : c`, which `&&` and `||` also become.
     Conditional(Box<[Self; 3]>),
@@ -27,13 +29,12 @@ pub(super) enum Expr<'a> {
     Call(Builtin, Vec<Self>),
 }
 
-#[derive(Clone, Copy)]
+/// A shift to the right or a division is named as if unsigned; its operands' types decide.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Operator {
     Alu(AluOp),
     Remainder,
-    Greater,
-    AtLeast,
-    AtMost,
+    Less { swapped: bool, negated: bool },
 }
 
 /// The operator, and how tightly it binds.
@@ -44,40 +45,33 @@ fn operator(text: &str) -> Option<(Operator, u8)> {
         "&" => (Operator::Alu(AluOp::And), 5),
         "==" => (Operator::Alu(AluOp::Equal), 6),
         "!=" => (Operator::Alu(AluOp::NotEqual), 6),
-        "<" => (Operator::Alu(AluOp::LessSigned), 7),
-        ">" => (Operator::Greater, 7),
-        "<=" => (Operator::AtMost, 7),
-        ">=" => (Operator::AtLeast, 7),
+        "<" | ">" | "<=" | ">=" => {
+            (Operator::Less { swapped: matches!(text, ">" | "<="), negated: text.len() == 2 }, 7)
+        }
         "<<" => (Operator::Alu(AluOp::ShiftLeft), 8),
-        ">>" => (Operator::Alu(AluOp::ShiftRightSigned), 8),
+        ">>" => (Operator::Alu(AluOp::ShiftRight), 8),
         "+" => (Operator::Alu(AluOp::Add), 9),
         "-" => (Operator::Alu(AluOp::Sub), 9),
         "*" => (Operator::Alu(AluOp::Mul), 10),
-        "/" => (Operator::Alu(AluOp::DivSigned), 10),
+        "/" => (Operator::Alu(AluOp::Div), 10),
         "%" => (Operator::Remainder, 10),
         _ => return None,
     })
 }
 
-pub(super) fn is_type(word: &str) -> bool {
-    word == "struct" || value::is_qualifier(word) || Type::named(word).is_some()
+/// Whether a type in brackets comes next, and not a variable that has the name of one.
+fn at_type_in_brackets(cursor: &Cursor) -> bool {
+    let words =
+        cursor.rest().iter().skip(1).take_while(|it| is_type(it.text) || it.text == "*").count();
+    cursor.at("(")
+        && is_type(cursor.ahead(1))
+        && (cursor.ahead(1 + words) == ")" || ["struct", "_Atomic"].contains(&cursor.ahead(words)))
 }
 
-/// Skips a type. As in herd7, every C value is a 32-bit integer or a pointer.
-pub(super) fn skip_type(cursor: &mut Cursor) -> Result<()> {
-    if !is_type(cursor.peek()) {
-        return Err(value::unknown_type(cursor.name("a type")?));
-    }
-    while is_type(cursor.peek()) || cursor.at("*") {
-        match cursor.take() {
-            "struct" => return Err(value::unknown_type(cursor.take())),
-            "_Atomic" if cursor.eat("(") => {
-                cursor.nested(skip_type).and_then(|()| cursor.expect(")"))?
-            }
-            _ => {}
-        }
-    }
-    Ok(())
+fn type_in_brackets(cursor: &mut Cursor) -> Result<CType> {
+    cursor.expect("(")?;
+    let of = CType::parse(cursor)?;
+    cursor.expect(")").map(|()| of)
 }
 
 impl<'a> Expr<'a> {
@@ -123,11 +117,11 @@ impl<'a> Expr<'a> {
                 None if binds == 2 => Self::Conditional(Box::new([
                     left,
                     right.with(AluOp::NotEqual, 0),
-                    Self::Constant(0),
+                    Self::int(0),
                 ])),
                 None => Self::Conditional(Box::new([
                     left,
-                    Self::Constant(1),
+                    Self::int(1),
                     right.with(AluOp::NotEqual, 0),
                 ])),
                 Some(operator) => Self::Binary(operator, Box::new([left, right])),
@@ -136,34 +130,29 @@ impl<'a> Expr<'a> {
         Ok(left)
     }
 
+    pub(super) fn int(value: i64) -> Self {
+        Self::Constant(value as u64, CType::INT)
+    }
+
     pub(super) fn with(self, alu: AluOp, constant: i64) -> Self {
-        Self::Binary(Operator::Alu(alu), Box::new([self, Self::Constant(constant as u64)]))
+        Self::Binary(Operator::Alu(alu), Box::new([self, Self::int(constant)]))
     }
 
     fn stepped(self, step: &str, yields_old: bool) -> Self {
         let operator = Some(Operator::Alu(if step == "++" { AluOp::Add } else { AluOp::Sub }));
-        Self::Assign { operator, yields_old, sides: Box::new([self, Self::Constant(1)]) }
+        Self::Assign { operator, yields_old, sides: Box::new([self, Self::int(1)]) }
     }
 
     fn unary(cursor: &mut Cursor<'a>) -> Result<Self> {
         let operand = |cursor: &mut Cursor<'a>| cursor.nested(Self::unary);
-        let is_cast = cursor.at("(") && is_type(cursor.ahead(1));
-        let is_prefix =
-            |text| is_cast || ["-", "+", "!", "~", "*", "&", "++", "--"].contains(&text);
+        if at_type_in_brackets(cursor) {
+            return Ok(Self::Cast(type_in_brackets(cursor)?, Box::new(operand(cursor)?)));
+        }
+        let is_prefix = |text| ["-", "+", "!", "~", "*", "&", "++", "--"].contains(&text);
         let Some(prefix) = cursor.try_read(|text| is_prefix(text).then_some(text)) else {
             let primary = Self::primary(cursor)?;
-            return match cursor.peek() {
-                "++" | "--" => Ok(primary.stepped(cursor.take(), true)),
-                "[" | "." => {
-                    Err(Error::unsupported("arrays and structures", format!("`{}`", cursor.take())))
-                }
-                _ => Ok(primary),
-            };
+            return primary.postfix(cursor);
         };
-        if is_cast {
-            skip_type(cursor)?;
-            cursor.expect(")")?;
-        }
         Ok(match (prefix, operand(cursor)?) {
             ("-", inner) => inner.with(AluOp::Mul, -1),
             ("!", inner) => inner.with(AluOp::Equal, 0),
@@ -173,8 +162,23 @@ impl<'a> Expr<'a> {
             ("&", Self::Deref(pointer)) => *pointer,
             ("&", _) => return Err(Error::invalid("`&` needs a variable")),
             ("++" | "--", inner) => inner.stepped(prefix, false),
-            (_, inner) => inner,
+            (_, inner) => inner.with(AluOp::Add, 0),
         })
+    }
+
+    fn postfix(self, cursor: &mut Cursor<'a>) -> Result<Self> {
+        let longer = match cursor.peek() {
+            "++" | "--" => self.stepped(cursor.take(), true),
+            "[" => {
+                cursor.take();
+                let element =
+                    Self::Binary(Operator::Alu(AluOp::Add), Box::new([self, Self::parse(cursor)?]));
+                cursor.expect("]").map(|()| Self::Deref(Box::new(element)))?
+            }
+            "." => return Err(Error::unsupported("structures", "`.`")),
+            _ => return Ok(self),
+        };
+        cursor.nested(|cursor| longer.postfix(cursor))
     }
 
     fn primary(cursor: &mut Cursor<'a>) -> Result<Self> {
@@ -183,16 +187,28 @@ impl<'a> Expr<'a> {
             return cursor.expect(")").map(|()| inner);
         }
         if cursor.at_number() {
-            return match cursor.number()? {
-                wide if wide >> 32 != 0 => {
-                    Err(Error::unsupported("C values of over 32 bits", format!("{wide}")))
-                }
-                value => Ok(Self::Constant(Width::I32.cut(value))),
+            let text = cursor.peek();
+            let digits = text.trim_end_matches(['u', 'U', 'l', 'L']);
+            let value = match digits
+                .strip_prefix('0')
+                .filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+            {
+                Some(octal) => value::integer(
+                    cursor.read("an octal number", |_| u64::from_str_radix(octal, 8).ok())?,
+                )?,
+                None => cursor.number()?,
             };
+            return Ok(Self::Constant(value, CType::of_constant(text, value)));
         }
         Ok(match cursor.name("an expression")? {
-            "true" => Self::Constant(1),
-            "false" | "NULL" => Self::Constant(0),
+            "true" => Self::int(1),
+            "false" | "NULL" => Self::int(0),
+            "sizeof" if at_type_in_brackets(cursor) => {
+                Self::Constant(type_in_brackets(cursor)?.bytes(), CType::SIZE)
+            }
+            "sizeof" => {
+                return Err(Error::unsupported("the size of an expression", "name its type"));
+            }
             name if cursor.eat("(") => {
                 let mut args = Vec::new();
                 while !cursor.eat(")") {
@@ -211,8 +227,9 @@ impl<'a> Expr<'a> {
     pub(super) fn accesses(&self) -> usize {
         let within = |parts: &[Self]| parts.iter().map(Self::accesses).sum::<usize>();
         match self {
-            Self::Constant(_) | Self::Variable(_) | Self::AddressOf(_) => 0,
+            Self::Constant(..) | Self::Variable(_) | Self::AddressOf(_) => 0,
             Self::Deref(pointer) => 1 + pointer.accesses(),
+            Self::Cast(_, inner) => inner.accesses(),
             Self::Binary(_, sides) => within(&**sides),
             Self::Conditional(parts) => within(&**parts),
             Self::Assign { operator, sides, .. } => {

@@ -110,6 +110,11 @@ fn lower(dialect: &Dialect, e: &mut Emitter, cursor: &mut Cursor) -> Result<()> 
         (Kind::Step(_) | Kind::Not | Kind::Negate, &[to]) => (to, Arg::Immediate(0)),
         (Kind::Shift(_), &[to]) => (to, Arg::Immediate(1)),
         (Kind::Step(_) | Kind::Not | Kind::Negate, _) => return Err(bad_operands(&name)),
+        (_, [Arg::Memory(_), Arg::Memory(_)])
+        | (Kind::Shift(_) | Kind::ExchangeAdd | Kind::CompareExchange, [_, Arg::Memory(_)])
+        | (Kind::Multiply | Kind::LoadAddress, [Arg::Memory(_), _]) => {
+            return Err(bad_operands(&name));
+        }
         (Kind::Exchange, &[to, from @ Arg::Memory(_)]) => (from, to),
         (_, &[to, from]) => (to, from),
         _ => return Err(bad_operands(&name)),
@@ -123,6 +128,9 @@ fn lower(dialect: &Dialect, e: &mut Emitter, cursor: &mut Cursor) -> Result<()> 
         return Ok(());
     }
     let size = size.unwrap_or(Size::Bits32).min(dialect.word);
+    if size == Size::Bits8 && matches!(kind, Kind::Multiply | Kind::LoadAddress) {
+        return Err(bad_operands(&name));
+    }
     let atomic = match (kind, to) {
         (
             Kind::Move | Kind::LoadAddress | Kind::Compare(_) | Kind::Shift(_) | Kind::Multiply,
@@ -183,23 +191,13 @@ fn execute(kind: Kind, to: Destination, from: Arg, value: Operand, e: &mut Emitt
             flagged(e, AluOp::Add, [old, step]);
             e.set_flag(Flag::Carry, Operand::Reg(carry));
         }
-        Kind::Shift(alu) => {
-            let (old, done) = (arg.read(e, size), e.label());
-            let result = e.shift(alu, size, old, value);
-            arg.write(e, size, result)?;
-            e.branch_unless(value, done);
-            e.test(result);
-            // The carry is the last bit shifted out.
-            let last = match alu {
-                AluOp::ShiftLeft => e.wide(AluOp::Sub, Operand::Imm(size.bits()), value),
-                _ => e.wide(AluOp::Sub, value, ONE),
-            };
-            let shifted = e.shift(AluOp::ShiftRight, size, old, last);
-            let carry = e.wide(AluOp::And, shifted, ONE);
-            e.set_flag(Flag::Carry, carry);
-            e.place(done);
+        Kind::Shift(alu) => shift(e, alu, to, value)?,
+        Kind::Multiply => {
+            let old = to.update(e, AluOp::Mul, value)?;
+            let (product, overflow) =
+                (e.op(AluOp::Mul, size, old, value), overflows(e, size, old, value));
+            e.test_with(product, overflow, overflow);
         }
-        Kind::Multiply => _ = to.update(e, AluOp::Mul, value)?,
         Kind::Not => _ = to.update(e, AluOp::Xor, ALL_ONES)?,
         Kind::Negate => {
             let old = to.update(e, AluOp::Mul, ALL_ONES)?;
@@ -211,8 +209,12 @@ fn execute(kind: Kind, to: Destination, from: Arg, value: Operand, e: &mut Emitt
         }
         Kind::ExchangeAdd => {
             let old = to.update(e, AluOp::Add, value)?;
-            flagged(e, AluOp::Add, [old, value]);
+            let sum = flagged(e, AluOp::Add, [old, value]);
             from.write(e, size, old)?;
+            // The destination is written last, and may be the same register.
+            if let Arg::Register(..) = arg {
+                arg.write(e, size, sum)?;
+            }
         }
         Kind::CompareExchange => {
             let accumulator = Arg::register(e, 0, Part { size, high: false });
@@ -229,11 +231,54 @@ fn execute(kind: Kind, to: Destination, from: Arg, value: Operand, e: &mut Emitt
             }
             e.branch(ONE, done);
             e.place(failed);
+            // Memory is written either way, which only without `lock` can be seen.
+            if let (Arg::Memory(_), None) = (arg, atomic) {
+                arg.write(e, size, old)?;
+            }
             accumulator.write(e, size, old)?;
             e.place(done);
         }
     }
     Ok(())
+}
+
+/// A count of 0, once it is cut to 5 or 6 bits, leaves the flags alone.
+fn shift(
+    e: &mut Emitter,
+    alu: AluOp,
+    Destination { arg, size, .. }: Destination,
+    by: Operand,
+) -> Result<()> {
+    let (old, done) = (arg.read(e, size), e.label());
+    let count = e.wide(AluOp::And, by, Operand::Imm(size.bits().max(32) - 1));
+    let result = e.op(alu, size, old, count);
+    arg.write(e, size, result)?;
+    e.branch_unless(count, done);
+    let (down, last_out) = match alu {
+        AluOp::ShiftLeft => {
+            (AluOp::ShiftRight, e.wide(AluOp::Sub, Operand::Imm(size.bits()), count))
+        }
+        _ => (alu, e.wide(AluOp::Sub, count, ONE)),
+    };
+    let shifted = e.op(down, size, old, last_out);
+    let (carry, changed) = (e.wide(AluOp::And, shifted, ONE), e.wide(AluOp::Xor, old, result));
+    // Overflow, which is defined for a count of 1, is a change of sign.
+    let overflow = e.wide(AluOp::LessSigned, changed, ZERO);
+    e.test_with(result, carry, overflow);
+    e.place(done);
+    Ok(())
+}
+
+/// Whether the signed product of `a` and `b` needs more than `size`.
+fn overflows(e: &mut Emitter, size: Size, a: Operand, b: Operand) -> Operand {
+    let product = e.op(AluOp::Mul, size, a, b);
+    // A product that fits divides back, either way round: the least number over -1 wraps to itself.
+    let [one, other] = [(a, b), (b, a)].map(|(divisor, quotient)| {
+        let back = e.wide(AluOp::DivSigned, product, divisor);
+        let differs = e.wide(AluOp::NotEqual, back, quotient);
+        e.select_bit(divisor, differs, ZERO)
+    });
+    e.wide(AluOp::Or, one, other)
 }
 
 /// Fences, branches, and the instructions whose names hold a condition or a second size.
@@ -252,14 +297,19 @@ fn other(dialect: &Dialect, name: &str, e: &mut Emitter, cursor: &mut Cursor) ->
         _ if set.or(moved).is_none() && extension(name).is_none() => return Err(unknown(name)),
         _ => match (set, moved, extension(name), &operand::all(dialect, e, cursor)?[..]) {
             (Some((when, _)), _, _, [to]) => to.write(e, to.size().unwrap_or(Size::Bits8), when)?,
-            (_, Some((when, suffix)), _, [to @ Arg::Register(_, part), from]) => {
+            (_, Some((when, suffix)), _, [to @ Arg::Register(_, part), from])
+                if suffix.unwrap_or(part.size) > Size::Bits8 =>
+            {
                 let size = suffix.unwrap_or(part.size);
                 let (new, old) = (from.read(e, size), to.read(e, size));
                 let chosen = e.select(when, new, old);
                 to.write(e, size, chosen)?;
             }
             (_, _, Some((signed, size)), [to @ Arg::Register(_, part), from]) => {
-                let size = size.or(from.size()).ok_or_else(|| bad_operands(name))?;
+                let size = size
+                    .or(from.size())
+                    .filter(|&size| size < part.size)
+                    .ok_or_else(|| bad_operands(name))?;
                 let value = from.read(e, size);
                 let value = e.cut(size.extension(signed), value);
                 to.write(e, part.size, value)?;

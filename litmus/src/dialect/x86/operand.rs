@@ -147,9 +147,10 @@ fn one(dialect: &Dialect, e: &mut Emitter, cursor: &mut Cursor) -> Result<Arg> {
 
 /// A register, a number or a location, inside an address.
 fn term(dialect: &Dialect, e: &mut Emitter, cursor: &mut Cursor) -> Result<Operand> {
-    // In AT&T syntax registers take a `%`, so that `(ax)` is a location.
-    let may_be_register =
-        dialect.word == Size::Bits32 || cursor.peek().starts_with('%') || cursor.peek().len() > 2;
+    // Without a `%`, only a whole register's name is no location's.
+    let text = cursor.peek();
+    let is_whole = register_part(text).is_some_and(|(_, part)| part.size == dialect.word);
+    let may_be_register = text.starts_with('%') || is_whole && e.symbols.find(text).is_none();
     if may_be_register && let Some(register) = register(dialect, e, cursor)? {
         Ok(register.read(e, dialect.word))
     } else if cursor.at_number() {
@@ -163,7 +164,10 @@ fn term(dialect: &Dialect, e: &mut Emitter, cursor: &mut Cursor) -> Result<Opera
 
 fn register(dialect: &Dialect, e: &mut Emitter, cursor: &mut Cursor) -> Result<Option<Arg>> {
     let text = cursor.peek();
-    if text.trim_start_matches('%').get(1..3).is_some_and(|it| it.eq_ignore_ascii_case("mm")) {
+    if ["mm", "xmm", "ymm", "zmm"]
+        .iter()
+        .any(|kind| numbered(text.trim_start_matches('%'), kind, 32).is_some())
+    {
         return Err(Error::unsupported("vectors", format!("`{text}`")));
     }
     let Some(register) = cursor.try_read(|text| dialect.register_named(text)) else {

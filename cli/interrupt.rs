@@ -13,14 +13,14 @@ use signal_hook::flag;
 const ECHO: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-pub(super) struct Interrupt {
+pub(crate) struct Interrupt {
     happened: Arc<AtomicBool>,
     next_kills: Arc<AtomicBool>,
 }
 
 impl Interrupt {
     /// Catches the signals until this is dropped.
-    pub(super) fn catch() -> io::Result<Self> {
+    pub(crate) fn catch() -> io::Result<Self> {
         let this = Self::default();
         for signal in [SIGINT, SIGTERM] {
             flag::register_conditional_default(signal, this.next_kills.clone())?;
@@ -40,8 +40,13 @@ impl Interrupt {
         Ok(this)
     }
 
-    pub(super) fn happened(&self) -> bool {
+    pub(crate) fn happened(&self) -> bool {
         self.happened.load(Relaxed)
+    }
+
+    /// What is set when it happens.
+    pub(crate) fn flag(&self) -> Arc<AtomicBool> {
+        self.happened.clone()
     }
 }
 

@@ -1,0 +1,87 @@
+//! Persistent sets (Godefroid, 1996): a few moves of a state, with which every way to end can begin.
+//!
+//! An agent is a thread, or its store buffer. If an agent is in the set, so is one that must move
+//! before any other core can make an access that conflicts with its next.
+
+use tardis_core::{Addr, CoreId};
+
+use super::Move;
+use super::future::Lines;
+
+/// A bit for each agent.
+type Agents = u128;
+
+/// An access that an agent can make now.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Touch {
+    pub(super) addr: Addr,
+    pub(super) writes: bool,
+}
+
+/// What a core can do now, and what it may do later.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Outlook {
+    /// The next access of its thread, unless that has ended.
+    pub(super) next: Option<Touch>,
+    /// Whether that access must wait for the store buffer.
+    pub(super) waits: bool,
+    pub(super) oldest_buffered: Option<Addr>,
+    pub(super) reads: Lines,
+    /// With those in its store buffer.
+    pub(super) writes: Lines,
+}
+
+fn thread(core: usize) -> Agents {
+    1 << (2 * core)
+}
+
+fn buffer(core: usize) -> Agents {
+    2 << (2 * core)
+}
+
+fn agent(step: Move) -> Agents {
+    if let Move::Drain(CoreId(core)) = step {
+        buffer(core.into())
+    } else {
+        thread(step.core().index())
+    }
+}
+
+/// Keeps of `moves` the smallest persistent set that grows from any one of them.
+pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[Outlook], needs: &mut Vec<Agents>) {
+    needs.clear();
+    for (core, outlook) in cores.iter().enumerate() {
+        let own_buffer = if outlook.waits { buffer(core) } else { 0 };
+        needs.push(own_buffer | outlook.next.map_or(0, |touch| rivals(core, touch, cores)));
+        needs.push(
+            outlook
+                .oldest_buffered
+                .map_or(0, |addr| rivals(core, Touch { addr, writes: true }, cores)),
+        );
+    }
+    let enabled = moves.iter().fold(0, |agents, &step| agents | agent(step));
+    let mut best: Agents = enabled;
+    for seed in moves.iter().map(|&step| agent(step)) {
+        let (mut set, mut done) = (seed, 0);
+        while set != done && (set & enabled).count_ones() < best.count_ones() {
+            let next = (set & !done).trailing_zeros();
+            (set, done) = (set | needs[next as usize], done | 1 << next);
+        }
+        if (set & enabled).count_ones() < best.count_ones() {
+            best = set & enabled;
+        }
+    }
+    moves.retain(|&step| best & agent(step) != 0);
+}
+
+/// The agents that hold back every access of another core that conflicts with `touch`.
+fn rivals(core: usize, Touch { addr, writes }: Touch, cores: &[Outlook]) -> Agents {
+    let others = cores.iter().enumerate().filter(|&(other, _)| other != core);
+    others.fold(0, |agents, (other, outlook)| {
+        // No store or atomic of a core overtakes its oldest buffered store.
+        let writer = if outlook.oldest_buffered.is_some() { buffer(other) } else { thread(other) };
+        agents
+            | if outlook.writes.has(addr) { writer } else { 0 }
+            | if writes && outlook.reads.has(addr) { thread(other) } else { 0 }
+    })
+}
