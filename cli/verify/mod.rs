@@ -50,7 +50,7 @@ pub(crate) struct Args {
     /// The values that stores write, for rules that look at them [default: one of its own each]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     values: Vec<u64>,
-    /// Count states that differ only in the names of cores and addresses apart
+    /// Try every order of the steps, and count apart the states that differ only in names
     #[arg(long)]
     no_reduction: bool,
     /// Give up beyond this many states

@@ -22,10 +22,15 @@ pub trait Symmetry {
 /// into it, so a derived `Hash` will do.
 pub struct Fingerprint<'a> {
     pub(crate) bytes: &'a mut Vec<u8>,
-    /// The addresses in the order to list them. An address is named by its position here.
+    /// The addresses in the order to list them. An address is named by its position here. One that is
+    /// not here is settled, and its messages are left out.
     pub(crate) order: &'a [Addr],
-    /// With a history, data is named by its store's place in it, whatever its value and writer.
-    pub(crate) anonymous: Option<&'a History>,
+    /// With a history, data is named by its store's place in it, whatever its writer.
+    pub(crate) history: Option<&'a History>,
+    /// Whether values and instructions count for nothing.
+    pub(crate) is_anonymous: bool,
+    /// Whether a store's place in the history is when it was written and overwritten, not its number.
+    pub(crate) is_dated: bool,
     /// Unless cores keep their numbers: those that the shared part has named, in that order.
     pub(crate) mentioned: Option<&'a mut Vec<CoreId>>,
     /// The core whose part this is, once the shared part is over.
@@ -37,7 +42,16 @@ pub struct Fingerprint<'a> {
 impl<'a> Fingerprint<'a> {
     /// One that renames nothing.
     pub(crate) fn exact(bytes: &'a mut Vec<u8>, order: &'a [Addr]) -> Self {
-        Self { bytes, order, anonymous: None, mentioned: None, own: None, entangled: false }
+        Self {
+            bytes,
+            order,
+            history: None,
+            is_anonymous: false,
+            is_dated: false,
+            mentioned: None,
+            own: None,
+            entangled: false,
+        }
     }
 
     /// Every address. List a table that has an entry for each in this order.
@@ -61,7 +75,6 @@ impl<'a> Fingerprint<'a> {
     #[inline]
     pub(crate) fn fifo_with<T: Copy>(&mut self, fifo: &Fifo<T>, add: impl Fn(&mut Self, &T)) {
         let messages = fifo.messages();
-        self.number(messages.len() as u64);
         let passes = if messages.len() > 1 && fifo.network() == Network::PerAddress {
             self.order.len()
         } else {
@@ -69,12 +82,16 @@ impl<'a> Fingerprint<'a> {
         };
         for pass in 0..passes {
             for (addr, message) in messages {
-                if passes == 1 || *addr == self.order[pass] {
-                    self.addr(*addr);
-                    add(self, message);
+                match self.position(*addr) {
+                    Some(position) if passes == 1 || position == pass => {
+                        self.number(position as u64 + 1);
+                        add(self, message);
+                    }
+                    _ => {}
                 }
             }
         }
+        self.number(0);
     }
 
     #[inline]
@@ -93,8 +110,13 @@ impl<'a> Fingerprint<'a> {
 
     #[inline]
     pub(crate) fn addr(&mut self, addr: Addr) {
-        let position = self.order.iter().position(|&listed| listed == addr);
-        self.number(position.map_or(addr.0.into(), |position| position as u64));
+        let unlisted = self.order.len() + addr.index();
+        self.number(self.position(addr).unwrap_or(unlisted) as u64);
+    }
+
+    #[inline]
+    fn position(&self, addr: Addr) -> Option<usize> {
+        self.order.iter().position(|&listed| listed == addr)
     }
 
     fn core(&mut self, core: CoreId) {
@@ -128,7 +150,19 @@ impl<'a> Fingerprint<'a> {
     }
 
     fn some_data(&mut self, data: Data) {
-        if let Some(history) = self.anonymous {
+        if let Some(history) = self.history.filter(|_| self.is_dated) {
+            for (name, &addr) in (2..).zip(self.order) {
+                let versions = history.versions(addr);
+                if let Some(nth) = versions.iter().rposition(|version| version.data == data) {
+                    self.number(name);
+                    // The latest has been added already.
+                    let Some(next) = versions.get(nth + 1) else { return self.number(0) };
+                    self.number(next.ts.0);
+                    self.number(versions[nth].ts.0);
+                    return self.fresh_data(data);
+                }
+            }
+        } else if let Some(history) = self.history {
             let versions = self.order.iter().flat_map(|&addr| history.versions(addr));
             for (name, version) in (2..).zip(versions) {
                 if version.data == data {
@@ -142,8 +176,10 @@ impl<'a> Fingerprint<'a> {
     /// Adds the data of a store that has not happened yet.
     #[inline]
     pub(crate) fn fresh_data(&mut self, data: Data) {
-        if self.anonymous.is_none() {
+        if !self.is_anonymous {
             self.number(data.value);
+        }
+        if self.history.is_none() {
             self.number(data.writer);
         }
     }

@@ -105,6 +105,8 @@ pub use protocol::{
     AnyProtocol, Channel, Claim, Instance, Ledger, Moment, Monitor, Part, Protocol, Rule, Signal,
     Timing,
 };
+#[doc(hidden)]
+pub use protocol::{Movers, Urgency};
 pub use snapshot::{Buffer, Cell, Lease, Node, Snapshot};
 pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
 pub use tardis::Tardis;

@@ -22,6 +22,7 @@ impl RuleId {
     pub const FAIL_SC: Self = Self(5);
 
     /// The protocol's rule at `position` in [`Protocol::RULES`](crate::Protocol::RULES).
+    #[inline]
     pub(crate) const fn of_protocol(position: u16) -> Self {
         Self(PROCESSOR_MOVES.len() as u16 + position)
     }

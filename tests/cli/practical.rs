@@ -24,11 +24,12 @@ fn each_feature_alone_verifies_and_changes_what_is_reached() {
         let words = format!("verify --protocol tardis-2 --json --with {with} {size} {flags}");
         scratch.tardis(&words).exits(0).json()["states"].as_u64().unwrap()
     };
-    let plain = scratch.tardis("verify --json --ops 2 --total-ops 3 --lease 0").exits(0).json();
-    assert_eq!(verify("none", ""), plain["states"]);
+    let words = "verify --json --ops 2 --total-ops 3 --lease 0 --no-reduction";
+    assert_eq!(verify("none", "--no-reduction"), scratch.tardis(words).exits(0).json()["states"]);
+    let plain = verify("none", "");
     for feature in FEATURES {
         // `renew` changes only what the messages carry.
-        assert_eq!(verify(feature, "") == plain["states"], feature == "renew", "{feature}");
+        assert_eq!(verify(feature, "") == plain, feature == "renew", "{feature}");
     }
     // Addresses in different sets are not interchangeable, but the cores still are.
     let (one_set, two_sets) = ("finite,sets=1,ways=2", "finite,sets=2,ways=2");

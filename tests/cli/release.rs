@@ -8,8 +8,8 @@ fn the_releases_examples_search_the_same_states() {
     for (example, flags, states) in [
         ("release-msi", "--addrs 1", 2979),
         ("release-msi", "--ops 1 --processor tso", 1230),
-        ("release-renewal", "--addrs 1", 9962),
-        ("release-renewal", "--addrs 1 --ops 1 --memory on --raise-pts 1", 6502),
+        ("release-renewal", "--addrs 1 --no-reduction", 19_829),
+        ("release-renewal", "--addrs 1 --ops 1 --memory on --raise-pts 1 --no-reduction", 12_871),
     ] {
         let found = scratch.example(example, &format!("verify --json {flags}")).exits(0).json();
         assert_eq!(found["states"], states, "{example} {flags}");

@@ -1,11 +1,13 @@
 //! Decides from the values alone whether a model allows an execution.
 //!
-//! The method is TSOtool's (Manovit and Hangal, HPCA 2006): infer the order of stores to a fixed
-//! point, then search over what is left. Here the search branches only where a greedy schedule
-//! gets stuck, and the order that it ends with is verified as a witness like any other.
+//! Most that are allowed get their order [on demand](demand). For the rest the method is TSOtool's
+//! (Manovit and Hangal, HPCA 2006): infer the order of stores to a fixed point, then search over what
+//! is left, branching only where a greedy schedule gets stuck. Either order is verified as a witness
+//! like any other.
 
 mod budget;
 mod clocks;
+mod demand;
 mod index;
 mod paths;
 mod precedence;

@@ -56,7 +56,9 @@ pub(super) struct Precedence<'a> {
 
 impl<'a> Precedence<'a> {
     pub(super) fn new(execution: Execution<'a>, index: &'a Index) -> Result<Self, Limit> {
-        let graph = given_edges(&execution, index);
+        let ops = execution.trace.ops.len();
+        let mut graph = Graph::with_capacity(ops, 3 * ops);
+        given_edges(&execution, index, crate::witness::rebuild(&mut graph, execution.trace));
         let nodes = graph.node_count();
         Ok(Self {
             execution,
@@ -240,10 +242,12 @@ impl<'a> Precedence<'a> {
 }
 
 /// Preserved program order, dependencies, reads-from, and the places of the initial and the final values.
-fn given_edges(execution: &Execution, index: &Index) -> Graph {
+pub(super) fn given_edges(
+    execution: &Execution,
+    index: &Index,
+    mut add: impl FnMut(u32, u32, Relation),
+) {
     let Execution { trace, model, sources, observer, spans } = *execution;
-    let mut graph = Graph::with_capacity(trace.ops.len(), 3 * trace.ops.len());
-    let mut add = crate::witness::rebuild(&mut graph, trace);
     dependencies((trace, spans), model, |read, access| add(read, access, Relation::Dep));
     let mut program_order = ProgramOrder::new(model, trace.cores);
     for ((op, &source), node) in trace.ops.iter().zip(sources).zip(0..) {
@@ -259,6 +263,4 @@ fn given_edges(execution: &Execution, index: &Index) -> Graph {
     for addr in Addr::all(trace.initial.len()) {
         index.runs(addr).for_each(|run| add(initial_store(trace, addr), run[0], Relation::Co));
     }
-    drop(add);
-    graph
 }

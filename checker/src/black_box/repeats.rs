@@ -25,6 +25,7 @@ impl<'a> Candidates<'a> {
         let initial = Addr::all(trace.initial.len()).zip(&trace.initial);
         let mut latest: FxHashMap<_, _> =
             initial.map(|(addr, &value)| ((addr, value), initial_store(trace, addr))).collect();
+        latest.reserve(trace.ops.iter().filter(|op| op.kind.writes()).count());
         let earlier = trace.ops.iter().zip(0..).map(|(op, node)| {
             op.kind.writes().then(|| latest.insert((op.addr, op.written), node))?
         });

@@ -111,14 +111,10 @@ impl History {
 }
 
 fn refute(execution: Execution, budget: &mut Budget) -> Result<Option<Evidence>, Limit> {
-    match execution.solve(budget)? {
-        Outcome::Allowed(mut order) => execution.verify(&mut order).or(Err(Limit::Unverified))?,
-        Outcome::Forbidden(proof) => {
-            let ops = (0..execution.trace.ops.len()).collect();
-            return Ok(Some(Evidence::Refutation(Refutation { ops, proof })));
-        }
+    match execution.decide(budget)? {
+        Ok(mut order) => execution.verify(&mut order).map(|()| None).or(Err(Limit::Unverified)),
+        Err(refutation) => Ok(Some(Evidence::Refutation(refutation))),
     }
-    Ok(None)
 }
 
 fn verify(trace: &Trace, model: Model, budget: &mut Budget) -> Result<Option<Evidence>, Limit> {

@@ -7,6 +7,7 @@ use tardis_core::program::{Instr, Thread};
 use tardis_core::{AnyProtocol, Program, RuleId, UnknownFault};
 
 use super::graph::StateGraph;
+use super::partial_order::NEEDS_EVERY_ORDER;
 use super::paths::Paths;
 use super::pool::Pool;
 use super::worker::Findings;
@@ -186,6 +187,9 @@ impl<'a> Explorer<'a> {
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
         let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
+        if cyclic.is_some() && self.search.partial_order {
+            return Err(Conclusion::Limit(NEEDS_EVERY_ORDER));
+        }
         let mut case = lead.case(paths, cyclic.unwrap_or(self.longest_stall.1), &[]);
         if let Some(state) = cyclic {
             let (loop_start, lap) = (Some(case.schedule.len()), lead.shortest_loop(paths, state));

@@ -21,10 +21,11 @@ impl Search {
     /// Turns off each renaming of `identifier` under which a random run from `start`, and the same
     /// run with other names, are told apart.
     pub(super) fn keep_true_symmetries(&self, identifier: &mut Identifier, start: &Machine) {
+        let stepwise = self.stepwise();
         let holds = |cores, addrs| {
             let mut trial = identifier.clone();
             (trial.renames_cores, trial.renames_addrs) = (cores, addrs);
-            (0..WALKS).all(|seed| self.is_mirrored(&mut trial, start, seed))
+            (0..WALKS).all(|seed| stepwise.is_mirrored(&mut trial, start, seed))
         };
         let Identifier { renames_cores: cores, renames_addrs: addrs, .. } = *identifier;
         if identifier.renames(start) && !holds(cores, addrs) {
@@ -91,6 +92,7 @@ impl Mirror {
                 Some(Move::Fetch(self.cores[core.index()], instr))
             }
             Move::ReadBack(core) => Some(Move::ReadBack(self.cores[core.index()])),
+            Move::Awaited(..) => unreachable!("no step is put off"),
         }
     }
 }

@@ -9,6 +9,7 @@ mod ladder;
 mod lasso;
 mod mirror;
 mod moves;
+mod partial_order;
 mod paths;
 mod pool;
 mod worker;
@@ -21,7 +22,6 @@ use std::ops::ControlFlow;
 use tardis_core::{Addr, AnyProtocol, Config, Program, Protocol, UnknownFault};
 
 use crate::{Case, Evidence, FinalState, Limit, Setup, Tally};
-use explorer::Explorer;
 use moves::Move;
 
 /// Which programs to run.
@@ -66,8 +66,12 @@ pub struct Search {
     /// For [`Programs::One`], the addresses that each core in turn reads back at the end.
     #[doc(hidden)]
     pub read_back: Vec<Addr>,
-    /// Whether states that differ only in the names of cores and addresses count as one.
+    /// Whether states that differ only in the names of cores and addresses count as one, and steps
+    /// that commute are tried in fewer orders.
     pub reduction: bool,
+    /// Without it, a reduction tries every order.
+    #[doc(hidden)]
+    pub partial_order: bool,
     /// How many threads search. The result is the same for any number.
     pub jobs: usize,
     /// It gives up beyond this many states.
@@ -127,6 +131,7 @@ impl Search {
             values: Vec::new(),
             read_back: Vec::new(),
             reduction: true,
+            partial_order: true,
             jobs: 1,
             max_states,
             max_bytes,
@@ -154,7 +159,7 @@ impl Search {
         protocol: AnyProtocol,
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
     ) -> Result<Exploration, UnknownFault> {
-        Ok(Explorer::new(protocol, self)?.explore(watch))
+        self.explore(protocol, watch)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
 use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Machine, Processor, Program, RuleId, Step};
+use tardis_core::{Addr, CoreId, Machine, Processor, Program, RuleId, Step, Urgency};
 
 use super::{Programs, Search};
 use crate::{Limit, Stop, read_back};
@@ -17,6 +17,8 @@ pub(super) enum Move {
     Fetch(CoreId, Instr),
     /// A core reads memory back, and nothing else happens meanwhile.
     ReadBack(CoreId),
+    /// A step that was put off, and then the issue that it has waited for, of this instruction if it is new.
+    Awaited(Step, Option<Instr>),
 }
 
 impl Search {
@@ -36,7 +38,18 @@ impl Search {
         match self.programs {
             Programs::One(_) if self.has_ended(machine) => return,
             Programs::One(_) if machine.is_finished() => {
-                return moves.extend(CoreId::all(machine.cores()).map(Move::ReadBack));
+                moves.extend(CoreId::all(machine.cores()).map(Move::ReadBack));
+                // Reading back issues a request for any line, so nothing can wait longer.
+                let movers = self.movers(machine).filter(|_| !self.read_back.is_empty());
+                let waits = |step: Step| {
+                    movers.is_some_and(|it| {
+                        step.rule.in_protocol().is_some()
+                            && it.urgency(machine.ports(), step) != Urgency::Now
+                    })
+                };
+                return machine.for_each_step(self.stride.get(), |step| {
+                    moves.extend(waits(step).then_some(Move::Step(step)))
+                });
             }
             Programs::One(_) => {}
             Programs::All { ops, atomics, .. } => {
@@ -70,6 +83,16 @@ impl Search {
                 moves.push(Move::Step(step));
             }
         });
+        if let Some(movers) = self.movers(machine) {
+            self.put_off(machine, movers, moves);
+        }
+    }
+
+    /// A store-conditional may fail instead, and `pts` may rise first.
+    pub(super) fn starts_at_once(&self, instr: Instr) -> bool {
+        !matches!(instr, Instr::StoreConditional { .. })
+            && self.raise_pts == 0
+            && self.config.processor != Processor::OutOfOrder
     }
 
     /// Whether one program has finished, and memory has been read back.
@@ -109,6 +132,21 @@ impl Search {
         }
     }
 
+    /// Whether a move can be part of a loop in which no operation completes: a rule that dequeues
+    /// nothing while a request is pending or put off, or a move of an early load on its way to a replay.
+    pub(super) fn stalls(&self, before: &Machine, chosen: Move, after: &Machine) -> bool {
+        let Move::Step(Step { rule, core, .. }) = chosen else { return false };
+        let may_replay = before.config().processor == Processor::OutOfOrder
+            && before.committed(core) == after.committed(core);
+        match rule.in_protocol() {
+            Some(_) => {
+                (before.ports().has_pending() || self.movers(before).is_some())
+                    && (may_replay || before.dequeued() == after.dequeued())
+            }
+            None => may_replay && rule != RuleId::RAISE_PTS,
+        }
+    }
+
     /// Makes a move, with `fire` taking each of its steps.
     ///
     /// Two steps need no state of their own, as nothing else can tell when they happen: choosing
@@ -119,39 +157,62 @@ impl Search {
         machine: &mut Machine,
         mut fire: impl FnMut(&mut Machine, Step) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
-        let (processor, own) = (self.config.processor, |rule, core| Step::new(rule, core, Addr(0)));
-        match chosen {
-            Move::Fetch(core, instr) => {
-                machine.append(core, instr)?;
-                // A store-conditional may fail instead, and `pts` may rise first.
-                let forced =
-                    !matches!(instr, Instr::StoreConditional { .. }) && self.raise_pts == 0;
-                let mut starts = [RuleId::ISSUE, RuleId::COMMIT].into_iter();
-                if forced
-                    && processor != Processor::OutOfOrder
-                    && let Some(start) = starts.find_map(|rule| machine.resolve(own(rule, core)))
-                {
-                    fire(machine, start)?;
-                }
+        let (core, instr) = match chosen {
+            Move::Step(step) => return self.take(step, machine, fire),
+            Move::ReadBack(core) => return self.read_back(core, machine, fire),
+            Move::Fetch(core, instr) => (core, Some(instr)),
+            Move::Awaited(step, instr) => fire(machine, step).map(|()| (step.core, instr))?,
+        };
+        instr.map(|instr| machine.append(core, instr)).transpose()?;
+        let mut starts = [RuleId::ISSUE, RuleId::COMMIT].into_iter();
+        if instr.is_none_or(|instr| self.starts_at_once(instr))
+            && let Some(start) =
+                starts.find_map(|rule| machine.resolve(Step::new(rule, core, Addr(0))))
+        {
+            self.take(start, machine, fire)?;
+        }
+        Ok(())
+    }
+
+    /// Fires `step`, and its sequel if it could have waited for that.
+    fn take(
+        &self,
+        step: Step,
+        machine: &mut Machine,
+        mut fire: impl FnMut(&mut Machine, Step) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        // A request has the `pts` of its issue, so a rise may have to come between that and its hit.
+        let leads_on = self.movers(machine).is_some_and(|movers| match step.rule {
+            RuleId::ISSUE => self.raise_pts == 0,
+            rule => rule.in_protocol().is_some() && movers.leads_on(machine.ports(), step),
+        });
+        fire(machine, step)?;
+        let movers = self.movers(machine).filter(|_| leads_on);
+        if let Some(sequel) = movers.and_then(|it| it.sequel(machine.ports(), step.core, step.addr))
+        {
+            fire(machine, sequel)?;
+        }
+        if self.config.processor == Processor::InOrder && machine.is_answered(step.core) {
+            fire(machine, Step::new(RuleId::COMMIT, step.core, Addr(0)))?;
+        }
+        Ok(())
+    }
+
+    fn read_back(
+        &self,
+        core: CoreId,
+        machine: &mut Machine,
+        mut fire: impl FnMut(&mut Machine, Step) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
+        if let Some(rise) = read_back::append_loads(machine, core, &self.read_back)? {
+            fire(machine, rise)?;
+        }
+        let deadline = machine.now() + STEPS_A_READ * self.read_back.len() as u64;
+        while let Some(step) = Prompt.choose(machine) {
+            if machine.now() > deadline {
+                return Err(Limit::Steps.into());
             }
-            Move::ReadBack(core) => {
-                if let Some(rise) = read_back::append_loads(machine, core, &self.read_back)? {
-                    fire(machine, rise)?;
-                }
-                let deadline = machine.now() + STEPS_A_READ * self.read_back.len() as u64;
-                while let Some(step) = Prompt.choose(machine) {
-                    if machine.now() > deadline {
-                        return Err(Limit::Steps.into());
-                    }
-                    fire(machine, step)?;
-                }
-            }
-            Move::Step(step) => {
-                fire(machine, step)?;
-                if processor == Processor::InOrder && machine.is_answered(step.core) {
-                    fire(machine, own(RuleId::COMMIT, step.core))?;
-                }
-            }
+            fire(machine, step)?;
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
-use tardis_core::{AnyProtocol, Identifier, Machine, Param, Processor, RuleId, Step, UnknownFault};
+use tardis_core::{AnyProtocol, Identifier, Machine, Param, Step, UnknownFault};
 
 use super::graph::{Found, Key};
 use super::paths::Paths;
@@ -53,6 +53,8 @@ impl<'a> Worker<'a> {
         identifier.whole_trace = setup.asks_too_much(config);
         identifier.anonymous_data =
             matches!(search.programs, Programs::All { .. }) && search.values.is_empty();
+        identifier.forgets_writers = search.reduction;
+        identifier.stores_in_order = search.partial_order;
         let mut judge = Judge::new(protocol, setup);
         judge.cover(protocol);
         Ok(Self {
@@ -172,8 +174,9 @@ impl<'a> Worker<'a> {
                 Ok(())
             })?;
             self.judge.evidence.count_work(&self.successor, work);
-            let key = Key::new(self.identifier.identify(&self.successor));
-            let stalls = stalls(machine, chosen, &self.successor);
+            let key =
+                Key::new(self.search.identify(&mut self.identifier, machine, &self.successor)?);
+            let stalls = self.search.stalls(machine, chosen, &self.successor);
             findings.found.push(Found::Move { key, choice, stalls });
         }
         findings.found.push(Found::End);
@@ -195,7 +198,7 @@ impl<'a> Worker<'a> {
                 let mut next = machine.clone();
                 let fire = |machine: &mut Machine, step| Ok(machine.fire(step)?);
                 let made = panics::catch(|| self.search.make(chosen, &mut next, fire));
-                if made.is_ok() && stalls(&machine, chosen, &next) {
+                if made.is_ok() && self.search.stalls(&machine, chosen, &next) {
                     let (identity, path) = (exact.identify(&next), [&path[..], &[chosen]].concat());
                     if identity == goal {
                         return path;
@@ -233,19 +236,5 @@ impl<'a> Worker<'a> {
             self.successor.extend(&mut program);
         }
         Case::new(setup.clone(), *config, program, schedule)
-    }
-}
-
-/// Whether a move can be part of a loop in which no operation completes: a rule that dequeues
-/// nothing while a request is pending, or a move of an early load on its way to a replay.
-fn stalls(before: &Machine, chosen: Move, after: &Machine) -> bool {
-    let Move::Step(Step { rule, core, .. }) = chosen else { return false };
-    let may_replay = before.config().processor == Processor::OutOfOrder
-        && before.committed(core) == after.committed(core);
-    match rule.in_protocol() {
-        Some(_) => {
-            before.ports().has_pending() && (may_replay || before.dequeued() == after.dequeued())
-        }
-        None => may_replay && rule != RuleId::RAISE_PTS,
     }
 }

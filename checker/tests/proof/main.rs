@@ -2,5 +2,6 @@
 
 mod liveness;
 mod monitors;
+mod partial_order;
 mod runs;
 mod search;

@@ -43,6 +43,7 @@ fn every_processor_holds_with_atomics_and_rising_pts() {
             search.programs = Programs::All { cores, addrs, ops, atomics };
             (search.config.processor, search.config.network) = (processor, Network::PerAddress);
             (search.config.lease, search.raise_pts) = (0, 1);
+            search.partial_order = false;
             assert!(states_if_all_held(&search) > 1000);
         }
     }
@@ -120,7 +121,7 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
 
 #[test]
 fn jobs_change_nothing_in_a_search_that_ends_early() {
-    let (mut bounded, mut faulty) = (search(2, 2, 2), search(2, 2, 2));
+    let (mut bounded, mut faulty) = (search(2, 2, 3), search(2, 2, 2));
     bounded.max_states = 20_000;
     (faulty.setup.fault, faulty.setup.checks) = (Some("tom-drops-rts".into()), Checks::ORDER);
     for mut search in [bounded, faulty] {

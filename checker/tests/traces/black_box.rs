@@ -169,9 +169,25 @@ fn running_out_of_time_is_no_verdict() {
 }
 
 #[test]
-fn too_many_threads_are_no_verdict() {
+fn threads_too_many_for_inference_get_a_verdict() {
     let text: String = (1..30_000).map(|core| format!("{core}: v0 := {core}\n")).collect();
-    assert!(matches!(read(&text).check(Model::Sc, AMPLE), Err(Limit::Size)));
+    assert!(allows(Model::Sc, &text));
+    assert!(!allows(Model::Sc, &(text + &impossible_riddle().replace("M[0]", "M[999]"))));
+}
+
+#[test]
+fn a_long_run_of_many_threads_passes_and_one_wrong_read_does_not() {
+    let rng = &mut Rng::with_seed(1);
+    for model in [Model::Sc, Model::Tso] {
+        let run = Shape::plain(128, 4, 40_000).run(model, rng);
+        assert!(allows(model, &export(&run, model, Format::Axe)));
+        for _ in 0..3 {
+            let mut wrong = run.clone();
+            crate::generate::misread(&mut wrong, rng);
+            let small = minimized(model, &export(&wrong, model, Format::Axe));
+            assert!(!allows(model, &small) && small.lines().count() < 100, "{small}");
+        }
+    }
 }
 
 #[test]

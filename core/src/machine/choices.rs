@@ -1,7 +1,7 @@
 //! What a scheduler can choose from.
 
 use super::Machine;
-use crate::{Param, RuleId, RuleSet, Scope, Step, bits};
+use crate::{Movers, Param, RuleId, RuleSet, Scope, Step, bits};
 
 impl Machine {
     /// The rules that can fire somewhere.
@@ -80,6 +80,11 @@ impl Machine {
                 Param::Ticks => step.arg > 0 && self.protocol.logical_time() && self.guard(step),
             };
         enabled.then(|| self.locate(step))
+    }
+
+    /// The steps that a search may put off, if the protocol knows of any.
+    pub fn movers(&self) -> Option<&dyn Movers> {
+        self.engine.movers()
     }
 
     /// The [coverage points](crate::Protocol::points) at which `step`, a protocol's rule, would fire.

@@ -15,12 +15,22 @@ pub struct Identifier {
     pub whole_trace: bool,
     /// No instruction looks at a value, so a store needs no name but its place in the history.
     pub anonymous_data: bool,
+    /// A store is named by its place in the history and its value, and not by how many operations its
+    /// core had done. So a load that spins can come back to a state. This needs `history`.
+    pub forgets_writers: bool,
     /// Cores are interchangeable, and addresses are. These need `anonymous_data`.
     pub renames_cores: bool,
     pub renames_addrs: bool,
     /// Whether the last state had no known renaming of its cores, so that they kept their names.
     pub was_entangled: bool,
+    /// A bit for each address that is [settled](crate::Movers::is_settled) for good, and so is left out.
+    pub settled: u64,
+    /// Whether no instruction is left to choose. A core that has none in flight is then left out.
+    pub is_closing: bool,
+    /// Every store lands after those before it, so of an overwritten one only the copies matter.
+    pub stores_in_order: bool,
     orders: Vec<Vec<Addr>>,
+    listed: Vec<Addr>,
     bytes: Vec<u8>,
     mentioned: Vec<CoreId>,
 }
@@ -46,27 +56,37 @@ impl Identifier {
             self.orders = orders(addrs, self.renames_addrs && anonymous);
         }
         self.was_entangled = false;
+        let (settled, has_choice) = (self.settled, self.orders.len() > 1 && self.history.is_some());
+        let is_open = |addr: Addr| settled.checked_shr(addr.0).is_none_or(|bits| bits & 1 == 0);
+        // Whatever their names, the addresses can be sorted by their histories.
+        let age = |&addr: &Addr| match is_open(addr) {
+            true => (Some(machine.last_store(addr).ts), machine.last_store(addr).read_until.0),
+            false => (None, addr.0.into()),
+        };
         let identities = (0..self.orders.len()).filter_map(|order| {
-            let mut under = |renames_cores| self.under(machine, order, anonymous, renames_cores);
+            let order =
+                Some(&self.orders[order]).filter(|it| !has_choice || it.is_sorted_by_key(age))?;
+            self.listed.clear();
+            self.listed.extend(order.iter().filter(|&&addr| is_open(addr)));
+            let mut under = |renames_cores| self.under(machine, anonymous, renames_cores);
             under(renames_cores).or_else(|| under(false))
         });
         identities.min().unwrap_or_default()
     }
 
     /// The identity with the addresses in one order, unless the cores are to be renamed and cannot be.
-    fn under(
-        &mut self,
-        machine: &Machine,
-        order: usize,
-        anonymous: bool,
-        renames_cores: bool,
-    ) -> Option<u128> {
+    fn under(&mut self, machine: &Machine, anonymous: bool, renames_cores: bool) -> Option<u128> {
         self.mentioned.clear();
         let print = &mut Fingerprint {
-            anonymous: anonymous.then_some(&machine.history),
+            history: (anonymous || self.forgets_writers && !self.whole_trace)
+                .then_some(&machine.history),
+            is_anonymous: anonymous,
+            is_dated: self.stores_in_order,
             mentioned: renames_cores.then_some(&mut self.mentioned),
-            ..Fingerprint::exact(&mut self.bytes, &self.orders[order])
+            ..Fingerprint::exact(&mut self.bytes, &self.listed)
         };
+        // Unless they are renamed, it matters which addresses are left out.
+        print.number(if self.orders.len() > 1 { self.listed.len() as u64 } else { self.settled });
         let parts = machine.engine.symmetry();
         match parts {
             Some(parts) => parts.shared(print),
@@ -78,9 +98,15 @@ impl Identifier {
         let mut sum = if renames_cores { print.take().rotate_left(1) } else { 0 };
         for core in CoreId::all(machine.cores) {
             print.start_core(core);
-            machine.cpus[core.index()].fingerprint(&machine.ports, print);
             parts.inspect(|parts| parts.of_core(core, print));
-            if let Some(model) = self.history {
+            let cpu = &machine.cpus[core.index()];
+            let has_work = !self.is_closing || cpu.in_flight() + cpu.buffered() > 0;
+            print.number(u64::from(has_work) | u64::from(self.is_closing) << 1);
+            if has_work {
+                print.number(cpu.pc() as u64);
+                cpu.fingerprint(&machine.ports, print);
+            }
+            if let Some(model) = self.history.filter(|_| has_work) {
                 fingerprint_program_order(machine, core, model, self.whole_trace, print);
                 fingerprint_reservation(machine, core, print);
                 fingerprint_ties(machine, core, print);
@@ -112,6 +138,7 @@ fn orders(count: usize, all: bool) -> Vec<Vec<Addr>> {
 fn fingerprint_versions(machine: &Machine, print: &mut Fingerprint<'_>) {
     for &addr in print.order {
         let versions = machine.versions(addr);
+        let versions = &versions[if print.is_dated { versions.len() - 1 } else { 0 }..];
         print.number(versions.len() as u64);
         for version in versions {
             print.number(version.ts.0);

@@ -12,6 +12,8 @@ macro_rules! moment {
             history: &$machine.history,
             answered: $machine.stalled == 0,
             follows_last: false,
+            rules: ($machine.dequeued, $machine.stalled),
+            follows_last_rule: false,
         }
     };
 }

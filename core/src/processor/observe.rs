@@ -93,10 +93,9 @@ impl Cpu {
         snapshot.buffer(format_args!("{id}.mRp"), (l1, node), responses);
     }
 
-    /// Adds all that decides what it does next. Of its code, that is the part in its window:
+    /// Adds all that decides what it does next, but for its `pc`. Of its code, that is the part in its window:
     /// the rest is either not chosen yet, or the same in every state.
     pub(crate) fn fingerprint(&self, ports: &Ports, print: &mut Fingerprint<'_>) {
-        print.number(self.context.pc as u64);
         print.number(self.pts.0);
         print.number(self.sts.0);
         self.context.registers.iter().for_each(|&value| print.number(value));
@@ -108,7 +107,7 @@ impl Cpu {
             if slot.kind != OpKind::Fence {
                 print.addr(slot.addr);
             }
-            if print.anonymous.is_none() {
+            if !print.is_anonymous {
                 self.context.code[slot.pc as usize].hash(print);
             }
             if slot.status == Status::Answered {

@@ -5,7 +5,7 @@ use std::any::Any;
 use std::ops::{Deref, DerefMut};
 
 use super::update::Update;
-use super::{Claim, Ledger, Moment, Monitor, Protocol, Signal, Timing};
+use super::{Claim, Ledger, Moment, Monitor, Movers, Protocol, Signal, Timing};
 use crate::{
     Agenda, Config, Data, Fingerprint, Overflow, Ports, Snapshot, Space, Step, Symmetry, Timestamp,
 };
@@ -68,6 +68,7 @@ pub(crate) trait Erased: Any + Send + Sync {
     fn reached(&self, ports: &Ports, step: &Step) -> u64;
     fn signals(&self, step: Step, pts: Timestamp, see: &mut dyn FnMut(Signal, u64));
     fn symmetry(&self) -> Option<&dyn Symmetry>;
+    fn movers(&self) -> Option<&dyn Movers>;
     fn hash(&self, print: &mut Fingerprint<'_>);
 
     fn invariant(&self, step: Step) -> Option<Result<(), String>>;
@@ -82,7 +83,7 @@ struct Watched<P> {
     protocol: P,
     monitor: Option<Box<dyn Monitor<P>>>,
     /// When the monitor last looked after a step, unless the state has been replaced since.
-    seen_at: Option<u64>,
+    seen_at: Option<(u64, (u64, usize))>,
 }
 
 type Fire<P> = fn(&mut P, &Step, &mut Ports, &mut Agenda) -> Result<(), Overflow>;
@@ -160,6 +161,10 @@ impl<P: Protocol> Erased for Watched<P> {
         self.protocol.symmetry()
     }
 
+    fn movers(&self) -> Option<&dyn Movers> {
+        self.protocol.movers()
+    }
+
     fn hash(&self, print: &mut Fingerprint<'_>) {
         self.protocol.hash(print);
     }
@@ -178,14 +183,15 @@ impl<P: Protocol> Erased for Watched<P> {
 
     fn before(&mut self, moment: &mut Moment<'_>, ledger: &Ledger) {
         if let Some(monitor) = &mut self.monitor {
-            moment.follows_last = self.seen_at == Some(moment.history.now);
+            moment.follows_last = self.seen_at.is_some_and(|(now, _)| now == moment.history.now);
+            moment.follows_last_rule = self.seen_at.is_some_and(|(_, rules)| rules == moment.rules);
             monitor.before(&self.protocol, moment, ledger);
         }
     }
 
     fn after(&mut self, moment: &Moment<'_>, ledger: &mut Ledger) {
         if let Some(monitor) = &mut self.monitor {
-            self.seen_at = Some(moment.history.now);
+            self.seen_at = Some((moment.history.now, moment.rules));
             monitor.after(&self.protocol, moment, ledger);
         }
     }

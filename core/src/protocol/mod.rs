@@ -6,6 +6,7 @@ mod footprint;
 mod any;
 mod instance;
 mod monitor;
+mod movers;
 mod readers;
 mod rule;
 mod timing;
@@ -20,6 +21,7 @@ pub use footprint::{Channel, Part};
 pub(crate) use instance::Engine;
 pub use instance::Instance;
 pub use monitor::{Claim, Ledger, Moment, Monitor};
+pub use movers::{Movers, Urgency};
 pub use rule::Rule;
 pub use timing::Timing;
 
@@ -80,6 +82,12 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
 
     /// Its state with the cores and addresses unnamed, if they are interchangeable.
     fn symmetry(&self) -> Option<&dyn Symmetry> {
+        None
+    }
+
+    /// The steps that a search may put off.
+    #[doc(hidden)]
+    fn movers(&self) -> Option<&dyn Movers> {
         None
     }
 

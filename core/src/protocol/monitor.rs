@@ -61,6 +61,10 @@ pub struct Moment<'a> {
     pub(crate) history: &'a History,
     pub(crate) answered: bool,
     pub(crate) follows_last: bool,
+    /// The machine's counts of dequeues and of rules since the last, which only a rule changes.
+    pub(crate) rules: (u64, usize),
+    /// Before the step: whether only processors have moved since the monitor last saw one.
+    pub(crate) follows_last_rule: bool,
 }
 
 impl<'a> Moment<'a> {

@@ -9,6 +9,7 @@ mod faults;
 pub mod feature;
 mod injected;
 mod lemmas;
+mod movers;
 mod place;
 mod rules;
 mod state;
@@ -172,6 +173,11 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
 
     fn symmetry(&self) -> Option<&dyn Symmetry> {
         Some(self)
+    }
+
+    /// A feature may read a line at any step.
+    fn movers(&self) -> Option<&dyn crate::Movers> {
+        Self::IS_PLAIN.then_some(self)
     }
 
     fn points(rule: RuleId) -> Vec<(u8, String)> {

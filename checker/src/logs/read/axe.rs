@@ -92,7 +92,8 @@ impl Cursor<'_> {
     fn operation(&mut self) -> Result<Access, Mistake> {
         let mut access = Access::new(Some(self.number()?), OpKind::Fence);
         self.demand(":")?;
-        if let Some((_, close)) = [("{", "}"), ("<", ">")].iter().find(|(open, _)| self.eat(open)) {
+        let close = if self.eat("{") { Some("}") } else { self.eat("<").then_some(">") };
+        if let Some(close) = close {
             access.kind = OpKind::Rmw;
             (access.addr, access.read) = self.access("==")?;
             self.demand(";")?;
@@ -170,8 +171,24 @@ impl Cursor<'_> {
         self.number()
     }
 
+    /// Most are decimal and short, and take one pass.
+    #[inline(always)]
     fn number(&mut self) -> Result<u64, Mistake> {
         self.skip_space();
+        let (mut number, mut rest) = (0_u64, self.rest);
+        while let [digit @ b'0'..=b'9', after @ ..] = rest {
+            (number, rest) = (number.wrapping_mul(10).wrapping_add((digit - b'0').into()), after);
+        }
+        let is_short = (1..20).contains(&(self.rest.len() - rest.len()));
+        if !is_short || rest.first().is_some_and(u8::is_ascii_alphabetic) {
+            return self.any_number();
+        }
+        self.rest = rest;
+        Ok(number)
+    }
+
+    #[inline(never)]
+    fn any_number(&mut self) -> Result<u64, Mistake> {
         let mut length = self.rest.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
         let word = &self.rest[..length];
         let number = number(word).or_else(|| {
@@ -189,7 +206,7 @@ impl Cursor<'_> {
         Ok(number)
     }
 
-    #[inline]
+    #[inline(always)]
     fn skip_space(&mut self) {
         loop {
             self.rest = match self.rest {
@@ -200,7 +217,7 @@ impl Cursor<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn eat(&mut self, token: &str) -> bool {
         self.skip_space();
         let split = self.rest.split_at_checked(token.len());
@@ -208,10 +225,12 @@ impl Cursor<'_> {
         found.map(|(_, rest)| self.rest = rest).is_some()
     }
 
+    #[inline(always)]
     fn demand(&mut self, token: &str) -> Result<(), Mistake> {
         if self.eat(token) { Ok(()) } else { Err(self.expected(&format!("`{token}`"))) }
     }
 
+    #[cold]
     fn expected(&self, what: &str) -> Mistake {
         let cause = match self.rest.trim_ascii() {
             [] => format!("expected {what}, but the line ends"),

@@ -1,7 +1,7 @@
 //! The copies of an address, and which of them are clean (Definition 4).
 
-use crate::tardis::Block;
 use crate::tardis::State::{I, M, S};
+use crate::tardis::{Block, L1Line, Link};
 use crate::{CoreId, Timestamp};
 
 use super::{At, as_received};
@@ -19,11 +19,46 @@ pub(super) struct Census {
     pub(super) outdated: bool,
 }
 
+/// What is enough to know of the L1s that a step leaves alone, if all was well with them.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Others {
+    /// The only one that may have a clean block.
+    clean_id: Option<CoreId>,
+    /// None has a greater `rts`.
+    greatest_rts: Timestamp,
+}
+
 impl Census {
     /// Unless a block may have changed or been outdated `anywhere`, as by a store, those of other
     /// L1s are as current as they were.
     #[inline(always)]
     pub(super) fn take(at: &At<'_>, anywhere: bool) -> Self {
+        let mut census = Self::of_l2(at);
+        let l1s = at.caches.l1_lines(at.addr).iter().zip(at.caches.links());
+        for (index, (line, link)) in l1s.enumerate() {
+            census.add_l1(at, CoreId(index as u16), (line, link), anywhere);
+        }
+        census
+    }
+
+    /// Looks only at the step's L1 and the clean block's. Every lemma that holds of this would hold
+    /// of the whole census.
+    pub(super) fn estimate(at: &At<'_>, others: Others, has_stored: bool) -> Self {
+        let mut census = Self::of_l2(at);
+        for core in others.clean_id.filter(|&id| id != at.core).into_iter().chain([at.core]) {
+            census.add_l1(at, core, (at.caches.l1(core, at.addr), at.caches.link(core)), true);
+        }
+        census.greatest_rts = census.greatest_rts.max(others.greatest_rts);
+        census.outdated |= has_stored && others.greatest_rts >= at.latest.ts;
+        census
+    }
+
+    pub(super) fn others(&self) -> Others {
+        Others { clean_id: self.clean_id, greatest_rts: self.greatest_rts }
+    }
+
+    #[inline(always)]
+    fn of_l2(at: &At<'_>) -> Self {
         let mut census = Self {
             clean: 0,
             clean_id: None,
@@ -35,31 +70,37 @@ impl Census {
             census.count(None, &at.l2.block, at.l2.state == S);
             census.date(at, &at.l2.block);
         }
-        let l1s = at.caches.l1_lines(at.addr).iter().zip(at.caches.links());
-        for (index, (line, link)) in l1s.enumerate() {
-            let id = Some(CoreId(index as u16));
-            let changed = || anywhere || index == at.core.index();
-            if line.state != I {
-                census.count(id, &line.block, line.state == M);
-                if changed() {
-                    census.date(at, &line.block);
-                }
-            }
-            if link.p2c.messages().len() | link.c2p_rp.messages().len() == 0 {
-                continue;
-            }
-            for (state, block) in link.responses(at.addr) {
-                census.count(id, block, state == M);
-                if changed() {
-                    census.date(at, &as_received(block, &line.block));
-                }
-            }
-            for block in link.wb_rps(at.addr) {
-                census.count(id, block, true);
-                census.date(at, &as_received(block, &at.l2.block));
+        census
+    }
+
+    #[inline(always)]
+    fn add_l1(
+        &mut self,
+        at: &At<'_>,
+        core: CoreId,
+        (line, link): (&L1Line, &Link),
+        anywhere: bool,
+    ) {
+        let (id, changed) = (Some(core), || anywhere || core == at.core);
+        if line.state != I {
+            self.count(id, &line.block, line.state == M);
+            if changed() {
+                self.date(at, &line.block);
             }
         }
-        census
+        if link.p2c.messages().len() | link.c2p_rp.messages().len() == 0 {
+            return;
+        }
+        for (state, block) in link.responses(at.addr) {
+            self.count(id, block, state == M);
+            if changed() {
+                self.date(at, &as_received(block, &line.block));
+            }
+        }
+        for block in link.wb_rps(at.addr) {
+            self.count(id, block, true);
+            self.date(at, &as_received(block, &at.l2.block));
+        }
     }
 
     #[inline(always)]

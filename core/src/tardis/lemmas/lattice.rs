@@ -109,11 +109,37 @@ pub(super) struct Positions {
 impl Positions {
     #[inline(never)]
     pub(super) fn start(&mut self, caches: &Caches, ports: &Ports, addr: Addr, reading: Reading) {
-        (self.reading, self.up) = (reading, None);
+        self.reading = reading;
+        self.start_with(caches, ports, addr, CoreId::all(caches.cores));
+    }
+
+    /// Takes only the requests that `step` can move: its own core's, the owner's, the one at the L2
+    /// and the next to get there.
+    pub(super) fn start_near(
+        &mut self,
+        caches: &Caches,
+        ports: &Ports,
+        Step { core, addr, .. }: Step,
+    ) {
+        let mut arrivals = caches.arrivals.of(addr).copied();
+        let near = [Some(core), caches.l2[addr.index()].owner, arrivals.next(), arrivals.next()];
+        let distinct = (0..near.len()).filter(|&nth| !near[..nth].contains(&near[nth]));
+        self.start_with(caches, ports, addr, distinct.filter_map(|nth| near[nth]));
+    }
+
+    #[inline(always)]
+    fn start_with(
+        &mut self,
+        caches: &Caches,
+        ports: &Ports,
+        addr: Addr,
+        cores: impl Iterator<Item = CoreId>,
+    ) {
+        self.up = None;
         self.requests.clear();
-        for core in CoreId::all(caches.cores) {
+        for core in cores {
             if let Some(request) = ports.request(core, addr) {
-                self.requests.push((core, entries(caches, core, addr, request, reading)));
+                self.requests.push((core, entries(caches, core, addr, request, self.reading)));
             }
         }
     }

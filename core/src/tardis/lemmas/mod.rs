@@ -18,7 +18,7 @@ mod statements;
 use super::{Block, Caches, L1Line, L2Line, Link, Place, State};
 use crate::{Addr, CoreId, Data, Moment, Ports, Request, RuleId, Step, Version};
 
-use blocks::Census;
+use blocks::{Census, Others};
 pub(super) use monitor::Lemmas;
 
 /// Whether a lemma holds; `None` if its premise is not met, so that it says nothing.

@@ -1,10 +1,15 @@
 //! Applies the lemmas around a step.
 
 use super::lattice::{self, Positions, Reading};
-use super::{At, Census, deadlock, facts, livelock, misses, printed, safety, statements};
+use super::{
+    At, Census, Holds, Others, deadlock, facts, livelock, misses, printed, safety, statements,
+};
 use crate::tardis::table::{L1_MISS, L2_RESP, LOAD_HIT};
 use crate::tardis::{Caches, L1Line, Layout, Place, Stack, Tardis};
 use crate::{Addr, Claim, Ledger, Moment, Monitor, Requests, RuleId, Space, Step, Timestamp};
+
+/// With more cores than this, the lemmas look only at those that a step can concern.
+const FEW_CORES: usize = 8;
 
 /// What the lemmas about transitions remember of the state before a step.
 pub(in crate::tardis) struct Lemmas {
@@ -21,6 +26,8 @@ pub(in crate::tardis) struct Lemmas {
     printed_positions: Positions,
     /// Where the last step broke a lemma, if that was not at its own address.
     elsewhere: Option<Addr>,
+    /// With many cores, for each address, what its last census left, if every lemma held of that.
+    others: Vec<Option<Others>>,
 }
 
 /// Whether `rule` neither sends nor receives a block, whatever [`Rules`](crate::tardis::Rules) makes of it.
@@ -72,6 +79,7 @@ impl Lemmas {
             followed: None,
             printed_positions: Positions::default(),
             elsewhere: None,
+            others: Vec::new(),
         }
     }
 
@@ -97,12 +105,44 @@ impl Lemmas {
             self.fuel = lattice::fuel(caches, step);
         }
         (self.mts, self.elsewhere) = (caches.mts, None);
-        if caches.is_shared() && !(moment.follows_last() && self.followed == Some(addr)) {
+        if has_many_cores(caches, stack) {
+            self.remember_among_many(caches, moment);
+        } else if caches.is_shared() && !(moment.follows_last() && self.followed == Some(addr)) {
             self.positions.start(caches, ports, addr, Reading::Corrected);
         }
         if ledger.wants_printed() {
             self.printed_positions.start(caches, ports, addr, Reading::Printed);
         }
+    }
+
+    #[inline(never)]
+    fn remember_among_many(&mut self, caches: &Caches, moment: &Moment<'_>) {
+        if !moment.follows_last_rule {
+            self.others.clear();
+            self.others.resize(caches.l2.len(), None);
+        }
+        match (caches.is_shared(), moment.follows_last_rule) {
+            (true, true) => self.positions.start_near(caches, moment.ports, *moment.step),
+            (true, false) => {
+                self.positions.start(caches, moment.ports, moment.step.addr, Reading::Corrected)
+            }
+            (false, _) => {}
+        }
+    }
+
+    /// The census of a step, which is an estimate if that shows that every lemma holds.
+    #[inline(never)]
+    fn census_among_many(&mut self, at: &At<'_>, has_stored: bool) -> Census {
+        let is_well = |census: &Census| {
+            lemmas_of_blocks(at, census).iter().all(|&(_, holds)| holds != Some(false))
+        };
+        let others = &mut self.others[at.addr.index()];
+        let estimate =
+            others.map(|others| Census::estimate(at, others, has_stored)).filter(is_well);
+        let is_estimate = estimate.is_some();
+        let census = estimate.unwrap_or_else(|| Census::take(at, true));
+        *others = (is_estimate || is_well(&census)).then(|| census.others());
+        census
     }
 
     fn check(&mut self, caches: &Caches, stack: &Stack, moment: &Moment<'_>, ledger: &mut Ledger) {
@@ -124,7 +164,11 @@ impl Lemmas {
         let anywhere = moment.has_stored() || !stack.is_empty();
         let same_line = || self.line.state == at.l1.state && self.line.block == at.l1.block;
         if anywhere || !(moves_no_block(step.rule) && same_line()) {
-            of_blocks(at, anywhere, ledger);
+            let census = match has_many_cores(caches, stack) {
+                true => self.census_among_many(at, anywhere),
+                false => Census::take(at, anywhere),
+            };
+            of_blocks(at, &census, ledger);
         }
         of_requests(at, ledger);
         ledger.check(Claim::Lemma(14), livelock::lemma_14(at, self.missed));
@@ -199,16 +243,30 @@ impl Lemmas {
     }
 }
 
+/// A feature's action may touch any core's blocks.
+#[inline(always)]
+fn has_many_cores(caches: &Caches, stack: &Stack) -> bool {
+    caches.cores > FEW_CORES && stack.is_empty()
+}
+
 /// These speak only of blocks and stores, so they hold for as long as neither changes.
 #[inline(always)]
-fn of_blocks(at: &At<'_>, anywhere: bool, ledger: &mut Ledger) {
-    let census = &Census::take(at, anywhere);
-    ledger.check(Claim::Lemma(1), safety::lemma_1(at, census));
-    ledger.check(Claim::Lemma(2), safety::lemma_2(at, census));
-    ledger.check(Claim::Lemma(3), safety::lemma_3(census));
-    ledger.check(Claim::Lemma(6), deadlock::lemma_6(at, census));
-    ledger.check(Claim::Lemma(17), safety::lemma_17(at, census));
-    ledger.check(Claim::Lemma(18), safety::lemma_18(at, census));
+fn lemmas_of_blocks(at: &At<'_>, census: &Census) -> [(u8, Holds); 6] {
+    [
+        (1, safety::lemma_1(at, census)),
+        (2, safety::lemma_2(at, census)),
+        (3, safety::lemma_3(census)),
+        (6, deadlock::lemma_6(at, census)),
+        (17, safety::lemma_17(at, census)),
+        (18, safety::lemma_18(at, census)),
+    ]
+}
+
+#[inline(always)]
+fn of_blocks(at: &At<'_>, census: &Census, ledger: &mut Ledger) {
+    for (number, holds) in lemmas_of_blocks(at, census) {
+        ledger.check(Claim::Lemma(number), holds);
+    }
 }
 
 /// These speak of busy lines, and of the messages that they wait for.
@@ -233,7 +291,7 @@ fn of_requests(at: &At<'_>, ledger: &mut Ledger) {
 
 #[inline(never)]
 fn of_another_address(at: &At<'_>, ledger: &mut Ledger) {
-    of_blocks(at, true, ledger);
+    of_blocks(at, &Census::take(at, true), ledger);
     of_requests(at, ledger);
 }
 

@@ -1,0 +1,162 @@
+//! Tries in fewer orders the steps that the protocol says can be put off.
+//!
+//! A run of the reduced search is a real one, and each real run has one with the same history and the
+//! same failure. But it cannot tell whether a request is pending on a loop, it forgets the stores that
+//! a late one would land among, and its counterexamples may not be the shortest. For those, the search is
+//! made again in every order.
+
+use std::ops::ControlFlow;
+
+use tardis_core::program::Place;
+use tardis_core::{
+    Addr, AnyProtocol, CoreId, Identifier, Machine, Movers, Processor, RuleId, Step, UnknownFault,
+    Urgency,
+};
+
+use super::explorer::Explorer;
+use super::{Conclusion, Exploration, Move, Programs, Search};
+use crate::{Limit, Property};
+
+/// How many states a search of every order may always take, to shorten a counterexample.
+const STATES_FOR_A_SHORTER_CASE: usize = 2_000_000;
+
+/// How a reduced search ends when only one of every order can answer.
+pub(super) const NEEDS_EVERY_ORDER: Limit = Limit::Loop;
+
+impl Search {
+    pub(super) fn explore(
+        &self,
+        protocol: AnyProtocol,
+        watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
+    ) -> Result<Exploration, UnknownFault> {
+        let mut explore = |search: &Self| Ok(Explorer::new(protocol, search)?.explore(watch));
+        let mut stepwise = self.stepwise();
+        if !self.may_put_off() || Machine::new(protocol, None)?.movers().is_none() {
+            return explore(&stepwise);
+        }
+        let reduced = explore(self)?;
+        match reduced.conclusion {
+            Conclusion::Violated(_) => {
+                let states = STATES_FOR_A_SHORTER_CASE.max(reduced.states.saturating_mul(4));
+                stepwise.max_states = self.max_states.min(states);
+                let whole = explore(&stepwise)?;
+                Ok(if matches!(whole.conclusion, Conclusion::Violated(_)) {
+                    whole
+                } else {
+                    reduced
+                })
+            }
+            Conclusion::Limit(NEEDS_EVERY_ORDER) => explore(&stepwise),
+            _ => Ok(reduced),
+        }
+    }
+
+    /// The same search, in every order.
+    pub(super) fn stepwise(&self) -> Self {
+        Self { partial_order: false, ..self.clone() }
+    }
+
+    /// A step that is never taken keeps the corrected lemmas only if all of them held before it.
+    fn may_put_off(&self) -> bool {
+        let checked = |lemma: fn(u8) -> Property| {
+            (1..=18).filter(|&number| self.setup.checks.contains(lemma(number))).count()
+        };
+        self.reduction
+            && self.partial_order
+            && self.config.processor == Processor::InOrder
+            && matches!((checked(Property::Lemma), checked(Property::PrintedLemma)), (0 | 18, 0))
+    }
+
+    /// The identity of the state `after` a move, less what can no longer matter.
+    pub(super) fn identify(
+        &self,
+        identifier: &mut Identifier,
+        before: &Machine,
+        after: &Machine,
+    ) -> Result<u128, Limit> {
+        let mut new_ops = after.trace().ops[before.trace().ops.len()..].iter();
+        if self.partial_order
+            && new_ops.any(|op| op.kind.writes() && op.ts <= before.last_store(op.addr).ts)
+        {
+            return Err(NEEDS_EVERY_ORDER);
+        }
+        (identifier.is_closing, identifier.settled) = (self.is_closing(after), self.settled(after));
+        Ok(identifier.identify(after))
+    }
+
+    /// Whether every instruction has been chosen, in a search that puts steps off.
+    fn is_closing(&self, machine: &Machine) -> bool {
+        let Programs::All { cores, ops, .. } = self.programs else { return false };
+        let chosen: usize = CoreId::all(cores).map(|core| machine.code(core).len()).sum();
+        self.partial_order && chosen >= self.total_ops.min(cores.saturating_mul(ops))
+    }
+
+    /// A bit for each of the first 64 addresses that no failure can involve any more.
+    fn settled(&self, machine: &Machine) -> u64 {
+        let Some(movers) = self.movers(machine).filter(|_| self.is_closing(machine)) else {
+            return 0;
+        };
+        let is_due = |addr| {
+            CoreId::all(machine.cores()).any(|core| machine.oldest_access(core) == Some(addr))
+        };
+        let addrs = Addr::all(machine.addrs().min(64));
+        addrs
+            .filter(|&addr| !is_due(addr) && movers.is_settled(machine.ports(), addr))
+            .map(|addr| 1 << addr.0)
+            .sum()
+    }
+
+    /// Takes out of `moves` the steps that can wait, and puts each before the issues that it waits for.
+    pub(super) fn put_off(&self, machine: &Machine, movers: &dyn Movers, moves: &mut Vec<Move>) {
+        let (mut later, mut is_stuck, mut nth) = (0, machine.ports().has_pending(), 0);
+        let settled = self.settled(machine);
+        let urgency = |step: Step| match movers.urgency(machine.ports(), step) {
+            // A WBRp that is left could pass for a way out of a deadlock.
+            Urgency::Later => Urgency::Later,
+            _ if settled.checked_shr(step.addr.0).is_some_and(|bits| bits & 1 == 1) => {
+                Urgency::Never
+            }
+            urgency => urgency,
+        };
+        // Those that wait only until later gather at the start.
+        while let Some(&chosen) = moves.get(nth) {
+            nth += 1;
+            let Move::Step(step) = chosen else { continue };
+            match step.rule.in_protocol().map(|_| urgency(step)) {
+                None => {}
+                Some(Urgency::Now) => is_stuck &= machine.protocol().rule(step.rule).voluntary,
+                Some(Urgency::Later) => {
+                    moves.swap(later, nth - 1);
+                    later += 1;
+                }
+                Some(urgency) => {
+                    nth -= 1;
+                    moves.remove(nth);
+                    for issue in (0..moves.len()).filter(|_| urgency == Urgency::BeforeIssue) {
+                        moves.extend(self.awaited(step, moves[issue]));
+                    }
+                }
+            }
+        }
+        moves.drain(..if is_stuck { 0 } else { later });
+    }
+
+    /// `waiting` and then `next`, if that issues a request at its place.
+    fn awaited(&self, waiting: Step, next: Move) -> Option<Move> {
+        let (core, place, instr) = match next {
+            Move::Fetch(core, instr) if self.starts_at_once(instr) => {
+                (core, instr.place()?, Some(instr))
+            }
+            Move::Step(Step { rule: RuleId::ISSUE, core, addr, .. }) => {
+                (core, Place::At(addr), None)
+            }
+            _ => return None,
+        };
+        ((core, place) == (waiting.core, Place::At(waiting.addr)))
+            .then_some(Move::Awaited(waiting, instr))
+    }
+
+    pub(super) fn movers<'a>(&self, machine: &'a Machine) -> Option<&'a dyn Movers> {
+        self.partial_order.then(|| machine.movers()).flatten()
+    }
+}

@@ -1,0 +1,33 @@
+//! What a protocol tells a search about the steps that it may put off (Lipton's right movers).
+
+use crate::{Addr, CoreId, Ports, Step};
+
+/// How long a step can be put off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
+pub enum Urgency {
+    Now,
+    /// Until its core is about to issue a request for its address.
+    BeforeIssue,
+    /// Until the answer changes, or a request is pending and no other rule must fire.
+    Later,
+    /// For ever, as other steps come to the same.
+    Never,
+}
+
+/// A step that is put off commutes with every step that it is put off past, and hides no failure
+/// meanwhile. The answers are for in-order cores, and must be true of the rules at hand.
+#[doc(hidden)]
+pub trait Movers {
+    /// How soon `step`, a rule that can fire, must be tried.
+    fn urgency(&self, ports: &Ports, step: Step) -> Urgency;
+
+    /// Whether `step` can wait until its [sequel](Self::sequel) fires, if it has one. An issue always can.
+    fn leads_on(&self, ports: &Ports, step: Step) -> bool;
+
+    /// The step that serves the request of `core` for `addr`, if that line need have no other first.
+    fn sequel(&self, ports: &Ports, core: CoreId, addr: Addr) -> Option<Step>;
+
+    /// Whether no step for `addr` can fail, or matter to another address, unless a request for it is issued.
+    fn is_settled(&self, ports: &Ports, addr: Addr) -> bool;
+}
