@@ -4,12 +4,14 @@
 //! have run, so to run one is a choice. Where the waits form a cycle, the latest choice on it is taken
 //! back, and that store learns to wait for its rival (conflict-directed backjumping).
 
+use rustc_hash::FxHashMap;
+use tardis_core::{Addr, OpKind};
+
 use super::index::Index;
 use super::precedence::given_edges;
 use super::{Budget, Execution, Limit};
 use crate::lists::Lists;
 use crate::witness::{NONE, initial_store};
-use tardis_core::{Addr, OpKind};
 
 /// How many operations before a store's readers are searched for a store that must precede it.
 const LOOKAHEAD: usize = 64;
@@ -89,6 +91,26 @@ pub(super) struct Demand<'a> {
     seen_by: Vec<u32>,
     lookaheads: u32,
     ahead: Vec<u32>,
+    /// For each long list of nodes, by where it is, how many from its start are known to have run.
+    passed: FxHashMap<*const u32, usize>,
+}
+
+/// The first of `nodes` that has no place, and is not `other_than`.
+#[inline(always)]
+fn first_unrun(
+    nodes: &[u32],
+    other_than: u32,
+    places: &[u32],
+    passed: &mut FxHashMap<*const u32, usize>,
+) -> Option<u32> {
+    let has_run = |node: &&u32| places[**node as usize] != NONE;
+    let mut start = 0;
+    if nodes.len() > LOOKAHEAD {
+        let passed = passed.entry(nodes.as_ptr()).or_default();
+        *passed += nodes[*passed..].iter().take_while(has_run).count();
+        start = *passed;
+    }
+    nodes[start..].iter().find(|node| !has_run(node) && **node != other_than).copied()
 }
 
 impl<'a> Demand<'a> {
@@ -123,6 +145,7 @@ impl<'a> Demand<'a> {
             seen_by: vec![0; nodes],
             lookaheads: 0,
             ahead: Vec::new(),
+            passed: FxHashMap::default(),
         }
     }
 
@@ -215,14 +238,15 @@ impl<'a> Demand<'a> {
         self.places[node as usize] != NONE
     }
 
-    fn pending_reader(&self, store: u32, other_than: u32) -> Option<u32> {
-        let mut readers = self.index.readers.of(store).iter().copied();
-        readers.find(|&reader| !self.has_run(reader) && reader != other_than)
+    fn pending_reader(&mut self, store: u32, other_than: u32) -> Option<u32> {
+        first_unrun(self.index.readers.of(store), other_than, &self.places, &mut self.passed)
     }
 
     /// What `node`, the next of its chain, waits for.
     fn obstacle(&mut self, node: u32) -> Option<(u32, Why)> {
-        if let Some(&before) = self.earlier.of(node).iter().find(|&&it| !self.has_run(it)) {
+        if let Some(before) =
+            first_unrun(self.earlier.of(node), NONE, &self.places, &mut self.passed)
+        {
             return Some((before, Why::Given));
         }
         let op = &self.execution.trace.ops[node as usize];
@@ -274,10 +298,15 @@ impl<'a> Demand<'a> {
         self.seen_by[store as usize] = self.lookaheads;
         self.ahead.clear();
         self.ahead.extend(
-            self.index.readers.of(store).iter().filter(|&&it| self.places[it as usize] == NONE),
+            self.index
+                .readers
+                .of(store)
+                .iter()
+                .take(LOOKAHEAD)
+                .filter(|&&it| self.places[it as usize] == NONE),
         );
         for nth in 0..self.ahead.len() + LOOKAHEAD {
-            for &before in self.earlier.of(*self.ahead.get(nth)?) {
+            for &before in self.earlier.of(*self.ahead.get(nth)?).iter().take(LOOKAHEAD) {
                 if self.has_run(before) || self.seen_by[before as usize] == self.lookaheads {
                     continue;
                 }
@@ -356,6 +385,7 @@ impl<'a> Demand<'a> {
     fn undo(&mut self, level: u32) {
         let place = self.choices[level as usize].place;
         self.choices.truncate(level as usize);
+        self.passed.clear();
         while self.goals.last().is_some_and(|goal| goal.level > level) {
             self.drop_goal();
         }

@@ -188,8 +188,7 @@ impl Search {
         });
         fire(machine, step)?;
         let movers = self.movers(machine).filter(|_| leads_on);
-        if let Some(sequel) = movers.and_then(|it| it.sequel(machine.ports(), step.core, step.addr))
-        {
+        if let Some(sequel) = movers.and_then(|it| it.sequel(machine.ports(), step)) {
             fire(machine, sequel)?;
         }
         if self.config.processor == Processor::InOrder && machine.is_answered(step.core) {

@@ -40,6 +40,7 @@ impl Search {
                 let states = STATES_FOR_A_SHORTER_CASE.max(reduced.states.saturating_mul(4));
                 stepwise.max_states = self.max_states.min(states);
                 let whole = explore(&stepwise)?;
+                // Rules that keep state may not fail twice, and have failed all the same.
                 Ok(if matches!(whole.conclusion, Conclusion::Violated(_)) {
                     whole
                 } else {
@@ -75,35 +76,45 @@ impl Search {
         after: &Machine,
     ) -> Result<u128, Limit> {
         let mut new_ops = after.trace().ops[before.trace().ops.len()..].iter();
-        if self.partial_order
+        if identifier.stores_in_order
             && new_ops.any(|op| op.kind.writes() && op.ts <= before.last_store(op.addr).ts)
         {
             return Err(NEEDS_EVERY_ORDER);
         }
         (identifier.is_closing, identifier.settled) = (self.is_closing(after), self.settled(after));
+        // A rule may send a message for an address that is not its own.
+        if let Some(movers) = self.movers(after).filter(|_| self.is_closing(before)) {
+            let is_disturbed =
+                |addr: Addr| movers.has_message(addr) && self.is_settled(before, addr);
+            if Addr::all(after.addrs()).any(is_disturbed) {
+                return Err(NEEDS_EVERY_ORDER);
+            }
+        }
         Ok(identifier.identify(after))
     }
 
     /// Whether every instruction has been chosen, in a search that puts steps off.
     fn is_closing(&self, machine: &Machine) -> bool {
-        let Programs::All { cores, ops, .. } = self.programs else { return false };
-        let chosen: usize = CoreId::all(cores).map(|core| machine.code(core).len()).sum();
-        self.partial_order && chosen >= self.total_ops.min(cores.saturating_mul(ops))
+        let (Programs::All { cores, ops, .. }, true) = (&self.programs, self.partial_order) else {
+            return false;
+        };
+        let chosen: usize = CoreId::all(*cores).map(|core| machine.code(core).len()).sum();
+        chosen >= self.total_ops.min(cores.saturating_mul(*ops))
     }
 
     /// A bit for each of the first 64 addresses that no failure can involve any more.
     fn settled(&self, machine: &Machine) -> u64 {
-        let Some(movers) = self.movers(machine).filter(|_| self.is_closing(machine)) else {
-            return 0;
-        };
-        let is_due = |addr| {
-            CoreId::all(machine.cores()).any(|core| machine.oldest_access(core) == Some(addr))
-        };
-        let addrs = Addr::all(machine.addrs().min(64));
-        addrs
-            .filter(|&addr| !is_due(addr) && movers.is_settled(machine.ports(), addr))
+        let addrs = if self.is_closing(machine) { machine.addrs().min(64) } else { 0 };
+        Addr::all(addrs)
+            .filter(|&addr| self.is_settled(machine, addr))
             .map(|addr| 1 << addr.0)
             .sum()
+    }
+
+    /// It is so for good only if the search [is closing](Self::is_closing).
+    fn is_settled(&self, machine: &Machine, addr: Addr) -> bool {
+        CoreId::all(machine.cores()).all(|core| machine.oldest_access(core) != Some(addr))
+            && self.movers(machine).is_some_and(|movers| movers.is_settled(machine.ports(), addr))
     }
 
     /// Takes out of `moves` the steps that can wait, and puts each before the issues that it waits for.

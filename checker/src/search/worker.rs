@@ -54,7 +54,8 @@ impl<'a> Worker<'a> {
         identifier.anonymous_data =
             matches!(search.programs, Programs::All { .. }) && search.values.is_empty();
         identifier.forgets_writers = search.reduction;
-        identifier.stores_in_order = search.partial_order;
+        // A load is judged by its value, which an overwritten store may share.
+        identifier.stores_in_order = search.partial_order && identifier.anonymous_data;
         let mut judge = Judge::new(protocol, setup);
         judge.cover(protocol);
         Ok(Self {

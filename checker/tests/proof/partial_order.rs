@@ -8,8 +8,8 @@ use tardis_checker::{Checks, Conclusion, Programs, Search, Setup};
 use tardis_core::tardis::State::{self, I, M, S};
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, P2c, Paper, Rules};
 use tardis_core::{
-    Addr, AnyProtocol, Config, Fifo, Network, Overflow, Protocol, Request, Requests, Response,
-    Tardis, Timestamp,
+    Addr, AnyProtocol, Config, CoreId, Data, Fifo, Network, Overflow, Protocol, Request, Requests,
+    Response, Tardis, Timestamp,
 };
 
 thread_local! {
@@ -190,4 +190,70 @@ fn nor_does_the_fault_of_a_random_variant() {
     });
     let (failing, holding): (Vec<_>, Vec<_>) = verdicts.partition(|&fails| fails);
     assert!(failing.len().min(holding.len()) as u64 > variants / 5, "{}", failing.len());
+}
+
+/// Variants that each come close to what a step that is put off relies on.
+#[derive(Clone, Default)]
+struct Sly<const KIND: u8>;
+
+/// A GetM from I gets a ToS, and the L1 must ask again.
+const UPGRADES_TWICE: u8 = 0;
+/// A load of 0 is a tick early.
+const LOADS_ZERO_EARLY: u8 = 1;
+/// A line that no store has changed is written back with no data.
+const OMITS_CLEAN_DATA: u8 = 2;
+/// It is correct, and its action asserts its guard.
+const NEVER_EVICTS: u8 = 3;
+
+impl<const KIND: u8> Rules for Sly<KIND> {
+    fn load_hit(&self, line: &mut L1Line, request: &Request) -> Response {
+        let mut response = Paper.load_hit(line, request);
+        let is_early = KIND == LOADS_ZERO_EARLY && response.data.value() == 0 && response.ts.0 >= 2;
+        response.ts.0 -= u64::from(is_early && request.pts < response.ts);
+        response
+    }
+
+    fn store_hit(&self, line: &mut L1Line, request: &Request) -> Result<Response, Overflow> {
+        line.note = (KIND == OMITS_CLEAN_DATA).into();
+        Paper.store_hit(line, request)
+    }
+
+    fn l1_miss(&self, line: &mut L1Line, request: &Request) -> Get {
+        let mut get = Paper.l1_miss(line, request);
+        get.note = (KIND == UPGRADES_TWICE && line.state == I).then_some(1);
+        get
+    }
+
+    fn downgrade_guard(&self, line: &L1Line, to: State, hit: bool) -> bool {
+        Paper.downgrade_guard(line, to, hit) && (KIND, to) != (NEVER_EVICTS, I)
+    }
+
+    fn downgrade(&self, line: &mut L1Line, to: State) -> Option<Block> {
+        assert_ne!((KIND, to), (NEVER_EVICTS, I));
+        let omits = KIND == OMITS_CLEAN_DATA && line.note == 0;
+        Paper
+            .downgrade(line, to)
+            .map(|block| if omits { Block { data: Data::NONE, ..block } } else { block })
+    }
+
+    fn ex_req_s(&self, line: &mut L2Line, get: &Get, id: CoreId) -> P2c {
+        if get.note.is_some() { P2c::Resp(S, line.block) } else { Paper.ex_req_s(line, get, id) }
+    }
+}
+
+#[test]
+fn nor_does_one_that_is_aimed_at_the_reduction() {
+    fn fails<const KIND: u8>([cores, addrs, ops]: [usize; 3], adjust: fn(&mut Search)) -> bool {
+        let programs = Programs::All { cores, addrs, ops, atomics: KIND == OMITS_CLEAN_DATA };
+        let mut search = Search::new(Setup::default(), Config::default(), programs);
+        search.total_ops = 3;
+        adjust(&mut search);
+        fails_either_way::<Tardis<Sly<KIND>>>(&search, &KIND.to_string()).unwrap()
+    }
+    assert!(
+        fails::<UPGRADES_TWICE>([1, 1, 1], |it| it.setup.checks = Checks::ORDER | Checks::PROGRESS)
+    );
+    assert!(fails::<LOADS_ZERO_EARLY>([2, 1, 2], |it| it.values = vec![0, 1]));
+    assert!(fails::<OMITS_CLEAN_DATA>([2, 1, 2], |_| {}));
+    assert!(!fails::<NEVER_EVICTS>([2, 1, 2], |_| {}));
 }

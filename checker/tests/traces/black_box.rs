@@ -176,6 +176,12 @@ fn threads_too_many_for_inference_get_a_verdict() {
 }
 
 #[test]
+fn a_fence_after_stores_to_many_addresses_is_passed() {
+    let each = |sign| String::from_iter((0..40_000).map(|addr| format!("0: M[{addr}] {sign} 1\n")));
+    assert!(allows(Model::Wmo, &(each(":=") + "0: sync\n" + &each("=="))));
+}
+
+#[test]
 fn a_long_run_of_many_threads_passes_and_one_wrong_read_does_not() {
     let rng = &mut Rng::with_seed(1);
     for model in [Model::Sc, Model::Tso] {

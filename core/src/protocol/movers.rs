@@ -1,6 +1,6 @@
 //! What a protocol tells a search about the steps that it may put off (Lipton's right movers).
 
-use crate::{Addr, CoreId, Ports, Step};
+use crate::{Addr, Ports, Step};
 
 /// How long a step can be put off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,9 +25,13 @@ pub trait Movers {
     /// Whether `step` can wait until its [sequel](Self::sequel) fires, if it has one. An issue always can.
     fn leads_on(&self, ports: &Ports, step: Step) -> bool;
 
-    /// The step that serves the request of `core` for `addr`, if that line need have no other first.
-    fn sequel(&self, ports: &Ports, core: CoreId, addr: Addr) -> Option<Step>;
+    /// The step that serves the request at the place of `step`, which has just fired, if that line need
+    /// have no other first.
+    fn sequel(&self, ports: &Ports, step: Step) -> Option<Step>;
 
     /// Whether no step for `addr` can fail, or matter to another address, unless a request for it is issued.
     fn is_settled(&self, ports: &Ports, addr: Addr) -> bool;
+
+    /// Whether a message for `addr` is on its way to an L1. For a settled one, that belies the answer.
+    fn has_message(&self, addr: Addr) -> bool;
 }

@@ -6,7 +6,7 @@
 use super::State::{I, M, S};
 use super::table::{DOWNGRADE, L1_MISS, L2_RESP, LOAD_HIT, RMW_HIT, STORE_HIT, WRITE_BACK_RESP};
 use super::{Block, Caches, L1Line, P2c, Paper, Place, Rules, Tardis};
-use crate::{Addr, CoreId, Fifo, Movers, Ports, Request, RuleId, Step, Urgency};
+use crate::{Addr, CoreId, Data, Fifo, Movers, Ports, Request, RuleId, Step, Urgency};
 
 impl<R: Rules, F> Movers for Tardis<R, F> {
     fn urgency(&self, ports: &Ports, step: Step) -> Urgency {
@@ -37,19 +37,19 @@ impl<R: Rules, F> Movers for Tardis<R, F> {
         line == by_paper && queues_behind(&self.rules, &self.caches, &at.link().p2c)
     }
 
-    /// A hit or a miss. Other rules see a request only as `hit`: if it is one they cannot fire, and if
-    /// not they may as well fire before the issue.
-    fn sequel(&self, ports: &Ports, core: CoreId, addr: Addr) -> Option<Step> {
-        let at = Place { caches: &self.caches, ports, step: Step::new(L1_MISS, core, addr) };
+    /// A hit or, after an issue, a miss. Other rules see a request only as `hit`: if it is one they cannot
+    /// fire, and if not they may as well fire before the issue.
+    fn sequel(&self, ports: &Ports, step: Step) -> Option<Step> {
+        let at = Place { caches: &self.caches, ports, step };
         let (line, request) = (at.l1(), at.request().filter(|_| !has_message(at))?);
         let guards = serving_guards(&self.rules, line, request);
         let (rule, _) = guards.into_iter().find(|&(_, holds)| holds)?;
         let is_alone = match rule {
-            L1_MISS => at.link().c2p_rq.has_room() && !line.busy,
+            L1_MISS => step.rule == RuleId::ISSUE && at.link().c2p_rq.has_room() && !line.busy,
             _ => [I, S].into_iter().all(|to| !self.rules.downgrade_guard(line, to, true)),
         };
         (is_alone && guards == serving_guards(&Paper, line, request))
-            .then_some(Step { rule, ..at.step })
+            .then_some(Step::new(rule, step.core, step.addr))
     }
 
     /// All that is left is to give up copies as the paper does, which keeps every lemma. A WBRp only
@@ -63,12 +63,13 @@ impl<R: Rules, F> Movers for Tardis<R, F> {
                 I => !can_downgrade(rules, &line),
                 _ => is_unseen_eviction(rules, at),
             };
-            let shares = line.state != M || {
-                let sent = rules.downgrade(&mut line, S);
-                sent == Paper.downgrade(&mut by_paper, S)
-                    && line == by_paper
-                    && sent.is_some_and(|block| takes_back(rules, at, block))
-            };
+            let shares = line.state != M
+                || goes_quietly && {
+                    let sent = rules.downgrade(&mut line, S);
+                    sent == Paper.downgrade(&mut by_paper, S)
+                        && line == by_paper
+                        && sent.is_some_and(|block| takes_back(rules, at, block))
+                };
             goes_quietly
                 && shares
                 && !(line.busy || has_message(at) || rules.downgrade_guard(&line, S, false))
@@ -79,6 +80,11 @@ impl<R: Rules, F> Movers for Tardis<R, F> {
         cores.clone().all(|core| ports.request(core, addr).is_none())
             && !(l2.busy || self.caches.config.memory || rules.req_m_guard(l2, false))
             && cores.all(is_settled_at)
+    }
+
+    fn has_message(&self, addr: Addr) -> bool {
+        CoreId::all(self.caches.cores)
+            .any(|core| self.caches.link(core).p2c.of(addr).next().is_some())
     }
 }
 
@@ -102,7 +108,7 @@ fn serving_guards(rules: &impl Rules, line: &L1Line, request: &Request) -> [(Rul
 /// No other step reads the line before a request or a message comes for it, and a shared copy that stays
 /// can only break more lemmas. So a Downgrade to I must send nothing or, from M, what one to S does.
 fn is_unseen_eviction(rules: &impl Rules, at: Place<'_>) -> bool {
-    if at.request().is_some() || has_message(at) {
+    if at.request().is_some() || has_message(at) || !rules.downgrade_guard(at.l1(), I, false) {
         return false;
     }
     let line = *at.l1();
@@ -135,10 +141,15 @@ fn is_unseen_write_back(rules: &impl Rules, at: Place<'_>) -> bool {
 /// Whether the L2 would take `block` from its owner as the paper does, and then rest.
 fn takes_back(rules: &impl Rules, at: Place<'_>, block: Block) -> bool {
     let (mut line, mut by_paper) = (*at.l2(), *at.l2());
-    let is_owed = (line.state, line.busy, line.owner) == (M, false, Some(at.step.core));
+    // In flight, a block with no data stands for the L2's.
+    if (line.state, line.busy, line.owner) != (M, false, Some(at.step.core))
+        || block.data == Data::NONE
+    {
+        return false;
+    }
     rules.write_back_resp(&mut line, block);
     Paper.write_back_resp(&mut by_paper, block);
-    is_owed && line == by_paper && !rules.req_m_guard(&line, false)
+    line == by_paper && !rules.req_m_guard(&line, false)
 }
 
 /// Whether any WBRq that comes meanwhile fits in `p2c`, and ends up as it would with the buffer empty.

@@ -1,6 +1,6 @@
 //! The state in the parts that [`Symmetry`](crate::Symmetry) asks for.
 
-use super::{Caches, L1Line, Stack};
+use super::{Block, Caches, L1Line, Stack};
 use crate::{CoreId, Fingerprint};
 
 /// The L2 and memory.
@@ -25,7 +25,14 @@ pub(super) fn of_core(caches: &Caches, stack: &Stack, core: CoreId, print: &mut 
     for addr in print.addrs() {
         // These are most of a state, so their small fields share a number.
         let L1Line { state, busy, block, note } = caches.l1(core, addr);
-        print.add(&(u64::from(*note) << 3 | (*state as u64) << 1 | u64::from(*busy), block));
+        let is_empty = *block == Block::default();
+        let flags = (*state as u64) << 2 | u64::from(*busy) << 1 | u64::from(is_empty);
+        print.number(u64::from(*note) << 4 | flags);
+        if !is_empty {
+            print.data(block.data);
+            print.number(block.wts.0);
+            print.number(block.rts.0);
+        }
     }
     let link = caches.link(core);
     print.fifo(&link.c2p_rq);
