@@ -7,15 +7,24 @@ pub(crate) struct List<T, const N: usize> {
     len: usize,
 }
 
-impl<T: Copy, const N: usize> List<T, N> {
-    pub(crate) const fn new(filler: T) -> Self {
-        Self { items: [filler; N], len: 0 }
+impl<T, const N: usize> List<T, N> {
+    pub(crate) const fn new(filler: T) -> Self
+    where
+        T: Copy,
+    {
+        Self::over([filler; N])
+    }
+
+    /// An empty list, for items that cannot be copied.
+    pub(crate) const fn over(filler: [T; N]) -> Self {
+        Self { items: filler, len: 0 }
     }
 
     /// `excess` is the compiler's error if there is no room.
     pub(crate) const fn push(&mut self, item: T, excess: &str) {
         assert!(self.len < N, "{}", excess);
-        self.items[self.len] = item;
+        // A constant cannot drop the filler.
+        std::mem::forget(std::mem::replace(&mut self.items[self.len], item));
         self.len += 1;
     }
 

@@ -1,7 +1,8 @@
 //! A run that ends with a lap, and whether that lap can fairly repeat.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
+use std::sync::{Mutex, PoisonError};
 
 use tardis_core::{Halt, Machine, Program, Scope, Step};
 
@@ -22,7 +23,7 @@ pub(super) enum Fairness {
 }
 
 /// Machines that laps have been tried on. Copying into one is far quicker than making one.
-pub(super) type Spares = RefCell<Vec<Machine>>;
+pub(super) type Spares = Mutex<Vec<Machine>>;
 
 /// A copy of a machine, which becomes a spare when it is dropped.
 pub(super) struct Copied<'a>(Option<Machine>, &'a Spares);
@@ -43,7 +44,7 @@ impl DerefMut for Copied<'_> {
 
 impl Drop for Copied<'_> {
     fn drop(&mut self) {
-        self.1.borrow_mut().extend(self.0.take());
+        self.1.lock().unwrap_or_else(PoisonError::into_inner).extend(self.0.take());
     }
 }
 
@@ -64,7 +65,7 @@ pub(super) struct Lasso<'a> {
 impl<'a> Lasso<'a> {
     /// The state that `schedule` has led to.
     pub(super) fn copy(&self) -> Copied<'a> {
-        let mut spare = self.spares.borrow_mut().pop();
+        let mut spare = self.spares.lock().unwrap_or_else(PoisonError::into_inner).pop();
         spare.iter_mut().for_each(|spare| spare.clone_from(self.machine));
         Copied(spare.or_else(|| Some(self.machine.clone())), self.spares)
     }

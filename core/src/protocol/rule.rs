@@ -20,14 +20,6 @@ pub struct Rule<P> {
     pub(crate) guard_of_many: Option<fn(&P, Step) -> u64>,
 }
 
-impl<P> Clone for Rule<P> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<P> Copy for Rule<P> {}
-
 impl<P> Rule<P> {
     /// A rule with an instance for each core and address.
     pub const fn per_line(name: &'static str, guard: Guard<P>, action: Action<P>) -> Self {

@@ -55,7 +55,8 @@ impl<R: Rules, F: Features> Tardis<R, F> {
 
     const ROWS: &List<Rule<Self>, { Layout::MOST_RULES }> = &{
         let (guards, actions) = (for_each_position!(Self::allows), for_each_position!(Self::act));
-        let mut rows = List::new(Rule::per_line("", guards[0], actions[0]));
+        let mut rows =
+            List::over([const { Rule::per_line("", |_, _, _| false, |_, _, _| Ok(())) }; _]);
         each!(entry in Self::LAYOUT.entries() => {
             let position = rows.as_slice().len();
             // With features, one copy of the action serves every rule.

@@ -172,7 +172,11 @@ impl Layout {
             infos: List::new(FeatureInfo::new("", &[])),
             entries: List::new(Entry { info, footprint, acts_as: RuleId::ISSUE, feature: None }),
         };
-        each!(row in table::ROWS => layout.add_rule(row.info, row.footprint, None, None));
+        let mut rows = table::ROWS;
+        while let [row, rest @ ..] = rows {
+            layout.add_rule(row.info, row.footprint, None, None);
+            rows = rest;
+        }
         layout.add_features(features);
         let (outlines, mut feature) = (layout.outlines, 0);
         each!(outline in outlines.as_slice() => {
