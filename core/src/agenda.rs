@@ -5,6 +5,7 @@ use std::hint::cold_path;
 
 use educe::Educe;
 
+use crate::seldom::Seldom;
 use crate::{Addr, CoreId, RuleId, RuleSet, Step, bits};
 
 /// For each rule, the set of places where its guard holds.
@@ -16,7 +17,7 @@ use crate::{Addr, CoreId, RuleId, RuleSet, Step, bits};
 pub(crate) struct Agenda {
     pages: Vec<Page>,
     /// If there are several pages: for each rule, on how many it can fire.
-    used_pages: Vec<u16>,
+    used_pages: Seldom<u16>,
     /// The rules that can fire somewhere.
     rules: RuleSet,
     core_bits: u32,

@@ -1,11 +1,12 @@
 //! A bounded network buffer.
 
+use crate::seldom::Seldom;
 use crate::{Addr, Config, Network};
 
 /// A bounded buffer of messages, each for an address, in the order that [`Config::network`] sets.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Fifo<T> {
-    messages: Vec<(Addr, T)>,
+    messages: Seldom<(Addr, T)>,
     capacity: usize,
     network: Network,
 }
@@ -52,25 +53,21 @@ impl<T: Clone> Clone for Fifo<T> {
 
     #[inline]
     fn clone_from(&mut self, source: &Self) {
-        self.messages.clear();
+        self.messages.clone_from(&source.messages);
         (self.capacity, self.network) = (source.capacity, source.network);
-        // Most are empty, and a search clones millions.
-        if !source.messages.is_empty() {
-            self.messages.extend_from_slice(&source.messages);
-        }
     }
 }
 
 impl<T> Default for Fifo<T> {
     fn default() -> Self {
-        Self { messages: Vec::new(), capacity: usize::MAX, network: Network::PerAddress }
+        Self { messages: Seldom::default(), capacity: usize::MAX, network: Network::PerAddress }
     }
 }
 
 impl<T: Copy> Fifo<T> {
     /// An empty buffer with the capacity and order of `config`.
     pub fn new(config: &Config) -> Self {
-        Self { messages: Vec::new(), capacity: config.capacity, network: config.network }
+        Self { messages: Seldom::default(), capacity: config.capacity, network: config.network }
     }
 
     pub(crate) fn reset(&mut self, capacity: usize, network: Network) {

@@ -75,6 +75,9 @@ impl<'a> Fingerprint<'a> {
     #[inline]
     pub(crate) fn fifo_with<T: Copy>(&mut self, fifo: &Fifo<T>, add: impl Fn(&mut Self, &T)) {
         let messages = fifo.messages();
+        if messages.is_empty() {
+            return self.number(0);
+        }
         let passes = if messages.len() > 1 && fifo.network() == Network::PerAddress {
             self.order.len()
         } else {
@@ -100,6 +103,21 @@ impl<'a> Fingerprint<'a> {
             Ok(small) if small < u8::MAX => self.bytes.push(small),
             _ => self.large_number(number),
         }
+    }
+
+    /// Adds each of `numbers`, but sooner.
+    #[inline(always)]
+    pub(crate) fn numbers<const N: usize>(&mut self, numbers: [u64; N]) {
+        if numbers.iter().fold(0, |all, number| all | number) < u8::MAX.into() {
+            self.bytes.extend_from_slice(&numbers.map(|small| small as u8));
+        } else {
+            self.large_numbers(&numbers);
+        }
+    }
+
+    #[cold]
+    fn large_numbers(&mut self, numbers: &[u64]) {
+        numbers.iter().for_each(|&number| self.number(number));
     }
 
     #[cold]
@@ -139,9 +157,10 @@ impl<'a> Fingerprint<'a> {
     /// Starts the part of `core` with the name that the shared part gave it, if any.
     pub(crate) fn start_core(&mut self, core: CoreId) {
         self.own = Some(core);
-        let mut mentioned = self.mentioned.iter().flat_map(|cores| cores.iter());
-        let position = mentioned.position(|&listed| listed == core);
-        self.number(position.map_or(0, |position| position as u64 + 1));
+        if let Some(mentioned) = &self.mentioned {
+            let position = mentioned.iter().position(|&listed| listed == core);
+            self.number(position.map_or(0, |position| position as u64 + 1));
+        }
     }
 
     #[inline]
@@ -154,23 +173,23 @@ impl<'a> Fingerprint<'a> {
             for (name, &addr) in (2..).zip(self.order) {
                 let versions = history.versions(addr);
                 if let Some(nth) = versions.iter().rposition(|version| version.data == data) {
-                    self.number(name);
                     // The latest has been added already.
-                    let Some(next) = versions.get(nth + 1) else { return self.number(0) };
-                    self.number(next.ts.0);
-                    self.number(versions[nth].ts.0);
+                    let Some(next) = versions.get(nth + 1) else { return self.numbers([name, 0]) };
+                    self.numbers([name, next.ts.0, versions[nth].ts.0]);
                     return self.fresh_data(data);
                 }
             }
         } else if let Some(history) = self.history {
-            let versions = self.order.iter().flat_map(|&addr| history.versions(addr));
-            for (name, version) in (2..).zip(versions) {
-                if version.data == data {
-                    return self.number(name);
+            let mut first = 2;
+            for &addr in self.order {
+                let versions = history.versions(addr);
+                if let Some(nth) = versions.iter().position(|version| version.data == data) {
+                    return self.number((first + nth) as u64);
                 }
+                first += versions.len();
             }
         }
-        [1, data.value, data.writer].into_iter().for_each(|number| self.number(number));
+        self.numbers([1, data.value, data.writer]);
     }
 
     /// Adds the data of a store that has not happened yet.

@@ -81,6 +81,7 @@ mod processor;
 pub mod program;
 #[doc(hidden)]
 pub mod scheduler;
+mod seldom;
 mod snapshot;
 mod step;
 pub mod tardis;

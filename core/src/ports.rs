@@ -2,6 +2,7 @@
 
 use educe::Educe;
 
+use crate::seldom::Seldom;
 use crate::{Access, Addr, CoreId, Data, Fifo, Timestamp};
 
 /// An entry of mRq.
@@ -54,7 +55,7 @@ pub struct Ports {
     oldest: Vec<u16>,
     cores: usize,
     /// The responses of this step, which the machine hands to the processors.
-    pub(crate) m_rp: Vec<Reply>,
+    pub(crate) m_rp: Seldom<Reply>,
     pending: usize,
 }
 

@@ -101,9 +101,9 @@ impl Identifier {
             parts.inspect(|parts| parts.of_core(core, print));
             let cpu = &machine.cpus[core.index()];
             let has_work = !self.is_closing || cpu.in_flight() + cpu.buffered() > 0;
-            print.number(u64::from(has_work) | u64::from(self.is_closing) << 1);
+            let pc = if has_work { cpu.pc() as u64 + 1 } else { 0 };
+            print.number(pc << 1 | u64::from(self.is_closing));
             if has_work {
-                print.number(cpu.pc() as u64);
                 cpu.fingerprint(&machine.ports, print);
             }
             if let Some(model) = self.history.filter(|_| has_work) {
@@ -141,8 +141,7 @@ fn fingerprint_versions(machine: &Machine, print: &mut Fingerprint<'_>) {
         let versions = &versions[if print.is_dated { versions.len() - 1 } else { 0 }..];
         print.number(versions.len() as u64);
         for version in versions {
-            print.number(version.ts.0);
-            print.number(version.read_until.0);
+            print.numbers([version.ts.0, version.read_until.0]);
             print.fresh_data(version.data);
         }
     }
@@ -158,8 +157,14 @@ fn fingerprint_program_order(
     print: &mut Fingerprint<'_>,
 ) {
     let loads_pass_stores = model.buffers_stores();
-    let (mut before_loads, mut before_stores) = (Timestamp(0), Timestamp(0));
     let mut itemized = whole_trace || model.orders_by_address();
+    if !itemized && !loads_pass_stores {
+        // Under SC that comes to one number, which needs no branch to find.
+        let counts = |op: &Op| (op.core == core) & (op.kind != OpKind::Fence);
+        let latest = machine.trace().ops.iter().map(|op| op.ts.0 * u64::from(counts(op))).max();
+        return print.number(latest.unwrap_or(0));
+    }
+    let (mut before_loads, mut before_stores) = (Timestamp(0), Timestamp(0));
     for op in machine.trace().ops.iter().filter(|op| op.core == core) {
         let Op { kind, addr, read, written, ts, .. } = *op;
         itemized |= ts == Timestamp::NEVER;
@@ -180,7 +185,7 @@ fn fingerprint_program_order(
             }
         }
     }
-    [0, before_loads.0, before_stores.0].into_iter().for_each(|number| print.number(number));
+    print.numbers([0, before_loads.0, before_stores.0]);
     if loads_pass_stores {
         fingerprint_own_stores(machine, core, before_loads, print);
     }

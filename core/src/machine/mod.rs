@@ -13,6 +13,7 @@ use crate::history::History;
 use crate::processor::{self, Correct, Cpu, Design};
 use crate::program::{Instr, Reg};
 use crate::protocol::Engine;
+use crate::seldom::Seldom;
 use crate::{
     Addr, Agenda, AnyProtocol, Config, CoreId, Data, Overflow, Ports, Processor, Program, RuleId,
     RuleSet, Step, Timing, UnknownFault,
@@ -49,13 +50,16 @@ pub struct Machine {
     /// At least `cores` long. Spare ones keep their buffers for a later run.
     cpus: Vec<Cpu>,
     cores: usize,
-    memory: Vec<Data>,
+    /// Room for the initial memory, during a reset.
+    memory: Seldom<Data>,
     agenda: Agenda,
     /// The moves that schedulers may choose.
     offered: RuleSet,
     history: History,
     dequeued: u64,
     stalled: usize,
+    /// The physical time after the latest rule.
+    fired_at: u64,
 }
 
 impl Machine {
@@ -75,12 +79,13 @@ impl Machine {
             ports: Ports::default(),
             cpus: Vec::new(),
             cores: 0,
-            memory: Vec::new(),
+            memory: Seldom::default(),
             agenda: Agenda::default(),
             offered: RuleSet::MOVES,
             history: History::default(),
             dequeued: 0,
             stalled: 0,
+            fired_at: 0,
         })
     }
 
@@ -88,7 +93,8 @@ impl Machine {
     /// [valid](Program::validate).
     pub fn reset(&mut self, config: &Config, program: &Program) -> Result<(), Halt> {
         let (cores, addrs) = (program.threads.len(), program.memory.len());
-        (self.config, self.cores, self.dequeued, self.stalled) = (*config, cores, 0, 0);
+        (self.config, self.cores, self.dequeued) = (*config, cores, 0);
+        (self.stalled, self.fired_at) = (0, 0);
         (self.design.processor, self.design.addrs) = (config.processor, addrs);
         self.memory.clear();
         let initial = Addr::all(addrs).zip(&program.memory);
@@ -97,6 +103,7 @@ impl Machine {
         self.history.reset(cores, &self.memory);
         self.agenda.reset(cores, addrs);
         self.engine.reset(config, &self.memory, &self.ports, &mut self.agenda);
+        self.memory.clear();
         self.design.timing = self.engine.timing();
         let rises = self.protocol.logical_time() && !self.timing().has(Timing::SELF_TIMED);
         self.offered = RuleSet::MOVES.without(RuleId::RAISE_PTS).with(RuleId::RAISE_PTS, rises);
@@ -120,7 +127,7 @@ impl Machine {
         if step.rule.in_protocol().is_none() {
             return self.move_processor(step);
         }
-        self.stalled += 1;
+        (self.stalled, self.fired_at) = (self.stalled + 1, self.history.now);
         self.engine.fire(step, &mut self.ports, &mut self.agenda)?;
         if self.ports.m_rp.is_empty() { Ok(()) } else { self.deliver_responses() }
     }
@@ -157,7 +164,7 @@ impl Machine {
             self.dequeued += 1;
         }
         self.ports.m_rp.clear();
-        self.stalled = 0;
+        (self.stalled, self.fired_at) = (0, self.history.now);
         Ok(())
     }
 

@@ -1,6 +1,7 @@
 //! The checks that a protocol brings, and the check of its rows.
 
 use super::Machine;
+use crate::protocol::NEVER;
 use crate::{Addr, Claim, CoreId, Halt, Ledger, Moment, Param, Scope, Step};
 
 /// What the monitor sees of `$machine`, leaving its engine free to borrow.
@@ -11,9 +12,8 @@ macro_rules! moment {
             ports: &$machine.ports,
             history: &$machine.history,
             answered: $machine.stalled == 0,
-            follows_last: false,
-            rules: ($machine.dequeued, $machine.stalled),
-            follows_last_rule: false,
+            fired_at: $machine.fired_at,
+            seen_at: NEVER,
         }
     };
 }

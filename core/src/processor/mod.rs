@@ -21,6 +21,7 @@ use crate::data::Condition;
 use crate::history::History;
 use crate::ports::{Origin, Reply};
 use crate::program::{Instr, Reg, Thread};
+use crate::seldom::Seldom;
 use crate::{
     Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, Timestamp,
     Timing, Update, Version,
@@ -64,7 +65,7 @@ pub(crate) struct Cpu {
     id: CoreId,
     context: Context,
     window: Vec<Slot>,
-    buffer: Vec<Buffered>,
+    buffer: Seldom<Buffered>,
     /// The paper's `pts`. Under TSO, the load timestamp.
     pts: Timestamp,
     /// Under TSO, the store timestamp.
@@ -278,7 +279,7 @@ impl Cpu {
         self.retire(&self.window[0].clone(), design)
     }
 
-    #[inline]
+    #[inline(always)]
     fn retire(&mut self, oldest: &Slot, design: &Design) -> Result<(), Halt> {
         match self.context.code[oldest.pc as usize] {
             Instr::Load { to, .. } | Instr::Rmw { to, .. } | Instr::Cas { to, .. } => {

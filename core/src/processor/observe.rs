@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use super::{Cpu, Design, Status};
+use super::{Cpu, Design, Status, WINDOW};
 use crate::data::Condition;
 use crate::ports::Origin;
 use crate::program::Instr;
@@ -96,10 +96,9 @@ impl Cpu {
     /// Adds all that decides what it does next, but for its `pc`. Of its code, that is the part in its window:
     /// the rest is either not chosen yet, or the same in every state.
     pub(crate) fn fingerprint(&self, ports: &Ports, print: &mut Fingerprint<'_>) {
-        print.number(self.pts.0);
-        print.number(self.sts.0);
+        let sizes = (self.buffer.len() * (WINDOW + 1) + self.window.len()) as u64;
+        print.numbers([self.pts.0, self.sts.0, sizes, self.reservation.is_some().into()]);
         self.context.registers.iter().for_each(|&value| print.number(value));
-        print.number(self.window.len() as u64);
         for slot in &self.window {
             let flags = [slot.overwritten, slot.replayed, slot.wrote];
             let kind = (slot.kind as u64) << 2 | slot.status as u64;
@@ -115,15 +114,13 @@ impl Cpu {
                 print.number(slot.ts.0);
             }
         }
-        print.number(self.buffer.len() as u64);
-        for store in &self.buffer {
+        for store in self.buffer.iter() {
             print.addr(store.addr);
             print.fresh_data(store.data);
             print.number(u64::from(store.issued) | u64::from(store.mask.is_some()) << 1);
             store.mask.inspect(|&mask| print.number(mask));
             print.number(store.read_until.0);
         }
-        print.number(self.reservation.is_some().into());
         if let Some((addr, data)) = self.reservation {
             print.addr(addr);
             print.data(data);
@@ -133,11 +130,11 @@ impl Cpu {
 }
 
 fn fingerprint_request(print: &mut Fingerprint<'_>, request: &Request) {
-    print.number(request.pts.0);
-    print.number(match request.origin {
+    let origin = match request.origin {
         Origin::Window(pc) => u64::from(pc) + 1,
         Origin::StoreBuffer => 0,
-    });
+    };
+    print.numbers([request.pts.0, origin]);
     match request.access {
         Access::Load => print.number(0),
         Access::Store(data) => {

@@ -1,6 +1,6 @@
 //! The guards of a processor's moves.
 
-use super::{Cpu, Design, STORE_BUFFER, Slot, Status};
+use super::{Cpu, Design, STORE_BUFFER, Slot, Status, WINDOW};
 use crate::{OpKind, Processor, RuleId, RuleSet};
 
 /// What a processor can do next.
@@ -14,13 +14,13 @@ pub(super) struct Plan {
 
 impl Cpu {
     /// Works out its moves, after any change.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn plan(&mut self, design: &Design) -> RuleSet {
         let (mut moves, mut issuable) = (RuleSet::default(), 0);
         if let Some((oldest, younger)) = self.window.split_first() {
             moves = self.moves_of_oldest(oldest, design);
             issuable = moves.contains(RuleId::ISSUE).into();
-            for (slot, position) in younger.iter().zip(1..) {
+            for (slot, position) in younger.iter().zip(1..WINDOW) {
                 let early_load = (slot.kind == OpKind::Load) & (slot.status == Status::Waiting);
                 issuable |= u64::from(early_load) << position;
             }
@@ -33,7 +33,7 @@ impl Cpu {
         self.plan.moves
     }
 
-    #[inline]
+    #[inline(always)]
     fn moves_of_oldest(&self, oldest: &Slot, design: &Design) -> RuleSet {
         use RuleId as Move;
         let Design { processor, discipline, .. } = *design;

@@ -3,6 +3,7 @@
 use educe::Educe;
 
 use crate::program::{Instr, Operand, Place, Reg, Thread};
+use crate::seldom::Seldom;
 use crate::{Addr, Halt};
 
 /// Instructions in a row without a memory operation, after which a thread counts as endless.
@@ -12,7 +13,7 @@ const LOCAL_BUDGET: usize = 1 << 20;
 #[educe(Clone)]
 pub(super) struct Context {
     pub(super) code: Vec<Instr>,
-    pub(super) registers: Vec<u64>,
+    pub(super) registers: Seldom<u64>,
     /// The oldest instruction that has not committed.
     pub(super) pc: usize,
 }
@@ -20,7 +21,7 @@ pub(super) struct Context {
 impl Context {
     pub(super) fn reset(&mut self, thread: &Thread) {
         self.code.clone_from(&thread.code);
-        self.registers.clone_from(&thread.registers);
+        thread.registers.clone_into(&mut self.registers);
         self.pc = 0;
     }
 
@@ -53,6 +54,14 @@ impl Context {
     /// Runs up to the next memory operation or fence, or to the end.
     #[inline]
     pub(super) fn run_local(&mut self) -> Result<(), Halt> {
+        match self.code.get(self.pc) {
+            Some(Instr::Compute { .. } | Instr::Branch { .. }) => self.compute(),
+            _ => Ok(()),
+        }
+    }
+
+    #[inline(never)]
+    fn compute(&mut self) -> Result<(), Halt> {
         // Branches alone change nothing, so more of them in a row than there are is a loop.
         let mut computed_at = 0;
         for taken in 0..LOCAL_BUDGET {

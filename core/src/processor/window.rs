@@ -48,7 +48,7 @@ fn classify(instr: &Instr) -> Option<(OpKind, Place)> {
 
 /// Fills `window` up to `size` slots. Nothing is fetched past a branch or a computed address
 /// until it is the oldest instruction, so nothing is ever squashed.
-#[inline]
+#[inline(always)]
 pub(super) fn fetch(
     window: &mut Vec<Slot>,
     size: usize,

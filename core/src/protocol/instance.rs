@@ -16,7 +16,7 @@ pub struct Instance(pub(crate) Engine);
 impl Instance {
     /// The engine resets `protocol` before each run.
     pub fn new<P: Protocol>(protocol: P) -> Self {
-        Self(Engine(Box::new(Watched { protocol, monitor: P::monitor(), seen_at: None })))
+        Self(Engine(Box::new(Watched { protocol, monitor: P::monitor(), seen_at: NEVER })))
     }
 }
 
@@ -83,8 +83,11 @@ struct Watched<P> {
     protocol: P,
     monitor: Option<Box<dyn Monitor<P>>>,
     /// When the monitor last looked after a step, unless the state has been replaced since.
-    seen_at: Option<(u64, (u64, usize))>,
+    seen_at: u64,
 }
+
+/// A physical time that no run gets to.
+pub(crate) const NEVER: u64 = u64::MAX;
 
 type Fire<P> = fn(&mut P, &Step, &mut Ports, &mut Agenda) -> Result<(), Overflow>;
 
@@ -113,11 +116,11 @@ impl<P: Protocol> Erased for Watched<P> {
     fn copy_from(&mut self, source: &dyn Erased) {
         let source: &Self = (source as &dyn Any).downcast_ref().expect("it is the same protocol");
         self.protocol.clone_from(&source.protocol);
-        self.seen_at = None;
+        self.seen_at = NEVER;
     }
 
     fn reset(&mut self, config: &Config, memory: &[Data], ports: &Ports, agenda: &mut Agenda) {
-        self.seen_at = None;
+        self.seen_at = NEVER;
         self.protocol.reset(config, agenda.size.0, memory);
         Update { protocol: &self.protocol, ports, agenda }.after_reset();
     }
@@ -183,15 +186,14 @@ impl<P: Protocol> Erased for Watched<P> {
 
     fn before(&mut self, moment: &mut Moment<'_>, ledger: &Ledger) {
         if let Some(monitor) = &mut self.monitor {
-            moment.follows_last = self.seen_at.is_some_and(|(now, _)| now == moment.history.now);
-            moment.follows_last_rule = self.seen_at.is_some_and(|(_, rules)| rules == moment.rules);
+            moment.seen_at = self.seen_at;
             monitor.before(&self.protocol, moment, ledger);
         }
     }
 
     fn after(&mut self, moment: &Moment<'_>, ledger: &mut Ledger) {
         if let Some(monitor) = &mut self.monitor {
-            self.seen_at = Some((moment.history.now, moment.rules));
+            self.seen_at = moment.history.now;
             monitor.after(&self.protocol, moment, ledger);
         }
     }

@@ -60,11 +60,9 @@ pub struct Moment<'a> {
     pub ports: &'a Ports,
     pub(crate) history: &'a History,
     pub(crate) answered: bool,
-    pub(crate) follows_last: bool,
-    /// The machine's counts of dequeues and of rules since the last, which only a rule changes.
-    pub(crate) rules: (u64, usize),
-    /// Before the step: whether only processors have moved since the monitor last saw one.
-    pub(crate) follows_last_rule: bool,
+    /// The physical times of the latest rule, and of the latest that the monitor has seen.
+    pub(crate) fired_at: u64,
+    pub(crate) seen_at: u64,
 }
 
 impl<'a> Moment<'a> {
@@ -89,7 +87,13 @@ impl<'a> Moment<'a> {
     /// Before the step: whether this is still the state that the monitor last saw after one.
     #[inline]
     pub fn follows_last(&self) -> bool {
-        self.follows_last
+        self.seen_at == self.history.now
+    }
+
+    /// Before the step: whether only processors have moved since then.
+    #[inline]
+    pub(crate) fn follows_last_rule(&self) -> bool {
+        self.seen_at == self.fired_at
     }
 }
 

@@ -76,6 +76,18 @@ const fn instances<P>(row: &Rule<P>, reach: Reach) -> Reach {
     }
 }
 
+/// Those of `rules` whose source is `channel`.
+const fn with_source<P>(channel: Channel, rules: &[Rule<P>]) -> RuleSet {
+    let (mut set, mut position) = (RuleSet(0), 0);
+    while position < rules.len() {
+        let has_it =
+            matches!(rules[position].source(), Some(it) if it.number() == channel.number());
+        set = set.with(RuleId::of_protocol(position as u16), has_it);
+        position += 1;
+    }
+    set
+}
+
 /// How many different sets of readers are told apart.
 pub(super) const MOST_SETS: usize = 58;
 
@@ -94,6 +106,9 @@ pub(super) struct Dependencies {
     pub(super) of_many: RuleSet,
     /// The rules that have a source or a partner, and so can fire at only a few addresses.
     pub(super) selective: RuleSet,
+    pub(super) partnered: RuleSet,
+    /// For each rule that has a source, all that have that one.
+    pub(super) same_source: [RuleSet; RuleSet::CAPACITY],
 }
 
 impl Dependencies {
@@ -107,6 +122,8 @@ impl Dependencies {
             per_addr: RuleSet(0),
             of_many: RuleSet(0),
             selective: RuleSet(0),
+            partnered: RuleSet(0),
+            same_source: [RuleSet(0); _],
         };
         all.enter(Readers::NONE);
         let request = Parts::NONE.with(&[Channel::M_RQ.head()]);
@@ -133,6 +150,10 @@ impl Dependencies {
             all.of_many = all.of_many.with(rule, row.guard_of_many.is_some());
             all.selective =
                 all.selective.with(rule, row.source().is_some() || row.partner.is_some());
+            all.partnered = all.partnered.with(rule, row.partner.is_some());
+            if let Some(source) = row.source() {
+                all.same_source[rule.index()] = with_source(source, rules);
+            }
             position += 1;
         }
         all

@@ -160,7 +160,6 @@ impl<'a, P: Protocol> Update<'a, P> {
     }
 
     /// Asks the set of readers at position `SET`, after a write at `core` and `addr`.
-    #[inline(never)]
     fn ask_set<const SET: usize>(
         protocol: &P,
         ports: &Ports,
@@ -218,27 +217,44 @@ impl<'a, P: Protocol> Update<'a, P> {
                 self.ask(anywhere, core, addr);
             }
         }
-        unrolled!([* * * *] rule in rules & Self::KNOWN.selective => self.ask_where_possible(rule, core));
+        let of_partners = rules & Self::KNOWN.partnered;
+        if !of_partners.is_empty() {
+            for addr in Addr::all(addrs) {
+                self.ask_of_partner(of_partners, core, addr);
+            }
+        }
+        let sourced = (rules & Self::KNOWN.selective).except(of_partners);
+        let mut rest = sourced;
+        unrolled!([* * * *] rule in sourced => {
+            let alike = rest & Self::KNOWN.same_source[rule.index()];
+            rest = rest.except(alike);
+            if let Some(source) = Self::row(rule).source().filter(|_| !alike.is_empty()) {
+                self.ask_along(alike, source, core);
+            }
+        });
     }
 
+    /// Asks those of `rules` whose partner at `addr` is `core`.
     #[inline(always)]
-    fn ask_where_possible(&mut self, rule: RuleId, core: CoreId) {
-        let row = Self::row(rule);
-        if let Some(partner) = row.partner {
-            for addr in Addr::all(self.agenda.size.1) {
-                if partner(self.protocol, addr) == Some(core) {
-                    self.ask_one(rule, CoreId(0), addr);
-                }
+    fn ask_of_partner(&mut self, rules: RuleSet, core: CoreId, addr: Addr) {
+        let (mut asked, mut enabled) = (RuleSet(0), RuleSet(0));
+        unrolled!([* *] rule in rules => {
+            if Self::row(rule).partner.and_then(|it| it(self.protocol, addr)) == Some(core) {
+                (asked, enabled) = (asked.with(rule, true), enabled | self.holds(rule, CoreId(0), addr));
             }
-        } else if let Some(source) = row.source() {
-            let (buffer, mut position) = (self.buffer(source, core), 0);
-            while let Some(addr) = buffer.addr(position) {
-                match row.guard_of_many {
-                    Some(_) => self.ask_many(rule, core, addr),
-                    None => self.ask_one(rule, core, addr),
-                }
-                position += 1;
-            }
+        });
+        if !asked.is_empty() {
+            self.agenda.set(CoreId(0), addr, asked, enabled);
+        }
+    }
+
+    /// Asks `rules` at the address of each message in `source`.
+    #[inline(always)]
+    fn ask_along(&mut self, rules: RuleSet, source: Channel, core: CoreId) {
+        let (buffer, mut position) = (self.buffer(source, core), 0);
+        while let Some(addr) = buffer.addr(position) {
+            self.ask(rules, core, addr);
+            position += 1;
         }
     }
 
@@ -251,11 +267,6 @@ impl<'a, P: Protocol> Update<'a, P> {
         if !singly.is_empty() {
             self.agenda.set(core, addr, singly, enabled);
         }
-    }
-
-    #[inline(always)]
-    fn ask_one(&mut self, rule: RuleId, core: CoreId, addr: Addr) {
-        self.agenda.set(core, addr, RuleSet(0).with(rule, true), self.holds(rule, core, addr));
     }
 
     /// Asks `rule` for the 64 cores that `core` is among.

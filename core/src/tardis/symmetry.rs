@@ -1,12 +1,14 @@
 //! The state in the parts that [`Symmetry`](crate::Symmetry) asks for.
 
-use super::{Block, Caches, L1Line, Stack};
+use super::{Block, Caches, L1Line, L2Line, Stack, State};
 use crate::{CoreId, Fingerprint};
 
 /// The L2 and memory.
 pub(super) fn shared(caches: &Caches, stack: &Stack, print: &mut Fingerprint<'_>) {
     for addr in print.addrs() {
-        print.add(&caches.l2[addr.index()]);
+        let L2Line { state, busy, owner, block, note } = &caches.l2[addr.index()];
+        line(*state, [*busy, owner.is_some()], *note, block, print);
+        owner.inspect(|owner| print.add(owner));
     }
     if caches.is_shared() {
         print.fifo(&caches.arrivals);
@@ -23,22 +25,29 @@ pub(super) fn shared(caches: &Caches, stack: &Stack, print: &mut Fingerprint<'_>
 /// One L1 and its buffers.
 pub(super) fn of_core(caches: &Caches, stack: &Stack, core: CoreId, print: &mut Fingerprint<'_>) {
     for addr in print.addrs() {
-        // These are most of a state, so their small fields share a number.
         let L1Line { state, busy, block, note } = caches.l1(core, addr);
-        let is_empty = *block == Block::default();
-        let flags = (*state as u64) << 2 | u64::from(*busy) << 1 | u64::from(is_empty);
-        print.number(u64::from(*note) << 4 | flags);
-        if !is_empty {
-            print.data(block.data);
-            print.number(block.wts.0);
-            print.number(block.rts.0);
-        }
+        line(*state, [*busy, false], *note, block, print);
     }
     let link = caches.link(core);
     print.fifo(&link.c2p_rq);
     print.fifo(&link.c2p_rp);
     print.fifo(&link.p2c);
     stack.stores().for_each(|store| store.of_core(core, print));
+}
+
+/// Lines are most of a state, so their small fields share a number.
+#[inline(always)]
+fn line(state: State, flags: [bool; 2], note: u16, block: &Block, print: &mut Fingerprint<'_>) {
+    let is_empty = *block == Block::default();
+    let fields = u64::from(note) << 2 | state as u64;
+    let fields =
+        flags.into_iter().chain([is_empty]).fold(fields, |bits, flag| bits << 1 | u64::from(flag));
+    if is_empty {
+        print.number(fields);
+    } else {
+        print.numbers([fields, block.wts.0, block.rts.0]);
+        print.data(block.data);
+    }
 }
 
 /// A hash of every part, with nothing renamed.

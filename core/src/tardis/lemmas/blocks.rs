@@ -43,16 +43,19 @@ impl Census {
 
     /// Looks only at the step's L1 and the clean block's. Every lemma that holds of this would hold
     /// of the whole census.
+    #[inline(always)]
     pub(super) fn estimate(at: &At<'_>, others: Others, has_stored: bool) -> Self {
         let mut census = Self::of_l2(at);
-        for core in others.clean_id.filter(|&id| id != at.core).into_iter().chain([at.core]) {
-            census.add_l1(at, core, (at.caches.l1(core, at.addr), at.caches.link(core)), true);
+        if let Some(id) = others.clean_id.filter(|&id| id != at.core) {
+            census.add_l1(at, id, (at.caches.l1(id, at.addr), at.caches.link(id)), has_stored);
         }
+        census.add_l1(at, at.core, (at.l1, at.link), true);
         census.greatest_rts = census.greatest_rts.max(others.greatest_rts);
         census.outdated |= has_stored && others.greatest_rts >= at.latest.ts;
         census
     }
 
+    #[inline(always)]
     pub(super) fn others(&self) -> Others {
         Others { clean_id: self.clean_id, greatest_rts: self.greatest_rts }
     }

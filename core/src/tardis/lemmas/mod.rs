@@ -25,6 +25,7 @@ pub(super) use monitor::Lemmas;
 type Holds = Option<bool>;
 
 /// What the lemmas speak of: one address, and the L1 that the step involved.
+#[derive(Clone)]
 struct At<'a> {
     caches: &'a Caches,
     ports: &'a Ports,

@@ -8,7 +8,7 @@ use crate::tardis::table::{L1_MISS, L2_RESP, LOAD_HIT};
 use crate::tardis::{Caches, L1Line, Layout, Place, Stack, Tardis};
 use crate::{Addr, Claim, Ledger, Moment, Monitor, Requests, RuleId, Space, Step, Timestamp};
 
-/// With more cores than this, the lemmas look only at those that a step can concern.
+/// With more cores than this, the lattice follows only the requests that a step can move.
 const FEW_CORES: usize = 8;
 
 /// What the lemmas about transitions remember of the state before a step.
@@ -26,7 +26,8 @@ pub(in crate::tardis) struct Lemmas {
     printed_positions: Positions,
     /// Where the last step broke a lemma, if that was not at its own address.
     elsewhere: Option<Addr>,
-    /// With many cores, for each address, what its last census left, if every lemma held of that.
+    /// For each address, what its last census left, if every lemma held of that. It is empty unless
+    /// the monitor has seen two rules in a row, as a search never shows it.
     others: Vec<Option<Others>>,
 }
 
@@ -105,44 +106,47 @@ impl Lemmas {
             self.fuel = lattice::fuel(caches, step);
         }
         (self.mts, self.elsewhere) = (caches.mts, None);
-        if has_many_cores(caches, stack) {
-            self.remember_among_many(caches, moment);
-        } else if caches.is_shared() && !(moment.follows_last() && self.followed == Some(addr)) {
-            self.positions.start(caches, ports, addr, Reading::Corrected);
+        // A feature's action may touch any core's blocks and requests.
+        let is_local = moment.follows_last_rule() && stack.is_empty();
+        if !is_local {
+            self.others.clear();
+        } else if self.others.is_empty() {
+            self.others.resize(caches.l2.len(), None);
+        }
+        if caches.is_shared() {
+            if is_local && caches.cores > FEW_CORES {
+                self.positions.start_near(caches, ports, step);
+            } else if !(moment.follows_last() && self.followed == Some(addr)) {
+                self.positions.start(caches, ports, addr, Reading::Corrected);
+            }
         }
         if ledger.wants_printed() {
             self.printed_positions.start(caches, ports, addr, Reading::Printed);
         }
     }
 
-    #[inline(never)]
-    fn remember_among_many(&mut self, caches: &Caches, moment: &Moment<'_>) {
-        if !moment.follows_last_rule {
-            self.others.clear();
-            self.others.resize(caches.l2.len(), None);
+    /// Checks the lemmas about blocks by an estimate, if that shows that they all hold.
+    #[inline(always)]
+    fn check_estimate(&mut self, at: &At<'_>, has_stored: bool, ledger: &mut Ledger) -> bool {
+        let Some(Some(others)) = self.others.get_mut(at.addr.index()) else { return false };
+        let census = Census::estimate(at, *others, has_stored);
+        let lemmas = lemmas_of_blocks(at, &census);
+        let is_well = all_hold(&lemmas);
+        if is_well {
+            *others = census.others();
+            enter(lemmas, ledger);
         }
-        match (caches.is_shared(), moment.follows_last_rule) {
-            (true, true) => self.positions.start_near(caches, moment.ports, *moment.step),
-            (true, false) => {
-                self.positions.start(caches, moment.ports, moment.step.addr, Reading::Corrected)
-            }
-            (false, _) => {}
-        }
+        is_well
     }
 
-    /// The census of a step, which is an estimate if that shows that every lemma holds.
     #[inline(never)]
-    fn census_among_many(&mut self, at: &At<'_>, has_stored: bool) -> Census {
-        let is_well = |census: &Census| {
-            lemmas_of_blocks(at, census).iter().all(|&(_, holds)| holds != Some(false))
-        };
-        let others = &mut self.others[at.addr.index()];
-        let estimate =
-            others.map(|others| Census::estimate(at, others, has_stored)).filter(is_well);
-        let is_estimate = estimate.is_some();
-        let census = estimate.unwrap_or_else(|| Census::take(at, true));
-        *others = (is_estimate || is_well(&census)).then(|| census.others());
-        census
+    fn check_census(&mut self, at: &At<'_>, anywhere: bool, ledger: &mut Ledger) {
+        let census = Census::take(at, anywhere);
+        let lemmas = lemmas_of_blocks(at, &census);
+        if let Some(others) = self.others.get_mut(at.addr.index()) {
+            *others = all_hold(&lemmas).then(|| census.others());
+        }
+        enter(lemmas, ledger);
     }
 
     fn check(&mut self, caches: &Caches, stack: &Stack, moment: &Moment<'_>, ledger: &mut Ledger) {
@@ -163,12 +167,10 @@ impl Lemmas {
         // A feature's action may touch any block of the address.
         let anywhere = moment.has_stored() || !stack.is_empty();
         let same_line = || self.line.state == at.l1.state && self.line.block == at.l1.block;
-        if anywhere || !(moves_no_block(step.rule) && same_line()) {
-            let census = match has_many_cores(caches, stack) {
-                true => self.census_among_many(at, anywhere),
-                false => Census::take(at, anywhere),
-            };
-            of_blocks(at, &census, ledger);
+        let same_blocks = !anywhere && moves_no_block(step.rule) && same_line();
+        if !same_blocks && !self.check_estimate(at, anywhere, ledger) {
+            // A copy, so that `at` can stay in registers.
+            self.check_census(&at.clone(), anywhere, ledger);
         }
         of_requests(at, ledger);
         ledger.check(Claim::Lemma(14), livelock::lemma_14(at, self.missed));
@@ -243,12 +245,6 @@ impl Lemmas {
     }
 }
 
-/// A feature's action may touch any core's blocks.
-#[inline(always)]
-fn has_many_cores(caches: &Caches, stack: &Stack) -> bool {
-    caches.cores > FEW_CORES && stack.is_empty()
-}
-
 /// These speak only of blocks and stores, so they hold for as long as neither changes.
 #[inline(always)]
 fn lemmas_of_blocks(at: &At<'_>, census: &Census) -> [(u8, Holds); 6] {
@@ -263,8 +259,13 @@ fn lemmas_of_blocks(at: &At<'_>, census: &Census) -> [(u8, Holds); 6] {
 }
 
 #[inline(always)]
-fn of_blocks(at: &At<'_>, census: &Census, ledger: &mut Ledger) {
-    for (number, holds) in lemmas_of_blocks(at, census) {
+fn all_hold(lemmas: &[(u8, Holds)]) -> bool {
+    lemmas.iter().all(|&(_, holds)| holds != Some(false))
+}
+
+#[inline(always)]
+fn enter(lemmas: [(u8, Holds); 6], ledger: &mut Ledger) {
+    for (number, holds) in lemmas {
         ledger.check(Claim::Lemma(number), holds);
     }
 }
@@ -291,7 +292,7 @@ fn of_requests(at: &At<'_>, ledger: &mut Ledger) {
 
 #[inline(never)]
 fn of_another_address(at: &At<'_>, ledger: &mut Ledger) {
-    of_blocks(at, &Census::take(at, true), ledger);
+    enter(lemmas_of_blocks(at, &Census::take(at, true)), ledger);
     of_requests(at, ledger);
 }
 
