@@ -3,8 +3,6 @@
 use std::path::Path;
 use std::process::Command;
 
-use tardis_core::program::Instr;
-
 use crate::support::{Measured, measure, tardis};
 use crate::table::{Target, faster, peer, race, row, wants_large};
 
@@ -88,11 +86,7 @@ fn large_searches(rumur: &Measured) {
     row("The same, memory", &format!("{gigabytes:.2} GB"), "1 GB", gigabytes, Target::AtMost(2.0));
 
     let (looping, straight): (Vec<_>, Vec<_>) =
-        tardis_litmus::classic_suite().into_iter().partition(|test| {
-            let mut code =
-                test.program().threads.iter().flat_map(|thread| thread.code.iter().zip(0..));
-            code.any(|(instr, pc)| matches!(*instr, Instr::Branch { target, .. } if target <= pc))
-        });
+        tardis_litmus::classic_suite().into_iter().partition(|test| test.program().has_loop());
     // A spin that stores has no end of timestamps, and nor has any spin if a lease can be extended.
     let spinning = looping.into_iter().filter(|test| test.name() != "TAS-lock");
     for (tests, flags) in [(straight, ""), (spinning.collect(), " --lease 0")] {

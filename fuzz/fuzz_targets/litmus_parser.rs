@@ -6,7 +6,6 @@
 mod entry;
 
 use tardis_core::Model;
-use tardis_core::program::Instr;
 use tardis_litmus::Test;
 
 /// A test with more operations, or with a loop, can keep the reference model busy for seconds.
@@ -20,10 +19,7 @@ fuzz_target!(|bytes: &[u8]| {
     let again: Test = printed.parse().unwrap_or_else(|error| panic!("{error}\n{printed}"));
     assert_eq!((again.program(), again.condition()), (program, test.condition()));
 
-    let mut code = program.threads.iter().flat_map(|thread| thread.code.iter().zip(0..));
-    let loops =
-        code.any(|(instr, pc)| matches!(*instr, Instr::Branch { target, .. } if target <= pc));
-    if !loops
+    if !program.has_loop()
         && program.ops() <= EXPLORED_OPS
         && let Ok(allowed) = test.allowed(Model::Tso)
     {

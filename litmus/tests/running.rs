@@ -137,6 +137,20 @@ fn an_exhaustive_search_is_complete_or_reaches_a_limit() {
 }
 
 #[test]
+fn an_exhaustive_search_of_a_spin_ends_and_is_complete_if_leases_cannot_grow() {
+    let test = classic("MP+spin");
+    let search = |lease| {
+        run(&test, |options| {
+            (options.exhaustive, options.space.lease) = (Some(100_000), Some(lease))
+        })
+    };
+    assert_exact(&test, &search(0));
+    let endless = search(1);
+    assert_eq!(endless.verdict(), Verdict::Limit(Limit::Steps));
+    assert!(endless.problems(&test, &[]).last().unwrap().contains("--lease"));
+}
+
+#[test]
 fn runs_that_spin_forever_are_counted_if_the_test_itself_can() {
     let text =
         "C T\n{}\nP0(int *x) { *x = 1; *x = 2; }\nP1(int *x) { while (*x != 1); }\nexists x=2";

@@ -29,6 +29,13 @@ impl Program {
     pub fn ops(&self) -> usize {
         self.threads.iter().map(Thread::ops).sum()
     }
+
+    /// Whether any branch goes back.
+    #[doc(hidden)]
+    pub fn has_loop(&self) -> bool {
+        let mut code = self.threads.iter().flat_map(|thread| thread.code.iter().zip(0..));
+        code.any(|(instr, pc)| matches!(*instr, Instr::Branch { target, .. } if target <= pc))
+    }
 }
 
 impl Thread {

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use tardis_checker::Limit;
+
 use super::{Outcome, Report, Verdict};
 use crate::{Quantifier, Test};
 
@@ -60,7 +62,12 @@ impl Report {
             }
             Verdict::Held | Verdict::Violated => None,
         };
-        failures.chain(states).chain(limit).collect()
+        let endless = self.states.is_some()
+            && matches!(self.limit, Some(Limit::Steps | Limit::States))
+            && test.program.has_loop();
+        let advice = endless
+            .then(|| "a spin has no end of states if it stores, or if --lease is not 0".to_owned());
+        failures.chain(states).chain(limit).chain(advice).collect()
     }
 
     /// `test` as litmus7 logs it or, if only the reference model ran, as herd7 does. The counts are

@@ -201,6 +201,11 @@ impl<'a> Trial<'a> {
         let mut search =
             Search::new(options.setup.clone(), config, Programs::One(self.test.program.clone()));
         (search.max_states, search.read_back) = (max_states, self.observed.clone());
+        if self.test.program.has_loop() {
+            // A spin can raise timestamps for ever, along so narrow a path that the limit on states
+            // would take hours to reach.
+            search.max_moves = 300 + 4 * self.length;
+        }
         let exploration = search.run_on(*protocol, &mut |_| match options.go_on() {
             Ok(()) => ControlFlow::Continue(()),
             Err(_) => ControlFlow::Break(()),
