@@ -1,12 +1,14 @@
 //! What counts as a fair loop.
 
-use tardis_checker::{Case, Checks, Property, Setup, Stop, step_from_words};
+use tardis_checker::{Case, Checks, Limit, Property, Runner, Setup, Stop, step_from_words};
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::{Addr, AnyProtocol, Config, Program, Tardis};
+use tardis_core::scheduler::Weighted;
+use tardis_core::{Addr, AnyProtocol, Config, Processor, Program, Tardis};
 
 const X: Place = Place::At(Addr(0));
 const LOAD: Instr = Instr::Load { addr: X, to: None };
 const STORE: Instr = Instr::Store { addr: X, value: Operand::Imm(1) };
+const MERGE: Instr = Instr::PartialStore { addr: X, value: Operand::Imm(1), mask: Operand::Imm(1) };
 const AGAIN: Instr = Instr::Branch { when: Operand::Imm(1), target: 0 };
 
 /// What fails if the steps of `prefix` are followed by a few of `lap`.
@@ -26,7 +28,7 @@ fn broken(
     let program = Program { memory: vec![0], threads: threads.into() };
     let case = Case::new(setup, config, program, steps.collect());
     let mut taken = 0;
-    let mut runner = tardis_checker::Runner::new(AnyProtocol::of::<Tardis>(), &case.setup).unwrap();
+    let mut runner = Runner::new(AnyProtocol::of::<Tardis>(), &case.setup).unwrap();
     match runner.replay(&case, |_, step| taken += usize::from(step.is_some())) {
         Err(Stop::Violated(violation)) => Some(violation.property),
         ending => {
@@ -45,6 +47,30 @@ fn a_request_that_the_scheduler_passes_over_is_not_starved() {
     let prefix = format!("{P1_STORES}; Issue P0; L1Miss P0 x; Req_M x");
     let lap = "Issue P1; StoreHit P1 x; Commit P1";
     assert_eq!(broken(None, [&[LOAD], &[STORE, AGAIN]], &prefix, lap), None);
+}
+
+/// WriteBackReq waits while a request can hit, so each processor must leave it a gap.
+#[test]
+fn no_short_loop_keeps_a_line_from_another_core() {
+    let (tardis, mut setup, mut config) =
+        (AnyProtocol::of::<Tardis>(), Setup::default(), Config::default());
+    setup.checks = Checks::PROGRESS;
+    let mut runner = Runner::new(tardis, &setup).unwrap();
+    let ops = [LOAD, STORE, MERGE];
+    for lap in ops.into_iter().flat_map(|first| ops.map(|second| vec![first, second, AGAIN])) {
+        let threads = [lap, vec![LOAD]].map(|code| Thread { registers: Vec::new(), code });
+        let program = Program { memory: vec![0], threads: threads.into() };
+        for processor in [Processor::InOrder, Processor::OutOfOrder, Processor::Tso] {
+            config.processor = processor;
+            for seed in 0..500 {
+                let ending = runner.conduct(&config, &program, 128, |run| {
+                    run.look_for_loops();
+                    run.follow(&mut Weighted::new(tardis, seed))
+                });
+                assert_eq!(ending, Err(Limit::Steps.into()), "{processor:?} {seed}: {program:?}");
+            }
+        }
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The guards of a processor's moves.
 
-use super::{Cpu, Design, STORE_BUFFER, Slot, Status, WINDOW};
+use super::{Buffered, Cpu, Design, STORE_BUFFER, Slot, Status, WINDOW};
 use crate::{OpKind, Processor, RuleId, RuleSet};
 
 /// What a processor can do next.
@@ -27,10 +27,22 @@ impl Cpu {
             let may_rise = !oldest.replayed || design.discipline.may_rise_during_replay();
             moves = moves.with(RuleId::ISSUE, issuable != 0).with(RuleId::RAISE_PTS, may_rise);
         }
-        let drainable =
-            if self.buffer.is_empty() { 0 } else { design.discipline.drainable(&self.buffer) };
+        let drainable = match self.buffer.first() {
+            Some(oldest) if !self.is_read_beneath(oldest) => {
+                design.discipline.drainable(&self.buffer)
+            }
+            _ => 0,
+        };
         self.plan = Plan { moves: moves.with(RuleId::DRAIN, drainable != 0), issuable, drainable };
         self.plan.moves
+    }
+
+    /// Whether `store` is partial, and a load of the rest of its word is in mRq. The store then
+    /// waits: if the two took turns, one could always hit, and WriteBackReq would never fire.
+    #[inline]
+    fn is_read_beneath(&self, store: &Buffered) -> bool {
+        let reads = |load: &Slot| load.status == Status::Issued && load.addr == store.addr;
+        store.mask.is_some() && self.window.first().is_some_and(reads)
     }
 
     #[inline(always)]
