@@ -50,7 +50,16 @@ static WRITE_ERROR: Mutex<Option<io::Error>> = Mutex::new(None);
 
 /// A reader that has gone away loses the rest of the output, but the exit status stays true.
 pub(crate) fn line(text: Arguments<'_>) {
-    if let Err(error) = anstream::stdout().write_all(format!("{text}\n").as_bytes())
+    let bytes = format!("{text}\n").into_bytes();
+    // JSON has no styles to strip, and can be long.
+    let is_plain =
+        bytes.iter().fold(true, |plain, byte| plain & matches!(byte, b' '..=b'~' | b'\n'));
+    let written = if is_plain {
+        io::stdout().write_all(&bytes)
+    } else {
+        anstream::stdout().write_all(&bytes)
+    };
+    if let Err(error) = written
         && error.kind() != io::ErrorKind::BrokenPipe
     {
         WRITE_ERROR.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);

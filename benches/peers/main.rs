@@ -68,20 +68,22 @@ fn beside_an_earlier_build(suite: Option<&Path>, work: &Path) {
         });
         row(job, &ours, &format!("The earlier build: {theirs}"), now / then, Target::AtMost(1.1));
     };
-    compare("`verify`", 5, &|| verify("--jobs 1"));
-    compare("`verify --no-reduction`", 5, &|| verify("--jobs 1 --no-reduction"));
-    compare("`fuzz --checks order`", 7, &|| fuzz("--jobs 1 --cores 4 --runs 10000 --checks order"));
-    compare("`fuzz`, all checks", 7, &|| fuzz("--jobs 1 --cores 4 --runs 10000"));
-    compare("`fuzz --checks order`, 256 cores", 5, &|| {
+    compare("`verify`", 10, &|| verify("--jobs 1"));
+    compare("`verify --no-reduction`", 10, &|| verify("--jobs 1 --no-reduction"));
+    compare("`fuzz --checks order`", 20, &|| {
+        fuzz("--jobs 1 --cores 4 --runs 10000 --checks order")
+    });
+    compare("`fuzz`, all checks", 10, &|| fuzz("--jobs 1 --cores 4 --runs 10000"));
+    compare("`fuzz --checks order`, 256 cores", 10, &|| {
         fuzz("--jobs 1 --cores 256 --runs 150 --checks order")
     });
     if let Some(suite) = suite {
-        compare("`litmus --model-only`", 7, &|| litmus(suite, "--jobs 1 --model-only"));
-        compare("`litmus`, 100 runs a test", 3, &|| litmus(suite, "--jobs 1 --runs 100"));
+        compare("`litmus --model-only`", 30, &|| litmus(suite, "--jobs 1 --model-only"));
+        compare("`litmus`, 100 runs a test", 5, &|| litmus(suite, "--jobs 1 --runs 100"));
     }
     let paths = ["earlier.axe", "earlier.jsonl"].map(|name| work.join(name));
     traces::write_traces(paths.each_ref().map(|path| &**path));
     for (job, path) in ["`check`, Axe's format", "`check`, with timestamps"].iter().zip(&paths) {
-        compare(job, 10, &|| tardis(&format!("check {}", path.display())));
+        compare(job, 50, &|| tardis(&format!("check {}", path.display())));
     }
 }

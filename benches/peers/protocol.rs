@@ -128,7 +128,7 @@ pub(crate) fn beside_a_testbench() {
         command.arg(format!("+ops={OPS}"));
         command
     };
-    let [campaign, testbench] = race(3, [&campaign, &testbench]);
+    let [campaign, testbench] = race(7, [&campaign, &testbench]);
     let ours = campaign.json()["evidence"]["operations"].as_f64().unwrap() / campaign.seconds;
     let [ours_in_words, theirs] =
         [ours, OPS / testbench.seconds].map(|it| format!("{it:.0} operations/s"));

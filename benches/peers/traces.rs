@@ -98,7 +98,7 @@ fn few_threads(axe: &Path, work: &Path) {
     for (model, times) in [("TSO", 10.0), ("WMO", 5.0)] {
         let ours =
             || command(OURS.as_ref(), &format!("check --model {}", model.to_lowercase()), &run);
-        let [axe, ours] = race(10, [&|| command(axe, &format!("check {model}"), &run), &ours]);
+        let [axe, ours] = race(20, [&|| command(axe, &format!("check {model}"), &run), &ours]);
         assert!(axe.output == "OK\n" && ours.output == "OK\n");
         faster(&format!("`check` under {model}, 4 threads"), &ours, ("Axe", &axe), times);
     }

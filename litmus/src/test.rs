@@ -117,6 +117,11 @@ impl Test {
                 _ = match self.symbols.pointee(value as u64) {
                     Some((object, 0)) => write!(text, "{},", object.name),
                     Some((object, offset)) => write!(text, "{}{offset:+},", object.name),
+                    // Most values are one digit, and a suite has millions.
+                    None if (0..10).contains(&value) => {
+                        text.push(char::from(b'0' + value as u8));
+                        text.write_char(',')
+                    }
                     None if observable.declared.signed => write!(text, "{value},"),
                     None => write!(text, "{},", value as u64),
                 };

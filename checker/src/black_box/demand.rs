@@ -13,7 +13,7 @@ use super::{Budget, Execution, Limit};
 use crate::lists::Lists;
 use crate::witness::{NONE, initial_store};
 
-/// How many operations before a store's readers are searched for a store that must precede it.
+/// At most how many operations before a store's readers are searched for a store that must precede it.
 const LOOKAHEAD: usize = 64;
 /// It gives up after so many cycles that got it no further.
 const PATIENCE: usize = 100_000;
@@ -173,12 +173,15 @@ impl<'a> Demand<'a> {
                 }
             }
         }
-        let ops = &self.execution.trace.ops;
-        self.order.retain(|&op| ops[op as usize].kind != OpKind::Fence);
+        let Execution { trace, model, .. } = self.execution;
+        if model.orders_by_address() {
+            self.order.retain(|&op| trace.ops[op as usize].kind != OpKind::Fence);
+        }
         Ok(Ok(self.order))
     }
 
     /// The next operation of the chain of `node`, which has not run.
+    #[inline(always)]
     fn next_before(&self, node: u32) -> u32 {
         let chain = self.index.chain(node);
         self.index.chains.of(chain as u32)[self.progress[chain] as usize]
@@ -238,6 +241,7 @@ impl<'a> Demand<'a> {
         self.places[node as usize] != NONE
     }
 
+    #[inline(always)]
     fn pending_reader(&mut self, store: u32, other_than: u32) -> Option<u32> {
         first_unrun(self.index.readers.of(store), other_than, &self.places, &mut self.passed)
     }
@@ -305,7 +309,8 @@ impl<'a> Demand<'a> {
                 .take(LOOKAHEAD)
                 .filter(|&&it| self.places[it as usize] == NONE),
         );
-        for nth in 0..self.ahead.len() + LOOKAHEAD {
+        // With few chains, a wrong choice is quicker to take back than to foresee.
+        for nth in 0..self.ahead.len() + LOOKAHEAD.min(self.index.width()) {
             for &before in self.earlier.of(*self.ahead.get(nth)?).iter().take(LOOKAHEAD) {
                 if self.has_run(before) || self.seen_by[before as usize] == self.lookaheads {
                     continue;

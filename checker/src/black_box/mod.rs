@@ -67,7 +67,9 @@ impl<'a> Execution<'a> {
         if order.len() != self.trace.ops.iter().filter(|op| op.kind != OpKind::Fence).count() {
             return Err(None);
         }
-        order.sort_by_key(|&op| Some(self.trace.ops[op as usize].core) == self.observer);
+        if let Some(observer) = self.observer {
+            order.sort_by_key(|&op| self.trace.ops[op as usize].core == observer);
+        }
         if !keeps_dependencies((self.trace, self.spans), self.model, order) {
             return Err(None);
         }

@@ -58,7 +58,7 @@ impl<'a> Precedence<'a> {
     pub(super) fn new(execution: Execution<'a>, index: &'a Index) -> Result<Self, Limit> {
         let ops = execution.trace.ops.len();
         let mut graph = Graph::with_capacity(ops, 3 * ops);
-        given_edges(&execution, index, crate::witness::rebuild(&mut graph, execution.trace));
+        all_edges(&execution, index, crate::witness::rebuild(&mut graph, execution.trace));
         let nodes = graph.node_count();
         Ok(Self {
             execution,
@@ -186,7 +186,7 @@ impl<'a> Precedence<'a> {
         let Execution { trace, sources, .. } = self.execution;
         let addr = trace.ops[store as usize].addr;
         let readers = self.index.readers.of(store);
-        for run in self.index.runs(addr) {
+        for run in self.index.runs(self.execution.trace, addr) {
             let chain = self.index.chain(run[0]);
             if chains & bit(chain) == 0 {
                 continue;
@@ -241,7 +241,7 @@ impl<'a> Precedence<'a> {
     }
 }
 
-/// Preserved program order, dependencies, reads-from, and the places of the initial and the final values.
+/// Preserved program order, dependencies, reads-from, and the places of the final values.
 pub(super) fn given_edges(
     execution: &Execution,
     index: &Index,
@@ -257,10 +257,17 @@ pub(super) fn given_edges(
             add(source, node, Relation::Rf);
         }
         if Some(op.core) == observer {
-            index.runs(op.addr).for_each(|run| add(run[run.len() - 1], node, Relation::End));
+            index.runs(trace, op.addr).for_each(|run| add(run[run.len() - 1], node, Relation::End));
         }
     }
+}
+
+/// The given edges, and those that put the initial values first.
+fn all_edges(execution: &Execution, index: &Index, mut add: impl FnMut(u32, u32, Relation)) {
+    given_edges(execution, index, &mut add);
+    let trace = execution.trace;
     for addr in Addr::all(trace.initial.len()) {
-        index.runs(addr).for_each(|run| add(initial_store(trace, addr), run[0], Relation::Co));
+        let initial = initial_store(trace, addr);
+        index.runs(trace, addr).for_each(|run| add(initial, run[0], Relation::Co));
     }
 }

@@ -13,7 +13,8 @@ use super::refill;
 pub(crate) struct ProgramOrder {
     scheme: Scheme,
     cores: Vec<Core>,
-    own_stores: FxHashMap<(CoreId, Addr), u32>,
+    /// By core and address, packed into one word to hash.
+    own_stores: FxHashMap<u64, u32>,
     /// For each partial store, its physical time and its core's store to the address before it.
     partial: FxHashMap<u32, (u64, Option<u32>)>,
     /// The latest load or atomic of each core: for each address, if that is all that it holds back.
@@ -107,7 +108,7 @@ impl ProgramOrder {
     }
 
     /// Keeps all of program order but that from a store to a load with no fence between.
-    #[inline]
+    #[inline(always)]
     fn place_buffered(&mut self, op: &Op, node: u32) -> Place {
         let own = self.own_store(op, node);
         let core = &mut self.cores[op.core.index()];
@@ -144,16 +145,20 @@ impl ProgramOrder {
 
     /// The latest store of the core of `op` to its address, which `op` then is if it writes. A load
     /// looks beneath the partial stores that were still buffered.
-    #[inline]
+    #[inline(always)]
     fn own_store(&mut self, op: &Op, node: u32) -> Option<u32> {
+        let key = u64::from(op.addr.0) << 16 | u64::from(op.core.0);
         if op.kind.writes() {
-            let before = self.own_stores.insert((op.core, op.addr), node);
+            let before = match self.own_stores.get_mut(&key) {
+                Some(latest) => Some(std::mem::replace(latest, node)),
+                None => self.own_stores.insert(key, node),
+            };
             if matches!(op.kind, OpKind::Merge | OpKind::BufferedMerge) {
                 self.partial.insert(node, (op.pt, before));
             }
             return before;
         }
-        let mut own = *self.own_stores.get(&(op.core, op.addr))?;
+        let mut own = *self.own_stores.get(&key)?;
         while let Some(&(_, before)) = self.partial.get(&own).filter(|(pt, _)| *pt > op.pt) {
             own = before?;
         }

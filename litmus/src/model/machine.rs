@@ -98,9 +98,10 @@ impl<'a> Machine<'a> {
     }
 
     /// Whether the next instruction of `core` must wait for its store buffer.
+    #[inline(always)]
     fn waits(&self, words: &[u64], core: usize) -> bool {
         let mut buffered = self.buffered(words, core);
-        match self.next(words, core) {
+        match self.next(words, core).filter(|_| words.len() > self.buffers) {
             None | Some(Instr::Load { .. } | Instr::Store { .. } | Instr::PartialStore { .. }) => {
                 false
             }

@@ -152,6 +152,7 @@ fn explore(
             }
             match moves.iter().copied().find(|&step| machine.is_private(&before, step)) {
                 Some(private) => moves.retain(|&step| step == private),
+                None if moves.len() == 1 => {}
                 None => reduction::reduce(&mut moves, &cores, &mut needs),
             }
         }

@@ -8,7 +8,7 @@ use tardis_core::{Addr, CoreId};
 use super::Move;
 use super::future::Lines;
 
-/// A bit for each agent.
+/// Two bits for each core: its thread, and above that its store buffer.
 type Agents = u128;
 
 /// An access that an agent can make now.
@@ -60,28 +60,30 @@ pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[Outlook], needs: &mut Vec<A
         );
     }
     let enabled = moves.iter().fold(0, |agents, &step| agents | agent(step));
-    let mut best: Agents = enabled;
+    let (mut best, mut tried) = (enabled, 0);
     for seed in moves.iter().map(|&step| agent(step)) {
         let (mut set, mut done) = (seed, 0);
-        while set != done && (set & enabled).count_ones() < best.count_ones() {
+        // A set that takes in an earlier seed takes in all of that one's, and so is no smaller.
+        while set != done && set & tried == 0 {
             let next = (set & !done).trailing_zeros();
             (set, done) = (set | needs[next as usize], done | 1 << next);
         }
-        if (set & enabled).count_ones() < best.count_ones() {
+        if set & tried == 0 && (set & enabled).count_ones() < best.count_ones() {
             best = set & enabled;
         }
+        tried |= seed;
     }
     moves.retain(|&step| best & agent(step) != 0);
 }
 
 /// The agents that hold back every access of another core that conflicts with `touch`.
 fn rivals(core: usize, Touch { addr, writes }: Touch, cores: &[Outlook]) -> Agents {
-    let others = cores.iter().enumerate().filter(|&(other, _)| other != core);
-    others.fold(0, |agents, (other, outlook)| {
+    let all = cores.iter().rev().fold(0, |later: Agents, outlook| {
         // No store or atomic of a core overtakes its oldest buffered store.
-        let writer = if outlook.oldest_buffered.is_some() { buffer(other) } else { thread(other) };
-        agents
-            | if outlook.writes.has(addr) { writer } else { 0 }
-            | if writes && outlook.reads.has(addr) { thread(other) } else { 0 }
-    })
+        let writer =
+            u8::from(outlook.writes.has(addr)) << u8::from(outlook.oldest_buffered.is_some());
+        let reader = u8::from(writes & outlook.reads.has(addr));
+        later << 2 | Agents::from(writer | reader)
+    });
+    all & !(thread(core) | buffer(core))
 }

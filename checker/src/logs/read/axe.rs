@@ -152,6 +152,7 @@ impl Cursor<'_> {
         Ok((addr, self.value()?))
     }
 
+    #[inline(always)]
     fn address(&mut self) -> Result<u64, Mistake> {
         let is_short = self.eat("v");
         if !is_short && !self.eat("M") {
@@ -165,6 +166,7 @@ impl Cursor<'_> {
         if is_short { Ok(addr) } else { self.demand("]").map(|()| addr) }
     }
 
+    #[inline(always)]
     fn value(&mut self) -> Result<u64, Mistake> {
         self.skip_space();
         self.radix.values |= is_hex(self.rest);

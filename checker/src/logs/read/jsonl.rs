@@ -6,19 +6,27 @@ use super::notes::Notes;
 use super::record::{Field, Record, Statement};
 
 pub(super) fn statement(line: &[u8], notes: &mut Notes) -> Result<Statement, String> {
-    flat(line, notes).map_or_else(|| general(line, notes), |record| record?.statement())
+    let mut record = Record::default();
+    match flat(line, &mut record, notes) {
+        Some(filled) => filled.and_then(|()| record.statement()),
+        None => general(line, notes),
+    }
 }
 
 /// Whether `line` is an object with an `op`, as no other file of ours begins with.
 pub(super) fn is_operation(line: &[u8]) -> bool {
-    flat(line, &mut Notes::default()).is_some_and(|record| record.is_ok_and(|it| it.kind().is_ok()))
+    let mut record = Record::default();
+    (flat(line, &mut record, &mut Notes::default()) == Some(Ok(())) && record.kind().is_ok())
         || object(line).is_ok_and(|keys| keys.keys().any(|key| key.eq_ignore_ascii_case("op")))
 }
 
 /// The usual line, several times faster than `general`: no escapes and nothing nested.
 /// It also takes hex numbers without quotes, as a testbench finds them easiest to print.
-fn flat<'a>(line: &'a [u8], notes: &mut Notes) -> Option<Result<Record<'a>, String>> {
-    let mut record = Record::default();
+fn flat<'a>(
+    line: &'a [u8],
+    record: &mut Record<'a>,
+    notes: &mut Notes,
+) -> Option<Result<(), String>> {
     let mut rest = line.strip_prefix(b"{")?;
     loop {
         let (key, after) = string(rest.trim_ascii_start())?;
@@ -31,7 +39,7 @@ fn flat<'a>(line: &'a [u8], notes: &mut Notes) -> Option<Result<Record<'a>, Stri
         }
         match after.trim_ascii_start() {
             [b',', more @ ..] => rest = more,
-            b"}" => return Some(Ok(record)),
+            b"}" => return Some(Ok(())),
             _ => return None,
         }
     }
@@ -39,12 +47,12 @@ fn flat<'a>(line: &'a [u8], notes: &mut Notes) -> Option<Result<Record<'a>, Stri
 
 fn string(text: &[u8]) -> Option<(&[u8], &[u8])> {
     let text = text.strip_prefix(b"\"")?;
-    let (inside, after) = text.split_at(text.iter().position(|byte| b"\"\\".contains(byte))?);
+    let (inside, after) = text.split_at(text.iter().position(|byte| matches!(byte, b'"' | b'\\'))?);
     Some((inside, after.strip_prefix(b"\"")?))
 }
 
 fn bare_number(text: &[u8]) -> Option<(&[u8], &[u8])> {
-    text.first().filter(|byte| byte.is_ascii_digit() || b"-xXzZ".contains(byte))?;
+    text.first().filter(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'x' | b'X' | b'z' | b'Z'))?;
     let length = 1 + text[1..].iter().position(|byte| !byte.is_ascii_alphanumeric())?;
     Some(text.split_at(length))
 }

@@ -14,6 +14,15 @@ pub(super) fn number(text: &[u8]) -> Option<u64> {
     if is_hex(text) { digits::<16>(&text[2..]) } else { digits::<10>(text) }
 }
 
+/// The usual number, which has too few digits to overflow.
+#[inline(always)]
+pub(super) fn short_decimal(text: &[u8]) -> Option<u64> {
+    (1..20).contains(&text.len()).then_some(())?;
+    text.iter().try_fold(0, |number, digit| {
+        digit.is_ascii_digit().then(|| 10 * number + u64::from(digit - b'0'))
+    })
+}
+
 /// A whole number as data frames write it, such as `64.0`, if too small to have been rounded.
 pub(super) fn exact_float(text: &[u8]) -> Option<u64> {
     digits::<10>(text.strip_suffix(b".0")?).filter(|&number| number < 1 << 53)

@@ -4,7 +4,9 @@ use tardis_core::OpKind;
 
 use super::bytes::{Lanes, base, low_lanes};
 use super::lines::quote;
-use super::number::{LINE, NUMBER, Wide, digits, exact_float, is_hex, number, undriven};
+use super::number::{
+    LINE, NUMBER, Wide, digits, exact_float, is_hex, number, short_decimal, undriven,
+};
 use crate::logs::Radix;
 use crate::witness::Span;
 
@@ -83,11 +85,17 @@ impl Field {
         Self::NAMES[self as usize].0
     }
 
+    /// Most names are in lower case, which takes one comparison of words.
+    #[inline(always)]
     pub(super) fn named(name: &[u8]) -> Option<Self> {
-        Self::NAMES
-            .iter()
-            .find(|known| name.eq_ignore_ascii_case(known.0.as_bytes()))
-            .map(|known| known.1)
+        let exactly = Self::NAMES.iter().find(|known| name == known.0.as_bytes());
+        exactly.map(|known| known.1).or_else(|| Self::named_in_any_case(name))
+    }
+
+    #[inline(never)]
+    fn named_in_any_case(name: &[u8]) -> Option<Self> {
+        let found = Self::NAMES.iter().find(|known| name.eq_ignore_ascii_case(known.0.as_bytes()));
+        found.map(|known| known.1)
     }
 }
 
@@ -241,7 +249,13 @@ impl<'a> Record<'a> {
         if self.0[field as usize].is_empty() { Ok(None) } else { self.number(field).map(Some) }
     }
 
+    #[inline(always)]
     fn number(&self, field: Field) -> Result<u64, String> {
+        short_decimal(self.0[field as usize]).map_or_else(|| self.any_number(field), Ok)
+    }
+
+    #[inline(never)]
+    fn any_number(&self, field: Field) -> Result<u64, String> {
         let text = self.text(field)?;
         let parsed = match (field, text) {
             (Field::Value | Field::Old, [b'-', size @ ..]) => {
