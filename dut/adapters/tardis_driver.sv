@@ -128,7 +128,14 @@ module tardis_driver #(
     logic [WIDTH-1:0] value, old;
     logic [63:0] ticks;
     int core, from, at;
+`ifdef VERILATOR
+    // Its $fscanf locks the file several times for each character.
+    string line;
+    ended = $fgets(line, STDIN) == 0;
+    ended |= $sscanf(line, "%h %h %h %h %h %h %h", core, code, where, value, old, from, ticks) != 7;
+`else
     ended = $fscanf(STDIN, "%h %h %h %h %h %h %h", core, code, where, value, old, from, ticks) != 7;
+`endif
     at = core * DEPTH + queued[core] % DEPTH;
     {op[at], addr[at], data[at], expected[at]} = {code, where, value, old};
     {earliest[at], rise[at]} = {from, ticks};
