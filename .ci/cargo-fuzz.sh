@@ -5,6 +5,8 @@
 set -euo pipefail
 
 PATH=$(dirname "$1"):$PATH
+# Each target would otherwise optimize the whole harness again, which takes longer than these runs.
+export CARGO_PROFILE_RELEASE_LTO=off
 work=$(mktemp -d)
 trap 'status=$?; ((status == 0)) || tail -n 40 "$work/log"; rm -rf "$work"' EXIT
 seeds=$(git status --porcelain corpus)

@@ -117,7 +117,7 @@ impl Test {
                 _ = match self.symbols.pointee(value as u64) {
                     Some((object, 0)) => write!(text, "{},", object.name),
                     Some((object, offset)) => write!(text, "{}{offset:+},", object.name),
-                    // Most values are one digit, and a suite has millions.
+                    // Most values are one digit, which needs no formatter.
                     None if (0..10).contains(&value) => {
                         text.push(char::from(b'0' + value as u8));
                         text.write_char(',')

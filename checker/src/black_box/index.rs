@@ -40,6 +40,7 @@ impl Index {
             let kept = if buffered { preserved.store_store } else { preserved.load_access };
             let by_address = kept != Kept::Always && op.kind != OpKind::Fence;
             let addr = if by_address { u64::from(op.addr.0) + 1 } else { 0 };
+            // One word is quicker to hash than three.
             let lane = addr << 17 | u64::from(op.core.0) << 1 | u64::from(buffered);
             let next = lanes.len() as u32;
             chain_of[node as usize] = *lanes.entry(lane).or_insert(next);
