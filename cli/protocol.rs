@@ -1,5 +1,6 @@
 //! Which protocol a command runs.
 
+use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -9,10 +10,21 @@ use tardis_fuzz::Input;
 use tardis_fuzz::folder::Record;
 use tardis_fuzz::target::case_beside;
 
-use crate::cases;
+use crate::{cases, render};
 
 /// How many files of a folder are looked into.
 const SAMPLED_FILES: usize = 64;
+
+thread_local! {
+    /// The name of the protocol that this program runs unless it is told otherwise.
+    static DEFAULT: Cell<&'static str> = const { Cell::new("") };
+}
+
+/// The flag that a printed command needs to run on `protocol`, if it needs one.
+pub(crate) fn flag(protocol: AnyProtocol) -> Option<String> {
+    (protocol.name() != DEFAULT.get())
+        .then(|| format!("--protocol {}", render::quoted(protocol.name())))
+}
 
 /// The one that is `named`, or that the first of `inputs` to say so is of, or else the first. What
 /// cannot be read here is left for the command to report.
@@ -21,6 +33,7 @@ pub(crate) fn choose(
     named: Option<&str>,
     inputs: &[PathBuf],
 ) -> AnyProtocol {
+    DEFAULT.set(protocols[0].name());
     let chosen = match named {
         Some(name) => called(protocols, name),
         None => inputs

@@ -42,6 +42,12 @@ pub(crate) fn failure(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow
     Ok(())
 }
 
+/// Warns that `case` is as it was found, because the minimizer met `error`.
+pub(crate) fn not_minimized(case: &Case, error: &str) {
+    let property = case.property.map(String::from).unwrap_or_default();
+    note!("{UNSURE}warning:{UNSURE:#} the {property} failure could not be minimized: {error}");
+}
+
 pub(crate) fn replay_command(path: &Path) -> String {
     format!("{} replay {}", this_program(), quoted(&path.to_string_lossy()))
 }

@@ -24,7 +24,7 @@ pub(crate) fn print(protocol: AnyProtocol, verdict: &Verdict) {
             if !idle.is_empty() {
                 say!("Never exercised: {}.", idle.join(", "));
             }
-            say!("{GOOD}All held{GOOD:#} {pass}.");
+            say!("{GOOD}All held{GOOD:#} {}.", pass.of(protocol));
         }
         Verdict::Violated => {}
         Verdict::Unproven(doubts) => {

@@ -70,9 +70,8 @@ fn litmus_command(protocol: AnyProtocol, Case { setup, config, .. }: &Case, test
             render::this_program(),
             render::quoted(&test.to_string_lossy())
         )),
-        // A test does not name its protocol, and the default one has no features.
-        (!protocol.catalogue().features().is_empty())
-            .then(|| format!("--protocol {}", render::quoted(protocol.name()))),
+        // A test does not name its protocol.
+        crate::protocol::flag(protocol),
         setup.fault.as_ref().map(|fault| format!("--fault {fault}")),
         (config.processor == Processor::Tso).then(|| "--processor tso".into()),
         setup.model.map(|model| format!("--model {model:?}").to_lowercase()),

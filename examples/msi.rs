@@ -2,9 +2,8 @@
 //! time. With `--fault early-grant` it grants ownership before the invalidations are acknowledged.
 
 use tardis_core::{
-    Access, Addr, Channel, Claim, Config, CoreId, Data, Fault, Fifo, Fingerprint, Ledger, Moment,
-    Monitor, Node, Overflow, Part, Ports, Protocol, Queue, Request, Response, Rule, Snapshot, Step,
-    Symmetry, Timestamp,
+    Access, Addr, Channel, Claim, Config, CoreId, Data, Fault, Fifo, Ledger, Moment, Monitor, Node,
+    Overflow, Part, Ports, Protocol, Queue, Request, Response, Rule, Snapshot, Step, Timestamp,
 };
 
 use State::{I, M, S};
@@ -277,10 +276,6 @@ impl Protocol for Msi {
         [gets, acks, inbox][channel.number()]
     }
 
-    fn symmetry(&self) -> Option<&dyn Symmetry> {
-        Some(self)
-    }
-
     fn monitor() -> Option<Box<dyn Monitor<Self>>> {
         Some(Box::new(Lemmas))
     }
@@ -294,23 +289,6 @@ impl Protocol for Msi {
 
     fn inject(&mut self, _: &Fault) {
         self.early_grant = true;
-    }
-}
-
-impl Symmetry for Msi {
-    fn shared(&self, print: &mut Fingerprint<'_>) {
-        for addr in print.addrs() {
-            let Entry { data, serving, holders: _ } = &self.directory[addr.index()];
-            print.add(&(data, serving));
-        }
-    }
-
-    fn of_core(&self, core: CoreId, print: &mut Fingerprint<'_>) {
-        let L1 { lines, gets, acks, inbox } = &self.l1s[core.index()];
-        for addr in print.addrs() {
-            print.add(&(lines[addr.index()], self.directory[addr.index()].holders[core.index()]));
-        }
-        [gets, acks, inbox].into_iter().for_each(|fifo| print.fifo(fifo));
     }
 }
 

@@ -6,17 +6,17 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::Property::{self, *};
+use crate::property_set::PropertySet;
 
 /// A set of properties. It reads and prints as `--checks` takes it: `order,progress`, or
 /// `all,-lemma-13`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Checks {
-    /// A bit for each property, at its index.
-    on: u64,
+    on: PropertySet,
     /// Those of them that were named singly, and not only by their group. A pass needs evidence
     /// of each.
-    singly: u64,
+    singly: PropertySet,
 }
 
 /// A list that is not one of checks.
@@ -32,74 +32,63 @@ impl UnknownCheck {
     }
 }
 
-#[inline]
-const fn bit(property: Property) -> u64 {
-    // Index 0 is of no property.
-    1 << property.index() & !1
-}
-
 impl Checks {
     /// The consistency model.
-    pub const ORDER: Self = Self::group(bit(Order));
+    pub const ORDER: Self = Self::group(PropertySet::of(&[Order]));
     /// Theorems 3 and 4, starvation and propagation.
-    pub const PROGRESS: Self = Self::group(bit(Deadlock) | Self::LIVENESS.on);
-    /// Lemmas 1 to 18, Theorem 1, and a protocol's own invariant.
-    pub const LEMMAS: Self = Self::group(Self::MONITORS.on | bit(Theorem1) | bit(Invariant));
+    pub const PROGRESS: Self = Self::group(Self::LIVENESS.on.with(Deadlock, true));
+    /// A protocol's lemmas and its own invariant, and Theorem 1.
+    pub const LEMMAS: Self =
+        Self::group(PropertySet::numbered_lemmas().or(PropertySet::of(&[Theorem1, Invariant])));
     /// Those three.
-    pub const ALL: Self = Self::group(Self::ORDER.on | Self::PROGRESS.on | Self::LEMMAS.on);
+    pub const ALL: Self = Self::group(Self::ORDER.on.or(Self::PROGRESS.on).or(Self::LEMMAS.on));
 
     #[doc(hidden)]
-    pub const NONE: Self = Self::group(0);
+    pub const NONE: Self = Self::group(PropertySet::EMPTY);
     /// The properties that a loop breaks.
     #[doc(hidden)]
-    pub const LIVENESS: Self = Self::group(bit(Livelock) | bit(Starvation) | bit(Propagation));
-    /// Every bit from Lemma 1's to Lemma 18's.
-    const MONITORS: Self = Self::group(2 * bit(Lemma(18)) - bit(Lemma(1)));
+    pub const LIVENESS: Self = Self::group(PropertySet::of(&[Livelock, Starvation, Propagation]));
+
     const GROUPS: [(&str, Self); 3] =
         [("order", Self::ORDER), ("progress", Self::PROGRESS), ("lemmas", Self::LEMMAS)];
 
-    const fn group(on: u64) -> Self {
-        Self { on, singly: 0 }
+    const fn group(on: PropertySet) -> Self {
+        Self { on, singly: PropertySet::EMPTY }
     }
 
     /// One property.
     pub const fn only(property: Property) -> Self {
-        Self { on: bit(property), singly: bit(property) & !Self::ORDER.on }
+        let on = PropertySet::of(&[property]);
+        Self { on, singly: on.except(Self::ORDER.on) }
     }
 
     /// Whether `property` is among them.
     #[inline]
     pub fn contains(self, property: Property) -> bool {
-        self.on & bit(property) != 0
+        self.on.contains(property)
     }
 
     /// These, but none of `others`.
     #[must_use]
     pub fn except(self, others: Self) -> Self {
-        Self { on: self.on & !others.on, singly: self.singly & !others.on }
+        Self { on: self.on.except(others.on), singly: self.singly.except(others.on) }
     }
 
     /// Those of these that are also among `others`.
     #[must_use]
     #[doc(hidden)]
     pub fn among(self, others: Self) -> Self {
-        self.except(Self::group(!others.on))
-    }
-
-    /// A bit for each, at its index.
-    #[inline]
-    pub(crate) fn bits(self) -> u64 {
-        self.on
+        self.except(self.except(others))
     }
 
     #[inline]
     pub(crate) fn meets(self, other: Self) -> bool {
-        self.on & other.on != 0
+        self.on.meets(other.on)
     }
 
     #[inline]
     pub(crate) fn with(self, property: Property, wanted: bool) -> Self {
-        Self { on: self.on | (bit(property) * u64::from(wanted)), ..self }
+        Self { on: self.on.with(property, wanted), ..self }
     }
 
     pub(crate) fn iter(self) -> impl Iterator<Item = Property> {
@@ -108,7 +97,7 @@ impl Checks {
 
     /// The groups that were asked for, each with all of its members.
     pub(crate) fn groups(self) -> impl Iterator<Item = (&'static str, Self)> {
-        let grouped = Self::group(self.on & !self.singly);
+        let grouped = Self::group(self.on.except(self.singly));
         Self::GROUPS.into_iter().filter(move |(_, group)| group.meets(grouped))
     }
 
@@ -126,9 +115,12 @@ impl Checks {
     /// `deadlock,livelock` as `progress`, so those count as the same too.
     #[doc(hidden)]
     pub fn canonical(self) -> String {
-        let theorems = bit(Deadlock) | bit(Livelock);
-        let implied = if self.singly & theorems == theorems { Self::PROGRESS.on } else { 0 };
-        Self::group(self.on | implied).iter().map(String::from).collect::<Vec<_>>().join(",")
+        let has_theorems = self.singly.contains(Deadlock) && self.singly.contains(Livelock);
+        (if has_theorems { self | Self::PROGRESS } else { self })
+            .iter()
+            .map(String::from)
+            .collect::<Vec<_>>()
+            .join(",")
     }
 
     /// A group or a property.
@@ -156,7 +148,7 @@ impl std::ops::BitOr for Checks {
 
     #[inline]
     fn bitor(self, other: Self) -> Self {
-        Self { on: self.on | other.on, singly: self.singly | other.singly }
+        Self { on: self.on.or(other.on), singly: self.singly.or(other.singly) }
     }
 }
 
@@ -203,11 +195,12 @@ mod tests {
             "progress,lemma-3,printed-lemma-8",
             "livelock",
             "lemmas,lemma-17",
+            "lemma-19,lemma-255",
             "order,progress,lemmas,-starvation,-lemma-13",
         ] {
             assert_eq!(list.parse::<Checks>().unwrap().to_string(), list);
         }
-        for list in ["", "order,", "lemma-19", "printed-lemma-1", "panic", "all,-all", "all,-"] {
+        for list in ["", "order,", "lemma-256", "printed-lemma", "panic", "all,-all", "all,-"] {
             assert!(list.parse::<Checks>().is_err(), "{list}");
         }
     }
@@ -223,10 +216,10 @@ mod tests {
 
     #[test]
     fn no_property_stands_for_another() {
-        let numbered = (0..=u8::MAX).flat_map(|number| [Lemma(number), PrintedLemma(number)]);
-        for property in Property::all().chain(numbered) {
-            assert!(Checks::only(property).iter().all(|member| member == property), "{property}");
+        for property in Property::all() {
+            assert_eq!(Vec::from_iter(Checks::only(property).iter()), [property]);
         }
-        assert!(!Checks::ALL.contains(Lemma(20)) && !Checks::ALL.contains(Lemma(33)));
+        assert!((0..=u8::MAX).all(|number| Checks::ALL.contains(Lemma(number))));
+        assert!(!Checks::ALL.contains(PrintedLemma(0)));
     }
 }

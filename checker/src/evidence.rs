@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{CoreId, Machine, With};
+use tardis_core::{Claim, CoreId, Machine, With};
 
 use crate::extent::DutExtent;
 use crate::{Extent, Property, Stop};
@@ -33,6 +33,9 @@ pub struct Evidence {
     /// The features that were on in any of them.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) features: BTreeSet<String>,
+    /// The reductions that any search used, unless there was no search or it did not record them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) reductions: Option<BTreeSet<String>>,
     /// How many of the finished runs come from a version 1 campaign folder, which kept no premises.
     #[doc(hidden)]
     pub unrecorded: u64,
@@ -50,7 +53,7 @@ impl Evidence {
         let ours = [finished, failed, states, operations, unrecorded].into_iter();
         let theirs =
             [other.finished, other.failed, other.states, other.operations, other.unrecorded];
-        let counts = ours.zip(theirs).chain(premises.0.iter_mut().zip(other.premises.0));
+        let counts = ours.zip(theirs).chain(premises.0.iter_mut().zip(*other.premises.0));
         counts.for_each(|(ours, theirs)| *ours = ours.saturating_add(theirs));
         for (reason, &runs) in &other.unfinished {
             let ours = self.unfinished.entry(reason.clone()).or_default();
@@ -59,6 +62,9 @@ impl Evidence {
         other.extent.inspect(|&extent| self.widen(extent));
         other.design.inspect(|&extent| self.cover_design(extent));
         self.features.extend(other.features.iter().cloned());
+        if let Some(names) = &other.reductions {
+            self.reductions.get_or_insert_default().extend(names.iter().cloned());
+        }
     }
 
     /// The same, but it adds nothing to the range of a pass.
@@ -85,8 +91,8 @@ impl Evidence {
         self.premises.0[property.index()] += times;
     }
 
-    /// Counts so many for the property at each index.
-    pub(crate) fn meet_each(&mut self, times: [u64; Property::COUNT]) {
+    /// Counts so many for the claim at each index.
+    pub(crate) fn meet_each(&mut self, times: [u64; Claim::COUNT]) {
         self.premises.0.iter_mut().zip(times).for_each(|(ours, more)| *ours += more);
     }
 
@@ -147,11 +153,11 @@ impl Work {
 /// A count for each property, at its index. It is stored by name.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "BTreeMap<Property, u64>", into = "BTreeMap<Property, u64>")]
-pub(crate) struct Premises([u64; Property::COUNT]);
+pub(crate) struct Premises(Box<[u64; Property::COUNT]>);
 
 impl Default for Premises {
     fn default() -> Self {
-        Self([0; _])
+        Self(Box::new([0; _]))
     }
 }
 

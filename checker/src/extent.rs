@@ -8,6 +8,7 @@ use tardis_core::{Config, Model, Processor, Program};
 
 use crate::exchange::{Access, Exchange, Opcode, Witnessed};
 
+use crate::settings::Setting;
 use crate::verdict::{counted, with_commas};
 
 /// The least and the greatest of each size, and which features were there.
@@ -106,19 +107,27 @@ impl fmt::Display for Span {
     }
 }
 
-/// In the words of the flags.
-impl fmt::Display for Extent {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+impl Extent {
+    /// In the words of the flags, but for the settings that are `ignored`.
+    pub(crate) fn in_words(&self, ignored: &[Setting]) -> String {
         let Self { cores, addrs, programs, lease, capacity, memory, in_order, out_of_order, tso } =
             *self;
         let those = |choices: &[(bool, &str)]| {
             let seen = choices.iter().filter(|choice| choice.0).map(|choice| choice.1);
             seen.collect::<Vec<_>>().join("/")
         };
-        write!(
-            f,
-            "cores {cores}, addrs {addrs}, lease {lease}, capacity {capacity}, memory {}, {}, {programs}",
-            those(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")]),
+        let settings = [
+            (Setting::Lease, format!("lease {lease}, ")),
+            (Setting::Capacity, format!("capacity {capacity}, ")),
+            (
+                Setting::Memory,
+                format!("memory {}, ", those(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")])),
+            ),
+        ];
+        let settings = settings.into_iter().filter(|(setting, _)| !ignored.contains(setting));
+        format!(
+            "cores {cores}, addrs {addrs}, {}{}, {programs}",
+            String::from_iter(settings.map(|(_, words)| words)),
             those(&[(in_order, "in-order"), (out_of_order, "out-of-order"), (tso, "tso")]),
         )
     }

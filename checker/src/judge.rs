@@ -1,12 +1,14 @@
 //! Takes a step and applies the checks, for runs and for exhaustive search alike.
 
-use tardis_core::{AnyProtocol, CoreId, Ledger, Machine, RuleSet, Scope, Step, Timestamp, Timing};
+use tardis_core::{
+    AnyProtocol, Claim, CoreId, Ledger, Machine, RuleSet, Scope, Step, Timestamp, Timing,
+};
 
 use crate::liveness::LAPS;
-use crate::{Checks, Evidence, Property, Setup, Stop, Tally, Violation, Witness, step_in_words};
+use crate::{Evidence, Property, Setup, Stop, Tally, Violation, Witness, step_in_words};
 
-/// The most L1 lines of a system whose every guard is ever asked after every step.
-const MOST_AUDITED_LINES: usize = 64;
+/// An audit asks a guard with each lease up to this. Of a longer one it tries only the two ends.
+const MOST_AUDITED_LEASE: u64 = 8;
 
 #[derive(Debug)]
 pub(crate) struct Judge {
@@ -14,14 +16,14 @@ pub(crate) struct Judge {
     /// How many more times a lap must be taken to count as endless.
     pub(crate) laps: usize,
     witness: Witness,
-    /// Whether any of the checks is one that the protocol's monitor makes.
+    /// Whether any of the checks is one that a protocol's monitor could make.
     is_monitored: bool,
     ledger: Ledger,
     /// Whether to ask for the protocol's own invariant: until it turns out to have none.
     asks_invariant: bool,
     /// After every how many steps to hold the protocol's rows to what they say that they read and
     /// write, if at all.
-    audits: Option<u64>,
+    pub(crate) audits: Option<u64>,
     /// It lacks the monitor's part until it is [totalled](Self::totals).
     pub(crate) evidence: Evidence,
     pub(crate) tally: Tally,
@@ -36,26 +38,20 @@ pub(crate) fn is_audited(number: u64) -> bool {
 }
 
 impl Judge {
-    pub(crate) fn new(protocol: AnyProtocol, setup: &Setup) -> Self {
-        let claims = protocol.claims().into_iter().map(|claim| Checks::only(claim.into()));
-        let monitored = claims.fold(Checks::NONE, |all, claim| all | claim).among(setup.checks);
+    pub(crate) fn new(setup: &Setup) -> Self {
+        let checks = setup.checks;
         Self {
             setup: setup.clone(),
             laps: LAPS,
             witness: Witness::default(),
-            is_monitored: monitored != Checks::NONE,
-            ledger: Ledger::new(monitored.bits()),
+            is_monitored: checks.iter().any(|property| property.index() < Claim::COUNT),
+            ledger: Ledger::new(|claim| checks.contains(claim.into())),
             asks_invariant: setup.checks.contains(Property::Invariant),
             audits: None,
             evidence: Evidence::default(),
             tally: Tally::default(),
             sought: [0; _],
         }
-    }
-
-    /// Sets how often it [audits](Self::audits) `machine`, if that is small enough.
-    pub(crate) fn audit(&mut self, machine: &Machine, period: Option<u64>) {
-        self.audits = period.filter(|_| machine.cores() * machine.addrs() <= MOST_AUDITED_LINES);
     }
 
     /// All that it has checked.
@@ -82,8 +78,8 @@ impl Judge {
         if self.is_monitored && step.rule.in_protocol().is_some() {
             let ledger = &mut self.ledger;
             machine.take_monitored(step, ledger)?;
-            if ledger.has_failed() {
-                return Err(broken_lemma(machine, step, ledger.failures()).into());
+            if let Some(claim) = ledger.failure() {
+                return Err(broken_claim(machine, step, claim).into());
             }
         } else {
             machine.take(step)?;
@@ -100,7 +96,9 @@ impl Judge {
     #[inline(never)]
     fn look_closer(&mut self, machine: &Machine, &step: &Step) -> Result<(), Box<Violation>> {
         if self.audits.is_some_and(|period| machine.now().is_multiple_of(period)) {
-            machine.audit().map_or(Ok(()), |missed| Err(wrong_row(machine, step, missed)))?;
+            let lease = machine.config().lease;
+            let missed = machine.audit(if lease <= MOST_AUDITED_LEASE { 1 } else { lease });
+            missed.map_or(Ok(()), |missed| Err(wrong_row(machine, Some(step), missed)))?;
         }
         let invariant = self.asks_invariant.then(|| machine.invariant(step)).flatten();
         self.asks_invariant = invariant.is_some();
@@ -136,14 +134,8 @@ impl Judge {
     }
 }
 
-/// The first of the claims that `step` broke, which have their bits in `failures`.
 #[cold]
-fn broken_lemma(machine: &Machine, step: &Step, failures: u64) -> Box<Violation> {
-    let claims = machine.protocol().claims().into_iter();
-    let broken = claims.filter(|claim| failures >> claim.index() & 1 == 1);
-    let claim =
-        broken.min_by_key(|&claim| (Property::from(claim) == Property::Invariant, claim.index()));
-    let claim = claim.expect("only what a monitor claims is checked");
+fn broken_claim(machine: &Machine, step: &Step, claim: Claim) -> Box<Violation> {
     let name = match claim.into() {
         Property::Lemma(number) => format!("Lemma {number}"),
         Property::PrintedLemma(number) => format!("Lemma {number} as printed"),
@@ -158,14 +150,22 @@ fn broken_lemma(machine: &Machine, step: &Step, failures: u64) -> Box<Violation>
     )
 }
 
+/// The agenda is wrong about `missed`. It became so at `step`, if that is known.
 #[cold]
-fn wrong_row(machine: &Machine, step: Step, missed: Step) -> Box<Violation> {
-    let protocol = machine.protocol();
-    let summary = format!(
-        "{} changed whether {} can fire, but their rows do not say that the one writes what the other reads",
-        step_in_words(protocol, step),
-        step_in_words(protocol, missed),
-    );
+pub(crate) fn wrong_row(machine: &Machine, step: Option<Step>, missed: Step) -> Box<Violation> {
+    let in_words = |step| step_in_words(machine.protocol(), step);
+    let summary = if missed.arg > 0 {
+        format!(
+            "whether {} can fire depends on its lease, which no guard may read",
+            in_words(missed)
+        )
+    } else {
+        format!(
+            "{} changed whether {} can fire, but their rows do not say that the one writes what the other reads",
+            step.map_or("a step".into(), in_words),
+            in_words(missed),
+        )
+    };
     Violation::new(Property::Panic, summary)
 }
 
@@ -202,6 +202,7 @@ mod tests {
     use tardis_core::{Addr, Program, Requests, Space, Tardis};
 
     use super::*;
+    use crate::Checks;
 
     const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
@@ -225,8 +226,8 @@ mod tests {
             let mut machine = Machine::new(TARDIS, Some(fault.name)).unwrap();
             machine.reset(&config, &racy_program(cores, &mut rng)).unwrap();
             let (mut judge, mut scheduler) =
-                (Judge::new(TARDIS, &setup), Weighted::new(TARDIS, rng.u64(..)));
-            let mut forgetful = Judge::new(TARDIS, &setup);
+                (Judge::new(&setup), Weighted::new(TARDIS, rng.u64(..)));
+            let mut forgetful = Judge::new(&setup);
             while let Some(step) = scheduler.choose(&machine).filter(|_| machine.now() < 200) {
                 let afresh = forgetful.step(&mut machine.clone(), &step).is_err();
                 assert_eq!(

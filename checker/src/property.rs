@@ -8,9 +8,6 @@ use tardis_core::Claim;
 
 use crate::UnknownCheck;
 
-/// The lemmas that are false as the paper prints them. docs/errata.md says when.
-const MISPRINTED: [u8; 9] = [5, 7, 8, 10, 11, 12, 14, 15, 18];
-
 /// Something that should hold of every run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
@@ -24,7 +21,7 @@ pub enum Property {
     Livelock,
     /// Theorem 1's three invariants.
     Theorem1,
-    /// A protocol's lemma from 1 to 18; Tardis's are as corrected. No set of checks has one with another number.
+    /// A protocol's lemma, by its number. Tardis has Lemmas 1 to 18, as corrected.
     Lemma(u8),
     /// A lemma exactly as the paper prints it, where that is false.
     PrintedLemma(u8),
@@ -45,33 +42,33 @@ pub enum Property {
 
 impl Property {
     /// One more than the greatest [`index`](Self::index).
-    pub(crate) const COUNT: usize = 64;
+    pub(crate) const COUNT: usize = Claim::COUNT + 9;
 
     pub(crate) fn all() -> impl Iterator<Item = Self> {
         use Property::*;
         [Order, Deadlock, Livelock, Starvation, Propagation, Theorem1, Invariant]
             .into_iter()
             .chain([Panic, ForbiddenState, Assertion])
-            .chain((1..=18).map(Lemma))
-            .chain(MISPRINTED.map(PrintedLemma))
+            .chain((0..=u8::MAX).map(Lemma))
+            .chain((0..=u8::MAX).map(PrintedLemma))
     }
 
-    /// Its position in a table of properties. The lemmas that do not exist share 0.
+    /// Its position in a table of properties. A monitor's claims come first, at their own indices.
     #[inline]
     pub(crate) const fn index(self) -> usize {
         match self {
             Self::Lemma(number) => Claim::Lemma(number).index(),
             Self::PrintedLemma(number) => Claim::Printed(number).index(),
             Self::Invariant => Claim::Invariant.index(),
-            Self::Order => 20,
-            Self::Deadlock => 21,
-            Self::Livelock => 22,
-            Self::Theorem1 => 23,
-            Self::Panic => 25,
-            Self::ForbiddenState => 26,
-            Self::Starvation => 27,
-            Self::Propagation => 28,
-            Self::Assertion => 29,
+            Self::Order => Claim::COUNT,
+            Self::Deadlock => Claim::COUNT + 1,
+            Self::Livelock => Claim::COUNT + 2,
+            Self::Theorem1 => Claim::COUNT + 3,
+            Self::Panic => Claim::COUNT + 4,
+            Self::ForbiddenState => Claim::COUNT + 5,
+            Self::Starvation => Claim::COUNT + 6,
+            Self::Propagation => Claim::COUNT + 7,
+            Self::Assertion => Claim::COUNT + 8,
         }
     }
 

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use tardis_core::{AnyProtocol, Space};
 
+use crate::settings::Setting;
 use crate::setup::obstacle;
 use crate::{Checks, Evidence, Property};
 
@@ -23,6 +24,8 @@ pub enum Verdict {
 pub struct Pass {
     checks: Checks,
     evidence: Evidence,
+    /// The settings that make no difference to the protocol, as far as is known.
+    ignored: Vec<Setting>,
 }
 
 impl Evidence {
@@ -56,7 +59,7 @@ impl Evidence {
             }
         }
         if doubts.is_empty() {
-            Verdict::Held(Box::new(Pass { checks, evidence: self.clone() }))
+            Verdict::Held(Box::new(Pass { checks, evidence: self.clone(), ignored: Vec::new() }))
         } else {
             Verdict::Unproven(doubts)
         }
@@ -85,6 +88,16 @@ impl Verdict {
 }
 
 impl Pass {
+    /// The same pass, whose range leaves out the settings that make no difference to `protocol`, such
+    /// as the lease of one that has no leases. It makes a few short runs to find those.
+    #[must_use]
+    pub fn of(&self, protocol: AnyProtocol) -> Self {
+        let in_range = [Setting::Lease, Setting::Capacity, Setting::Memory];
+        let is_ignored =
+            |setting: &Setting| self.evidence.extent.is_some() && !setting.has_effect(protocol);
+        Self { ignored: in_range.into_iter().filter(is_ignored).collect(), ..self.clone() }
+    }
+
     /// The checks that were on and apply to `protocol`, but never had anything to check.
     pub fn unexercised(&self, protocol: AnyProtocol) -> Vec<Property> {
         let idle = self.checks.iter().filter(|&it| !self.evidence.exercised(Checks::only(it)));
@@ -94,7 +107,7 @@ impl Pass {
 
 impl Display for Pass {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { checks, evidence } = self;
+        let Self { checks, evidence, ignored } = self;
         let idle = checks.groups().filter(|&(_, group)| !evidence.exercised(checks.among(group)));
         let exercised = idle.fold(*checks, |checks, (_, group)| checks.except(group));
         let work = [(evidence.states, "state"), (evidence.finished, "run")];
@@ -105,9 +118,14 @@ impl Display for Pass {
         } else if evidence.states == 0 {
             write!(f, " of {}", counted(evidence.operations, "operation"))?;
         }
-        evidence.extent.map_or(Ok(()), |extent| write!(f, ": {extent}"))?;
+        evidence.extent.map_or(Ok(()), |extent| write!(f, ": {}", extent.in_words(ignored)))?;
         evidence.design.map_or(Ok(()), |extent| write!(f, ": {extent}"))?;
         let features = Vec::from_iter(evidence.features.iter().map(String::as_str)).join("/");
+        match evidence.reductions.as_ref().map(|names| Vec::from_iter(names.iter().cloned())) {
+            Some(names) if names.is_empty() => f.write_str("; no reductions")?,
+            Some(names) => write!(f, "; reductions: {}", names.join(", "))?,
+            None => {}
+        }
         if features.is_empty() { Ok(()) } else { write!(f, "; with {features}") }
     }
 }

@@ -262,6 +262,7 @@ impl Args {
         });
         drop(bar);
         let outcome = Outcome::new(&campaign, &record, record.verdict_here());
+        outcome.warn_of_minimizer_errors();
         if !self.json {
             outcome.print(protocol)?;
             if let Some((path, corpus)) = self.corpus.as_ref().zip(corpus.as_ref()) {

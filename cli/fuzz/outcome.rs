@@ -122,6 +122,14 @@ impl<'a> Outcome<'a> {
         Ok(())
     }
 
+    pub(super) fn warn_of_minimizer_errors(&self) {
+        for failure in &self.summary.failures {
+            if let Some(error) = self.summary.minimizer_error(failure) {
+                render::not_minimized(&failure.case, error);
+            }
+        }
+    }
+
     /// The last word on one process's work.
     pub(super) fn print_ending(&self, protocol: AnyProtocol) {
         if !self.complete {

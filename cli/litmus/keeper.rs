@@ -1,7 +1,5 @@
 //! Keeps a suite's results in `--out`, for `tardis merge` and `--resume`.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -18,9 +16,6 @@ use super::select::Input;
 use super::{Args, formats};
 use crate::fuzz::{set_aside, shard_difference};
 use crate::output::{Status, count};
-
-/// How much of a file tells it from others.
-const HASHED_BYTES: u64 = 1 << 16;
 
 pub(super) struct Keeper {
     folder: Folder,
@@ -128,12 +123,8 @@ impl Keeper {
 fn hash(suite: &[Input]) -> u64 {
     suite.iter().fold(0, |hash, input| {
         let mut bytes = input.stem().into_bytes();
-        // A pipe can be read only once. A file that cannot be read is reported when it is run.
-        if let Input::File(path) = input
-            && path.is_file()
-        {
-            _ = File::open(path).and_then(|file| file.take(HASHED_BYTES).read_to_end(&mut bytes));
-        }
+        // A file that cannot be read is reported when it is run.
+        bytes.extend(input.contents().unwrap_or_default());
         xxh3_64_with_seed(&bytes, hash)
     })
 }

@@ -21,7 +21,7 @@ use tardis_litmus::{AnyHarness, DutHarness, Error, ErrorKind, Junit, Options, Re
 use crate::flags::{self, Jobs, System};
 use crate::interrupt::Interrupt;
 use crate::output::{Status, UNSURE, count};
-use crate::{cases, dut, progress};
+use crate::{cases, dut, progress, render};
 use finding::{Answer, Finding, Totals};
 use formats::Sink;
 use keeper::Keeper;
@@ -169,8 +169,10 @@ impl Args {
                 harness.run(&test)?
             };
             for case in report.failures.iter_mut().filter(|_| !self.no_minimize) {
-                if let Some(small) = minimize_found(protocol, self.dut.get().as_ref(), case) {
-                    *case = small;
+                match minimize_found(protocol, self.dut.get().as_ref(), case) {
+                    Ok(Some(small)) => *case = small,
+                    Ok(None) => {}
+                    Err(error) => render::not_minimized(case, &error),
                 }
             }
             Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new(), unfinished: None })

@@ -1,12 +1,16 @@
 //! Which tests to run.
 
 use std::fs::{self, File};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use tardis_fuzz::Shard;
 use tardis_litmus::{Error, Test, classic_suite, critical_cycles, find_tests};
 use wildmatch::WildMatch;
+
+/// More than the largest test that is accepted, in any encoding.
+const MOST_BYTES: u64 = 1 << 23;
 
 #[derive(clap::Args)]
 pub(super) struct Selection {
@@ -33,7 +37,8 @@ pub(super) struct Selection {
 /// Where one test comes from.
 pub(super) enum Input {
     File(PathBuf),
-    Stdin,
+    /// Standard input or another pipe, which can be read only once, and all that came from it.
+    Pipe(PathBuf, Vec<u8>),
     /// A folder or an index that could not be listed.
     Unreadable(PathBuf, Error),
     /// Where it is from, and the test.
@@ -44,16 +49,26 @@ impl Input {
     pub(super) fn read(&self) -> Result<Test, Error> {
         match self {
             Self::File(path) => Test::read(File::open(path)?),
-            Self::Stdin => Test::read(std::io::stdin()),
+            Self::Pipe(_, bytes) => Test::read(&bytes[..]),
             Self::Unreadable(_, error) => Err(error.clone()),
             Self::Ready(_, test) => Ok(Test::clone(test)),
         }
     }
 
+    /// What a user can change of it. That is nothing of a test that is built in or generated.
+    pub(super) fn contents(&self) -> io::Result<Vec<u8>> {
+        match self {
+            Self::File(path) => read_all(File::open(path)?),
+            Self::Pipe(_, bytes) => Ok(bytes.clone()),
+            Self::Unreadable(..) | Self::Ready(..) => Ok(Vec::new()),
+        }
+    }
+
     pub(super) fn label(&self) -> String {
         match self {
-            Self::File(path) | Self::Unreadable(path, _) => path.display().to_string(),
-            Self::Stdin => "-".into(),
+            Self::File(path) | Self::Pipe(path, _) | Self::Unreadable(path, _) => {
+                path.display().to_string()
+            }
             Self::Ready(label, _) => label.clone(),
         }
     }
@@ -64,7 +79,7 @@ impl Input {
     }
 
     pub(super) fn exists(&self) -> bool {
-        matches!(self, Self::File(path) if path.exists())
+        matches!(self, Self::File(path) | Self::Pipe(path, _) if path.exists())
     }
 }
 
@@ -133,12 +148,25 @@ impl Selection {
 }
 
 fn found(path: &Path) -> Vec<Input> {
+    let piped = |path: PathBuf, read: io::Result<Vec<u8>>| match read {
+        Ok(bytes) => Input::Pipe(path, bytes),
+        Err(error) => Input::Unreadable(path, error.into()),
+    };
     if path == Path::new("-") {
-        return vec![Input::Stdin];
+        return vec![piped(path.into(), read_all(io::stdin()))];
     }
-    let input = |(path, listed)| match listed {
+    let input = |(path, listed): (PathBuf, _)| match listed {
+        Ok(()) if path.metadata().is_ok_and(|file| !file.is_file()) => {
+            piped(path.clone(), File::open(path).and_then(read_all))
+        }
         Ok(()) => Input::File(path),
         Err(error) => Input::Unreadable(path, error),
     };
     find_tests(path).into_iter().map(input).collect()
+}
+
+fn read_all(source: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    source.take(MOST_BYTES).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }

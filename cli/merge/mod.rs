@@ -80,7 +80,11 @@ impl Args {
                 } else {
                     suite.print()
                 }
-                (suite.status(&verdict), suite.json())
+                let mut json = suite.json();
+                if merged.checks().is_some() {
+                    crate::verdict::add_json(&mut json, &verdict, &merged.summary().evidence);
+                }
+                (suite.status(&verdict), json)
             }
             _ => anyhow::bail!("this kind of campaign cannot be merged"),
         };

@@ -43,7 +43,7 @@ pub(super) struct Rule {
 
 pub(super) fn open(protocol: AnyProtocol, folder: &Path) -> anyhow::Result<Campaign> {
     match Record::find_on(protocol, folder)? {
-        Some(record) => Campaign::of(&record, |summary| coverage(protocol, summary)),
+        Some(record) => Campaign::of(protocol, &record, |summary| coverage(protocol, summary)),
         None => Campaign::of_cases(folder, |text| Case::from_json_on(protocol, text)),
     }
 }
@@ -69,7 +69,11 @@ impl Failure {
 }
 
 impl Campaign {
-    fn of(record: &Record, coverage: impl Fn(&Summary) -> Vec<Rule>) -> anyhow::Result<Self> {
+    fn of(
+        protocol: AnyProtocol,
+        record: &Record,
+        coverage: impl Fn(&Summary) -> Vec<Rule>,
+    ) -> anyhow::Result<Self> {
         let (mut campaign, flags) = match &record.plan {
             Plan::Fuzz(plan) => (Self::of_runs(record, coverage), Flags::of(plan)),
             Plan::Litmus(flags) => (Self::of_tests(record), flags.clone()),
@@ -79,7 +83,7 @@ impl Campaign {
         let work = format!("{} in {:.2} s", campaign.work, record.time().as_secs_f64());
         campaign.facts = vec![("Work".into(), work), ("Settings".into(), settings(&flags))];
         if let Some(tardis_checker::Verdict::Held(pass)) = &campaign.verdict {
-            campaign.facts.push(("Covered".into(), format!("All held {pass}")));
+            campaign.facts.push(("Covered".into(), format!("All held {}", pass.of(protocol))));
         }
         campaign.doubts.extend(record.shortfalls());
         Ok(campaign)

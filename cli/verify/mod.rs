@@ -50,7 +50,8 @@ pub(crate) struct Args {
     /// The values that stores write, for rules that look at them [default: one of its own each]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     values: Vec<u64>,
-    /// Try every order of the steps, and count apart the states that differ only in names
+    /// Try every order of the steps, and count apart the states that differ only in names, as is
+    /// always done for a fault or for rules that are not built in
     #[arg(long)]
     no_reduction: bool,
     /// Give up beyond this many states

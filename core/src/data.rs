@@ -1,5 +1,6 @@
 //! What a cacheline holds, and what a request does to it.
 
+use std::cell::Cell;
 use std::fmt;
 
 use crate::program::{AluOp, Width};
@@ -11,6 +12,10 @@ pub struct Data {
     pub(crate) value: u64,
     /// Tells apart stores of one value, which reservations and Lemma 3 must do.
     pub(crate) writer: u64,
+}
+
+thread_local! {
+static VALUE_WAS_SEEN: Cell<bool> = const { Cell::new(false) };
 }
 
 impl Data {
@@ -39,7 +44,15 @@ impl Data {
     /// The value that a load returns.
     #[inline]
     pub fn value(self) -> u64 {
+        VALUE_WAS_SEEN.set(true);
         self.value
+    }
+
+    /// Whether this thread has looked at the value of any data since the last call. Other crates can
+    /// see a value only by [`value`](Self::value), by printing it or by hashing it.
+    #[doc(hidden)]
+    pub fn take_value_was_seen() -> bool {
+        VALUE_WAS_SEEN.replace(false)
     }
 }
 
@@ -51,7 +64,7 @@ impl Default for Data {
 
 impl fmt::Display for Data {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match Addr::from_pointer(self.value, crate::MAX_ADDRS) {
+        match Addr::from_pointer(self.value(), crate::MAX_ADDRS) {
             _ if *self == Self::NONE => f.write_str("_"),
             Some(addr) => write!(f, "&{addr}"),
             None => self.value.fmt(f),

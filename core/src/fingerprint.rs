@@ -8,8 +8,8 @@ use crate::{Addr, CoreId, Data, Fifo, Network};
 /// A protocol's state in parts, so that `verify` can count as one the states that differ only in
 /// the names of cores, of addresses, and of the values that stores wrote.
 ///
-/// The parts together must cover all of the state. No rule may treat one core or address unlike
-/// another, except by what the parts say of it.
+/// That is sound only if no rule treats one core or address unlike another, which a search cannot
+/// check. So it is used for the built-in rules alone, and no other protocol need implement it.
 pub trait Symmetry {
     /// Adds all that is no one core's own.
     fn shared(&self, print: &mut Fingerprint<'_>);
@@ -31,6 +31,8 @@ pub struct Fingerprint<'a> {
     pub(crate) is_anonymous: bool,
     /// Whether a store's place in the history is when it was written and overwritten, not its number.
     pub(crate) is_dated: bool,
+    /// Whether a buffer that keeps no order between addresses is listed an address at a time.
+    pub(crate) sorts_buffers: bool,
     /// Unless cores keep their numbers: those that the shared part has named, in that order.
     pub(crate) mentioned: Option<&'a mut Vec<CoreId>>,
     /// The core whose part this is, once the shared part is over.
@@ -48,6 +50,7 @@ impl<'a> Fingerprint<'a> {
             history: None,
             is_anonymous: false,
             is_dated: false,
+            sorts_buffers: false,
             mentioned: None,
             own: None,
             entangled: false,
@@ -66,7 +69,7 @@ impl<'a> Fingerprint<'a> {
         value.hash(self);
     }
 
-    /// Adds a buffer. Where it keeps no order between addresses, neither does this.
+    /// Adds a buffer.
     #[inline]
     pub fn fifo<T: Copy + Hash>(&mut self, fifo: &Fifo<T>) {
         self.fifo_with(fifo, |print, message| print.add(message));
@@ -78,11 +81,8 @@ impl<'a> Fingerprint<'a> {
         if messages.is_empty() {
             return self.number(0);
         }
-        let passes = if messages.len() > 1 && fifo.network() == Network::PerAddress {
-            self.order.len()
-        } else {
-            1
-        };
+        let is_sorted = self.sorts_buffers && fifo.network() == Network::PerAddress;
+        let passes = if is_sorted && messages.len() > 1 { self.order.len() } else { 1 };
         for pass in 0..passes {
             for (addr, message) in messages {
                 match self.position(*addr) {
@@ -192,6 +192,13 @@ impl<'a> Fingerprint<'a> {
         self.numbers([1, data.value, data.writer]);
     }
 
+    /// Adds the value that a compare-and-swap expects at `addr`, by how many stores have followed it.
+    pub(crate) fn expected(&mut self, addr: Addr, value: u64) {
+        let versions = self.history.map_or(&[][..], |history| history.versions(addr));
+        let age = versions.iter().rev().position(|version| version.data.value == value);
+        self.number(age.map_or(1, |age| age as u64 + 2));
+    }
+
     /// Adds the data of a store that has not happened yet.
     #[inline]
     pub(crate) fn fresh_data(&mut self, data: Data) {
@@ -239,7 +246,7 @@ impl Hash for Addr {
 impl Hash for Data {
     #[inline(always)]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        hasher.write_u128(marked(DATA_MARK ^ self.writer, self.value));
+        hasher.write_u128(marked(DATA_MARK ^ self.writer, self.value()));
     }
 }
 

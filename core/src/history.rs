@@ -67,7 +67,7 @@ impl History {
             self.insert(addr, Version { ts, data, read_until: ts });
         }
         self.fences += usize::from(kind == OpKind::Fence);
-        let (read, written) = (read.map_or(0, Data::value), written.map_or(0, Data::value));
+        let [read, written] = [read, written].map(|data| data.map_or(0, |data| data.value));
         self.trace.ops.push(Op { core, kind, addr, read, written, ts, pt: self.now });
     }
 

@@ -107,7 +107,7 @@ pub use protocol::{
     Timing,
 };
 #[doc(hidden)]
-pub use protocol::{Movers, Urgency};
+pub use protocol::{Movers, Reducible, Urgency};
 pub use snapshot::{Buffer, Cell, Lease, Node, Snapshot};
 pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
 pub use tardis::Tardis;

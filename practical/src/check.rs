@@ -36,6 +36,7 @@ pub enum Message {
 
 impl Feature for Check {
     const NAME: &str = "check";
+    const IS_BUILT_IN: bool = true;
     type L1Line = Pending;
     type L2Line = ();
     type Core = History;

@@ -22,6 +22,7 @@ pub struct Base {
 
 impl Feature for Compression {
     const NAME: &str = "compression";
+    const IS_BUILT_IN: bool = true;
     type L1Line = ();
     type L2Line = ();
     type Core = Base;
@@ -33,6 +34,8 @@ impl Feature for Compression {
     const ROWS: &[Row<Self>] = &[
         // WriteBackReq does not wait, or an owner whose every store overflows would keep its line.
         Row::only_if(&[LOAD_HIT, STORE_HIT, RMW_HIT, L1_MISS, DOWNGRADE], l1_fits).reads(&[CORE]),
+        // For the fault in which it does.
+        Row::watching(&[WRITE_BACK_REQ]).reads(&[CORE]),
         Row::around(&[L1_MISS], ask_past_base),
         Row::per_line("L1Rebase", l1_can_rebase, |at| l1_rebase(at, drop_expired))
             .updates(&[CORE, L1_LINE.of_any_addr()])

@@ -25,6 +25,7 @@ pub struct Sharing {
 
 impl Feature for Exclusive {
     const NAME: &str = "exclusive";
+    const IS_BUILT_IN: bool = true;
     type L1Line = Owned;
     type L2Line = Sharing;
     type Core = ();

@@ -23,6 +23,7 @@ pub struct Fill {
 
 impl Feature for Finite {
     const NAME: &str = "finite";
+    const IS_BUILT_IN: bool = true;
     type L1Line = ();
     type L2Line = Fill;
     type Core = ();

@@ -22,6 +22,7 @@ pub enum Recall {
 
 impl Feature for Flush {
     const NAME: &str = "flush";
+    const IS_BUILT_IN: bool = true;
     type L1Line = ();
     type L2Line = ();
     type Core = ();

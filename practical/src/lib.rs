@@ -1,4 +1,4 @@
-//! Practical Tardis: the proof's protocol with nine optional features, a file each. It uses only
+//! Practical Tardis: the proof's protocol with nine optional features, a file each. Its rules use only
 //! what any other crate can. docs/tardis-2.md says what each does, and where it needed repair.
 
 mod check;
@@ -36,5 +36,9 @@ pub struct Practical;
 impl Rules for Practical {
     fn name(&self) -> &'static str {
         "tardis-2"
+    }
+
+    fn is_built_in(&self) -> bool {
+        true
     }
 }

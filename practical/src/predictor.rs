@@ -32,6 +32,7 @@ pub struct Lease(u64);
 
 impl Feature for Predictor {
     const NAME: &str = "predictor";
+    const IS_BUILT_IN: bool = true;
     type L1Line = Granted;
     type L2Line = Prediction;
     type Core = ();

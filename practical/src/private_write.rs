@@ -16,6 +16,7 @@ pub struct Ownership {
 
 impl Feature for PrivateWrite {
     const NAME: &str = "private-write";
+    const IS_BUILT_IN: bool = true;
     type L1Line = Ownership;
     type L2Line = ();
     type Core = ();

@@ -18,6 +18,7 @@ pub struct Holds {
 
 impl Feature for Renew {
     const NAME: &str = "renew";
+    const IS_BUILT_IN: bool = true;
     type L1Line = ();
     type L2Line = ();
     type Core = ();

@@ -22,6 +22,7 @@ pub struct Counter {
 
 impl Feature for SelfIncrement {
     const NAME: &str = "self-increment";
+    const IS_BUILT_IN: bool = true;
     type L1Line = ();
     type L2Line = ();
     type Core = Counter;

@@ -255,7 +255,7 @@ fn a_newer_or_damaged_folder_is_refused_and_left_alone() {
         ("/parts/0/seconds", json!(-1), "`seconds`"),
         ("/cases", json!({}), "names no failing case"),
         ("/cases", json!({"order": "../x.json"}), "outside the folder"),
-        ("/version", json!(3), "it needs a newer tardis"),
+        ("/version", json!(4), "it needs a newer tardis"),
     ] {
         let mut damaged = sound.clone();
         *damaged.pointer_mut(pointer).unwrap() = value;

@@ -122,14 +122,14 @@ fn the_built_in_suite_passes_with_every_feature_at_once() {
 }
 
 #[test]
-fn msi_has_symmetry_and_lemmas_of_its_own() {
+fn msi_is_searched_whole_and_has_lemmas_of_its_own() {
     let scratch = Scratch::new();
     let verify =
         |example, flags| scratch.example(example, &format!("verify --json --ops 1 {flags}"));
     let states =
         |example, flags| verify(example, flags).exits(0).json()["states"].as_u64().unwrap();
-    assert!(3 * states("msi", "") < states("msi", "--no-reduction"));
-    // With its data named, only what its rows read and write sets it apart from the release's.
+    assert_eq!(states("msi", ""), states("msi", "--no-reduction"));
+    // Only what its rows read and write sets it apart from the release's.
     assert_eq!(states("msi", "--values 1,2"), states("release-msi", "--values 1,2"));
     let found = verify("msi", "--fault early-grant --checks lemma-1").exits(1).json();
     let summary = found["failures"][0]["summary"].as_str().unwrap();

@@ -37,7 +37,7 @@ impl Runner {
     pub fn new(protocol: AnyProtocol, setup: &Setup) -> Result<Self, UnknownFault> {
         Ok(Self {
             machine: Machine::new(protocol, setup.fault.as_deref())?,
-            judge: Judge::new(protocol, setup),
+            judge: Judge::new(setup),
             loops: LoopFinder::default(),
             schedule: Vec::new(),
             extended: false,
@@ -96,7 +96,7 @@ impl Runner {
     fn begin(&mut self, config: &Config, program: &Program) -> Result<(), Stop> {
         self.schedule.clear();
         self.extended = false;
-        self.judge.audit(&self.machine, None);
+        self.judge.audits = None;
         self.loops.reset();
         Ok(self.machine.reset(config, program)?)
     }
@@ -153,9 +153,13 @@ impl Runner {
         let Case { config, program, schedule, .. } = case;
         self.conduct(config, program, usize::MAX, |run| {
             let lines = program.threads.len() * program.memory.len();
-            if schedule.len().saturating_mul(lines) <= SMALL_REPLAY {
-                run.audit();
+            let is_short = schedule.len().saturating_mul(lines) <= SMALL_REPLAY;
+            if is_short {
                 run.look_for_loops();
+            }
+            // A wrong row is saved as a panic.
+            if is_short && run.is_small() || case.property == Some(Property::Panic) {
+                run.audit();
             }
             // A case that is about its final state is told whole.
             run.follow_closely(&mut Script::new(schedule), case.forbidden.is_none(), observe)?;

@@ -12,6 +12,8 @@ use crate::{Checks, Limit, Property, Stop, Violation, liveness};
 
 /// The longest trace that a replay judges after every operation.
 const SHORT_TRACE: usize = 64;
+/// The most L1 lines of a system whose guards are all asked without cause.
+const MOST_AUDITED_LINES: usize = 64;
 /// How many steps in a row are looked at for a loop.
 const WATCHED_STEPS: usize = 1 << 11;
 
@@ -42,14 +44,19 @@ impl<'a> Run<'a> {
         self.watched = now..now + WATCHED_STEPS;
     }
 
-    /// Asks every guard after each step, if the system is small, to hold the rows to what they say.
+    /// Asks every guard after each step, to hold the rows to what they say.
     pub(super) fn audit(&mut self) {
-        self.runner.judge.audit(&self.runner.machine, Some(1));
+        self.runner.judge.audits = Some(1);
     }
 
-    /// Audits a few steps of a sample of the runs, by their `number`. A replay then finds the step.
+    /// Audits a few steps of a sample of the small runs, by their `number`. A replay then finds the step.
     pub fn audit_now_and_then(&mut self, number: u64) {
-        self.runner.judge.audit(&self.runner.machine, is_audited(number).then_some(16));
+        self.runner.judge.audits = (is_audited(number) && self.is_small()).then_some(16);
+    }
+
+    /// Whether it is quick to ask every guard.
+    pub(super) fn is_small(&self) -> bool {
+        self.machine().cores() * self.machine().addrs() <= MOST_AUDITED_LINES
     }
 
     /// Takes the steps that `scheduler` chooses, until it has no more.

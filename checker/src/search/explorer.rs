@@ -7,9 +7,9 @@ use tardis_core::program::{Instr, Thread};
 use tardis_core::{AnyProtocol, Program, RuleId, UnknownFault};
 
 use super::graph::StateGraph;
-use super::partial_order::NEEDS_EVERY_ORDER;
 use super::paths::Paths;
 use super::pool::Pool;
+use super::reductions::NEEDS_FEWER_REDUCTIONS;
 use super::worker::Findings;
 use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
 use crate::extent::Workload;
@@ -64,6 +64,7 @@ impl<'a> Explorer<'a> {
         let (states, firings, bytes) = (self.graph.len(), self.firings, self.bytes());
         let (mut evidence, tally) = self.pool.totals();
         evidence.states = states as u64;
+        evidence.reductions = Some(self.pool.lead.reductions.names().map(String::from).collect());
         evidence.cover(self.extent(&tally), &self.search.config.with);
         let unfinished = self.unfinished.as_ref().and_then(|case| case.limit);
         let stopped = stopped.or(unfinished.map(Conclusion::Limit));
@@ -188,7 +189,7 @@ impl<'a> Explorer<'a> {
         let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
         if cyclic.is_some() && self.search.partial_order {
-            return Err(Conclusion::Limit(NEEDS_EVERY_ORDER));
+            return Err(Conclusion::Limit(NEEDS_FEWER_REDUCTIONS));
         }
         let mut case = lead.case(paths, cyclic.unwrap_or(self.longest_stall.1), &[]);
         if let Some(state) = cyclic {

@@ -7,6 +7,7 @@ use tardis_core::{AnyProtocol, Network, Requests, Space};
 
 use super::{Programs, Search};
 use crate::Setup;
+use crate::settings::Setting;
 use crate::setup::obstacle;
 
 /// A leap that carries into bit 48 at the next store.
@@ -95,7 +96,8 @@ impl Search {
     /// Searches of small systems, cheapest first, that together expire leases and use wide
     /// timestamps, repeated values, memory, atomics and each processor. They have what `space` and
     /// `raise_pts` fix of a system, and do not depend on the fault. If the protocol has features
-    /// and `space` does not fix them, the cheaper systems have each alone, and then all.
+    /// and `space` does not fix them, the cheaper systems have each alone, and then all. No two differ
+    /// only in a setting that the protocol does not read.
     pub fn ladder(
         protocol: AnyProtocol,
         setup: &Setup,
@@ -109,6 +111,7 @@ impl Search {
             }
             fixed => (RUNGS, vec![fixed]),
         };
+        let unread = Vec::from_iter(Setting::ALL.into_iter().filter(|it| it.is_unread(protocol)));
         let mut ladder: Vec<Self> = Vec::new();
         for (rung, &with) in rungs.iter().flat_map(|rung| lists.iter().map(move |it| (rung, it))) {
             let mut space = *space;
@@ -116,6 +119,12 @@ impl Search {
             let Some(mut search) = rung.search(protocol, setup, &space) else { continue };
             search.raise_pts =
                 if protocol.logical_time() { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
+            for setting in &unread {
+                search.config = setting.copied(search.config, &protocol.config(&space));
+            }
+            if search.raise_pts == 0 && unread.contains(&Setting::Lease) {
+                search.stride = NonZero::<u64>::MIN;
+            }
             if ladder.iter().all(|earlier| earlier.to_string() != search.to_string()) {
                 ladder.push(search);
             }

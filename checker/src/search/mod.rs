@@ -7,11 +7,12 @@ mod explorer;
 mod graph;
 mod ladder;
 mod lasso;
-mod mirror;
+
 mod moves;
 mod partial_order;
 mod paths;
 mod pool;
+mod reductions;
 mod worker;
 
 use std::collections::BTreeMap;
@@ -38,7 +39,7 @@ pub enum Programs {
         addrs: usize,
         /// The most operations on a core.
         ops: usize,
-        /// Whether there are also swaps, load-reserveds and store-conditionals.
+        /// Whether there are also swaps, compare-and-swaps, load-reserveds and store-conditionals.
         atomics: bool,
     },
 }
@@ -61,17 +62,23 @@ pub struct Search {
     /// For [`Programs::All`], the most operations on all cores together.
     pub total_ops: usize,
     /// For [`Programs::All`], the values that a store may write. With none, each store writes one
-    /// of its own, and states that differ only in those count as one.
+    /// of its own.
     pub values: Vec<u64>,
     /// For [`Programs::One`], the addresses that each core in turn reads back at the end.
     #[doc(hidden)]
     pub read_back: Vec<Addr>,
     /// Whether states that differ only in the names of cores and addresses count as one, and steps
-    /// that commute are tried in fewer orders.
+    /// that commute are tried in fewer orders. Only the built-in rules, with no fault, are reduced so.
     pub reduction: bool,
     /// Without it, a reduction tries every order.
     #[doc(hidden)]
     pub partial_order: bool,
+    /// Reduces any variant of Tardis as if it were built in. A counterexample is still a real run,
+    /// but a pass then proves nothing.
+    #[doc(hidden)]
+    pub trusts_rules: bool,
+    /// Whether a step has been seen to look at a value.
+    rules_see_values: bool,
     /// How many threads search. The result is the same for any number.
     pub jobs: usize,
     /// It gives up beyond this many states.
@@ -132,6 +139,8 @@ impl Search {
             read_back: Vec::new(),
             reduction: true,
             partial_order: true,
+            trusts_rules: false,
+            rules_see_values: false,
             jobs: 1,
             max_states,
             max_bytes,

@@ -63,7 +63,7 @@ impl Search {
                 for core in cores.filter(has_room) {
                     let unique = [(core.index() * ops + machine.code(core).len() + 1) as u64];
                     let values = if self.values.is_empty() { &unique } else { &self.values[..] };
-                    self.instructions(machine.addrs(), values, atomics, |instr| {
+                    self.instructions(machine, values, atomics, |instr| {
                         moves.push(Move::Fetch(core, instr));
                     });
                     // A program's out-of-order window is always as full as it can be, unless its
@@ -106,18 +106,28 @@ impl Search {
 
     fn instructions(
         &self,
-        addrs: usize,
+        machine: &Machine,
         values: &[u64],
         atomics: bool,
         mut add: impl FnMut(Instr),
     ) {
         let values = || values.iter().copied().map(Operand::Imm);
-        for addr in Addr::all(addrs).map(Place::At) {
+        for addr in Addr::all(machine.addrs()) {
+            let (latest, addr) = (machine.last_store(addr).data.value(), Place::At(addr));
             add(Instr::Load { addr, to: None });
             values().for_each(|value| add(Instr::Store { addr, value }));
             if atomics {
                 let (alu, width, to) = (AluOp::Swap, Width::U64, None);
                 values().for_each(|value| add(Instr::Rmw { addr, alu, width, value, to }));
+                // One kind of compare-and-swap writes unless a store gets in first. The other never does.
+                let cas = |expected, value| Instr::Cas {
+                    addr,
+                    expected: Operand::Imm(expected),
+                    value,
+                    to,
+                };
+                values().for_each(|value| add(cas(latest, value)));
+                values().take(1).for_each(|value| add(cas(self.never_stored(), value)));
                 // Only values that have high bits can show a merge.
                 let mask = Operand::Imm(u32::MAX.into());
                 let parts = self.values.iter().map(|&value| Operand::Imm(value));
@@ -130,6 +140,12 @@ impl Search {
         if self.config.processor == Processor::Tso {
             add(Instr::Fence);
         }
+    }
+
+    /// A value that no address ever holds. No store's own value is so large, and no merge has its low half.
+    fn never_stored(&self) -> u64 {
+        let is_free = |&half: &u32| self.values.iter().all(|&value| value as u32 != half);
+        (1..u32::MAX).rev().find(is_free).expect("there are few values").into()
     }
 
     /// Whether a move can be part of a loop in which no operation completes: a rule that dequeues

@@ -5,69 +5,14 @@
 //! a late one would land among, and its counterexamples may not be the shortest. For those, the search is
 //! made again in every order.
 
-use std::ops::ControlFlow;
-
 use tardis_core::program::Place;
-use tardis_core::{
-    Addr, AnyProtocol, CoreId, Identifier, Machine, Movers, Processor, RuleId, Step, UnknownFault,
-    Urgency,
-};
+use tardis_core::{Addr, CoreId, Identifier, Machine, Movers, RuleId, Step, Urgency};
 
-use super::explorer::Explorer;
-use super::{Conclusion, Exploration, Move, Programs, Search};
-use crate::{Limit, Property};
-
-/// How many states a search of every order may always take, to shorten a counterexample.
-const STATES_FOR_A_SHORTER_CASE: usize = 2_000_000;
-
-/// How a reduced search ends when only one of every order can answer.
-pub(super) const NEEDS_EVERY_ORDER: Limit = Limit::Loop;
+use super::reductions::NEEDS_FEWER_REDUCTIONS;
+use super::{Move, Programs, Search};
+use crate::Limit;
 
 impl Search {
-    pub(super) fn explore(
-        &self,
-        protocol: AnyProtocol,
-        watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
-    ) -> Result<Exploration, UnknownFault> {
-        let mut explore = |search: &Self| Ok(Explorer::new(protocol, search)?.explore(watch));
-        let mut stepwise = self.stepwise();
-        if !self.may_put_off() || Machine::new(protocol, None)?.movers().is_none() {
-            return explore(&stepwise);
-        }
-        let reduced = explore(self)?;
-        match reduced.conclusion {
-            Conclusion::Violated(_) => {
-                let states = STATES_FOR_A_SHORTER_CASE.max(reduced.states.saturating_mul(4));
-                stepwise.max_states = self.max_states.min(states);
-                let whole = explore(&stepwise)?;
-                // Rules that keep state may not fail twice, and have failed all the same.
-                Ok(if matches!(whole.conclusion, Conclusion::Violated(_)) {
-                    whole
-                } else {
-                    reduced
-                })
-            }
-            Conclusion::Limit(NEEDS_EVERY_ORDER) => explore(&stepwise),
-            _ => Ok(reduced),
-        }
-    }
-
-    /// The same search, in every order.
-    pub(super) fn stepwise(&self) -> Self {
-        Self { partial_order: false, ..self.clone() }
-    }
-
-    /// A step that is never taken keeps the corrected lemmas only if all of them held before it.
-    fn may_put_off(&self) -> bool {
-        let checked = |lemma: fn(u8) -> Property| {
-            (1..=18).filter(|&number| self.setup.checks.contains(lemma(number))).count()
-        };
-        self.reduction
-            && self.partial_order
-            && self.config.processor == Processor::InOrder
-            && matches!((checked(Property::Lemma), checked(Property::PrintedLemma)), (0 | 18, 0))
-    }
-
     /// The identity of the state `after` a move, less what can no longer matter.
     pub(super) fn identify(
         &self,
@@ -79,7 +24,7 @@ impl Search {
         if identifier.stores_in_order
             && new_ops.any(|op| op.kind.writes() && op.ts <= before.last_store(op.addr).ts)
         {
-            return Err(NEEDS_EVERY_ORDER);
+            return Err(NEEDS_FEWER_REDUCTIONS);
         }
         (identifier.is_closing, identifier.settled) = (self.is_closing(after), self.settled(after));
         // A rule may send a message for an address that is not its own.
@@ -87,7 +32,7 @@ impl Search {
             let is_disturbed =
                 |addr: Addr| movers.has_message(addr) && self.is_settled(before, addr);
             if Addr::all(after.addrs()).any(is_disturbed) {
-                return Err(NEEDS_EVERY_ORDER);
+                return Err(NEEDS_FEWER_REDUCTIONS);
             }
         }
         Ok(identifier.identify(after))

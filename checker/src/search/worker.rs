@@ -4,13 +4,14 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
-use tardis_core::{AnyProtocol, Identifier, Machine, Param, Step, UnknownFault};
+use tardis_core::{AnyProtocol, Data, Identifier, Machine, Param, Step, UnknownFault};
 
 use super::graph::{Found, Key};
 use super::paths::Paths;
-use super::{Move, Programs, Search};
+use super::reductions::{NEEDS_FEWER_REDUCTIONS, Reductions};
+use super::{Move, Search};
 use crate::evidence::Work;
-use crate::judge::{Judge, is_audited};
+use crate::judge::{Judge, is_audited, wrong_row};
 use crate::{Case, FinalState, Limit, Stop, panics};
 
 /// A state on the path to the one being expanded.
@@ -23,6 +24,7 @@ struct Level {
 pub(super) struct Worker<'a> {
     search: &'a Search,
     pub(super) judge: Judge,
+    pub(super) reductions: Reductions,
     identifier: Identifier,
     /// The first `depth` levels are the last path. Consecutive states share most of theirs.
     levels: Vec<Level>,
@@ -47,25 +49,18 @@ pub(super) struct Findings {
 
 impl<'a> Worker<'a> {
     pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
-        let Search { setup, config, .. } = search;
-        let mut identifier = Identifier::default();
-        identifier.history = Some(setup.model(config));
-        identifier.whole_trace = setup.asks_too_much(config);
-        identifier.anonymous_data =
-            matches!(search.programs, Programs::All { .. }) && search.values.is_empty();
-        identifier.forgets_writers = search.reduction;
-        // A load is judged by its value, which an overwritten store may share.
-        identifier.stores_in_order = search.partial_order && identifier.anonymous_data;
-        let mut judge = Judge::new(protocol, setup);
+        let successor = Machine::new(protocol, search.setup.fault.as_deref())?;
+        let mut judge = Judge::new(&search.setup);
         judge.cover(protocol);
         Ok(Self {
             search,
             judge,
-            identifier,
+            reductions: search.reductions(&successor),
+            identifier: search.identifier(&successor),
             levels: Vec::new(),
             depth: 0,
             ancestors: Vec::new(),
-            successor: Machine::new(protocol, setup.fault.as_deref())?,
+            successor,
         })
     }
 
@@ -78,11 +73,7 @@ impl<'a> Worker<'a> {
         }
         panics::catch(|| {
             self.successor.reset(&self.search.config, &self.search.initial_program())?;
-            let (reduces, machine) = (self.search.reduction, &self.successor);
-            self.identifier.renames_cores = reduces && machine.cores() > 1;
-            self.identifier.renames_addrs =
-                reduces && (2..=Identifier::MOST_RENAMED_ADDRS).contains(&machine.addrs());
-            self.search.keep_true_symmetries(&mut self.identifier, &self.successor);
+
             let mut root = Level { state: 0, machine: self.successor.clone(), moves: Vec::new() };
             self.search.moves(&root.machine, &mut root.moves);
             (self.levels, self.depth) = (vec![root], 1);
@@ -151,6 +142,15 @@ impl<'a> Worker<'a> {
     ) -> Result<(), Stop> {
         self.visit(paths, state)?;
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
+        let checks_values = self.reductions.data_independence && !self.reductions.is_trusted;
+        Data::take_value_was_seen();
+        // The moves come from the agenda, and so rest on what the rows say that they read and write.
+        if (!self.reductions.is_trusted || is_audited(state.into()))
+            && let Some(missed) = machine.audit(self.search.stride.get())
+        {
+            return Err(wrong_row(machine, None, missed).into());
+        }
+        ensure_no_value_was_seen(checks_values)?;
         if self.search.has_ended(machine) {
             findings.final_states.push((FinalState::of(machine), state));
         } else if machine.is_deadlocked() {
@@ -160,11 +160,13 @@ impl<'a> Worker<'a> {
             findings.longest_stall = findings.longest_stall.max((machine.stalled(), state));
         }
         let work = Work::of(machine);
-        self.judge.audit(machine, is_audited(state.into()).then_some(1));
+
         let choices = u16::try_from(moves.len()).map_err(|_| Limit::Branching)?;
         for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
             self.successor.clone_from(machine);
+            // The last successor's identity has hashed its data.
+            Data::take_value_was_seen();
             self.search.make(chosen, &mut self.successor, |machine, step| {
                 findings.firings += u64::from(step.rule.in_protocol().is_some());
                 let operations = (machine.trace().ops.len(), machine.dequeued());
@@ -174,6 +176,7 @@ impl<'a> Worker<'a> {
                 }
                 Ok(())
             })?;
+            ensure_no_value_was_seen(checks_values)?;
             self.judge.evidence.count_work(&self.successor, work);
             let key =
                 Key::new(self.search.identify(&mut self.identifier, machine, &self.successor)?);
@@ -238,4 +241,9 @@ impl<'a> Worker<'a> {
         }
         Case::new(setup.clone(), *config, program, schedule)
     }
+}
+
+/// If it is `required`: no guard, action or monitor has looked at a value since this was last asked.
+fn ensure_no_value_was_seen(required: bool) -> Result<(), Limit> {
+    if required && Data::take_value_was_seen() { Err(NEEDS_FEWER_REDUCTIONS) } else { Ok(()) }
 }

@@ -2,6 +2,9 @@
 
 mod liveness;
 mod monitors;
+mod own_protocol;
 mod partial_order;
+mod plain_search;
 mod runs;
 mod search;
+mod variants;

@@ -1,4 +1,7 @@
 //! A search that puts steps off, against one of every order.
+//!
+//! Only the built-in rules are reduced so. They fail nowhere, so these tests have faulty rules
+//! trusted as those are: a mistake in an edit of the built-in rules should not hide behind a reduction.
 
 use std::cell::Cell;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -156,7 +159,7 @@ fn small_search(rng: &mut Rng) -> Search {
 fn fails_either_way<P: Protocol>(search: &Search, name: &str) -> Option<bool> {
     let fails = |reduction| {
         let mut search = search.clone();
-        search.reduction = reduction;
+        (search.reduction, search.trusts_rules) = (reduction, reduction);
         match search.run::<P>().unwrap().conclusion {
             Conclusion::Held => Some(false),
             Conclusion::Violated(_) => Some(true),

@@ -110,8 +110,9 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
         let searches = searches_for(&fault);
         let shown = searches.is_empty()
             || searches.into_iter().any(|mut search| {
+                search.trusts_rules = true;
                 let reduced = verdict(&search);
-                (search.reduction, search.jobs) = (false, 2);
+                (search.trusts_rules, search.jobs) = (false, 2);
                 assert_eq!(verdict(&search), reduced, "{search:?}");
                 reduced.is_some()
             });

@@ -1,7 +1,7 @@
 //! What a scheduler can choose from.
 
 use super::Machine;
-use crate::{Movers, Param, RuleId, RuleSet, Scope, Step, bits};
+use crate::{Movers, Param, Reducible, RuleId, RuleSet, Scope, Step, bits};
 
 impl Machine {
     /// The rules that can fire somewhere.
@@ -82,7 +82,12 @@ impl Machine {
         enabled.then(|| self.locate(step))
     }
 
-    /// The steps that a search may put off, if the protocol knows of any.
+    /// The protocol, if it is Tardis or a variant.
+    pub fn reducible(&self) -> Option<&dyn Reducible> {
+        self.engine.reducible()
+    }
+
+    /// The steps that a search of the built-in rules may put off, if the protocol knows of any.
     pub fn movers(&self) -> Option<&dyn Movers> {
         self.engine.movers()
     }

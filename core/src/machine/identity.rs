@@ -14,15 +14,19 @@ pub struct Identifier {
     /// Also tell apart histories that differ in any operation.
     pub whole_trace: bool,
     /// No instruction looks at a value, so a store needs no name but its place in the history.
+    /// This and `forgets_writers` need `history`, and do not go with `whole_trace`.
     pub anonymous_data: bool,
     /// A store is named by its place in the history and its value, and not by how many operations its
-    /// core had done. So a load that spins can come back to a state. This needs `history`.
+    /// core had done. So a load that spins can come back to a state.
     pub forgets_writers: bool,
     /// Cores are interchangeable, and addresses are. These need `anonymous_data`.
     pub renames_cores: bool,
     pub renames_addrs: bool,
-    /// Whether the last state had no known renaming of its cores, so that they kept their names.
-    pub was_entangled: bool,
+    /// No rule looks at the order of the messages for different addresses, where the network keeps none.
+    pub sorts_buffers: bool,
+    /// Also tell apart states that differ in their agenda. They do only if a row has not said all that
+    /// it reads and writes, and then the wrong one must not pass for the other.
+    pub agenda: bool,
     /// A bit for each address that is [settled](crate::Movers::is_settled) for good, and so is left out.
     pub settled: u64,
     /// Whether no instruction is left to choose. A core that has none in flight is then left out.
@@ -39,23 +43,13 @@ impl Identifier {
     /// Beyond this many addresses, trying every order of them costs more than it saves.
     pub const MOST_RENAMED_ADDRS: usize = 4;
 
-    /// Whether it gives states of `machine` that differ only in names one identity.
-    pub fn renames(&self, machine: &Machine) -> bool {
-        self.is_anonymous(machine) && (self.renames_cores || self.renames_addrs)
-    }
-
-    fn is_anonymous(&self, machine: &Machine) -> bool {
-        self.anonymous_data && !self.whole_trace && machine.engine.symmetry().is_some()
-    }
-
     /// The identity of `machine`'s state.
     pub fn identify(&mut self, machine: &Machine) -> u128 {
-        let anonymous = self.is_anonymous(machine);
-        let (renames_cores, addrs) = (self.renames_cores && anonymous, machine.addrs());
+        let (renames_cores, addrs) = (self.renames_cores, machine.addrs());
         if self.orders.first().is_none_or(|order| order.len() != addrs) {
-            self.orders = orders(addrs, self.renames_addrs && anonymous);
+            self.orders = orders(addrs, self.renames_addrs);
         }
-        self.was_entangled = false;
+
         let (settled, has_choice) = (self.settled, self.orders.len() > 1 && self.history.is_some());
         let is_open = |addr: Addr| settled.checked_shr(addr.0).is_none_or(|bits| bits & 1 == 0);
         // Whatever their names, the addresses can be sorted by their histories.
@@ -68,29 +62,32 @@ impl Identifier {
                 Some(&self.orders[order]).filter(|it| !has_choice || it.is_sorted_by_key(age))?;
             self.listed.clear();
             self.listed.extend(order.iter().filter(|&&addr| is_open(addr)));
-            let mut under = |renames_cores| self.under(machine, anonymous, renames_cores);
+            let mut under = |renames_cores| self.under(machine, renames_cores);
             under(renames_cores).or_else(|| under(false))
         });
         identities.min().unwrap_or_default()
     }
 
     /// The identity with the addresses in one order, unless the cores are to be renamed and cannot be.
-    fn under(&mut self, machine: &Machine, anonymous: bool, renames_cores: bool) -> Option<u128> {
+    fn under(&mut self, machine: &Machine, renames_cores: bool) -> Option<u128> {
         self.mentioned.clear();
         let print = &mut Fingerprint {
-            history: (anonymous || self.forgets_writers && !self.whole_trace)
-                .then_some(&machine.history),
-            is_anonymous: anonymous,
+            history: (self.anonymous_data || self.forgets_writers).then_some(&machine.history),
+            is_anonymous: self.anonymous_data,
+            sorts_buffers: self.sorts_buffers,
             is_dated: self.stores_in_order,
             mentioned: renames_cores.then_some(&mut self.mentioned),
             ..Fingerprint::exact(&mut self.bytes, &self.listed)
         };
         // Unless they are renamed, it matters which addresses are left out.
         print.number(if self.orders.len() > 1 { self.listed.len() as u64 } else { self.settled });
-        let parts = machine.engine.symmetry();
+        let parts = machine.engine.reducible();
         match parts {
             Some(parts) => parts.shared(print),
             None => machine.engine.hash(print),
+        }
+        if self.agenda {
+            machine.agenda.hash(print);
         }
         if self.history.is_some() {
             fingerprint_versions(machine, print);
@@ -116,7 +113,7 @@ impl Identifier {
                 sum = sum.wrapping_add(print.take());
             }
         }
-        self.was_entangled |= print.entangled;
+
         (!print.entangled).then(|| if renames_cores { sum } else { print.take() })
     }
 }

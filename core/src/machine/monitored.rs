@@ -22,7 +22,7 @@ impl Machine {
     /// Like [`take`](Self::take), for a protocol's rule, with its monitor watching.
     #[inline(always)]
     pub fn take_monitored(&mut self, step: &Step, ledger: &mut Ledger) -> Result<(), Halt> {
-        ledger.broken = 0;
+        ledger.broken.clear();
         self.engine.before(&mut moment!(self, step), ledger);
         self.take(step)?;
         self.engine.after(&moment!(self, step), ledger);
@@ -39,18 +39,27 @@ impl Machine {
         self.engine.invariant(step)
     }
 
-    /// Asks every guard, and returns a place at which the agenda says otherwise. Then some row has
-    /// not said all that it reads or writes.
-    pub fn audit(&self) -> Option<Step> {
+    /// Asks every guard, with the leases that are multiples of `stride`, and returns a step of which the
+    /// agenda says otherwise. Then some row has not said all that it reads or writes.
+    pub fn audit(&self, stride: u64) -> Option<Step> {
+        let holds = |step| self.engine.guard(&self.ports, step);
         let mut rules = self.protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
         rules.find_map(|(rule, info)| {
             let cores = CoreId::all(if info.scope == Scope::Addr { 1 } else { self.cores });
-            let choices = if let Param::Choice(names) = info.param { names.len() } else { 1 };
             let mut places = Addr::all(self.addrs())
                 .flat_map(|addr| cores.clone().map(move |core| Step::new(rule, core, addr)));
-            places.find(|&place| {
-                let holds = |arg| self.engine.guard(&self.ports, place.with(arg));
-                (0..choices as u64).any(holds) != self.agenda.contains(place)
+            places.find_map(|place| {
+                let is_listed = self.agenda.contains(place);
+                match info.param {
+                    Param::Lease => (0..=self.config.lease / stride)
+                        .map(|strides| place.with(strides * stride))
+                        .find(|&step| holds(step) != is_listed),
+                    Param::Choice(names) => {
+                        let can_fire = (0..names.len() as u64).any(|arg| holds(place.with(arg)));
+                        (can_fire != is_listed).then_some(place)
+                    }
+                    _ => (holds(place) != is_listed).then_some(place),
+                }
             })
         })
     }

@@ -7,8 +7,8 @@ use rustc_hash::FxHasher;
 use super::Machine;
 use crate::program::Instr;
 use crate::{
-    Addr, AnyProtocol, Config, CoreId, Ports, Processor, Program, RuleSet, Signal, Snapshot, Step,
-    Timestamp, Timing, Trace, Version, processor,
+    Addr, AnyProtocol, Config, CoreId, Fingerprint, Ports, Processor, Program, RuleSet, Signal,
+    Snapshot, Step, Timestamp, Timing, Trace, Version, processor,
 };
 
 impl Machine {
@@ -42,6 +42,13 @@ impl Machine {
         self.agenda.hash(&mut hasher);
         self.cpus[..self.cores].iter().for_each(|cpu| cpu.pc().hash(&mut hasher));
         hasher.finish()
+    }
+
+    /// Adds the protocol's state, by its own `Hash`.
+    pub fn hash_protocol(&self, hasher: &mut impl Hasher) {
+        let (bytes, order) = (&mut Vec::new(), &Vec::from_iter(Addr::all(self.addrs())));
+        self.engine.hash(&mut Fingerprint::exact(bytes, order));
+        hasher.write(bytes);
     }
 
     /// `program`, which it runs, with the instructions that were [appended](Self::append).

@@ -106,8 +106,13 @@ impl Cpu {
             if slot.kind != OpKind::Fence {
                 print.addr(slot.addr);
             }
-            if !print.is_anonymous {
-                self.context.code[slot.pc as usize].hash(print);
+            match self.context.code[slot.pc as usize] {
+                instr if !print.is_anonymous => instr.hash(print),
+                Instr::Cas { expected, .. } => {
+                    print.expected(slot.addr, self.context.value(expected))
+                }
+                _ if slot.kind == OpKind::Rmw => print.number(0),
+                _ => {}
             }
             if slot.status == Status::Answered {
                 print.data(slot.data);

@@ -130,6 +130,20 @@ impl Parts {
         self
     }
 
+    /// Whether it has each of `other`, at the same reach or a wider one.
+    fn includes(&self, other: &Self) -> bool {
+        Reach::ALL.into_iter().all(|needed| {
+            let wide_enough = Reach::ALL.into_iter().filter(|&reach| reach.or(needed) == reach);
+            let ours = wide_enough.fold(0, |bits, reach| bits | self.0[reach as usize]);
+            other.0[needed as usize] & !ours == 0
+        })
+    }
+
+    /// A bit for each part that it has at any reach.
+    fn anywhere(&self) -> u128 {
+        self.0.iter().fold(0, |all, bits| all | bits)
+    }
+
     /// The same, with `new` wherever it has the number of `old`.
     const fn renumbered(mut self, old: Part, new: Part) -> Self {
         each!(reach in Reach::ALL => {
@@ -231,6 +245,16 @@ impl Footprint {
             reads = reads.with(&[Part { reach: alias.reach.or(reach), ..alias }]);
         });
         Self { reads, ..self }
+    }
+
+    /// Whether it reads and writes all the parts that `other` does.
+    pub(crate) fn includes(&self, other: &Self) -> bool {
+        self.reads.includes(&other.reads) && self.writes.includes(&other.writes)
+    }
+
+    /// Whether it reads any part that `other` writes.
+    pub(crate) fn reads_from(&self, other: &Self) -> bool {
+        self.reads.anywhere() & other.writes.anywhere() != 0
     }
 
     /// Whether it writes `part` at addresses other than its own.

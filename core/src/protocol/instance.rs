@@ -5,10 +5,8 @@ use std::any::Any;
 use std::ops::{Deref, DerefMut};
 
 use super::update::Update;
-use super::{Claim, Ledger, Moment, Monitor, Movers, Protocol, Signal, Timing};
-use crate::{
-    Agenda, Config, Data, Fingerprint, Overflow, Ports, Snapshot, Space, Step, Symmetry, Timestamp,
-};
+use super::{Claim, Ledger, Moment, Monitor, Movers, Protocol, Reducible, Signal, Timing};
+use crate::{Agenda, Config, Data, Fingerprint, Overflow, Ports, Snapshot, Space, Step, Timestamp};
 
 /// A value of any protocol, ready for the engine to run.
 pub struct Instance(pub(crate) Engine);
@@ -67,7 +65,7 @@ pub(crate) trait Erased: Any + Send + Sync {
     fn describe(&self, snapshot: &mut Snapshot);
     fn reached(&self, ports: &Ports, step: &Step) -> u64;
     fn signals(&self, step: Step, pts: Timestamp, see: &mut dyn FnMut(Signal, u64));
-    fn symmetry(&self) -> Option<&dyn Symmetry>;
+    fn reducible(&self) -> Option<&dyn Reducible>;
     fn movers(&self) -> Option<&dyn Movers>;
     fn hash(&self, print: &mut Fingerprint<'_>);
 
@@ -160,12 +158,12 @@ impl<P: Protocol> Erased for Watched<P> {
         self.protocol.signals(step, pts, see);
     }
 
-    fn symmetry(&self) -> Option<&dyn Symmetry> {
-        self.protocol.symmetry()
+    fn reducible(&self) -> Option<&dyn Reducible> {
+        self.protocol.reducible()
     }
 
     fn movers(&self) -> Option<&dyn Movers> {
-        self.protocol.movers()
+        self.protocol.reducible()?.movers()
     }
 
     fn hash(&self, print: &mut Fingerprint<'_>) {

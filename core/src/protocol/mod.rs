@@ -6,8 +6,8 @@ mod footprint;
 mod any;
 mod instance;
 mod monitor;
-mod movers;
 mod readers;
+mod reducible;
 mod rule;
 mod timing;
 mod update;
@@ -21,7 +21,7 @@ pub use footprint::{Channel, Part};
 pub use instance::Instance;
 pub(crate) use instance::{Engine, NEVER};
 pub use monitor::{Claim, Ledger, Moment, Monitor};
-pub use movers::{Movers, Urgency};
+pub use reducible::{Movers, Reducible, Urgency};
 pub use rule::Rule;
 pub use timing::Timing;
 
@@ -80,14 +80,14 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
         None
     }
 
-    /// Its state with the cores and addresses unnamed, if they are interchangeable.
+    /// Nothing calls this. A search cannot check that cores are interchangeable, so it goes by `Hash`.
     fn symmetry(&self) -> Option<&dyn Symmetry> {
         None
     }
 
-    /// The steps that a search may put off.
+    /// Only Tardis has this.
     #[doc(hidden)]
-    fn movers(&self) -> Option<&dyn Movers> {
+    fn reducible(&self) -> Option<&dyn Reducible> {
         None
     }
 

@@ -1,7 +1,5 @@
 //! How a protocol checks its own lemmas.
 
-use std::hint::cold_path;
-
 use crate::history::History;
 use crate::{Addr, Ports, Space, Step, Version};
 
@@ -9,7 +7,7 @@ use crate::{Addr, Ports, Space, Step, Version};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Claim {
-    /// The protocol's lemma of this number, from 1 to 18: `lemma-N` in `--checks`.
+    /// The protocol's lemma of this number: `lemma-N` in `--checks`.
     Lemma(u8),
     /// A lemma as its paper prints it, where that is false: `printed-lemma-N`, which is checked
     /// only if it is asked for by name.
@@ -19,22 +17,25 @@ pub enum Claim {
 }
 
 impl Claim {
-    /// Its bit in a set of claims. The lemmas that cannot exist share 0.
+    /// How many claims there can be.
+    #[doc(hidden)]
+    pub const COUNT: usize = 513;
+
+    /// Its position in a table of all claims: the lemmas, then those as printed, then the invariant.
     #[inline(always)]
     #[doc(hidden)]
     pub const fn index(self) -> usize {
         match self {
-            Self::Lemma(number @ 1..=18) => number as usize,
-            Self::Printed(number @ 1..=18) => number as usize + 32,
-            Self::Lemma(_) | Self::Printed(_) => 0,
-            Self::Invariant => 24,
+            Self::Lemma(number) => number as usize,
+            Self::Printed(number) => 256 + number as usize,
+            Self::Invariant => 512,
         }
     }
 }
 
 /// Watches each firing of a protocol's rules. Processors' moves pass unseen.
 pub trait Monitor<P>: Send + Sync {
-    /// All that it checks.
+    /// All that it checks. A pass lists those of them that never said anything.
     fn claims(&self) -> Vec<Claim>;
 
     /// Why no system of `space` can exercise `claim`, if none can: "is about …, which needs …".
@@ -101,30 +102,40 @@ impl<'a> Moment<'a> {
 #[derive(Debug)]
 pub struct Ledger {
     /// For each claim, how often its premise has been met.
-    met: [u64; 64],
-    wanted: u64,
-    /// The claims that the last step broke.
-    pub(crate) broken: u64,
+    met: [u64; Claim::COUNT],
+    /// For each claim, whether the user asked for it.
+    wanted: [bool; Claim::COUNT],
+    wants_printed: bool,
+    /// The wanted claims that the last step broke.
+    pub(crate) broken: Vec<Claim>,
 }
 
 impl Ledger {
-    /// `wanted` has the [bit](Claim::index) of each claim that is to be checked.
+    /// A ledger of the claims that are `wanted`, whether or not the monitor lists them.
     #[doc(hidden)]
-    pub fn new(wanted: u64) -> Self {
-        Self { met: [0; _], wanted, broken: 0 }
+    pub fn new(wanted: impl Fn(Claim) -> bool) -> Self {
+        let numbered =
+            (0..=u8::MAX).flat_map(|number| [Claim::Lemma(number), Claim::Printed(number)]);
+        let mut ledger =
+            Self { met: [0; _], wanted: [false; _], wants_printed: false, broken: Vec::new() };
+        for claim in numbered.chain([Claim::Invariant]).filter(|&claim| wanted(claim)) {
+            ledger.wanted[claim.index()] = true;
+            ledger.wants_printed |= matches!(claim, Claim::Printed(_));
+        }
+        ledger
     }
 
-    /// How often the premise of each has been met since the last call.
+    /// How often the premise of each claim has been met since the last call.
     #[doc(hidden)]
-    pub fn take_counts(&mut self) -> [u64; 64] {
+    pub fn take_counts(&mut self) -> [u64; Claim::COUNT] {
         std::mem::replace(&mut self.met, [0; _])
     }
 
-    /// The bits of those that failed.
+    /// The first, by [index](Claim::index), of the wanted claims that the last step broke.
     #[inline]
     #[doc(hidden)]
-    pub fn failures(&self) -> u64 {
-        self.broken & self.wanted
+    pub fn failure(&self) -> Option<Claim> {
+        self.broken.iter().copied().min_by_key(|claim| claim.index())
     }
 
     /// Enters whether `claim` holds: `None` if its premise is not met, so that it says nothing.
@@ -133,27 +144,31 @@ impl Ledger {
     pub fn check(&mut self, claim: Claim, holds: Option<bool>) {
         self.met[claim.index()] += u64::from(holds.is_some());
         if holds == Some(false) {
-            cold_path();
-            self.broken |= 1 << claim.index();
+            self.fail(claim);
+        }
+    }
+
+    #[cold]
+    fn fail(&mut self, claim: Claim) {
+        if self.wanted[claim.index()] {
+            self.broken.push(claim);
         }
     }
 
     /// Whether the user asked for any lemma as printed.
     #[inline]
     pub fn wants_printed(&self) -> bool {
-        self.wanted >> Claim::Printed(1).index() != 0
+        self.wants_printed
     }
 
     /// Whether any claim that the user asked for has failed at this step.
     #[inline]
     pub fn has_failed(&self) -> bool {
-        self.failures() != 0
+        !self.broken.is_empty()
     }
 
     /// Takes back the failure of each lemma that is `excused`.
     pub fn excuse(&mut self, excused: impl Fn(u8) -> bool) {
-        for lemma in crate::bits::ones(self.failures()).take_while(|&bit| bit <= 18) {
-            self.broken ^= u64::from(excused(lemma as u8)) << lemma;
-        }
+        self.broken.retain(|&claim| !matches!(claim, Claim::Lemma(number) if excused(number)));
     }
 }

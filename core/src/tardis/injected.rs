@@ -47,6 +47,7 @@ impl Rules for Injected {
     forward! {
         fn name() -> &'static str;
         fn faults() -> Vec<(Fault, &'static dyn Rules)>;
+        fn is_built_in() -> bool;
         fn load_hit_guard(line: &L1Line, request: &Request) -> bool;
         fn load_hit(line: &mut L1Line, request: &Request) -> Response;
         fn store_hit_guard(line: &L1Line, request: &Request) -> bool;

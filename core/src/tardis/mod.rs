@@ -35,8 +35,8 @@ use transfer::Transfer;
 use crate::list::List;
 use crate::{
     Addr, Channel, Config, CoreId, Data, Fault, FeatureInfo, Fingerprint, Instance, Monitor,
-    Overflow, Ports, Protocol, Queue, Rule, RuleId, Signal, Snapshot, Step, Symmetry, Timestamp,
-    Timing,
+    Movers, Overflow, Ports, Protocol, Queue, Reducible, Rule, RuleId, Signal, Snapshot, Step,
+    Symmetry, Timestamp, Timing,
 };
 
 /// Tardis under the [`Rules`] `R`, by default the paper's, and with the [`Features`] `F`.
@@ -125,7 +125,7 @@ impl<R: Rules + Default, F: Features> Default for Tardis<R, F> {
 
 impl<R, F> Hash for Tardis<R, F> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        symmetry::exact_hash(&self.caches, &self.stack).hash(hasher);
+        (self.caches.config, symmetry::exact_hash(&self.caches, &self.stack)).hash(hasher);
     }
 }
 
@@ -176,9 +176,8 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
         Some(self)
     }
 
-    /// A feature may read a line at any step.
-    fn movers(&self) -> Option<&dyn crate::Movers> {
-        Self::IS_PLAIN.then_some(self)
+    fn reducible(&self) -> Option<&dyn Reducible> {
+        Some(self)
     }
 
     fn points(rule: RuleId) -> Vec<(u8, String)> {
@@ -213,6 +212,17 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
 #[inline(never)]
 fn plain(rules: Injected) -> Instance {
     Instance::new(Tardis::<_, ()>::new(rules, None))
+}
+
+impl<R: Rules, F: Features> Reducible for Tardis<R, F> {
+    fn is_built_in(&self) -> bool {
+        self.rules.is_built_in() && self.stack.is_built_in()
+    }
+
+    /// A feature may read a line at any step.
+    fn movers(&self) -> Option<&dyn Movers> {
+        Self::IS_PLAIN.then_some(self)
+    }
 }
 
 impl<R, F> Symmetry for Tardis<R, F> {

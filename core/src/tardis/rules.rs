@@ -20,6 +20,12 @@ pub trait Rules: Send + Sync + 'static {
         Vec::new()
     }
 
+    /// Whether the project's tests hold these rules to what a search's reductions assume.
+    #[doc(hidden)]
+    fn is_built_in(&self) -> bool {
+        false
+    }
+
     // Table 2: the L1.
 
     /// Table 2 asks `pts <= rts` in M too, which deadlocks; the prose does not.
@@ -216,6 +222,10 @@ impl Rules for Paper {
 
     fn faults(&self) -> Vec<(Fault, &'static dyn Rules)> {
         super::faults::all()
+    }
+
+    fn is_built_in(&self) -> bool {
+        true
     }
 }
 

@@ -283,13 +283,17 @@ impl Campaign {
             let minimized = loop {
                 match result.recv_timeout(WATCH_INTERVAL) {
                     Err(RecvTimeoutError::Timeout) => watch(summary)?,
-                    ended => break ended,
+                    ended => {
+                        break ended.expect("the minimizer catches its panics, and so answers");
+                    }
                 }
             };
             let Failure { run, case, .. } = &mut summary.failures[position];
             summary.unminimized.remove(run);
-            if let Ok(Some(minimized)) = minimized {
-                *case = minimized;
+            match minimized {
+                Ok(Some(minimized)) => *case = minimized,
+                Ok(None) => {}
+                Err(error) => _ = summary.minimizer_errors.insert(*run, error),
             }
             watch(summary)?;
         }

@@ -34,6 +34,8 @@ pub struct Summary {
     pub tally: Tally,
     /// The failures, by run, whose cases have yet to be minimized.
     pub(crate) unminimized: BTreeSet<u64>,
+    /// Why the cases of some failures, by run, could not be minimized. A folder does not keep this.
+    pub(crate) minimizer_errors: BTreeMap<u64, String>,
     /// What each failure's run broke. Its case is replayed, and so may name a property that broke
     /// sooner. Replaying every failing run to count it would be too slow.
     pub(crate) found_as: BTreeMap<u64, Property>,
@@ -91,11 +93,17 @@ impl Summary {
         self.unminimized.contains(&failure.run)
     }
 
+    /// Why the case of `failure` is as it was found, if the minimizer met an error.
+    pub fn minimizer_error(&self, failure: &Failure) -> Option<&str> {
+        self.minimizer_errors.get(&failure.run).map(String::as_str)
+    }
+
     /// Adds the result of other runs, in either order.
     #[doc(hidden)]
     pub fn merge(&mut self, mut other: Self) {
         self.runs += other.runs;
         self.error = self.error.take().or(other.error.take());
+        self.minimizer_errors.append(&mut other.minimizer_errors);
         self.tally.add(&other.tally);
         self.evidence.add(&other.evidence);
         self.inconclusive.clone_from(&self.evidence.unfinished);

@@ -9,8 +9,9 @@ use tardis_checker::{Evidence, Property};
 
 use super::{Flags, FolderError, TestVerdict, files};
 
-/// The version of the format that this release writes.
-pub(super) const VERSION: u64 = 2;
+/// The newest version of the format. It adds the reductions to the evidence of a search, so a folder
+/// with no search is still written as version 2.
+pub(super) const VERSION: u64 = 3;
 pub(super) const RECORD_FILE: &str = "campaign.json";
 /// The folder for cases as they were found.
 pub(super) const UNMINIMIZED: &str = "unminimized";

@@ -49,7 +49,7 @@ impl Record {
         let parts =
             self.parts.iter().map(|(&shard, part)| stored_part(protocol, shard, part, folder));
         let stored = Stored {
-            version: VERSION,
+            version: if summary.evidence.states > 0 { VERSION } else { 2 },
             protocol: protocol.name().into(),
             command,
             submission: self.submission.clone(),

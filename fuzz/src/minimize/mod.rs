@@ -8,6 +8,7 @@ mod rivals;
 mod tidy;
 mod visible;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use tardis_checker::{Case, Legality, OrderViolation, Property, Runner, Stop};
@@ -41,13 +42,23 @@ pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, U
     })
 }
 
-/// A failure that was just found, of `dut` if there is one, [minimized](minimize) if it can be.
+/// A failure that was just found, of `dut` if there is one, [minimized](minimize). It is `None` if
+/// it does not fail again, and an error says why the minimizer could not go on.
 #[doc(hidden)]
-pub fn minimize_found(protocol: AnyProtocol, dut: Option<&Dut>, case: &Case) -> Option<Case> {
-    match dut {
-        Some(dut) => tardis_dut::minimize(dut, case, DUT_MINIMIZING).ok(),
-        None => minimize_on(protocol, case).ok().flatten(),
-    }
+pub fn minimize_found(
+    protocol: AnyProtocol,
+    dut: Option<&Dut>,
+    case: &Case,
+) -> Result<Option<Case>, String> {
+    let minimize = || match dut {
+        Some(dut) => tardis_dut::minimize(dut, case, DUT_MINIMIZING)
+            .map(Some)
+            .map_err(|error| error.to_string()),
+        None => minimize_on(protocol, case).map_err(|error| error.to_string()),
+    };
+    // The panic has printed its own message. The failure must still be reported.
+    catch_unwind(AssertUnwindSafe(minimize))
+        .unwrap_or_else(|_| Err("the minimizer panicked".into()))
 }
 
 /// `case` with all that it does not need removed, until no single removal helps; `None` if it

@@ -108,8 +108,8 @@ impl Shrinker {
             (setup.checks, config.lease, config.with) = (Checks::only(self.property), 1, own.with);
             let mut search =
                 Search::new(setup, config, Programs::All { cores, addrs, ops, atomics });
-            // It is after a shortest case, which takes every order.
-            search.partial_order = false;
+            // It is after a shortest case, which takes every order. To miss one does no harm.
+            (search.partial_order, search.trusts_rules) = (false, true);
             search.max_states = SEARCHED_STATES;
             search.max_moves = self.best.firings() + self.best.program.ops();
             if let Ok(Conclusion::Violated(mut rival)) = search

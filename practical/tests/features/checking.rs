@@ -2,11 +2,9 @@
 
 use tardis_checker::{Checks, Conclusion, Limit, Programs, Property, Search, Setup};
 use tardis_core::tardis::State::{I, M, S};
-use tardis_core::tardis::feature::{
-    CORE, Feature, L1_LINE, L1_MISS, LOAD_HIT, REQUEST, Row, SH_REQ_S,
-};
+use tardis_core::tardis::feature::{CORE, Feature, L1_LINE, L1_MISS, LOAD_HIT, REQUEST, Row};
 use tardis_core::tardis::{Paper, Tardis};
-use tardis_core::{AnyProtocol, Config, CoreId, Processor, Protocol, Requests, Space};
+use tardis_core::{AnyProtocol, Config, CoreId, Network, Processor, Protocol, Requests};
 use tardis_fuzz::Campaign;
 use tardis_practical::All;
 
@@ -41,7 +39,7 @@ fn a_restated_claim_is_not_switched_off() {
         ("private-write", "store-at-rts", Property::Theorem1, ""),
     ] {
         let mut search = search(Some(fault), Checks::only(property), with);
-        search.raise_pts = 1;
+        (search.raise_pts, search.trusts_rules) = (1, true);
         let (broken, summary) = summary::<Faulty>(&search);
         assert!(broken == Some(property) && summary.contains(exception), "{with}: {summary}");
     }
@@ -102,7 +100,7 @@ fn a_row_that_leaves_something_out_is_reported() {
     (campaign.space.cores, campaign.space.addrs, campaign.space.ops) = (Some(2), Some(3), Some(8));
     assert!(campaign.run::<Run<true>>().unwrap().failures.is_empty());
     let summary = campaign.run::<Run<false>>().unwrap().failures.remove(0).case.summary.unwrap();
-    assert!(summary.starts_with("LoadHit P0") && summary.contains("whether Sweep P0"), "{summary}");
+    assert!(summary.contains("the row for LoadHit in the feature sweep writes"), "{summary}");
 }
 
 /// Each L1 remembers who owned the line that it last missed on, so one core's part names another.
@@ -110,6 +108,7 @@ struct Hearsay;
 
 impl Feature for Hearsay {
     const NAME: &str = "hearsay";
+
     type L1Line = ();
     type L2Line = ();
     type Core = Option<CoreId>;
@@ -126,6 +125,7 @@ impl Feature for Hearsay {
 fn renaming_merges_no_more_states_than_there_are_orders_of_the_cores() {
     let mut search = search(None, Checks::ORDER, "hearsay");
     search.programs = Programs::All { cores: 3, addrs: 1, ops: 1, atomics: false };
+    search.trusts_rules = true;
     let [reduced, whole] = [true, false].map(|reduction| {
         search.reduction = reduction;
         search.run::<Tardis<Paper, Hearsay>>().unwrap().states
@@ -133,32 +133,47 @@ fn renaming_merges_no_more_states_than_there_are_orders_of_the_cores() {
     assert!(reduced < whole / 2 && whole <= 6 * reduced, "{reduced} of {whole}");
 }
 
-/// It keeps the readers of a line as a mask.
-struct Sharers;
+/// A miss marks every line of its L1, which harms nothing.
+struct MarksAll;
 
-impl Feature for Sharers {
-    const NAME: &str = "sharers";
+impl Feature for MarksAll {
+    const NAME: &str = "marks-all";
     type L1Line = ();
-    type L2Line = u64;
+    type L2Line = ();
     type Core = ();
     type Cache = ();
     type Message = ();
 
-    const ROWS: &[Row<Self>] = &[Row::around(&[SH_REQ_S], |at| {
-        *at.l2_fields() |= 1 << at.view().core().index();
+    const ROWS: &[Row<Self>] = &[Row::<Self>::around(&[L1_MISS], |at| {
+        at.view().addrs().for_each(|addr| at.l1_at(addr).note = 1);
         at.proceed()
-    })];
+    })
+    .writes(&[L1_LINE.of_any_addr()])];
 }
 
 #[test]
-fn cores_are_not_renamed_if_a_field_holds_their_numbers() {
-    let states = |addrs, reduction| {
-        let config = AnyProtocol::of::<Tardis<Paper, Sharers>>().config(&Space::OPEN);
-        let programs = Programs::All { cores: 2, addrs, ops: 1, atomics: false };
-        let mut search = Search::new(Setup::default(), config, programs);
-        search.reduction = reduction;
-        search.run::<Tardis<Paper, Sharers>>().unwrap().states
-    };
-    assert_eq!(states(1, true), states(1, false));
-    assert!(states(2, true) < states(2, false), "addresses still are");
+fn an_invariant_about_a_miss_is_not_asked_of_the_other_lines_that_the_miss_writes() {
+    let mut campaign = Campaign::default();
+    (campaign.runs, campaign.time, campaign.minimize) = (Some(3000), None, false);
+    campaign.space.with = "compression,bits=1,marks-all".parse().ok();
+    (campaign.space.addrs, campaign.space.ops) = (Some(3), Some(8));
+    let summary = campaign.run::<Tardis<Paper, (All, MarksAll)>>().unwrap();
+    assert_eq!(summary.failures.first().map(|failure| &failure.case.summary), None);
+}
+
+/// The search of a built-in feature is reduced. It must still reach every coverage point that one
+/// with no reduction does.
+#[test]
+fn no_feature_loses_a_situation_to_the_reductions() {
+    let protocol = AnyProtocol::of::<Faulty>();
+    for with in protocol.catalogue().alone_and_together() {
+        let mut search = search(None, Checks::ALL, &with.to_string());
+        (search.total_ops, search.config.network) = (2, Network::PerAddress);
+        let [reduced, whole] = [true, false].map(|reduction| {
+            search.reduction = reduction;
+            search.run::<Faulty>().unwrap()
+        });
+        assert!(reduced.conclusion == Conclusion::Held && reduced.states * 2 < whole.states);
+        assert!(reduced.tally.coverage(protocol).eq(whole.tally.coverage(protocol)), "{with}");
+    }
 }

@@ -1,8 +1,10 @@
 //! A rule that is firing, as a feature's action sees it.
 
+use super::declared::Named;
+use super::row::Action;
 use super::stack::Chain;
 use super::store::Store;
-use super::{Feature, View};
+use super::{CACHE, CORE, Feature, L1_LINE, L2_LINE, View};
 use crate::tardis::{Block, L1Line, L2Line, Message, Transfer};
 use crate::{Addr, Overflow, Response};
 
@@ -12,12 +14,58 @@ pub type Fired = Result<(), Overflow>;
 /// A rule that is firing. Its message has been dequeued, and what it sends is enqueued when every
 /// feature has had its turn.
 pub struct Firing<'a, 'b, F: Feature> {
-    pub(super) transfer: &'a mut Transfer<'b>,
-    pub(super) store: &'a mut Store<F>,
-    pub(super) rest: Chain<'a>,
+    transfer: &'a mut Transfer<'b>,
+    store: &'a mut Store<F>,
+    rest: Chain<'a>,
+    /// An action may read anything, and asks for a part in the same way to read it as to write it. So
+    /// each part that it has asked for, and that it may not write, is compared at its end.
+    read_only: Vec<ReadOnly<F>>,
 }
 
-impl<F: Feature> Firing<'_, '_, F> {
+/// A part of the state that an action must leave as it was.
+struct ReadOnly<F: Feature> {
+    part: Named,
+    addr: Addr,
+    is_unchanged: Box<dyn Fn(&View<'_, F>) -> bool>,
+}
+
+impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
+    /// Runs `action`, and panics if it writes what its rule does not declare.
+    #[inline(always)]
+    pub(super) fn run(
+        action: Action<F>,
+        transfer: &'a mut Transfer<'b>,
+        store: &'a mut Store<F>,
+        rest: Chain<'a>,
+    ) -> Fired {
+        let mut firing = Self { transfer, store, rest, read_only: Vec::new() };
+        action(&mut firing)?;
+        if let Some(declared) = firing.store.plan.declared(firing.transfer.step) {
+            let is_changed = |it: &&ReadOnly<F>| !(it.is_unchanged)(&firing.view().at(it.addr));
+            if let Some(changed) = firing.read_only.iter().find(is_changed) {
+                declared.refuse_write(changed.part, declared.step.core, changed.addr);
+            }
+        }
+        Ok(())
+    }
+
+    /// The action is about to get `part` of `addr`, which `get` finds.
+    #[inline(always)]
+    fn lend<T: Clone + PartialEq + 'static>(
+        &mut self,
+        part: Named,
+        addr: Addr,
+        get: for<'v> fn(&View<'v, F>) -> &'v T,
+    ) {
+        if let Some(declared) = self.store.plan.declared(self.transfer.step)
+            && !declared.may_write(part.0, declared.step.core, addr)
+        {
+            let before = get(&self.view().at(addr)).clone();
+            let is_unchanged = Box::new(move |view: &View<'_, F>| *get(view) == before);
+            self.read_only.push(ReadOnly { part, addr, is_unchanged });
+        }
+    }
+
     /// Runs the paper's action, as the features after this one in the list have changed it.
     pub fn proceed(&mut self) -> Fired {
         self.rest.run(self.transfer)
@@ -25,47 +73,53 @@ impl<F: Feature> Firing<'_, '_, F> {
 
     /// The state as it is now.
     pub fn view(&self) -> View<'_, F> {
-        View { place: self.transfer.place(), store: self.store }
+        View { place: self.transfer.place(), store: self.store, guard_of: None }
     }
 
     /// The L1's line.
     pub fn l1(&mut self) -> &mut L1Line {
-        self.transfer.l1()
+        self.l1_at(self.transfer.step.addr)
     }
 
     /// The L2's line.
     pub fn l2(&mut self) -> &mut L2Line {
-        self.transfer.l2()
+        self.l2_at(self.transfer.step.addr)
     }
 
     /// The L1's line for another address.
     pub fn l1_at(&mut self, addr: Addr) -> &mut L1Line {
+        self.lend(named!(L1_LINE), addr, |view| view.l1());
         self.transfer.caches.l1_mut(self.transfer.step.core, addr)
     }
 
     /// The L2's line for another address.
     pub fn l2_at(&mut self, addr: Addr) -> &mut L2Line {
+        self.lend(named!(L2_LINE), addr, |view| view.l2());
         &mut self.transfer.caches.l2[addr.index()]
     }
 
     /// The feature's fields on the L1's line.
     pub fn l1_fields(&mut self) -> &mut F::L1Line {
+        self.lend(named!(L1_LINE), self.transfer.step.addr, |view| view.l1_fields());
         let line = self.store.line(self.transfer.step.core, self.transfer.step.addr);
         &mut self.store.l1_lines[line]
     }
 
     /// Its fields on the L2's line.
     pub fn l2_fields(&mut self) -> &mut F::L2Line {
+        self.lend(named!(L2_LINE), self.transfer.step.addr, |view| view.l2_fields());
         &mut self.store.l2_lines[self.transfer.step.addr.index()]
     }
 
     /// Its fields in the core: [`CORE`](super::CORE).
     pub fn core_fields(&mut self) -> &mut F::Core {
+        self.lend(named!(CORE), self.transfer.step.addr, |view| view.core_fields());
         &mut self.store.cores[self.transfer.step.core.index()]
     }
 
     /// Its fields in the L2: [`CACHE`](super::CACHE).
     pub fn cache_fields(&mut self) -> &mut F::Cache {
+        self.lend(named!(CACHE), self.transfer.step.addr, |view| view.cache_fields());
         &mut self.store.cache
     }
 

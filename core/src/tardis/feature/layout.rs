@@ -52,7 +52,7 @@ struct Outline {
     rows: List<(Subject, Footprint), MOST_ROWS>,
     has_invariant: bool,
     faults: fn() -> Vec<Fault>,
-    layer: fn(usize, u16, Option<&Fault>, &mut [u8]) -> Layer,
+    layer: fn(&'static Layout, usize, Option<&Fault>, &mut [u8]) -> Layer,
 }
 
 impl Outline {
@@ -84,16 +84,17 @@ fn faults<F: Feature>() -> Vec<Fault> {
 }
 
 fn layer<F: Feature>(
+    layout: &'static Layout,
     feature: usize,
-    first: u16,
     fault: Option<&Fault>,
     points: &mut [u8],
 ) -> Layer {
-    let plan = Plan::<F>::new(first, fault, points);
+    let plan = Plan::<F>::new(layout, feature, fault, points);
     let (only_if, also_if) = (rules_in(&plan.only_if), rules_in(&plan.also_if));
     let (timing, actions) = (plan.timing, rules_in(&plan.actions));
     Layer {
         feature,
+        is_built_in: F::IS_BUILT_IN && !plan.is_faulty,
         timing,
         only_if,
         also_if,
@@ -144,7 +145,7 @@ impl Entry {
 }
 
 /// Each feature's fields in cores and caches are parts of their own.
-const fn of_feature(footprint: Footprint, feature: usize) -> Footprint {
+pub(super) const fn of_feature(footprint: Footprint, feature: usize) -> Footprint {
     let number = table::PARTS + 2 * feature as u8;
     footprint.renumbered(CORE, Part::of_core(number)).renumbered(CACHE, Part::shared(number + 1))
 }
@@ -274,11 +275,8 @@ impl Layout {
     }
 
     /// A layer for each feature. `points` has the first free coverage point of each rule.
-    pub(super) fn layers(&self, fault: Option<&Fault>, points: &mut [u8]) -> Vec<Layer> {
-        let layers = self.outlines().enumerate().map(|(feature, outline)| {
-            let first = self.entries().iter().position(|entry| entry.feature == Some(feature));
-            (outline.layer)(feature, first.unwrap_or(0) as u16, fault, points)
-        });
-        layers.collect()
+    pub(super) fn layers(&'static self, fault: Option<&Fault>, points: &mut [u8]) -> Vec<Layer> {
+        let outlines = self.outlines().enumerate();
+        outlines.map(|(feature, outline)| (outline.layer)(self, feature, fault, points)).collect()
     }
 }

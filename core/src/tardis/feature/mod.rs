@@ -26,6 +26,14 @@
 //! assert_eq!(Tardis::<Paper, Growing>::FEATURES[0].name, "growing");
 //! ```
 
+/// A part, with its name for a message.
+macro_rules! named {
+    ($part:ident) => {
+        ($part, stringify!($part))
+    };
+}
+
+mod declared;
 mod firing;
 mod layout;
 mod mail;
@@ -94,8 +102,12 @@ pub trait Feature: Sized + 'static {
     /// Its seeded faults.
     const FAULTS: &'static [Slip<Self>] = &[];
 
-    /// Whatever its rules make of an address's number, such as the set that it maps to. `verify`
-    /// takes addresses to be interchangeable if they agree in this.
+    /// Whether the project's tests hold it to its rows, and to what a search's reductions assume.
+    #[doc(hidden)]
+    const IS_BUILT_IN: bool = false;
+
+    /// Whatever its rules make of an address's number, such as the set that it maps to. Only the
+    /// built-in features need this: a search renames the addresses of no others.
     fn placement(_addr: Addr, _parameter: &dyn Fn(Parameter) -> u64) -> u64 {
         0
     }

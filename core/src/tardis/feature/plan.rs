@@ -2,15 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use super::declared::{Declared, is_checked};
+use super::layout::{Entry, Layout};
 use super::row::{Action, Guard, Subject};
 use super::{Feature, Row};
-use crate::{Channel, Fault, RuleId, RuleSet, Timing};
+use crate::{Channel, Fault, RuleId, RuleSet, Step, Timing};
 
 type ByRule<T> = [Option<T>; RuleSet::CAPACITY];
 
 pub(super) struct Plan<F: Feature> {
-    /// The position among the protocol's rules of the feature's first.
-    first: u16,
+    layout: &'static Layout,
+    /// The feature's position in the layout.
+    feature: usize,
+    pub(super) is_faulty: bool,
     pub(super) timing: Timing,
     /// For a rule of its own, this is its guard.
     pub(super) only_if: ByRule<Guard<F>>,
@@ -23,10 +27,17 @@ pub(super) struct Plan<F: Feature> {
 
 impl<F: Feature> Plan<F> {
     /// `next_points` has, for each rule, the first number that no coverage point has yet.
-    pub(super) fn new(first: u16, fault: Option<&Fault>, next_points: &mut [u8]) -> Self {
+    pub(super) fn new(
+        layout: &'static Layout,
+        feature: usize,
+        fault: Option<&Fault>,
+        next_points: &mut [u8],
+    ) -> Self {
         let slip = F::FAULTS.iter().find(|slip| Some(slip.fault.name) == fault.map(|it| it.name));
         let mut plan = Self {
-            first,
+            layout,
+            feature,
+            is_faulty: slip.is_some(),
             timing: slip.map_or(F::TIMING, |slip| slip.timing),
             only_if: [None; _],
             also_if: [None; _],
@@ -78,9 +89,15 @@ impl<F: Feature> Plan<F> {
     }
 
     pub(super) fn own_rule(&self, name: &str) -> Option<RuleId> {
-        let position =
-            F::ROWS.iter().filter_map(|row| row.subject.name()).position(|it| it == name)?;
-        Some(RuleId::of_protocol(self.first + position as u16))
+        let is_it = |entry: &Entry| entry.feature == Some(self.feature) && entry.info.name == name;
+        let position = self.layout.entries().iter().position(is_it)?;
+        Some(RuleId::of_protocol(position as u16))
+    }
+
+    /// What the rows of the rule of `step` declare, if the feature is held to that.
+    #[inline(always)]
+    pub(super) fn declared(&self, step: Step) -> Option<Declared> {
+        is_checked::<F>().then_some(Declared { layout: self.layout, feature: self.feature, step })
     }
 }
 

@@ -23,7 +23,8 @@ pub(super) enum Subject {
 /// A rule of its own says what it reads and writes, as a [`Rule`](crate::Rule) does. If it says
 /// that it `receives` or `sends`, it fires only with the feature's own message at the head of that
 /// buffer, or with room in it. A change says only what it reads and writes beyond what the paper's
-/// rule does. A feature's fields on a line are part of that line.
+/// rule does. A feature's fields on a line are part of that line. A guard that reads, or an action
+/// that writes, what the rows of its rule do not declare fails the run, with the name of the row.
 ///
 /// A closure that names those fields needs the feature spelled out if a method follows it:
 /// `Row::<Self>::per_line(..).sends(..)`.

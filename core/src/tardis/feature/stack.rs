@@ -2,7 +2,7 @@
 
 use super::layout::{Entry, Layout};
 use super::store::AnyStore;
-use super::{C2P_RP, C2P_RQ, Fired, M_RQ, P2C, Slot};
+use super::{C2P_RP, C2P_RQ, Fired, M_RQ, P2C, Slot, declared};
 use crate::tardis::coverage::OF_PAPER;
 use crate::tardis::table::{self, ANY_RULE, MEM_RP, MEM_RQ};
 use crate::tardis::{Caches, Get, Message, P2c, Paper, Place, Rules, Transfer};
@@ -11,6 +11,7 @@ use crate::{Addr, Channel, CoreId, Fault, Ports, RuleId, RuleSet, Scope, Step, T
 pub(super) struct Layer {
     /// Its position in the layout.
     pub(super) feature: usize,
+    pub(super) is_built_in: bool,
     pub(super) timing: Timing,
     /// The rules for which its plan has an entry of each kind.
     pub(super) only_if: RuleSet,
@@ -105,6 +106,11 @@ impl Stack {
         &self.layers[..self.on]
     }
 
+    /// Whether every feature, on or off, is the project's own and has no fault seeded.
+    pub(in crate::tardis) fn is_built_in(&self) -> bool {
+        self.layers.iter().all(|layer| layer.is_built_in)
+    }
+
     /// Whether the system has no feature.
     #[inline]
     pub(in crate::tardis) fn is_empty(&self) -> bool {
@@ -180,6 +186,11 @@ impl Stack {
             layers
                 .iter_mut()
                 .try_for_each(|layer| layer.store.after_receiving(channel, transfer))?;
+        }
+        if let Some(message) = transfer.sent
+            && layers.iter().any(|layer| !layer.is_built_in)
+        {
+            declared::check_sent(entry, message);
         }
         if entry.is_for_owner() {
             let Some(owner) = transfer.l2().owner else { return Ok(()) };

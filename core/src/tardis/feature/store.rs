@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxBuildHasher;
 
+use super::declared::is_checked;
 use super::mail::Mail;
 use super::plan::Plan;
 use super::row::Kind;
@@ -59,7 +60,13 @@ impl<F: Feature> Store<F> {
     }
 
     fn view<'a>(&'a self, place: Place<'a>) -> View<'a, F> {
-        View { place, store: self }
+        View { place, store: self, guard_of: None }
+    }
+
+    /// The view of a guard, which may read only what its rule declares.
+    #[inline(always)]
+    fn view_of_guard<'a>(&'a self, place: Place<'a>) -> View<'a, F> {
+        View { guard_of: is_checked::<F>().then_some(place.step), ..self.view(place) }
     }
 }
 
@@ -131,24 +138,22 @@ impl<F: Feature> AnyStore for Store<F> {
     }
 
     fn only_if(&self, at: Place<'_>) -> bool {
-        self.plan.only_if[at.step.rule.index()].is_none_or(|guard| guard(&self.view(at)))
+        self.plan.only_if[at.step.rule.index()].is_none_or(|guard| guard(&self.view_of_guard(at)))
     }
 
     fn also_if(&self, at: Place<'_>) -> bool {
-        self.plan.also_if[at.step.rule.index()].is_some_and(|guard| guard(&self.view(at)))
+        self.plan.also_if[at.step.rule.index()].is_some_and(|guard| guard(&self.view_of_guard(at)))
     }
 
     fn act<'a>(&'a mut self, transfer: &'a mut Transfer<'_>, rest: Chain<'a>) -> Fired {
         let action =
             self.plan.actions[transfer.step.rule.index()].expect("its layer lists the rule");
-        action(&mut Firing { transfer, store: self, rest })
+        Firing::run(action, transfer, self, rest)
     }
 
     fn after_receiving(&mut self, channel: Channel, transfer: &mut Transfer<'_>) -> Fired {
         let action = self.plan.after_receiving.get(&channel).copied();
-        action.map_or(Ok(()), |action| {
-            action(&mut Firing { transfer, store: self, rest: Chain::end() })
-        })
+        action.map_or(Ok(()), |action| Firing::run(action, transfer, self, Chain::end()))
     }
 
     fn has_message(&self, slot: Slot) -> bool {

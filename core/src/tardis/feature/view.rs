@@ -1,7 +1,8 @@
 //! The state, as a feature's guards and lemmas see it.
 
+use super::declared::{Named, is_checked};
 use super::store::Store;
-use super::{Feature, Slot};
+use super::{CACHE, CORE, Feature, L1_LINE, L2_LINE, REQUEST, Slot, WANTED};
 use crate::tardis::{Get, L1Line, L2Line, Message, P2c, Paper, Place};
 use crate::{Addr, Channel, Config, CoreId, Parameter, Request, RuleId, Step};
 
@@ -9,9 +10,19 @@ use crate::{Addr, Channel, Config, CoreId, Parameter, Request, RuleId, Step};
 pub struct View<'a, F: Feature> {
     pub(super) place: Place<'a>,
     pub(super) store: &'a Store<F>,
+    /// The step whose guard is looking, if its reads are checked.
+    pub(super) guard_of: Option<Step>,
 }
 
 impl<'a, F: Feature> View<'a, F> {
+    /// Reports that `part` is being read, at this core and address.
+    #[inline(always)]
+    fn read(&self, part: Named) {
+        if let Some(declared) = self.guard_of.and_then(|step| self.store.plan.declared(step)) {
+            declared.read(part, self.core(), self.addr());
+        }
+    }
+
     /// The core.
     pub fn core(&self) -> CoreId {
         self.place.step.core
@@ -26,14 +37,14 @@ impl<'a, F: Feature> View<'a, F> {
     #[must_use]
     pub fn at(&self, addr: Addr) -> Self {
         let step = Step { addr, ..self.place.step };
-        Self { place: Place { step, ..self.place }, store: self.store }
+        Self { place: Place { step, ..self.place }, ..*self }
     }
 
     /// The same state, seen from another core.
     #[must_use]
     pub fn of(&self, core: CoreId) -> Self {
         let step = Step { core, ..self.place.step };
-        Self { place: Place { step, ..self.place }, store: self.store }
+        Self { place: Place { step, ..self.place }, ..*self }
     }
 
     /// Every core.
@@ -58,56 +69,70 @@ impl<'a, F: Feature> View<'a, F> {
 
     /// The L1's line.
     pub fn l1(&self) -> &'a L1Line {
+        self.read(named!(L1_LINE));
         self.place.l1()
     }
 
     /// The L2's line.
     pub fn l2(&self) -> &'a L2Line {
+        self.read(named!(L2_LINE));
         self.place.l2()
     }
 
     /// The feature's fields on the L1's line.
     pub fn l1_fields(&self) -> &'a F::L1Line {
+        self.read(named!(L1_LINE));
         &self.store.l1_lines[self.store.line(self.core(), self.addr())]
     }
 
     /// Its fields on the L2's line.
     pub fn l2_fields(&self) -> &'a F::L2Line {
+        self.read(named!(L2_LINE));
         &self.store.l2_lines[self.addr().index()]
     }
 
     /// Its fields in the core: [`CORE`](super::CORE).
     pub fn core_fields(&self) -> &'a F::Core {
+        self.read(named!(CORE));
         &self.store.cores[self.core().index()]
     }
 
     /// Its fields in the L2: [`CACHE`](super::CACHE).
     pub fn cache_fields(&self) -> &'a F::Cache {
+        self.read(named!(CACHE));
         &self.store.cache
     }
 
     /// The request at the head of mRq: [`REQUEST`](super::REQUEST).
     pub fn request(&self) -> Option<&'a Request> {
+        self.read(named!(REQUEST));
         self.place.request()
     }
 
     /// The addresses for which the core has a request in mRq.
     pub fn requested(&self) -> impl Iterator<Item = Addr> + use<'a, F> {
+        if is_checked::<F>() {
+            self.addrs().for_each(|addr| self.at(addr).read(named!(REQUEST)));
+        }
         self.place.ports.m_rq(self.core()).messages().iter().map(|entry| entry.0)
     }
 
     /// Whether that request hits the L1's line, by the paper's guards.
     pub fn hits(&self) -> bool {
+        self.read(named!(REQUEST));
+        self.read(named!(L1_LINE));
         self.place.can_hit(&Paper)
     }
 
     /// Whether any request for the address, a feature's too, heads a c2pRq: [`WANTED`](super::WANTED).
     pub fn is_wanted(&self) -> bool {
+        self.read(named!(WANTED));
         self.place.is_wanted()
     }
 
     /// The GetS and GetM among those.
     pub fn waiting(&self) -> impl Iterator<Item = &'a Get> + use<'a, F> {
+        self.read(named!(WANTED));
         let (caches, addr) = (self.place.caches, self.addr());
         let heads = self.cores().filter_map(move |core| caches.ready_request(core, addr));
         heads.filter(|&get| *get != Get::FEATURE)
@@ -132,7 +157,8 @@ impl<'a, F: Feature> View<'a, F> {
             .chain(from_l2.copied().map(Message::P2c))
     }
 
-    /// For a lemma: the rule that has just fired.
+    /// For a lemma: the rule that has just fired. After one of the paper's that also writes other
+    /// addresses, an invariant is asked at those too, and there this is none of the paper's.
     pub fn rule(&self) -> RuleId {
         self.place.step.rule
     }

@@ -4,7 +4,7 @@ use super::lattice::{self, Positions, Reading};
 use super::{
     At, Census, Holds, Others, deadlock, facts, livelock, misses, printed, safety, statements,
 };
-use crate::tardis::table::{L1_MISS, L2_RESP, LOAD_HIT};
+use crate::tardis::table::{L1_MISS, L2_RESP, LOAD_HIT, ROWS};
 use crate::tardis::{Caches, L1Line, Layout, Place, Stack, Tardis};
 use crate::{Addr, Claim, Ledger, Moment, Monitor, Requests, RuleId, Space, Step, Timestamp};
 
@@ -194,14 +194,14 @@ impl Lemmas {
             let lattice = self.printed_positions.finish(caches, ports, step, moment.has_answered());
             printed::check(&At::new(caches, moment, step), lattice, ledger);
         }
-        restate(stack, Place { caches, ports, step: own }, ledger);
+        restate(stack, Place { caches, ports, step: own }, own.addr, ledger);
         // `mts` belongs to every address, so one that falls can break Lemma 18 of any.
         if !ledger.has_failed() && (caches.mts < self.mts || self.layout.entry(own.rule).is_wide())
         {
             self.elsewhere = caches.addrs().filter(|&addr| addr != own.addr).find(|&addr| {
                 let step = Step { addr, ..own };
                 of_another_address(&At::new(caches, moment, step), ledger);
-                restate(stack, Place { caches, ports, step }, ledger);
+                restate(stack, Place { caches, ports, step }, own.addr, ledger);
                 ledger.has_failed()
             });
         }
@@ -225,7 +225,7 @@ impl Lemmas {
             Claim::Printed(number) => statement.push(statements::printed(number).into()),
             Claim::Invariant => stack.stores().for_each(|store| {
                 store.invariants(
-                    Place { caches, ports: moment.ports, step },
+                    for_invariants(Place { caches, ports: moment.ports, step }, moment.step.addr),
                     &mut |feature, words, holds| {
                         if !holds && statement.is_empty() {
                             statement.push(format!("{words} (with {feature})"));
@@ -296,10 +296,20 @@ fn of_another_address(at: &At<'_>, ledger: &mut Ledger) {
     of_requests(at, ledger);
 }
 
-/// Applies the features' exceptions, and checks their invariants.
-fn restate(stack: &Stack, at: Place<'_>, ledger: &mut Ledger) {
+/// Applies the features' exceptions, and checks their invariants, after a rule fired on `fired_on`.
+fn restate(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
     ledger.excuse(|lemma| stack.stores().any(|store| store.excuses(lemma, at)));
+    let at = for_invariants(at, fired_on);
     for store in stack.stores() {
         store.invariants(at, &mut |_, _, holds| ledger.check(Claim::Invariant, Some(holds)));
     }
+}
+
+/// An invariant such as "after L1Miss, the GetS is so and so" speaks of the line that missed. At
+/// another address, which some feature's change to L1Miss writes, no rule of the paper's has fired.
+fn for_invariants(mut at: Place<'_>, fired_on: Addr) -> Place<'_> {
+    if at.step.addr != fired_on && at.step.rule.in_protocol() < Some(ROWS.len()) {
+        at.step.rule = RuleId::COMMIT;
+    }
+    at
 }

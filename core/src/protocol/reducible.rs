@@ -1,6 +1,20 @@
-//! What a protocol tells a search about the steps that it may put off (Lipton's right movers).
+//! What Tardis tells a search, so that it can visit fewer states.
+//!
+//! Each reduction rests on a claim about the rules: that they treat all cores alike, say. To check
+//! such a claim in every state costs as much as the reduction saves. So only the built-in rules are
+//! reduced, as the project's tests hold them to these claims.
 
-use crate::{Addr, Ports, Step};
+use crate::{Addr, Ports, Step, Symmetry};
+
+/// A protocol whose state this crate has itself divided into [parts](Symmetry).
+#[doc(hidden)]
+pub trait Reducible: Symmetry {
+    /// Whether every rule is the project's own, with no fault seeded.
+    fn is_built_in(&self) -> bool;
+
+    /// The steps that may be put off, if it [is built in](Self::is_built_in).
+    fn movers(&self) -> Option<&dyn Movers>;
+}
 
 /// How long a step can be put off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +29,7 @@ pub enum Urgency {
     Never,
 }
 
-/// A step that is put off commutes with every step that it is put off past, and hides no failure
+/// Lipton's right movers. A step that is put off commutes with every step that it is put off past, and hides no failure
 /// meanwhile. The answers are for in-order cores, and must be true of the rules at hand.
 #[doc(hidden)]
 pub trait Movers {

@@ -1,0 +1,135 @@
+//! Which states a search may count as one, and which steps it may put off.
+//!
+//! A search relies on nothing about a user's rules that it has not checked in every state where it
+//! relies on it. That a variant of Tardis looks at no value can be checked so, at every step. The
+//! other reductions cannot for less than they save, so they are off unless the rules
+//! [are built in](tardis_core::Reducible::is_built_in).
+
+use std::ops::ControlFlow;
+
+use tardis_core::{AnyProtocol, Identifier, Machine, Network, Processor, UnknownFault};
+
+use super::explorer::Explorer;
+use super::{Conclusion, Exploration, Programs, Search};
+use crate::{Limit, Property};
+
+/// How many states a search of every order may always take, to shorten a counterexample.
+const STATES_FOR_A_SHORTER_CASE: usize = 2_000_000;
+
+/// How a search ends when it finds that what a reduction assumes is false. It then starts again without.
+pub(super) const NEEDS_FEWER_REDUCTIONS: Limit = Limit::Undecided;
+
+/// The reductions of one search.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reductions {
+    /// Otherwise each state is checked: every guard is asked, and no step may look at a value unnoticed.
+    pub(super) is_trusted: bool,
+    /// States that differ only in the names of the cores are one, and likewise of the addresses.
+    core_symmetry: bool,
+    addr_symmetry: bool,
+    /// States that differ only in the values that stores wrote are one.
+    pub(super) data_independence: bool,
+    /// States that differ only in how many operations came before each store are one.
+    forgets_writers: bool,
+    /// States that differ only in the order of the messages for different addresses are one.
+    sorts_buffers: bool,
+    pub(super) partial_order: bool,
+}
+
+impl Search {
+    pub(super) fn explore(
+        &self,
+        protocol: AnyProtocol,
+        watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
+    ) -> Result<Exploration, UnknownFault> {
+        let reductions = self.reductions(&Machine::new(protocol, self.setup.fault.as_deref())?);
+        let search = Self { partial_order: reductions.partial_order, ..self.clone() };
+        let found = Explorer::new(protocol, &search)?.explore(watch);
+        let mut plainer = Self { partial_order: false, ..search };
+        match found.conclusion {
+            Conclusion::Limit(NEEDS_FEWER_REDUCTIONS) => {
+                plainer.rules_see_values = !reductions.partial_order;
+                plainer.explore(protocol, watch)
+            }
+            // Only a search of every order finds the shortest counterexample.
+            Conclusion::Violated(_) if reductions.partial_order => {
+                let states = STATES_FOR_A_SHORTER_CASE.max(found.states.saturating_mul(4));
+                plainer.max_states = self.max_states.min(states);
+                let whole = plainer.explore(protocol, watch)?;
+                // Rules that keep state may not fail twice, and have failed all the same.
+                Ok(if matches!(whole.conclusion, Conclusion::Violated(_)) { whole } else { found })
+            }
+            _ => Ok(found),
+        }
+    }
+
+    /// Those that are sound for the rules of `machine`, and are asked for.
+    pub(super) fn reductions(&self, machine: &Machine) -> Reductions {
+        let is_trusted =
+            machine.reducible().is_some_and(|it| it.is_built_in() || self.trusts_rules);
+        let reduces = self.reduction && is_trusted;
+        // A model that is stronger than the processors' is judged by the whole trace.
+        let forgets_trace = !self.setup.asks_too_much(&self.config);
+        let (cores, addrs, has_distinct_values) = match self.programs {
+            Programs::All { cores, addrs, .. } => (cores, addrs, self.values.is_empty()),
+            Programs::One(_) => (0, 0, false),
+        };
+        // It stays on without the others, as the Murphi model names its data in the same way.
+        let data_independence = machine.reducible().is_some()
+            && !self.rules_see_values
+            && has_distinct_values
+            && forgets_trace;
+        let renames = reduces && data_independence;
+        Reductions {
+            is_trusted,
+            core_symmetry: renames && cores > 1,
+            addr_symmetry: renames && (2..=Identifier::MOST_RENAMED_ADDRS).contains(&addrs),
+            data_independence,
+            forgets_writers: reduces && forgets_trace,
+            // An mRq keeps no order between addresses either, but an in-order core's has one request.
+            sorts_buffers: reduces
+                && (self.config.network == Network::PerAddress
+                    || self.config.processor != Processor::InOrder),
+            partial_order: reduces && machine.movers().is_some() && self.may_put_off(),
+        }
+    }
+
+    /// A step that is never taken keeps the corrected lemmas only if all of them held before it.
+    fn may_put_off(&self) -> bool {
+        let checked = |lemma: fn(u8) -> Property| {
+            (1..=18).filter(|&number| self.setup.checks.contains(lemma(number))).count()
+        };
+        self.partial_order
+            && self.config.processor == Processor::InOrder
+            && matches!((checked(Property::Lemma), checked(Property::PrintedLemma)), (0 | 18, 0))
+    }
+
+    /// What gives its states their identities.
+    pub(super) fn identifier(&self, machine: &Machine) -> Identifier {
+        let (reductions, mut identifier) = (self.reductions(machine), Identifier::default());
+        identifier.history = Some(self.setup.model(&self.config));
+        identifier.whole_trace = self.setup.asks_too_much(&self.config);
+        identifier.agenda = !reductions.is_trusted;
+        identifier.renames_cores = reductions.core_symmetry;
+        identifier.renames_addrs = reductions.addr_symmetry;
+        identifier.anonymous_data = reductions.data_independence;
+        identifier.forgets_writers = reductions.forgets_writers;
+        identifier.sorts_buffers = reductions.sorts_buffers;
+        // A load is judged by its value, which an overwritten store may share.
+        identifier.stores_in_order = reductions.partial_order && reductions.data_independence;
+        identifier
+    }
+}
+
+impl Reductions {
+    /// What a verdict calls those that are on.
+    pub(super) fn names(self) -> impl Iterator<Item = &'static str> {
+        let named = [
+            (self.data_independence || self.forgets_writers, "data independence"),
+            (self.sorts_buffers, "message order"),
+            (self.partial_order, "partial order"),
+            (self.core_symmetry || self.addr_symmetry, "symmetry"),
+        ];
+        named.into_iter().filter_map(|(is_on, name)| is_on.then_some(name))
+    }
+}
