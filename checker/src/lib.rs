@@ -59,7 +59,7 @@ mod verdict;
 mod violation;
 mod witness;
 
-pub use case::{Case, CaseError, FinalState, step_from_words, step_in_words};
+pub use case::{Case, CaseError, FinalState, Repeat, step_from_words, step_in_words};
 pub use checks::{Checks, UnknownCheck};
 pub use evidence::Evidence;
 pub use explain::{Explanation, Legality};

@@ -53,6 +53,9 @@ pub(crate) struct Args {
     /// Give up an exhaustive search beyond this many states
     #[arg(long, value_name = "N", default_value_t = 5_000_000, requires = "exhaustive", value_parser = flags::up_to(u32::MAX.into()))]
     max_states: usize,
+    /// Start every run and search with empty caches, and none after a warm-up
+    #[arg(long, conflicts_with = "model_only")]
+    cold: bool,
     /// Print the allowed states, and run nothing on the protocol
     #[arg(long, conflicts_with = "fault")]
     model_only: bool,
@@ -127,7 +130,7 @@ impl Args {
             (systems.memory, systems.requests) = (Some(searched.memory), Some(searched.requests));
         }
         options.setup.applies_to(protocol, &systems)?;
-        (options.runs, options.seed) = (self.runs, self.seed);
+        (options.runs, options.seed, options.warm_starts) = (self.runs, self.seed, !self.cold);
         options.exhaustive = self.exhaustive.then_some(self.max_states);
         options.model_states = self.model_states.unwrap_or(options.model_states);
         Ok(options)

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use tardis_checker::exchange::{Cue, Design, Opcode, Stimulus};
-use tardis_core::program::{Instr, Operand, Place, Thread, Width};
+use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
 use tardis_core::{Addr, CoreId, Program, Space, one_of};
 
 use crate::{Dut, Error};
@@ -45,6 +45,53 @@ pub fn draw_run(
     stimulus.window = window;
     stimulus.read_back = Addr::all(addrs).collect();
     Ok((program, stimulus))
+}
+
+/// A run of the accesses of `outline`, with values and atomics that the design has. Its addresses are
+/// evenly spaced, as those of a sweep are. `None` if the design is too small for it.
+pub fn fit_run(
+    dut: &Dut,
+    design: &Design,
+    outline: &Program,
+    rng: &mut Rng,
+) -> Result<Option<(Program, Stimulus)>, Error> {
+    let (cores, addrs) = (outline.threads.len(), outline.memory.len());
+    if cores > design.cores || addrs as u64 > design.words() {
+        return Ok(None);
+    }
+    let (atomics, last, written) = (Vec::from_iter(design.atomics()), Addr(0), Vec::new());
+    let mut writer =
+        Writer { design, atomics, stores: 0, scramble: 1, addrs, cores, serial: 0, last, written };
+    let threads =
+        outline.threads.iter().enumerate().map(|(core, thread)| writer.fitted(core, thread));
+    let mut threads = Vec::from_iter(threads);
+    threads.resize(design.cores, Thread::default());
+    rng.shuffle(&mut threads);
+    let program = Program { memory: vec![0; addrs], threads };
+    let mut stimulus = draw_stimulus(dut, design, &program, rng)?;
+    stimulus.window = one_of(&[1, design.outstanding], rng);
+    stimulus.read_back = Addr::all(addrs).collect();
+    if addrs > 3 {
+        // The size of a line is unknown, so the unit is a word or any power of two of them.
+        let unit = 1 << rng.u32(..=(design.words() / addrs as u64).ilog2().min(6));
+        let first = rng.u64(..=design.words() / unit - addrs as u64);
+        let words = (first..first + addrs as u64).map(|nth| nth * unit);
+        stimulus.addresses = words.map(|word| design.base + word * design.stride).collect();
+    }
+    // No core pauses, and each instruction has the same rise on every lap.
+    let (salt, rises) = (rng.u64(..), one_of(&[0, 0, 1, 2], rng));
+    for (thread, cues) in program.threads.iter().zip(&mut stimulus.cues) {
+        for (instr, cue) in thread.code.iter().zip(cues) {
+            let Some(Place::At(addr)) = instr.place() else { continue };
+            let is_load = matches!(instr, Instr::Load { .. });
+            let mut own = Rng::with_seed(salt ^ u64::from(addr.0) << 1 ^ u64::from(is_load));
+            *cue = Cue {
+                cycle: 0,
+                rise: if own.u8(..2) < rises { own.u64(1..=2 * design.rise) } else { 0 },
+            };
+        }
+    }
+    Ok(Some((program, stimulus)))
 }
 
 struct Writer<'a> {
@@ -97,6 +144,32 @@ impl Writer<'_> {
             code.push(instr);
         }
         Thread { registers: Vec::new(), code }
+    }
+
+    /// `outline` with fresh values. An atomic that the design lacks becomes a store, as does half of a
+    /// reservation, which may have lost its other half.
+    fn fitted(&mut self, core: usize, outline: &Thread) -> Thread {
+        self.serial = core as u64;
+        let has = |op| self.atomics.contains(&op);
+        let (has_swap, has_add, has_cas) = (has(Opcode::Swap), has(Opcode::Add), has(Opcode::Cas));
+        let code = outline.code.iter().filter_map(|&instr| {
+            let (Some(addr), to) = (instr.place(), None) else {
+                return Some(instr).filter(|&it| it != Instr::Fence || self.design.fences);
+            };
+            Some(match instr {
+                Instr::Load { .. } | Instr::LoadReserved { .. } => Instr::Load { addr, to },
+                Instr::Rmw { alu, width, .. }
+                    if if alu == AluOp::Add { has_add } else { has_swap } =>
+                {
+                    Instr::Rmw { addr, alu, width, value: self.fresh(), to }
+                }
+                Instr::Cas { .. } if has_cas => {
+                    Instr::Cas { addr, expected: Operand::Imm(0), value: self.fresh(), to }
+                }
+                _ => Instr::Store { addr, value: self.fresh() },
+            })
+        });
+        Thread { registers: Vec::new(), code: code.collect() }
     }
 
     /// A value that is not 0, and that no other core stores. If the words are wide enough, nor does
@@ -177,6 +250,7 @@ pub(crate) fn draw_cues(design: &Design, program: &Program, rng: &mut Rng) -> Ve
     let cues = |thread: &Thread| {
         let mut cycle = 0;
         let cue = |instr: &Instr| {
+            cycle *= u64::from(*instr != Instr::Rendezvous);
             if instr.place().is_none() {
                 return Cue::default();
             }

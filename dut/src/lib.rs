@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use tardis_checker::Case;
 
-pub use draw::{draw_run, draw_stimulus};
+pub use draw::{draw_run, draw_stimulus, fit_run};
 pub use minimize::minimize;
 pub use simulator::Simulator;
 

@@ -18,7 +18,7 @@ pub(crate) struct Player<'a> {
     program: &'a Program,
     exchange: Exchange,
     cores: Vec<Core<'a>>,
-    /// How many more requests the program may make.
+    /// How many more requests the program may make, or rendezvous it may pass.
     budget: usize,
     /// The cycle in which this phase began, and a timestamp past all of the one before.
     start: Cue,
@@ -32,6 +32,8 @@ struct Core<'a> {
     outstanding: Vec<(u64, usize)>,
     /// As the design's side keeps it.
     pts: u64,
+    /// Whether it has been given a store since its last fence.
+    has_unfenced_store: bool,
 }
 
 impl Core<'_> {
@@ -51,11 +53,22 @@ impl<'a> Player<'a> {
         let cores =
             CoreId::all(program.threads.len()).zip(&program.threads).map(|(core, thread)| {
                 let context = Context::new(core, thread);
-                Core { context, queued: VecDeque::new(), outstanding: Vec::new(), pts: 0 }
+                Core {
+                    context,
+                    queued: VecDeque::new(),
+                    outstanding: Vec::new(),
+                    pts: 0,
+                    has_unfenced_store: false,
+                }
             });
         let (stimulus, accesses) = (stimulus.clone(), Vec::with_capacity(program.ops()));
         let exchange = Exchange { design, stimulus, accesses, cycles: 0, mishap: None, end: None };
-        let budget = program.ops() + laps;
+        let rendezvous = program
+            .threads
+            .iter()
+            .flat_map(|thread| &thread.code)
+            .filter(|&&it| it == Instr::Rendezvous);
+        let budget = program.ops() + rendezvous.count() + laps;
         Ok(Self { program, exchange, cores: cores.collect(), budget, start: Cue::default() })
     }
 
@@ -117,12 +130,7 @@ impl<'a> Player<'a> {
         let Design { witness, fences, settle, .. } = self.exchange.design;
         let mut idle = 0;
         if witness == Witnessed::Values {
-            let has_stored = |&core: &CoreId| {
-                let mut newest_first =
-                    self.exchange.accesses.iter().rev().filter(|it| it.core == core);
-                let last = newest_first.find(|it| matches!(it.op, Opcode::Store | Opcode::Fence));
-                fences && last.is_some_and(|last| last.op == Opcode::Store)
-            };
+            let has_stored = |core: &CoreId| fences && self.cores[core.index()].has_unfenced_store;
             let fence = |core| request(core, Opcode::Fence, Addr(0), phase);
             let all = Vec::from_iter(CoreId::all(self.cores.len()).filter(has_stored).map(fence));
             self.perform(&all, session)?;
@@ -144,20 +152,35 @@ impl<'a> Player<'a> {
     fn run_program(&mut self, session: &mut Session) -> Result<(), Option<Cut>> {
         let mut is_lost = false;
         loop {
-            let mut watched = 0;
+            let (mut watched, mut is_meeting) = (0, false);
             for core in 0..self.cores.len() {
                 match self.run_ahead(core, session) {
                     Pause::Blocked => watched |= 1 << core,
+                    Pause::AtRendezvous => is_meeting = true,
                     Pause::Ended => {}
                     Pause::Lost => is_lost = true,
                     Pause::Lacks(error) => return Err(Some(error.into())),
                 }
             }
-            if self.cores.iter().all(Core::is_idle) {
-                return if is_lost { Err(None) } else { Ok(()) };
+            if !self.cores.iter().all(Core::is_idle) {
+                self.simulate(watched, session)?;
+            } else if is_lost || is_meeting && self.budget == 0 {
+                return Err(None);
+            } else if is_meeting {
+                self.pass_rendezvous(session)?;
+            } else {
+                return Ok(());
             }
-            self.simulate(watched, session)?;
         }
+    }
+
+    /// Every store is done before any thread goes on, but the cores stay at their own logical times.
+    fn pass_rendezvous(&mut self, session: &mut Session) -> Result<(), Option<Cut>> {
+        let rise = self.start.rise;
+        self.publish(Phase::Program, session)?;
+        (self.start.rise, self.budget) = (rise, self.budget - 1);
+        self.cores.iter_mut().for_each(|core| core.context.pass_rendezvous());
+        Ok(())
     }
 
     /// Queues the requests of `core` until it pauses.
@@ -185,6 +208,9 @@ impl<'a> Player<'a> {
     fn queue(&mut self, access: Access, cue: Cue, session: &mut Session) {
         let Exchange { design, stimulus, .. } = &self.exchange;
         let core = &mut self.cores[access.core.index()];
+        if matches!(access.op, Opcode::Store | Opcode::Fence) {
+            core.has_unfenced_store = access.op == Opcode::Store;
+        }
         let behind =
             if core.queued.is_empty() { self.start.rise.saturating_sub(core.pts) } else { 0 };
         let rise = if design.witness == Witnessed::Timestamps { behind + cue.rise } else { 0 };
@@ -194,7 +220,7 @@ impl<'a> Player<'a> {
             *address,
             Cue { cycle: self.start.cycle + cue.cycle, rise },
         );
-        core.queued.push_back((access, rise));
+        core.queued.push_back((Access { round_began: self.start.cycle, ..access }, rise));
     }
 
     /// Lets the design run until it pauses.

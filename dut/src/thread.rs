@@ -29,6 +29,7 @@ pub(crate) struct Context<'a> {
 pub(crate) enum Pause {
     /// It needs a response first.
     Blocked,
+    AtRendezvous,
     Ended,
     /// It loops without touching memory, or goes through a value that is no address.
     Lost,
@@ -64,6 +65,9 @@ impl<'a> Context<'a> {
     ) -> Result<Access, Pause> {
         for _ in 0..LOCAL_BUDGET {
             let instr = *self.code.get(self.pc).ok_or(Pause::Ended)?;
+            if instr == Instr::Rendezvous {
+                return Err(Pause::AtRendezvous);
+            }
             // Nothing may overlap an access that makes or tests a reservation.
             let reserves =
                 matches!(instr, Instr::LoadReserved { .. } | Instr::StoreConditional { .. });
@@ -82,6 +86,11 @@ impl<'a> Context<'a> {
             }
         }
         Err(Pause::Lost)
+    }
+
+    /// Goes past a rendezvous, if it is waiting at one.
+    pub(crate) fn pass_rendezvous(&mut self) {
+        self.pc += usize::from(self.code.get(self.pc) == Some(&Instr::Rendezvous));
     }
 
     /// It changes nothing unless it succeeds.
@@ -211,5 +220,6 @@ pub(crate) fn request(core: CoreId, op: Opcode, addr: Addr, phase: Phase) -> Acc
         answer: None,
         phase,
         pc: None,
+        round_began: 0,
     }
 }

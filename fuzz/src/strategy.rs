@@ -54,7 +54,7 @@ impl Strategy for Inputs {
     fn new_tree(&self, runner: &mut TestRunner) -> NewTree<Self> {
         let (&Self { ref setup, ref space, protocol }, mut scenario) = (self, Scenario::default());
         let generator = Generator { protocol, setup, space, strategy: crate::Strategy::Weighted };
-        generator.draw(&mut scenario, &mut Rng::with_seed(runner.rng().next_u64()));
+        generator.draw(&mut scenario, u64::MAX, &mut Rng::with_seed(runner.rng().next_u64()));
         let simplifier = Simplifier::new(scenario);
         Ok(Shrinking { source: Some(self.clone()), simplifier, proposal: None })
     }

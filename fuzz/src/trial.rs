@@ -62,8 +62,12 @@ impl Trials {
         })
     }
 
-    /// `scenario` with every step that it takes given, so that an edit changes only a part.
+    /// `scenario` with every step that it takes given, so that an edit changes only a part. One
+    /// that has phases stays as it is.
     pub(crate) fn spell_out(&mut self, scenario: Scenario) -> Scenario {
+        if !scenario.phases.is_empty() {
+            return scenario;
+        }
         let mut taken = Vec::new();
         // Only the steps matter.
         let _ = self.run(&scenario, &mut taken);

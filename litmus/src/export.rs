@@ -60,11 +60,17 @@ pub fn export_run(protocol: AnyProtocol, name: &str, case: &Case) -> Result<Test
 /// Gives each result of `thread` the register that its [`Column`] does.
 fn keep_results(thread: &mut Thread) {
     thread.registers.clear();
-    thread.code.retain(|instr| !matches!(instr, Instr::Compute { .. }));
+    thread.code.retain(|instr| !is_left_out(instr));
     for result in thread.code.iter_mut().filter_map(Instr::result_mut) {
         *result = Some(Reg(thread.registers.len() as u16));
         thread.registers.push(0);
     }
+}
+
+/// With every address and value constant, no access depends on what is computed. A rendezvous only
+/// rules out some schedules.
+fn is_left_out(instr: &Instr) -> bool {
+    matches!(instr, Instr::Compute { .. } | Instr::Rendezvous)
 }
 
 /// A test that lacks only its condition.
@@ -155,8 +161,7 @@ struct Column {
 impl Column {
     fn of(thread: &Thread, width: char) -> Result<Self> {
         let mut column = Self::default();
-        // With every address and value constant, no access depends on what is computed.
-        for instr in thread.code.iter().filter(|instr| !matches!(instr, Instr::Compute { .. })) {
+        for instr in thread.code.iter().filter(|instr| !is_left_out(instr)) {
             column.push(instr, width).ok_or_else(|| {
                 Error::unsupported(
                     "exporting this program",

@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 use tardis_core::{Config, Model, Program};
 
 use super::read::{CaseError, Source};
-use super::stored::{Unproven, VERSION};
+use super::stored::Unproven;
 use super::write::{block, json, object, program};
 use super::{Case, FinalState};
 use crate::exchange::{self, Access, Design, Exchange, Mishap, Stimulus};
@@ -109,7 +109,7 @@ impl Case {
             ("read_back", Some(json(read_back))),
         ]);
         object([
-            ("version", Some(json(VERSION))),
+            ("version", Some(json(self.version()))),
             ("protocol", Some(json(exchange::protocol().name()))),
             ("property", self.property.map(json)),
             ("summary", self.summary.as_ref().map(json)),

@@ -2,6 +2,7 @@
 
 mod dut;
 mod read;
+mod repeats;
 mod stored;
 mod text;
 mod write;
@@ -12,6 +13,7 @@ use tardis_core::{
 };
 
 pub use read::CaseError;
+pub use repeats::Repeat;
 pub use stored::{step_from_words, step_in_words};
 
 use crate::exchange::Exchange;

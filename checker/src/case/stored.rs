@@ -6,7 +6,7 @@ use tardis_core::{Addr, AnyProtocol, CoreId, Param, RuleId, Scope, Step};
 use crate::Limit;
 
 /// The newest version of the format. A case is written in the oldest that can hold it.
-pub(super) const VERSION: u64 = 2;
+pub(super) const VERSION: u64 = 3;
 
 /// Why a case is no pass, even if its replay breaks nothing.
 #[derive(Clone, Copy, Serialize, Deserialize)]

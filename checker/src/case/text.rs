@@ -1,12 +1,20 @@
 //! A case in words, for the command line and for a crash under cargo fuzz.
 
-use tardis_core::{AnyProtocol, UnknownFault};
+use std::iter::repeat_n;
+use std::mem::discriminant;
+
+use tardis_core::program::Place;
+use tardis_core::{Addr, AnyProtocol, CoreId, Processor, RuleId, UnknownFault};
 
 use super::Case;
+use super::repeats::{self, Told};
+use crate::exchange::{Access, Exchange};
 use crate::{Property, Runner, Stop, counted};
 
 /// The most operations of a program that are listed.
 const LISTED_OPS: usize = 64;
+/// The most that are listed a thread to a line, even if they repeat.
+const PLAINLY_LISTED_OPS: usize = 12;
 
 #[doc(hidden)]
 impl Case {
@@ -32,12 +40,48 @@ impl Case {
             }
         }
         let (ops, cores) = (self.program.ops(), self.program.threads.len());
-        if ops > LISTED_OPS {
+        if let Some(repeated) =
+            (self.ops() > PLAINLY_LISTED_OPS).then(|| self.repetitions()).flatten()
+        {
+            lines.extend(self.program.initial_values().map(|values| format!("At first: {values}")));
+            lines.extend(repeated);
+        } else if ops > LISTED_OPS {
             lines.push(format!("{} on {}", counted(ops, "operation"), counted(cores, "core")));
         } else {
             lines.extend(self.program.lines());
         }
         lines.join("\n  ")
+    }
+
+    /// Its operations with each repetition told once, if they are mostly repetitions.
+    fn repetitions(&self) -> Option<Vec<String>> {
+        if let Some(exchange) = &self.exchange {
+            let told = |access: &Access| {
+                let (Access { core, op: kind, addr, .. }, request) =
+                    (*access, Exchange::request(access));
+                Told { core, kind, addr, words: request.replacen(&format!("{core} "), "", 1) }
+            };
+            return repeats::in_words(exchange.accesses.iter().map(told).collect(), true);
+        }
+        let threads = &self.program.threads;
+        if threads.iter().any(|thread| thread.ops() < thread.code.len()) {
+            return None;
+        }
+        let mut code = Vec::from_iter(threads.iter().map(|thread| thread.code.iter()));
+        // An out-of-order core retires a store with no step of its own, so there the steps give no order.
+        let has_order = self.config.processor != Processor::OutOfOrder;
+        let retirements = self
+            .schedule
+            .iter()
+            .filter(|step| matches!(step.rule, RuleId::COMMIT | RuleId::FAIL_SC));
+        let unretired = CoreId::all(threads.len())
+            .flat_map(|core| repeat_n(core, threads[core.index()].code.len()));
+        let ops = retirements.map(|step| step.core).chain(unretired).filter_map(|core| {
+            let instr = code.get_mut(core.index())?.next()?;
+            let addr = if let Some(Place::At(addr)) = instr.place() { addr } else { Addr(0) };
+            Some(Told { core, kind: discriminant(instr), addr, words: instr.to_string() })
+        });
+        repeats::in_words(ops.collect(), has_order)
     }
 
     /// Why its memory order is wrong, if a replay finds that it is; or what a design said last.

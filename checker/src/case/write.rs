@@ -38,13 +38,17 @@ pub(super) fn program(program: &Program) -> String {
 
 impl Case {
     /// The oldest version of the format that can hold it.
-    fn version(&self) -> u64 {
+    pub(super) fn version(&self) -> u64 {
         let list = self.setup.checks.to_string();
         let since_2 = [Property::Starvation, Property::Propagation];
         let names_one =
             |new: &Property| self.property == Some(*new) || list.contains(&new.to_string());
         let mut code = self.program.threads.iter().flat_map(|thread| &thread.code);
+        if code.clone().any(|instr| *instr == Instr::Rendezvous) {
+            return 3;
+        }
         let needs_2 = self.limit.is_some()
+            || self.exchange.is_some()
             || !self.config.with.is_empty()
             || code.any(|instr| matches!(instr, Instr::PartialStore { .. }))
             || list.contains(",-")

@@ -66,7 +66,7 @@ pub struct Stimulus {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "(u64, u64)", into = "(u64, u64)")]
 pub struct Cue {
-    /// The earliest, counted from the start of the program.
+    /// The earliest, counted from the start of the program or from its last rendezvous.
     pub cycle: u64,
     pub rise: u64,
 }
@@ -194,6 +194,9 @@ pub struct Access {
     /// The instruction that it came of, while the run is in memory.
     #[serde(skip)]
     pub pc: Option<usize>,
+    /// The cycle from which its [cue](Cue::cycle) counts, while the run is in memory.
+    #[serde(skip)]
+    pub round_began: u64,
 }
 
 /// A response.

@@ -21,6 +21,7 @@ use crate::{
 /// The most L1 lines times steps for which a replay looks for a loop at every step. Beyond that it
 /// looks when a campaign would.
 const SMALL_REPLAY: usize = 1 << 18;
+const LONG_SCHEDULE: usize = 256;
 
 /// Runs programs one after another, and allocates nothing once it is warm.
 #[doc(hidden)]
@@ -153,7 +154,10 @@ impl Runner {
         let Case { config, program, schedule, .. } = case;
         self.conduct(config, program, usize::MAX, |run| {
             let lines = program.threads.len() * program.memory.len();
-            let is_short = schedule.len().saturating_mul(lines) <= SMALL_REPLAY;
+            // A long case is known by what it broke, and to look for anything else would slow its minimizing.
+            let is_plain =
+                schedule.len() > LONG_SCHEDULE && case.property.is_some_and(|it| !it.is_liveness());
+            let is_short = schedule.len().saturating_mul(lines) <= SMALL_REPLAY && !is_plain;
             if is_short {
                 run.look_for_loops();
             }

@@ -60,6 +60,8 @@ pub struct Machine {
     stalled: usize,
     /// The physical time after the latest rule.
     fired_at: u64,
+    /// How often the threads have passed a rendezvous.
+    rendezvous: usize,
 }
 
 impl Machine {
@@ -86,6 +88,7 @@ impl Machine {
             dequeued: 0,
             stalled: 0,
             fired_at: 0,
+            rendezvous: 0,
         })
     }
 
@@ -94,7 +97,7 @@ impl Machine {
     pub fn reset(&mut self, config: &Config, program: &Program) -> Result<(), Halt> {
         let (cores, addrs) = (program.threads.len(), program.memory.len());
         (self.config, self.cores, self.dequeued) = (*config, cores, 0);
-        (self.stalled, self.fired_at) = (0, 0);
+        (self.stalled, self.fired_at, self.rendezvous) = (0, 0, 0);
         (self.design.processor, self.design.addrs) = (config.processor, addrs);
         self.memory.clear();
         let initial = Addr::all(addrs).zip(&program.memory);
@@ -112,7 +115,8 @@ impl Machine {
             self.cpus[core.index()].reset(core, thread, &self.design)?;
             self.update_core(core);
         }
-        self.protocol.catalogue().check(&config.with).map_err(|_| Halt::UnknownFeature)
+        self.protocol.catalogue().check(&config.with).map_err(|_| Halt::UnknownFeature)?;
+        self.pass_rendezvous_if_idle()
     }
 
     /// Takes a step, which [must be enabled](Self::resolve).
@@ -150,7 +154,7 @@ impl Machine {
         if matches!(step.rule, RuleId::ISSUE | RuleId::DRAIN) {
             self.engine.issue(step, &mut self.ports, &mut self.agenda);
         }
-        Ok(())
+        self.pass_rendezvous_if_idle()
     }
 
     fn deliver_responses(&mut self) -> Result<(), Halt> {
@@ -165,7 +169,31 @@ impl Machine {
         }
         self.ports.m_rp.clear();
         (self.stalled, self.fired_at) = (0, self.history.now);
-        Ok(())
+        self.pass_rendezvous_if_idle()
+    }
+
+    /// A thread at a rendezvous has no move, so once all are there the program seems to have finished.
+    #[inline(always)]
+    fn pass_rendezvous_if_idle(&mut self) -> Result<(), Halt> {
+        if self.is_finished() { self.pass_rendezvous() } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn pass_rendezvous(&mut self) -> Result<(), Halt> {
+        for _ in 0..processor::LOCAL_BUDGET {
+            let mut has_passed = false;
+            for core in CoreId::all(self.cores) {
+                if self.cpus[core.index()].pass_rendezvous(&self.design)? {
+                    self.update_core(core);
+                    has_passed = true;
+                }
+            }
+            self.rendezvous += usize::from(has_passed);
+            if !(has_passed && self.is_finished()) {
+                return Ok(());
+            }
+        }
+        Err(Halt::EndlessLoop)
     }
 
     #[inline(always)]

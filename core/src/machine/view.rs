@@ -119,6 +119,12 @@ impl Machine {
         self.dequeued
     }
 
+    /// How often the threads have passed a rendezvous.
+    #[inline]
+    pub fn rendezvous_passed(&self) -> usize {
+        self.rendezvous
+    }
+
     /// The physical time, which every step advances.
     pub fn now(&self) -> u64 {
         self.history.now

@@ -14,6 +14,7 @@ pub(crate) use discipline::{Correct, Discipline};
 pub(crate) use faults::FAULTS;
 use plan::Plan;
 use thread::Context;
+pub(crate) use thread::LOCAL_BUDGET;
 pub(crate) use window::WINDOW;
 use window::{Slot, Status};
 
@@ -95,6 +96,15 @@ impl Cpu {
     pub(crate) fn append(&mut self, instr: Instr, design: &Design) -> Result<(), Halt> {
         self.context.code.push(instr);
         self.fetch(design)
+    }
+
+    /// Goes past a rendezvous, and says whether it was waiting at one.
+    pub(crate) fn pass_rendezvous(&mut self, design: &Design) -> Result<bool, Halt> {
+        if self.context.code.get(self.context.pc) != Some(&Instr::Rendezvous) {
+            return Ok(false);
+        }
+        self.context.pc += 1;
+        self.fetch(design).map(|()| true)
     }
 
     /// Adds a register, which holds 0.

@@ -7,7 +7,7 @@ use crate::seldom::Seldom;
 use crate::{Addr, Halt};
 
 /// Instructions in a row without a memory operation, after which a thread counts as endless.
-const LOCAL_BUDGET: usize = 1 << 20;
+pub(crate) const LOCAL_BUDGET: usize = 1 << 20;
 
 #[derive(Debug, Default, Educe)]
 #[educe(Clone)]

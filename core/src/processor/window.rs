@@ -42,12 +42,12 @@ fn classify(instr: &Instr) -> Option<(OpKind, Place)> {
         Instr::LoadReserved { addr, .. } => Some((OpKind::LoadReserved, addr)),
         Instr::StoreConditional { addr, .. } => Some((OpKind::StoreConditional, addr)),
         Instr::Fence => Some((OpKind::Fence, Place::At(Addr(0)))),
-        Instr::Compute { .. } | Instr::Branch { .. } => None,
+        Instr::Compute { .. } | Instr::Branch { .. } | Instr::Rendezvous => None,
     }
 }
 
-/// Fills `window` up to `size` slots. Nothing is fetched past a branch or a computed address
-/// until it is the oldest instruction, so nothing is ever squashed.
+/// Fills `window` up to `size` slots. Nothing is fetched past a branch, a rendezvous or a computed
+/// address until it is the oldest instruction, so nothing is ever squashed.
 #[inline(always)]
 pub(super) fn fetch(
     window: &mut Vec<Slot>,
@@ -72,7 +72,7 @@ pub(super) fn fetch(
                 data: Data::NONE,
                 ts: Timestamp(0),
             }),
-            None if matches!(instr, Instr::Branch { .. }) => break,
+            None if matches!(instr, Instr::Branch { .. } | Instr::Rendezvous) => break,
             None => {}
         }
         pc += 1;

@@ -141,6 +141,9 @@ pub enum Instr {
     /// Writes the bits of `value` that `mask` has to `addr`, and leaves the others. It is ordered as
     /// a store, and merges in its line.
     PartialStore { addr: Place, value: Operand, mask: Operand },
+    /// Waits until every thread has come to a rendezvous or to its end, and every store has drained.
+    /// The protocol does not see it, and it raises no `pts`.
+    Rendezvous,
 }
 
 impl Instr {
@@ -168,7 +171,8 @@ impl Instr {
             | Self::PartialStore { .. }
             | Self::Fence
             | Self::Compute { .. }
-            | Self::Branch { .. } => None,
+            | Self::Branch { .. }
+            | Self::Rendezvous => None,
         }
     }
 
@@ -182,7 +186,7 @@ impl Instr {
             | Self::Cas { addr, .. }
             | Self::LoadReserved { addr, .. }
             | Self::StoreConditional { addr, .. } => Some(addr),
-            Self::Fence | Self::Compute { .. } | Self::Branch { .. } => None,
+            Self::Fence | Self::Compute { .. } | Self::Branch { .. } | Self::Rendezvous => None,
         }
     }
 }

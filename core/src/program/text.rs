@@ -52,6 +52,7 @@ impl Display for Instr {
                 (failed, format!("StConditional {addr}={value}"))
             }
             Self::Fence => (None, "Fence".into()),
+            Self::Rendezvous => (None, "Rendezvous".into()),
             Self::Compute { to, alu, left, right, .. } => {
                 (Some(to), format!("{alu:?} {left},{right}"))
             }

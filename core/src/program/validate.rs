@@ -41,8 +41,16 @@ impl Program {
 impl Thread {
     /// How many loads, stores, atomics and fences it has.
     pub fn ops(&self) -> usize {
-        let local = |instr: &&Instr| matches!(instr, Instr::Compute { .. } | Instr::Branch { .. });
+        let local = |instr: &&Instr| {
+            matches!(instr, Instr::Compute { .. } | Instr::Branch { .. } | Instr::Rendezvous)
+        };
         self.code.len() - self.code.iter().filter(local).count()
+    }
+
+    /// How many instructions it has up to and with its last rendezvous. In a litmus run they are the warm-up.
+    #[doc(hidden)]
+    pub fn warm_up(&self) -> usize {
+        self.code.iter().rposition(|instr| *instr == Instr::Rendezvous).map_or(0, |last| last + 1)
     }
 }
 
@@ -61,7 +69,7 @@ fn validate(instr: &Instr, thread: &Thread, addrs: usize) -> Result<(), String> 
             return Err(format!("there is no instruction {target} to branch to"));
         }
         Instr::Branch { when, .. } => (None, [when, none]),
-        Instr::Fence => (None, [none, none]),
+        Instr::Fence | Instr::Rendezvous => (None, [none, none]),
     };
     let pointer = match instr.place() {
         Some(Place::At(addr)) if addr.index() >= addrs => {

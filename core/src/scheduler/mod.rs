@@ -1,5 +1,6 @@
 //! Who chooses the next step.
 
+mod adversary;
 mod burst;
 mod fair;
 mod pct;
@@ -10,6 +11,7 @@ mod weighted;
 
 use fastrand::Rng;
 
+pub use adversary::Adversary;
 pub use burst::Burst;
 pub use fair::{Fair, any_step, obliged};
 pub use pct::Pct;

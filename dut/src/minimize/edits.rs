@@ -1,8 +1,12 @@
 //! Runs that are smaller or plainer than a given one.
 
+use std::collections::HashMap;
+
 use tardis_checker::exchange::{Cue, Stimulus};
 use tardis_core::program::{Instr, Operand, Place};
 use tardis_core::{Addr, CoreId, Program};
+
+const FEW_SITES: usize = 64;
 
 /// A core, and a position in its thread.
 type Site = (usize, usize);
@@ -62,6 +66,27 @@ impl Run {
         self
     }
 
+    pub(super) fn without_rendezvous(self) -> Self {
+        let sites = self.sites_where(|_, instr| *instr == Instr::Rendezvous);
+        self.without(&sites)
+    }
+
+    /// Without all the accesses of a litmus test's warm-up, or those of one core, or one of them.
+    pub(super) fn with_less_warm_up(&self) -> Vec<Self> {
+        let mut sites = self.sites_where(|_, instr| *instr != Instr::Rendezvous);
+        sites.retain(|&(core, pc)| pc < self.program.threads[core].warm_up());
+        let parts = sites.chunk_by(|one, next| one.0 == next.0).chain(sites.chunks(1));
+        let mut runs = vec![self.clone().without(&sites).without_rendezvous()];
+        runs.extend(parts.map(|part| self.clone().without(part)));
+        runs.retain(|run| run.size() < self.size());
+        runs
+    }
+
+    /// The sites that are simplified one at a time: none of a long run.
+    fn few_sites(&self) -> Vec<Site> {
+        if self.size() <= FEW_SITES { self.sites() } else { Vec::new() }
+    }
+
     /// With less read back, or without a core, or without an address.
     pub(super) fn without_parts(&self) -> Vec<Self> {
         let read_back = &self.stimulus.read_back;
@@ -72,7 +97,7 @@ impl Run {
         let reading = lists.map(|list| self.edited(|run| run.stimulus.read_back = list));
         let cores = (0..self.program.threads.len())
             .map(|core| self.clone().without(&self.sites_where(|of, _| of == core)));
-        let addrs = Addr::all(self.program.memory.len()).map(|addr| {
+        let addrs = Addr::all(self.program.memory.len().min(FEW_SITES)).map(|addr| {
             let run = self.edited(|run| run.stimulus.read_back.retain(|&it| it != addr));
             run.without(&self.sites_where(|_, instr| instr.place() == Some(Place::At(addr))))
         });
@@ -101,7 +126,7 @@ impl Run {
     pub(super) fn simpler_programs(&self) -> Vec<Self> {
         let mut runs =
             vec![self.edited(|run| run.stimulus.window = 1), self.without_unused_addrs()];
-        for (core, pc) in self.sites() {
+        for (core, pc) in self.few_sites() {
             let plainer = match self.program.threads[core].code[pc] {
                 Instr::Rmw { addr, value, to, .. } | Instr::Cas { addr, value, to, .. } => {
                     vec![Instr::Load { addr, to }, Instr::Store { addr, value }]
@@ -163,7 +188,7 @@ impl Run {
 
     /// With 1, 2, 3 and so on for its constants, unless it computes with values.
     fn renumbered(&self) -> Self {
-        let (mut run, mut values) = (self.clone(), vec![0]);
+        let (mut run, mut numbers) = (self.clone(), HashMap::from([(0, 0)]));
         if self.program.threads.iter().any(|thread| !thread.registers.is_empty()) {
             return run;
         }
@@ -177,8 +202,8 @@ impl Run {
             };
             for operand in operands {
                 if let Operand::Imm(value) = operand {
-                    values.extend((!values.contains(value)).then_some(*value));
-                    *value = values.iter().position(|it| it == value).expect("it is listed") as u64;
+                    let next = numbers.len() as u64;
+                    *value = *numbers.entry(*value).or_insert(next);
                 }
             }
         }
@@ -191,7 +216,8 @@ impl Run {
             self.edited(|run| run.stimulus.cues.iter_mut().flatten().for_each(edit))
         };
         let mut runs = vec![all(&|cue| cue.rise = 0), all(&|cue| cue.cycle = 0)];
-        let mut cycles = Vec::from_iter(self.stimulus.cues.iter().flatten().map(|cue| cue.cycle));
+        let cycle = |(core, pc): Site| self.stimulus.cues[core][pc].cycle;
+        let mut cycles = Vec::from_iter(self.few_sites().into_iter().map(cycle));
         cycles.push(0);
         cycles.sort_unstable();
         // Close a gap, and keep what follows it together.
@@ -200,7 +226,7 @@ impl Run {
                 runs.push(all(&|cue| cue.cycle -= if cue.cycle >= from { cut } else { 0 }));
             }
         }
-        for (core, pc) in self.sites() {
+        for (core, pc) in self.few_sites() {
             let Cue { cycle, rise } = self.stimulus.cues[core][pc];
             for cue in [(0, rise), (cycle, 0), (cycle / 2, rise), (cycle, rise / 2)] {
                 runs.push(self.edited(|run| run.stimulus.cues[core][pc] = cue.into()));

@@ -5,9 +5,10 @@ mod edits;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use tardis_checker::exchange::{Exchange, Phase};
+use tardis_checker::exchange::{Access, Exchange};
 use tardis_checker::{Case, Property};
 use tardis_core::one_of;
+use tardis_core::program::Instr;
 
 use crate::draw::draw_cues;
 use crate::{Dut, Error, Simulator};
@@ -18,6 +19,9 @@ use edits::Run;
 const EFFORTS: [usize; 4] = [0, 256, 2048, 8192];
 /// With this few operations, the last and costliest round is not worth its time.
 const SHORT_ENOUGH: usize = 4;
+/// Into how many chunks a run is cut at the most: if each is tried once, and with other timings too.
+const MANY_CHUNKS: usize = 256;
+const FEW_CHUNKS: usize = 64;
 /// The fewest cycles after which a request is first taken to be lost.
 const SHORT_WAIT: u64 = 300;
 
@@ -79,6 +83,13 @@ impl<'a> Shrinker<'a> {
         self.adopt(&run)?;
         // A forbidden state is forbidden only of its own program.
         let keeps_program = self.case.property == Some(Property::ForbiddenState);
+        if keeps_program {
+            while self.first_that_fails(Run::with_less_warm_up, EFFORTS[1])? {}
+        } else {
+            if self.best.program.threads.iter().any(|thread| thread.warm_up() > 0) {
+                self.adopt(&self.without_rendezvous())?;
+            }
+        }
         for effort in EFFORTS.into_iter().filter(|_| !keeps_program) {
             let is_last = Some(&effort) == EFFORTS.last();
             while !(is_last && self.size() <= SHORT_ENOUGH) && self.remove(effort)? {}
@@ -99,9 +110,11 @@ impl<'a> Shrinker<'a> {
         let before = self.best.size();
         while self.first_that_fails(Run::without_parts, effort)? {}
         let mut chunk = self.best.size().div_ceil(2);
-        while chunk > 0 {
+        // A failure that needs a long history would take hours to try each operation of.
+        let most_chunks = if effort == 0 { MANY_CHUNKS } else { FEW_CHUNKS };
+        while chunk > 0 && chunk * most_chunks >= self.best.size() {
             let mut end = usize::MAX;
-            while end > 0 {
+            while end > 0 && !self.is_late() {
                 let sites = self.sites();
                 end = end.min(sites.len());
                 let start = end.saturating_sub(chunk);
@@ -116,26 +129,37 @@ impl<'a> Shrinker<'a> {
         Ok(self.best.size() < before)
     }
 
-    /// Every instruction, by when it was first issued.
+    /// Every instruction, by when it was first issued. A rendezvous goes with what is before it.
     fn sites(&self) -> Vec<(usize, usize)> {
-        let (mut sites, pinned) = (self.best.sites(), self.pinned());
-        sites.sort_by_key(|&(core, pc)| pinned.stimulus.cues[core][pc].cycle);
+        let (mut sites, mut issued) = (self.best.sites(), self.cued(|access| access.begin));
+        for (cues, thread) in issued.stimulus.cues.iter_mut().zip(&self.best.program.threads) {
+            for pc in (1..cues.len()).filter(|&pc| thread.code[pc] == Instr::Rendezvous) {
+                cues[pc] = cues[pc - 1];
+            }
+        }
+        sites.sort_by_key(|&(core, pc)| issued.stimulus.cues[core][pc].cycle);
         sites
     }
 
     /// The best run, with each request held to the cycle that it had.
     fn pinned(&self) -> Run {
-        let (mut run, accesses) = (self.best.clone(), &self.exchange.accesses);
+        self.cued(|access| access.begin.saturating_sub(access.round_began))
+    }
+
+    /// The same, with no rendezvous: the cycles alone keep the rounds apart.
+    fn without_rendezvous(&self) -> Run {
+        let first = self.exchange.accesses.iter().find(|access| access.pc.is_some());
+        let start = first.map_or(0, |access| access.round_began);
+        self.cued(|access| access.begin.saturating_sub(start)).without_rendezvous()
+    }
+
+    /// The best run, with the cue of each instruction at the `cycle` of its first access, or else at the end.
+    fn cued(&self, cycle: impl Fn(&Access) -> u64) -> Run {
+        let mut run = self.best.clone();
         run.stimulus.cues.iter_mut().flatten().for_each(|cue| cue.cycle = self.exchange.cycles);
-        let first =
-            accesses.iter().find(|access| access.phase == Phase::Program && access.pc.is_some());
-        let start = first.and_then(|it| {
-            it.begin.checked_sub(self.best.stimulus.cues[it.core.index()][it.pc?].cycle)
-        });
-        for access in accesses.iter().rev() {
+        for access in self.exchange.accesses.iter().rev() {
             if let Some(pc) = access.pc {
-                run.stimulus.cues[access.core.index()][pc].cycle =
-                    access.begin - start.unwrap_or(0);
+                run.stimulus.cues[access.core.index()][pc].cycle = cycle(access);
             }
         }
         run

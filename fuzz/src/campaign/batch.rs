@@ -45,7 +45,7 @@ impl<'a> Hunter<'a> {
         let Self { trials, scenario, coverage, .. } = self;
         let protocol = trials.protocol();
         trials.number = run;
-        Generator { protocol, setup, space, strategy: *strategy }.draw(scenario, rng);
+        Generator { protocol, setup, space, strategy: *strategy }.draw(scenario, run, rng);
         let Some((coverage, feedback)) = coverage else { return trials.run(scenario, &mut ()) };
         feedback.start();
         // A run that fails is left out: cargo fuzz would get no further than that.

@@ -2,11 +2,21 @@
 
 use std::ops::Range;
 
+use fastrand::Rng;
+use tardis_checker::exchange::{self, Design};
 use tardis_checker::{Case, Evidence, Stop};
-use tardis_dut::{Dut, Error, Simulator, draw_run};
+use tardis_core::Program;
+use tardis_dut::{Dut, Error, Simulator, draw_run, fit_run};
 
 use super::batch::Batch;
 use super::{Campaign, Hunt};
+use crate::generate::{Costs, Generator};
+use crate::scenario::{Phase, Plot, Scenario, Spread};
+
+/// About how many operations an ordinary run on a design has.
+const USUAL_OPS: usize = 320;
+/// The most laps that stand for an endless loop.
+const LONGEST_LOOP: usize = 1 << 14;
 
 pub(super) struct DutHunter<'a> {
     campaign: &'a Campaign,
@@ -31,7 +41,15 @@ impl<'a> DutHunter<'a> {
             none => none.insert(Simulator::start(self.dut)?),
         };
         let rng = &mut self.campaign.rng(run);
-        let (program, stimulus) = draw_run(self.dut, simulator.design(), space, rng)?;
+        let design = simulator.design();
+        // With numbers of its own, so that it does not change the short runs of a seed.
+        let own = &mut Rng::with_seed(!rng.get_seed());
+        let long = draw_history(self.campaign, self.dut, design, run, own)
+            .map(|outline| fit_run(self.dut, design, &outline, own));
+        let (program, stimulus) = match long.transpose()?.flatten() {
+            Some(long) => long,
+            None => draw_run(self.dut, design, space, rng)?,
+        };
         let exchange = simulator.play(&program, &stimulus, 0)?;
         exchange.count(&program, setup, evidence);
         if exchange.broken(&program, setup) == Ok(None) {
@@ -40,6 +58,37 @@ impl<'a> DutHunter<'a> {
         let case = Case::of_exchange(setup.clone(), program, exchange, None);
         Ok(case.judge_exchange().and_then(Result::err).map(|stop| (stop, case)))
     }
+}
+
+/// Now and then, the program of a long history.
+fn draw_history(
+    campaign: &Campaign,
+    dut: &Dut,
+    design: &Design,
+    run: u64,
+    rng: &mut Rng,
+) -> Option<Program> {
+    let (mut space, mut scenario) = (campaign.space, Scenario::default());
+    space.cores = space.cores.or((design.cores < 4).then_some(design.cores));
+    // A request has starved once it has waited for `max_latency` cycles, and an access takes at least one.
+    let endless = (dut.max_latency as usize).min(LONGEST_LOOP);
+    let costs = Costs { usual: USUAL_OPS, endless: 3 * endless };
+    let Campaign { setup, strategy, .. } = campaign;
+    let generator =
+        Generator { protocol: exchange::protocol(), setup, space: &space, strategy: *strategy };
+    let as_many = run.saturating_mul((USUAL_OPS / Costs::OF_PROTOCOL.usual) as u64);
+    if space.ops.is_some() || !generator.draw_history(&mut scenario, as_many, costs, rng) {
+        return None;
+    }
+    if scenario.plot == Plot::Endless {
+        scenario.plot = Plot::ReadBack;
+        scenario.phases = vec![Phase { laps: endless, ..Phase::once(scenario.ops.len()) }];
+    }
+    // The design's addresses are spaced out later.
+    if space.addrs.is_none() {
+        scenario.addrs = Spread::dense(scenario.addrs.used);
+    }
+    Some(scenario.program())
 }
 
 impl Hunt for DutHunter<'_> {

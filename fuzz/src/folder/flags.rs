@@ -76,7 +76,7 @@ impl Flags {
             ("minimize", Value::Bool(true)) => "no --no-minimize".into(),
             ("minimize", _) => "--no-minimize".into(),
             ("tests", Value::String(tests)) => tests.clone(),
-            ("model-only", Value::Bool(true)) => "--model-only".into(),
+            ("model-only" | "cold", Value::Bool(true)) => format!("--{name}"),
             ("dut", Value::String(command)) => format!("--dut `{command}`"),
             (_, Value::Null) => format!("no --{name}"),
             (_, Value::Bool(on)) => format!("--{name} {}", if *on { "on" } else { "off" }),

@@ -1,5 +1,6 @@
 //! Random scenarios.
 
+mod history;
 mod racy;
 mod shape;
 mod values;
@@ -9,6 +10,7 @@ use tardis_checker::Setup;
 use tardis_core::scheduler::Weights;
 use tardis_core::{AnyProtocol, CoreId, Space, one_of, refill};
 
+pub(crate) use history::Costs;
 pub(crate) use shape::Shape;
 
 use crate::Strategy;
@@ -27,8 +29,17 @@ pub(crate) struct Generator<'a> {
 }
 
 impl Generator<'_> {
-    /// Makes `scenario` a new one, in the buffers that it has.
-    pub(crate) fn draw(self, scenario: &mut Scenario, rng: &mut Rng) {
+    /// Makes `scenario` a new one, in the buffers that it has. `run` is how many have gone before.
+    pub(crate) fn draw(self, scenario: &mut Scenario, run: u64, rng: &mut Rng) {
+        // With numbers of its own, so that it does not change the short runs of a seed.
+        if self.draw_history(
+            scenario,
+            run,
+            Costs::OF_PROTOCOL,
+            &mut Rng::with_seed(!rng.get_seed()),
+        ) {
+            return;
+        }
         let shape = Shape::draw(self.protocol, self.space, rng);
         // Loops take more steps and more watching, so only a few runs have them, on a few cores.
         let outline = match rng.u8(..64) {
@@ -74,6 +85,7 @@ impl Generator<'_> {
         scenario.reader = CoreId(rng.usize(..scenario.cores.all) as u16);
         scenario.polled = rng.usize(..shape.addrs);
         scenario.steps.clear();
+        scenario.phases.clear();
         scenario.draw_policy(self.protocol, self.strategy, rng);
     }
 

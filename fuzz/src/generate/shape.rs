@@ -82,13 +82,17 @@ impl Shape {
         self.all_cores.max(self.all_addrs) > 4
     }
 
-    /// About how long a run takes, in the operations of a small one. Its addresses are read back,
-    /// the lemmas look at each core, and a buffer that fills or drains concerns each address.
-    /// Some protocols have guards asked far from the step.
+    /// About how long a run takes, in the operations of a small one. Its addresses are read back.
     fn cost(self, protocol: AnyProtocol) -> usize {
-        let ops = self.cores * self.ops.div_ceil(2) + self.addrs;
+        self.weighted(self.cores * self.ops.div_ceil(2) + self.addrs, protocol, 16)
+    }
+
+    /// The same for a run of so many `ops` in its system. The lemmas look at each core, and a buffer
+    /// that fills or drains concerns each address. Some protocols have guards asked far from the step,
+    /// and each such place costs `per_place` 64ths of an operation.
+    pub(super) fn weighted(self, ops: usize, protocol: AnyProtocol, per_place: usize) -> usize {
         let (cores, addrs) = (self.all_cores, self.all_addrs);
-        let guards = 16 * protocol.places_asked(cores, addrs);
+        let guards = per_place * protocol.places_asked(cores, addrs);
         ops * (64 + 2 * cores + addrs + guards) / 64 + (4 * cores + addrs + cores * addrs) / 32
     }
 }

@@ -8,11 +8,14 @@ use tardis_core::{
     Addr, Config, CoreId, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, RuleId, RuleSet, Step,
 };
 
-use crate::scenario::{Idiom, Kind, Operation, PARTS, Plot, Policy, Scenario, Spread};
+use crate::scenario::{
+    Idiom, Kind, LONGEST_PHASE, MOST_PHASES, Operation, PARTS, Phase, Plot, Policy, Scenario,
+    Spread,
+};
 
 /// The byte after it is the version.
 pub(super) const TAG: &[u8] = b"\0tardis";
-pub(super) const VERSION: u8 = 2;
+pub(super) const VERSION: u8 = 3;
 /// It is added to the number of the rule of a step that has a lease, a choice, a slot or a rise.
 const HAS_ARG: usize = 64;
 
@@ -42,16 +45,30 @@ const KINDS: [Kind; 9] = [
     Kind::StoreConditional,
     Kind::PartialStore(0),
 ];
-const POLICIES: [Policy; 5] =
-    [Policy::Uniform, Policy::Weighted(Weights::EVEN), Policy::Burst, Policy::Pct, Policy::Prompt];
+const POLICIES: [Policy; 6] = [
+    Policy::Uniform,
+    Policy::Weighted(Weights::EVEN),
+    Policy::Burst,
+    Policy::Pct,
+    Policy::Prompt,
+    Policy::Adversary,
+];
+/// How many of those there are before version 3.
+const EARLY_POLICIES: usize = 5;
 
 /// The bytes of `scenario`, if they fit in `most`. Its last steps are left out if they do not.
 pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
-    // Version 2 is version 1 after a list of features.
+    // Version 2 is version 1 after a list of features. Version 3 adds the phases, and a policy.
     let with = scenario.config.with;
-    let mut writer = Writer([TAG, &[if with.is_empty() { 1 } else { 2 }]].concat());
-    if !with.is_empty() {
+    let needs_3 = !scenario.phases.is_empty() || scenario.policy == Policy::Adversary;
+    let version = if needs_3 { 3 } else { 1 + u8::from(!with.is_empty()) };
+    let mut writer = Writer([TAG, &[version]].concat());
+    if version >= 2 {
         writer.text(&with.to_string());
+    }
+    if version >= 3 {
+        writer.size(scenario.phases.len());
+        scenario.phases.iter().for_each(|&phase| writer.phase(phase));
     }
     writer.config(&scenario.config);
     writer.spread(scenario.cores);
@@ -79,18 +96,33 @@ pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
 pub(super) fn decode(version: u8, body: &[u8]) -> Scenario {
     let mut reader = Reader(body);
     let with = (version > 1).then(|| reader.text()?.parse().ok()).flatten();
+    let phases = if version >= 3 { reader.below(MOST_PHASES + 1) } else { 0 };
+    let phases = (0..phases).map(|_| reader.phase()).collect();
     let mut config = reader.config();
     config.with = with.unwrap_or_default();
     let (cores, addrs) = (reader.spread(MAX_CORES), reader.spread(MAX_ADDRS));
     let plot = reader.choice(&PLOTS);
     let (reading_core, polled) = (reader.below(cores.all), reader.below(addrs.used));
-    let (policy, seed) = (reader.policy(), reader.number());
+    let (policy, seed) = (reader.policy(version), reader.number());
     let initial = (0..addrs.used).map(|_| reader.number()).collect();
     let ops =
         (0..reader.number()).map_while(|_| reader.more()?.operation(cores, addrs).into()).collect();
     let steps = std::iter::from_fn(|| Some(reader.more()?.step(cores))).collect();
     let reader = CoreId(reading_core as u16);
-    Scenario { config, cores, addrs, initial, ops, plot, reader, polled, steps, policy, seed }
+    Scenario {
+        config,
+        cores,
+        addrs,
+        initial,
+        ops,
+        phases,
+        plot,
+        reader,
+        polled,
+        steps,
+        policy,
+        seed,
+    }
 }
 
 struct Writer(Vec<u8>);
@@ -124,6 +156,12 @@ impl Writer {
 
     fn spread(&mut self, Spread { used, all, first }: Spread) {
         [all - 1, used - 1, first].into_iter().for_each(|size| self.size(size));
+    }
+
+    fn phase(&mut self, Phase { ops, laps, addr_step, value_step, in_lockstep }: Phase) {
+        [ops, laps - 1, addr_step].into_iter().for_each(|size| self.size(size));
+        self.number(value_step);
+        self.choice(&[false, true], in_lockstep);
     }
 
     fn policy(&mut self, policy: Policy) {
@@ -199,8 +237,18 @@ impl Reader<'_> {
         Spread { used, all, first: self.below(all / used) }
     }
 
-    fn policy(&mut self) -> Policy {
-        match self.choice(&POLICIES) {
+    fn phase(&mut self) -> Phase {
+        Phase {
+            ops: self.below(LONGEST_PHASE),
+            laps: self.below(LONGEST_PHASE) + 1,
+            addr_step: self.below(MAX_ADDRS),
+            value_step: self.number(),
+            in_lockstep: self.choice(&[false, true]),
+        }
+    }
+
+    fn policy(&mut self, version: u8) -> Policy {
+        match self.choice(if version >= 3 { &POLICIES } else { &POLICIES[..EARLY_POLICIES] }) {
             Policy::Weighted(_) => Policy::Weighted(Weights {
                 lagging: std::array::from_fn(|_| RuleSet(self.number())),
                 eager: RuleSet(self.number()),
@@ -249,12 +297,12 @@ mod tests {
                 space: &Space::OPEN,
                 strategy,
             }
-            .draw(scenario, rng);
+            .draw(scenario, u64::MAX, rng);
             let step =
                 Step::new(RuleId::at(rng.usize(..64)), scenario.reader, Addr(rng.u32(..1024)));
             scenario.steps = vec![step, step.with(rng.u64(..))];
             let bytes = encode(scenario, usize::MAX).unwrap();
-            assert_eq!(decode(1, &bytes[TAG.len() + 1..]), *scenario);
+            assert_eq!(decode(bytes[TAG.len()], &bytes[TAG.len() + 1..]), *scenario);
             assert_eq!(scenario.plot(), scenario.plot);
             plots.push(scenario.plot);
         }

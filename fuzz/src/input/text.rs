@@ -40,11 +40,25 @@ fn describe(scenario: &Scenario, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Policy::Burst => "in bursts",
         Policy::Pct => "by priorities",
         Policy::Prompt => "promptly",
+        Policy::Adversary => "against a victim",
     };
     let given = counted(steps.len(), "given step");
     write!(f, "\nAfter {given}, the rest are chosen {policy}, with seed {seed}.")
 }
 
 fn program(scenario: &Scenario, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    scenario.program().lines().try_for_each(|line| write!(f, "\n{line}"))
+    let mut first_laps = scenario.clone();
+    first_laps.phases.iter_mut().for_each(|phase| phase.laps = 1);
+    first_laps.program().lines().try_for_each(|line| write!(f, "\n{line}"))?;
+    for ((phase, _), number) in scenario.phases().zip(1..).filter(|((phase, _), _)| phase.laps > 1)
+    {
+        let lockstep = if phase.in_lockstep { " in lockstep" } else { "" };
+        let sweep = if phase.addr_step > 0 { ", at the next addresses each time" } else { "" };
+        write!(
+            f,
+            "\nThe operations before rendezvous {number} are done {} times{lockstep}{sweep}.",
+            phase.laps
+        )?;
+    }
+    Ok(())
 }

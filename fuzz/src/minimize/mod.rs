@@ -1,6 +1,7 @@
 //! Makes a failing case as small as it can be while the same property fails.
 
 mod edits;
+mod long;
 mod passes;
 mod probe;
 mod repair;
@@ -21,12 +22,16 @@ pub use visible::{Visible, visible};
 
 /// How long a failure of a design under test is minimized for.
 const DUT_MINIMIZING: Duration = Duration::from_secs(60);
+/// A schedule with more steps than this is long. Runs of long ones may take so many steps in all,
+/// which is some seconds' worth. It is a count, so that the result is the same on any machine.
+const LONG_SCHEDULE: usize = 512;
+const MOST_EFFORT: usize = 1 << 25;
 
 /// The smallest case that breaks the property which `case` breaks; `None` if it breaks none.
 ///
 /// It [shrinks](shrink) `case`, then looks among small programs for a shorter way to break the
 /// same property. The result has no more operations or firings than `case`, unless it has fewer
-/// [features](Config::with).
+/// [features](Config::with), or is long and has become a short pattern that repeats.
 pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
     minimize_on(AnyProtocol::of::<P>(), case)
 }
@@ -82,7 +87,7 @@ fn reduce(
     let Err(stop @ Stop::Violated(violation)) = &ending else { return Ok(None) };
     let found = runner.case(&case.program, Some(stop));
     let (property, best) = (violation.property, found.clone());
-    let mut shrinker = Shrinker { runner, property, visible: false, best };
+    let mut shrinker = Shrinker { runner, property, visible: false, best, effort: 0 };
     passes(&mut shrinker);
     shrinker.tidy();
     // Rules that keep state may have failed only for all the runs that came before.
@@ -97,11 +102,24 @@ struct Shrinker {
     visible: bool,
     /// The least case so far. It replays exactly: every step fires, and the last one fails.
     best: Case,
+    /// How many steps have gone into runs of long schedules.
+    effort: usize,
 }
 
 impl Shrinker {
     fn protocol(&self) -> AnyProtocol {
         self.runner.machine().protocol()
+    }
+
+    /// Counts a run of `case` towards the effort.
+    fn spend(&mut self, case: &Case) {
+        self.effort +=
+            Some(case.schedule.len()).filter(|&steps| steps > LONG_SCHEDULE).unwrap_or(0);
+    }
+
+    /// Whether the best case is long, and has had all the effort that it can have.
+    fn is_out_of_effort(&self) -> bool {
+        self.effort > MOST_EFFORT && self.best.schedule.len() > LONG_SCHEDULE
     }
 
     /// What is minimized, most important first.
@@ -140,6 +158,7 @@ impl Shrinker {
     /// What `candidate` comes to, if it breaks the property.
     fn failing(&mut self, mut candidate: Case) -> Option<Case> {
         self.keep_lap(&mut candidate);
+        self.spend(&candidate);
         let Case { config, program, schedule, .. } = &candidate;
         let ending = match self.visible {
             true => self.runner.run_within(config, program, &mut Script::new(schedule), usize::MAX),
@@ -165,6 +184,7 @@ impl Shrinker {
         // Confirming a loop takes long, so it waits until the case is known to be smaller.
         if self.property.is_liveness() {
             self.keep_lap(&mut candidate);
+            self.spend(&candidate);
             let fails = matches!(self.runner.glance(&candidate), Err(Stop::Violated(_)));
             if !fails
                 || self.cost(&self.runner.case(&candidate.program, None)) >= self.cost(&self.best)
@@ -178,6 +198,9 @@ impl Shrinker {
 
     /// Like [`attempt`](Self::attempt), but if need be adds the steps that an edit made necessary.
     fn attempt_repaired(&mut self, candidate: Case) -> bool {
+        if self.is_out_of_effort() {
+            return false;
+        }
         self.attempt(candidate.clone()) || {
             let repaired = self.repaired(candidate);
             self.attempt(repaired)
@@ -186,6 +209,7 @@ impl Shrinker {
 
     /// `case` with the gaps in its schedule filled, and the steps that finish it.
     fn repaired(&mut self, mut case: Case) -> Case {
+        self.spend(&case);
         let (repair, budget) = (&mut Repair::new(&case.schedule), 2 * case.schedule.len() + 32);
         // Only the schedule matters: an attempt judges it.
         let _ = self.runner.run_within(&case.config, &case.program, repair, budget);

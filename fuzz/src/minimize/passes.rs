@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use tardis_checker::Case;
-use tardis_core::program::{Instr, Place};
+use tardis_core::program::{Instr, Place, Thread};
 use tardis_core::{Addr, Config, CoreId, Param, RuleId, Step};
 
-use super::{Shrinker, edits};
+use super::{Shrinker, edits, long};
 
 /// The longest schedule in which every pair of steps is tried.
 const SHORT: usize = 48;
@@ -14,26 +14,41 @@ const SHORT: usize = 48;
 impl Shrinker {
     /// Repeats every pass until none helps.
     pub(super) fn shrink(&mut self) {
+        let is_long =
+            self.best.program.ops() > long::SHORT && self.best.forbidden.is_none() && !self.visible;
+        let is_regular = is_long && self.shrink_history();
         loop {
             let before = self.cost(&self.best);
-            if self.best.forbidden.is_none() {
-                self.shrink_program();
+            if self.best.forbidden.is_some() {
+                self.shrink_warm_up();
+            } else {
+                self.remove_cores_and_addrs();
+                if !is_regular {
+                    self.shrink_threads();
+                }
+                self.merge_addrs();
             }
             self.drop_features();
             self.simplify_config();
-            self.remove_chunks(
-                |case| case.schedule.len(),
-                |shrinker, steps| {
-                    let mut candidate = shrinker.best.clone();
-                    candidate.schedule.drain(steps);
-                    shrinker.attempt(candidate)
-                },
-            );
-            self.lower_amounts();
+            if !is_regular {
+                self.remove_steps();
+                self.lower_amounts();
+            }
             if self.cost(&self.best) == before && !self.rearrange_steps() {
                 return;
             }
         }
+    }
+
+    fn remove_steps(&mut self) {
+        self.remove_chunks(
+            |case| case.schedule.len(),
+            |shrinker, steps| {
+                let mut candidate = shrinker.best.clone();
+                candidate.schedule.drain(steps);
+                shrinker.attempt(candidate)
+            },
+        );
     }
 
     /// Tries to remove runs of items, from half of them down to one.
@@ -45,7 +60,7 @@ impl Shrinker {
         let mut size = count(&self.best).next_power_of_two();
         while size > 0 {
             let mut end = count(&self.best);
-            while end > 0 {
+            while end > 0 && !self.is_out_of_effort() {
                 let start = end.saturating_sub(size);
                 remove(self, start..end);
                 end = start.min(count(&self.best));
@@ -54,7 +69,7 @@ impl Shrinker {
         }
     }
 
-    fn shrink_program(&mut self) {
+    fn remove_cores_and_addrs(&mut self) {
         self.remove_chunks(
             |case| case.program.threads.len(),
             |shrinker, cores| {
@@ -72,17 +87,54 @@ impl Shrinker {
             let candidate = edits::merge_addrs(&candidate, addrs, Addr(0));
             candidate.is_some_and(|candidate| shrinker.attempt_repaired(candidate))
         });
+    }
+
+    /// A forbidden state belongs to its test, but not to the warm-up before that. The rendezvous can go
+    /// only once it has no store, which could then land among the test's.
+    fn shrink_warm_up(&mut self) {
         for core in 0..self.best.program.threads.len() {
-            self.remove_chunks(
-                |case| case.program.threads[core].code.len(),
-                |shrinker, pcs| {
-                    [true, false].into_iter().any(|with_misses| {
-                        let unwanted = |of, pc, _: &Instr| of == core && pcs.contains(&pc);
-                        let candidate = shrinker.without_instrs(unwanted, with_misses);
-                        shrinker.attempt_repaired(candidate)
-                    })
-                },
-            );
+            self.remove_instrs(core, Thread::warm_up, |instr| *instr != Instr::Rendezvous);
+        }
+        let threads = self.best.program.threads.iter();
+        if threads
+            .flat_map(|thread| &thread.code[..thread.warm_up()])
+            .all(|instr| !matches!(instr, Instr::Store { .. }))
+        {
+            self.remove_rendezvous();
+        }
+    }
+
+    fn remove_rendezvous(&mut self) {
+        if self.best.program.threads.iter().any(|thread| thread.warm_up() > 0) {
+            let candidate = self.without_instrs(|_, _, instr| *instr == Instr::Rendezvous, false);
+            self.attempt(candidate);
+        }
+    }
+
+    /// Tries to remove those of the first `count` instructions of `core` that `may_go`.
+    fn remove_instrs(
+        &mut self,
+        core: usize,
+        count: fn(&Thread) -> usize,
+        may_go: fn(&Instr) -> bool,
+    ) {
+        self.remove_chunks(
+            |case| count(&case.program.threads[core]),
+            |shrinker, pcs| {
+                [true, false].into_iter().any(|with_misses| {
+                    let unwanted =
+                        |of, pc, instr: &Instr| of == core && pcs.contains(&pc) && may_go(instr);
+                    let candidate = shrinker.without_instrs(unwanted, with_misses);
+                    shrinker.attempt_repaired(candidate)
+                })
+            },
+        );
+    }
+
+    fn shrink_threads(&mut self) {
+        self.remove_rendezvous();
+        for core in 0..self.best.program.threads.len() {
+            self.remove_instrs(core, |thread| thread.code.len(), |_| true);
             for pc in 0..self.best.program.threads[core].code.len() {
                 edits::plainer(self.best.program.threads[core].code[pc]).into_iter().any(
                     |plainer| {
@@ -93,6 +145,9 @@ impl Shrinker {
                 );
             }
         }
+    }
+
+    fn merge_addrs(&mut self) {
         for addr in (1..self.best.program.memory.len()).rev() {
             Addr::all(addr.min(4)).any(|merged| {
                 let candidate = edits::merge_addrs(&self.best, addr..addr + 1, merged);
@@ -109,8 +164,9 @@ impl Shrinker {
         with_misses: bool,
     ) -> Case {
         let mut candidate = self.best.clone();
+        self.spend(&candidate);
         candidate.schedule.clear();
-        let (mut pcs, mut dequeued, protocol) = (Vec::new(), 0, self.protocol());
+        let (mut pcs, mut dequeued, mut rendezvous, protocol) = (Vec::new(), 0, 0, self.protocol());
         let _ = self.runner.replay(&self.best, |machine, step| {
             let Some(step) = step else {
                 return pcs.extend(CoreId::all(machine.cores()).map(|core| machine.pc(core)));
@@ -118,6 +174,9 @@ impl Shrinker {
             let core = step.core.index();
             let early = if step.rule == RuleId::ISSUE { step.arg as usize } else { 0 };
             let pc = std::mem::replace(&mut pcs[core], machine.pc(step.core)) + early;
+            if std::mem::replace(&mut rendezvous, machine.rendezvous_passed()) != rendezvous {
+                pcs = CoreId::all(machine.cores()).map(|core| machine.pc(core)).collect();
+            }
             let performs = std::mem::replace(&mut dequeued, machine.dequeued()) != dequeued;
             let its_own =
                 performs || matches!(step.rule, RuleId::ISSUE | RuleId::COMMIT | RuleId::FAIL_SC);
@@ -194,6 +253,7 @@ impl Shrinker {
             let mut least = 0;
             while let Some(&Step { rule, arg, .. }) = self.best.schedule.get(position)
                 && least < arg
+                && !self.is_out_of_effort()
                 && matches!(self.protocol().rule(rule).param, Param::Lease | Param::Ticks)
             {
                 let mut candidate = self.best.clone();

@@ -40,7 +40,8 @@ impl Shrinker {
     fn hunt(&mut self, original: &Case) {
         let (mut rng, mut rivals) = (Rng::with_seed(0), 0);
         let (mut scenario, mut builder) = (Scenario::default(), Builder::default());
-        for _ in 0..RANDOM_RUNS {
+        // A run that is watched for loops costs several times as much.
+        for _ in 0..if self.property.is_liveness() { RANDOM_RUNS / 4 } else { RANDOM_RUNS } {
             let mut config = no_richer(&original.config, &mut rng);
             config.with = self.some_features(&mut rng);
             let mut space = Space::OPEN;

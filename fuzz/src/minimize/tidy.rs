@@ -4,8 +4,8 @@ use tardis_checker::Case;
 use tardis_core::Program;
 use tardis_core::program::{Instr, Operand};
 
-use super::Shrinker;
 use super::edits::code_mut;
+use super::{LONG_SCHEDULE, Shrinker};
 
 /// The most different values that are simplified one at a time.
 const FEW_VALUES: usize = 32;
@@ -20,7 +20,7 @@ impl Shrinker {
             program.memory.fill(0);
             code_mut(program).filter_map(written).zip(1..).for_each(|(value, nth)| *value = nth);
         });
-        if !counted {
+        if !counted && self.best.schedule.len() <= LONG_SCHEDULE {
             self.simplify_values();
         }
     }

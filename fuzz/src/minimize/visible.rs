@@ -46,7 +46,7 @@ pub fn visible(
     let (runner, mut trials) = (Runner::new(protocol, &setup)?, Trials::new(protocol, &setup)?);
     let mut best = failure.clone();
     (best.setup, best.forbidden, best.limit) = (setup, None, None);
-    let shrinker = Shrinker { runner, property: Property::Order, visible: true, best };
+    let shrinker = Shrinker { runner, property: Property::Order, visible: true, best, effort: 0 };
     let mut contest = Contest { shrinker, winner: None, rivals: 0 };
     let finished = contest.shrinker.repaired(contest.shrinker.best.clone());
     contest.enter(finished);

@@ -35,8 +35,11 @@ impl Scenario {
         self
     }
 
-    /// Keeps only the operations that its given steps begin.
+    /// Keeps only the operations that its given steps begin, or those of its phases if it has any.
     pub(super) fn drop_unbegun_ops(&mut self) {
+        if !self.phases.is_empty() {
+            return self.ops.truncate(self.phases.iter().map(|phase| phase.ops).sum());
+        }
         // For each core, how many of its operations have retired, and how many have begun.
         let (mut retired, mut begun) = (vec![0; self.cores.used], vec![0; self.cores.used]);
         for step in self.steps.iter().filter(|step| retires(step) || step.rule == RuleId::ISSUE) {
@@ -51,7 +54,12 @@ impl Scenario {
 
     /// Removes operation number `nth`, and the steps that issue and retire it.
     pub(super) fn remove_op(&mut self, nth: usize) {
-        let op = self.ops.remove(nth);
+        let (op, mut end) = (self.ops.remove(nth), 0);
+        let own_phase = self.phases.iter_mut().find(|phase| {
+            end += phase.ops;
+            nth < end
+        });
+        own_phase.into_iter().for_each(|phase| phase.ops -= 1);
         let (core, steps) = (self.cores.number(op.core), &mut self.steps);
         let earlier = self.ops[..nth].iter().filter(|earlier| earlier.core == op.core).count();
         let own =

@@ -13,7 +13,7 @@ use alignment::retirements;
 pub(crate) use simplify::Simplifier;
 
 use crate::generate::Generator;
-use crate::scenario::Scenario;
+use crate::scenario::{LONGEST_PHASE, Scenario};
 
 /// Edits a scenario whose steps are [spelt out](crate::trial::Trials::spell_out).
 pub(crate) struct Mutator<'a> {
@@ -43,6 +43,9 @@ impl Mutator<'_> {
             Self::repeat_stretch,
             Self::repeat_stretch,
         ];
+        if !self.scenario.phases.is_empty() && self.rng.u8(..4) == 0 {
+            return self.change_laps();
+        }
         one_of(&edits, self.rng)(self);
     }
 
@@ -91,6 +94,14 @@ impl Mutator<'_> {
             let op = self.new_op();
             self.scenario.ops.push(op);
         }
+    }
+
+    /// A lap or two more or less, to stop just where a counter wraps, or else twice or half as many.
+    fn change_laps(&mut self) {
+        let nth = self.rng.usize(..self.scenario.phases.len());
+        let laps = &mut self.scenario.phases[nth].laps;
+        let changes = [*laps + 1, *laps + 2, *laps - 1, *laps * 2, *laps / 2];
+        *laps = one_of(&changes, self.rng).clamp(1, LONGEST_PHASE);
     }
 
     /// Does a few steps again, and the operations that they retire, as a counter would need.

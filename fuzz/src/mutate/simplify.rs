@@ -21,6 +21,9 @@ pub(crate) struct Simplifier {
 #[derive(Clone, Debug)]
 enum Cut {
     Plot,
+    Phases,
+    /// So many laps less of this phase.
+    Laps(usize, usize),
     Ops(Range<usize>),
     Idle,
     Field(usize),
@@ -55,7 +58,10 @@ impl Simplifier {
 }
 
 fn cuts(scenario: &Scenario) -> Vec<Cut> {
-    let mut cuts = vec![Cut::Plot];
+    let mut cuts = vec![Cut::Plot, Cut::Phases];
+    for (nth, phase) in scenario.phases.iter().enumerate() {
+        cuts.extend((0..=phase.laps.ilog2()).rev().map(|bits| Cut::Laps(nth, 1 << bits)));
+    }
     cuts.extend(stretches(scenario.ops.len()).map(Cut::Ops));
     cuts.extend([Cut::Idle, Cut::Values, Cut::Policy]);
     cuts.extend((0..FIELDS.len()).map(Cut::Field));
@@ -79,6 +85,12 @@ impl Scenario {
             |range: Range<usize>, length: usize| range.start.min(length)..range.end.min(length);
         match cut {
             Cut::Plot => self.plot = Plot::Race,
+            Cut::Phases => self.phases.clear(),
+            Cut::Laps(nth, fewer) => {
+                if let Some(phase) = self.phases.get_mut(nth).filter(|phase| phase.laps > fewer) {
+                    phase.laps -= fewer;
+                }
+            }
             Cut::Ops(range) => {
                 within(range, self.ops.len()).rev().for_each(|nth| self.remove_op(nth))
             }
@@ -113,7 +125,8 @@ impl Scenario {
         let cores = in_use(cores.chain(reads.then_some(reader)).collect());
         let addrs = in_use(self.ops.iter().map(|op| old_addrs.number(op.addr)).collect());
         let renumber = |kept: &[usize], number| kept.binary_search(&number).unwrap_or(0);
-        if self.ops.is_empty() {
+        // A sweep uses more addresses than its operations name.
+        if self.ops.is_empty() || self.phases.iter().any(|phase| phase.addr_step > 0) {
             return;
         }
         for op in &mut self.ops {

@@ -3,6 +3,7 @@
 
 mod idioms;
 mod operation;
+mod phase;
 mod schedule;
 
 use tardis_core::program::{Instr, Operand, Thread};
@@ -10,6 +11,7 @@ use tardis_core::{Addr, Config, CoreId, Program, Step, refill};
 
 pub(crate) use idioms::Idiom;
 pub(crate) use operation::{Kind, Operation, PARTS};
+pub(crate) use phase::{LONGEST_PHASE, MOST_PHASES, Phase};
 pub(crate) use schedule::{Observer, Policy, Schedule};
 
 /// A lap is tried on a copy of the machine, which takes too long beyond this many L1 lines.
@@ -27,6 +29,8 @@ pub(crate) struct Scenario {
     pub(crate) initial: Vec<u64>,
     /// Each core's are in program order.
     pub(crate) ops: Vec<Operation>,
+    /// How the first of them repeat. Most scenarios have no phase.
+    pub(crate) phases: Vec<Phase>,
     pub(crate) plot: Plot,
     /// The core that polls and reads back. It need not be in use otherwise.
     pub(crate) reader: CoreId,
@@ -149,7 +153,20 @@ impl Builder {
             return;
         }
         addrs.iter().zip(&scenario.initial).for_each(|(addr, &value)| memory[addr.index()] = value);
-        for of_core in scenario.ops.chunk_by(|op, next| op.core == next.core) {
+        let mut rest = &scenario.ops[..];
+        for (phase, ops) in scenario.phases() {
+            rest = &rest[ops.len()..];
+            for lap in 0..phase.laps {
+                for op in ops.iter().map(|&op| phase.on_lap(op, lap, addrs.len())) {
+                    threads[cores.number(op.core)].code.push(op.instr(addrs[op.addr]));
+                }
+                if phase.in_lockstep || lap + 1 == phase.laps {
+                    (0..cores.used)
+                        .for_each(|core| threads[cores.number(core)].code.push(Instr::Rendezvous));
+                }
+            }
+        }
+        for of_core in rest.chunk_by(|op, next| op.core == next.core) {
             let code = &mut threads[cores.number(of_core[0].core)].code;
             code.extend(of_core.iter().map(|op| op.instr(addrs[op.addr])));
         }

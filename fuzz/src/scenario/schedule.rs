@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use fastrand::Rng;
 use tardis_checker::{Run, Stop};
 use tardis_core::scheduler::{
-    Burst, Fair, Pct, Prompt, Scheduler, Uniform, Weighted, Weights, live_rules,
+    Adversary, Burst, Fair, Pct, Prompt, Scheduler, Uniform, Weighted, Weights, live_rules,
 };
 use tardis_core::{CoreId, Machine, Param, Scope, Step};
 
@@ -27,6 +27,7 @@ pub(crate) enum Policy {
     Burst,
     Pct,
     Prompt,
+    Adversary,
 }
 
 enum Chooser {
@@ -35,6 +36,23 @@ enum Chooser {
     Burst(Burst),
     Pct(Pct),
     Prompt(Prompt),
+    Adversary(Box<Adversary>),
+}
+
+impl Policy {
+    /// The chooser of about `length` steps.
+    fn chooser(self, seed: u64, length: usize) -> Chooser {
+        match self {
+            Self::Uniform => Chooser::Uniform(Uniform::new(seed)),
+            Self::Weighted(weights) => {
+                Chooser::Weighted(Weighted::with(weights, Rng::with_seed(seed)))
+            }
+            Self::Burst => Chooser::Burst(Burst::new(seed, length)),
+            Self::Pct => Chooser::Pct(Pct::new(seed, length)),
+            Self::Prompt => Chooser::Prompt(Prompt),
+            Self::Adversary => Chooser::Adversary(Adversary::new(seed).into()),
+        }
+    }
 }
 
 impl Scheduler for Chooser {
@@ -46,6 +64,7 @@ impl Scheduler for Chooser {
             Self::Burst(burst) => burst.choose(machine),
             Self::Pct(pct) => pct.choose(machine),
             Self::Prompt(prompt) => prompt.choose(machine),
+            Self::Adversary(adversary) => adversary.choose(machine),
         }
     }
 }
@@ -70,32 +89,51 @@ impl Observer for Vec<Step> {
 
 /// The scheduler of one run of a scenario.
 pub(crate) struct Schedule<'a, O> {
+    scenario: &'a Scenario,
     given: VecDeque<Step>,
     rest: Fair<Chooser>,
-    endless: bool,
+    /// If the threads never end: after how many steps the run may.
+    endless: Option<u64>,
+    /// How many rendezvous had been passed at the last step.
+    rendezvous: usize,
     pub(crate) observer: &'a mut O,
 }
 
 impl<'a, O> Schedule<'a, O> {
     /// For `scenario`, whose program has so many `ops`.
-    pub(crate) fn new(scenario: &Scenario, ops: usize, observer: &'a mut O) -> Self {
+    pub(crate) fn new(scenario: &'a Scenario, ops: usize, observer: &'a mut O) -> Self {
         let (seed, plot, length) = (scenario.seed, scenario.plot(), STEPS_PER_OP * ops);
-        let first = match scenario.policy {
-            Policy::Uniform => Chooser::Uniform(Uniform::new(seed)),
-            Policy::Weighted(weights) => {
-                Chooser::Weighted(Weighted::with(weights, Rng::with_seed(seed)))
-            }
-            Policy::Burst => Chooser::Burst(Burst::new(seed, length)),
-            Policy::Pct => Chooser::Pct(Pct::new(seed, length)),
-            Policy::Prompt => Chooser::Prompt(Prompt),
-        };
-        let patience = if plot.loops() { ENDLESS_STEPS + 2 * length as u64 } else { u64::MAX };
+        let least =
+            if scenario.policy == Policy::Adversary { Adversary::STEPS } else { ENDLESS_STEPS };
+        let patience = if plot.loops() { least + 2 * length as u64 } else { u64::MAX };
         Self {
+            scenario,
             given: scenario.steps.clone().into(),
-            rest: Fair { first, patience, rng: Rng::with_seed(!seed) },
-            endless: plot == Plot::Endless,
+            rest: Fair {
+                first: scenario.policy.chooser(seed, length),
+                patience,
+                rng: Rng::with_seed(!seed),
+            },
+            endless: (plot == Plot::Endless).then_some(least),
+            rendezvous: 0,
             observer,
         }
+    }
+
+    /// After a rendezvous the policy starts afresh, with random numbers that depend only on the phase.
+    #[inline(never)]
+    fn start_lap(&mut self, machine: &Machine) {
+        let Self { scenario, .. } = *self;
+        self.rendezvous = machine.rendezvous_passed();
+        let number = scenario.phase_after(self.rendezvous);
+        let ops = scenario
+            .phases()
+            .nth(number)
+            .map_or(scenario.ops.len(), |(phase, _)| phase.ops * phase.laps / phase.rendezvous());
+        let seed = Rng::with_seed(scenario.seed ^ number as u64).u64(..);
+        self.rest.first = scenario
+            .policy
+            .chooser(if number == 0 { scenario.seed } else { seed }, STEPS_PER_OP * ops);
     }
 
     /// The first of the waiting steps that can fire. While none can, the oldest is dropped.
@@ -119,7 +157,7 @@ impl<O: Observer> Schedule<'_, O> {
         match &mut self.rest {
             // Most runs are such, and are spared asking at each step who chooses.
             Fair { first: Chooser::Weighted(weighted), patience: u64::MAX, .. }
-                if self.given.is_empty() =>
+                if self.given.is_empty() && self.scenario.phases.is_empty() =>
             {
                 run.follow(&mut Observed(weighted, self.observer))
             }
@@ -141,11 +179,13 @@ impl<O: Observer> Scheduler for Schedule<'_, O> {
     #[inline(always)]
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let has_gone_round = |core| machine.committed(core) >= machine.code(core).len() as u64;
-        if self.endless
-            && machine.now() >= ENDLESS_STEPS
+        if self.endless.is_some_and(|least| machine.now() >= least)
             && CoreId::all(machine.cores()).all(has_gone_round)
         {
             return None;
+        }
+        if self.rendezvous != machine.rendezvous_passed() {
+            self.start_lap(machine);
         }
         let given = if self.given.is_empty() { None } else { self.next_given(machine) };
         let step = if let Some(step) = given { step } else { self.rest.choose(machine)? };

@@ -16,6 +16,8 @@ use crate::{Input, Strategy};
 const EARLY_RUNS: u64 = 2000;
 /// Inputs that are `n` times as long as this are edited `n` times less often.
 const SHORT_INPUT: usize = 200;
+/// About how many bytes an operation takes with its steps.
+const BYTES_AN_OPERATION: usize = 20;
 /// How many draws may be too long for `-max_len`, before the mutator gives up.
 const DRAWS: usize = 16;
 
@@ -104,6 +106,9 @@ impl Target {
     fn edit_of_parent(&mut self, rng: &mut Rng) -> Option<Scenario> {
         let mut scenario =
             is_affordable(self.breeder.parent.0.len(), rng).then(|| self.parent().clone())?;
+        // A phase takes few bytes, however long it runs.
+        let repeated: usize = scenario.phases().map(|(phase, ops)| phase.laps * ops.len()).sum();
+        is_affordable(BYTES_AN_OPERATION * repeated, rng).then_some(())?;
         let mut mutator = Mutator { scenario: &mut scenario, generator: self.generator(), rng };
         mutator.mutate();
         mutator.mutate_further();
@@ -124,7 +129,7 @@ impl Target {
     fn draw(&self, most: usize, rng: &mut Rng) -> Option<Vec<u8>> {
         let mut scenario = Scenario::default();
         let drawn = (0..DRAWS).find_map(|_| {
-            self.generator().draw(&mut scenario, rng);
+            self.generator().draw(&mut scenario, self.runs, rng);
             encode(&scenario, most)
         });
         if drawn.is_none() {

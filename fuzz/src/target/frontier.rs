@@ -53,7 +53,9 @@ impl Frontier {
     pub(super) fn record(&mut self, scenario: &Scenario, feedback: &Feedback) {
         // Operations that are added to a loop, or that take the read-back's place, change the way.
         let is_small = scenario.cores.all * scenario.addrs.all <= MOST_LINES;
-        let own_steps = feedback.ended.filter(|_| is_small && !scenario.plot().loops());
+        let own_steps = feedback
+            .ended
+            .filter(|_| is_small && !scenario.plot().loops() && scenario.phases.is_empty());
         let longest = own_steps.unwrap_or(0).min(LONGEST_WAY);
         let mut spelt_out = None;
         for &Sighting { feature, steps } in &feedback.sightings {

@@ -5,6 +5,7 @@ mod on_dut;
 mod report;
 mod schedule;
 mod trial;
+mod warm_up;
 
 pub use on_dut::DutHarness;
 pub use report::{Outcome, Report, Verdict};
@@ -35,6 +36,8 @@ pub struct Options {
     pub seed: u64,
     /// Instead of random runs, search up to this many states of one system.
     pub exhaustive: Option<usize>,
+    /// Whether some runs and searches start with lines in the caches. Otherwise all start cold.
+    pub warm_starts: bool,
     /// The most states that the reference model may search.
     pub model_states: usize,
     /// Once it is set, a test that is running ends in an error.
@@ -50,6 +53,7 @@ impl Default for Options {
             runs: 1000,
             seed: 0,
             exhaustive: None,
+            warm_starts: true,
             model_states: limits::MODEL_STATES,
             stop: Arc::default(),
         }
@@ -64,6 +68,11 @@ impl Options {
 
     fn go_on(&self) -> Result<()> {
         if self.stop.load(Ordering::Relaxed) { Err(Error::limit("it was stopped")) } else { Ok(()) }
+    }
+
+    /// Whether the random run of this number, from 0, starts warm.
+    fn starts_warm(&self, run: u64) -> bool {
+        self.warm_starts && run % 2 == 1
     }
 
     /// The random numbers of the runs of `test`.

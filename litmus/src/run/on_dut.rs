@@ -7,6 +7,7 @@ use tardis_core::program::Thread;
 use tardis_core::{CoreId, Program, one_of};
 use tardis_dut::{Dut, Simulator, draw_stimulus};
 
+use super::warm_up::Warmer;
 use super::{Options, Report};
 use crate::error::Result;
 use crate::lower::Source;
@@ -14,6 +15,8 @@ use crate::{State, Test};
 
 /// How many accesses a test that may spin for ever is given to stop.
 const FEW_LAPS: usize = 200;
+/// How many other words a warm-up may load, so that the design evicts some of the test's.
+const SPARE_WORDS: [u64; 4] = [0, 0, 2, 8];
 
 /// Like a [`Harness`](super::Harness), but nothing steers a design, so it may leave allowed states
 /// unseen.
@@ -47,9 +50,17 @@ impl DutHarness {
             (Report::of_model(options.model(), &allowed), &mut options.rng(test));
         report.checks = Some(options.setup.checks);
         let laps = if allowed.may_hang() { FEW_LAPS } else { Simulator::LAPS };
+        let mut warmer = Warmer::new(&test.program);
+        let unused_words = design.words().saturating_sub(test.program.memory.len() as u64);
         while report.runs < options.runs {
             options.go_on()?;
-            let (program, cores) = place_threads(&test.program, design.cores, rng);
+            let spare = one_of(&SPARE_WORDS, rng).min(unused_words) as usize;
+            let program = if options.starts_warm(report.runs) {
+                warmer.draw(spare, rng)
+            } else {
+                &test.program
+            };
+            let (program, cores) = place_threads(program, design.cores, rng);
             let mut stimulus = draw_stimulus(dut, &design, &program, rng)?;
             stimulus.read_back = test.observed_addrs();
             // With any other witness, requests that overlap keep no order.

@@ -7,9 +7,10 @@ use tardis_checker::{
     Case, Checks, Conclusion, FinalState, Limit, Programs, Property, Run, Runner, Search, Stop,
 };
 use tardis_core::scheduler::{Fair, Script, Weighted};
-use tardis_core::{Addr, Config, CoreId};
+use tardis_core::{Addr, Config, CoreId, Program};
 
 use super::schedule::Steered;
+use super::warm_up::Warmer;
 use super::{AnyHarness, Report};
 use crate::error::Result;
 use crate::lower::Source;
@@ -72,7 +73,7 @@ impl<'a> Trial<'a> {
                 Runner::new(*protocol, &setup).expect("the harness has already found the fault");
             let strict = std::mem::replace(&mut self.harness.runner, lenient);
             self.report.steered += 1;
-            self.run(&config, Lead::Record(Script::new(&schedule)), true, rng);
+            self.run(&config, &self.test.program, Lead::Record(Script::new(&schedule)), true, rng);
             self.harness.runner = strict;
         }
         Ok(())
@@ -80,24 +81,28 @@ impl<'a> Trial<'a> {
 
     pub(super) fn explore(&mut self, rng: &mut Rng) -> Result<()> {
         match self.harness.options.exhaustive {
-            Some(max_states) => self.search(max_states),
+            Some(max_states) => self.searches(max_states),
             None => self.random_runs(rng),
         }
         self.harness.options.go_on()
     }
 
     fn random_runs(&mut self, rng: &mut Rng) {
+        let (cold, mut warmer) = (&self.test.program, Warmer::new(&self.test.program));
         while let left @ 1.. = self.harness.options.runs - self.report.runs
             && self.harness.options.go_on().is_ok()
         {
             // Outcomes come from the order of the operations, which brisk runs vary the most. The
             // others have the evictions and the races between messages.
-            let draws = (0..left.min(DRAWS)).map(|_| (rng.u8(..8) > 0, self.draw(rng)));
+            let draws = (self.report.runs..self.report.runs + left.min(DRAWS)).map(|run| {
+                (self.harness.options.starts_warm(run), rng.u8(..8) > 0, self.draw(rng))
+            });
             let mut draws: Vec<_> = draws.collect();
-            draws.sort_by_cached_key(|(brisk, config)| kind_of_run(*brisk, config));
-            for (brisk, config) in draws {
+            draws.sort_by_cached_key(|(warm, brisk, config)| (*warm, kind_of_run(*brisk, config)));
+            for (warm, brisk, config) in draws {
                 self.report.runs += 1;
-                self.run(&config, Lead::Chance, brisk, rng);
+                let program = if warm { warmer.draw(0, rng) } else { cold };
+                self.run(&config, program, Lead::Chance, brisk, rng);
             }
         }
     }
@@ -110,7 +115,13 @@ impl<'a> Trial<'a> {
         }
         let moves = self.reachable.interleaving(state).expect("the state is reachable");
         self.report.steered += 1;
-        self.run(&self.draw(rng), Lead::Model(Steered::new(&moves, &mut rng.fork())), true, rng);
+        self.run(
+            &self.draw(rng),
+            &self.test.program,
+            Lead::Model(Steered::new(&moves, &mut rng.fork())),
+            true,
+            rng,
+        );
         if let (false, Ok(at)) = (seen(&self.report), self.report.find(state)) {
             self.report.outcomes[at].missing = true;
         }
@@ -123,8 +134,16 @@ impl<'a> Trial<'a> {
         space.draw(self.harness.protocol, &self.harness.processors, rng)
     }
 
-    fn run(&mut self, config: &Config, mut lead: Lead<'_>, brisk: bool, rng: &mut Rng) {
-        let (program, observed) = (&self.test.program, &self.observed);
+    /// `program` is the test's, cold or after a warm-up.
+    fn run(
+        &mut self,
+        config: &Config,
+        program: &Program,
+        mut lead: Lead<'_>,
+        brisk: bool,
+        rng: &mut Rng,
+    ) {
+        let observed = &self.observed;
         let reader = CoreId(rng.usize(..program.threads.len()) as u16);
         let protocol = self.harness.protocol;
         let weighted = Weighted::new(protocol, rng.u64(..));
@@ -149,16 +168,16 @@ impl<'a> Trial<'a> {
         let ending =
             self.harness.runner.conduct(config, program, 20_000 + 100 * self.length, conductor);
         let steered = !matches!(lead, Lead::Chance);
-        self.record(&ending, steered);
+        self.record(program, &ending, steered);
         // A steered run that has not ended has left its interleaving, so its state will be missing.
         if ended {
-            self.count_state(&ending, steered);
+            self.count_state(program, &ending, steered);
         }
     }
 
-    fn record(&mut self, ending: &std::result::Result<(), Stop>, steered: bool) {
+    fn record(&mut self, program: &Program, ending: &std::result::Result<(), Stop>, steered: bool) {
         let (runner, report) = (&self.harness.runner, &mut self.report);
-        let case = || runner.case(&self.test.program, ending.as_ref().err());
+        let case = || runner.case(program, ending.as_ref().err());
         match *ending {
             Ok(()) => {}
             Err(Stop::Violated(_)) => report.fail(case()),
@@ -177,7 +196,12 @@ impl<'a> Trial<'a> {
     }
 
     /// Counts the state that the last run ended in.
-    fn count_state(&mut self, ending: &std::result::Result<(), Stop>, steered: bool) {
+    fn count_state(
+        &mut self,
+        program: &Program,
+        ending: &std::result::Result<(), Stop>,
+        steered: bool,
+    ) {
         let machine = self.harness.runner.machine();
         let registers = |core| machine.registers(core);
         self.report.evidence.meet(Property::ForbiddenState, 1);
@@ -188,18 +212,31 @@ impl<'a> Trial<'a> {
         let outcome = self.report.outcome(&self.state);
         *(if steered { &mut outcome.steered } else { &mut outcome.runs }) += 1;
         if !outcome.allowed && ending.is_ok() {
-            let (case, end) =
-                (self.harness.runner.case(&self.test.program, None), FinalState::of(machine));
+            let (case, end) = (self.harness.runner.case(program, None), FinalState::of(machine));
             self.forbid(case, end);
         }
     }
 
-    fn search(&mut self, max_states: usize) {
+    /// Searches from the cold start and from each warm one, in `max_states` together.
+    fn searches(&mut self, max_states: usize) {
+        let mut programs = vec![self.test.program.clone()];
+        if self.harness.options.warm_starts {
+            programs.extend(Warmer::new(&self.test.program).for_search());
+        }
+        for program in programs {
+            self.search(program, max_states.saturating_sub(self.report.states.unwrap_or(0)));
+            if self.report.limit.is_some() || !self.report.failures.is_empty() {
+                break;
+            }
+        }
+    }
+
+    fn search(&mut self, program: Program, max_states: usize) {
         let AnyHarness { protocol, options, processors, .. } = &*self.harness;
         let mut config = protocol.config(&options.space);
         config.processor = processors[0];
-        let mut search =
-            Search::new(options.setup.clone(), config, Programs::One(self.test.program.clone()));
+        let mut search = Search::new(options.setup.clone(), config, Programs::One(program));
+        search.warms_up_promptly = true;
         (search.max_states, search.read_back) = (max_states, self.observed.clone());
         if self.test.program.has_loop() {
             // A spin can raise timestamps for ever, along so narrow a path that the limit on states
@@ -211,7 +248,7 @@ impl<'a> Trial<'a> {
             Err(_) => ControlFlow::Break(()),
         });
         let exploration = exploration.expect("the harness has already found the fault");
-        self.report.states = Some(exploration.states);
+        *self.report.states.get_or_insert(0) += exploration.states;
         self.report.evidence.add(&exploration.evidence);
         self.report.evidence.meet(Property::ForbiddenState, exploration.final_states.len() as u64);
         self.report.unfinished_case = exploration.unfinished;
