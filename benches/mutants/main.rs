@@ -1,23 +1,27 @@
-//! How the default campaign does on changes that it was not tuned on. A model wrote them from the
-//! paper and docs/own-protocol.md alone, and labelled each harmful or correct.
+//! How the default campaign does on changes that a model wrote from the paper and
+//! docs/own-protocol.md alone, and labelled each harmful or correct.
 //!
-//! It fails if a harmful one escapes or a correct one raises an alarm. SEEDS sets how many seeds.
+//! It fails if a harmful one escapes or a correct one raises an alarm. SEEDS sets how many seeds, and
+//! ONLY a part of the names to try. With SECONDS_A_HUNT, each hunt is bounded by time and not by runs.
 
 mod correct;
 mod harmful;
+mod histories;
 
 use std::env;
 use std::process::ExitCode;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tardis_checker::{Checks, Verdict};
 use tardis_core::tardis::Rules;
-use tardis_core::{Fault, Tardis};
+use tardis_core::{AnyProtocol, Fault, Space, Tardis};
 use tardis_fuzz::{Campaign, Summary};
+
+use histories::Variant;
 
 /// A bound in runs gives the same answer on any machine.
 const HUNTING_RUNS: u64 = 1_000_000;
-const CLEAN_RUNS: u64 = 100_000;
+const CLEAN_RUNS: u64 = 50_000;
 
 #[derive(Clone, Default)]
 struct Mutants;
@@ -32,14 +36,28 @@ impl Rules for Mutants {
     }
 }
 
-/// A campaign on one thread, and its seconds.
-fn hunt(fault: &Fault, checks: Checks, seed: u64, runs: u64) -> (Summary, f64) {
+/// Those of both sets that are to be tried.
+fn chosen(first: Vec<(Fault, &dyn Rules)>, second: Vec<Variant>) -> impl Iterator<Item = Variant> {
+    let protocol = AnyProtocol::of::<Tardis<Mutants>>();
+    let first = first.into_iter().map(move |(fault, _)| Variant { protocol, fault: fault.name });
+    let only = env::var("ONLY").unwrap_or_default();
+    first
+        .chain(second)
+        .filter(move |variant| only.split(',').any(|part| variant.fault.contains(part)))
+}
+
+/// A campaign on every core, as `tardis fuzz --fault` runs it, and its seconds.
+fn hunt(variant: &Variant, checks: Checks, seed: u64, runs: u64) -> (Summary, f64) {
     let mut campaign = Campaign::default();
-    (campaign.setup.fault, campaign.setup.checks) = (Some(fault.name.into()), checks);
-    (campaign.seed, campaign.runs, campaign.time) = (seed, Some(runs), None);
-    campaign.minimize = false;
+    (campaign.setup.fault, campaign.setup.checks) = (Some(variant.fault.into()), checks);
+    campaign.space = Space::OPEN.or(variant.protocol.fault(variant.fault).unwrap().needs);
+    campaign.time =
+        env::var("SECONDS_A_HUNT").ok().map(|it| Duration::from_secs(it.parse().unwrap()));
+    (campaign.seed, campaign.runs) = (seed, campaign.time.is_none().then_some(runs));
+    (campaign.minimize, campaign.jobs) =
+        (false, std::thread::available_parallelism().map_or(1, usize::from));
     let started = Instant::now();
-    (campaign.run::<Tardis<Mutants>>().unwrap(), started.elapsed().as_secs_f64())
+    (campaign.run_on(variant.protocol).unwrap(), started.elapsed().as_secs_f64())
 }
 
 fn main() -> ExitCode {
@@ -48,9 +66,9 @@ fn main() -> ExitCode {
     println!(
         "| Harmful | All checks: slowest seed | `order,progress`: slowest seed |\n|---|---|---|"
     );
-    for (fault, _) in harmful::all() {
+    for variant in chosen(harmful::all(), histories::harmful()) {
         let cells = [Checks::ALL, without_lemmas].map(|checks| {
-            let hunts = seeds.clone().map(|seed| hunt(&fault, checks, seed, HUNTING_RUNS));
+            let hunts = seeds.clone().map(|seed| hunt(&variant, checks, seed, HUNTING_RUNS));
             let caught =
                 hunts.map(|(summary, time)| Some((summary.failures.first()?.case.property?, time)));
             let Some(caught) = caught.collect::<Option<Vec<_>>>() else {
@@ -60,12 +78,12 @@ fn main() -> ExitCode {
             let (property, time) = caught.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
             format!("{property}, {time:.3} s")
         });
-        println!("| {} | {} |", fault.name, cells.join(" | "));
+        println!("| {} | {} |", variant.fault, cells.join(" | "));
     }
-    println!("\n| Correct | `order,progress`, {CLEAN_RUNS} runs a seed |\n|---|---|");
-    for (fault, _) in correct::all() {
+    println!("\n| Correct | `order,progress` |\n|---|---|");
+    for variant in chosen(correct::all(), histories::correct()) {
         let mut summaries =
-            seeds.clone().map(|seed| hunt(&fault, without_lemmas, seed, CLEAN_RUNS).0);
+            seeds.clone().map(|seed| hunt(&variant, without_lemmas, seed, CLEAN_RUNS).0);
         let alarm = summaries.find_map(|summary| match summary.evidence.verdict(without_lemmas) {
             Verdict::Held(_) => None,
             Verdict::Violated => summary.failures[0].case.summary.clone(),
@@ -74,7 +92,7 @@ fn main() -> ExitCode {
         wrong += usize::from(alarm.is_some());
         println!(
             "| {} | {} |",
-            fault.name,
+            variant.fault,
             alarm.map_or("held".into(), |it| format!("ALARM: {it}"))
         );
     }

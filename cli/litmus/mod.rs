@@ -50,7 +50,7 @@ pub(crate) struct Args {
     /// Search every interleaving of one system, instead of running at random
     #[arg(long, conflicts_with = "model_only")]
     exhaustive: bool,
-    /// Give up an exhaustive search beyond this many states
+    /// Give up an exhaustive search beyond this many states from one start
     #[arg(long, value_name = "N", default_value_t = 5_000_000, requires = "exhaustive", value_parser = flags::up_to(u32::MAX.into()))]
     max_states: usize,
     /// Start every run and search with empty caches, and none after a warm-up

@@ -183,11 +183,12 @@ impl Args {
         Ok(())
     }
 
-    /// The random runs of the ladder, which are no larger than its systems.
+    /// The random runs of the ladder, which are no larger than its systems. Two cores may have to take
+    /// turns to starve a third.
     fn sample(&self, setup: &Setup, space: Space, elapsed: Duration) -> Campaign {
         let (mut campaign, mut small, plain) =
             (Campaign::default(), Space::OPEN, Config::default());
-        (small.cores, small.addrs, small.ops) = (Some(2), Some(2), Some(2));
+        (small.cores, small.addrs, small.ops) = (Some(3), Some(2), Some(2));
         (small.lease, small.capacity) = (Some(plain.lease), Some(plain.capacity));
         (campaign.setup, campaign.space) = (setup.clone(), space.or(small));
         campaign.setup.checks = setup.checks.among(Checks::PROGRESS);

@@ -1,11 +1,14 @@
 //! Random programs, addresses and timings for a design.
 
 use fastrand::Rng;
-use tardis_checker::exchange::{Cue, Design, Opcode, Stimulus};
+use tardis_checker::exchange::{Cue, Design, Opcode, Stimulus, Witnessed};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
 use tardis_core::{Addr, CoreId, Program, Space, one_of};
 
 use crate::{Dut, Error};
+
+/// The most stores that a long history gives a core with a store buffer before it lets them drain.
+const MOST_BUFFERED: usize = 128;
 
 /// A program within `space`, and its stimulus.
 pub fn draw_run(
@@ -169,7 +172,14 @@ impl Writer<'_> {
                 _ => Instr::Store { addr, value: self.fresh() },
             })
         });
-        Thread { registers: Vec::new(), code: code.collect() }
+        let mut code = Vec::from_iter(code);
+        if self.design.witness == Witnessed::Values {
+            code = drained_now_and_then(
+                code,
+                if self.design.fences { Instr::Fence } else { Instr::Rendezvous },
+            );
+        }
+        Thread { registers: Vec::new(), code }
     }
 
     /// A value that is not 0, and that no other core stores. If the words are wide enough, nor does
@@ -262,4 +272,20 @@ pub(crate) fn draw_cues(design: &Design, program: &Program, rng: &mut Rng) -> Ve
         thread.code.iter().map(cue).collect()
     };
     program.threads.iter().map(cues).collect()
+}
+
+/// `code` with a `drain` after every so many stores. A model's store buffer may have no bound, and thousands
+/// of stores would then take longer to drain than `settle` or `max_latency` allows.
+fn drained_now_and_then(code: Vec<Instr>, drain: Instr) -> Vec<Instr> {
+    let mut buffered = 0;
+    let with_drain = |instr| {
+        buffered = match instr {
+            Instr::Store { .. } => buffered % MOST_BUFFERED + 1,
+            Instr::Rendezvous => 0,
+            _ => buffered,
+        };
+        let is_full = buffered == MOST_BUFFERED && matches!(instr, Instr::Store { .. });
+        [instr].into_iter().chain(is_full.then_some(drain))
+    };
+    code.into_iter().flat_map(with_drain).collect()
 }

@@ -99,6 +99,43 @@ fn each_bug_is_found_minimized_and_read_without_the_design() {
 }
 
 #[test]
+fn a_bug_that_needs_a_long_history_is_found_and_told_as_a_pattern() {
+    let scratch = Scratch::new();
+    for (bug, flags, property, words) in [
+        ("sticky-after-300-loads", "", "order", "times:"),
+        ("sticky-after-a-sweep", "", "order", "is stale"),
+        ("leak", "--max-latency 200 --no-minimize", "deadlock", "no answer"),
+        ("readers-first", "--max-latency 2000 --no-minimize", "deadlock", "no answer"),
+    ] {
+        let words_of_run = format!("fuzz --seed 1 --runs 4000 --fail-fast {flags}");
+        let found =
+            scratch.on(&stand_in(&format!("clears=1 bug={bug}")), &words_of_run).exits(1).out;
+        assert!(
+            found.contains(&format!("FAILED {property}")) && found.contains(words),
+            "{bug}: {found}"
+        );
+    }
+}
+
+#[test]
+fn a_litmus_test_meets_a_stale_copy_only_after_a_warm_up() {
+    let (scratch, design) = (Scratch::new(), stand_in("clears=1 bug=no-invalidation"));
+    scratch.on(&design, "litmus --filter MP --exact --runs 200 --cold").exits(0);
+    let failed =
+        scratch.on(&design, "litmus --filter MP --exact --runs 200 --json").exits(1).json();
+    assert_eq!(failed["failures"][0]["ops"], 3);
+    // With the order unchecked, the test keeps its four accesses and needs one of its warm-up.
+    let failed = scratch
+        .on(&design, "litmus --filter MP --exact --runs 400 --json --checks progress")
+        .exits(1)
+        .json();
+    assert_eq!(
+        (&failed["failures"][0]["property"], &failed["failures"][0]["ops"]),
+        (&"forbidden-state".into(), &5.into())
+    );
+}
+
+#[test]
 fn a_case_is_run_again_only_on_request() {
     let scratch = Scratch::new();
     let broken = format!("touch started; {}", stand_in("bug=no-invalidation"));

@@ -13,6 +13,7 @@ mod partial_order;
 mod paths;
 mod pool;
 mod reductions;
+mod warm_start;
 mod worker;
 
 use std::collections::BTreeMap;
@@ -67,10 +68,10 @@ pub struct Search {
     /// For [`Programs::One`], the addresses that each core in turn reads back at the end.
     #[doc(hidden)]
     pub read_back: Vec<Addr>,
-    /// For [`Programs::One`], whether all up to its last rendezvous runs in one order only, with the
-    /// longest leases. The search then starts from the state that this leaves.
+    /// For [`Programs::One`], whether all up to its last rendezvous is a warm-up, which only leads to the
+    /// states to search from. No voluntary rule then fires once the rest has begun.
     #[doc(hidden)]
-    pub warms_up_promptly: bool,
+    pub starts_warm: bool,
     /// Whether states that differ only in the names of cores and addresses count as one, and steps
     /// that commute are tried in fewer orders. Only the built-in rules, with no fault, are reduced so.
     pub reduction: bool,
@@ -141,7 +142,7 @@ impl Search {
             total_ops: usize::MAX,
             values: Vec::new(),
             read_back: Vec::new(),
-            warms_up_promptly: false,
+            starts_warm: false,
             reduction: true,
             partial_order: true,
             trusts_rules: false,

@@ -2,7 +2,7 @@
 
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
 use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Machine, Param, Processor, Program, RuleId, Step, Urgency};
+use tardis_core::{Addr, CoreId, Machine, Processor, Program, RuleId, Step, Urgency};
 
 use super::{Programs, Search};
 use crate::{Limit, Stop, read_back};
@@ -51,17 +51,7 @@ impl Search {
                     moves.extend(waits(step).then_some(Move::Step(step)))
                 });
             }
-            Programs::One(ref program) => {
-                let mut threads = CoreId::all(machine.cores()).zip(&program.threads);
-                if self.warms_up_promptly
-                    && threads.any(|(core, thread)| machine.pc(core) < thread.warm_up())
-                {
-                    return moves.extend(Prompt.choose(machine).map(|step| {
-                        let has_lease = machine.protocol().rule(step.rule).param == Param::Lease;
-                        Move::Step(if has_lease { step.with(self.config.lease) } else { step })
-                    }));
-                }
-            }
+            Programs::One(_) => {}
             Programs::All { ops, atomics, .. } => {
                 let cores = CoreId::all(machine.cores());
                 let fetched: usize = cores.clone().map(|core| machine.code(core).len()).sum();
@@ -95,6 +85,9 @@ impl Search {
         });
         if let Some(movers) = self.movers(machine) {
             self.put_off(machine, movers, moves);
+        }
+        if let (Programs::One(program), true) = (&self.programs, self.starts_warm) {
+            self.keep_to_warm_start(program, machine, moves);
         }
     }
 

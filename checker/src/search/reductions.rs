@@ -34,6 +34,8 @@ pub(super) struct Reductions {
     /// States that differ only in the order of the messages for different addresses are one.
     sorts_buffers: bool,
     pub(super) partial_order: bool,
+    /// It is a bound and no reduction, but a pass must own to it in the same way.
+    starts_warm: bool,
 }
 
 impl Search {
@@ -90,6 +92,7 @@ impl Search {
             sorts_buffers: reduces
                 && (self.config.network == Network::PerAddress
                     || self.config.processor != Processor::InOrder),
+            starts_warm: self.starts_warm,
             partial_order: reduces && machine.movers().is_some() && self.may_put_off(),
         }
     }
@@ -127,6 +130,7 @@ impl Reductions {
         let named = [
             (self.data_independence || self.forgets_writers, "data independence"),
             (self.sorts_buffers, "message order"),
+            (self.starts_warm, "no later evictions from a warm start"),
             (self.partial_order, "partial order"),
             (self.core_symmetry || self.addr_symmetry, "symmetry"),
         ];

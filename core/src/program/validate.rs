@@ -47,7 +47,7 @@ impl Thread {
         self.code.len() - self.code.iter().filter(local).count()
     }
 
-    /// How many instructions it has up to and with its last rendezvous. In a litmus run they are the warm-up.
+    /// How many instructions it has up to and with its last rendezvous. They only set the scene for the rest.
     #[doc(hidden)]
     pub fn warm_up(&self) -> usize {
         self.code.iter().rposition(|instr| *instr == Instr::Rendezvous).map_or(0, |last| last + 1)

@@ -44,8 +44,8 @@ struct Plan {
     core: Option<CoreId>,
     /// A rule that is tried last, so that its messages queue up ahead of the victim's.
     held: Option<RuleId>,
-    /// The rules that it may fire: all that are not voluntary, and some that are.
-    rules: RuleSet,
+    /// The voluntary rules that it may fire, at addresses whose numbers have each remainder.
+    voluntary: [RuleSet; 4],
     lease: u64,
     rise: u64,
     /// Decides between the slots or the choices of a step.
@@ -115,7 +115,7 @@ impl Adversary {
             victim,
             core,
             held: rng.choice(&known).map(|step| step.rule),
-            rules: protocol.obliged() | RuleSet(rng.u64(..)),
+            voluntary: [(); 4].map(|()| RuleSet(rng.u64(..))),
             lease,
             rise: one_of(&[1, 1 + lease.min(1 << 36) * machine.cores() as u64], rng),
             entropy: one_of(&[0, rng.u16(..)], rng),
@@ -124,10 +124,15 @@ impl Adversary {
     }
 
     /// Lists the places that can fire: those that have waited too long, and then by when each was last
-    /// taken, but those of the `held` rule last.
-    fn list_candidates(&mut self, machine: &Machine, rules: RuleSet, held: Option<RuleId>) {
+    /// taken, but those of the held rule last.
+    fn list_candidates(&mut self, machine: &Machine, plan: &Plan) {
+        let (enabled, obliged) = (machine.enabled_rules(), machine.protocol().obliged());
+        let may_fire = |step: &Step| {
+            (obliged | plan.voluntary[step.addr.index() % 4]).contains(step.rule)
+                || (enabled & obliged).is_empty()
+        };
         self.candidates.clear();
-        for step in rules.iter().flat_map(|rule| machine.places(rule)) {
+        for step in enabled.iter().flat_map(|rule| machine.places(rule)).filter(may_fire) {
             let known = self.places.iter().position(|place| place.step == step);
             let position = known.unwrap_or_else(|| {
                 self.places.push(Place {
@@ -142,7 +147,11 @@ impl Adversary {
         }
         self.candidates.sort_by_key(|&at| {
             let place = &self.places[at];
-            (!place.is_overdue(machine, self.now), Some(place.step.rule) == held, place.taken_at)
+            (
+                !place.is_overdue(machine, self.now),
+                Some(place.step.rule) == plan.held,
+                place.taken_at,
+            )
         });
     }
 
@@ -181,13 +190,9 @@ impl Plan {
 
 impl Scheduler for Adversary {
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
-        let (enabled, plan) = (live_rules(machine)?, self.plan(machine));
-        let serving = enabled & machine.protocol().obliged();
-        self.list_candidates(
-            machine,
-            if serving.is_empty() { enabled } else { enabled & plan.rules },
-            plan.held,
-        );
+        live_rules(machine)?;
+        let plan = self.plan(machine);
+        self.list_candidates(machine, &plan);
         let candidates = std::mem::take(&mut self.candidates);
         let is_victim = |places: &[Place], at: usize| plan.is_victim(places[at].step);
         let harmless = candidates.iter().copied().find(|&at| {

@@ -6,6 +6,7 @@ mod fair;
 mod pct;
 mod prompt;
 mod script;
+mod stall;
 mod uniform;
 mod weighted;
 
@@ -17,6 +18,7 @@ pub use fair::{Fair, any_step, obliged};
 pub use pct::Pct;
 pub use prompt::Prompt;
 pub use script::Script;
+pub use stall::Stall;
 pub use uniform::Uniform;
 pub use weighted::{Weighted, Weights};
 

@@ -19,8 +19,9 @@ use edits::Run;
 const EFFORTS: [usize; 4] = [0, 256, 2048, 8192];
 /// With this few operations, the last and costliest round is not worth its time.
 const SHORT_ENOUGH: usize = 4;
-/// Into how many chunks a run is cut at the most: if each is tried once, and with other timings too.
-const MANY_CHUNKS: usize = 256;
+/// About how many operations are simulated to try each chunk of one size once.
+const OPS_A_PASS: usize = 1 << 17;
+/// Into how many chunks a run is cut at the most, where each is tried with other timings too.
 const FEW_CHUNKS: usize = 64;
 /// The fewest cycles after which a request is first taken to be lost.
 const SHORT_WAIT: u64 = 300;
@@ -90,7 +91,14 @@ impl<'a> Shrinker<'a> {
                 self.adopt(&self.without_rendezvous())?;
             }
         }
+        if !keeps_program && self.size() > FEW_CHUNKS {
+            self.adopt(&self.one_at_a_time())?;
+        }
         for effort in EFFORTS.into_iter().filter(|_| !keeps_program) {
+            // So little effort would try no other timing of so long a run.
+            if (1..self.size()).contains(&effort) {
+                continue;
+            }
             let is_last = Some(&effort) == EFFORTS.last();
             while !(is_last && self.size() <= SHORT_ENOUGH) && self.remove(effort)? {}
         }
@@ -111,7 +119,8 @@ impl<'a> Shrinker<'a> {
         while self.first_that_fails(Run::without_parts, effort)? {}
         let mut chunk = self.best.size().div_ceil(2);
         // A failure that needs a long history would take hours to try each operation of.
-        let most_chunks = if effort == 0 { MANY_CHUNKS } else { FEW_CHUNKS };
+        let most_chunks =
+            if effort == 0 { (OPS_A_PASS / self.size().max(1)).max(8) } else { FEW_CHUNKS };
         while chunk > 0 && chunk * most_chunks >= self.best.size() {
             let mut end = usize::MAX;
             while end > 0 && !self.is_late() {
@@ -151,6 +160,16 @@ impl<'a> Shrinker<'a> {
         let first = self.exchange.accesses.iter().find(|access| access.pc.is_some());
         let start = first.map_or(0, |access| access.round_began);
         self.cued(|access| access.begin.saturating_sub(start)).without_rendezvous()
+    }
+
+    /// The best run, with each request answered before the next is due. If that still fails, no race is
+    /// needed, and to remove one operation does not upset the timing of the rest.
+    fn one_at_a_time(&self) -> Run {
+        let accesses = &self.exchange.accesses;
+        let waits = accesses.iter().flat_map(|access| Some(access.answer?.cycle - access.begin));
+        let gap = (2 * waits.max().unwrap_or(0) + 2).min(SHORT_WAIT);
+        let place = |access: &Access| accesses.partition_point(|it| it.begin < access.begin) as u64;
+        self.cued(|access| place(access) * gap).without_rendezvous()
     }
 
     /// The best run, with the cue of each instruction at the `cycle` of its first access, or else at the end.

@@ -11,7 +11,7 @@ use tardis_dut::{Dut, Error, Simulator, draw_run, fit_run};
 use super::batch::Batch;
 use super::{Campaign, Hunt};
 use crate::generate::{Costs, Generator};
-use crate::scenario::{Phase, Plot, Scenario, Spread};
+use crate::scenario::{Operation, Phase, Plot, Scenario, Spread};
 
 /// About how many operations an ordinary run on a design has.
 const USUAL_OPS: usize = 320;
@@ -82,8 +82,16 @@ fn draw_history(
     }
     if scenario.plot == Plot::Endless {
         scenario.plot = Plot::ReadBack;
-        scenario.phases = vec![Phase { laps: endless, ..Phase::once(scenario.ops.len()) }];
+        scenario.phases.push(Phase { laps: endless, ..Phase::once(scenario.ops.len()) });
     }
+    // Each rendezvous is a round trip to the simulator. A core that is alone keeps in step without.
+    let is_alone = |(_, ops): (Phase, &[Operation])| ops.iter().all(|op| op.core == ops[0].core);
+    let alone = Vec::from_iter(scenario.phases().map(is_alone));
+    scenario
+        .phases
+        .iter_mut()
+        .zip(alone)
+        .for_each(|(phase, is_alone)| phase.in_lockstep &= !is_alone);
     // The design's addresses are spaced out later.
     if space.addrs.is_none() {
         scenario.addrs = Spread::dense(scenario.addrs.used);

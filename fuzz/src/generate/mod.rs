@@ -1,6 +1,7 @@
 //! Random scenarios.
 
 mod history;
+mod phases;
 mod racy;
 mod shape;
 mod values;

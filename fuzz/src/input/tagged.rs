@@ -45,22 +45,24 @@ const KINDS: [Kind; 9] = [
     Kind::StoreConditional,
     Kind::PartialStore(0),
 ];
-const POLICIES: [Policy; 6] = [
+const POLICIES: [Policy; 7] = [
     Policy::Uniform,
     Policy::Weighted(Weights::EVEN),
     Policy::Burst,
     Policy::Pct,
     Policy::Prompt,
     Policy::Adversary,
+    Policy::Stall,
 ];
 /// How many of those there are before version 3.
 const EARLY_POLICIES: usize = 5;
 
 /// The bytes of `scenario`, if they fit in `most`. Its last steps are left out if they do not.
 pub(crate) fn encode(scenario: &Scenario, most: usize) -> Option<Vec<u8>> {
-    // Version 2 is version 1 after a list of features. Version 3 adds the phases, and a policy.
+    // Version 2 is version 1 after a list of features. Version 3 adds the phases, and two policies.
     let with = scenario.config.with;
-    let needs_3 = !scenario.phases.is_empty() || scenario.policy == Policy::Adversary;
+    let needs_3 =
+        !scenario.phases.is_empty() || POLICIES[EARLY_POLICIES..].contains(&scenario.policy);
     let version = if needs_3 { 3 } else { 1 + u8::from(!with.is_empty()) };
     let mut writer = Writer([TAG, &[version]].concat());
     if version >= 2 {

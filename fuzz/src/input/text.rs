@@ -41,6 +41,7 @@ fn describe(scenario: &Scenario, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Policy::Pct => "by priorities",
         Policy::Prompt => "promptly",
         Policy::Adversary => "against a victim",
+        Policy::Stall => "with long stalls of one address",
     };
     let given = counted(steps.len(), "given step");
     write!(f, "\nAfter {given}, the rest are chosen {policy}, with seed {seed}.")

@@ -171,8 +171,10 @@ impl Builder {
             code.extend(of_core.iter().map(|op| op.instr(addrs[op.addr])));
         }
         if plot == Plot::Endless {
-            for thread in threads.iter_mut().filter(|thread| !thread.code.is_empty()) {
-                thread.code.push(Instr::Branch { when: Operand::Imm(1), target: 0 });
+            for thread in threads.iter_mut().filter(|thread| thread.code.len() > thread.warm_up()) {
+                thread
+                    .code
+                    .push(Instr::Branch { when: Operand::Imm(1), target: thread.warm_up() as u32 });
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Long programs from a few operations: each phase repeats its own.
 
-use super::{Kind, Operation, Scenario};
+use super::{Kind, Operation, Plot, Scenario};
 
 /// The most phases of a scenario, and the most instructions that one comes to.
 pub(crate) const MOST_PHASES: usize = 8;
@@ -42,9 +42,10 @@ impl Phase {
 
 impl Scenario {
     /// Its phases, each cut to a length that can be run, with their operations. The operations that
-    /// are left over follow them once. Threads that loop have no phases.
+    /// are left over follow them, once or for ever. Threads that count together have no phases.
     pub(crate) fn phases(&self) -> impl Iterator<Item = (Phase, &[Operation])> {
-        let (count, mut rest) = (if self.plot().loops() { 0 } else { MOST_PHASES }, &self.ops[..]);
+        let (count, mut rest) =
+            (if matches!(self.plot(), Plot::Count(_)) { 0 } else { MOST_PHASES }, &self.ops[..]);
         self.phases.iter().take(count).map(move |&phase| {
             let ops = rest.split_off(..phase.ops.min(rest.len())).expect("it is in range");
             let lap = ops.len() + if phase.in_lockstep { self.cores.used } else { 0 };

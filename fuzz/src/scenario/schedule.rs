@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use fastrand::Rng;
 use tardis_checker::{Run, Stop};
 use tardis_core::scheduler::{
-    Adversary, Burst, Fair, Pct, Prompt, Scheduler, Uniform, Weighted, Weights, live_rules,
+    Adversary, Burst, Fair, Pct, Prompt, Scheduler, Stall, Uniform, Weighted, Weights, live_rules,
 };
-use tardis_core::{CoreId, Machine, Param, Scope, Step};
+use tardis_core::{Addr, CoreId, Machine, Param, Scope, Step};
 
 use super::{Plot, Scenario};
 
@@ -28,6 +28,8 @@ pub(crate) enum Policy {
     Pct,
     Prompt,
     Adversary,
+    /// It stalls the first address in use.
+    Stall,
 }
 
 enum Chooser {
@@ -37,20 +39,24 @@ enum Chooser {
     Pct(Pct),
     Prompt(Prompt),
     Adversary(Box<Adversary>),
+    Stall(Stall),
 }
 
-impl Policy {
-    /// The chooser of about `length` steps.
-    fn chooser(self, seed: u64, length: usize) -> Chooser {
-        match self {
-            Self::Uniform => Chooser::Uniform(Uniform::new(seed)),
-            Self::Weighted(weights) => {
+impl Scenario {
+    /// What chooses about `length` steps by its policy.
+    fn chooser(&self, seed: u64, length: usize) -> Chooser {
+        match self.policy {
+            Policy::Uniform => Chooser::Uniform(Uniform::new(seed)),
+            Policy::Weighted(weights) => {
                 Chooser::Weighted(Weighted::with(weights, Rng::with_seed(seed)))
             }
-            Self::Burst => Chooser::Burst(Burst::new(seed, length)),
-            Self::Pct => Chooser::Pct(Pct::new(seed, length)),
-            Self::Prompt => Chooser::Prompt(Prompt),
-            Self::Adversary => Chooser::Adversary(Adversary::new(seed).into()),
+            Policy::Burst => Chooser::Burst(Burst::new(seed, length)),
+            Policy::Pct => Chooser::Pct(Pct::new(seed, length)),
+            Policy::Prompt => Chooser::Prompt(Prompt),
+            Policy::Adversary => Chooser::Adversary(Adversary::new(seed).into()),
+            Policy::Stall => {
+                Chooser::Stall(Stall::new(seed, length, Addr(self.addrs.first as u32)))
+            }
         }
     }
 }
@@ -65,6 +71,7 @@ impl Scheduler for Chooser {
             Self::Pct(pct) => pct.choose(machine),
             Self::Prompt(prompt) => prompt.choose(machine),
             Self::Adversary(adversary) => adversary.choose(machine),
+            Self::Stall(stall) => stall.choose(machine),
         }
     }
 }
@@ -110,7 +117,7 @@ impl<'a, O> Schedule<'a, O> {
             scenario,
             given: scenario.steps.clone().into(),
             rest: Fair {
-                first: scenario.policy.chooser(seed, length),
+                first: scenario.chooser(seed, length),
                 patience,
                 rng: Rng::with_seed(!seed),
             },
@@ -131,9 +138,8 @@ impl<'a, O> Schedule<'a, O> {
             .nth(number)
             .map_or(scenario.ops.len(), |(phase, _)| phase.ops * phase.laps / phase.rendezvous());
         let seed = Rng::with_seed(scenario.seed ^ number as u64).u64(..);
-        self.rest.first = scenario
-            .policy
-            .chooser(if number == 0 { scenario.seed } else { seed }, STEPS_PER_OP * ops);
+        self.rest.first =
+            scenario.chooser(if number == 0 { scenario.seed } else { seed }, STEPS_PER_OP * ops);
     }
 
     /// The first of the waiting steps that can fire. While none can, the oldest is dropped.
@@ -178,7 +184,10 @@ impl<O: Observer> Scheduler for Observed<'_, O> {
 impl<O: Observer> Scheduler for Schedule<'_, O> {
     #[inline(always)]
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
-        let has_gone_round = |core| machine.committed(core) >= machine.code(core).len() as u64;
+        let has_gone_round = |core| {
+            let done = machine.committed(core) as usize + machine.rendezvous_passed();
+            done >= machine.code(core).len()
+        };
         if self.endless.is_some_and(|least| machine.now() >= least)
             && CoreId::all(machine.cores()).all(has_gone_round)
         {

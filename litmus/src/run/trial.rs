@@ -217,16 +217,15 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// Searches from the cold start and from each warm one, in `max_states` together.
+    /// Searches from the cold start and from each warm one, in up to `max_states` each.
     fn searches(&mut self, max_states: usize) {
-        let mut programs = vec![self.test.program.clone()];
-        if self.harness.options.warm_starts {
-            programs.extend(Warmer::new(&self.test.program).for_search());
-        }
-        for program in programs {
-            self.search(program, max_states.saturating_sub(self.report.states.unwrap_or(0)));
-            if self.report.limit.is_some() || !self.report.failures.is_empty() {
-                break;
+        let cold = &self.test.program;
+        let is_warm = self.harness.options.warm_starts;
+        // The warm ones are smaller, and likelier to fail.
+        let warm = if is_warm { Warmer::new(cold).for_search() } else { Vec::new() };
+        for program in warm.into_iter().chain([cold.clone()]) {
+            if self.report.failures.is_empty() && self.harness.options.go_on().is_ok() {
+                self.search(program, max_states);
             }
         }
     }
@@ -235,8 +234,9 @@ impl<'a> Trial<'a> {
         let AnyHarness { protocol, options, processors, .. } = &*self.harness;
         let mut config = protocol.config(&options.space);
         config.processor = processors[0];
+        let starts_warm = program != self.test.program;
         let mut search = Search::new(options.setup.clone(), config, Programs::One(program));
-        search.warms_up_promptly = true;
+        search.starts_warm = starts_warm;
         (search.max_states, search.read_back) = (max_states, self.observed.clone());
         if self.test.program.has_loop() {
             // A spin can raise timestamps for ever, along so narrow a path that the limit on states
@@ -251,7 +251,7 @@ impl<'a> Trial<'a> {
         *self.report.states.get_or_insert(0) += exploration.states;
         self.report.evidence.add(&exploration.evidence);
         self.report.evidence.meet(Property::ForbiddenState, exploration.final_states.len() as u64);
-        self.report.unfinished_case = exploration.unfinished;
+        self.report.unfinished_case = exploration.unfinished.or(self.report.unfinished_case.take());
         match exploration.conclusion {
             Conclusion::Held | Conclusion::Limit(Limit::Unexercised) => {}
             Conclusion::Violated(case) => self.report.fail(*case),

@@ -73,7 +73,7 @@ impl<'a> Warmer<'a> {
     }
 
     /// The programs that an exhaustive search starts from, besides the cold one. The search itself
-    /// goes on to evict any of their lines.
+    /// evicts any of their lines before the test begins.
     pub(super) fn for_search(&mut self) -> Vec<Program> {
         let all = self.used.iter().enumerate().flat_map(|(thread, used)| {
             used.iter()

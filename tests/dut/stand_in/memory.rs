@@ -50,6 +50,12 @@ pub(crate) struct Memory {
     buffered: VecDeque<Request>,
     waiting: Vec<Request>,
     performed: Vec<Response>,
+    /// For each core, the address of its last load, how far that was from the one before, and how many
+    /// loads in a row have had that stride .
+    strides: HashMap<usize, (u64, u64, u64)>,
+    /// The copies, by core and address, that no store invalidates.
+    sticky: HashMap<(usize, u64), u64>,
+    stores: u64,
 }
 
 impl Memory {
@@ -65,7 +71,7 @@ impl Memory {
         self.lines =
             self.lines.iter().filter(|_| !self.clears).map(|(&at, it)| (at, kept(it))).collect();
         (self.leases, self.reservations, self.buffered) = Default::default();
-        (self.waiting, self.performed) = Default::default();
+        (self.waiting, self.performed, self.strides, self.sticky, self.stores) = Default::default();
     }
 
     pub(crate) fn take(&mut self, request: Request) {
@@ -105,7 +111,19 @@ impl Memory {
     /// `None` if it must wait for its core's store buffer.
     fn perform(&mut self, request: &Request) -> Option<(u64, u64)> {
         let mut own = self.buffered.iter().filter(|store| store.core == request.core);
+        let is_read = |other: &Request| (other.op, other.addr) == (LOAD, request.addr);
         match request.op {
+            STORE if self.bug == "leak" && self.stores >= 3000 => None,
+            STORE
+                if self.bug == "readers-first"
+                    && self
+                        .waiting
+                        .iter()
+                        .chain(self.performed.iter().map(|it| &it.0))
+                        .any(is_read) =>
+            {
+                None
+            }
             STORE if self.witness == "values" => {
                 self.buffered.push_back(*request);
                 Some((0, 0))
@@ -122,6 +140,19 @@ impl Memory {
 
     fn load(&mut self, &Request { core, addr, pts, .. }: &Request) -> (u64, u64) {
         let has_leases = self.witness == "timestamps" || self.bug == "no-invalidation";
+        let (last, stride, run) = self.strides.get(&core).copied().unwrap_or_default();
+        let run = if addr.wrapping_sub(last) == stride { run + 1 } else { 0 };
+        self.strides.insert(core, (addr, addr.wrapping_sub(last), run));
+        let is_sticky = match &*self.bug {
+            "sticky-after-300-loads" => stride == 0 && run >= 298,
+            "sticky-after-a-sweep" => stride != 0 && run >= 14,
+            _ => false,
+        };
+        if let Some(&data) = self.sticky.get(&(core, addr)) {
+            return (data, pts);
+        } else if is_sticky {
+            self.sticky.insert((core, addr), self.lines.get(&addr).map_or(0, |line| line.data));
+        }
         let held = self.leases.get(&(core, addr)).copied().filter(|it| has_leases && pts <= it.rts);
         let copy = held.unwrap_or_else(|| {
             let line = self
@@ -160,6 +191,7 @@ impl Memory {
             _ => (op == SC && is_reserved).then_some(data),
         };
         let ts = pts.max(past + 1);
+        self.stores += u64::from(op == STORE);
         *line = Line { data: new.unwrap_or(old), wts: ts, rts: ts };
         self.leases.remove(&(core, addr));
         self.reservations.retain(|&other, &mut at| new.is_none() || other == core || at != addr);

@@ -26,8 +26,10 @@ pub struct Firing<'a, 'b, F: Feature> {
 struct ReadOnly<F: Feature> {
     part: Named,
     addr: Addr,
-    is_unchanged: Box<dyn Fn(&View<'_, F>) -> bool>,
+    is_unchanged: Comparison<F>,
 }
+
+type Comparison<F> = Box<dyn Fn(&View<'_, F>) -> bool>;
 
 impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
     /// Runs `action`, and panics if it writes what its rule does not declare.

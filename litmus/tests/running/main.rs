@@ -1,5 +1,7 @@
 //! Tests on the protocol.
 
+mod warm_starts;
+
 use tardis_checker::{Checks, Limit, Property, Stop};
 use tardis_core::{AnyProtocol, Model, Processor, Tardis};
 use tardis_litmus::{Harness, Options, Report, Test, Verdict, classic_suite, export};
