@@ -89,12 +89,14 @@ fn large_searches(rumur: &Measured) {
         tardis_litmus::classic_suite().into_iter().partition(|test| test.program().has_loop());
     // A spin that stores has no end of timestamps, and nor has any spin if a lease can be extended.
     let spinning = looping.into_iter().filter(|test| test.name() != "TAS-lock");
-    for (tests, flags) in [(straight, ""), (spinning.collect(), " --lease 0")] {
+    let jobs =
+        [(straight.clone(), ""), (straight, " --cold"), (spinning.collect(), " --cold --lease 0")];
+    for (tests, flags) in jobs {
         let filters =
             String::from_iter(tests.iter().map(|test| format!(" --filter {}", test.name())));
         let [run] =
             race(1, [&|| tardis(&format!("litmus --exhaustive --jobs 1 --exact{flags}{filters}"))]);
-        let kind = if flags.is_empty() { "have no loop" } else { "spin on loads" };
+        let kind = if flags.contains("--lease") { "spin on loads" } else { "have no loop" };
         in_rumurs(
             &format!(
                 "`litmus --exhaustive{flags}`, the {} built-in tests that {kind}",

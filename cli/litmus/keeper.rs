@@ -42,7 +42,7 @@ impl Keeper {
             "exhaustive": options.exhaustive.map(|states| format!("--max-states {states}")),
             "model-only": model_only.then_some(true),
             "model-states": model_states,
-        "cold": args.cold.then_some(true),
+            "cold": args.cold.then_some(true),
             "dut": args.dut.get().map(|dut| dut.command),
             "max-latency": args.dut.get().map(|dut| dut.max_latency),
             "filter": selection.patterns(),

@@ -320,3 +320,23 @@ fn a_litmus_test_that_a_signal_cuts_short_proves_nothing() {
     assert!(stopped.status == 3 && stopped.err.contains("41 tests to go"), "{}", stopped.err);
     scratch.tardis("merge part --out merged").exits(3);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_litmus_test_that_has_changed_anywhere_is_not_resumed() {
+    let scratch = Scratch::new();
+    let test = |value| {
+        let comment = "(* A long preamble. *)\n".repeat(4000);
+        format!("X86 long\n{{ }}\n P0 ;\n MOV [x],$1 ;\n{comment}exists (x={value})\n")
+    };
+    for file in ["long.litmus", "/dev/stdin"] {
+        let run = |value, flag| {
+            scratch.write("long.litmus", test(value));
+            let mut command = scratch.command(&format!("litmus {file} --runs 20 --out a {flag}"));
+            Ran::of(command.write_stdin(test(value)))
+        };
+        run(1, "").exits(0);
+        run(1, "--resume").exits(0);
+        run(2, "--resume").refuses("cannot be resumed");
+    }
+}

@@ -119,7 +119,7 @@ fn a_bug_that_needs_a_long_history_is_found_and_told_as_a_pattern() {
 
 #[test]
 fn a_litmus_test_meets_a_stale_copy_only_after_a_warm_up() {
-    let (scratch, design) = (Scratch::new(), stand_in("clears=1 bug=no-invalidation"));
+    let (scratch, design) = (Scratch::new(), stand_in("clears=1 bug=always-sticky"));
     scratch.on(&design, "litmus --filter MP --exact --runs 200 --cold").exits(0);
     let failed =
         scratch.on(&design, "litmus --filter MP --exact --runs 200 --json").exits(1).json();

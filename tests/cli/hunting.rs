@@ -160,3 +160,14 @@ fn visible_writes_a_test_that_litmus_fails_or_says_that_it_found_none() {
         scratch.tardis("fuzz --seed 1 --fault printed-loadhit --visible --time 0.2").exits(1);
     assert!(none.out.contains("No program that can tell was found"), "{none:?}");
 }
+
+#[test]
+fn the_command_that_visible_prints_runs_the_same_protocol() {
+    let scratch = Scratch::new();
+    let words = "fuzz --protocol tardis-2 --seed 1 --fault forgotten-pts --visible";
+    let found = scratch.tardis(words).exits(1).out;
+    let (_, command) = found.split_once("tardis litmus ").unwrap();
+    let command = command.lines().next().unwrap();
+    assert!(command.contains("--protocol tardis-2"), "{found}");
+    scratch.tardis(&format!("litmus {command} --runs 10")).exits(1);
+}

@@ -105,3 +105,14 @@ fn litmus_shards_of_other_tests_are_refused() {
     run_shards(&scratch, "litmus --model-only --generate 4", &["2/2"]);
     scratch.tardis("merge s1 s2 --out all").refuses("tests with the hash");
 }
+
+#[test]
+fn merged_litmus_shards_have_a_verdict_in_json() {
+    let scratch = Scratch::new();
+    run_shards(&scratch, "litmus --filter SB --runs 100", &["0/2", "1/2"]);
+    let whole = scratch.tardis("merge s0 s1 --out all --json").exits(0).json();
+    assert_eq!((&whole["verdict"], &whole["doubts"]), (&json!("held"), &json!([])));
+    assert!(whole["evidence"].is_object(), "{whole}");
+    let half = scratch.tardis("merge s0 --out half --json").exits(3).json();
+    assert!(half["verdict"] == "unproven" && half["doubts"][0].is_string(), "{half}");
+}

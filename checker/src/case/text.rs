@@ -64,12 +64,10 @@ impl Case {
             return repeats::in_words(exchange.accesses.iter().map(told).collect(), true);
         }
         let threads = &self.program.threads;
-        if threads.iter().any(|thread| thread.ops() < thread.code.len()) {
-            return None;
-        }
+        let is_straight = threads.iter().all(|thread| thread.ops() == thread.code.len());
         let mut code = Vec::from_iter(threads.iter().map(|thread| thread.code.iter()));
         // An out-of-order core retires a store with no step of its own, so there the steps give no order.
-        let has_order = self.config.processor != Processor::OutOfOrder;
+        let has_order = is_straight && self.config.processor != Processor::OutOfOrder;
         let retirements = self
             .schedule
             .iter()

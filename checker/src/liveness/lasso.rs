@@ -82,15 +82,20 @@ impl<'a> Lasso<'a> {
         })
     }
 
-    /// Whether the lap can be taken for ever from `machine`, with `stuck` true after each.
+    /// Whether the lap can be taken for ever from `machine`, with `stuck` true after each. Later laps
+    /// must be fair too, as a counter may enable a step only after many.
     pub(super) fn repeats(
         &self,
         mut machine: Copied<'_>,
         fairness: Fairness,
         stuck: impl Fn(&Machine) -> bool,
     ) -> bool {
-        let mut always_neglected: Vec<_> = self.neglected(&machine).collect();
+        // Those that have been enabled without a break: in the first lap, or since half way.
+        let mut always_neglected = Vec::new();
         for laps in 0..self.laps {
+            if fairness == Fairness::Weak && (laps == 0 || laps == self.laps / 2) {
+                always_neglected = self.neglected(&machine).collect();
+            }
             self.effort.update(|steps| steps + self.lap.len());
             for &step in self.lap {
                 match take(&mut machine, step) {
@@ -98,20 +103,16 @@ impl<'a> Lasso<'a> {
                     Some(Err(Halt::Overflow(_))) => return laps >= LAPS_TO_OVERFLOW,
                     _ => return false,
                 }
-                match (laps, fairness) {
-                    (0, Fairness::Weak) => always_neglected
-                        .retain(|&place| machine.places(place.rule).any(|still| still == place)),
-                    (0, Fairness::Strong) if self.neglected(&machine).next().is_some() => {
-                        return false;
-                    }
-                    _ => {}
+                always_neglected.retain(|&place| machine.places(place.rule).any(|it| it == place));
+                if fairness == Fairness::Strong && self.neglected(&machine).next().is_some() {
+                    return false;
                 }
             }
-            if fairness == Fairness::Weak && !always_neglected.is_empty() || !stuck(&machine) {
+            if laps == 0 && !always_neglected.is_empty() || !stuck(&machine) {
                 return false;
             }
         }
-        true
+        always_neglected.is_empty()
     }
 
     /// The state after `steps` more, if they can all fire.

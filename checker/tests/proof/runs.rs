@@ -114,7 +114,7 @@ fn a_bad_case_is_refused_with_its_line_and_cause() {
     (case.setup.fault, case.config.processor) = (Some("store-at-rts".into()), Processor::InOrder);
     let text = case.to_json::<Tardis>();
     for (good, bad, cause) in [
-        ("\"version\": 1", "\"version\": 3, \"future\": []", "needs a newer tardis"),
+        ("\"version\": 1", "\"version\": 4, \"future\": []", "needs a newer tardis"),
         ("\"tardis\"", "\"msi\"", "of the protocol `msi`"),
         ("store-at-rts", "store-at-rst", "did you mean `store-at-rts`?"),
         ("order,progress", "odrer,progress", "`odrer` is not one of"),

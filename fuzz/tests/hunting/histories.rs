@@ -3,7 +3,7 @@
 use tardis_checker::{Case, Checks, Property};
 use tardis_core::program::Instr;
 use tardis_core::tardis::State::{self, S};
-use tardis_core::tardis::feature::{EX_REQ_S, Feature, L2_RESP, Row, Slip, WANTED};
+use tardis_core::tardis::feature::{EX_REQ_S, Feature, L2_RESP, Row, SH_REQ_S, Slip, WANTED};
 use tardis_core::tardis::{Block, L1Line, L2Line, Paper, Rules};
 use tardis_core::{Access, Fault, Processor, Request, Response, Tardis};
 use tardis_fuzz::{Campaign, shrink};
@@ -93,6 +93,18 @@ impl Feature for Streams {
             Fault::new("readers-first", "a GetM waits while any GetS does"),
             &[Row::only_if(&[EX_REQ_S], |at| at.waiting().all(|get| get.kind != S))],
         ),
+        Slip::new(
+            Fault::new("100-readers-first", "the same, but only for 100 GetS, which is harmless"),
+            &[
+                Row::only_if(&[EX_REQ_S], |at| {
+                    at.l2().note >= 100 || at.waiting().all(|get| get.kind != S)
+                }),
+                Row::around(&[SH_REQ_S], |at| {
+                    at.l2().note = 100.min(at.l2().note + 1);
+                    at.proceed()
+                }),
+            ],
+        ),
     ];
 }
 
@@ -139,9 +151,12 @@ fn a_sweep() {
 }
 
 #[test]
-fn starvation_by_relay() {
-    let case = find("readers-first");
+fn starvation_by_relay_is_reported_only_if_it_never_ends() {
+    let mut case = find("readers-first");
     assert_eq!((case.property, case.program.ops()), (Some(Property::Starvation), 3));
+    // The lap can still repeat, but from the hundredth GetS on it is unfair.
+    case.setup.fault = Some("100-readers-first".into());
+    assert!(shrink::<Subject>(&case).unwrap().is_none());
 }
 
 #[test]

@@ -96,6 +96,28 @@ fn what_follows_the_given_steps_is_pinned() {
     assert_eq!(xxh3_64(runs.collect::<String>().as_bytes()), 9170765992036939312);
 }
 
+/// Likewise for version 3, with its phases and its two further policies.
+#[test]
+fn version_3_is_pinned() {
+    // No features, and one phase: two operations, three laps, next address and value, in lockstep.
+    let phases = [0, 1, 2, 2, 1, 16, 1];
+    let (system, spreads, ops) = ([3, 1, 1, 1, 0, 0], [1, 1, 0, 1, 1, 0], [2, 1, 0, 0, 5, 0, 1, 1]);
+    let runs = [(0, 0), (0, 6), (3, 5)].map(|(plot, policy)| {
+        let rest = [plot, 0, 0, policy, 9, 0, 0];
+        let bytes = [&b"\0tardis\x03"[..], &phases, &system, &spreads, &rest, &ops].concat();
+        let case = Input::from_bytes(&bytes).play::<Tardis>(&Setup::default()).unwrap();
+        assert_eq!((case.property, case.limit), (None, None));
+        let steps = case.schedule.iter().map(|&step| step_in_words(TARDIS, step));
+        case.program.lines().into_iter().chain(steps).collect::<Vec<_>>().join("\n")
+    });
+    assert!(
+        runs[0].starts_with("P0: St x=5; Rendezvous; St y=21; Rendezvous; St x=37"),
+        "{}",
+        runs[0]
+    );
+    assert_eq!(xxh3_64(runs.concat().as_bytes()), 2269980965596516794);
+}
+
 #[test]
 fn the_empty_input_is_a_good_run() {
     let mut setup = Setup::default();
@@ -105,7 +127,7 @@ fn the_empty_input_is_a_good_run() {
 
 #[test]
 fn a_later_version_is_refused() {
-    assert!(Input::read(b"\0tardis\x03").unwrap_err().to_string().contains("a newer tardis"));
+    assert!(Input::read(b"\0tardis\x04").unwrap_err().to_string().contains("a newer tardis"));
     assert!(Input::read(TAG).is_ok());
 }
 

@@ -51,7 +51,7 @@ pub(crate) struct Memory {
     waiting: Vec<Request>,
     performed: Vec<Response>,
     /// For each core, the address of its last load, how far that was from the one before, and how many
-    /// loads in a row have had that stride .
+    /// loads in a row have had that stride.
     strides: HashMap<usize, (u64, u64, u64)>,
     /// The copies, by core and address, that no store invalidates.
     sticky: HashMap<(usize, u64), u64>,
@@ -146,7 +146,7 @@ impl Memory {
         let is_sticky = match &*self.bug {
             "sticky-after-300-loads" => stride == 0 && run >= 298,
             "sticky-after-a-sweep" => stride != 0 && run >= 14,
-            _ => false,
+            bug => bug == "always-sticky",
         };
         if let Some(&data) = self.sticky.get(&(core, addr)) {
             return (data, pts);
