@@ -76,7 +76,8 @@ fn draw_history(
     let Campaign { setup, strategy, .. } = campaign;
     let generator =
         Generator { protocol: exchange::protocol(), setup, space: &space, strategy: *strategy };
-    let as_many = run.saturating_mul((USUAL_OPS / Costs::OF_PROTOCOL.usual) as u64);
+    // A design is slow, so its long histories begin after half as many operations.
+    let as_many = run.saturating_mul((2 * USUAL_OPS / Costs::OF_PROTOCOL.usual) as u64);
     if space.ops.is_some() || !generator.draw_history(&mut scenario, as_many, costs, rng) {
         return None;
     }

@@ -10,8 +10,8 @@ use crate::Strategy;
 use crate::scenario::{MOST_LINES_WITH_LOOPS, Plot, Policy, Scenario};
 
 /// Most bugs are shallow, so a campaign begins with short runs alone. The others' share of the time
-/// grows with each run, up to this one.
-const RAMP: u64 = 1 << 14;
+/// grows with the square of the run's number, up to this one.
+const RAMP: u64 = 1 << 15;
 /// The most that a run may [cost](Shape::weighted): some tenths of a second.
 const GREATEST_COST: usize = 1 << 18;
 
@@ -62,7 +62,8 @@ impl Generator<'_> {
         rng: &mut Rng,
     ) -> bool {
         let (history, share) = one_of(&SHARES, rng);
-        if rng.u64(..RAMP) >= run || self.space.ops.is_some() && history != History::Relay {
+        let is_early = rng.u64(..RAMP).max(rng.u64(..RAMP)) >= run;
+        if is_early || self.space.ops.is_some() && history != History::Relay {
             return false;
         }
         let (shape, laps) = history.draw_size(rng);

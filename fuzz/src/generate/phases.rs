@@ -118,14 +118,14 @@ impl Scenario {
         );
 
         // A race could wipe the harm out, so mostly one access looks, and the read-back does the rest.
-        match rng.u8(..3) {
+        // A poll costs little beside a long history, so most of those end with one.
+        match rng.u8(..if phase.laps * pattern.len() > 1000 { 8 } else { 3 }) {
             0 => self.add(race.iter().map(|op| (op.core, op.addr, op.kind))),
             1 => self.add([(other, addr, one_of(&[Load, Store], rng))]),
             _ => {
                 self.add_phase(Phase::once(0), [(own, addr, Load)]);
                 self.add([(other, addr, Store)]);
-                (self.plot, self.polled) =
-                    (one_of(&[Plot::Poll, Plot::Poll, Plot::ReadBack], rng), addr);
+                (self.plot, self.polled) = (Plot::Poll, addr);
                 self.plot = self.plot();
             }
         }

@@ -108,7 +108,7 @@ fn version_3_is_pinned() {
         let case = Input::from_bytes(&bytes).play::<Tardis>(&Setup::default()).unwrap();
         assert_eq!((case.property, case.limit), (None, None));
         let steps = case.schedule.iter().map(|&step| step_in_words(TARDIS, step));
-        case.program.lines().into_iter().chain(steps).collect::<Vec<_>>().join("\n")
+        case.program.lines().chain(steps).collect::<Vec<_>>().join("\n")
     });
     assert!(
         runs[0].starts_with("P0: St x=5; Rendezvous; St y=21; Rendezvous; St x=37"),

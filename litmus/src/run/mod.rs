@@ -72,7 +72,7 @@ impl Options {
 
     /// Whether the random run of this number, from 0, starts warm.
     fn starts_warm(&self, run: u64) -> bool {
-        self.warm_starts && run % 4 == 1
+        self.warm_starts && run % 5 == 1
     }
 
     /// The random numbers of the runs of `test`.
