@@ -29,7 +29,7 @@ struct ReadOnly<F: Feature> {
     is_unchanged: Comparison<F>,
 }
 
-type Comparison<F> = Box<dyn Fn(&View<'_, F>) -> bool>;
+type Comparison<F> = Box<dyn Fn(&View<'_, F>) -> bool + Send + Sync>;
 
 impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
     /// Runs `action`, and panics if it writes what its rule does not declare.
@@ -53,7 +53,7 @@ impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
 
     /// The action is about to get `part` of `addr`, which `get` finds.
     #[inline(always)]
-    fn lend<T: Clone + PartialEq + 'static>(
+    fn lend<T: Clone + PartialEq + Send + Sync + 'static>(
         &mut self,
         part: Named,
         addr: Addr,
