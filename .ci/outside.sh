@@ -21,7 +21,8 @@ hints=${CARGO_TARGET_DIR:-target}/debug/hints
 cargo build --quiet --bin hints
 
 states() { "$hints" verify --addrs 1 --raise-pts 1 --json "$@" | sed 's/^{"states":\([0-9]*\).*/\1/'; }
-(($(states) < $(states --no-reduction)))
+# A search takes no reduction on trust for rules that are not built in.
+(($(states) == $(states --no-reduction)))
 "$hints" fuzz --seed 1 --fault bonus-not-recorded --out found >found.txt || (($? == 1))
 grep 'FAILED lemma-2' found.txt
 "$hints" report found -o report.html
