@@ -9,7 +9,8 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use tardis_checker::logs::{Log, Options, Verdict};
-use tardis_core::{Model, text};
+use tardis_core::Model;
+use tardis_core::internal::text;
 
 use crate::cases::MAX_BYTES;
 use crate::flags::MODELS;

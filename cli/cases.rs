@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
+use tardis_checker::internal::exchange;
 use tardis_checker::logs::{self, Format};
-use tardis_checker::{Case, Limit, Setup, exchange};
-use tardis_core::{AnyProtocol, Space, text};
+use tardis_checker::{Case, Limit, Setup};
+use tardis_core::internal::text;
+use tardis_core::{AnyProtocol, Space};
 use tardis_dut::Simulator;
 use tardis_fuzz::Input;
 use tardis_fuzz::target::{case_beside, setup_from_env};

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use tardis_checker::exchange::Stimulus;
+use tardis_checker::internal::exchange::Stimulus;
 use tardis_dut::{DRIVER, Dut, HEADER};
 use tardis_fuzz::folder::write_atomically;
 

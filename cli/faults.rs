@@ -111,7 +111,7 @@ impl Args {
         let case = summary
             .failures
             .first()
-            .map(|failure| tardis_fuzz::minimize_on(protocol, &failure.case));
+            .map(|failure| tardis_fuzz::internal::minimize_on(protocol, &failure.case));
         let case = case.transpose()?.flatten();
         Ok(Hunt {
             runs: summary.runs,

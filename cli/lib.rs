@@ -138,7 +138,7 @@ fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
     };
     let protocol = match dut::is_given(&matches).and_then(|on_dut| Ok((on_dut, command.inputs()?)))
     {
-        Ok((true, _)) => tardis_checker::exchange::protocol(),
+        Ok((true, _)) => tardis_checker::internal::exchange::protocol(),
         Ok((false, inputs)) => protocol::choose(protocols, named.as_deref(), &inputs),
         Err(error) => return output::report(&error).into(),
     };

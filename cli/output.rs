@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Context;
-pub(crate) use tardis_checker::counted as count;
+pub(crate) use tardis_checker::internal::counted as count;
 
 /// Prints a line of results. Unlike `println!`, it outlives a closed pipe.
 macro_rules! say {

@@ -4,8 +4,10 @@ use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tardis_checker::{Case, exchange, logs};
-use tardis_core::{AnyProtocol, text};
+use tardis_checker::internal::exchange;
+use tardis_checker::{Case, logs};
+use tardis_core::AnyProtocol;
+use tardis_core::internal::text;
 use tardis_fuzz::Input;
 use tardis_fuzz::folder::Record;
 use tardis_fuzz::target::case_beside;

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Checks, Limit, Runner, Stop, Tally, Verdict};
+use tardis_checker::internal::{Runner, Tally};
+use tardis_checker::{Case, Checks, Limit, Stop, Verdict};
 use tardis_core::AnyProtocol;
 
 use crate::output::{BAD, GOOD, Status, UNSURE, count};

@@ -5,10 +5,11 @@ use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use tardis_checker::Setup;
+use tardis_checker::internal::Runner;
 use tardis_checker::logs::{Format, export};
-use tardis_checker::{Runner, Setup};
+use tardis_core::internal::scheduler::Weighted;
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::scheduler::Weighted;
 use tardis_core::{Addr, AnyProtocol, Config, Model, Program, Tardis};
 
 use crate::table::{Target, command, faster, peer, race, row, wants_large};

@@ -33,42 +33,39 @@ macro_rules! stored_as_text {
     };
 }
 
-mod black_box;
 mod case;
-mod checks;
-mod evidence;
-#[doc(hidden)]
-pub mod exchange;
-mod explain;
-mod extent;
-mod interleaving;
+#[allow(missing_docs)]
+mod exchange;
+mod history;
 mod judge;
-mod lists;
-mod liveness;
 pub mod logs;
-mod panics;
-mod property;
-mod property_set;
-mod read_back;
-mod runner;
 mod search;
-mod settings;
-mod setup;
-mod tally;
 mod verdict;
-mod violation;
 mod witness;
 
-pub use case::{Case, CaseError, FinalState, Repeat, step_from_words, step_in_words};
-pub use checks::{Checks, UnknownCheck};
-pub use evidence::Evidence;
-pub use explain::{Explanation, Legality};
-use extent::Extent;
-pub use property::Property;
-pub use runner::{Run, Runner};
+pub use case::{Case, CaseError};
+pub use history::explain::{Explanation, Legality};
+use internal::*;
+pub use judge::violation::{Limit, Stop, Violation};
 pub use search::{Conclusion, Exploration, Programs, Search};
-pub use setup::{Inapplicable, Setup};
-pub use tally::Tally;
-pub use verdict::{Pass, Verdict, counted};
-pub use violation::{Limit, Stop, Violation};
+pub use verdict::checks::{Checks, UnknownCheck};
+pub use verdict::evidence::Evidence;
+use verdict::extent::Extent;
+pub use verdict::property::Property;
+pub use verdict::setup::{Inapplicable, Setup};
+pub use verdict::{Pass, Verdict};
 pub use witness::{Breach, Edge, OrderViolation, OrderedTrace, Relation, Witness};
+
+/// What the other crates of this project need, and a user of the library does not. It is no part of
+/// the public API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::case::{FinalState, Repeat, step_from_words, step_in_words};
+    pub use crate::judge::runner::{Run, Runner};
+    pub use crate::judge::tally::Tally;
+    pub use crate::verdict::counted;
+
+    pub mod exchange {
+        pub use crate::exchange::*;
+    }
+}

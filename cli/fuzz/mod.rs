@@ -12,7 +12,8 @@ use serde_json::Value;
 use tardis_core::AnyProtocol;
 use tardis_dut::{Simulator, draw_run};
 use tardis_fuzz::folder::{Flags, Folder, FolderError, Plan, Record, save_case};
-use tardis_fuzz::{Campaign, Corpus, Shard, Strategy};
+use tardis_fuzz::internal::Corpus;
+use tardis_fuzz::{Campaign, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::interrupt::Interrupt;

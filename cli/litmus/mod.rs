@@ -15,7 +15,7 @@ use std::time::Instant;
 use tardis_core::AnyProtocol;
 use tardis_dut::Simulator;
 use tardis_fuzz::folder::save_case;
-use tardis_fuzz::minimize_found;
+use tardis_fuzz::internal::minimize_found;
 use tardis_litmus::{AnyHarness, DutHarness, Error, ErrorKind, Junit, Options, Report, Test};
 
 use crate::flags::{self, Jobs, System};

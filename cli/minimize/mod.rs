@@ -5,7 +5,8 @@ mod trace;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use tardis_checker::{Case, Runner};
+use tardis_checker::Case;
+use tardis_checker::internal::Runner;
 use tardis_core::{AnyProtocol, Space};
 use tardis_fuzz::folder::write_atomically;
 
@@ -109,8 +110,11 @@ impl Args {
                 None => Err(on_dut::no_failure(&again, case, true, self.json)),
             });
         }
-        let minimize =
-            if self.same_program { tardis_fuzz::shrink_on } else { tardis_fuzz::minimize_on };
+        let minimize = if self.same_program {
+            tardis_fuzz::internal::shrink_on
+        } else {
+            tardis_fuzz::internal::minimize_on
+        };
         if let Some(minimized) = minimize(protocol, case)? {
             return Ok(Ok(minimized));
         }

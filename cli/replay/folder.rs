@@ -3,7 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Checks, Evidence, Runner, Stop, Tally, exchange};
+use tardis_checker::internal::{Runner, Tally, exchange};
+use tardis_checker::{Case, Checks, Evidence, Stop};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::target::setup_from_env;
 use walkdir::{DirEntry, WalkDir};

@@ -8,8 +8,9 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use serde_json::json;
+use tardis_checker::internal::{Runner, step_in_words};
 use tardis_checker::logs::{self, Format};
-use tardis_checker::{Case, Runner, Stop, step_in_words};
+use tardis_checker::{Case, Stop};
 use tardis_core::{AnyProtocol, Snapshot};
 use tardis_fuzz::folder::write_atomically;
 

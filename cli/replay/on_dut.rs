@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::ensure;
 use serde_json::json;
-use tardis_checker::exchange::{self, Exchange};
+use tardis_checker::internal::exchange::{self, Exchange};
 use tardis_checker::{Case, Evidence, Stop, Verdict};
 
 use super::Args;

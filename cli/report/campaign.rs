@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail, ensure};
 use serde_json::{Value, json};
 use tardis_checker::{Case, CaseError};
-use tardis_core::{AnyProtocol, text};
+use tardis_core::AnyProtocol;
+use tardis_core::internal::text;
 use tardis_fuzz::Summary;
 use tardis_fuzz::folder::{Flags, FolderError, Plan, Record, TestVerdict};
 

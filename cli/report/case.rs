@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use tardis_checker::{Case, Checks, Runner, Stop, step_in_words};
+use tardis_checker::internal::{Runner, step_in_words};
+use tardis_checker::{Case, Checks, Stop};
 use tardis_core::{AnyProtocol, CoreId, Timestamp, Trace};
 
 use super::excerpt::{self, Names};

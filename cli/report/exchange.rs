@@ -1,6 +1,6 @@
 //! The story of a design's case, from its recorded exchange.
 
-use tardis_checker::exchange::{Exchange, Execution, Witnessed};
+use tardis_checker::internal::exchange::{Exchange, Execution, Witnessed};
 use tardis_checker::{Case, Stop};
 use tardis_core::{CoreId, Trace};
 
@@ -32,7 +32,7 @@ pub(super) fn story(case: &Case, exchange: &Exchange) -> Story {
         ("Seed".into(), exchange.stimulus.seed.to_string()),
         ("Addresses".into(), exchange.addresses(&case.program)),
     ];
-    let output = exchange.mishap.iter().flat_map(|mishap| &mishap.output);
+    let output = exchange.failure.iter().flat_map(|failure| &failure.output);
     facts.extend(output.map(|line| ("It printed".into(), line.clone())));
     let blamed = explanation.iter().flat_map(|it| &it.ops).map(|&op| execution.accesses[op]);
     Story {

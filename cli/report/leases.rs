@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use tardis_core::Lease;
+use tardis_core::internal::Lease;
 
 use super::story::{Event, Story};
 

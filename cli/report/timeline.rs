@@ -1,6 +1,6 @@
 //! The requests and responses at a design's ports, cycle by cycle.
 
-use tardis_checker::exchange::{Access, Exchange};
+use tardis_checker::internal::exchange::{Access, Exchange};
 
 use super::markup::{Svg, width_of};
 use super::scale::Scale;

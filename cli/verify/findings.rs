@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use tardis_checker::{Case, Conclusion, Evidence, Exploration, Limit, Search, Tally, Verdict};
+use tardis_checker::internal::Tally;
+use tardis_checker::{Case, Conclusion, Evidence, Exploration, Limit, Search, Verdict};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::Summary;
 

@@ -73,43 +73,42 @@ mod fifo;
 mod fingerprint;
 mod history;
 mod ids;
+#[doc(hidden)]
+pub mod internal;
 mod list;
 mod machine;
 mod model;
 mod ports;
 mod processor;
 pub mod program;
-#[doc(hidden)]
-pub mod scheduler;
+mod scheduler;
 mod seldom;
 mod snapshot;
 mod step;
 pub mod tardis;
-#[doc(hidden)]
-pub mod text;
+mod text;
 mod trace;
 
 use agenda::Agenda;
 pub use config::{Config, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, Space};
 pub use data::{Access, Data, Update};
 pub use fault::{Fault, UnknownFault};
-pub use features::{Catalogue, FeatureInfo, Parameter, With};
+pub use features::{FeatureInfo, Parameter, With};
 pub use fifo::{Fifo, Queue};
 pub use fingerprint::{Fingerprint, Symmetry};
 pub use history::Version;
 pub use ids::{Addr, CoreId, Overflow, Timestamp};
-pub use machine::{Halt, Identifier, Machine};
-pub use model::{Kept, Model, Preserved};
+use internal::*;
+pub use machine::Halt;
+pub use model::Model;
 pub use ports::{Ports, Request, Response};
 pub use program::Program;
 pub use protocol::{
     AnyProtocol, Channel, Claim, Instance, Ledger, Moment, Monitor, Part, Protocol, Rule, Signal,
     Timing,
 };
-#[doc(hidden)]
-pub use protocol::{Movers, Reducible, Urgency};
-pub use snapshot::{Buffer, Cell, Lease, Node, Snapshot};
-pub use step::{Param, RuleId, RuleInfo, RuleSet, Scope, Step};
+pub use snapshot::{Node, Snapshot};
+pub use step::{RuleId, Step};
 pub use tardis::Tardis;
 pub use trace::{Op, OpKind, Trace};
 
@@ -118,24 +117,4 @@ pub use trace::{Op, OpKind, Trace};
 fn grow<T: Default>(items: &mut Vec<T>, count: usize) -> impl Iterator<Item = &mut T> {
     items.resize_with(items.len().min(8).max(count), T::default);
     items[..count].iter_mut()
-}
-
-/// A random one of `choices`.
-#[doc(hidden)]
-pub fn one_of<T: Copy>(choices: &[T], rng: &mut fastrand::Rng) -> T {
-    choices[rng.usize(..choices.len())]
-}
-
-/// A number from 1 to `most`, with each power of two as likely as the next.
-#[doc(hidden)]
-pub fn long_tailed(most: u64, rng: &mut fastrand::Rng) -> u64 {
-    let top = most >> rng.u32(..=most.ilog2());
-    rng.u64(top / 2 + 1..=top)
-}
-
-/// Makes `items` hold `count` copies of `item`, in the room that it has.
-#[doc(hidden)]
-pub fn refill<T: Clone>(items: &mut Vec<T>, count: usize, item: T) {
-    items.clear();
-    items.resize(count, item);
 }

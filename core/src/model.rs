@@ -25,20 +25,22 @@ pub enum Model {
 }
 
 /// When two accesses of a core stay in order with no fence between them.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kept {
+    /// Whatever their addresses.
     Always,
+    /// Only if they have the same address.
     SameAddress,
+    /// Not even then.
     Never,
 }
 
 /// What a model keeps in order. An atomic is both a load and a store.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Preserved {
     /// A load, and a later access.
     pub load_access: Kept,
+    /// A store, and a later store.
     pub store_store: Kept,
     /// Where this is not kept, the load returns the store that it passes.
     pub store_load: Kept,

@@ -42,30 +42,38 @@ pub struct Snapshot {
 
 /// A line or a register, such as `L2[x]`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct Cell {
+    /// Which part of the system has it.
     pub node: Node,
+    /// Such as `L2[x]`.
     pub name: String,
+    /// Its contents, in words.
     pub text: String,
 }
 
 /// A buffer and its messages, oldest first.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct Buffer {
+    /// Such as `P0.p2c`.
     pub name: String,
+    /// Who sends into it.
     pub from: Node,
+    /// Who receives from it.
     pub to: Node,
+    /// Each message, in words.
     pub messages: Vec<String>,
 }
 
 /// The logical times at which an L1's copy is valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct Lease {
+    /// Whose L1 has the copy.
     pub core: CoreId,
+    /// What it is a copy of.
     pub addr: Addr,
+    /// The first time at which it is valid.
     pub wts: Timestamp,
+    /// The last time at which it is valid.
     pub rts: Timestamp,
 }
 

@@ -89,7 +89,6 @@ impl Step {
 
 /// What a rule has one instance for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Scope {
     /// Each core: a processor's move.
     Core,
@@ -101,7 +100,6 @@ pub enum Scope {
 
 /// What the scheduler chooses for a rule, besides its core and address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Param {
     /// Nothing.
     None,
@@ -117,7 +115,6 @@ pub enum Param {
 
 /// What the harness knows of a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct RuleInfo {
     /// Its name in cases and reports.
     pub name: &'static str,
@@ -141,14 +138,15 @@ impl RuleInfo {
 
 /// A set of rules, a bit each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct RuleSet(pub u64);
 
 impl RuleSet {
+    /// The most moves and rules that a protocol can have.
     pub const CAPACITY: usize = 64;
     /// The processors' moves.
     pub const MOVES: Self = Self((1 << PROCESSOR_MOVES.len()) - 1);
 
+    /// The set of just these `rules`.
     #[must_use]
     pub const fn of(rules: &[RuleId]) -> Self {
         match rules {
@@ -164,28 +162,33 @@ impl RuleSet {
         Self(self.0 | (wanted as u64) << rule.0)
     }
 
+    /// These, but not `rule`.
     #[inline]
     #[must_use]
     pub fn without(self, rule: RuleId) -> Self {
         Self(self.0 & !(1 << rule.0))
     }
 
+    /// These, but none of `rules`.
     #[inline]
     #[must_use]
     pub const fn except(self, rules: Self) -> Self {
         Self(self.0 & !rules.0)
     }
 
+    /// Whether `rule` is a member.
     #[inline]
     pub const fn contains(self, rule: RuleId) -> bool {
         self.0 >> rule.0 & 1 == 1
     }
 
+    /// Whether it has no member.
     #[inline]
     pub const fn is_empty(self) -> bool {
         self.0 == 0
     }
 
+    /// Its members, in the order of their indices.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = RuleId> {
         crate::bits::ones(self.0).map(|bit| RuleId(bit as u16))

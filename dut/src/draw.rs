@@ -1,9 +1,10 @@
 //! Random programs, addresses and timings for a design.
 
 use fastrand::Rng;
-use tardis_checker::exchange::{Cue, Design, Opcode, Stimulus, Witnessed};
+use tardis_checker::internal::exchange::{Cue, Design, Opcode, Stimulus, Witnessed};
+use tardis_core::internal::one_of;
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
-use tardis_core::{Addr, CoreId, Program, Space, one_of};
+use tardis_core::{Addr, CoreId, Program, Space};
 
 use crate::{Dut, Error};
 

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use tardis_checker::FinalState;
-use tardis_checker::exchange::{
+use tardis_checker::internal::FinalState;
+use tardis_checker::internal::exchange::{
     Access, Answer, Cue, Design, Exchange, Opcode, Phase, Stimulus, Witnessed,
 };
 use tardis_core::program::{Instr, Place};
@@ -62,7 +62,7 @@ impl<'a> Player<'a> {
                 }
             });
         let (stimulus, accesses) = (stimulus.clone(), Vec::with_capacity(program.ops()));
-        let exchange = Exchange { design, stimulus, accesses, cycles: 0, mishap: None, end: None };
+        let exchange = Exchange { design, stimulus, accesses, cycles: 0, failure: None, end: None };
         let rendezvous = program
             .threads
             .iter()
@@ -76,7 +76,7 @@ impl<'a> Player<'a> {
         session.reset(&self.exchange.stimulus);
         match self.phases(session) {
             Ok(()) => {}
-            Err(Some(Cut::Mishap(what))) => self.exchange.mishap = Some(session.mishap(&what)),
+            Err(Some(Cut::Failed(what))) => self.exchange.failure = Some(session.failure(&what)),
             Err(Some(Cut::Error(error))) => return Err(error),
             Err(None) => {}
         }
@@ -230,7 +230,7 @@ impl<'a> Player<'a> {
             let message = session.receive()?;
             let is_pause = matches!(message, Message::Pause { .. });
             if session.has_complained() {
-                return Err(Some(Cut::Mishap("reported an error".into())));
+                return Err(Some(Cut::Failed("reported an error".into())));
             }
             self.take(message, session)?;
             if is_pause {
@@ -286,13 +286,13 @@ impl<'a> Player<'a> {
                     "with an x or a z for its valid or tag"
                 };
                 let unasked = || format!("gave P{number} a response in cycle {cycle}, {what}");
-                let (place, core) = found.ok_or_else(|| Cut::Mishap(unasked()))?;
+                let (place, core) = found.ok_or_else(|| Cut::Failed(unasked()))?;
                 let access = &mut accesses[place];
                 let data = if access.op.returns() { data } else { Some(0) };
                 let ts = if design.witness == Witnessed::Timestamps { ts } else { Some(0) };
                 let Some((data, ts)) = data.zip(ts) else {
                     let request = Exchange::request(access);
-                    return Err(Cut::Mishap(format!("answered `{request}` with an x or a z")));
+                    return Err(Cut::Failed(format!("answered `{request}` with an x or a z")));
                 };
                 if data > design.mask() {
                     return Err(nonsense("its data is wider than the greeting says"));

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::ErrorKind;
 use std::time::{Duration, Instant};
 
-use tardis_checker::exchange::{Design, Mishap, Stimulus};
+use tardis_checker::internal::exchange::{Design, DesignFailure, Stimulus};
 
 use crate::process::Process;
 use crate::wire::{self, Commands, Message};
@@ -31,7 +31,7 @@ pub(crate) struct Session {
 pub(crate) enum Cut {
     Error(Error),
     /// The design did this, such as `aborted`.
-    Mishap(String),
+    Failed(String),
 }
 
 impl From<Error> for Cut {
@@ -59,7 +59,7 @@ impl Session {
             }
             Ok(Message::Hello(design)) => Ok((session, design)),
             Ok(_) => Err(session.nonsense("it comes before the greeting, `tardis:hello`")),
-            Err(Cut::Mishap(ending)) => Err(session.broken(&format!("{ending} before it greeted"))),
+            Err(Cut::Failed(ending)) => Err(session.broken(&format!("{ending} before it greeted"))),
             Err(Cut::Error(error)) => Err(error),
         }
     }
@@ -70,7 +70,7 @@ impl Session {
         let ending = match self.receive() {
             Ok(_) => return Err(self.nonsense("nothing was asked of it")),
             Err(Cut::Error(error)) => return Err(error),
-            Err(Cut::Mishap(ending)) => ending,
+            Err(Cut::Failed(ending)) => ending,
         };
         if self.complained || self.process.ending().is_failure {
             let what = self.broken(&format!("{ending} after its last run"));
@@ -119,7 +119,7 @@ impl Session {
         }
     }
 
-    /// Begins a run, whose mishap will show only its own output.
+    /// Begins a run, whose failure will show only its own output.
     pub(crate) fn reset(&mut self, stimulus: &Stimulus) {
         self.said.clear();
         self.commands.reset(stimulus);
@@ -130,17 +130,17 @@ impl Session {
         self.complained
     }
 
-    pub(crate) fn mishap(&self, what: &str) -> Mishap {
-        Mishap { what: format!("the design {what}"), output: self.said.clone().into() }
+    pub(crate) fn failure(&self, what: &str) -> DesignFailure {
+        DesignFailure { what: format!("the design {what}"), output: self.said.clone().into() }
     }
 
     fn ended(&mut self) -> Cut {
         match self.process.ending() {
             Ending { words, was_stopped: true, .. } => self.broken(&words).into(),
             Ending { words, .. } if self.complained => {
-                Cut::Mishap(format!("reported an error and {words}"))
+                Cut::Failed(format!("reported an error and {words}"))
             }
-            Ending { words, .. } => Cut::Mishap(words),
+            Ending { words, .. } => Cut::Failed(words),
         }
     }
 

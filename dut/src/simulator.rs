@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tardis_checker::exchange::{Design, Exchange, Stimulus};
+use tardis_checker::internal::exchange::{Design, Exchange, Stimulus};
 use tardis_checker::{Case, Property};
 use tardis_core::Program;
 
@@ -10,7 +10,7 @@ use crate::player::Player;
 use crate::session::Session;
 use crate::{Dut, Error};
 
-/// A design that has greeted. After a mishap it is started again.
+/// A design that has greeted. After a failure of its own it is started again.
 pub struct Simulator {
     dut: Dut,
     design: Design,
@@ -56,7 +56,7 @@ impl Simulator {
     ) -> Result<Exchange, Error> {
         let player = Player::new(self.design, program, stimulus, laps)?;
         let played = player.play(self.session()?);
-        if !played.as_ref().is_ok_and(|exchange| exchange.mishap.is_none()) {
+        if !played.as_ref().is_ok_and(|exchange| exchange.failure.is_none()) {
             self.restart();
         }
         played

@@ -1,6 +1,6 @@
 //! One thread of a program, run ahead of its responses for as long as it needs none of them.
 
-use tardis_checker::exchange::{Access, Design, Opcode, Phase};
+use tardis_checker::internal::exchange::{Access, Design, Opcode, Phase};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread};
 use tardis_core::{Addr, CoreId};
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tardis_checker::exchange::{Access, Cue, Design, Stimulus};
+use tardis_checker::internal::exchange::{Access, Cue, Design, Stimulus};
 
 const VERSION: &str = "1";
 const MARK: &[u8] = b"tardis:";

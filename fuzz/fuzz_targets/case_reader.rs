@@ -6,7 +6,8 @@
 mod entry;
 
 use tardis_checker::{Case, Property, Stop};
-use tardis_core::{Tardis, text};
+use tardis_core::Tardis;
+use tardis_core::internal::text;
 
 fuzz_target!(|bytes: &[u8]| {
     let Ok(text) = text::read(bytes, 1 << 20) else { return };

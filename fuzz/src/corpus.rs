@@ -40,8 +40,8 @@ pub(crate) struct Find {
     pub(crate) features: Vec<usize>,
 }
 
+/// A folder of inputs for cargo fuzz, to which a campaign adds the runs that reach new coverage.
 #[derive(Debug)]
-#[doc(hidden)]
 pub struct Corpus {
     path: PathBuf,
     pub(crate) coverage: Coverage,

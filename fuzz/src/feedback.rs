@@ -4,7 +4,8 @@
 use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::FxBuildHasher;
-use tardis_core::{CoreId, Machine, RuleId, Signal, Step};
+use tardis_core::internal::Machine;
+use tardis_core::{CoreId, RuleId, Signal, Step};
 
 use crate::scenario::Observer;
 

@@ -21,6 +21,7 @@ mod campaign;
 mod corpus;
 mod feedback;
 pub mod folder;
+mod found;
 mod generate;
 mod input;
 mod minimize;
@@ -33,9 +34,18 @@ pub mod target;
 mod trial;
 
 pub use campaign::{BadShard, Campaign, Failure, Shard, Strategy, Summary};
-pub use corpus::Corpus;
 pub use input::{Input, NewerInput};
-pub use minimize::{Visible, minimize, minimize_found, minimize_on, shrink, shrink_on, visible};
+use internal::*;
+pub use minimize::{Visible, minimize, shrink, visible};
 #[cfg(feature = "proptest")]
 pub use strategy::inputs;
 pub use target::fuzz_target;
+
+/// What the other crates of this project need, and a user of the library does not. It is no part of
+/// the public API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::corpus::Corpus;
+    pub use crate::found::minimize_found;
+    pub use crate::minimize::{minimize_on, shrink_on};
+}

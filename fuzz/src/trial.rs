@@ -1,6 +1,7 @@
 //! Runs a scenario: its program, its schedule, and a look at what it left in memory.
 
-use tardis_checker::{Case, Checks, Property, Run, Runner, Setup, Stop};
+use tardis_checker::internal::{Run, Runner};
+use tardis_checker::{Case, Checks, Property, Setup, Stop};
 use tardis_core::{AnyProtocol, UnknownFault};
 
 use crate::scenario::{Builder, Observer, Plot, Scenario, Schedule};

@@ -1,6 +1,7 @@
 //! Writes a bare program as a litmus test. `AArch64` has an instruction for each of its atomics.
 
-use tardis_checker::{Case, Checks, Runner};
+use tardis_checker::internal::Runner;
+use tardis_checker::{Case, Checks};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
 use tardis_core::{Addr, AnyProtocol, CoreId, Program, Timestamp, Trace};
 

@@ -61,7 +61,7 @@ fn folder_entries(folder: &Path) -> Result<Vec<PathBuf>> {
 }
 
 fn index_entries(index: &Path) -> Result<Vec<PathBuf>> {
-    let text = tardis_core::text::read(File::open(index)?, INDEX_BYTES)?;
+    let text = tardis_core::internal::text::read(File::open(index)?, INDEX_BYTES)?;
     let folder = index.parent().unwrap_or(index);
     let entries = text
         .split(['\n', '\r'])

@@ -1,7 +1,8 @@
 //! A run of the protocol, kept in two info lines of a test. Random runs may take long to repeat a
 //! race, and other tools pass over the lines.
 
-use tardis_checker::{Case, step_from_words, step_in_words};
+use tardis_checker::Case;
+use tardis_checker::internal::{step_from_words, step_in_words};
 use tardis_core::{Addr, AnyProtocol, Config, Step};
 
 use crate::Test;

@@ -69,7 +69,7 @@ impl Test {
 
     /// Reads a test, in whatever encoding it was saved.
     pub fn read(source: impl Read) -> Result<Self> {
-        tardis_core::text::read(source, limits::FILE_BYTES)?.parse()
+        tardis_core::internal::text::read(source, limits::FILE_BYTES)?.parse()
     }
 
     /// The name on its first line.

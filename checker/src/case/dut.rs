@@ -8,7 +8,7 @@ use super::read::{CaseError, Source};
 use super::stored::Unproven;
 use super::write::{block, json, object, program};
 use super::{Case, FinalState};
-use crate::exchange::{self, Access, Design, Exchange, Mishap, Stimulus};
+use crate::exchange::{self, Access, Design, DesignFailure, Exchange, Stimulus};
 use crate::{Checks, Limit, Property, Setup, Stop, Violation};
 
 #[derive(Deserialize)]
@@ -30,7 +30,8 @@ struct Stored<'a> {
     forbidden: Option<FinalState>,
     stimulus: &'a RawValue,
     cycles: u64,
-    mishap: Option<Mishap>,
+    #[serde(rename = "mishap")]
+    failure: Option<DesignFailure>,
     end: Option<FinalState>,
     accesses: Vec<&'a RawValue>,
 }
@@ -66,8 +67,8 @@ impl Case {
                 (broken, exchange.execution(program, setup).explain().map(|it| it.summary))
             }
             Ok(Some(broken)) => {
-                let mishap = exchange.mishap.as_ref().map(|mishap| mishap.what.clone());
-                (broken, mishap.or_else(|| exchange.lateness()))
+                let failure = exchange.failure.as_ref().map(|failure| failure.what.clone());
+                (broken, failure.or_else(|| exchange.lateness()))
             }
         };
         let summary = summary.unwrap_or("the run ends in a state that the model forbids".into());
@@ -83,8 +84,8 @@ impl Case {
         let check = |access: Access| Exchange::validate(&access, &program).map(|()| access);
         let accesses = stored.accesses.iter().map(|access| source.parse(access.get(), check));
         let accesses = accesses.collect::<Result<_, _>>()?;
-        let Stored { design, cycles, mishap, end, property, summary, forbidden, .. } = stored;
-        let exchange = Exchange { design, stimulus, accesses, cycles, mishap, end };
+        let Stored { design, cycles, failure, end, property, summary, forbidden, .. } = stored;
+        let exchange = Exchange { design, stimulus, accesses, cycles, failure, end };
         let setup = Setup { fault: None, checks: stored.checks, model: stored.model };
         Ok(Self {
             property,
@@ -121,7 +122,7 @@ impl Case {
             ("forbidden", self.forbidden.as_ref().map(json)),
             ("stimulus", Some(stimulus)),
             ("cycles", Some(json(exchange.cycles))),
-            ("mishap", exchange.mishap.as_ref().map(json)),
+            ("mishap", exchange.failure.as_ref().map(json)),
             ("end", exchange.end.as_ref().map(json)),
             ("accesses", Some(block(['[', ']'], exchange.accesses.iter().map(json)))),
         ]) + "\n"

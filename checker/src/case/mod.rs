@@ -8,9 +8,8 @@ mod text;
 mod write;
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{
-    Addr, AnyProtocol, Config, CoreId, Machine, Program, Protocol, Step, UnknownFault,
-};
+use tardis_core::internal::Machine;
+use tardis_core::{Addr, AnyProtocol, Config, CoreId, Program, Protocol, Step, UnknownFault};
 
 pub use read::CaseError;
 pub use repeats::Repeat;
@@ -124,7 +123,6 @@ impl Case {
 /// The registers and memory at the end of a run.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[doc(hidden)]
 pub struct FinalState {
     /// For each core.
     pub registers: Vec<Vec<u64>>,
@@ -133,6 +131,7 @@ pub struct FinalState {
 }
 
 impl FinalState {
+    /// The state that `machine` is in.
     pub fn of(machine: &Machine) -> Self {
         let last_stores = Addr::all(machine.addrs()).map(|addr| machine.last_store(addr));
         Self {

@@ -2,7 +2,8 @@
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use tardis_core::{AnyProtocol, Config, Model, Param, Program, Protocol, Scope, Step};
+use tardis_core::internal::{Param, Scope};
+use tardis_core::{AnyProtocol, Config, Model, Program, Protocol, Step};
 
 use super::stored::{StoredStep, Unproven, VERSION};
 use super::{Case, FinalState};

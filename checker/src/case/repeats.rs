@@ -13,12 +13,12 @@ const MOST_TOLD: usize = 48;
 
 /// A pattern of operations, and how often it is done in a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub struct Repeat {
     /// The position of its first operation.
     pub start: usize,
     /// How many operations one lap has.
     pub length: usize,
+    /// How many times the pattern is done.
     pub laps: usize,
 }
 

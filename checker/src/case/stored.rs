@@ -1,7 +1,8 @@
 //! How a step is named in a file, and in a replay.
 
 use serde::{Deserialize, Serialize};
-use tardis_core::{Addr, AnyProtocol, CoreId, Param, RuleId, Scope, Step};
+use tardis_core::internal::{Param, Scope};
+use tardis_core::{Addr, AnyProtocol, CoreId, RuleId, Step};
 
 use crate::Limit;
 
@@ -100,7 +101,6 @@ impl StoredStep {
 }
 
 /// A step in words, such as `ShReq_S P0 x lease 2`.
-#[doc(hidden)]
 pub fn step_in_words(protocol: AnyProtocol, step: Step) -> String {
     let StoredStep { rule, core, addr, lease, choice, slot, by } = StoredStep::of(protocol, step);
     let words = [
@@ -116,7 +116,6 @@ pub fn step_in_words(protocol: AnyProtocol, step: Step) -> String {
 }
 
 /// The step that [`step_in_words`] spells so. `addr` looks up the name of an address.
-#[doc(hidden)]
 pub fn step_from_words(
     protocol: AnyProtocol,
     words: &str,

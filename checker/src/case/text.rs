@@ -85,8 +85,10 @@ impl Case {
     /// Why its memory order is wrong, if a replay finds that it is; or what a design said last.
     pub fn explanation(&self, protocol: AnyProtocol) -> Result<Option<String>, UnknownFault> {
         if let Some(exchange) = &self.exchange {
-            let text = match (&exchange.mishap, self.property) {
-                (Some(mishap), _) => mishap.output.iter().map(|it| format!("  | {it}\n")).collect(),
+            let text = match (&exchange.failure, self.property) {
+                (Some(failure), _) => {
+                    failure.output.iter().map(|it| format!("  | {it}\n")).collect()
+                }
                 (_, Some(Property::Order)) => {
                     let explanation = exchange.execution(&self.program, &self.setup).explain();
                     explanation.map(|explanation| explanation.text).unwrap_or_default()

@@ -5,7 +5,7 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashSet;
 
-use crate::black_box::{Budget, Limit};
+use crate::history::black_box::{Budget, Limit};
 
 /// A timestamp, and then a cycle.
 pub(super) type Instant = (u64, u64);

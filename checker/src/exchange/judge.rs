@@ -4,9 +4,9 @@ use tardis_core::{Addr, CoreId, Model, Op, OpKind, Program, Timestamp, Trace};
 
 use super::instants::{self, Span};
 use super::{Access, Exchange, Opcode, Phase, Witnessed};
-use crate::black_box::{self, Budget, Candidates};
-use crate::explain::EFFORT;
-use crate::extent::DutExtent;
+use crate::history::black_box::{self, Budget, Candidates};
+use crate::history::explain::EFFORT;
+use crate::verdict::extent::DutExtent;
 use crate::{Evidence, Limit, Property, Setup};
 
 /// The accesses of an exchange that were answered, after the setup.
@@ -37,7 +37,7 @@ pub(super) enum Flaw {
 impl Exchange {
     /// The property that this run of `program` breaks, unless it proves nothing.
     pub fn broken(&self, program: &Program, setup: &Setup) -> Result<Option<Property>, Limit> {
-        if self.mishap.is_some() {
+        if self.failure.is_some() {
             return Ok(Some(Property::Assertion));
         } else if self.overdue().is_some() {
             let is_checked = setup.checks.contains(Property::Deadlock);

@@ -217,7 +217,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 /// The design's own failure: an assertion, a crash, or a breach of its ports' rules.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Mishap {
+pub struct DesignFailure {
     pub what: String,
     /// The last lines that it printed of its own.
     pub output: Vec<String>,
@@ -232,7 +232,7 @@ pub struct Exchange {
     pub accesses: Vec<Access>,
     /// How many it lasted.
     pub cycles: u64,
-    pub mishap: Option<Mishap>,
+    pub failure: Option<DesignFailure>,
     /// The registers, and the values that were read back, if the program ended.
     pub end: Option<FinalState>,
 }

@@ -5,8 +5,8 @@ use tardis_core::{CoreId, Program};
 use super::instants::Span;
 use super::judge::{Execution, Flaw};
 use super::{Access, Exchange, Opcode, Phase, Witnessed};
-use crate::black_box::{self, Budget, Candidates};
-use crate::explain::{EFFORT, Names, list};
+use crate::history::black_box::{self, Budget, Candidates};
+use crate::history::explain::{EFFORT, Names, list};
 use crate::witness::action;
 use crate::{Explanation, Legality, counted};
 

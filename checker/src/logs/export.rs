@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use tardis_core::{Model, Op, OpKind, Trace};
 
 use super::Format;
-use crate::black_box::{Candidates, fuse_reservations};
+use crate::history::black_box::{Candidates, fuse_reservations};
 use crate::witness::{NONE, Witness, operation};
 
 /// Writes `trace`, which ran under `model`, so that [`Reader`](super::Reader) reads it back.

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tardis_core::{Addr, CoreId, Model, Op, OpKind, Trace};
 
-use crate::black_box::{Candidates, Execution, excerpt, select};
-use crate::interleaving::{NEVER, Problem, Window};
+use crate::history::black_box::{Candidates, Execution, excerpt, select};
+use crate::history::interleaving::{NEVER, Problem, Window};
 use crate::witness::{NONE, Span};
 
 /// What a log says of when its accesses took effect.

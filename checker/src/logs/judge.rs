@@ -6,9 +6,9 @@ use tardis_core::{Model, Trace};
 
 use super::history::{History, Timing};
 use super::{Limit, Log, ties};
-use crate::black_box::{Budget, Candidates, Execution, Outcome, Refutation};
-use crate::explain::EFFORT;
-use crate::interleaving::Suspects;
+use crate::history::black_box::{Budget, Candidates, Execution, Outcome, Refutation};
+use crate::history::explain::EFFORT;
+use crate::history::interleaving::Suspects;
 use crate::witness::{OrderViolation, Witness};
 
 /// Whether a model allows a log.

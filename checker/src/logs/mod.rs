@@ -37,7 +37,7 @@ pub use judge::{Failure, Verdict};
 pub use read::{Options, Reader, is_trace};
 pub use shrink::Cut;
 
-pub use crate::black_box::Limit;
+pub use crate::history::black_box::Limit;
 use history::History;
 
 /// How a trace is written down.

@@ -3,7 +3,7 @@
 use tardis_core::{Addr, Op, OpKind};
 
 use super::{Format, Log, Timing};
-use crate::explain::Names;
+use crate::history::explain::Names;
 use crate::witness::action_with;
 
 pub(super) fn in_radix(number: u64, in_hex: bool) -> String {

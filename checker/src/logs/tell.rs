@@ -5,10 +5,10 @@ use tardis_core::{Op, OpKind};
 use super::history::{History, Timing};
 use super::judge::Evidence;
 use super::{Failure, Log};
-use crate::black_box::{Budget, Proof, Refutation};
 use crate::counted;
-use crate::explain::{EFFORT, Explanation, Finding, Legality, nearby};
-use crate::interleaving::Suspects;
+use crate::history::black_box::{Budget, Proof, Refutation};
+use crate::history::explain::{EFFORT, Explanation, Finding, Legality, nearby};
+use crate::history::interleaving::Suspects;
 use crate::witness::Breach;
 
 /// A sentence, and the operations that it rests on.

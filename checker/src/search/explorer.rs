@@ -12,7 +12,7 @@ use super::pool::Pool;
 use super::reductions::NEEDS_FEWER_REDUCTIONS;
 use super::worker::Findings;
 use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
-use crate::extent::Workload;
+use crate::verdict::extent::Workload;
 use crate::{Case, Checks, Extent, FinalState, Limit, Stop, Tally, Verdict};
 
 /// The most states that are expanded between two looks at the bounds.

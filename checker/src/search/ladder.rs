@@ -7,8 +7,8 @@ use tardis_core::{AnyProtocol, Network, Requests, Space};
 
 use super::{Programs, Search};
 use crate::Setup;
-use crate::settings::Setting;
-use crate::setup::obstacle;
+use crate::verdict::settings::Setting;
+use crate::verdict::setup::obstacle;
 
 /// A leap that carries into bit 48 at the next store.
 const LEAP: u64 = (1 << 48) - 1;

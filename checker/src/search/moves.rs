@@ -1,11 +1,13 @@
 //! The edges of the state graph.
 
+use tardis_core::internal::scheduler::{Prompt, Scheduler};
+use tardis_core::internal::{Machine, Urgency};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
-use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Machine, Processor, Program, RuleId, Step, Urgency};
+use tardis_core::{Addr, CoreId, Processor, Program, RuleId, Step};
 
 use super::{Programs, Search};
-use crate::{Limit, Stop, read_back};
+use crate::judge::read_back;
+use crate::{Limit, Stop};
 
 /// Far more steps than it takes to read an address back.
 const STEPS_A_READ: u64 = 1000;

@@ -5,8 +5,9 @@
 //! a late one would land among, and its counterexamples may not be the shortest. For those, the search is
 //! made again in every order.
 
+use tardis_core::internal::{Identifier, Machine, Movers, Urgency};
 use tardis_core::program::Place;
-use tardis_core::{Addr, CoreId, Identifier, Machine, Movers, RuleId, Step, Urgency};
+use tardis_core::{Addr, CoreId, RuleId, Step};
 
 use super::reductions::NEEDS_FEWER_REDUCTIONS;
 use super::{Move, Programs, Search};

@@ -3,11 +3,12 @@
 //! A search relies on nothing about a user's rules that it has not checked in every state where it
 //! relies on it. That a variant of Tardis looks at no value can be checked so, at every step. The
 //! other reductions cannot for less than they save, so they are off unless the rules
-//! [are built in](tardis_core::Reducible::is_built_in).
+//! [are built in](tardis_core::internal::Reducible::is_built_in).
 
 use std::ops::ControlFlow;
 
-use tardis_core::{AnyProtocol, Identifier, Machine, Network, Processor, UnknownFault};
+use tardis_core::internal::{Identifier, Machine};
+use tardis_core::{AnyProtocol, Network, Processor, UnknownFault};
 
 use super::explorer::Explorer;
 use super::{Conclusion, Exploration, Programs, Search};

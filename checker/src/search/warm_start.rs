@@ -5,9 +5,10 @@
 //! this reaches. From there on none fires: races with them would multiply the states some twenty
 //! times over, and the search from cold caches has those.
 
+use tardis_core::internal::scheduler::{Prompt, Scheduler};
+use tardis_core::internal::{Machine, Param};
 use tardis_core::program::Thread;
-use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{CoreId, Machine, Param, Program};
+use tardis_core::{CoreId, Program};
 
 use super::{Move, Search};
 

@@ -4,15 +4,17 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
-use tardis_core::{AnyProtocol, Data, Identifier, Machine, Param, Step, UnknownFault};
+use tardis_core::internal::{Identifier, Machine, Param};
+use tardis_core::{AnyProtocol, Data, Step, UnknownFault};
 
 use super::graph::{Found, Key};
 use super::paths::Paths;
 use super::reductions::{NEEDS_FEWER_REDUCTIONS, Reductions};
 use super::{Move, Search};
-use crate::evidence::Work;
+use crate::judge::panics;
 use crate::judge::{Judge, is_audited, wrong_row};
-use crate::{Case, FinalState, Limit, Stop, panics};
+use crate::verdict::evidence::Work;
+use crate::{Case, FinalState, Limit, Stop};
 
 /// A state on the path to the one being expanded.
 struct Level {

@@ -1,6 +1,7 @@
 //! The order that a core's own times add to a model that lets accesses pass a load.
 
-use tardis_core::{Kept, Model, OpKind, Trace};
+use tardis_core::internal::Kept;
+use tardis_core::{Model, OpKind, Trace};
 
 /// When a request went in and its response came out, as far as a log says.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -10,7 +10,8 @@ mod relations;
 mod sources;
 mod violation;
 
-use tardis_core::{Model, Trace, refill};
+use tardis_core::internal::refill;
+use tardis_core::{Model, Trace};
 
 pub use cycle::{Edge, Relation};
 pub use violation::{Breach, OrderViolation};

@@ -1,7 +1,8 @@
 //! The part of program order that a model preserves.
 
 use rustc_hash::FxHashMap;
-use tardis_core::{Addr, CoreId, Kept, Model, Op, OpKind, Preserved};
+use tardis_core::internal::{Kept, Preserved};
+use tardis_core::{Addr, CoreId, Model, Op, OpKind};
 
 use super::refill;
 

@@ -1,8 +1,9 @@
 //! What counts as a fair loop.
 
-use tardis_checker::{Case, Checks, Limit, Property, Runner, Setup, Stop, step_from_words};
+use tardis_checker::internal::{Runner, step_from_words};
+use tardis_checker::{Case, Checks, Limit, Property, Setup, Stop};
+use tardis_core::internal::scheduler::Weighted;
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::scheduler::Weighted;
 use tardis_core::{Addr, AnyProtocol, Config, Processor, Program, Tardis};
 
 const X: Place = Place::At(Addr(0));

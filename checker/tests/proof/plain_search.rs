@@ -8,6 +8,7 @@ use std::mem::{Discriminant, discriminant};
 
 use fastrand::Rng;
 use tardis_checker::{Checks, Conclusion, Programs, Search, Setup, Witness};
+use tardis_core::internal::{Machine, Param, Scope};
 use tardis_core::program::{Instr, Operand, Place, Thread};
 use tardis_core::tardis::feature::{
     C2P_RP, CACHE, CORE, Feature, Fired, Firing, L1_LINE, L1_MISS, L2_LINE, L2_RESP, LOAD_HIT, Row,
@@ -15,8 +16,8 @@ use tardis_core::tardis::feature::{
 };
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, MemRq, P2c, Paper, Rules};
 use tardis_core::{
-    Addr, AnyProtocol, Config, CoreId, Fifo, Ledger, Machine, Model, Network, Overflow, Param,
-    Program, Request, Requests, Response, RuleId, Scope, Space, Step, Tardis,
+    Addr, AnyProtocol, Config, CoreId, Fifo, Ledger, Model, Network, Overflow, Program, Request,
+    Requests, Response, RuleId, Space, Step, Tardis,
 };
 
 thread_local! {

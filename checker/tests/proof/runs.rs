@@ -1,8 +1,9 @@
 //! Single runs, and their files.
 
-use tardis_checker::{Case, Checks, FinalState, Limit, Property, Runner, Setup, Stop};
+use tardis_checker::internal::{FinalState, Runner};
+use tardis_checker::{Case, Checks, Limit, Property, Setup, Stop};
+use tardis_core::internal::scheduler::{Uniform, Weighted};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Reg, Thread, Width};
-use tardis_core::scheduler::{Uniform, Weighted};
 use tardis_core::{Addr, AnyProtocol, Config, CoreId, Halt, Processor, Program, Tardis};
 
 const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();

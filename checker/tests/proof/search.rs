@@ -2,10 +2,11 @@
 
 use tardis_checker::Property::Lemma;
 use tardis_checker::{Checks, Conclusion, Limit, Programs, Property, Search, Setup, Stop};
+use tardis_core::internal::{Identifier, Machine};
 use tardis_core::program::{Instr, Operand, Place, Reg, Thread};
 use tardis_core::{
-    Addr, AnyProtocol, Config, Fault, Identifier, Machine, Model, Network, Processor, Program,
-    Requests, RuleId, Space, Tardis,
+    Addr, AnyProtocol, Config, Fault, Model, Network, Processor, Program, Requests, RuleId, Space,
+    Tardis,
 };
 
 const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();

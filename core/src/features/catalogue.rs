@@ -7,7 +7,6 @@ use crate::list::List;
 use crate::one_of;
 
 /// A protocol's features and their parameters.
-#[doc(hidden)]
 pub struct Catalogue {
     features: &'static [FeatureInfo],
     /// Each feature's name, and then those of its parameters.
@@ -24,6 +23,7 @@ impl Catalogue {
         Self { features, names }
     }
 
+    /// Every feature of the protocol.
     pub fn features(&self) -> &'static [FeatureInfo] {
         self.features
     }

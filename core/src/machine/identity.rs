@@ -7,7 +7,6 @@ use crate::{Addr, CoreId, Fingerprint, Model, Op, OpKind, Timestamp, Timing};
 
 /// Gives states 128-bit identities, so that states with one identity have the same futures.
 #[derive(Clone, Debug, Default)]
-#[doc(hidden)]
 pub struct Identifier {
     /// Also tell apart histories in which a future operation could fare differently under this model.
     pub history: Option<Model>,
@@ -21,6 +20,7 @@ pub struct Identifier {
     pub forgets_writers: bool,
     /// Cores are interchangeable, and addresses are. These need `anonymous_data`.
     pub renames_cores: bool,
+    /// Whether states that differ only in the names of their addresses count as one.
     pub renames_addrs: bool,
     /// No rule looks at the order of the messages for different addresses, where the network keeps none.
     pub sorts_buffers: bool,

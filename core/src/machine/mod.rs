@@ -40,7 +40,6 @@ pub enum Halt {
 /// Processors running a program over a protocol, a step at a time.
 #[derive(Educe)]
 #[educe(Clone)]
-#[doc(hidden)]
 pub struct Machine {
     protocol: AnyProtocol,
     config: Config,

@@ -59,15 +59,18 @@ impl Machine {
         }
     }
 
+    /// The system that it was last reset to.
     pub fn config(&self) -> &Config {
         &self.config
     }
 
+    /// The protocol that it runs.
     #[inline]
     pub fn protocol(&self) -> AnyProtocol {
         self.protocol
     }
 
+    /// How the protocol departs from the proof's use of logical time.
     pub fn timing(&self) -> Timing {
         self.design.timing
     }
@@ -77,18 +80,22 @@ impl Machine {
         self.engine.signals(step, self.pts(step.core), see);
     }
 
+    /// Each core's mRq and mRp.
     pub fn ports(&self) -> &Ports {
         &self.ports
     }
 
+    /// How many cores there are.
     pub fn cores(&self) -> usize {
         self.cores
     }
 
+    /// How many addresses there are.
     pub fn addrs(&self) -> usize {
         self.design.addrs
     }
 
+    /// The operations that have been performed.
     pub fn trace(&self) -> &Trace {
         &self.history.trace
     }
@@ -140,10 +147,12 @@ impl Machine {
         self.stalled
     }
 
+    /// The logical time of `core`.
     pub fn pts(&self, core: CoreId) -> Timestamp {
         self.cpus[core.index()].pts()
     }
 
+    /// The instructions of `core`.
     pub fn code(&self, core: CoreId) -> &[Instr] {
         self.cpus[core.index()].code()
     }
@@ -153,6 +162,7 @@ impl Machine {
         self.cpus[core.index()].pc()
     }
 
+    /// The values in the registers of `core`.
     pub fn registers(&self, core: CoreId) -> &[u64] {
         self.cpus[core.index()].registers()
     }

@@ -7,7 +7,6 @@
 use crate::{Addr, Ports, Step, Symmetry};
 
 /// A protocol whose state this crate has itself divided into [parts](Symmetry).
-#[doc(hidden)]
 pub trait Reducible: Symmetry {
     /// Whether every rule is the project's own, with no fault seeded.
     fn is_built_in(&self) -> bool;
@@ -18,8 +17,8 @@ pub trait Reducible: Symmetry {
 
 /// How long a step can be put off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[doc(hidden)]
 pub enum Urgency {
+    /// It may fire at once.
     Now,
     /// Until its core is about to issue a request for its address.
     BeforeIssue,
@@ -31,7 +30,6 @@ pub enum Urgency {
 
 /// Lipton's right movers. A step that is put off commutes with every step that it is put off past, and hides no failure
 /// meanwhile. The answers are for in-order cores, and must be true of the rules at hand.
-#[doc(hidden)]
 pub trait Movers {
     /// How soon `step`, a rule that can fire, must be tried.
     fn urgency(&self, ports: &Ports, step: Step) -> Urgency;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tardis_checker::exchange::{Cue, Stimulus};
+use tardis_checker::internal::exchange::{Cue, Stimulus};
 use tardis_core::program::{Instr, Operand, Place};
 use tardis_core::{Addr, CoreId, Program};
 

@@ -5,9 +5,9 @@ mod edits;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use tardis_checker::exchange::{Access, Exchange};
+use tardis_checker::internal::exchange::{Access, Exchange};
 use tardis_checker::{Case, Property};
-use tardis_core::one_of;
+use tardis_core::internal::one_of;
 use tardis_core::program::Instr;
 
 use crate::draw::draw_cues;

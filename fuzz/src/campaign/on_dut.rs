@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use fastrand::Rng;
-use tardis_checker::exchange::{self, Design};
+use tardis_checker::internal::exchange::{self, Design};
 use tardis_checker::{Case, Evidence, Stop};
 use tardis_core::Program;
 use tardis_dut::{Dut, Error, Simulator, draw_run, fit_run};

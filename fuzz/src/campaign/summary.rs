@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tardis_checker::{Case, Evidence, Property, Stop, Tally};
+use tardis_checker::internal::Tally;
+use tardis_checker::{Case, Evidence, Property, Stop};
 
 /// All the failures of one property.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,7 +5,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tardis_checker::Case;
-use tardis_core::{AnyProtocol, text};
+use tardis_core::AnyProtocol;
+use tardis_core::internal::text;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::FolderError;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::exchange::{self, Stimulus};
+use tardis_checker::internal::exchange::{self, Stimulus};
 use tardis_checker::{Checks, Setup};
 use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space, With};
 use tardis_dut::Dut;

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tardis_checker::{Case, Property, Tally};
+use tardis_checker::internal::Tally;
+use tardis_checker::{Case, Property};
 use tardis_core::{AnyProtocol, Protocol};
 
 use super::stored::{Command, RECORD_FILE, Stored, StoredFailure, StoredPart, UNMINIMIZED};

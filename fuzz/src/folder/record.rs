@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::{Case, Checks, Verdict, counted};
+use tardis_checker::internal::counted;
+use tardis_checker::{Case, Checks, Verdict};
 
 use super::{Flags, FolderError};
 use crate::{Campaign, Failure, Shard, Summary};

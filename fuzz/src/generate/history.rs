@@ -2,8 +2,9 @@
 //! and how often.
 
 use fastrand::Rng;
-use tardis_core::scheduler::Weights;
-use tardis_core::{MAX_ADDRS, RuleSet, long_tailed, one_of};
+use tardis_core::MAX_ADDRS;
+use tardis_core::internal::scheduler::Weights;
+use tardis_core::internal::{RuleSet, long_tailed, one_of};
 
 use super::{Generator, Shape};
 use crate::Strategy;

@@ -8,8 +8,9 @@ mod values;
 
 use fastrand::Rng;
 use tardis_checker::Setup;
-use tardis_core::scheduler::Weights;
-use tardis_core::{AnyProtocol, CoreId, Space, one_of, refill};
+use tardis_core::internal::scheduler::Weights;
+use tardis_core::internal::{one_of, refill};
+use tardis_core::{AnyProtocol, CoreId, Space};
 
 pub(crate) use history::Costs;
 pub(crate) use shape::Shape;

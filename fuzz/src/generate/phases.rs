@@ -2,7 +2,8 @@
 //! same mix of loads, stores and atomics.
 
 use fastrand::Rng;
-use tardis_core::{CoreId, one_of};
+use tardis_core::CoreId;
+use tardis_core::internal::one_of;
 
 use crate::scenario::Kind::{self, Load, Store};
 use crate::scenario::{Operation, Phase, Plot, Policy, Scenario};

@@ -1,7 +1,8 @@
 //! Straight-line threads that race for their addresses.
 
 use fastrand::Rng;
-use tardis_core::{Processor, Space, one_of};
+use tardis_core::internal::one_of;
+use tardis_core::{Processor, Space};
 
 use super::Shape;
 use super::values::Values;

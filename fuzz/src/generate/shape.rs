@@ -2,7 +2,8 @@
 //! small shows only in a large one.
 
 use fastrand::Rng;
-use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space, long_tailed, one_of};
+use tardis_core::internal::{long_tailed, one_of};
+use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space};
 
 /// The most operations that are drawn for one core.
 const MOST_OPS: usize = 1 << 12;

@@ -1,7 +1,7 @@
 //! What a program stores.
 
 use fastrand::Rng;
-use tardis_core::one_of;
+use tardis_core::internal::one_of;
 
 use crate::scenario::Kind;
 

@@ -6,7 +6,7 @@ mod untagged;
 
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Case, Setup, Stop};
-use tardis_core::scheduler::Weights;
+use tardis_core::internal::scheduler::Weights;
 use tardis_core::{AnyProtocol, Processor, Protocol, UnknownFault, With};
 
 pub(crate) use tagged::encode;

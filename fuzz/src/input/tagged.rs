@@ -3,9 +3,10 @@
 //! Any bytes after the tag are a scenario: a number that is missing reads as 0, and one that is too
 //! large wraps round.
 
-use tardis_core::scheduler::Weights;
+use tardis_core::internal::RuleSet;
+use tardis_core::internal::scheduler::Weights;
 use tardis_core::{
-    Addr, Config, CoreId, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, RuleId, RuleSet, Step,
+    Addr, Config, CoreId, MAX_ADDRS, MAX_CORES, Network, Processor, Requests, RuleId, Step,
 };
 
 use crate::scenario::{
@@ -281,7 +282,8 @@ impl Reader<'_> {
 mod tests {
     use fastrand::Rng;
     use tardis_checker::Setup;
-    use tardis_core::{AnyProtocol, Space, Tardis, one_of};
+    use tardis_core::internal::one_of;
+    use tardis_core::{AnyProtocol, Space, Tardis};
 
     use super::*;
     use crate::Strategy::{Pct, Uniform, Weighted};

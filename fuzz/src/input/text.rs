@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use tardis_checker::counted;
+use tardis_checker::internal::counted;
 use tardis_core::Processor;
 
 use super::{Format, Input, of_no_bytes};

@@ -4,8 +4,9 @@
 
 use arbitrary::{Arbitrary, Unstructured};
 use tardis_checker::{Setup, Stop};
-use tardis_core::scheduler::{Scheduler, live_rules};
-use tardis_core::{Machine, Network, Param, Processor, Requests, Step};
+use tardis_core::internal::scheduler::{Scheduler, live_rules};
+use tardis_core::internal::{Machine, Param};
+use tardis_core::{Network, Processor, Requests, Step};
 
 use crate::scenario::{Kind, Operation, Plot, Policy, Scenario, Spread};
 use crate::trial::Trials;

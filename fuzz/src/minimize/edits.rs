@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use tardis_checker::Case;
+use tardis_core::internal::Scope;
 use tardis_core::program::{Instr, Operand, Place};
-use tardis_core::{Addr, AnyProtocol, CoreId, Program, Scope, Step};
+use tardis_core::{Addr, AnyProtocol, CoreId, Program, Step};
 
 /// A value that no program is likely to have.
 const UNLIKE_ANY: u64 = 0x5eed;

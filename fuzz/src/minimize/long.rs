@@ -7,10 +7,12 @@
 use std::mem::discriminant;
 use std::ops::Range;
 
-use tardis_checker::{Case, Repeat};
+use tardis_checker::Case;
+use tardis_checker::internal::Repeat;
+use tardis_core::internal::scheduler::Scheduler;
+use tardis_core::internal::{Machine, Param, RuleSet};
 use tardis_core::program::{Instr, Operand, Place};
-use tardis_core::scheduler::Scheduler;
-use tardis_core::{Addr, CoreId, Machine, Param, Processor, RuleId, RuleSet, Step};
+use tardis_core::{Addr, CoreId, Processor, RuleId, Step};
 
 use super::repair::Repair;
 use super::{Shrinker, edits};

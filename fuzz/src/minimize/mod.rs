@@ -9,19 +9,14 @@ mod rivals;
 mod tidy;
 mod visible;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Duration;
-
-use tardis_checker::{Case, Legality, OrderViolation, Property, Runner, Stop};
-use tardis_core::scheduler::Script;
+use tardis_checker::internal::Runner;
+use tardis_checker::{Case, Legality, OrderViolation, Property, Stop};
+use tardis_core::internal::scheduler::Script;
 use tardis_core::{AnyProtocol, Config, Processor, Protocol, UnknownFault};
-use tardis_dut::Dut;
 
 use repair::Repair;
 pub use visible::{Visible, visible};
 
-/// How long a failure of a design under test is minimized for.
-const DUT_MINIMIZING: Duration = Duration::from_secs(60);
 /// A schedule with more steps than this is long. Runs of long ones may take so many steps in all,
 /// which is some seconds' worth. It is a count, so that the result is the same on any machine.
 const LONG_SCHEDULE: usize = 512;
@@ -36,7 +31,7 @@ pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> 
     minimize_on(AnyProtocol::of::<P>(), case)
 }
 
-#[doc(hidden)]
+/// [`minimize`], for a protocol that is chosen at run time.
 pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, UnknownFault> {
     reduce(protocol, case, |shrinker| {
         shrinker.shrink();
@@ -47,32 +42,13 @@ pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, U
     })
 }
 
-/// A failure that was just found, of `dut` if there is one, [minimized](minimize). It is `None` if
-/// it does not fail again, and an error says why the minimizer could not go on.
-#[doc(hidden)]
-pub fn minimize_found(
-    protocol: AnyProtocol,
-    dut: Option<&Dut>,
-    case: &Case,
-) -> Result<Option<Case>, String> {
-    let minimize = || match dut {
-        Some(dut) => tardis_dut::minimize(dut, case, DUT_MINIMIZING)
-            .map(Some)
-            .map_err(|error| error.to_string()),
-        None => minimize_on(protocol, case).map_err(|error| error.to_string()),
-    };
-    // The panic has printed its own message. The failure must still be reported.
-    catch_unwind(AssertUnwindSafe(minimize))
-        .unwrap_or_else(|_| Err("the minimizer panicked".into()))
-}
-
 /// `case` with all that it does not need removed, until no single removal helps; `None` if it
 /// breaks no property.
 pub fn shrink<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
     shrink_on(AnyProtocol::of::<P>(), case)
 }
 
-#[doc(hidden)]
+/// [`shrink`], for a protocol that is chosen at run time.
 pub fn shrink_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, UnknownFault> {
     reduce(protocol, case, Shrinker::shrink)
 }

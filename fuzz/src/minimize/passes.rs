@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use tardis_checker::Case;
+use tardis_core::internal::Param;
 use tardis_core::program::{Instr, Place, Thread};
-use tardis_core::{Addr, Config, CoreId, Param, RuleId, Step};
+use tardis_core::{Addr, Config, CoreId, RuleId, Step};
 
 use super::{Shrinker, edits, long};
 

@@ -6,9 +6,10 @@
 
 use fastrand::Rng;
 use tardis_checker::Case;
+use tardis_core::internal::scheduler::{Prompt, Scheduler};
+use tardis_core::internal::{Machine, Param};
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::scheduler::{Prompt, Scheduler};
-use tardis_core::{Addr, CoreId, Machine, Param, RuleId, Step, Trace};
+use tardis_core::{Addr, CoreId, RuleId, Step, Trace};
 
 /// Schedules the steps of a case, and among them those of the added operations.
 pub(super) struct Probe {

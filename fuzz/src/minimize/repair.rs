@@ -1,7 +1,8 @@
 //! Follows a schedule that an edit has left with gaps.
 
-use tardis_core::scheduler::Scheduler;
-use tardis_core::{Machine, RuleId, Step};
+use tardis_core::internal::Machine;
+use tardis_core::internal::scheduler::Scheduler;
+use tardis_core::{RuleId, Step};
 
 /// Where a step cannot fire, first fires the steps that it may be waiting for: those of its core
 /// and its address. After the last step, lets the run finish.

@@ -5,9 +5,10 @@ use std::ops::ControlFlow;
 
 use fastrand::Rng;
 use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
+use tardis_core::internal::one_of;
+use tardis_core::internal::scheduler::{Uniform, Weighted};
 use tardis_core::program::Instr;
-use tardis_core::scheduler::{Uniform, Weighted};
-use tardis_core::{Config, Space, With, one_of};
+use tardis_core::{Config, Space, With};
 
 use super::{Shrinker, edits};
 use crate::generate::Shape;

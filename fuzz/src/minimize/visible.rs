@@ -4,7 +4,8 @@
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use tardis_checker::{Case, Checks, FinalState, Property, Runner, Stop};
+use tardis_checker::internal::{FinalState, Runner};
+use tardis_checker::{Case, Checks, Property, Stop};
 use tardis_core::{AnyProtocol, Space, Trace, UnknownFault};
 use tardis_litmus::{AnyHarness, Options, Outcome, Test, export_run};
 

@@ -7,7 +7,7 @@ mod simplify;
 mod system;
 
 use fastrand::Rng;
-use tardis_core::one_of;
+use tardis_core::internal::one_of;
 
 use alignment::retirements;
 pub(crate) use simplify::Simplifier;

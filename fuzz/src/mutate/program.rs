@@ -1,6 +1,6 @@
 //! Edits of one operation.
 
-use tardis_core::one_of;
+use tardis_core::internal::one_of;
 
 use super::Mutator;
 use crate::scenario::{Kind, Operation};

@@ -1,6 +1,7 @@
 //! Edits of the steps.
 
-use tardis_core::{Param, Step, long_tailed};
+use tardis_core::Step;
+use tardis_core::internal::{Param, long_tailed};
 
 use super::Mutator;
 

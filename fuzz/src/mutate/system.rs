@@ -1,6 +1,7 @@
 //! Edits of the system, and of what a run does besides its program.
 
-use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES, one_of};
+use tardis_core::internal::one_of;
+use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES};
 
 use super::Mutator;
 use crate::scenario::{Plot, Spread};

@@ -6,8 +6,9 @@ mod operation;
 mod phase;
 mod schedule;
 
+use tardis_core::internal::refill;
 use tardis_core::program::{Instr, Operand, Thread};
-use tardis_core::{Addr, Config, CoreId, Program, Step, refill};
+use tardis_core::{Addr, Config, CoreId, Program, Step};
 
 pub(crate) use idioms::Idiom;
 pub(crate) use operation::{Kind, Operation, PARTS};

@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 
 use fastrand::Rng;
-use tardis_checker::{Run, Stop};
-use tardis_core::scheduler::{
+use tardis_checker::Stop;
+use tardis_checker::internal::Run;
+use tardis_core::internal::scheduler::{
     Adversary, Burst, Fair, Pct, Prompt, Scheduler, Stall, Uniform, Weighted, Weights, live_rules,
 };
-use tardis_core::{Addr, CoreId, Machine, Param, Scope, Step};
+use tardis_core::internal::{Machine, Param, Scope};
+use tardis_core::{Addr, CoreId, Step};
 
 use super::{Plot, Scenario};
 

@@ -1,7 +1,7 @@
 //! Makes a target's next input: an edit of one in the corpus, or a new draw.
 
 use fastrand::Rng;
-use tardis_core::long_tailed;
+use tardis_core::internal::long_tailed;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::{Target, warn_of};

@@ -5,7 +5,8 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tardis_checker::{Case, Limit, counted};
+use tardis_checker::internal::counted;
+use tardis_checker::{Case, Limit};
 use tardis_core::AnyProtocol;
 
 use super::libfuzzer;

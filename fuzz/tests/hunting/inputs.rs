@@ -2,7 +2,8 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestError, TestRunner};
-use tardis_checker::{Checks, Setup, step_in_words};
+use tardis_checker::internal::step_in_words;
+use tardis_checker::{Checks, Setup};
 use tardis_core::{AnyProtocol, Space, Tardis};
 use tardis_fuzz::Input;
 use xxhash_rust::xxh3::xxh3_64;

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use tardis_checker::{Legality, Runner, Stop};
+use tardis_checker::internal::Runner;
+use tardis_checker::{Legality, Stop};
 use tardis_core::{AnyProtocol, Space, Tardis};
 use tardis_fuzz::{Campaign, Visible, visible};
 use tardis_litmus::{Harness, Options, Test, Verdict};

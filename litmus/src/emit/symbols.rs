@@ -203,7 +203,7 @@ impl Symbols {
         };
         let access = format!(
             "{} at `{}{offset:+}`",
-            tardis_checker::counted(size.bytes(), "byte"),
+            tardis_checker::internal::counted(size.bytes(), "byte"),
             object.name
         );
         if offset < 0 || offset as u64 + size.bytes() > self.bytes(object) {

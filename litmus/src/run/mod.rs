@@ -15,7 +15,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use fastrand::Rng;
-use tardis_checker::{Runner, Setup};
+use tardis_checker::Setup;
+use tardis_checker::internal::Runner;
 use tardis_core::{AnyProtocol, Model, Processor, Protocol, Space, UnknownFault};
 
 use crate::error::{Error, Result};

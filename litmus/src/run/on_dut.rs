@@ -1,10 +1,12 @@
 //! Runs tests on a design under test.
 
 use fastrand::Rng;
-use tardis_checker::exchange::{Exchange, Witnessed};
-use tardis_checker::{Case, FinalState, Limit, Property, Stop};
+use tardis_checker::internal::FinalState;
+use tardis_checker::internal::exchange::{Exchange, Witnessed};
+use tardis_checker::{Case, Limit, Property, Stop};
+use tardis_core::internal::one_of;
 use tardis_core::program::Thread;
-use tardis_core::{CoreId, Program, one_of};
+use tardis_core::{CoreId, Program};
 use tardis_dut::{Dut, Simulator, draw_stimulus};
 
 use super::warm_up::Warmer;

@@ -1,8 +1,9 @@
 //! The scheduler that follows the reference model.
 
 use fastrand::Rng;
-use tardis_core::scheduler::{Scheduler, any_step, obliged};
-use tardis_core::{Addr, CoreId, Machine, RuleId, RuleSet, Step, Timestamp};
+use tardis_core::internal::scheduler::{Scheduler, any_step, obliged};
+use tardis_core::internal::{Machine, RuleSet};
+use tardis_core::{Addr, CoreId, RuleId, Step, Timestamp};
 
 use crate::Move;
 

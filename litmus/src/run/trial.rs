@@ -3,10 +3,9 @@
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
-use tardis_checker::{
-    Case, Checks, Conclusion, FinalState, Limit, Programs, Property, Run, Runner, Search, Stop,
-};
-use tardis_core::scheduler::{Fair, Script, Weighted};
+use tardis_checker::internal::{FinalState, Run, Runner};
+use tardis_checker::{Case, Checks, Conclusion, Limit, Programs, Property, Search, Stop};
+use tardis_core::internal::scheduler::{Fair, Script, Weighted};
 use tardis_core::{Addr, Config, CoreId, Program};
 
 use super::schedule::Steered;

@@ -6,8 +6,9 @@
 //! again, and a rendezvous sees them done before the test's first instruction.
 
 use fastrand::Rng;
+use tardis_core::internal::one_of;
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::{Addr, Program, one_of};
+use tardis_core::{Addr, Program};
 
 /// How many of its addresses a thread warms at the most.
 const MOST_WARMED: usize = 8;

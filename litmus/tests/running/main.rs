@@ -114,7 +114,8 @@ fn a_failed_check_is_a_case_that_exports_as_a_test_of_what_it_read() {
     });
     let case = &report.failures[0];
     assert_eq!(case.property, Some(Property::Order));
-    let mut runner = tardis_checker::Runner::new(AnyProtocol::of::<Tardis>(), &case.setup).unwrap();
+    let mut runner =
+        tardis_checker::internal::Runner::new(AnyProtocol::of::<Tardis>(), &case.setup).unwrap();
     runner.replay(case, |_, _| {}).unwrap_err();
     let trace = runner.machine().trace();
     let exported = export("SB", &case.program, Some(trace)).unwrap();

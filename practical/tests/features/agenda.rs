@@ -2,12 +2,11 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use tardis_core::internal::scheduler::{Scheduler, Weighted};
+use tardis_core::internal::{Machine, Param, Scope};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Thread, Width};
-use tardis_core::scheduler::{Scheduler, Weighted};
 use tardis_core::tardis::Paper;
-use tardis_core::{
-    Addr, AnyProtocol, CoreId, Machine, Param, Program, RuleId, Scope, Space, Step, Tardis, Timing,
-};
+use tardis_core::{Addr, AnyProtocol, CoreId, Program, RuleId, Space, Step, Tardis, Timing};
 use tardis_practical::{All, Tardis2};
 
 /// The proof's protocol, the practical one, and the practical one with the proof's faults.

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use tardis_core::{Addr, Op, OpKind};
 
 use super::number::{LINE, Wide};
-use crate::black_box::select;
+use crate::history::black_box::select;
 use crate::logs::Log;
 
 /// The bytes of an access.

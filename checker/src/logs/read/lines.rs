@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, Read};
 
 use memchr::memmem::Finder;
-use tardis_core::text;
+use tardis_core::internal::text;
 
 use crate::logs::ReadError;
 

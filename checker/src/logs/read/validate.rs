@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 use tardis_core::{Addr, Op, OpKind};
 
 use super::Options;
-use crate::black_box::Candidates;
+use crate::history::black_box::Candidates;
 use crate::logs::{Log, ReadError};
 use crate::witness::{NONE, Span, operation};
 

@@ -8,8 +8,8 @@ use tardis_core::{Addr, Model, OpKind};
 use super::history::{History, Timing};
 use super::judge::Evidence;
 use super::{Failure, Limit};
-use crate::black_box::{Budget, with_fences};
-use crate::explain::EFFORT;
+use crate::history::black_box::{Budget, with_fences};
+use crate::history::explain::EFFORT;
 use crate::witness::Witness;
 use needs::{Needs, reach};
 

@@ -3,9 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use tardis_core::Addr;
 
-use crate::black_box::{Budget, Limit};
-use crate::interleaving::{Readable, Window};
-use crate::lists::Lists;
+use crate::history::black_box::{Budget, Limit};
+use crate::history::interleaving::{Readable, Window};
+use crate::history::lists::Lists;
 use crate::logs::history::History;
 use crate::witness::NONE;
 

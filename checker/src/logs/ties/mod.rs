@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tardis_core::{Model, Trace};
 
-use crate::black_box::{Budget, Limit};
+use crate::history::black_box::{Budget, Limit};
 use survey::Survey;
 
 /// Reorders the ties in `order` into a witness, if they have one.

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use tardis_core::{Addr, CoreId, Op, OpKind, Trace};
 
 use super::survey::Survey;
-use crate::black_box::{Budget, Candidates, Limit};
+use crate::history::black_box::{Budget, Candidates, Limit};
 use crate::witness::NONE;
 
 /// Tied operations whose order depends on each other's, and on no others in their tie.

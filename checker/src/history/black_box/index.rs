@@ -1,0 +1,103 @@
+//! An execution's chains, and its stores by address and by reader.
+
+use std::cell::OnceCell;
+
+use rustc_hash::FxHashMap;
+use tardis_core::internal::Kept;
+use tardis_core::{Addr, Op, OpKind, Trace};
+
+use super::Execution;
+use crate::history::lists::Lists;
+use crate::witness::NONE;
+
+/// What stays fixed while an execution is decided.
+///
+/// A chain is a run of operations that program order alone puts in sequence: a core's under SC;
+/// under TSO its plain stores are one and its other operations another. Where a model keeps only
+/// those of an address in order, each address has its own.
+#[derive(Debug)]
+pub(super) struct Index {
+    /// Each chain's operations.
+    pub(super) chains: Lists,
+    /// Each node's chain. Initial stores, and fences that are no nodes, are on none and have 0.
+    chain_of: Vec<u32>,
+    /// For each store, the last of its readers on each chain. The others come before those.
+    pub(super) readers: Lists,
+    /// Only inference and final values need these.
+    stores: OnceCell<Stores>,
+}
+
+impl Index {
+    pub(super) fn new(execution: &Execution) -> Self {
+        let Execution { trace, model, sources, .. } = *execution;
+        let nodes = trace.ops.len() + trace.initial.len();
+        let mut chain_of = vec![0; nodes];
+        let (preserved, mut lanes) = (model.preserved(), FxHashMap::default());
+        let mut on_chains = Vec::with_capacity(trace.ops.len());
+        let is_node = |op: &Op| op.kind != OpKind::Fence || model.orders_by_address();
+        for (op, node) in trace.ops.iter().zip(0..).filter(|(op, _)| is_node(op)) {
+            on_chains.push(node);
+            let buffered = op.kind.is_store() && model.buffers_stores();
+            let kept = if buffered { preserved.store_store } else { preserved.load_access };
+            let by_address = kept != Kept::Always && op.kind != OpKind::Fence;
+            let addr = if by_address { u64::from(op.addr.0) + 1 } else { 0 };
+            // One word is quicker to hash than three.
+            let lane = addr << 17 | u64::from(op.core.0) << 1 | u64::from(buffered);
+            let next = lanes.len() as u32;
+            chain_of[node as usize] = *lanes.entry(lane).or_insert(next);
+        }
+        let chain = |node: u32| chain_of[node as usize];
+        let chains = Lists::new(lanes.len(), on_chains.iter().map(|&node| (chain(node), node)));
+
+        let mut last_reader_chain = vec![NONE; nodes];
+        let last_readers = chains.items().iter().rev().filter_map(|&node| {
+            let store = sources[node as usize];
+            let seen = last_reader_chain.get_mut(store as usize)?;
+            (std::mem::replace(seen, chain(node)) != chain(node)).then_some((store, node))
+        });
+        let readers = Lists::new(nodes, last_readers.collect::<Vec<_>>().into_iter());
+        Self { chains, chain_of, readers, stores: OnceCell::new() }
+    }
+
+    /// How many chains there are.
+    pub(super) fn width(&self) -> usize {
+        self.chains.keys()
+    }
+
+    pub(super) fn chain(&self, node: u32) -> usize {
+        self.chain_of[node as usize] as usize
+    }
+
+    /// The stores to `addr` of each chain that has any, in program order.
+    pub(super) fn runs(&self, trace: &Trace, addr: Addr) -> impl Iterator<Item = &[u32]> + use<'_> {
+        let Stores { by_addr, run_ends } = self.stores.get_or_init(|| Stores::new(trace, self));
+        let (stores, mut start) = (by_addr.of(addr.0), 0);
+        let ends = run_ends.of(addr.0).iter().map(|&end| end as usize);
+        ends.map(move |end| &stores[std::mem::replace(&mut start, end)..end])
+    }
+}
+
+/// The stores to each address, chain by chain.
+#[derive(Debug)]
+struct Stores {
+    by_addr: Lists,
+    /// For each address, where each chain's stores end in its list.
+    run_ends: Lists,
+}
+
+impl Stores {
+    fn new(trace: &Trace, index: &Index) -> Self {
+        let writes = index.chains.items().iter().map(|&node| (&trace.ops[node as usize], node));
+        let writes = writes.filter(|(op, _)| op.kind.writes()).map(|(op, node)| (op.addr.0, node));
+        let by_addr = Lists::new(trace.initial.len(), writes);
+        let mut run_ends = Vec::new();
+        for addr in 0..trace.initial.len() as u32 {
+            let mut end = 0;
+            for run in by_addr.of(addr).chunk_by(|&a, &b| index.chain(a) == index.chain(b)) {
+                end += run.len() as u32;
+                run_ends.push((addr, end));
+            }
+        }
+        Self { by_addr, run_ends: Lists::new(trace.initial.len(), run_ends.into_iter()) }
+    }
+}

@@ -1,0 +1,126 @@
+//! Works out, off the hot path, how bad a violation is and how to tell it.
+
+mod legality;
+mod text;
+
+use tardis_core::{Model, Trace};
+
+pub(crate) use legality::{Finding, nearby};
+pub(crate) use text::{Names, list};
+
+use crate::history::black_box::{Budget, Execution, Refutation};
+use crate::witness::{Breach, Edge, OrderViolation, Relation, name};
+
+/// The effort that an explanation is worth: about a second's.
+pub(crate) const EFFORT: u64 = 1 << 23;
+
+/// Whether an execution could be right, whatever its timestamps say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Legality {
+    /// No memory order gives these values.
+    Illegal,
+    /// Another memory order gives these values: only the timestamps are wrong.
+    Legal,
+    /// The values do not settle it, within the effort that an explanation is worth.
+    Undecided,
+}
+
+/// The whole story of a violation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// What broke, in one plain sentence.
+    pub summary: String,
+    /// Whether the execution itself is illegal, or only its timestamps are wrong.
+    pub legality: Legality,
+    /// The shortest cycle, or nothing if there is none. Unless the execution is illegal, it comes
+    /// of the order that the timestamps give the stores.
+    pub cycle: Vec<Edge>,
+    /// The operations at fault and those that show why, as sorted indices into [`Trace::ops`].
+    pub ops: Vec<usize>,
+    /// All of that in several lines, to follow the summary.
+    pub text: String,
+}
+
+impl OrderViolation {
+    /// Explains the violation, given the `trace` that it was found in.
+    pub fn explain(&self, trace: &Trace) -> Explanation {
+        let (names, breach) = (ByIndex(trace), &self.breach);
+        let blame = (breach.summary(self.model, &|op| names.name(op)), breach.ops());
+        let mut explanation = self.finding(trace, &mut Budget::steps(EFFORT)).tell(
+            (trace, self.model),
+            blame,
+            &names,
+        );
+        if let (Breach::Cycle { edges }, []) = (breach, &explanation.cycle[..]) {
+            explanation.cycle.clone_from(edges);
+        }
+        explanation
+    }
+
+    /// Only whether the execution itself is illegal, within a hundredth of the effort.
+    #[doc(hidden)]
+    pub fn legality(&self, trace: &Trace) -> Legality {
+        self.finding(trace, &mut Budget::steps(EFFORT / 100)).legality
+    }
+
+    /// What the values of `trace` say, whatever its times.
+    pub(crate) fn finding(&self, trace: &Trace, budget: &mut Budget) -> Finding {
+        legality::find(trace, self, budget)
+    }
+}
+
+impl Finding {
+    /// The explanation of a failure that has this `summary`, and for which `ops` are blamed.
+    pub(crate) fn tell(
+        self,
+        (trace, model): (&Trace, Model),
+        (summary, mut ops): (String, Vec<usize>),
+        names: &dyn Names,
+    ) -> Explanation {
+        ops.extend(&self.ops);
+        ops.sort_unstable();
+        ops.dedup();
+        let text = text::tell_finding(trace, model, &ops, &self, names);
+        let cycle = self.proof.map(|proof| proof.cycle).unwrap_or_default();
+        Explanation { summary, legality: self.legality, cycle, ops, text }
+    }
+}
+
+impl Execution<'_> {
+    /// Tells why the values alone have no order.
+    pub(crate) fn explain(
+        &self,
+        refutation: Refutation,
+        names: &dyn Names,
+        budget: &mut Budget,
+    ) -> Explanation {
+        let refutation = self.sharpen(refutation, budget);
+        let reads_from = refutation.ops.iter().filter_map(|&to| {
+            let from = self.source_op(to).filter(|op| refutation.ops.binary_search(op).is_ok())?;
+            Some(Edge { from, to, relation: Relation::Rf })
+        });
+        let text = text::tell_refutation(&refutation, &reads_from.collect::<Vec<_>>(), names);
+        let Refutation { ops, proof } = refutation;
+        let summary = match ops[..] {
+            [op] => format!("{} allows no place for {}", self.model, names.name(op)),
+            _ => format!("{} allows no order of these {} operations", self.model, ops.len()),
+        };
+        let cycle = proof.map(|proof| proof.cycle).unwrap_or_default();
+        Explanation { summary, legality: Legality::Illegal, cycle, ops, text }
+    }
+}
+
+/// The names for a trace of our own.
+struct ByIndex<'a>(&'a Trace);
+
+impl Names for ByIndex<'_> {
+    fn label(&self, op: usize) -> String {
+        format!("#{op}")
+    }
+
+    fn name(&self, op: usize) -> String {
+        name(&self.0.ops[op])
+    }
+}

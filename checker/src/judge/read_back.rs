@@ -1,0 +1,66 @@
+//! Reads memory back through the protocol once a program has ended. The history cannot say
+//! whether a store was lost.
+
+use tardis_core::internal::Machine;
+use tardis_core::internal::scheduler::{Prompt, Scheduler};
+use tardis_core::program::{AluOp, Instr, Operand, Place, Width};
+use tardis_core::{Addr, CoreId, Halt, RuleId, Step, Timing};
+
+/// How many laps a polling core takes a tick at a time, before it leaps past the last store.
+const SLOW_LAPS: u64 = 3;
+
+/// Has `core` load each of `addrs` into a new register. Returns the step that first takes its
+/// `pts` past every store, unless it is there already.
+pub(crate) fn append_loads(
+    machine: &mut Machine,
+    core: CoreId,
+    addrs: &[Addr],
+) -> Result<Option<Step>, Halt> {
+    for &addr in addrs {
+        let to = Some(machine.add_register(core));
+        machine.append(core, Instr::Load { addr: Place::At(addr), to })?;
+    }
+    Ok(rise(machine, core, machine.lag(core)))
+}
+
+fn rise(machine: &Machine, core: CoreId, ticks: u64) -> Option<Step> {
+    machine.resolve(Step::new(RuleId::RAISE_PTS, core, Addr(0)).with(ticks))
+}
+
+/// Schedules a core that spins until it sees the last store. Nothing is evicted, and `pts` rises
+/// a tick a lap, as it does in hardware, unless the protocol sees to that.
+pub(crate) struct Poll {
+    core: CoreId,
+    /// How many loads the core had retired when its `pts` last rose.
+    risen_at: Option<u64>,
+    laps: u64,
+}
+
+impl Poll {
+    /// Gives `core` the loop.
+    pub(crate) fn append(machine: &mut Machine, core: CoreId, addr: Addr) -> Result<Self, Halt> {
+        let (to, target) = (machine.add_register(core), machine.code(core).len() as u32);
+        let (left, right) = (Operand::Reg(to), Operand::Imm(machine.last_store(addr).data.value()));
+        for instr in [
+            Instr::Load { addr: Place::At(addr), to: Some(to) },
+            Instr::Compute { to, alu: AluOp::NotEqual, width: Width::U64, left, right },
+            Instr::Branch { when: left, target },
+        ] {
+            machine.append(core, instr)?;
+        }
+        Ok(Self { core, risen_at: None, laps: 0 })
+    }
+}
+
+impl Scheduler for Poll {
+    fn choose(&mut self, machine: &Machine) -> Option<Step> {
+        let committed = Some(machine.committed(self.core));
+        if std::mem::replace(&mut self.risen_at, committed) == committed {
+            return Prompt.choose(machine);
+        }
+        self.laps += 1;
+        let tick = u64::from(!machine.timing().has(Timing::SELF_TIMED));
+        let ticks = if self.laps == SLOW_LAPS + 1 { machine.lag(self.core).max(1) } else { tick };
+        rise(machine, self.core, ticks).or_else(|| Prompt.choose(machine))
+    }
+}

@@ -1,0 +1,113 @@
+//! Which settings of a [`Config`] make a difference to a protocol. One with no leases and no main
+//! memory still runs with `--lease 5 --memory on`, and its pass must not speak of either.
+
+use std::hash::{DefaultHasher, Hasher};
+
+use fastrand::Rng;
+use tardis_core::internal::scheduler::{Scheduler, Uniform};
+use tardis_core::internal::{Machine, Param};
+use tardis_core::program::{Instr, Operand, Place, Thread};
+use tardis_core::{Addr, AnyProtocol, Config, Network, Program, Requests, Space};
+
+use crate::judge::panics;
+
+/// How many pairs of runs are compared, and for how many steps at the most.
+const RUNS: u64 = 64;
+const STEPS: usize = 400;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Setting {
+    Lease,
+    Capacity,
+    Memory,
+    Network,
+    Requests,
+}
+
+impl Setting {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Lease, Self::Capacity, Self::Memory, Self::Network, Self::Requests];
+
+    /// `config`, but with this setting as `source` has it.
+    pub(crate) fn copied(self, mut config: Config, source: &Config) -> Config {
+        match self {
+            Self::Lease => config.lease = source.lease,
+            Self::Capacity => config.capacity = source.capacity,
+            Self::Memory => config.memory = source.memory,
+            Self::Network => config.network = source.network,
+            Self::Requests => config.requests = source.requests,
+        }
+        config
+    }
+
+    /// Whether it changes any of some random runs. If not, a pass claims nothing of it.
+    pub(crate) fn has_effect(self, protocol: AnyProtocol) -> bool {
+        self.tells_apart(protocol, |[low, high], seed| {
+            let mut scheduler = Uniform::new(seed);
+            for _ in 0..STEPS {
+                let Some(step) = scheduler.choose(low) else { break };
+                let has_lease =
+                    self == Self::Lease && protocol.rule(step.rule).param == Param::Lease;
+                let twin = if has_lease { step.with(high.config().lease) } else { step };
+                if low.outline() != high.outline() || low.fire(step) != high.fire(twin) {
+                    return true;
+                }
+            }
+            low.trace() != high.trace()
+        })
+    }
+
+    /// Whether no rule can know it: it leaves no mark on the initial state, and is no rule's parameter.
+    /// Only then may a search stand for one that differs in it.
+    pub(crate) fn is_unread(self, protocol: AnyProtocol) -> bool {
+        let hash = |machine: &Machine| {
+            let mut hasher = DefaultHasher::new();
+            machine.hash_protocol(&mut hasher);
+            hasher.finish()
+        };
+        // A `Hash` may leave out what never changes, so the runs must agree too.
+        !(self == Self::Lease && protocol.rules().any(|(_, rule)| rule.param == Param::Lease)
+            || self.tells_apart(protocol, |[low, high], _| hash(low) != hash(high))
+            || self.has_effect(protocol))
+    }
+
+    /// Whether any two random systems that are alike but for this setting `differ`, or either panics.
+    fn tells_apart(
+        self,
+        protocol: AnyProtocol,
+        differ: impl Fn(&mut [Machine; 2], u64) -> bool,
+    ) -> bool {
+        let machine = Machine::new(protocol, None).expect("there is no fault to look up");
+        let mut pair = [machine.clone(), machine];
+        (0..RUNS).any(|seed| {
+            let rng = &mut Rng::with_seed(seed);
+            let (config, program) =
+                (Space::OPEN.draw(protocol, protocol.processors(), rng), racy_program(rng));
+            let compared = panics::catch(|| {
+                for (machine, extreme) in pair.iter_mut().zip(extremes()) {
+                    machine.reset(&self.copied(config, &extreme), &program)?;
+                }
+                Ok(differ(&mut pair, seed))
+            });
+            compared.unwrap_or(true)
+        })
+    }
+}
+
+/// Two configurations that differ in every setting.
+fn extremes() -> [Config; 2] {
+    let (mut low, mut high) = (Config::default(), Config::default());
+    (low.lease, low.capacity, high.lease, high.capacity) = (0, 1, 5, 8);
+    (high.memory, high.network, high.requests) = (true, Network::PerAddress, Requests::Shared);
+    [low, high]
+}
+
+/// Three cores load and store three addresses.
+fn racy_program(rng: &mut Rng) -> Program {
+    let mut instr = |_| match Place::At(Addr(rng.u32(..3))) {
+        addr if rng.bool() => Instr::Load { addr, to: None },
+        addr => Instr::Store { addr, value: Operand::Imm(rng.u64(..)) },
+    };
+    let mut thread = |_| Thread { registers: Vec::new(), code: (0..8).map(&mut instr).collect() };
+    Program { memory: vec![0; 3], threads: (0..3).map(&mut thread).collect() }
+}
