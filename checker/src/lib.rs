@@ -40,6 +40,7 @@ mod history;
 mod judge;
 pub mod logs;
 mod search;
+mod shrink;
 mod verdict;
 mod witness;
 
@@ -63,6 +64,7 @@ pub mod internal {
     pub use crate::case::{FinalState, Repeat, step_from_words, step_in_words};
     pub use crate::judge::runner::{Run, Runner};
     pub use crate::judge::tally::Tally;
+    pub use crate::shrink::{Chunks, ddmin};
     pub use crate::verdict::counted;
 
     pub mod exchange {
