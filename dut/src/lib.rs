@@ -11,6 +11,8 @@ mod player;
 mod process;
 mod session;
 mod simulator;
+#[cfg(test)]
+mod tests;
 mod thread;
 mod wire;
 
