@@ -6,14 +6,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
-use tardis_checker::internal::exchange;
 use tardis_checker::logs::{self, Format};
 use tardis_checker::{Case, Limit, Setup};
 use tardis_core::internal::text;
 use tardis_core::{AnyProtocol, Space};
-use tardis_dut::Simulator;
 use tardis_fuzz::Input;
-use tardis_fuzz::target::{case_beside, setup_from_env};
+use tardis_fuzz::internal::{Target, case_beside, setup_from_env};
 use tempfile::NamedTempFile;
 
 use crate::dut;
@@ -52,7 +50,7 @@ impl Source {
     pub(crate) fn keep(&mut self) -> anyhow::Result<()> {
         let mut pipe: Box<dyn Read> = match self.path.metadata() {
             _ if self.path.as_os_str() == "-" => Box::new(io::stdin().lock()),
-            Ok(it) if !it.is_file() && !it.is_dir() => {
+            Ok(entry) if !entry.is_file() && !entry.is_dir() => {
                 Box::new(File::open(&self.path).context(self.name())?)
             }
             _ => return Ok(()),
@@ -98,9 +96,9 @@ impl Source {
         whole.with_extension(format!("min.{extension}"))
     }
 
-    pub(crate) fn load(&self, protocol: AnyProtocol) -> anyhow::Result<Case> {
+    pub(crate) fn load(&self, target: &dyn Target) -> anyhow::Result<Case> {
         let bytes = self.read()?;
-        let case = self.decode(protocol, &bytes)?;
+        let case = self.decode(target, &bytes)?;
         if case.property.is_none() && case.setup.fault.is_none() && self.is_artifact(&bytes) {
             note_no_fault(&self.path);
         }
@@ -108,29 +106,14 @@ impl Source {
     }
 
     /// Like [`load`](Self::load), but `None` if the file does not even look like a case or an artifact.
-    pub(crate) fn find(&self, protocol: AnyProtocol) -> anyhow::Result<Option<Case>> {
+    pub(crate) fn find(&self, target: &dyn Target) -> anyhow::Result<Option<Case>> {
         let bytes = self.read()?;
-        let begins_as_case = || text::read(&bytes[..], MAX_BYTES).is_ok_and(|it| is_object(&it));
-        let is_case = self.path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json"))
-            || begins_as_case() && !self.is_trace();
-        (is_case || self.is_artifact(&bytes)).then(|| self.decode(protocol, &bytes)).transpose()
-    }
-
-    /// With `--dut`, a new run of the stimulus of `case`, with a waveform in `wave`.
-    pub(crate) fn rerun(&self, case: Case, wave: Option<&Path>) -> anyhow::Result<Case> {
-        let Some(dut) = self.dut.get() else { return Ok(case) };
-        let mut simulator = Simulator::start(&dut)?;
-        if let Some(path) = wave {
-            // Otherwise the design would be blamed for a bad path, or credited with an old file.
-            File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
-            simulator.dump(path)?;
-        }
-        let mut again = simulator.rerun(&case)?;
-        if again.property.is_none() {
-            simulator.close()?;
-            again.limit = case.limit.filter(|_| !case.is_reproducible()).or(again.limit);
-        }
-        Ok(again)
+        let begins_as_case =
+            || text::read(&bytes[..], MAX_BYTES).is_ok_and(|text| is_object(&text));
+        let is_case =
+            self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
+                || begins_as_case() && !self.is_trace();
+        (is_case || self.is_artifact(&bytes)).then(|| self.decode(target, &bytes)).transpose()
     }
 
     fn read(&self) -> anyhow::Result<Vec<u8>> {
@@ -141,28 +124,26 @@ impl Source {
         self.artifact || is_artifact(&self.path, bytes)
     }
 
-    fn decode(&self, protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
+    /// The case that `bytes` hold, or that running them as an artifact makes, with the flags applied.
+    fn decode(&self, target: &dyn Target, bytes: &[u8]) -> anyhow::Result<Case> {
         let name = self.name();
         if self.is_artifact(bytes) {
-            ensure!(!exchange::is_dut(protocol), "{name}: a design cannot run a cargo-fuzz input");
-            let mut case = self
-                .run_artifact(protocol, &Input::read(bytes).with_context(|| name.to_string())?)?;
+            let protocol =
+                target.protocol().with_context(|| format!("{name} is a cargo-fuzz input"))?;
+            let mut case = self.run_artifact(protocol, &Input::read(bytes).context(name)?)?;
             // What is judged is a replay, which must not turn this run's failure into a pass.
-            if case.property.is_some() && !case.clone().replayed(protocol).is_reproducible() {
+            if case.property.is_some() && !target.confirm(case.clone()).is_reproducible() {
                 case.limit = Some(Limit::Irreproducible);
             }
             return Ok(case);
         }
-        let mut case = parse(protocol, bytes).with_context(|| name.to_string())?;
-        case.setup = self.testing.over(protocol, case.setup)?;
-        if let (Some(exchange), Some(cycles)) = (&mut case.exchange, self.dut.max_latency) {
-            exchange.stimulus.max_latency = cycles;
-        }
+        let mut case = parse(target, bytes).with_context(|| name.to_string())?;
+        case.setup = self.testing.over(target, case.setup)?;
         case.config.memory = self.memory.unwrap_or(case.config.memory);
         let (mut named, mut system) = (case.setup.clone(), Space::OPEN);
         named.checks = self.testing.named();
         (system.memory, system.requests) = (Some(case.config.memory), Some(case.config.requests));
-        named.applies_to(protocol, &system)?;
+        target.accepts(&named, &system)?;
         Ok(case)
     }
 
@@ -176,7 +157,7 @@ impl Source {
         };
         let named = Format::of_path(&self.path).is_some();
         !self.artifact
-            && self.dut.get().is_none()
+            && self.dut.command().is_none()
             && self.file().is_file()
             && (named || by_content())
     }
@@ -186,14 +167,14 @@ impl Source {
     fn run_artifact(&self, protocol: AnyProtocol, input: &Input) -> anyhow::Result<Case> {
         let (path, mut setup) = (case_beside(&self.path), Setup::default());
         if path.exists() {
-            let beside = read(&path).and_then(|bytes| parse(protocol, &bytes));
+            let beside = read(&path).and_then(|bytes| parse(&protocol, &bytes));
             setup = beside
                 .with_context(|| format!("{}, which has the artifact's fault", path.display()))?
                 .setup;
         }
         let setup = self
             .testing
-            .over(protocol, setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?)?;
+            .over(&protocol, setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?)?;
         if let Some(memory) = self.memory.or(input.memory()) {
             return Ok(input.run_on(protocol, &setup, memory)?);
         }
@@ -224,7 +205,7 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn parse(protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
+fn parse(target: &dyn Target, bytes: &[u8]) -> anyhow::Result<Case> {
     let text = text::read(bytes, MAX_BYTES).context("not a case or a trace that can be read")?;
     let format = infer::get(bytes).map(|format| format!(", but {}", format.mime_type()));
     ensure!(
@@ -232,7 +213,7 @@ fn parse(protocol: AnyProtocol, bytes: &[u8]) -> anyhow::Result<Case> {
         "line 1: not a case, which is a JSON object{}; --artifact reads it as a cargo-fuzz input",
         format.unwrap_or_default()
     );
-    Ok(Case::from_json_on(protocol, &text)?)
+    Ok(target.read_case(&text)?)
 }
 
 fn is_object(text: &str) -> bool {

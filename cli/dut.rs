@@ -1,11 +1,11 @@
 //! `--dut`, and `tardis adapter`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tardis_checker::internal::exchange::Stimulus;
 use tardis_dut::{DRIVER, Dut, HEADER};
-use tardis_fuzz::folder::write_atomically;
+use tardis_fuzz::internal::{DesignTarget, stored_target, write_atomically};
 
 use crate::output::Status;
 
@@ -38,7 +38,7 @@ pub(crate) struct Flags {
     dut: Option<String>,
     /// The most cycles that a request may wait for its response [default: 10000, or the case's]
     #[arg(long, value_name = "CYCLES", requires = "dut", value_parser = clap::value_parser!(u64).range(1..=Stimulus::MOST_CYCLES))]
-    pub(crate) max_latency: Option<u64>,
+    max_latency: Option<u64>,
     /// Give up if the command is silent for this long [default: 30s]
     #[arg(long, value_name = "TIME", requires = "dut", value_parser = crate::fuzz::duration)]
     dut_timeout: Option<Duration>,
@@ -49,17 +49,35 @@ fn command(text: &str) -> Result<String, &'static str> {
 }
 
 impl Flags {
-    pub(crate) fn get(&self) -> Option<Dut> {
+    /// The command of `--dut`, if it is given.
+    pub(crate) fn command(&self) -> Option<&str> {
+        self.dut.as_deref()
+    }
+
+    /// The design that these flags start, if they start one. A campaign that is `resumed` from a folder
+    /// keeps its `--max-latency`.
+    pub(crate) fn design(&self, resumed: Option<&Path>) -> Option<DesignTarget> {
         let mut dut = Dut::new(self.dut.clone()?);
-        dut.max_latency = self.max_latency.unwrap_or(dut.max_latency);
+        let saved_latency = resumed
+            .and_then(stored_target)
+            .and_then(|(_, flags)| flags.get("max-latency").as_u64())
+            .filter(|cycles| (1..=Stimulus::MOST_CYCLES).contains(cycles));
+        dut.max_latency = self.max_latency.or(saved_latency).unwrap_or(dut.max_latency);
         dut.timeout = self.dut_timeout.unwrap_or(dut.timeout);
-        Some(dut)
+        Some(DesignTarget { dut: Some(dut), max_latency: self.max_latency, wave: None })
+    }
+
+    /// Warns that a resumed folder's `work`, such as `40 runs`, may be of an earlier build of the design.
+    pub(crate) fn warn_of_rebuild(&self, work: &str) {
+        if self.dut.is_some() {
+            note!("note: the folder has {work}, which say nothing of a design rebuilt since");
+        }
     }
 }
 
-/// Whether the subcommand of `matches` has `--dut`. It must then have no flag of a model's.
-pub(crate) fn is_given(matches: &clap::ArgMatches) -> anyhow::Result<bool> {
-    let Some((_, flags)) = matches.subcommand() else { return Ok(false) };
+/// Fails if the subcommand of `matches` has both `--dut` and a flag that only a model of a protocol has.
+pub(crate) fn refuse_flags_of_models(matches: &clap::ArgMatches) -> anyhow::Result<()> {
+    let Some((_, flags)) = matches.subcommand() else { return Ok(()) };
     let is_typed = |id: &str| {
         flags.ids().any(|known| known == id)
             && flags.value_source(id) == Some(clap::parser::ValueSource::CommandLine)
@@ -71,7 +89,7 @@ pub(crate) fn is_given(matches: &clap::ArgMatches) -> anyhow::Result<bool> {
                 id.replace('_', "-")
             )
         }
-        _ => Ok(is_typed("dut")),
+        _ => Ok(()),
     }
 }
 

@@ -7,7 +7,7 @@ use serde_json::json;
 use tardis_checker::{Case, Checks};
 use tardis_core::{AnyProtocol, Fault};
 use tardis_fuzz::Campaign;
-use tardis_fuzz::folder::save_case;
+use tardis_fuzz::internal::{run_campaign, save_case};
 
 use crate::flags::Jobs;
 use crate::fuzz::Scheduling;
@@ -106,7 +106,7 @@ impl Args {
         campaign.minimize = false;
         campaign.setup.applies_to(protocol, &campaign.space)?;
         let started = Instant::now();
-        let summary = campaign.run_on(protocol)?;
+        let summary = run_campaign(&protocol, &campaign)?;
         let seconds = started.elapsed().as_secs_f64();
         let case = summary
             .failures
@@ -127,7 +127,7 @@ impl Args {
             .out
             .as_ref()
             .zip(case.as_ref())
-            .map(|(folder, case)| save_case(protocol, folder, case));
+            .map(|(folder, case)| save_case(&protocol, folder, case));
         let path = path.transpose()?;
         let property = case.as_ref().and_then(|case| case.property);
         let (ops, firings) = case.as_ref().map(|case| (case.program.ops(), case.firings())).unzip();

@@ -5,9 +5,8 @@ use std::num::NonZero;
 use anyhow::ensure;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use tardis_checker::{Checks, Setup};
-use tardis_core::{
-    AnyProtocol, MAX_ADDRS, MAX_CORES, Model, Network, Processor, Requests, Space, With,
-};
+use tardis_core::{MAX_ADDRS, MAX_CORES, Model, Network, Processor, Requests, Space, With};
+use tardis_fuzz::internal::Target;
 
 use crate::output::UNSURE;
 
@@ -103,9 +102,11 @@ pub(crate) struct System {
 
 impl System {
     /// What these flags set.
-    pub(crate) fn space(&self, protocol: AnyProtocol) -> anyhow::Result<Space> {
-        let runs = self.processor.is_none_or(|chosen| protocol.processors().contains(&chosen));
-        ensure!(runs, "{} has no logical time, which that --processor needs", protocol.name());
+    pub(crate) fn space(&self, target: &dyn Target) -> anyhow::Result<Space> {
+        if let Some(processor) = self.processor {
+            let runs = target.protocol()?.processors().contains(&processor);
+            ensure!(runs, "{} has no logical time, which that --processor needs", target.name());
+        }
         let mut space = Space::OPEN;
         (space.lease, space.capacity, space.memory) = (self.lease, self.capacity, self.memory);
         (space.network, space.requests, space.processor) =
@@ -131,10 +132,10 @@ pub(crate) struct Testing {
 
 impl Testing {
     /// `base`, with whatever these flags set.
-    pub(crate) fn over(&self, protocol: AnyProtocol, mut base: Setup) -> anyhow::Result<Setup> {
+    pub(crate) fn over(&self, target: &dyn Target, mut base: Setup) -> anyhow::Result<Setup> {
         match self.fault.as_deref() {
             Some("none") => base.fault = None,
-            Some(name) => base.fault = Some(protocol.fault(name)?.name.into()),
+            Some(name) => base.fault = Some(target.protocol()?.fault(name)?.name.into()),
             None => {}
         }
         base.checks = self.checks.unwrap_or(base.checks);
@@ -147,18 +148,19 @@ impl Testing {
         self.checks.unwrap_or(Checks::NONE)
     }
 
-    pub(crate) fn setup(&self, protocol: AnyProtocol) -> anyhow::Result<Setup> {
-        self.over(protocol, Setup::default())
+    pub(crate) fn setup(&self, target: &dyn Target) -> anyhow::Result<Setup> {
+        self.over(target, Setup::default())
     }
 }
 
 /// What the fault of `setup` needs in order to run at all. Warns if the flags rule that out.
 pub(crate) fn fault_needs(
-    protocol: AnyProtocol,
+    target: &dyn Target,
     setup: &Setup,
     space: Space,
 ) -> anyhow::Result<Space> {
     let Some(name) = &setup.fault else { return Ok(Space::OPEN) };
+    let protocol = target.protocol()?;
     let needs = protocol.fault(name)?.needs;
     let drawn = |needed| space.processor.is_some() || setup.processors(protocol).contains(&needed);
     if !space.allows(&needs) || !needs.processor.is_none_or(drawn) {

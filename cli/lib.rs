@@ -22,10 +22,10 @@ mod litmus;
 mod merge;
 mod minimize;
 mod progress;
-mod protocol;
 mod render;
 mod replay;
 mod report;
+mod target;
 mod traces;
 mod verdict;
 mod verify;
@@ -38,6 +38,7 @@ use std::process::ExitCode;
 use clap::builder::PossibleValuesParser;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use tardis_core::{AnyProtocol, Protocol};
+use tardis_fuzz::internal::{DesignTarget, Target};
 
 use output::Status;
 
@@ -82,18 +83,32 @@ enum Command {
 }
 
 impl Command {
-    /// The files and folders that it reads runs from, with a copy in place of a pipe.
-    fn inputs(&mut self) -> anyhow::Result<Vec<PathBuf>> {
-        Ok(match self {
+    /// What it is to test: the design of `--dut`, or else what `--protocol` has `named`, or else what its
+    /// files are of. A pipe is copied first, as that reads it.
+    fn target(
+        &mut self,
+        protocols: &[AnyProtocol],
+        named: Option<&str>,
+    ) -> anyhow::Result<Box<dyn Target>> {
+        let wave = if let Self::Replay(args) = self { args.wave.clone() } else { None };
+        let (design, inputs) = match self {
             Self::Replay(replay::Args { source, .. })
             | Self::Minimize(minimize::Args { source, .. })
             | Self::Report(report::Args { source, .. }) => {
                 source.keep()?;
-                vec![source.file().into()]
+                (source.dut.design(None), vec![source.file().into()])
             }
-            Self::Merge(args) => args.folders.clone(),
-            Self::Fuzz(args) if args.resume => args.out.as_slice().into(),
-            _ => Vec::new(),
+            Self::Fuzz(args) => {
+                let resumed = args.out.as_deref().filter(|_| args.resume);
+                (args.dut.design(resumed), Vec::from_iter(resumed.map(PathBuf::from)))
+            }
+            Self::Litmus(args) => (args.dut.design(None), Vec::new()),
+            Self::Merge(args) => (None, args.folders.clone()),
+            _ => (None, Vec::new()),
+        };
+        Ok(match design {
+            Some(design) => Box::new(DesignTarget { wave, ..design }),
+            None => target::choose(protocols, named, &inputs),
         })
     }
 }
@@ -127,37 +142,45 @@ fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
     }
     let names = PossibleValuesParser::new(protocols.iter().map(|protocol| protocol.name()));
     let mut parser = Cli::command().mut_arg("protocol", |flag| flag.value_parser(names));
-    let parsed =
-        parser.try_get_matches_from_mut(words).and_then(|it| Ok((Cli::from_arg_matches(&it)?, it)));
-    let (Cli { protocol: named, mut command }, matches) = match parsed {
+    let parsed = parser.try_get_matches_from_mut(words);
+    let parsed = parsed.and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, matches)));
+    let (cli, matches) = match parsed {
         Ok(parsed) => parsed,
         Err(usage) => {
             let _ = usage.print();
             return if usage.use_stderr() { Status::BadInput } else { Status::Held }.into();
         }
     };
-    let protocol = match dut::is_given(&matches).and_then(|on_dut| Ok((on_dut, command.inputs()?)))
-    {
-        Ok((true, _)) => tardis_checker::internal::exchange::protocol(),
-        Ok((false, inputs)) => protocol::choose(protocols, named.as_deref(), &inputs),
-        Err(error) => return output::report(&error).into(),
-    };
-    let status = match command {
-        Command::Fuzz(args) => args.run(protocol),
-        Command::Litmus(args) => args.run(protocol),
-        Command::Replay(args) => args.run(protocol),
-        Command::Minimize(args) => args.run(protocol),
-        Command::Check(args) => args.run(),
-        Command::Axe(args) => return axe::run(&args.words),
-        Command::Verify(args) => args.run(protocol),
-        Command::Faults(args) => args.run(protocol),
-        Command::Report(args) => args.run(protocol),
-        Command::Merge(args) => args.run(protocol),
-        Command::Adapter(args) => args.run(),
-        Command::Completions { shell } => Ok(completions(shell, &mut parser)),
-    };
-    let status = status.and_then(|status| output::finish().map(|()| status));
+    if let Command::Axe(args) = &cli.command {
+        return axe::run(&args.words);
+    }
+    let status = dut::refuse_flags_of_models(&matches)
+        .and_then(|()| run_command(protocols, cli, &mut parser))
+        .and_then(|status| output::finish().map(|()| status));
     status.unwrap_or_else(|error| output::report(&error)).into()
+}
+
+/// Chooses the target, and runs the command on it.
+fn run_command(
+    protocols: &[AnyProtocol],
+    Cli { protocol: named, mut command }: Cli,
+    parser: &mut clap::Command,
+) -> anyhow::Result<Status> {
+    let target = &*command.target(protocols, named.as_deref())?;
+    match command {
+        Command::Fuzz(args) => args.run(target),
+        Command::Litmus(args) => args.run(target),
+        Command::Replay(args) => args.run(target),
+        Command::Minimize(args) => args.run(target),
+        Command::Check(args) => args.run(),
+        Command::Axe(_) => unreachable!("it has exit codes of its own, and so is run before this"),
+        Command::Verify(args) => args.run(target.protocol()?),
+        Command::Faults(args) => args.run(target.protocol()?),
+        Command::Report(args) => args.run(target),
+        Command::Merge(args) => args.run(target),
+        Command::Adapter(args) => args.run(),
+        Command::Completions { shell } => Ok(completions(shell, parser)),
+    }
 }
 
 fn completions(shell: clap_complete::Shell, parser: &mut clap::Command) -> Status {

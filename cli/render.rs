@@ -3,41 +3,27 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tardis_checker::internal::{Runner, Tally};
-use tardis_checker::{Case, Checks, Limit, Stop, Verdict};
-use tardis_core::AnyProtocol;
+use tardis_checker::{Case, Checks, Verdict};
+use tardis_fuzz::internal::{Coverage, FailureLine, Replay, Target};
 
 use crate::output::{BAD, GOOD, Status, UNSURE, count};
 
 /// How many unreached coverage points a summary lists.
 pub(crate) const LISTED_POINTS: usize = 6;
 
-/// The contract's FAILURE object.
+/// A failing case in JSON, with the file where it is saved.
 pub(crate) fn failure_json(case: &Case, path: Option<&Path>) -> Value {
-    json!({
-        "property": case.property,
-        "case": path.map(Path::to_string_lossy),
-        "ops": case.ops(),
-        "firings": case.firings(),
-        "summary": case.summary,
-        "reproducible": case.is_reproducible(),
-    })
+    json!(FailureLine::of(case, path))
 }
 
 /// What broke, in which program, why, and how to see it again.
-pub(crate) fn failure(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
-    verdict(protocol, case)?;
+pub(crate) fn failure(target: &dyn Target, case: &Case, path: &Path) -> anyhow::Result<()> {
+    verdict(target, case)?;
     say!("In {}:\n{}", case.size(), case.setting());
     if case.is_reproducible() {
         say!("Replay it: {}", replay_command(path));
-    } else if case.exchange.is_some() {
-        say!("{UNSURE}Not minimized, as it did not recur in a process of its own.{UNSURE:#}");
-        say!(
-            "A reset may leave state behind, or `settle` be too short. Saved as {}",
-            path.display()
-        );
     } else {
-        say!("{UNSURE}Not minimized, as {}.{UNSURE:#}", Limit::Irreproducible);
+        say!("{UNSURE}Not minimized, as {}.{UNSURE:#}", target.why_irreproducible());
         say!("Saved as {}", path.display());
     }
     Ok(())
@@ -53,22 +39,17 @@ pub(crate) fn replay_command(path: &Path) -> String {
     format!("{} replay {}", this_program(), quoted(&path.to_string_lossy()))
 }
 
-pub(crate) fn unreached(protocol: AnyProtocol, tally: &Tally) -> Vec<String> {
-    tally.coverage(protocol).filter_map(|(point, reached)| (!reached).then_some(point)).collect()
-}
-
 /// How many coverage points were reached, and up to `listed` of those that were not.
-pub(crate) fn coverage(protocol: AnyProtocol, tally: &Tally, listed: usize) {
-    let (points, unreached) = (tally.coverage(protocol).count(), unreached(protocol, tally));
-    if points == 0 {
+pub(crate) fn coverage(coverage: &Coverage, listed: usize) {
+    let (reached, unreached) = (coverage.points(true).len(), coverage.points(false));
+    if reached + unreached.len() == 0 {
         return;
     }
-    say!("{} of {points} coverage points reached", points - unreached.len());
+    say!("{reached} of {} coverage points reached", reached + unreached.len());
     unreached.iter().take(listed).for_each(|point| say!("  never: {point}"));
     if listed > 0 && unreached.len() > listed {
         say!("  and {} more, which --json lists", unreached.len() - listed);
-        let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
-        let idle = rules.filter(|(rule, _)| tally.fired[rule.index()] == 0).map(|it| it.1.name);
+        let idle = coverage.0.iter().filter(|rule| rule.fired == 0).map(|rule| rule.name);
         match Vec::from_iter(idle).join(", ") {
             names if names.is_empty() => {}
             names => say!("Never fired: {names}."),
@@ -77,42 +58,38 @@ pub(crate) fn coverage(protocol: AnyProtocol, tally: &Tally, listed: usize) {
 }
 
 /// The sentence that says what broke and, for the memory order, the explanation.
-pub(crate) fn verdict(protocol: AnyProtocol, case: &Case) -> anyhow::Result<()> {
+pub(crate) fn verdict(target: &dyn Target, case: &Case) -> anyhow::Result<()> {
     if let (Some(property), Some(summary)) = (case.property, &case.summary) {
         say!("{BAD}FAILED {property}:{BAD:#} {summary}");
     }
-    case.explanation(protocol)?.inspect(|explanation| say!("{explanation}"));
+    target.explain(case)?.inspect(|explanation| say!("{explanation}"));
     Ok(())
 }
 
-/// Says what it comes to that `runner` has just replayed `case`, to this `ending`, and no check
-/// failed. The user asked for the `named` checks.
+/// Says what it comes to that no check failed in this `replay` of `saved`. The user asked for the
+/// `named` checks.
 pub(crate) fn no_failure(
-    (case, runner, ending): (&Case, &mut Runner, &Result<(), Stop>),
+    target: &dyn Target,
+    saved: &Case,
+    replay: &Replay,
     named: Checks,
     json: bool,
 ) -> Status {
-    let (steps, skipped) =
-        (count(case.schedule.len(), "step"), case.schedule.len() - runner.schedule().len());
-    if skipped > 0 && ending.is_ok() {
+    if replay.skipped_steps > 0 && replay.ending.is_ok() {
+        let (skipped, steps) = (replay.skipped_steps, count(saved.schedule.len(), "step"));
         note!(
             "{UNSURE}warning:{UNSURE:#} {skipped} of the case's {steps} could not fire under these rules"
         );
     }
-    let verdict = runner.verdict(ending, named);
+    let verdict = replay.verdict(named);
+    let (words, line) = target.tell_passed_replay(saved);
     match (&verdict, json) {
         (Verdict::Unproven(doubts), true) => {
             say!("{}", json!({ "property": null, "limit": doubts.join("; ") }))
         }
-        (_, true) => say!("{}", json!({ "property": null })),
-        (Verdict::Held(_), false) => {
-            let was = case.property.map(|broken| {
-                format!(" It broke {broken} when it was saved: either the rules have changed, or it is not reproducible.")
-            });
-            let (checks, was) = (case.setup.checks, was.unwrap_or_default());
-            say!("{GOOD}No check failed{GOOD:#} in this run ({checks}).{was}")
-        }
-        (_, false) => crate::verdict::print(runner.machine().protocol(), &verdict),
+        (_, true) => say!("{line}"),
+        (Verdict::Held(_), false) => say!("{GOOD}No check failed{GOOD:#} {words}"),
+        (_, false) => crate::verdict::print(target, &verdict),
     }
     Status::from(&verdict)
 }

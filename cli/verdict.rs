@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 use tardis_checker::{Evidence, Verdict};
-use tardis_core::AnyProtocol;
+use tardis_fuzz::internal::Target;
 
 use crate::output::{GOOD, Status, UNSURE};
 
@@ -17,14 +17,15 @@ impl From<&Verdict> for Status {
 }
 
 /// The last word. A failure has had its say already.
-pub(crate) fn print(protocol: AnyProtocol, verdict: &Verdict) {
+pub(crate) fn print(target: &dyn Target, verdict: &Verdict) {
     match verdict {
         Verdict::Held(pass) => {
-            let idle: Vec<_> = pass.unexercised(protocol).into_iter().map(String::from).collect();
+            let (idle, range) = target.tell_pass(pass);
+            let idle = Vec::from_iter(idle.into_iter().map(String::from));
             if !idle.is_empty() {
                 say!("Never exercised: {}.", idle.join(", "));
             }
-            say!("{GOOD}All held{GOOD:#} {}.", pass.of(protocol));
+            say!("{GOOD}All held{GOOD:#} {range}.");
         }
         Verdict::Violated => {}
         Verdict::Unproven(doubts) => {

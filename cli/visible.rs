@@ -7,7 +7,7 @@ use serde_json::Value;
 use tardis_checker::Case;
 use tardis_core::{AnyProtocol, Processor, Space};
 use tardis_fuzz::Visible;
-use tardis_fuzz::folder::write_atomically;
+use tardis_fuzz::internal::write_atomically;
 
 use crate::output::UNSURE;
 use crate::{progress, render};
@@ -50,7 +50,7 @@ impl Harm {
         match self {
             Self::Shown(visible, case, test) => {
                 say!("\nA program can tell:");
-                render::failure(protocol, &visible.case, case)?;
+                render::failure(&protocol, &visible.case, case)?;
                 say!("As a litmus test: {}", litmus_command(protocol, &visible.case, test));
             }
             Self::NotFoundIn(time) => say!(
@@ -71,7 +71,7 @@ fn litmus_command(protocol: AnyProtocol, Case { setup, config, .. }: &Case, test
             render::quoted(&test.to_string_lossy())
         )),
         // A test does not name its protocol.
-        crate::protocol::flag(protocol),
+        crate::target::flag(protocol),
         setup.fault.as_ref().map(|fault| format!("--fault {fault}")),
         (config.processor == Processor::Tso).then(|| "--processor tso".into()),
         setup.model.map(|model| format!("--model {model:?}").to_lowercase()),

@@ -63,7 +63,10 @@ fn hunt(variant: &Variant, checks: Checks, seed: u64, runs: u64) -> (Summary, f6
     (campaign.minimize, campaign.jobs) =
         (false, std::thread::available_parallelism().map_or(1, usize::from));
     let started = Instant::now();
-    (campaign.run_on(variant.protocol).unwrap(), started.elapsed().as_secs_f64())
+    (
+        tardis_fuzz::internal::run_campaign(&variant.protocol, &campaign).unwrap(),
+        started.elapsed().as_secs_f64(),
+    )
 }
 
 fn main() -> ExitCode {

@@ -39,6 +39,7 @@ mod exchange;
 mod history;
 mod judge;
 pub mod logs;
+mod pool;
 mod search;
 mod shrink;
 mod verdict;
@@ -64,6 +65,7 @@ pub mod internal {
     pub use crate::case::{FinalState, Repeat, step_from_words, step_in_words};
     pub use crate::judge::runner::{Run, Runner};
     pub use crate::judge::tally::Tally;
+    pub use crate::pool::{Pool, Results};
     pub use crate::shrink::{Chunks, ddmin};
     pub use crate::verdict::counted;
 

@@ -1,6 +1,6 @@
 //! `tardis fuzz`
 
-mod outcome;
+mod results;
 
 use std::fs;
 use std::ops::ControlFlow;
@@ -9,10 +9,8 @@ use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
 use serde_json::Value;
-use tardis_core::AnyProtocol;
-use tardis_dut::{Simulator, draw_run};
-use tardis_fuzz::folder::{Flags, Folder, FolderError, Plan, Record, save_case};
-use tardis_fuzz::internal::Corpus;
+use tardis_fuzz::folder::{Folder, FolderError, Record};
+use tardis_fuzz::internal::{Corpus, Target, find_record, save_case};
 use tardis_fuzz::{Campaign, Shard, Strategy};
 
 use crate::flags::{self, Jobs, Size, System};
@@ -20,7 +18,7 @@ use crate::interrupt::Interrupt;
 use crate::output::{self, Status, count};
 use crate::visible::Harm;
 use crate::{cases, dut, progress, render};
-pub(crate) use outcome::Outcome;
+pub(crate) use results::Results;
 
 /// Run random programs under random schedules, and minimize what fails
 ///
@@ -35,7 +33,7 @@ Examples:
   tardis fuzz --fault writeback-loses-data --visible
   tardis fuzz --seed 1 --runs 4000 --shard 1/4 --out shard-1 --resume")]
 pub(crate) struct Args {
-    /// With --runs, it decides the result [default: random]
+    /// With --runs, it decides the result [default: TARDIS_SEED, or else random]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     /// Do this many runs, whatever fails
@@ -85,7 +83,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     system: System,
     #[command(flatten)]
-    dut: dut::Flags,
+    pub(crate) dut: dut::Flags,
 }
 
 #[derive(clap::Args)]
@@ -116,48 +114,36 @@ pub(crate) fn set_aside(folder: &Folder) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Two shards as flags, if they differ.
-pub(crate) fn shard_difference(shards: [Shard; 2]) -> Option<[String; 2]> {
-    (shards[0] != shards[1]).then(|| {
-        shards.map(|shard| match shard {
-            Shard::WHOLE => "no --shard".into(),
-            shard => format!("--shard {shard}"),
-        })
+/// The seed of a campaign with no `--seed`.
+fn default_seed() -> anyhow::Result<u64> {
+    let Some(text) = std::env::var_os("TARDIS_SEED").filter(|text| !text.is_empty()) else {
+        return Ok(fastrand::u32(..).into());
+    };
+    let seed = text.to_str().and_then(|text| text.parse().ok());
+    seed.with_context(|| {
+        format!("TARDIS_SEED is `{}`, which is not a whole number", text.display())
     })
 }
 
 impl Args {
     /// `base`, with whatever these flags set but for its limits.
-    fn over(&self, protocol: AnyProtocol, mut base: Campaign) -> anyhow::Result<Campaign> {
-        base.setup = self.system.testing.over(protocol, base.setup)?;
-        base.space = self.size.space()?.or(self.system.space(protocol)?).or(base.space);
+    fn over(&self, target: &dyn Target, mut base: Campaign) -> anyhow::Result<Campaign> {
+        base.setup = self.system.testing.over(target, base.setup)?;
+        base.space = self.size.space()?.or(self.system.space(target)?).or(base.space);
         base.strategy = self.scheduling.scheduler.unwrap_or(base.strategy);
         base.seed = self.seed.unwrap_or(base.seed);
         base.shard = self.shard.unwrap_or(base.shard);
         base.fail_fast = self.fail_fast || base.fail_fast && !self.keep_going;
         base.minimize &= !self.no_minimize;
         base.jobs = self.jobs.count();
-        // A command is started only if it is given here, whatever a folder says.
-        let saved = std::mem::replace(&mut base.dut, self.dut.get());
-        match (&mut base.dut, saved) {
-            (Some(dut), Some(saved)) => {
-                dut.max_latency = self.dut.max_latency.unwrap_or(saved.max_latency)
-            }
-            (None, Some(saved)) => {
-                bail!(
-                    "the campaign is of a design: give --dut {} again",
-                    render::quoted(&saved.command)
-                )
-            }
-            _ => {}
-        }
-        base.setup.applies_to(protocol, &base.space)?;
+        target.accepts(&base.setup, &base.space)?;
         Ok(base)
     }
 
-    fn fresh(&self, protocol: AnyProtocol) -> anyhow::Result<Campaign> {
+    /// The campaign that the flags ask for, if it is not resumed.
+    fn fresh(&self, target: &dyn Target) -> anyhow::Result<Campaign> {
         let mut base = Campaign::default();
-        base.seed = fastrand::u32(..).into();
+        base.seed = self.seed.map_or_else(default_seed, Ok)?;
         base.runs = self.runs;
         base.time = self.time.or(base.time.filter(|_| self.runs.is_none()));
         base.fail_fast = self.runs.is_none();
@@ -165,30 +151,36 @@ impl Args {
             self.seed.is_some() || self.shard.is_none(),
             "--shard needs --seed, the same for every shard, so that they split one campaign"
         );
-        self.over(protocol, base)
+        self.over(target, base)
     }
 
+    /// The campaign of `record`, with the further runs or time that the flags give it. Fails if they
+    /// would make it another campaign.
     fn resumed(
         &self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         record: &Record,
         folder: &Path,
     ) -> anyhow::Result<Campaign> {
         let (saved, name) = (record.campaign(folder)?, folder.display());
-        let mut campaign = self.over(protocol, saved.clone())?;
+        // A command is started only if it is given here, whatever a folder says.
+        if let (Some(command), None) = (record.flags().get("dut").as_str(), self.dut.command()) {
+            bail!("the campaign is of a design: give --dut {} again", render::quoted(command));
+        }
+        let mut campaign = self.over(target, saved.clone())?;
         if self.runs.is_some() {
             (campaign.runs, campaign.time) = (self.runs, None);
         }
         campaign.time = self.time.map(|more| more.saturating_add(record.time())).or(campaign.time);
-        if self.submission.is_some() && self.submission == record.submission && self.time.is_some()
-        {
+        // A batch job that is restarted has been given its time already.
+        let is_restart =
+            self.submission.is_some() && self.submission.as_ref() == record.submission();
+        if is_restart && self.time.is_some() {
             campaign.time = saved.time;
         }
         let runs = [saved.runs, campaign.runs].map(|runs| format!("--runs {}", runs.unwrap_or(0)));
-        let conflict = Flags::of(saved)
-            .difference(&Flags::of(&campaign))
-            .or(shard_difference([saved.shard, campaign.shard]))
-            .or((campaign.runs < saved.runs).then_some(runs));
+        let fewer_runs = (campaign.runs < saved.runs).then_some(runs);
+        let conflict = record.conflict(&Record::on(target, campaign.clone())).or(fewer_runs);
         if let Some([was, is]) = conflict {
             bail!("the campaign in {name} has {was}, so it cannot be resumed with {is}");
         }
@@ -201,21 +193,18 @@ impl Args {
         Ok(campaign)
     }
 
-    /// Where results go, and the campaign as far as it has got.
-    fn begin(&self, protocol: AnyProtocol) -> anyhow::Result<(Folder, Record)> {
-        // Nothing is to be made, or set aside, for a command that cannot do a run.
-        if let Some(dut) = self.dut.get() {
-            let (simulator, rng) = (Simulator::start(&dut)?, &mut fastrand::Rng::with_seed(0));
-            draw_run(&dut, simulator.design(), &self.size.space()?, rng)?;
-            simulator.close()?;
-        }
+    /// Where results go, the campaign, and its record as far as it has got.
+    fn begin(&self, target: &dyn Target) -> anyhow::Result<(Folder, Campaign, Record)> {
+        // Nothing is to be made, or set aside, for a target that cannot do a run.
+        target.probe(Some(&self.size.space()?))?;
         let Some(path) = &self.out else {
             let shared = Folder::for_cases(Path::new(cases::DEFAULT_FOLDER));
-            return Ok((shared, Record::of(self.fresh(protocol)?)));
+            let campaign = self.fresh(target)?;
+            return Ok((shared, campaign.clone(), Record::on(target, campaign)));
         };
         // Bad flags must leave no folder behind.
         if !self.resume || !path.exists() {
-            self.fresh(protocol)?;
+            self.fresh(target)?;
         }
         // Nor may a bad one set a campaign aside.
         if let Some(corpus) = &self.corpus {
@@ -223,38 +212,32 @@ impl Args {
                 .with_context(|| format!("cannot make {}", corpus.display()))?;
         }
         let mut folder = Folder::claim(path)?;
-        let saved = if self.resume { Record::find_on(protocol, path)? } else { None };
-        let mut record = if let Some(mut record) = saved {
-            record.plan = Plan::Fuzz(self.resumed(protocol, &record, path)?);
-            if self.dut.get().is_some() {
-                let runs = count(record.summary().runs, "run");
-                note!("note: the folder has {runs}, which say nothing of a design rebuilt since");
-            }
-            record
+        let saved = if self.resume { find_record(target, path)? } else { None };
+        let (campaign, mut record) = if let Some(record) = saved {
+            let campaign = self.resumed(target, &record, path)?;
+            self.dut.warn_of_rebuild(&count(record.summary().runs, "run"));
+            (campaign, record)
         } else {
             set_aside(&folder)?;
-            Record::of(self.fresh(protocol)?)
+            let campaign = self.fresh(target)?;
+            (campaign.clone(), Record::on(target, campaign))
         };
-        record.submission = self.submission.clone().or(record.submission);
-        // It may have been given more to do.
-        if let Plan::Fuzz(Campaign { shard, .. }) = record.plan {
-            record.part_mut(shard).finished = false;
-        }
+        record.reopen(campaign.clone(), self.submission.clone());
         // A full disk shows now, and not after the first failure.
-        folder.save_on(protocol, &mut record)?;
-        Ok((folder, record))
+        folder.save_on(target, &mut record)?;
+        Ok((folder, campaign, record))
     }
 
-    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let interrupt = Interrupt::catch()?;
-        let (mut folder, mut record) = self.begin(protocol)?;
-        let Plan::Fuzz(campaign) = record.plan.clone() else { unreachable!("it was just planned") };
-        flags::fault_needs(protocol, &campaign.setup, campaign.space)?;
-        let corpus =
-            self.corpus.as_deref().map(|path| Corpus::open(protocol, path, &campaign.setup));
-        let mut corpus = corpus.transpose()?;
+        let (mut folder, campaign, mut record) = self.begin(target)?;
+        flags::fault_needs(target, &campaign.setup, campaign.space)?;
+        let mut corpus = match &self.corpus {
+            Some(path) => Some(Corpus::open(target.protocol()?, path, &campaign.setup)?),
+            None => None,
+        };
         let bar = progress::bar(campaign.own_runs());
-        let saved = folder.fuzz_into(protocol, &mut record, corpus.as_mut(), &mut |summary| {
+        let saved = folder.fuzz_into(target, &mut record, corpus.as_mut(), &mut |summary| {
             let (runs, failures) =
                 (count(summary.runs, "run"), count(summary.failures.len(), "failure"));
             bar.set_position(summary.runs);
@@ -262,30 +245,17 @@ impl Args {
             if interrupt.happened() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         drop(bar);
-        let outcome = Outcome::new(&campaign, &record, record.verdict_here());
-        outcome.warn_of_minimizer_errors();
+        let results = Results::new(target, &campaign, &record, record.verdict_here());
+        results.warn_of_minimizer_errors();
         if !self.json {
-            outcome.print(protocol)?;
-            if let Some((path, corpus)) = self.corpus.as_ref().zip(corpus.as_ref()) {
-                say!("Added {} to {}", count(corpus.added, "input"), path.display());
-            }
-            outcome.print_ending(protocol);
-            if let Some(out) = self.out.as_ref().filter(|_| !outcome.complete) {
-                let out = render::quoted(&out.to_string_lossy());
-                let dut = campaign
-                    .dut
-                    .as_ref()
-                    .map(|it| format!(" --dut {}", render::quoted(&it.command)));
-                let (program, dut) = (render::this_program(), dut.unwrap_or_default());
-                say!("Continue it: {program} fuzz --resume --out {out}{dut}");
-            }
+            self.print(&results, corpus.as_ref())?;
         }
         // From here on there is nothing to save, so a signal may kill at once.
         let shows_harm = self.visible && saved.is_ok() && !interrupt.happened();
         drop(interrupt);
-        let harm = if shows_harm { self.harm(protocol, &campaign, &record)? } else { None };
+        let harm = if shows_harm { self.harm(target, &campaign, &record)? } else { None };
         if self.json {
-            let mut json = outcome.json(protocol);
+            let mut json = results.json();
             json["shard"] = format!("{}/{}", campaign.shard.index, campaign.shard.count).into();
             if let Some(corpus) = &corpus {
                 json["corpus_added"] = corpus.added.into();
@@ -295,9 +265,9 @@ impl Args {
             }
             say!("{json}");
         } else if let Some(harm) = harm {
-            harm.print(protocol)?;
+            harm.print(target.protocol()?)?;
         }
-        match (saved, Status::from(&outcome.verdict)) {
+        match (saved, Status::from(&results.verdict)) {
             // A failure may well upset a design's last checks.
             (Err(error @ FolderError::Dut(_)), status) => {
                 Ok(status.max(output::report(&error.into())))
@@ -306,18 +276,34 @@ impl Args {
         }
     }
 
+    /// Prints the results for people, and how to go on if the campaign was stopped.
+    fn print(&self, results: &Results<'_>, corpus: Option<&Corpus>) -> anyhow::Result<()> {
+        results.print()?;
+        if let Some((path, corpus)) = self.corpus.as_ref().zip(corpus) {
+            say!("Added {} to {}", count(corpus.added, "input"), path.display());
+        }
+        results.print_ending();
+        if let Some(out) = self.out.as_ref().filter(|_| !results.complete) {
+            let (program, out) = (render::this_program(), render::quoted(&out.to_string_lossy()));
+            let dut =
+                self.dut.command().map(|command| format!(" --dut {}", render::quoted(command)));
+            say!("Continue it: {program} fuzz --resume --out {out}{}", dut.unwrap_or_default());
+        }
+        Ok(())
+    }
+
     /// What a program can see of the first failure, if there is one.
     fn harm(
         &self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         campaign: &Campaign,
         record: &Record,
     ) -> anyhow::Result<Option<Harm>> {
         let Some(failure) = record.summary().failures.into_iter().next() else { return Ok(None) };
         let folder = self.out.as_deref().unwrap_or(Path::new(cases::DEFAULT_FOLDER));
         let time = self.time.or(Campaign::default().time).unwrap_or_default();
-        let harm = Harm::find(protocol, &failure.case, &campaign.space, time, |case| {
-            let path = save_case(protocol, folder, case)?;
+        let harm = Harm::find(target.protocol()?, &failure.case, &campaign.space, time, |case| {
+            let path = save_case(target, folder, case)?;
             Ok((path.clone(), path.with_extension("litmus")))
         });
         harm.map(Some)

@@ -1,53 +1,18 @@
 //! Results in each format. Those for other programs are JSON Lines, litmus7's log and JUnit XML.
 
-use serde_json::{Value, json};
-use tardis_core::{AnyProtocol, Model};
-use tardis_fuzz::folder::{TestResult, TestVerdict};
-use tardis_litmus::{Error, ErrorKind, Junit, Outcome, Verdict};
+use tardis_core::Model;
+use tardis_fuzz::internal::{Target, TestResult, TestVerdict, Totals};
+use tardis_litmus::{Error, ErrorKind, Junit, Verdict};
 
-use super::finding::{Answer, Finding, Totals};
-use super::kept;
+use super::answer::Finding;
 use super::text::Printer;
-use crate::output::{BAD, Status, UNSURE};
-use crate::render;
+use crate::output::{BAD, UNSURE};
 
 const MODEL_ONLY: &str = "only the reference model ran";
 
-pub(super) fn json(finding: &Finding) -> Value {
-    let verdict = match finding.status() {
-        Status::Held => "held",
-        Status::Violated => "violated",
-        Status::BadInput => "refused",
-        Status::Limit => "limit",
-    };
-    let Answer { test, report, cases, ran, .. } = match &finding.answer {
-        Ok(answer) => answer,
-        Err(error) => {
-            return json!({ "file": finding.file, "error": error.to_string(), "verdict": verdict });
-        }
-    };
-    let spelled = |wanted: fn(&Outcome) -> bool| -> Value {
-        report.outcomes.iter().filter(|it| wanted(it)).map(|it| test.spell(&it.state)).collect()
-    };
-    let mut line = json!({ "file": finding.file, "name": finding.name, "model": report.model });
-    line["allowed"] = spelled(|outcome| outcome.allowed);
-    line["observed"] = spelled(Outcome::observed);
-    line["observation"] = report.observation(test).into();
-    if *ran {
-        let observed = report.outcomes.iter().filter(|outcome| outcome.observed());
-        line["counts"] = observed.map(|outcome| outcome.runs).collect();
-        line["missing"] = spelled(|outcome| outcome.missing);
-        line["unseen"] = spelled(Outcome::is_unseen);
-        line["runs"] = report.runs.into();
-        line["steered"] = report.steered.into();
-        line["unfinished"] = report.unfinished.into();
-        line["states"] = report.states.into();
-        line["verdict"] = verdict.into();
-        let failures = report.failures.iter().zip(cases);
-        line["failures"] =
-            failures.map(|(case, path)| render::failure_json(case, Some(path))).collect();
-    }
-    line
+/// Prints the line of `--json` for one test.
+pub(crate) fn print_json(test: &TestResult) {
+    say!("{}", serde_json::to_string(&test.line()).expect("it has no maps and no failing fields"));
 }
 
 /// Where findings go.
@@ -61,7 +26,8 @@ pub(super) enum Sink {
 impl Sink {
     /// Adds a finding from a suite of at most `tests`.
     pub(super) fn add(&mut self, finding: Finding, tests: usize) {
-        let Finding { file, name, answer, seconds } = &finding;
+        let Finding { result, name, answer, seconds } = &finding;
+        let file = result.file();
         if let Err(error) = answer {
             let (style, word) = match error.kind() {
                 ErrorKind::Limit => (UNSURE, "limit"),
@@ -71,15 +37,14 @@ impl Sink {
         }
         match (self, answer) {
             (Self::Text(printer), _) => printer.add(finding, tests),
-            (Self::Json, _) => say!("{}", json(&finding)),
-            (Self::Herd, Ok(answer)) => {
-                // The log has no place for a failed check.
-                answer.problems().iter().for_each(|problem| note!("{file}: {problem}"));
-                say!("{}", answer.report.herd_log(&answer.test, *seconds));
+            (Self::Json, _) => print_json(result),
+            (Self::Herd, Ok((test, report))) => {
+                note_problems(result);
+                say!("{}", report.herd_log(test, *seconds));
             }
             (Self::Herd, Err(_)) => {}
-            (Self::Junit(junit), Ok(answer)) if answer.ran => {
-                junit.add(file, name, *seconds, Some(answer.report.verdict()), &answer.problems())
+            (Self::Junit(junit), Ok((_, report))) if result.ran() => {
+                junit.add(file, name, *seconds, Some(report.verdict()), &result.all_problems())
             }
             (Self::Junit(junit), Ok(_)) => junit.skip(file, name, *seconds, MODEL_ONLY),
             (Self::Junit(junit), Err(error)) => {
@@ -89,25 +54,23 @@ impl Sink {
     }
 
     /// Adds a test that a design cannot run.
-    pub(super) fn skip(&mut self, finding: &Finding, why: &Error) {
-        note!("{UNSURE}skipped:{UNSURE:#} {}", why.in_file(&finding.file));
+    pub(super) fn skip(&mut self, file: &str, name: &str, seconds: f64, why: &Error) {
+        note!("{UNSURE}skipped:{UNSURE:#} {}", why.in_file(file));
         if let Self::Junit(junit) = self {
-            junit.skip(&finding.file, &finding.name, finding.seconds, &why.to_string());
+            junit.skip(file, name, seconds, &why.to_string());
         }
     }
 
     /// Adds a test that ran before the suite was resumed.
     pub(super) fn add_kept(&mut self, test: &TestResult) {
-        let file = kept::text(test, "file").unwrap_or_default();
-        let (name, problems) = (kept::text(test, "name").unwrap_or(file), kept::problems(test));
+        let (file, problems) = (test.file(), test.all_problems());
+        let name = test.name().unwrap_or(file);
         match self {
             Self::Text(printer) => printer.add_kept(test),
-            Self::Json => say!("{}", kept::json(test)),
-            Self::Herd => problems.iter().for_each(|problem| note!("{file}: {problem}")),
+            Self::Json => print_json(test),
+            Self::Herd => note_problems(test),
             Self::Junit(junit) => match test.verdict {
-                TestVerdict::Held if !test.line.contains_key("runs") => {
-                    junit.skip(file, name, 0.0, MODEL_ONLY)
-                }
+                TestVerdict::Held if !test.ran() => junit.skip(file, name, 0.0, MODEL_ONLY),
                 TestVerdict::Held => junit.add(file, name, 0.0, Some(Verdict::Held), &[]),
                 TestVerdict::Violated => {
                     junit.add(file, name, 0.0, Some(Verdict::Violated), &problems)
@@ -119,10 +82,10 @@ impl Sink {
         }
     }
 
-    /// `verdict` is that of the whole suite, if the protocol ran.
+    /// Prints what ends the output. `verdict` is that of the whole suite, if the protocol ran.
     pub(super) fn finish(
         self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         totals: &Totals,
         verdict: Option<&tardis_checker::Verdict>,
         model: Model,
@@ -130,7 +93,7 @@ impl Sink {
     ) -> anyhow::Result<()> {
         match self {
             Self::Text(printer) => {
-                return printer.finish(protocol, totals, verdict, model, seconds);
+                return printer.finish(target, totals, verdict, model, seconds);
             }
             Self::Junit(junit) => say!("{}", junit.finish(verdict, seconds)),
             Self::Json | Self::Herd => {}
@@ -140,4 +103,9 @@ impl Sink {
         }
         Ok(())
     }
+}
+
+/// A log in litmus7's format has no place for a failed check, so that goes to standard error.
+fn note_problems(test: &TestResult) {
+    test.all_problems().iter().for_each(|problem| note!("{}: {problem}", test.file()));
 }

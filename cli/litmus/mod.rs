@@ -1,31 +1,32 @@
 //! `tardis litmus`
 
-mod finding;
+mod answer;
 mod formats;
-mod keeper;
-pub(crate) mod kept;
 mod select;
 mod text;
-mod workers;
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use tardis_core::AnyProtocol;
-use tardis_dut::Simulator;
-use tardis_fuzz::folder::save_case;
-use tardis_fuzz::internal::minimize_found;
-use tardis_litmus::{AnyHarness, DutHarness, Error, ErrorKind, Junit, Options, Report, Test};
+use tardis_checker::internal::Pool;
+use tardis_fuzz::folder::Folder;
+use tardis_fuzz::internal::{
+    Suite, SuiteFolder, Target, TestResult, Totals, find_record, minimize_found, save_case,
+};
+use tardis_litmus::internal::TestRunner;
+use tardis_litmus::{ErrorKind, Junit, Options, Report};
 
 use crate::flags::{self, Jobs, System};
 use crate::interrupt::Interrupt;
 use crate::output::{Status, UNSURE, count};
-use crate::{cases, dut, progress, render};
-use finding::{Answer, Finding, Totals};
+use crate::{cases, dut, fuzz, progress, render};
+pub(crate) use answer::status;
+use answer::{Answer, Finding};
 use formats::Sink;
-use keeper::Keeper;
+pub(crate) use formats::print_json;
 use select::{Input, Selection};
+pub(crate) use text::print_kept;
 
 /// Run herdtools litmus tests on the protocol, against a reference model
 ///
@@ -85,7 +86,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     system: System,
     #[command(flatten)]
-    dut: dut::Flags,
+    pub(crate) dut: dut::Flags,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -100,47 +101,55 @@ enum Format {
     Junit,
 }
 
-/// What runs tests, one after another.
-enum Harness {
-    Protocol(Box<AnyHarness>),
-    Design(Box<DutHarness>),
-}
-
-impl Harness {
-    fn run(&mut self, test: &Test) -> Result<Report, Error> {
-        match self {
-            Self::Protocol(harness) => harness.run(test),
-            Self::Design(harness) => harness.run(test),
-        }
-    }
-
-    fn close(self) -> Result<(), Error> {
-        if let Self::Design(harness) = self { harness.close() } else { Ok(()) }
-    }
-}
+/// A test as a worker hands it over: its name, its answer, and how many seconds that took.
+type Examined = (String, Answer, f64);
 
 impl Args {
-    fn options(&self, protocol: AnyProtocol) -> anyhow::Result<Options> {
+    /// How the flags say to run each test.
+    fn options(&self, target: &dyn Target) -> anyhow::Result<Options> {
         let mut options = Options::default();
-        options.setup = self.system.testing.setup(protocol)?;
-        let space = self.system.space(protocol)?;
-        options.space = space.or(flags::fault_needs(protocol, &options.setup, space)?);
-        let (mut systems, searched) = (options.space, protocol.config(&options.space));
+        options.setup = self.system.testing.setup(target)?;
+        let space = self.system.space(target)?;
+        options.space = space.or(flags::fault_needs(target, &options.setup, space)?);
+        let mut systems = options.space;
+        // A search is of one system, so the checks must apply to that one.
         if self.exhaustive {
+            let searched = target.protocol()?.config(&options.space);
             (systems.memory, systems.requests) = (Some(searched.memory), Some(searched.requests));
         }
-        options.setup.applies_to(protocol, &systems)?;
+        target.accepts(&options.setup, &systems)?;
         (options.runs, options.seed, options.warm_starts) = (self.runs, self.seed, !self.cold);
         options.exhaustive = self.exhaustive.then_some(self.max_states);
         options.model_states = self.model_states.unwrap_or(options.model_states);
         Ok(options)
     }
 
-    fn harness(&self, protocol: AnyProtocol, options: Options) -> anyhow::Result<Harness> {
-        Ok(match self.dut.get() {
-            Some(dut) => Harness::Design(DutHarness::new(dut, options).into()),
-            None => Harness::Protocol(AnyHarness::new(protocol, options)?.into()),
-        })
+    /// Claims the folder at `path` for one shard of `suite`. What it holds is resumed, or set aside.
+    fn open_folder<'a>(
+        &self,
+        target: &'a dyn Target,
+        path: &Path,
+        options: &Options,
+        suite: &[Input],
+    ) -> anyhow::Result<SuiteFolder<'a>> {
+        let suite = Suite {
+            seed: options.seed,
+            runs: options.runs,
+            exhaustive: options.exhaustive.map(|states| format!("--max-states {states}")),
+            model_only: self.model_only,
+            model_states: self.model_states,
+            cold: self.cold,
+            filter: self.selection.patterns(),
+            tests: select::identity(suite),
+            setup: options.setup.clone(),
+            space: options.space,
+        };
+        let folder = Folder::claim(path)?;
+        let saved = if self.resume { find_record(target, path)? } else { None };
+        if saved.is_none() {
+            fuzz::set_aside(&folder)?;
+        }
+        Ok(SuiteFolder::open(target, folder, saved, suite, self.selection.shard())?)
     }
 
     fn sink(&self) -> Sink {
@@ -152,16 +161,17 @@ impl Args {
         }
     }
 
-    /// Reads and runs one test, unless `--filter` leaves it out.
+    /// Reads and runs one test, and minimizes its failures, unless `--filter` leaves it out.
     fn examine(
         &self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         options: &Options,
         input: &Input,
-        harness: &mut Harness,
-    ) -> Option<Finding> {
+        runner: &mut dyn TestRunner,
+    ) -> Option<Examined> {
         let (started, test, model) = (Instant::now(), input.read(), options.model());
         let name = test.as_ref().map_or_else(|_| input.stem(), |test| test.name().into());
+        // A path that names no file is reported, whatever the filter.
         if !self.selection.wants(&name) && (test.is_ok() || input.exists()) {
             return None;
         }
@@ -169,100 +179,130 @@ impl Args {
             let mut report = if self.model_only {
                 Report::of_model(model, &test.allowed_within(model, options.model_states)?)
             } else {
-                harness.run(&test)?
+                runner.run(&test)?
             };
             for case in report.failures.iter_mut().filter(|_| !self.no_minimize) {
-                match minimize_found(protocol, self.dut.get().as_ref(), case) {
+                match minimize_found(target, case) {
                     Ok(Some(small)) => *case = small,
                     Ok(None) => {}
                     Err(error) => render::not_minimized(case, &error),
                 }
             }
-            Ok(Answer { test, report, ran: !self.model_only, cases: Vec::new(), unfinished: None })
+            Ok((test, report))
         });
-        Some(Finding {
-            file: input.label(),
-            name,
-            answer,
-            seconds: started.elapsed().as_secs_f64(),
-        })
+        Some((name, answer, started.elapsed().as_secs_f64()))
     }
 
-    fn save_cases(&self, protocol: AnyProtocol, answer: &mut Answer) -> anyhow::Result<()> {
+    /// Saves the cases of the shard's `nth` test, which is in `file`, and gives its result.
+    fn result(
+        &self,
+        target: &dyn Target,
+        nth: usize,
+        file: String,
+        answer: &Answer,
+    ) -> anyhow::Result<TestResult> {
+        let shard = self.selection.shard();
+        let position = nth as u64 * shard.count + shard.index;
+        let (test, report) = match answer {
+            Ok(answer) => answer,
+            // No later test could run either.
+            Err(error) if error.kind() == ErrorKind::Dut => return Err(error.clone().into()),
+            Err(error) => return Ok(TestResult::unanswered(position, file, error)),
+        };
         let folder = self.out.as_deref().unwrap_or(Path::new(cases::DEFAULT_FOLDER));
-        let save = |case| save_case(protocol, folder, case);
-        answer.cases = answer.report.failures.iter().map(save).collect::<Result<_, _>>()?;
-        answer.unfinished = answer.report.unfinished_case.as_ref().map(save).transpose()?;
-        Ok(())
+        let cases = report.failures.iter().chain(&report.unfinished_case);
+        let saved: Vec<_> =
+            cases.map(|case| save_case(target, folder, case)).collect::<Result<_, _>>()?;
+        Ok(TestResult::answered(position, file, test, report, !self.model_only, &saved))
     }
 
-    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        let (mut options, started) = (self.options(protocol)?, Instant::now());
-        let suite = self.selection.inputs()?;
-        // Nothing is to be made, or set aside, for a command that does not greet.
-        self.dut.get().as_ref().map(Simulator::start).transpose()?;
-        let interrupt = Interrupt::catch()?;
-        options.stop = interrupt.flag();
-        let keeper =
-            self.out.as_ref().map(|out| Keeper::begin(protocol, out, &self, &options, &suite));
-        let (mut keeper, inputs) = (keeper.transpose()?, self.selection.own(suite));
-        let (mut sink, mut totals, mut done) = (self.sink(), Totals::default(), 0);
-        if let Some(keeper) = &mut keeper {
-            keeper.part().tests.iter().for_each(|test| sink.add_kept(test));
-            (totals, done) = (Totals::of_kept(keeper.part()), keeper.done().min(inputs.len()));
-            if done > 0 && self.dut.get().is_some() {
-                let tests = count(totals.tests(), "test");
-                note!("note: the folder has {tests}, which say nothing of a design rebuilt since");
-            }
-        }
-        let (all, rest) = (inputs.len(), &inputs[done..]);
-        let harnesses =
-            (0..self.jobs.count().min(rest.len())).map(|_| self.harness(protocol, options.clone()));
-        let mut harnesses = harnesses.collect::<Result<Vec<_>, _>>()?;
+    /// Runs those of `inputs` that `folder` does not have yet, until a signal comes. Each result goes
+    /// to `sink` and to `folder` in the order of the suite.
+    fn run_tests(
+        &self,
+        target: &dyn Target,
+        options: &Options,
+        inputs: &[Input],
+        sink: &mut Sink,
+        mut folder: Option<&mut SuiteFolder<'_>>,
+    ) -> anyhow::Result<Totals> {
+        let all = inputs.len();
+        let mut totals = folder.as_ref().map(|folder| folder.record().totals()).unwrap_or_default();
+        let mut done = folder.as_ref().map_or(0, |folder| folder.done().min(all));
+        let rest = &inputs[done..];
+        let runners =
+            (0..self.jobs.count().min(rest.len())).map(|_| target.test_runner(options.clone()));
+        let mut runners = runners.collect::<Result<Vec<_>, _>>()?;
+        // One job means one thread, so it is this one.
+        let mut own = if runners.len() == 1 { runners.pop() } else { None };
+        let mut pool = Pool::new(runners);
+        let examine = |runner: &mut Box<dyn TestRunner>, input| {
+            self.examine(target, options, input, runner.as_mut())
+        };
         let bar = progress::bar(Some(all as u64));
-        let examine = |harness: &mut _, input: &_| self.examine(protocol, &options, input, harness);
-        workers::in_order(rest, &mut harnesses, examine, |finding| {
-            // The signal may have cut this test short.
-            if interrupt.happened() {
-                return Ok(ControlFlow::Break(()));
-            }
-            done += 1;
-            let Some(mut finding) = finding else { return Ok(ControlFlow::Continue(())) };
-            match &mut finding.answer {
-                Ok(answer) => self.save_cases(protocol, answer)?,
-                Err(error) if error.kind() == ErrorKind::Dut => return Err(error.clone().into()),
-                Err(error) if error.kind() == ErrorKind::Skipped => {
-                    let why = error.clone();
+        pool.in_order(own.as_mut(), rest.iter(), examine, |examined| {
+            // The signal may have cut a test short, so none counts once it has come.
+            for examined in examined.take_while(|_| !options.stop.load(Relaxed)) {
+                let (nth, file) = (done, inputs[done].label());
+                done += 1;
+                let Some((name, answer, seconds)) = examined else { continue };
+                if let Err(why) = &answer
+                    && why.kind() == ErrorKind::Skipped
+                {
                     totals.skipped += 1;
-                    bar.suspend(|| sink.skip(&finding, &why));
-                    return Ok(ControlFlow::Continue(()));
+                    bar.suspend(|| sink.skip(&file, &name, seconds, why));
+                    continue;
                 }
-                Err(_) => {}
+                let result = self.result(target, nth, file, &answer)?;
+                let evidence = answer.as_ref().ok().map(|(_, report)| &report.evidence);
+                totals.count(&result);
+                evidence.inspect(|evidence| totals.evidence.add(evidence));
+                if let Some(folder) = &mut folder {
+                    folder.add(result.clone(), evidence)?;
+                }
+                bar.set_position(done as u64);
+                bar.set_message(format!("{done} of {all} tests, {} failed", totals.failed));
+                bar.suspend(|| sink.add(Finding { result, name, answer, seconds }, all));
             }
-            totals.add(&finding);
-            if let Some(keeper) = &mut keeper {
-                keeper.add(protocol, done as u64 - 1, &finding)?;
-            }
-            bar.set_position(done as u64);
-            bar.set_message(format!("{done} of {all} tests, {} failed", totals.failed));
-            bar.suspend(|| sink.add(finding, all));
-            Ok(ControlFlow::Continue(()))
+            anyhow::Ok(())
         })?;
-        drop(bar);
         totals.left = (all - done) as u64;
         // A failure may well upset a design's last checks.
         if totals.failed == 0 && totals.left == 0 {
-            harnesses.into_iter().try_for_each(Harness::close)?;
+            pool.workers().chain(&mut own).try_for_each(|runner| runner.close())?;
         }
+        Ok(totals)
+    }
+
+    pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
+        let (mut options, started) = (self.options(target)?, Instant::now());
+        let suite = self.selection.inputs()?;
+        // Nothing is to be made, or set aside, for a target that does not start.
+        target.probe(None)?;
+        let interrupt = Interrupt::catch()?;
+        options.stop = interrupt.flag();
+        let folder = self.out.as_ref().map(|out| self.open_folder(target, out, &options, &suite));
+        let mut folder = folder.transpose()?;
+        let mut sink = self.sink();
+        let kept = folder.as_ref().map(|folder| folder.record().tests()).unwrap_or_default();
+        kept.iter().for_each(|test| sink.add_kept(test));
+        if !kept.is_empty() {
+            self.dut.warn_of_rebuild(&count(kept.len(), "test"));
+        }
+
+        let inputs = self.selection.own(suite);
+        let totals = self.run_tests(target, &options, &inputs, &mut sink, folder.as_mut())?;
         self.selection.check_found(totals.tests() + totals.skipped + totals.left)?;
-        let saved = keeper.map_or(Ok(()), |mut keeper| keeper.save(protocol, totals.left == 0));
+        // The results are printed even if they cannot be saved.
+        let saved = folder.map_or(Ok(()), |mut folder| folder.save(totals.left == 0));
         let verdict = (!self.model_only).then(|| totals.verdict(options.setup.checks));
         let seconds = started.elapsed().as_secs_f64();
-        sink.finish(protocol, &totals, verdict.as_ref(), options.model(), seconds)?;
+        sink.finish(target, &totals, verdict.as_ref(), options.model(), seconds)?;
         if totals.left > 0 {
             let advice = if self.out.is_some() { " To go on, add --resume." } else { "" };
             note!("{UNSURE}Stopped{UNSURE:#} with {} to go.{advice}", count(totals.left, "test"));
         }
-        saved.map(|()| totals.status(verdict.as_ref()))
+        saved?;
+        Ok(status(&totals, verdict.as_ref()))
     }
 }

@@ -8,6 +8,9 @@ use anyhow::{Context, ensure};
 use tardis_fuzz::Shard;
 use tardis_litmus::{Error, Test, classic_suite, critical_cycles, find_tests};
 use wildmatch::WildMatch;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::output::count;
 
 /// More than the largest test that is accepted, in any encoding.
 const MOST_BYTES: u64 = 1 << 23;
@@ -55,13 +58,19 @@ impl Input {
         }
     }
 
-    /// What a user can change of it. That is nothing of a test that is built in or generated.
-    pub(super) fn contents(&self) -> io::Result<Vec<u8>> {
+    /// Adds its name and its contents to `hash`, but not its folder, which differs from machine to
+    /// machine. A test that is built in or generated has no contents that a user could change.
+    fn hash(&self, hash: u64) -> u64 {
+        let mut bytes = self.stem().into_bytes();
         match self {
-            Self::File(path) => read_all(File::open(path)?),
-            Self::Pipe(_, bytes) => Ok(bytes.clone()),
-            Self::Unreadable(..) | Self::Ready(..) => Ok(Vec::new()),
+            // A file that cannot be read is reported when it is run.
+            Self::File(path) => {
+                bytes.extend(File::open(path).and_then(read_all).unwrap_or_default())
+            }
+            Self::Pipe(_, piped) => bytes.extend(piped),
+            Self::Unreadable(..) | Self::Ready(..) => {}
         }
+        xxh3_64_with_seed(&bytes, hash)
     }
 
     pub(super) fn label(&self) -> String {
@@ -81,6 +90,12 @@ impl Input {
     pub(super) fn exists(&self) -> bool {
         matches!(self, Self::File(path) | Self::Pipe(path, _) if path.exists())
     }
+}
+
+/// What tells `suite` from any other: such as `41 tests with the hash 0123456789abcdef`.
+pub(super) fn identity(suite: &[Input]) -> String {
+    let hash = suite.iter().fold(0, |hash, input| input.hash(hash));
+    format!("{} with the hash {hash:016x}", count(suite.len(), "test"))
 }
 
 impl Selection {

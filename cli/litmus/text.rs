@@ -1,13 +1,12 @@
 //! Results for people: a histogram for one test, and a line each and a summary for several.
 
 use tardis_checker::Verdict;
-use tardis_core::{AnyProtocol, Model};
-use tardis_fuzz::folder::TestResult;
-use tardis_litmus::Outcome;
+use tardis_core::Model;
+use tardis_fuzz::internal::{Target, TestResult, TestVerdict, Totals};
+use tardis_litmus::{Outcome, Report, Test};
 
-use super::finding::{Answer, Finding, Totals};
-use super::kept;
-use crate::output::{BAD, FAINT, GOOD, Status, UNSURE, count};
+use super::answer::Finding;
+use crate::output::{BAD, FAINT, GOOD, UNSURE, count};
 use crate::render;
 
 /// Of a longer suite, only the tests that do not pass are listed.
@@ -28,7 +27,7 @@ impl Printer {
 
     pub(super) fn add_kept(&mut self, test: &TestResult) {
         self.several = true;
-        kept::print(test);
+        print_kept(test);
     }
 
     /// Prints a finding from a suite of at most `tests`.
@@ -39,27 +38,30 @@ impl Printer {
         }
         self.several = true;
         for finding in self.first.take().into_iter().chain([finding]) {
-            let Ok(answer) = &finding.answer else { continue };
+            let Finding { result, answer: Ok((test, report)), .. } = &finding else { continue };
             if self.always_histograms {
-                histogram(&finding.file, answer);
-                answer.problems().iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));
+                histogram(result, test, report);
+                result.all_problems().iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));
                 say!();
-            } else if tests <= LISTED_TESTS || answer.status() != Status::Held {
-                row(&finding, answer);
+            } else if tests <= LISTED_TESTS || result.verdict != TestVerdict::Held {
+                row(result, test, report);
             }
         }
     }
 
+    /// Prints all about the only test, or else the summary of several, and then the verdict.
     pub(super) fn finish(
         self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         totals: &Totals,
         verdict: Option<&Verdict>,
         model: Model,
         seconds: f64,
     ) -> anyhow::Result<()> {
         match &self.first {
-            Some(Finding { file, answer: Ok(answer), .. }) => only(protocol, file, answer)?,
+            Some(Finding { result, answer: Ok((test, report)), .. }) => {
+                only(target, result, test, report)?
+            }
             Some(_) => {}
             None => summary(totals, verdict.is_some(), model, seconds),
         }
@@ -71,38 +73,50 @@ impl Printer {
         }
         // A test that did not hold has said why.
         if let Some(verdict) = verdict.filter(|_| totals.held == totals.tests()) {
-            crate::verdict::print(protocol, verdict);
+            crate::verdict::print(target, verdict);
         }
         Ok(())
     }
 }
 
-fn row(finding: &Finding, answer: &Answer) {
-    let (style, word) = match answer.status() {
-        Status::Held => (GOOD, "ok"),
-        Status::Violated => (BAD, "FAILED"),
-        Status::Limit | Status::BadInput => (UNSURE, "limit"),
+/// The word that begins the line of a test.
+fn label(verdict: TestVerdict) -> String {
+    let (style, word) = match verdict {
+        TestVerdict::Held => (GOOD, "ok"),
+        TestVerdict::Limit => (UNSURE, "limit"),
+        TestVerdict::Refused => (BAD, "error"),
+        TestVerdict::Violated => (BAD, "FAILED"),
     };
-    let states = count(answer.report.outcomes.iter().filter(|it| it.observed()).count(), "state");
-    let file =
-        if answer.status() == Status::Held { String::new() } else { format!("  {}", finding.file) };
-    say!(
-        "{style}{word:<7}{style:#}{:<24} {states:>10}  {}{file}",
-        finding.name,
-        answer.report.observation(&answer.test)
-    );
-    answer.problems().iter().for_each(|problem| say!("         {problem}"));
-    let unseen =
-        Vec::from_iter(answer.report.outcomes.iter().filter(|it| answer.ran && it.is_unseen()));
-    if let Some(first) = unseen.first() {
-        let (states, first) =
-            (count(unseen.len(), "allowed state"), answer.test.spell(&first.state));
+    format!("{style}{word:<7}{style:#}")
+}
+
+/// Says what went wrong with a test that a folder kept, if anything did.
+pub(crate) fn print_kept(test: &TestResult) {
+    if test.verdict != TestVerdict::Held {
+        say!("{}{}", label(test.verdict), test.file());
+        test.all_problems().iter().for_each(|problem| say!("         {problem}"));
+    }
+}
+
+/// Prints the line of one test among several, and under it whatever went wrong or was not shown.
+fn row(result: &TestResult, test: &Test, report: &Report) {
+    let states =
+        count(report.outcomes.iter().filter(|outcome| outcome.observed()).count(), "state");
+    let has_held = result.verdict == TestVerdict::Held;
+    let file = if has_held { String::new() } else { format!("  {}", result.file()) };
+    let (label, name, observation) = (label(result.verdict), test.name(), report.observation(test));
+    say!("{label}{name:<24} {states:>10}  {observation}{file}");
+    result.all_problems().iter().for_each(|problem| say!("         {problem}"));
+    let unseen = Vec::from_iter(report.outcomes.iter().filter(|outcome| outcome.is_unseen()));
+    if let Some(first) = unseen.first().filter(|_| result.ran()) {
+        let (states, first) = (count(unseen.len(), "allowed state"), test.spell(&first.state));
         say!("         {FAINT}{states} not shown, such as {first}{FAINT:#}");
     }
 }
 
-fn histogram(file: &str, answer: &Answer) {
-    let Answer { test, report, ran, .. } = answer;
+/// Prints each final state, with how many runs ended in it. A star marks those that meet the condition.
+fn histogram(result: &TestResult, test: &Test, report: &Report) {
+    let (file, ran) = (result.file(), result.ran());
     let allowed = count(report.outcomes.iter().filter(|outcome| outcome.allowed).count(), "state");
     say!("{} ({file}): {} allows {allowed}", test.name(), report.model);
     let most = report.outcomes.iter().map(|outcome| outcome.runs).fold(1, u64::max);
@@ -110,7 +124,7 @@ fn histogram(file: &str, answer: &Answer) {
     let mut lines = String::new();
     for outcome in &report.outcomes {
         let mark = if test.satisfies(&outcome.state) { '*' } else { ' ' };
-        if *ran {
+        if ran {
             let bar = "#".repeat(outcome.runs.saturating_mul(BAR_WIDTH).div_ceil(most) as usize);
             lines += &format!("{:>8} {FAINT}{bar:<1$}{FAINT:#}", outcome.runs, BAR_WIDTH as usize);
         }
@@ -118,18 +132,23 @@ fn histogram(file: &str, answer: &Answer) {
             Outcome { allowed: false, .. } => format!("  {BAD}forbidden{BAD:#}"),
             Outcome { missing: true, .. } => format!("  {BAD}never seen{BAD:#}"),
             Outcome { steered: 1.., .. } => "  steered".into(),
-            _ if *ran && outcome.is_unseen() => "  not shown".into(),
+            _ if ran && outcome.is_unseen() => "  not shown".into(),
             _ => String::new(),
         };
         lines += &format!(" {mark} {}{remark}\n", test.spell(&outcome.state));
     }
-    say!("{lines}{}: {}", test.condition(), answer.report.observation(&answer.test));
+    say!("{lines}{}: {}", test.condition(), report.observation(test));
 }
 
-fn only(protocol: AnyProtocol, file: &str, answer: &Answer) -> anyhow::Result<()> {
-    let report = &answer.report;
-    histogram(file, answer);
-    if !answer.ran {
+/// Prints all about a test that is the only one: its histogram, its runs and each failure in full.
+fn only(
+    target: &dyn Target,
+    result: &TestResult,
+    test: &Test,
+    report: &Report,
+) -> anyhow::Result<()> {
+    histogram(result, test, report);
+    if !result.ran() {
         return Ok(());
     }
     let filtered = if report.filtered > 0 {
@@ -141,15 +160,15 @@ fn only(protocol: AnyProtocol, file: &str, answer: &Answer) -> anyhow::Result<()
         "{}{filtered}",
         effort(report.runs, report.states.unwrap_or(0) as u64, report.steered, report.unfinished)
     );
-    for (case, path) in report.failures.iter().zip(&answer.cases) {
+    for (case, path) in result.failures() {
         say!();
-        render::failure(protocol, case, path)?;
+        render::failure(target, case, path)?;
     }
-    let problems = &answer.problems()[report.failures.len()..];
-    problems.iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));
+    result.problems.iter().for_each(|problem| say!("{BAD}{problem}{BAD:#}"));
     Ok(())
 }
 
+/// Such as `1,000 random runs and 3 steered runs`. A search has states in place of random runs.
 fn effort(runs: u64, states: u64, steered: u64, unfinished: u64) -> String {
     let work = if states > 0 { count(states, "protocol state") } else { count(runs, "random run") };
     let unfinished =
@@ -157,10 +176,11 @@ fn effort(runs: u64, states: u64, steered: u64, unfinished: u64) -> String {
     format!("{work} and {}{unfinished}", count(steered, "steered run"))
 }
 
+/// Prints how many tests there were and, unless all held, how many ended each way.
 fn summary(totals: &Totals, ran: bool, model: Model, seconds: f64) {
     let Totals { held, failed, refused, limited, runs, steered, unfinished, .. } = *totals;
     let work = if ran {
-        format!(", {},", effort(runs, totals.states(), steered, unfinished))
+        format!(", {},", effort(runs, totals.evidence.states, steered, unfinished))
     } else {
         String::new()
     };

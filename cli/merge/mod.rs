@@ -5,11 +5,11 @@ mod litmus;
 use std::path::PathBuf;
 
 use serde_json::Value;
-use tardis_core::AnyProtocol;
 use tardis_fuzz::Shard;
 use tardis_fuzz::folder::{Folder, FolderError, Plan, Record};
+use tardis_fuzz::internal::{Target, find_record};
 
-use crate::fuzz::{self, Outcome};
+use crate::fuzz::{self, Results};
 use crate::output::{Status, UNSURE, count};
 
 /// Join the shards of a campaign, or of a litmus suite
@@ -35,10 +35,11 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    fn read(&self, protocol: AnyProtocol) -> Result<Record, FolderError> {
+    /// The records of all the folders, merged.
+    fn read(&self, target: &dyn Target) -> Result<Record, FolderError> {
         let (mut merged, mut empty) = (None::<Record>, Vec::new());
         for folder in &self.folders {
-            match (Record::find_on(protocol, folder)?, &mut merged) {
+            match (find_record(target, folder)?, &mut merged) {
                 (Some(record), Some(merged)) => merged.merge(record, folder)?,
                 (Some(record), None) => merged = Some(record),
                 (None, _) => empty.push(FolderError::NoCampaign(folder.clone())),
@@ -51,45 +52,36 @@ impl Args {
         Ok(merged)
     }
 
-    fn write(&self, protocol: AnyProtocol, merged: &mut Record) -> anyhow::Result<()> {
+    /// Saves `merged` in `--out`. Whatever is there and is not part of it is set aside first.
+    fn write(&self, target: &dyn Target, merged: &mut Record) -> anyhow::Result<()> {
         let mut folder = Folder::claim(&self.out)?;
-        if !Record::open_on(protocol, &self.out).is_ok_and(|held| merged.includes(&held)) {
+        let held = find_record(target, &self.out).ok().flatten();
+        if !held.is_some_and(|held| merged.includes(&held)) {
             fuzz::set_aside(&folder)?;
         }
-        Ok(folder.save_on(protocol, merged)?)
+        Ok(folder.save_on(target, merged)?)
     }
 
-    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        let mut merged = self.read(protocol)?;
+    pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
+        let mut merged = self.read(target)?;
         let (missing, unfinished) = (merged.missing(), merged.unfinished());
         let complete = missing.is_empty() && unfinished.is_empty();
-        let written = self.write(protocol, &mut merged);
+        let written = self.write(target, &mut merged);
         let verdict = merged.verdict();
         let (status, mut json) = match &merged.plan {
             Plan::Fuzz(campaign) => {
-                let outcome = Outcome::new(campaign, &merged, verdict.clone());
+                let results = Results::new(target, campaign, &merged, verdict.clone());
                 if !self.json {
-                    outcome.print(protocol)?;
+                    results.print()?;
                 }
-                (Status::from(&verdict), outcome.json(protocol))
+                (Status::from(&verdict), results.json())
             }
-            Plan::Litmus(flags) => {
-                let suite = litmus::Suite::new(flags, &merged, complete)?;
-                if self.json {
-                    suite.print_json()
-                } else {
-                    suite.print()
-                }
-                let mut json = suite.json();
-                if merged.checks().is_some() {
-                    crate::verdict::add_json(&mut json, &verdict, &merged.summary().evidence);
-                }
-                (suite.status(&verdict), json)
-            }
+            Plan::Litmus(suite) => litmus::report(suite, &merged, &verdict, complete, self.json)?,
             _ => anyhow::bail!("this kind of campaign cannot be merged"),
         };
         if self.json {
-            let indices = |shards: &[Shard]| shards.iter().map(|it| it.index).collect::<Value>();
+            let indices =
+                |shards: &[Shard]| shards.iter().map(|shard| shard.index).collect::<Value>();
             (json["shards"], json["complete"]) = (merged.shards().into(), complete.into());
             (json["missing"], json["unfinished"]) = (indices(&missing), indices(&unfinished));
             say!("{json}");
@@ -106,7 +98,7 @@ impl Args {
             }
         }
         if merged.checks().is_some() && !self.json {
-            crate::verdict::print(protocol, &verdict);
+            crate::verdict::print(target, &verdict);
         }
         written.map(|()| status)
     }

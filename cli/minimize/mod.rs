@@ -5,16 +5,14 @@ mod trace;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use tardis_checker::Case;
-use tardis_checker::internal::Runner;
-use tardis_core::{AnyProtocol, Space};
-use tardis_fuzz::folder::write_atomically;
+use tardis_checker::{Case, Limit, Stop};
+use tardis_core::Space;
+use tardis_fuzz::internal::{Minimizing, Target, write_atomically};
 
 use crate::cases::Source;
 use crate::check::Patience;
 use crate::output::Status;
 use crate::render;
-use crate::replay::on_dut;
 use crate::traces::Reading;
 use crate::visible::Harm;
 
@@ -53,7 +51,7 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         if self.reading.is_given() || self.source.is_trace() {
             ensure!(
                 !self.visible,
@@ -61,10 +59,10 @@ impl Args {
             );
             return trace::minimize(&self);
         }
-        let case = self.source.load(protocol)?;
-        let minimized = match self.shrink(protocol, &case)? {
-            Ok(minimized) => minimized,
-            Err(status) => return Ok(status),
+        let case = self.source.load(target)?;
+        let limits = Minimizing { same_program: self.same_program, time: self.patience.time };
+        let Some(minimized) = target.minimize(&case, limits)? else {
+            return self.tell_no_failure(target, &case);
         };
         let mut path = self.output.unwrap_or_else(|| self.source.minimized("json"));
         let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");
@@ -73,24 +71,27 @@ impl Args {
         if as_litmus {
             path.as_mut_os_string().push(".json");
         }
-        let save = |case: &Case| write_atomically(&path, case.to_json_on(protocol).as_bytes());
+        let save = |case: &Case| write_atomically(&path, target.write_case(case).as_bytes());
         save(&minimized)?;
         if self.visible {
-            let harm =
-                Harm::find(protocol, &minimized, &Space::OPEN, self.patience.time, |case| {
-                    Ok(save(case).map(|()| (path.clone(), litmus))?)
-                })?;
-            report_harm(protocol, &harm, (&case, &minimized), &path, self.json)?;
+            let harm = Harm::find(
+                target.protocol()?,
+                &minimized,
+                &Space::OPEN,
+                self.patience.time,
+                |case| Ok(save(case).map(|()| (path.clone(), litmus))?),
+            )?;
+            report_harm(target, &harm, (&case, &minimized), &path, self.json)?;
             return Ok(Status::Violated);
         }
         if as_litmus {
-            write_litmus(protocol, &minimized, &litmus)?;
+            write_litmus(target, &minimized, &litmus)?;
         }
         if self.json {
             say!("{}", render::failure_json(&minimized, Some(&path)));
         } else {
             say!("It had {}.\n", case.size());
-            render::failure(protocol, &minimized, &path)?;
+            render::failure(target, &minimized, &path)?;
             if as_litmus {
                 say!("Its program is a litmus test in {}", litmus.display());
             }
@@ -98,35 +99,20 @@ impl Args {
         Ok(Status::Violated)
     }
 
-    /// The smaller case. If it does not fail, says so.
-    fn shrink(&self, protocol: AnyProtocol, case: &Case) -> anyhow::Result<Result<Case, Status>> {
-        if case.exchange.is_some() {
-            let dut = self.source.dut.get();
-            let dut =
-                dut.context("a design's case is minimized by running it again: give --dut")?;
-            let again = self.source.rerun(case.clone(), None)?;
-            return Ok(match again.property {
-                Some(_) => Ok(tardis_dut::minimize(&dut, &again, self.patience.time)?),
-                None => Err(on_dut::no_failure(&again, case, true, self.json)),
-            });
+    /// Says why there is nothing to minimize: `case` did not fail when the minimizer ran it.
+    fn tell_no_failure(&self, target: &dyn Target, case: &Case) -> anyhow::Result<Status> {
+        let mut replay = target.replay(case, &mut |_, _| {})?;
+        // It has now both held and failed.
+        if let Err(Stop::Violated(_)) = replay.ending {
+            replay.ending = Err(Limit::Irreproducible.into());
         }
-        let minimize = if self.same_program {
-            tardis_fuzz::internal::shrink_on
-        } else {
-            tardis_fuzz::internal::minimize_on
-        };
-        if let Some(minimized) = minimize(protocol, case)? {
-            return Ok(Ok(minimized));
-        }
-        let mut runner = Runner::new(protocol, &case.setup)?;
-        let (ending, named) = (runner.replay(case, |_, _| {}), self.source.testing.named());
-        Ok(Err(render::no_failure((case, &mut runner, &ending), named, self.json)))
+        Ok(render::no_failure(target, case, &replay, self.source.testing.named(), self.json))
     }
 }
 
 /// `path` holds the case of the harm or, if none was found, the `minimized` one.
 fn report_harm(
-    protocol: AnyProtocol,
+    target: &dyn Target,
     harm: &Harm,
     (case, minimized): (&Case, &Case),
     path: &Path,
@@ -142,21 +128,16 @@ fn report_harm(
     say!("It had {}.", case.size());
     if let Harm::NotFoundIn(_) = harm {
         say!();
-        render::failure(protocol, minimized, path)?;
+        render::failure(target, minimized, path)?;
     }
-    harm.print(protocol)
+    harm.print(target.protocol()?)
 }
 
 /// Writes the program of `case` as a test, whose condition is what its run read.
-fn write_litmus(protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
-    let mut runner = Runner::new(protocol, &case.setup)?;
-    // It fails, as is known. What matters here is its trace, which a design's run does not have.
-    let trace = case.exchange.is_none().then(|| {
-        let _ = runner.replay(case, |_, _| {});
-        runner.machine().trace()
-    });
+fn write_litmus(target: &dyn Target, case: &Case, path: &Path) -> anyhow::Result<()> {
+    let trace = target.replay(case, &mut |_, _| {})?.trace;
     let name = case.property.map_or("run".into(), String::from);
-    let test = tardis_litmus::export(&name, &case.program, trace)
+    let test = tardis_litmus::export(&name, &case.program, trace.as_ref())
         .with_context(|| format!("cannot write {}", path.display()))?;
     Ok(write_atomically(path, test.to_string().as_bytes())?)
 }

@@ -3,7 +3,7 @@
 use anyhow::Context;
 use serde_json::json;
 use tardis_checker::logs::{Cut, Log, Verdict};
-use tardis_fuzz::folder::write_atomically;
+use tardis_fuzz::internal::write_atomically;
 
 use super::Args;
 use crate::check::undecided;

@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use tardis_checker::internal::{Runner, Tally, exchange};
+use tardis_checker::internal::Tally;
 use tardis_checker::{Case, Checks, Evidence, Stop};
-use tardis_core::AnyProtocol;
-use tardis_fuzz::target::setup_from_env;
+use tardis_fuzz::internal::{Replay, Target, setup_from_env};
 use walkdir::{DirEntry, WalkDir};
 
 use crate::cases::{Source, note_no_fault};
@@ -15,7 +14,7 @@ use crate::render::{self, LISTED_POINTS};
 use crate::verdict;
 
 /// What the files so far have come to.
-struct Suite {
+struct Replays {
     json: bool,
     /// All that any of them checks.
     checks: Checks,
@@ -33,21 +32,23 @@ struct Suite {
 }
 
 /// Judges every case and fuzz input under the path of `folder`, with its flags.
-pub(super) fn replay(protocol: AnyProtocol, folder: &Source, json: bool) -> anyhow::Result<Status> {
+pub(super) fn replay(target: &dyn Target, folder: &Source, json: bool) -> anyhow::Result<Status> {
     // A bad flag is one error, and not one for each file.
-    let setup = folder.testing.setup(protocol)?;
-    setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?;
-    let mut suite = Suite::new(json);
+    let setup = folder.testing.setup(target)?;
+    if let Ok(protocol) = target.protocol() {
+        setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?;
+    }
+    let mut replays = Replays::new(json);
     let entries = WalkDir::new(&folder.path).follow_links(true).sort_by_file_name().into_iter();
     for entry in entries.filter_entry(|entry| entry.depth() == 0 || !is_bookkeeping(entry)) {
         if let Err(error) =
-            entry.map_err(Into::into).and_then(|it| suite.visit(protocol, &it, folder))
+            entry.map_err(Into::into).and_then(|entry| replays.visit(target, &entry, folder))
         {
-            suite.unreadable += 1;
+            replays.unreadable += 1;
             output::report(&error);
         }
     }
-    Ok(suite.conclude(protocol, folder.testing.named()))
+    Ok(replays.conclude(target, folder.testing.named()))
 }
 
 /// Hidden files, and a campaign's record.
@@ -56,7 +57,7 @@ fn is_bookkeeping(entry: &DirEntry) -> bool {
     name.starts_with('.') || name == "campaign.json"
 }
 
-impl Suite {
+impl Replays {
     fn new(json: bool) -> Self {
         Self {
             json,
@@ -72,49 +73,43 @@ impl Suite {
         }
     }
 
+    /// Judges `entry` with the flags of `folder`, if it is a case or an input of cargo fuzz.
     fn visit(
         &mut self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         entry: &DirEntry,
         folder: &Source,
     ) -> anyhow::Result<()> {
         let mut file = folder.clone();
         file.path = entry.path().into();
         // A pipe would never end.
-        match if entry.file_type().is_file() { file.find(protocol)? } else { None } {
-            Some(case) if case.exchange.is_some() => {
-                let (was, mut case) = (case.property, file.rerun(case, None)?);
-                let ending = case.judge_exchange().expect("it has one");
-                self.evidence.add(&super::on_dut::evidence(&case));
-                self.mended += u64::from(ending.is_ok() && was.is_some());
-                ending.as_ref().err().inspect(|stop| case.note(stop));
-                self.tell(&ending, &case, &file.path);
-            }
-            Some(case) => self.judge(protocol, &case, &file.path)?,
+        match if entry.file_type().is_file() { file.find(target)? } else { None } {
+            Some(case) => self.judge(target, &case, &file.path)?,
             None if entry.file_type().is_dir() => {}
             None => self.passed_over.push(file.path),
         }
         Ok(())
     }
 
-    fn judge(&mut self, protocol: AnyProtocol, case: &Case, path: &Path) -> anyhow::Result<()> {
-        let mut runner = Runner::new(protocol, &case.setup)?.covering();
-        let ending = runner.replay(case, |_, _| {});
-        self.diverged += u64::from(ending.is_ok() && runner.schedule().len() < case.schedule.len());
-        self.mended += u64::from(ending.is_ok() && case.property.is_some());
+    /// Replays the case that is `saved` at `path`, and counts how it went.
+    fn judge(&mut self, target: &dyn Target, saved: &Case, path: &Path) -> anyhow::Result<()> {
+        let Replay { case, ending, evidence, tally, skipped_steps, .. } =
+            target.replay(saved, &mut |_, _| {})?;
+        self.diverged += u64::from(ending.is_ok() && skipped_steps > 0);
+        self.mended += u64::from(ending.is_ok() && saved.property.is_some());
         let is_crash =
             path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("crash-"));
-        if is_crash && ending.is_ok() && case.property.is_none() && case.setup.fault.is_none() {
+        if is_crash && ending.is_ok() && saved.property.is_none() && saved.setup.fault.is_none() {
             self.faultless_crash.get_or_insert(path.into());
         }
-        self.evidence.add(runner.evidence());
+        self.evidence.add(&evidence);
         self.evidence.record(&ending);
-        self.tally.add(runner.tally());
-        self.tell(&ending, &runner.case(&case.program, ending.as_ref().err()), path);
+        self.tally.add(&tally);
+        self.tell(&ending, &case, path);
         Ok(())
     }
 
-    /// `case` is the run that had this `ending`.
+    /// Prints how the file at `path` ended. `case` is that run.
     fn tell(&mut self, ending: &Result<(), Stop>, case: &Case, path: &Path) {
         self.replayed += 1;
         self.checks = self.checks | case.setup.checks;
@@ -134,7 +129,8 @@ impl Suite {
         }
     }
 
-    fn conclude(self, protocol: AnyProtocol, named: Checks) -> Status {
+    /// Prints the notes and the summary of the whole folder. The user asked for the `named` checks.
+    fn conclude(self, target: &dyn Target, named: Checks) -> Status {
         let Self { evidence, tally, replayed, diverged, unreadable, passed_over, .. } = &self;
         if let Some(first) = passed_over.first() {
             let (files, first) = (count(passed_over.len(), "file"), first.display());
@@ -156,6 +152,7 @@ impl Suite {
         let unread =
             (*unreadable > 0).then(|| format!("{} could not be read", count(*unreadable, "file")));
         let verdict = evidence.verdict_naming(self.checks, named).despite(unread);
+        let coverage = target.coverage(tally);
         if self.json {
             let passed_over = passed_over.iter().map(|path| path.to_string_lossy());
             let mut summary = json!({
@@ -163,19 +160,16 @@ impl Suite {
                 "failed": evidence.failed,
                 "unreadable": unreadable,
                 "passed_over": passed_over.collect::<Value>(),
-                "firings": tally.firings(protocol),
-                "unreached": render::unreached(protocol, tally),
+                "firings": coverage.firings(),
+                "unreached": coverage.points(false),
             });
             verdict::add_json(&mut summary, &verdict, evidence);
             say!("{summary}");
         } else {
-            let work = match exchange::is_dut(protocol) {
-                true => count(evidence.operations, "operation"),
-                false => count(tally.firings(protocol), "rule firing"),
-            };
+            let work = target.tell_work(evidence, tally);
             say!("{} and {work}; {} failed", count(*replayed, "file"), evidence.failed);
-            render::coverage(protocol, tally, LISTED_POINTS);
-            verdict::print(protocol, &verdict);
+            render::coverage(&coverage, LISTED_POINTS);
+            verdict::print(target, &verdict);
         }
         match Status::from(&verdict) {
             Status::Limit if *unreadable > 0 => Status::BadInput,

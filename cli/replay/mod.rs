@@ -1,25 +1,20 @@
 //! `tardis replay`
 
 mod folder;
-pub(crate) mod on_dut;
+mod listing;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use serde_json::json;
-use tardis_checker::internal::{Runner, step_in_words};
+use tardis_checker::Stop;
 use tardis_checker::logs::{self, Format};
-use tardis_checker::{Case, Stop};
-use tardis_core::{AnyProtocol, Snapshot};
-use tardis_fuzz::folder::write_atomically;
+use tardis_fuzz::internal::{Target, write_atomically};
 
 use crate::cases::Source;
-use crate::output::{FAINT, Status};
+use crate::output::Status;
 use crate::render;
-
-/// The most L1 lines for which every step's changes are listed, as that reads them all.
-const DESCRIBED_LINES: usize = 4096;
+use listing::Listing;
 
 /// Run a saved case or a cargo-fuzz artifact, a step a line; or judge a folder of them
 #[derive(clap::Args)]
@@ -38,7 +33,7 @@ pub(crate) struct Args {
     export: Option<(PathBuf, Format)>,
     /// Ask the design for a waveform of the run, such as run.vcd
     #[arg(long, value_name = "FILE", requires = "dut", value_parser = PathBufValueParser::new().try_map(for_wave))]
-    wave: Option<PathBuf>,
+    pub(crate) wave: Option<PathBuf>,
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
@@ -57,70 +52,53 @@ fn for_wave(path: PathBuf) -> Result<PathBuf, String> {
 }
 
 impl Args {
-    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let name = self.source.path.display();
         if self.source.path.is_dir() {
             ensure!(self.export.is_none(), "--export writes one run, and {name} is a folder");
             ensure!(self.wave.is_none(), "--wave is of one run, and {name} is a folder");
-            return folder::replay(protocol, &self.source, self.json);
+            return folder::replay(target, &self.source, self.json);
         }
         ensure!(
             !self.source.is_trace(),
             "{name}: a trace has no steps to replay; `check` judges it"
         );
-        let case = self.source.load(protocol)?;
-        if case.exchange.is_some() {
-            return on_dut::replay(&self, &case);
+        let saved = self.source.load(target)?;
+        let mut listing = Listing::new(&saved, self.json);
+        let replay = target.replay(&saved, &mut |machine, step| listing.step(machine, step))?;
+        let mut exported = Vec::new();
+        if let Some((_, format)) = self.export {
+            let trace = replay.trace.as_ref();
+            let trace = trace
+                .context("--export needs the instant of each access, which ports do not show")?;
+            logs::export(trace, saved.config.processor.model(), format, &mut exported)?;
         }
-        if !self.json {
-            say!("{}\n", case.setting());
+        listing.finish(&replay.case);
+        if let Some((path, _)) = &self.export {
+            write_atomically(path, &exported)?;
         }
-        let mut runner = Runner::new(protocol, &case.setup)?;
-        let ending = self.list_steps(&case, &mut runner);
-        if !self.json {
-            say!();
-        }
-        if let Some((path, format)) = &self.export {
-            let (mut text, model) = (Vec::new(), case.config.processor.model());
-            logs::export(runner.machine().trace(), model, *format, &mut text)?;
-            write_atomically(path, &text)?;
-        }
-        let Err(stop @ Stop::Violated(_)) = &ending else {
-            let named = self.source.testing.named();
-            return Ok(render::no_failure((&case, &mut runner, &ending), named, self.json));
-        };
-        let mut failed = runner.case(&case.program, Some(stop));
-        failed.forbidden = case.forbidden;
-        if self.json {
-            say!("{}", render::failure_json(&failed, Some(&self.source.path)));
-        } else {
-            render::verdict(protocol, &failed)?;
-        }
-        Ok(Status::Violated)
-    }
-
-    fn list_steps(&self, case: &Case, runner: &mut Runner) -> Result<(), Stop> {
-        let described = case.program.threads.len() * case.program.memory.len() <= DESCRIBED_LINES;
-        let (mut before, mut number) = (Snapshot::default(), 0);
-        runner.replay(case, |machine, step| {
-            let after = if described { machine.describe() } else { Snapshot::default() };
-            if let Some(step) = step {
-                let (words, changes) =
-                    (step_in_words(machine.protocol(), step), after.changes_since(&before));
-                if self.json {
-                    say!("{}", json!({ "step": number + 1, "action": words, "changes": changes }));
-                } else {
-                    if case.loop_start == Some(number) {
-                        say!("{FAINT}     and then for ever:{FAINT:#}");
-                    }
-                    say!(
-                        "{}",
-                        format!("{:>3}  {words:<24} {}", number + 1, changes.join("; ")).trim_end()
-                    );
-                }
-                number += 1;
+        let status = if let Err(Stop::Violated(_)) = replay.ending {
+            if self.json {
+                say!("{}", render::failure_json(&replay.case, Some(&self.source.path)));
+            } else {
+                render::verdict(target, &replay.case)?;
             }
-            before = after;
-        })
+            Status::Violated
+        } else {
+            render::no_failure(target, &saved, &replay, self.source.testing.named(), self.json)
+        };
+        self.wave.as_deref().map_or(Ok(()), ensure_written)?;
+        Ok(status)
     }
+}
+
+/// A simulator that was built without waveforms takes the request and writes nothing.
+fn ensure_written(wave: &Path) -> anyhow::Result<()> {
+    ensure!(
+        wave.metadata().is_ok_and(|file| file.len() > 0),
+        "the design wrote no waveform to {}; under Verilator, build it with --trace",
+        wave.display()
+    );
+    note!("Wrote {}", wave.display());
+    Ok(())
 }

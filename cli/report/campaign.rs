@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail, ensure};
 use serde_json::{Value, json};
-use tardis_checker::{Case, CaseError};
-use tardis_core::AnyProtocol;
+use tardis_checker::Case;
 use tardis_core::internal::text;
-use tardis_fuzz::Summary;
-use tardis_fuzz::folder::{Flags, FolderError, Plan, Record, TestVerdict};
+use tardis_fuzz::folder::{FolderError, Plan, Record};
+use tardis_fuzz::internal::{Flags, RuleCoverage, Target, TestVerdict, find_record};
 
 use super::story::{Outcome, Verdict};
 use crate::cases;
@@ -25,7 +24,7 @@ pub(super) struct Campaign {
     pub(super) failures: Vec<Failure>,
     /// A clause for each other thing that keeps it from being a success.
     pub(super) doubts: Vec<String>,
-    pub(super) coverage: Vec<Rule>,
+    pub(super) coverage: Vec<RuleCoverage>,
 }
 
 pub(super) struct Failure {
@@ -35,29 +34,12 @@ pub(super) struct Failure {
     pub(super) history: String,
 }
 
-pub(super) struct Rule {
-    pub(super) name: &'static str,
-    pub(super) fired: u64,
-    /// Each situation, and whether the rule has fired in it.
-    pub(super) points: Vec<(String, bool)>,
-}
-
-pub(super) fn open(protocol: AnyProtocol, folder: &Path) -> anyhow::Result<Campaign> {
-    match Record::find_on(protocol, folder)? {
-        Some(record) => Campaign::of(protocol, &record, |summary| coverage(protocol, summary)),
-        None => Campaign::of_cases(folder, |text| Case::from_json_on(protocol, text)),
+/// Reads the campaign in `folder` or, if it has none, its failing cases.
+pub(super) fn open(target: &dyn Target, folder: &Path) -> anyhow::Result<Campaign> {
+    match find_record(target, folder)? {
+        Some(record) => Campaign::of(target, &record),
+        None => Campaign::of_cases(target, folder),
     }
-}
-
-fn coverage(protocol: AnyProtocol, Summary { tally, .. }: &Summary) -> Vec<Rule> {
-    let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
-    let rules = rules.map(|(rule, info)| {
-        let (fired, reached) = (tally.fired[rule.index()], tally.situations[rule.index()]);
-        let points = protocol.points(rule).into_iter();
-        let points = points.map(|(bit, situation)| (situation, reached >> bit & 1 == 1)).collect();
-        Rule { name: info.name, fired, points }
-    });
-    rules.collect()
 }
 
 impl Failure {
@@ -70,27 +52,25 @@ impl Failure {
 }
 
 impl Campaign {
-    fn of(
-        protocol: AnyProtocol,
-        record: &Record,
-        coverage: impl Fn(&Summary) -> Vec<Rule>,
-    ) -> anyhow::Result<Self> {
-        let (mut campaign, flags) = match &record.plan {
-            Plan::Fuzz(plan) => (Self::of_runs(record, coverage), Flags::of(plan)),
-            Plan::Litmus(flags) => (Self::of_tests(record), flags.clone()),
+    fn of(target: &dyn Target, record: &Record) -> anyhow::Result<Self> {
+        let mut campaign = match &record.plan {
+            Plan::Fuzz(_) => Self::of_runs(target, record),
+            Plan::Litmus(_) => Self::of_tests(record),
             _ => bail!("this kind of campaign has no report"),
         };
         campaign.verdict = Some(record.verdict());
         let work = format!("{} in {:.2} s", campaign.work, record.time().as_secs_f64());
-        campaign.facts = vec![("Work".into(), work), ("Settings".into(), settings(&flags))];
+        campaign.facts =
+            vec![("Work".into(), work), ("Settings".into(), settings(&record.flags()))];
         if let Some(tardis_checker::Verdict::Held(pass)) = &campaign.verdict {
-            campaign.facts.push(("Covered".into(), format!("All held {}", pass.of(protocol))));
+            let (_, range) = target.tell_pass(pass);
+            campaign.facts.push(("Covered".into(), format!("All held {range}")));
         }
         campaign.doubts.extend(record.shortfalls());
         Ok(campaign)
     }
 
-    fn of_runs(record: &Record, coverage: impl Fn(&Summary) -> Vec<Rule>) -> Self {
+    fn of_runs(target: &dyn Target, record: &Record) -> Self {
         let summary = record.summary();
         let failures = summary.failures.iter().map(|failure| Failure {
             case: failure.case.clone(),
@@ -104,7 +84,7 @@ impl Campaign {
             work: count(summary.runs, "run"),
             failures: failures.collect(),
             doubts: doubts.collect(),
-            coverage: coverage(&summary),
+            coverage: target.coverage(&summary.tally).0,
             ..Self::default()
         }
     }
@@ -113,7 +93,7 @@ impl Campaign {
         let tests = record.tests();
         let mut suite = Self { work: count(tests.len(), "litmus test"), ..Self::default() };
         for test in tests {
-            let name = test.line.get("file").and_then(Value::as_str).unwrap_or_default();
+            let name = test.file();
             suite.failures.extend(test.failures().cloned().map(|(case, file)| Failure {
                 case,
                 file,
@@ -128,25 +108,27 @@ impl Campaign {
                 TestVerdict::Limit => "reached a limit",
                 TestVerdict::Refused => "was refused",
             };
-            let problems: String = test.problems.iter().map(|it| format!("; {it}")).collect();
+            let problems: String =
+                test.problems.iter().map(|problem| format!("; {problem}")).collect();
             suite.doubts.push(format!("the test {name} {fate}{problems}"));
         }
         suite
     }
 
     /// A folder with failing cases and no record, as commands leave without `--out`.
-    fn of_cases(
-        folder: &Path,
-        parse: impl Fn(&str) -> Result<Case, CaseError>,
-    ) -> anyhow::Result<Self> {
-        let files =
-            fs::read_dir(folder).and_then(|entries| entries.map(|it| Ok(it?.path())).collect());
+    fn of_cases(target: &dyn Target, folder: &Path) -> anyhow::Result<Self> {
+        let files = fs::read_dir(folder)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut files: Vec<PathBuf> = files.with_context(|| folder.display().to_string())?;
-        files.retain(|file| file.is_file() && file.extension().is_some_and(|it| it == "json"));
+        files.retain(|file| {
+            file.is_file() && file.extension().is_some_and(|extension| extension == "json")
+        });
         files.sort();
         let mut failures = Vec::new();
         for file in files {
-            let read = || anyhow::Ok(parse(&text::read(File::open(&file)?, cases::MAX_BYTES)?)?);
+            let read = || {
+                anyhow::Ok(target.read_case(&text::read(File::open(&file)?, cases::MAX_BYTES)?)?)
+            };
             let case = read().with_context(|| file.display().to_string())?;
             if case.property.is_some() {
                 failures.push(Failure { case, file, history: "a saved case".into() });

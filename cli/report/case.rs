@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use tardis_checker::internal::{Runner, step_in_words};
+use tardis_checker::internal::step_in_words;
 use tardis_checker::{Case, Checks, Stop};
-use tardis_core::{AnyProtocol, CoreId, Timestamp, Trace};
+use tardis_core::{CoreId, Timestamp, Trace};
+use tardis_fuzz::internal::{Replay, Target};
 
 use super::excerpt::{self, Names};
 use super::story::{Clock, Excerpt, Frame, Outcome, Story, Verdict};
@@ -17,42 +18,40 @@ const MOST_LINES: usize = 4096;
 /// The most operations of a program that is listed.
 const LISTED_OPS: usize = 64;
 
-struct Replay {
-    result: Result<(), Stop>,
-    verdict: tardis_checker::Verdict,
-    trace: Trace,
-    clock: Clock,
-    /// The physical time after each number of steps.
-    times: Vec<u64>,
-    frames: Vec<Frame>,
-}
-
-/// Runs `case`, and describes the states whose step numbers are `watched`.
-fn replay(protocol: AnyProtocol, case: &Case, watched: Range<usize>) -> anyhow::Result<Replay> {
-    let mut runner = Runner::new(protocol, &case.setup)?;
-    let (mut times, mut frames, mut now, mut answered) = (Vec::new(), Vec::new(), 0, 0);
-    let result = runner.replay(case, |machine, step| {
+/// Replays `case`. It also returns the physical time after each number of steps, and a frame for each
+/// of those numbers that is `watched`.
+fn replay(
+    target: &dyn Target,
+    case: &Case,
+    watched: Range<usize>,
+) -> anyhow::Result<(Replay, Vec<u64>, Vec<Frame>)> {
+    let (mut times, mut frames) = (Vec::new(), Vec::new());
+    let (mut now, mut answered) = (0, 0);
+    let replay = target.replay(case, &mut |machine, step| {
         // A step takes a tick, or one for each request that it answers.
         now += (machine.dequeued() - answered).max(step.is_some().into());
         answered = machine.dequeued();
         if watched.contains(&times.len()) {
-            let action = step.map_or("Initial state".into(), |step| step_in_words(protocol, step));
+            let in_words = |step| step_in_words(machine.protocol(), step);
+            let action = step.map_or("Initial state".into(), in_words);
             frames.push(Frame { step: times.len(), now, action, snapshot: machine.describe() });
         }
         times.push(now);
-    });
-    let clock = if protocol.logical_time() { Clock::Logical } else { Clock::Physical };
-    let verdict = runner.verdict(&result, Checks::NONE);
-    Ok(Replay { result, verdict, trace: runner.machine().trace().clone(), clock, times, frames })
+    })?;
+    Ok((replay, times, frames))
 }
 
-pub(super) fn story(case: &Case, protocol: AnyProtocol) -> anyhow::Result<Story> {
-    if let Some(exchange) = &case.exchange {
-        return Ok(super::exchange::story(case, exchange));
+/// Replays `case`, and tells what that showed: the accesses at a design's ports, or a model's steps.
+pub(super) fn story(case: &Case, target: &dyn Target) -> anyhow::Result<Story> {
+    let (replayed, times, _) = replay(target, case, 0..0)?;
+    if let Some(exchange) = &replayed.case.exchange {
+        return Ok(super::exchange::story(&replayed.case, exchange, &replayed.ending));
     }
-    let Replay { result, verdict, trace, clock, times, .. } = replay(protocol, case, 0..0)?;
+    let verdict = replayed.verdict(Checks::NONE);
+    let trace = replayed.trace.unwrap_or_default();
+    let clock = if target.protocol()?.logical_time() { Clock::Logical } else { Clock::Physical };
     let steps = times.len().saturating_sub(1);
-    let (verdict, violation) = match (result, verdict) {
+    let (verdict, violation) = match (replayed.ending, verdict) {
         (Err(Stop::Violated(violation)), _) => {
             let label = format!("FAILED {}", violation.property);
             (Verdict::new(Outcome::Failed, label, &violation.summary), Some(violation))
@@ -82,7 +81,8 @@ pub(super) fn story(case: &Case, protocol: AnyProtocol) -> anyhow::Result<Story>
     }
     let lines = case.program.threads.len() * case.program.memory.len();
     let frames = if lines <= MOST_LINES {
-        replay(protocol, case, window(&times, &excerpt))?.frames
+        let (_, _, frames) = replay(target, case, window(&times, &excerpt))?;
+        frames
     } else {
         let reason = format!("The steps and leases, as there are over {MOST_LINES} L1 lines");
         facts.push(("Not shown".into(), reason));
@@ -106,13 +106,15 @@ pub(super) fn story(case: &Case, protocol: AnyProtocol) -> anyhow::Result<Story>
 
 /// All the states of a short run. Of a long one, those that lead to the last culprit or the end.
 fn window(times: &[u64], excerpt: &Excerpt) -> Range<usize> {
-    let culprits = excerpt.events.iter().filter(|it| it.blamed && it.op.ts != Timestamp::NEVER);
+    let culprits =
+        excerpt.events.iter().filter(|event| event.blamed && event.op.ts != Timestamp::NEVER);
     let last = culprits.map(|culprit| culprit.op.pt).max().unwrap_or(u64::MAX);
     let end = times.partition_point(|&now| now < last).min(times.len().saturating_sub(1));
     let start = end.saturating_sub(MOST_STEPS);
     start..start + MOST_STEPS + 1
 }
 
+/// The system and the program, each fact under a heading.
 fn setting(case: &Case) -> Vec<(String, String)> {
     let mut facts = vec![("System".into(), case.config.to_string())];
     facts.extend(case.setup.fault.clone().map(|fault| ("Seeded fault".into(), fault)));

@@ -8,15 +8,16 @@ use super::excerpt::{self, Names};
 use super::story::{Clock, Outcome, Story, Verdict};
 use super::timeline::Timeline;
 
-pub(super) fn story(case: &Case, exchange: &Exchange) -> Story {
-    let verdict = match case.judge_exchange() {
-        Some(Err(Stop::Violated(violation))) => Verdict::new(
+/// The story of `case`, whose `exchange` was judged to have this `ending`.
+pub(super) fn story(case: &Case, exchange: &Exchange, ending: &Result<(), Stop>) -> Story {
+    let verdict = match ending {
+        Err(Stop::Violated(violation)) => Verdict::new(
             Outcome::Failed,
             format!("FAILED {}", violation.property),
             &violation.summary,
         ),
-        Some(Err(Stop::Limit(limit))) => Verdict::limit(limit),
-        _ => Verdict::new(Outcome::Held, "HELD", "no check failed in this run"),
+        Err(Stop::Limit(limit)) => Verdict::limit(limit),
+        Ok(()) => Verdict::new(Outcome::Held, "HELD", "no check failed in this run"),
     };
     let execution = exchange.execution(&case.program, &case.setup);
     let (explanation, model) = (execution.explain(), case.setup.model.unwrap_or_default());
@@ -34,7 +35,10 @@ pub(super) fn story(case: &Case, exchange: &Exchange) -> Story {
     ];
     let output = exchange.failure.iter().flat_map(|failure| &failure.output);
     facts.extend(output.map(|line| ("It printed".into(), line.clone())));
-    let blamed = explanation.iter().flat_map(|it| &it.ops).map(|&op| execution.accesses[op]);
+    let blamed = explanation
+        .iter()
+        .flat_map(|explanation| &explanation.ops)
+        .map(|&op| execution.accesses[op]);
     Story {
         verdict,
         facts,

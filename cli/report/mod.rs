@@ -26,8 +26,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use tardis_core::AnyProtocol;
-use tardis_fuzz::folder::write_atomically;
+use tardis_fuzz::internal::{Target, write_atomically};
 
 use crate::cases::Source;
 use crate::check::Patience;
@@ -79,23 +78,19 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 }
 
 impl Args {
-    pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
+    pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let Self { source, output: (path, format), patience, reading } = self;
         let input = &source.path;
         let report = if input.is_dir() {
             ensure!(
-                source.dut.get().is_none(),
+                source.dut.command().is_none(),
                 "--dut runs one case again, and a folder is drawn as it is"
             );
-            draw_campaign(&campaign::open(protocol, input)?, input, format, protocol)?
+            draw_campaign(&campaign::open(target, input)?, input, format, target)?
         } else if reading.is_given() || source.is_trace() {
             draw(&trace::story(&source, &reading, patience.time)?, input, format)
         } else {
-            draw(
-                &case::story(&source.rerun(source.load(protocol)?, None)?, protocol)?,
-                input,
-                format,
-            )
+            draw(&case::story(&source.load(target)?, target)?, input, format)
         };
         write_atomically(&path, report.as_bytes())?;
         say!("Wrote {}", path.display());
@@ -119,14 +114,14 @@ fn draw_campaign(
     campaign: &Campaign,
     folder: &Path,
     format: Format,
-    protocol: AnyProtocol,
+    target: &dyn Target,
 ) -> anyhow::Result<String> {
     if let Format::Html = format {
-        let sections = overview::sections(campaign, protocol)?;
+        let sections = overview::sections(campaign, target)?;
         return Ok(page::document(folder, &campaign.verdict(), &sections));
     }
     let first = campaign.failures.first().with_context(|| {
         format!("{}: it has no failing case to draw; .html reports on the rest", folder.display())
     })?;
-    Ok(draw(&case::story(&first.case, protocol)?, &first.file, format))
+    Ok(draw(&case::story(&first.case, target)?, &first.file, format))
 }

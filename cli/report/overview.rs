@@ -2,10 +2,9 @@
 
 use anyhow::Context;
 use indicatif::HumanCount;
+use tardis_fuzz::internal::{RuleCoverage, Target};
 
-use tardis_core::AnyProtocol;
-
-use super::campaign::{Campaign, Failure, Rule};
+use super::campaign::{Campaign, Failure};
 use super::case;
 use super::markup::Text;
 use super::page::{self, section};
@@ -15,11 +14,11 @@ use crate::output::count;
 const MOST_DRAWN: usize = 30;
 
 /// All of the page but its verdict.
-pub(super) fn sections(campaign: &Campaign, protocol: AnyProtocol) -> anyhow::Result<String> {
+pub(super) fn sections(campaign: &Campaign, target: &dyn Target) -> anyhow::Result<String> {
     let mut out = page::facts(&campaign.facts);
     if !campaign.failures.is_empty() {
         let about = "Open one for its plot, its steps and its graph.";
-        out += &section("failures", "Failures", about, &failures(&campaign.failures, protocol)?);
+        out += &section("failures", "Failures", about, &failures(&campaign.failures, target)?);
     }
     if !campaign.doubts.is_empty() {
         let doubts = list(campaign.doubts.iter().cloned());
@@ -31,7 +30,7 @@ pub(super) fn sections(campaign: &Campaign, protocol: AnyProtocol) -> anyhow::Re
     Ok(out)
 }
 
-fn failures(failures: &[Failure], protocol: AnyProtocol) -> anyhow::Result<String> {
+fn failures(failures: &[Failure], target: &dyn Target) -> anyhow::Result<String> {
     let mut out = String::new();
     for (number, failure) in failures.iter().enumerate() {
         let (saved, file) = (failure.verdict(), failure.file.display());
@@ -39,7 +38,7 @@ fn failures(failures: &[Failure], protocol: AnyProtocol) -> anyhow::Result<Strin
         let source = format!("<code>{}</code>: {}", Text(&file), Text(&failure.history));
         put!(out, "<details><summary>{badge} {sentence}<small>{source}</small></summary>");
         if number < MOST_DRAWN {
-            let story = case::story(&failure.case, protocol).with_context(|| file.to_string())?;
+            let story = case::story(&failure.case, target).with_context(|| file.to_string())?;
             if story.verdict.sentence != saved.sentence {
                 put!(out, r#"<p class="omission">Replayed now: {}</p>"#, Text(&story.verdict));
             }
@@ -52,12 +51,12 @@ fn failures(failures: &[Failure], protocol: AnyProtocol) -> anyhow::Result<Strin
     Ok(out)
 }
 
-fn coverage(rules: &[Rule]) -> String {
+fn coverage(rules: &[RuleCoverage]) -> String {
     let mut table = String::from(
         "<figure><table>\n<thead><tr><th>Rule<th>Firings<th>Points<th>Never reached<tbody>\n",
     );
-    for Rule { name, fired, points } in rules {
-        let never = points.iter().filter(|(_, reached)| !reached).map(|(point, _)| point);
+    for RuleCoverage { name, fired, points, .. } in rules {
+        let never = points.iter().filter(|point| !point.is_reached).map(|point| &point.situation);
         let (all, reached) = (points.len(), points.len() - never.clone().count());
         let never = match fired {
             0 => "It never fired".into(),
@@ -70,7 +69,7 @@ fn coverage(rules: &[Rule]) -> String {
     let about = format!(
         "<b>{} of {} reached.</b> A point is one rule firing in one situation. The campaign says \
          nothing of those that it never reached.",
-        points.clone().filter(|(_, reached)| *reached).count(),
+        points.clone().filter(|point| point.is_reached).count(),
         count(points.count(), "coverage point"),
     );
     section("coverage", "Coverage", &about, &(table + "</table></figure>"))

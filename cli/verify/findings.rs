@@ -8,6 +8,7 @@ use tardis_checker::internal::Tally;
 use tardis_checker::{Case, Conclusion, Evidence, Exploration, Limit, Search, Verdict};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::Summary;
+use tardis_fuzz::internal::Target;
 
 use crate::output::count;
 use crate::{render, verdict};
@@ -101,7 +102,7 @@ impl Findings {
             "failures": failures.collect::<Value>(),
             "unfinished_cases": unfinished.as_slice(),
             "systems": self.systems,
-            "unreached": render::unreached(protocol, &self.tally),
+            "unreached": protocol.coverage(&self.tally).points(false),
         });
         verdict::add_json(&mut line, verdict, &self.evidence);
         line
@@ -119,17 +120,17 @@ impl Findings {
             (count(self.evidence.states, "state"), count(self.firings, "rule firing"));
         say!("{states} and {firings} in {:.2} s", self.elapsed().as_secs_f64());
         if let Verdict::Held(_) = verdict {
-            render::coverage(protocol, &self.tally, listed);
+            render::coverage(&protocol.coverage(&self.tally), listed);
         }
         say!();
         match (&self.failure, path) {
-            (Some(case), Some(path)) => render::failure(protocol, case, path)?,
+            (Some(case), Some(path)) => render::failure(&protocol, case, path)?,
             (None, Some(path)) => {
                 say!("Replay a run that cannot finish: {}", render::replay_command(path))
             }
             (_, None) => {}
         }
-        verdict::print(protocol, verdict);
+        verdict::print(&protocol, verdict);
         Ok(())
     }
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use tardis_checker::{Checks, Programs, Property, Search, Setup};
 use tardis_core::{AnyProtocol, Config, Space};
 use tardis_fuzz::Campaign;
-use tardis_fuzz::folder::save_case;
+use tardis_fuzz::internal::{run_campaign, save_case};
 
 use crate::flags::{self, Jobs, Size, System};
 use crate::output::{Status, count};
@@ -89,7 +89,7 @@ impl Args {
         setup: &Setup,
         space: Space,
     ) -> anyhow::Result<Search> {
-        let mut space = space.or(flags::fault_needs(protocol, setup, space)?);
+        let mut space = space.or(flags::fault_needs(&protocol, setup, space)?);
         let config = protocol.config(&space);
         (space.memory, space.requests) = (Some(config.memory), Some(config.requests));
         setup.applies_to(protocol, &space)?;
@@ -103,8 +103,8 @@ impl Args {
     }
 
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        let (setup, mut found) = (self.system.testing.setup(protocol)?, Findings::new());
-        let space = self.size.space()?.or(self.system.space(protocol)?);
+        let (setup, mut found) = (self.system.testing.setup(&protocol)?, Findings::new());
+        let space = self.size.space()?.or(self.system.space(&protocol)?);
         if self.gives_a_size(space) {
             let search = self.one_system(protocol, &setup, space)?;
             if !self.json {
@@ -114,11 +114,11 @@ impl Args {
         } else {
             setup.applies_to(protocol, &space)?;
             // Only for its warning: the ladder must find a fault unaided.
-            flags::fault_needs(protocol, &setup, space)?;
+            flags::fault_needs(&protocol, &setup, space)?;
             self.ladder(protocol, &setup, space, &mut found)?;
         }
         let verdict = found.evidence.verdict(setup.checks);
-        let path = found.case().map(|case| save_case(protocol, &self.out, case)).transpose()?;
+        let path = found.case().map(|case| save_case(&protocol, &self.out, case)).transpose()?;
         if self.json {
             say!("{}", found.json(protocol, &verdict, path.as_deref()));
         } else {
@@ -145,7 +145,7 @@ impl Args {
             let (work, what) = if unsampled && (before >= SAMPLED_AFTER || ladder.peek().is_none())
             {
                 unsampled = false;
-                let summary = self.sample(setup, space, found.elapsed()).run_on(protocol)?;
+                let summary = run_campaign(&protocol, &self.sample(setup, space, found.elapsed()))?;
                 let runs = count(summary.runs, "run");
                 found.add_sample(summary, SAMPLED_RUNS);
                 (runs, "at random, as starvation and propagation need programs that loop".into())

@@ -6,7 +6,7 @@ pub use crate::machine::{Identifier, Machine};
 pub use crate::model::{Kept, Preserved};
 pub use crate::protocol::{Movers, Reducible, Urgency};
 pub use crate::snapshot::{Buffer, Cell, Lease};
-pub use crate::step::{Param, RuleInfo, RuleSet, Scope};
+pub use crate::step::{PROCESSOR_MOVES, Param, RuleInfo, RuleSet, Scope};
 
 pub mod scheduler {
     pub use crate::scheduler::*;

@@ -47,7 +47,8 @@ impl RuleId {
     }
 }
 
-pub(crate) const PROCESSOR_MOVES: [RuleInfo; 6] = [
+/// The moves of a processor, which come before any protocol's rules.
+pub const PROCESSOR_MOVES: [RuleInfo; 6] = [
     RuleInfo::of_core("Issue", Param::Slot, false),
     RuleInfo::of_core("Commit", Param::None, false),
     RuleInfo::of_core("RaisePts", Param::Ticks, true),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tardis_checker::internal::exchange::{Design, Exchange, Stimulus};
+use tardis_checker::internal::exchange::{self, Design, Exchange, Stimulus};
 use tardis_checker::{Case, Property};
 use tardis_core::Program;
 
@@ -64,11 +64,11 @@ impl Simulator {
 
     /// Gives the design the stimulus of `case`, and returns the new case.
     pub fn rerun(&mut self, case: &Case) -> Result<Case, Error> {
-        let Case { setup, program, exchange, forbidden, .. } = case;
-        let old = exchange.as_deref().expect("it is a case of a design");
-        let exchange = self.play(program, &old.stimulus, Self::LAPS)?;
-        let mut new =
-            Case::of_exchange(setup.clone(), program.clone(), exchange, forbidden.clone());
+        let Case { setup, program, forbidden, .. } = case;
+        let played = self.play(program, &exchange::of(case).stimulus, Self::LAPS)?;
+        let (mut new, _) =
+            exchange::new_case(setup.clone(), program.clone(), played, forbidden.clone());
+        // The exchange shows that the state is forbidden, but only the litmus test knew why.
         if new.property == Some(Property::ForbiddenState) {
             new.summary.clone_from(&case.summary);
         }

@@ -19,15 +19,15 @@ pub(crate) fn file_name(input: &[u8]) -> String {
 
 /// The features that some runs have shown.
 #[derive(Clone, Debug)]
-pub(crate) struct Coverage(FixedBitSet);
+pub(crate) struct Features(FixedBitSet);
 
-impl Default for Coverage {
+impl Default for Features {
     fn default() -> Self {
         Self(FixedBitSet::with_capacity(FEATURES))
     }
 }
 
-impl Coverage {
+impl Features {
     /// Adds `features`, and returns those that are new.
     pub(crate) fn add(&mut self, features: impl Iterator<Item = usize>) -> Vec<usize> {
         features.filter(|&feature| !self.0.put(feature)).collect()
@@ -44,7 +44,7 @@ pub(crate) struct Find {
 #[derive(Debug)]
 pub struct Corpus {
     path: PathBuf,
-    pub(crate) coverage: Coverage,
+    pub(crate) covered: Features,
     /// How many inputs have been added.
     pub added: u64,
     /// Why one could not be.
@@ -56,7 +56,7 @@ impl Corpus {
     pub fn open(protocol: AnyProtocol, path: &Path, setup: &Setup) -> Result<Self, FolderError> {
         make_folder(path)?;
         let (mut trials, mut feedback) = (Trials::new(protocol, setup)?, Feedback::default());
-        let mut coverage = Coverage::default();
+        let mut covered = Features::default();
         for entry in fs::read_dir(path).map_err(FolderError::io("read", path))? {
             let file = entry.map_err(FolderError::io("read", path))?.path();
             if !file.is_file() {
@@ -67,15 +67,15 @@ impl Corpus {
             let Some(memory) = input.memory() else { continue };
             feedback.start();
             if input.run_with(&mut trials, setup, memory, &mut feedback).is_ok() {
-                coverage.add(feedback.features());
+                covered.add(feedback.features());
             }
         }
-        Ok(Self { path: path.into(), coverage, added: 0, error: None })
+        Ok(Self { path: path.into(), covered, added: 0, error: None })
     }
 
     /// Saves the input if no earlier one has all its features.
     pub(crate) fn offer(&mut self, Find { input, features }: Find) {
-        if self.error.is_none() && !self.coverage.add(features.into_iter()).is_empty() {
+        if self.error.is_none() && !self.covered.add(features.into_iter()).is_empty() {
             let bytes = input.to_bytes();
             self.error = write_atomically(&self.path.join(file_name(&bytes)), &bytes).err();
             self.added += u64::from(self.error.is_none());

@@ -18,10 +18,10 @@
 //! ```
 
 mod campaign;
+mod cargo_fuzz;
 mod corpus;
 mod feedback;
 pub mod folder;
-mod found;
 mod generate;
 mod input;
 mod minimize;
@@ -29,23 +29,30 @@ mod mutate;
 mod scenario;
 #[cfg(feature = "proptest")]
 mod strategy;
-#[doc(hidden)]
-pub mod target;
+mod target;
 mod trial;
 
 pub use campaign::{BadShard, Campaign, Failure, Shard, Strategy, Summary};
+pub use cargo_fuzz::fuzz_target;
 pub use input::{Input, NewerInput};
 use internal::*;
 pub use minimize::{Visible, minimize, shrink, visible};
 #[cfg(feature = "proptest")]
 pub use strategy::inputs;
-pub use target::fuzz_target;
 
 /// What the other crates of this project need, and a user of the library does not. It is no part of
 /// the public API, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::campaign::{Batch, run_campaign};
+    pub use crate::cargo_fuzz::{Bytes, Counters, FuzzTarget, any, case_beside, setup_from_env};
     pub use crate::corpus::Corpus;
-    pub use crate::found::minimize_found;
+    pub use crate::folder::files::{save_case, write_atomically};
+    pub use crate::folder::flags::Flags;
+    pub use crate::folder::read::{find_record, stored_target};
+    pub use crate::folder::suite::{Suite, SuiteFolder};
+    pub use crate::folder::test_result::{FailureLine, TestLine, TestResult, TestVerdict};
+    pub use crate::folder::totals::Totals;
     pub use crate::minimize::{minimize_on, shrink_on};
+    pub use crate::target::*;
 }

@@ -117,7 +117,6 @@ impl From<std::io::Error> for Error {
     }
 }
 
-#[doc(hidden)]
 impl From<tardis_dut::Error> for Error {
     fn from(error: tardis_dut::Error) -> Self {
         let is_lacking = matches!(error, tardis_dut::Error::Lacks(_));

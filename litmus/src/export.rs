@@ -40,7 +40,6 @@ pub fn export(name: &str, program: &Program, trace: Option<&Trace>) -> Result<Te
 
 /// Like [`export`], for a case that runs to its end. The condition is all that its program sees,
 /// and the test records the run, which a [`Harness`](crate::Harness) repeats.
-#[doc(hidden)]
 pub fn export_run(protocol: AnyProtocol, name: &str, case: &Case) -> Result<Test> {
     let (mut draft, mut run) = (Draft::of(&case.program)?, case.clone());
     run.program.threads.iter_mut().for_each(keep_results);

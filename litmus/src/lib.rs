@@ -41,11 +41,19 @@ mod value;
 
 pub use condition::Quantifier;
 pub use error::{Error, ErrorKind};
-pub use export::{export, export_run};
+pub use export::export;
 pub use files::find_tests;
 pub use generate::critical_cycles;
 pub use junit::Junit;
 pub use model::{Allowed, Move};
-pub use run::{AnyHarness, DutHarness, Harness, Options, Outcome, Report, Verdict};
+pub use run::{Harness, Options, Outcome, Report, Verdict};
 pub use suite::classic_suite;
 pub use test::{State, Test};
+
+/// What the other crates of this project need, and a user of the library does not. It is no part of
+/// the public API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::export::export_run;
+    pub use crate::run::{AnyHarness, DutHarness, TestRunner};
+}

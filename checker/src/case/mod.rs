@@ -1,6 +1,6 @@
 //! A run, written down: everything needed to repeat it.
 
-mod dut;
+pub(crate) mod of_design;
 mod read;
 mod repeats;
 mod stored;

@@ -7,7 +7,7 @@ use tardis_core::{AnyProtocol, Config, Model, Program, Protocol, Step};
 
 use super::stored::{StoredStep, Unproven, VERSION};
 use super::{Case, FinalState};
-use crate::{Checks, Property, Setup, exchange};
+use crate::{Checks, Property, Setup};
 
 /// What is wrong with a case's text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -60,8 +60,24 @@ struct Stored<'a> {
 
 pub(super) struct Source<'a>(&'a str);
 
-impl Source<'_> {
-    /// Parses `part`, a slice of the source, and passes it through `check`.
+impl<'s> Source<'s> {
+    /// The text of a case, if it is in a version that we can read, and is of the target with this name.
+    pub(super) fn of_case(text: &'s str, target: &str) -> Result<Self, CaseError> {
+        let source = Self(text);
+        let header: Header<'_> = source.parse(text, Ok)?;
+        source.parse(header.version.get(), check_version)?;
+        let named: Named<'_> = source.parse(text, Ok)?;
+        source.parse(named.protocol.get(), |name| check_target(target, name))?;
+        Ok(source)
+    }
+
+    /// Parses the program in this `part` of the source, and refuses one that could not run.
+    pub(super) fn program(&self, part: &RawValue) -> Result<Program, CaseError> {
+        self.parse(part.get(), |program: Program| program.validate().map(|()| program))
+    }
+
+    /// Parses `part`, a slice of the source, and passes it through `check`. An error of either has its
+    /// line in the whole source.
     pub(super) fn parse<'a, T: Deserialize<'a>, U>(
         &self,
         part: &'a str,
@@ -95,22 +111,14 @@ impl Case {
 
     #[doc(hidden)]
     pub fn from_json_on(protocol: AnyProtocol, text: &str) -> Result<Self, CaseError> {
-        let source = Source(text);
-        let header: Header<'_> = source.parse(text, Ok)?;
-        source.parse(header.version.get(), check_version)?;
-        let named: Named<'_> = source.parse(text, Ok)?;
-        source.parse(named.protocol.get(), |name| check_protocol(protocol, name))?;
-        if exchange::is_dut(protocol) {
-            return Self::read_exchange(&source, text);
-        }
+        let source = Source::of_case(text, protocol.name())?;
         let stored: Stored<'_> = source.parse(text, Ok)?;
         let fault = stored
             .fault
             .map(|fault| source.parse(fault.get(), |name| check_fault(protocol, name)))
             .transpose()?;
         let config = source.parse(stored.config.get(), |config| check_config(protocol, config))?;
-        let program = source
-            .parse(stored.program.get(), |program: Program| program.validate().map(|()| program))?;
+        let program = source.program(stored.program)?;
         let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
         let check =
             |step: StoredStep| check_step(protocol, step.step(protocol)?, &config, &program);
@@ -142,14 +150,11 @@ fn check_version(version: u64) -> Result<(), String> {
     }
 }
 
-fn check_protocol(protocol: AnyProtocol, name: String) -> Result<(), String> {
-    let cause = || {
-        format!(
-            "this case is of the protocol `{name}`, and this program runs `{}`",
-            protocol.name()
-        )
-    };
-    (name == protocol.name()).then_some(()).ok_or_else(cause)
+fn check_target(ours: &str, theirs: String) -> Result<(), String> {
+    if theirs == ours {
+        return Ok(());
+    }
+    Err(format!("this case is of the protocol `{theirs}`, and this program runs `{ours}`"))
 }
 
 fn check_fault(protocol: AnyProtocol, name: String) -> Result<String, String> {

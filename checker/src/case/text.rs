@@ -9,7 +9,7 @@ use tardis_core::{Addr, AnyProtocol, CoreId, Processor, RuleId, UnknownFault};
 use super::Case;
 use super::repeats::{self, Told};
 use crate::exchange::{Access, Exchange};
-use crate::{Property, Runner, Stop, counted};
+use crate::{Runner, Stop, counted};
 
 /// The most operations of a program that are listed.
 const LISTED_OPS: usize = 64;
@@ -82,21 +82,8 @@ impl Case {
         repeats::in_words(ops.collect(), has_order)
     }
 
-    /// Why its memory order is wrong, if a replay finds that it is; or what a design said last.
+    /// Why its memory order is wrong, if a replay finds that it is.
     pub fn explanation(&self, protocol: AnyProtocol) -> Result<Option<String>, UnknownFault> {
-        if let Some(exchange) = &self.exchange {
-            let text = match (&exchange.failure, self.property) {
-                (Some(failure), _) => {
-                    failure.output.iter().map(|it| format!("  | {it}\n")).collect()
-                }
-                (_, Some(Property::Order)) => {
-                    let explanation = exchange.execution(&self.program, &self.setup).explain();
-                    explanation.map(|explanation| explanation.text).unwrap_or_default()
-                }
-                _ => String::new(),
-            };
-            return Ok((!text.is_empty()).then(|| text.trim_end().into()));
-        }
         let mut runner = Runner::new(protocol, &self.setup)?;
         let Err(Stop::Violated(violation)) = runner.replay(self, |_, _| {}) else {
             return Ok(None);

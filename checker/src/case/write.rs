@@ -63,9 +63,6 @@ impl Case {
 
     #[doc(hidden)]
     pub fn to_json_on(&self, protocol: AnyProtocol) -> String {
-        if let Some(exchange) = &self.exchange {
-            return self.write_exchange(exchange);
-        }
         let steps = |steps: &[Step]| {
             block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of(protocol, step))))
         };

@@ -9,38 +9,29 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use tardis_core::program::AluOp;
-use tardis_core::{Addr, AnyProtocol, Config, CoreId, Data, Program, Protocol, Rule, Snapshot};
+use tardis_core::{Addr, CoreId, Program};
 
 pub use design::{Design, Witnessed};
 pub use judge::Execution;
 
-use crate::FinalState;
+pub use crate::case::of_design::{explain_case, judge_case, new_case, of, read_case, write_case};
+use crate::{FinalState, Inapplicable, Pass, Property, Setup};
 
-/// What cases and campaign folders name in place of a protocol. The rules are in the simulator.
-#[derive(Clone, Default, Hash)]
-struct Outside;
+/// What the cases and campaign folders of any design have in place of a protocol's name.
+pub const TARGET_NAME: &str = "dut";
 
-impl Protocol for Outside {
-    const RULES: &[Rule<Self>] = &[];
-    const LOGICAL_TIME: bool = false;
+/// The properties that `--checks` can choose and that a design's ports can show.
+const SEEN_AT_PORTS: [Property; 2] = [Property::Order, Property::Deadlock];
 
-    fn name() -> &'static str {
-        "dut"
-    }
-
-    fn reset(&mut self, _: &Config, _: usize, _: &[Data]) {}
-
-    fn describe(&self, _: &mut Snapshot) {}
+/// Says why, if `setup` asks by name for a check that a design's ports cannot show.
+pub fn applies_to_ports(setup: &Setup) -> Result<(), Inapplicable> {
+    let unseen = || "cannot be seen at a design's ports".into();
+    setup.applies_unless(|property| (!SEEN_AT_PORTS.contains(&property)).then(unseen))
 }
 
-/// The protocol that stands for any design under test.
-pub fn protocol() -> AnyProtocol {
-    AnyProtocol::of::<Outside>()
-}
-
-/// Whether `protocol` is [that one](protocol).
-pub fn is_dut(protocol: AnyProtocol) -> bool {
-    protocol.name() == Outside::name() && protocol.rules().all(|it| it.0.in_protocol().is_none())
+/// The checks of `pass` that a design's ports can show, but that never had anything to check.
+pub fn unexercised_at_ports(pass: &Pass) -> Vec<Property> {
+    pass.idle_checks().filter(|property| SEEN_AT_PORTS.contains(property)).collect()
 }
 
 /// All that decides a run, besides its program.

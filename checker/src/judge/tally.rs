@@ -19,11 +19,6 @@ impl Default for Tally {
 }
 
 impl Tally {
-    /// How many protocol rules have fired.
-    pub fn firings(&self, protocol: AnyProtocol) -> u64 {
-        protocol_rules(protocol).map(|(rule, _)| self.fired[rule.index()]).sum()
-    }
-
     /// Every coverage point, as [`situations`](Self::situations) has those reached.
     pub(crate) fn points(protocol: AnyProtocol) -> [u64; RuleSet::CAPACITY] {
         let mut points = [0; RuleSet::CAPACITY];

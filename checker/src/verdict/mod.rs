@@ -108,8 +108,13 @@ impl Pass {
 
     /// The checks that were on and apply to `protocol`, but never had anything to check.
     pub fn unexercised(&self, protocol: AnyProtocol) -> Vec<Property> {
-        let idle = self.checks.iter().filter(|&it| !self.evidence.exercised(Checks::only(it)));
-        idle.filter(|&property| obstacle(protocol, property, &Space::OPEN).is_none()).collect()
+        let applies = |&property: &_| obstacle(protocol, property, &Space::OPEN).is_none();
+        self.idle_checks().filter(applies).collect()
+    }
+
+    /// The checks that were on but never had anything to check, whether or not they apply.
+    pub(crate) fn idle_checks(&self) -> impl Iterator<Item = Property> {
+        self.checks.iter().filter(|&property| !self.evidence.exercised(Checks::only(property)))
     }
 }
 

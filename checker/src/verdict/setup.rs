@@ -8,7 +8,7 @@ use tardis_core::{
 };
 
 use crate::judge::panics;
-use crate::{Checks, Property, exchange};
+use crate::{Checks, Property};
 
 /// What is tested, and against what.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,19 +47,27 @@ impl Setup {
     /// Says why, if a check was asked for by name and no system of `space` can exercise it, or if
     /// `space` has a feature that `protocol` does not, or if the model is only for traces.
     pub fn applies_to(&self, protocol: AnyProtocol, space: &Space) -> Result<(), Inapplicable> {
-        if let Some(model) = self.model.filter(|model| model.orders_by_address()) {
-            return Err(Inapplicable(format!(
-                "{model} is only for traces, in `check`, `minimize` and `report`: runs are held to SC or TSO"
-            )));
-        }
         let with = space.with.unwrap_or_default();
         protocol
             .catalogue()
             .check(&with)
             .map_err(|cause| Inapplicable(format!("--with: {cause}")))?;
+        self.applies_unless(|property| obstacle(protocol, property, space))
+    }
+
+    /// Says why, if the model is only for traces, or if a check was asked for by name and each of its
+    /// properties has an `obstacle`.
+    pub(crate) fn applies_unless(
+        &self,
+        obstacle: impl Fn(Property) -> Option<String>,
+    ) -> Result<(), Inapplicable> {
+        if let Some(model) = self.model.filter(|model| model.orders_by_address()) {
+            return Err(Inapplicable(format!(
+                "{model} is only for traces, in `check`, `minimize` and `report`: runs are held to SC or TSO"
+            )));
+        }
         for (name, members) in self.checks.named() {
-            let obstacles: Option<Vec<_>> =
-                members.iter().map(|member| obstacle(protocol, member, space)).collect();
+            let obstacles: Option<Vec<_>> = members.iter().map(&obstacle).collect();
             if let Some(obstacle) = obstacles.and_then(|all| all.into_iter().next()) {
                 return Err(Inapplicable(format!("{name} {obstacle}")));
             }
@@ -79,7 +87,6 @@ pub(crate) fn obstacle(protocol: AnyProtocol, property: Property, space: &Space)
     let claim = protocol.claims().into_iter().find(|&claim| Property::from(claim) == property);
     match (property, claim) {
         (Property::Order | Property::Deadlock, _) => None,
-        _ if exchange::is_dut(protocol) => Some("cannot be seen at a design's ports".into()),
         (_, Some(claim)) => protocol.obstacle(claim, space).map(String::from),
         (Property::Lemma(_) | Property::PrintedLemma(_), None) => {
             Some(format!("is not among the lemmas of {name}"))

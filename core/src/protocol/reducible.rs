@@ -18,7 +18,7 @@ pub trait Reducible: Symmetry {
 /// How long a step can be put off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Urgency {
-    /// It may fire at once.
+    /// Not at all.
     Now,
     /// Until its core is about to issue a request for its address.
     BeforeIssue,

@@ -7,7 +7,7 @@ macro_rules! fuzz_target {
         #[cfg(fuzzing)]
         tardis_fuzz::protocol_target!($protocol, memory = $memory);
 
-        fuzz_target!(@unused || tardis_fuzz::target::Target::from_env(tardis_fuzz::target::any::<$protocol>(), Some($memory)));
+        fuzz_target!(@unused || tardis_fuzz::internal::FuzzTarget::from_env(tardis_fuzz::internal::any::<$protocol>(), Some($memory)));
     };
     (@unused $closure:expr) => {
         #[cfg(not(fuzzing))]

@@ -59,7 +59,7 @@ impl Summary {
     }
 
     /// Counts the next run, which had this `ending`. It asks for its `case` if that is to be kept.
-    pub(super) fn record(
+    pub(crate) fn record(
         &mut self,
         run: u64,
         ending: &Result<(), Stop>,

@@ -1,15 +1,15 @@
 //! The evidence of a stored shard. Version 1 kept none, so there it is inferred.
 
-use serde_json::Value;
 use tardis_checker::{Evidence, Property};
-use tardis_core::AnyProtocol;
 
+use super::Flags;
 use super::stored::{StoredPart, StoredTest};
-use super::{Flags, TestVerdict};
+use crate::{Target, TestLine, TestVerdict};
 
 impl StoredPart {
-    pub(super) fn evidence(&self, protocol: AnyProtocol, flags: &Flags) -> Evidence {
-        let mut evidence = self.evidence.clone().unwrap_or_else(|| self.inferred(protocol, flags));
+    /// The stored evidence, or for version 1 what can be inferred.
+    pub(super) fn evidence(&self, target: &dyn Target, flags: &Flags) -> Evidence {
+        let mut evidence = self.evidence.clone().unwrap_or_else(|| self.inferred(target, flags));
         // What is listed counts, whatever the evidence says.
         evidence.unfinished.extend(self.inconclusive.clone());
         let failed_tests = self.ended(TestVerdict::Violated).count() as u64;
@@ -17,21 +17,26 @@ impl StoredPart {
         evidence
     }
 
-    fn inferred(&self, protocol: AnyProtocol, flags: &Flags) -> Evidence {
+    /// Counts the runs that finished. Version 1 called some passes that proved nothing, so whatever could
+    /// have been one gets a doubt.
+    fn inferred(&self, target: &dyn Target, flags: &Flags) -> Evidence {
         let mut evidence = Evidence::default();
-        let of_held_tests = |key| {
-            let counts = self.ended(TestVerdict::Held).filter_map(|it| it.line.get(key));
-            counts.filter_map(Value::as_u64).fold(0, u64::saturating_add)
+        let of_held_tests = |count: fn(&TestLine) -> Option<u64>| {
+            let counts = self.ended(TestVerdict::Held).filter_map(|test| count(&test.line));
+            counts.fold(0, u64::saturating_add)
         };
         let stopped =
             self.inconclusive.values().copied().fold(self.failed_runs(), u64::saturating_add);
-        let finished =
-            [self.runs.saturating_sub(stopped), of_held_tests("runs"), of_held_tests("steered")];
+        let finished = [
+            self.runs.saturating_sub(stopped),
+            of_held_tests(|line| line.runs),
+            of_held_tests(|line| line.steered),
+        ];
         evidence.finished = finished.into_iter().fold(0, u64::saturating_add);
-        evidence.states = of_held_tests("states");
+        evidence.states = of_held_tests(|line| line.states.flatten());
         evidence.unrecorded = evidence.finished.saturating_add(evidence.states);
         let Some((setup, space)) = flags.systems() else { return evidence };
-        if let Err(inapplicable) = setup.applies_to(protocol, &space) {
+        if let Err(inapplicable) = target.accepts(&setup, &space) {
             evidence.unfinished.insert(inapplicable.to_string(), 0);
         } else if !setup.checks.contains(Property::Deadlock) && !self.answered_every_request() {
             let doubt = "the folder, of version 1, does not show that its runs finished";
@@ -40,9 +45,10 @@ impl StoredPart {
         evidence
     }
 
-    /// Only Tardis's hits are known by name.
+    /// Whether as many requests were answered as issued. Only Tardis's answering rules are known by name.
     fn answered_every_request(&self) -> bool {
-        let fired = |rules: &[&str]| rules.iter().filter_map(|&it| self.rules.get(it)).sum::<u64>();
+        let fired =
+            |rules: &[&str]| rules.iter().filter_map(|&rule| self.rules.get(rule)).sum::<u64>();
         fired(&["Issue", "Drain"]) <= fired(&["LoadHit", "StoreHit", "RmwHit"])
     }
 

@@ -5,11 +5,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use tardis_checker::Case;
-use tardis_core::AnyProtocol;
 use tardis_core::internal::text;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::FolderError;
+use crate::Target;
 
 const MAX_BYTES: usize = 1 << 30;
 
@@ -23,13 +23,8 @@ pub(crate) fn make_folder(path: &Path) -> Result<(), FolderError> {
 }
 
 /// Saves `case` in `folder`, named by its property and contents, so that none replaces another.
-#[doc(hidden)]
-pub fn save_case(
-    protocol: AnyProtocol,
-    folder: &Path,
-    case: &Case,
-) -> Result<PathBuf, FolderError> {
-    let json = case.to_json_on(protocol);
+pub fn save_case(target: &dyn Target, folder: &Path, case: &Case) -> Result<PathBuf, FolderError> {
+    let json = target.write_case(case);
     let unbroken = if case.limit.is_some() { "unfinished" } else { "run" };
     let property = case.property.map_or(unbroken.into(), String::from);
     let path = folder.join(format!("{property}-{:08x}.json", xxh3_64(json.as_bytes()) as u32));
@@ -47,7 +42,6 @@ pub(super) fn keep(path: &Path, contents: &[u8]) -> Result<(), FolderError> {
 }
 
 /// Whenever the process dies, `path` holds either what it held or all of `contents`.
-#[doc(hidden)]
 pub fn write_atomically(path: &Path, contents: &[u8]) -> Result<(), FolderError> {
     let write = || {
         // A device or a pipe must be written to, not replaced.

@@ -1,17 +1,15 @@
 //! What makes two campaigns the same one.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::internal::exchange::{self, Stimulus};
 use tardis_checker::{Checks, Setup};
-use tardis_core::{AnyProtocol, MAX_ADDRS, MAX_CORES, Space, With};
-use tardis_dut::Dut;
+use tardis_core::{MAX_ADDRS, MAX_CORES, Space, With};
 
-use crate::{Campaign, Strategy};
+use crate::{Campaign, Strategy, Target};
 
 /// The values that decide what each run does, under the names of their command-line flags.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Flags(Map<String, Value>);
 
 #[derive(Serialize, Deserialize)]
@@ -19,9 +17,6 @@ struct FuzzFlags {
     seed: u64,
     scheduler: Strategy,
     minimize: bool,
-    dut: Option<String>,
-    #[serde(rename = "max-latency")]
-    max_latency: Option<u64>,
     #[serde(flatten)]
     setup: Setup,
     #[serde(flatten)]
@@ -29,21 +24,38 @@ struct FuzzFlags {
 }
 
 impl Flags {
-    /// The fields that are set, in any of `groups`.
-    pub fn new(groups: impl IntoIterator<Item = Value>) -> Self {
-        let fields = groups.into_iter().filter_map(|group| group.as_object().cloned()).flatten();
-        Self(fields.filter(|(_, value)| !value.is_null()).collect())
+    /// The fields of `settings` that are set.
+    pub(crate) fn of(settings: impl Serialize) -> Self {
+        let Ok(Value::Object(mut fields)) = serde_json::to_value(settings) else {
+            unreachable!("settings are a struct of plain values")
+        };
+        fields.retain(|_, value| !value.is_null());
+        Self(fields)
     }
 
-    pub fn of(campaign: &Campaign) -> Self {
+    pub(super) fn of_campaign(campaign: &Campaign) -> Self {
         let Campaign { seed, strategy: scheduler, minimize, space, .. } = *campaign;
-        let (dut, max_latency) =
-            campaign.dut.clone().map(|it| (it.command, it.max_latency)).unzip();
-        let setup = campaign.setup.clone();
-        let flags = FuzzFlags { seed, scheduler, minimize, dut, max_latency, setup, space };
-        Self::new([serde_json::json!(flags)])
+        Self::of(FuzzFlags { seed, scheduler, minimize, setup: campaign.setup.clone(), space })
     }
 
+    /// These, and then `more`.
+    pub(super) fn and(mut self, more: &Self) -> Self {
+        self.0.extend(more.0.clone());
+        self
+    }
+
+    /// Those of these that `others` does not set.
+    pub(super) fn except(mut self, others: &Self) -> Self {
+        self.0.retain(|name, _| !others.0.contains_key(name));
+        self
+    }
+
+    /// The settings that these flags spell.
+    pub(super) fn parse<T: DeserializeOwned>(&self) -> Result<T, String> {
+        serde_json::from_value(self.0.clone().into()).map_err(|error| error.to_string())
+    }
+
+    /// The value of the flag with this name, which is null if it is not set.
     pub fn get(&self, name: &str) -> &Value {
         self.0.get(name).unwrap_or(&Value::Null)
     }
@@ -60,8 +72,7 @@ impl Flags {
 
     /// What is tested, and on which systems.
     pub(super) fn systems(&self) -> Option<(Setup, Space)> {
-        let all = Value::from(self.0.clone());
-        Setup::deserialize(&all).ok().zip(Space::deserialize(&all).ok())
+        self.parse().ok().zip(self.parse().ok())
     }
 
     /// The first flag that differs, in words: as it is here, and as it is in `other`.
@@ -85,14 +96,16 @@ impl Flags {
         }))
     }
 
-    /// The campaign that has these flags, if it could run on `protocol`.
-    pub(super) fn campaign(&self, protocol: AnyProtocol) -> Result<Campaign, String> {
-        let FuzzFlags { seed, scheduler: strategy, minimize, dut, max_latency, setup, space } =
-            serde_json::from_value(self.0.clone().into()).map_err(|error| error.to_string())?;
+    /// The campaign that has these flags, if it could run on `target`.
+    pub(super) fn campaign(&self, target: &dyn Target) -> Result<Campaign, String> {
+        let FuzzFlags { seed, scheduler: strategy, minimize, setup, space } = self.parse()?;
+        let protocol = || target.protocol().map_err(|error| error.to_string());
         if let Some(name) = &setup.fault {
-            protocol.fault(name).map_err(|error| error.to_string())?;
+            protocol()?.fault(name).map_err(|error| error.to_string())?;
         }
-        protocol.catalogue().check(&space.with.unwrap_or_default())?;
+        if let Some(with) = &space.with {
+            protocol()?.catalogue().check(with)?;
+        }
         for (name, size, most) in [
             ("cores", space.cores, MAX_CORES),
             ("addrs", space.addrs, MAX_ADDRS),
@@ -103,19 +116,11 @@ impl Flags {
                 return Err(format!("`{name}` is not from 1 to {most}"));
             }
         }
-        if space.processor.is_some_and(|chosen| !protocol.processors().contains(&chosen)) {
-            return Err(format!(
-                "{} has no logical time, which `processor` needs",
-                protocol.name()
-            ));
-        }
-        let max_latency = max_latency.unwrap_or(Dut::MAX_LATENCY);
-        if dut.is_some() != exchange::is_dut(protocol)
-            || !(1..=Stimulus::MOST_CYCLES).contains(&max_latency)
+        if let Some(processor) = space.processor
+            && !protocol()?.processors().contains(&processor)
         {
-            return Err("`dut` and `max-latency` are not those of a design's campaign".into());
+            return Err(format!("{} has no logical time, which `processor` needs", target.name()));
         }
-        let dut = dut.map(|command| Dut { max_latency, ..Dut::new(command) });
-        Ok(Campaign { seed, strategy, minimize, setup, space, dut, ..Campaign::default() })
+        Ok(Campaign { seed, strategy, minimize, setup, space, ..Campaign::default() })
     }
 }

@@ -31,14 +31,8 @@ impl Record {
         Ok(())
     }
 
-    /// Whether merging `other` would add nothing.
-    #[doc(hidden)]
-    pub fn includes(&self, other: &Self) -> bool {
-        let has = |(index, part)| self.parts.get(index).map(progress) >= Some(progress(part));
-        self.difference(other).is_none() && other.parts.iter().all(has)
-    }
-
-    fn difference(&self, other: &Self) -> Option<[String; 2]> {
+    /// The first thing that makes `other` another campaign: as it is here, and as it is there.
+    pub(super) fn difference(&self, other: &Self) -> Option<[String; 2]> {
         let both = [self, other];
         let work = both.map(|record| match record.plan {
             Plan::Fuzz(_) => "fuzzing runs".to_owned(),
@@ -49,7 +43,7 @@ impl Record {
             count => format!("--shard I/{count}"),
         });
         let differing = [work, split].into_iter().find(|[ours, theirs]| ours != theirs);
-        differing.or_else(|| self.plan.flags().difference(&other.plan.flags()))
+        differing.or_else(|| self.flags().difference(&other.flags()))
     }
 
     /// Once one shard has been given more runs, the others are unfinished until they have too.
@@ -65,6 +59,7 @@ impl Record {
     }
 }
 
-fn progress(part: &Part) -> (u64, usize, bool) {
+/// How far `part` got, so that the further of two copies compares greater.
+pub(super) fn progress(part: &Part) -> (u64, usize, bool) {
     (part.summary.runs, part.tests.len(), part.finished)
 }

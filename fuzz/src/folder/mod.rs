@@ -20,12 +20,15 @@
 
 mod error;
 mod evidence;
-mod files;
-mod flags;
+pub(crate) mod files;
+pub(crate) mod flags;
 mod merge;
-mod read;
+pub(crate) mod read;
 mod record;
 mod stored;
+pub(crate) mod suite;
+pub(crate) mod test_result;
+pub(crate) mod totals;
 mod write;
 
 use std::fs::{self, File, TryLockError};
@@ -35,12 +38,13 @@ use std::time::{Duration, Instant};
 
 use tardis_core::{AnyProtocol, Protocol};
 
-use crate::{Corpus, Summary};
+use crate::campaign::Progress;
+use crate::{Corpus, Summary, Target};
 pub use error::FolderError;
-pub(crate) use files::make_folder;
-pub use files::{save_case, write_atomically};
-pub use flags::Flags;
-pub use record::{Part, Plan, Record, TestResult, TestVerdict};
+pub(crate) use files::{make_folder, save_case, write_atomically};
+pub(crate) use flags::Flags;
+use record::Part;
+pub use record::{Plan, Record};
 use stored::{RECORD_FILE, Stored};
 
 /// The most work that a kill can undo, unless saving is slow.
@@ -96,30 +100,13 @@ impl Folder {
     }
 
     /// Whether it is time to save progress.
-    #[doc(hidden)]
-    pub fn is_due(&self) -> bool {
+    fn is_due(&self) -> bool {
         Instant::now() >= self.next_checkpoint
     }
 
     /// Writes the cases of `record`, notes there where they are, and then writes `record`.
     pub fn save<P: Protocol>(&mut self, record: &mut Record) -> Result<(), FolderError> {
-        self.save_on(AnyProtocol::of::<P>(), record)
-    }
-
-    #[doc(hidden)]
-    pub fn save_on(
-        &mut self,
-        protocol: AnyProtocol,
-        record: &mut Record,
-    ) -> Result<(), FolderError> {
-        let started = Instant::now();
-        record.save_cases(protocol, &self.path)?;
-        if self.lock.is_some() {
-            let text = record.to_json(protocol, &self.path);
-            write_atomically(&self.path.join(RECORD_FILE), text.as_bytes())?;
-        }
-        self.next_checkpoint = Instant::now() + CHECKPOINT_INTERVAL.max(20 * started.elapsed());
-        Ok(())
+        self.save_on(&AnyProtocol::of::<P>(), record)
     }
 
     /// Runs what is left of the campaign of `record`, saving as it goes. `watch` sees the summary
@@ -129,51 +116,60 @@ impl Folder {
         record: &mut Record,
         watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
     ) -> Result<(), FolderError> {
-        self.fuzz_into(AnyProtocol::of::<P>(), record, None, watch)
+        self.fuzz_into(&AnyProtocol::of::<P>(), record, None, watch)
+    }
+}
+
+/// The same, for a target that is chosen at run time.
+#[doc(hidden)]
+impl Folder {
+    /// See [`save`](Self::save).
+    pub fn save_on(&mut self, target: &dyn Target, record: &mut Record) -> Result<(), FolderError> {
+        let started = Instant::now();
+        record.save_cases(target, &self.path)?;
+        if self.lock.is_some() {
+            let text = record.to_json(target, &self.path);
+            write_atomically(&self.path.join(RECORD_FILE), text.as_bytes())?;
+        }
+        // Saving is to take no more than a twentieth of the time.
+        self.next_checkpoint = Instant::now() + CHECKPOINT_INTERVAL.max(20 * started.elapsed());
+        Ok(())
     }
 
-    /// Like [`fuzz`](Self::fuzz), and `corpus` gets the runs that reach new coverage.
-    #[doc(hidden)]
+    /// See [`fuzz`](Self::fuzz). `corpus` gets the runs that reach new coverage.
     pub fn fuzz_into(
         &mut self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         record: &mut Record,
         mut corpus: Option<&mut Corpus>,
         watch: &mut dyn FnMut(&Summary) -> ControlFlow<()>,
     ) -> Result<(), FolderError> {
-        let campaign = record.campaign(&self.path)?.clone();
+        let campaign = &record.campaign(&self.path)?.clone();
         let (before, spent, started) = (record.joined(), record.time(), Instant::now());
         let update = |record: &mut Record, summary: &Summary| {
-            let mut part = Part {
-                time: spent + started.elapsed(),
-                summary: summary.clone(),
-                ..Part::default()
-            };
-            part.finished = campaign.is_over(summary, part.time) && summary.unminimized.is_empty();
-            if part.summary.error.take().is_some() {
-                // Some time must be left, or `--resume` would pass without trying the design again.
-                let nearly_all = campaign.time.map(|time| time - time / 100);
-                (part.finished, part.time) =
-                    (false, part.time.min(nearly_all.unwrap_or(part.time)));
-            }
+            let part = Part::of_runs(campaign, summary, spent + started.elapsed());
             record.parts.insert(campaign.shard.index, part);
         };
-        let cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
-        let (mut saved_cases, mut saved) = (cases(&before), Ok(()));
-        let summary =
-            campaign.resume(protocol, before, spent, corpus.as_deref_mut(), &mut |summary| {
-                // Only a record can tell a case as found from the minimized one that follows it.
-                let wanted = self.lock.is_some() || summary.unminimized.is_empty();
-                if saved.is_ok() && wanted && (self.is_due() || cases(summary) != saved_cases) {
-                    update(record, summary);
-                    (saved_cases, saved) = (cases(summary), self.save_on(protocol, record));
-                }
-                if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
-            })?;
-        let played =
-            summary.error.as_ref().map_or(Ok(()), |it| Err(FolderError::Dut(it.to_string())));
+        // A case that is new, or newly minimized, is saved at once.
+        let count_cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
+        let (mut saved_cases, mut saved) = (count_cases(&before), Ok(()));
+        let watch = &mut |summary: &Summary| {
+            // Only a record can tell a case as found from the minimized one that follows it.
+            let may_save = self.lock.is_some() || summary.unminimized.is_empty();
+            if saved.is_ok() && may_save && (self.is_due() || count_cases(summary) != saved_cases) {
+                update(record, summary);
+                saved_cases = count_cases(summary);
+                saved = self.save_on(target, record);
+            }
+            if saved.is_ok() { watch(summary) } else { ControlFlow::Break(()) }
+        };
+        let progress =
+            Progress { campaign, target, summary: before, corpus: corpus.as_deref_mut(), watch };
+        let summary = progress.resume(spent)?;
         update(record, &summary);
-        let added = corpus.and_then(|corpus| corpus.error.take()).map_or(Ok(()), Err);
-        saved.and(self.save_on(protocol, record)).and(added).and(played)
+        let corpus_error = corpus.and_then(|corpus| corpus.error.take());
+        let design_error = summary.error.map(|error| FolderError::Dut(error.to_string()));
+        saved.and(self.save_on(target, record))?;
+        corpus_error.or(design_error).map_or(Ok(()), Err)
     }
 }

@@ -6,11 +6,12 @@ use std::time::Duration;
 
 use tardis_checker::internal::Tally;
 use tardis_checker::{Case, Property};
+use tardis_core::internal::PROCESSOR_MOVES;
 use tardis_core::{AnyProtocol, Protocol};
 
 use super::stored::{Command, RECORD_FILE, Stored, StoredFailure, StoredPart, UNMINIMIZED};
-use super::{FolderError, Part, Plan, Record, TestResult, files};
-use crate::{Campaign, Failure, Shard, Summary};
+use super::{Flags, FolderError, Part, Plan, Record, files};
+use crate::{Campaign, Failure, Shard, Summary, Target, TestResult};
 
 /// Years of work for one shard, and far enough below `u64::MAX` to add up.
 const MAX_COUNT: u64 = 1 << 56;
@@ -18,46 +19,43 @@ const MAX_COUNT: u64 = 1 << 56;
 impl Record {
     /// Reads the campaign of `P` that `folder` holds, even while it is running.
     pub fn open<P: Protocol>(folder: &Path) -> Result<Self, FolderError> {
-        Self::open_on(AnyProtocol::of::<P>(), folder)
+        Self::find::<P>(folder)?.ok_or_else(|| FolderError::NoCampaign(folder.into()))
     }
 
     /// Like [`open`](Self::open), but `None` if there is no campaign, or no folder.
     pub fn find<P: Protocol>(folder: &Path) -> Result<Option<Self>, FolderError> {
-        Self::find_on(AnyProtocol::of::<P>(), folder)
-    }
-
-    /// The name of the protocol whose campaign `folder` holds, if it holds one that can be read.
-    #[doc(hidden)]
-    pub fn protocol_of(folder: &Path) -> Option<String> {
-        Some(Stored::find(folder).ok()??.protocol)
-    }
-
-    #[doc(hidden)]
-    pub fn open_on(protocol: AnyProtocol, folder: &Path) -> Result<Self, FolderError> {
-        Self::find_on(protocol, folder)?.ok_or_else(|| FolderError::NoCampaign(folder.into()))
-    }
-
-    #[doc(hidden)]
-    pub fn find_on(protocol: AnyProtocol, folder: &Path) -> Result<Option<Self>, FolderError> {
-        let Some(stored) = Stored::find(folder)? else { return Ok(None) };
-        let unusable = |cause| FolderError::unusable(&folder.join(RECORD_FILE), cause);
-        if stored.protocol != protocol.name() {
-            let (theirs, ours) = (stored.protocol, protocol.name());
-            return Err(unusable(format!(
-                "this campaign is of the protocol `{theirs}`, and this program runs `{ours}`"
-            )));
-        }
-        let cases = stored.files().map(|name| {
-            let path = folder.join(name);
-            let case = Case::from_json_on(protocol, &files::read(&path)?);
-            Ok((name.clone(), case.map_err(|error| FolderError::unusable(&path, error))?))
-        });
-        let cases = cases.collect::<Result<_, FolderError>>()?;
-        Reader { folder, stored: &stored, cases }.record(protocol).map(Some).map_err(unusable)
+        find_record(&AnyProtocol::of::<P>(), folder)
     }
 }
 
+/// The name of the target whose campaign `folder` holds, and the campaign's flags, if it holds one
+/// that can be read.
+pub fn stored_target(folder: &Path) -> Option<(String, Flags)> {
+    Stored::find(folder).ok()?.map(|stored| (stored.protocol, stored.flags))
+}
+
+/// [`Record::find`], for a target that is chosen at run time.
+pub fn find_record(target: &dyn Target, folder: &Path) -> Result<Option<Record>, FolderError> {
+    let Some(stored) = Stored::find(folder)? else { return Ok(None) };
+    let unusable = |cause| FolderError::unusable(&folder.join(RECORD_FILE), cause);
+    if stored.protocol != target.name() {
+        let (theirs, ours) = (stored.protocol, target.name());
+        return Err(unusable(format!(
+            "this campaign is of the protocol `{theirs}`, and this program runs `{ours}`"
+        )));
+    }
+    let cases = stored.files().map(|name| {
+        let path = folder.join(name);
+        let case = target.read_case(&files::read(&path)?);
+        Ok((name.clone(), case.map_err(|error| FolderError::unusable(&path, error))?))
+    });
+    let cases = cases.collect::<Result<_, FolderError>>()?;
+    Reader { target, folder, stored: &stored, cases }.record().map(Some).map_err(unusable)
+}
+
+/// Turns a stored record into a [`Record`]. Each error is the cause of a refusal.
 struct Reader<'a> {
+    target: &'a dyn Target,
     folder: &'a Path,
     stored: &'a Stored,
     /// Every case that `stored` names.
@@ -65,39 +63,47 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn record(&self, protocol: AnyProtocol) -> Result<Record, String> {
+    fn record(&self) -> Result<Record, String> {
         let Stored { command, flags, shards, cases, .. } = self.stored;
         if !(1..=Shard::MAX_COUNT).contains(shards) {
             return Err(format!("`shards` is not from 1 to {}", Shard::MAX_COUNT));
         }
         let mut parts = BTreeMap::new();
         for part in &self.stored.parts {
-            if part.shard >= *shards
-                || parts.insert(part.shard, self.part(protocol, part)?).is_some()
-            {
+            if part.shard >= *shards || parts.insert(part.shard, self.part(part)?).is_some() {
                 return Err(format!("shard {} is repeated, or not below `shards`", part.shard));
             }
         }
         let shard =
             Shard { index: *parts.keys().next().ok_or("`parts` is empty")?, count: *shards };
+        let bad_flags = |cause| format!("`flags`: {cause}");
         let plan = match *command {
             Command::Fuzz { runs, seconds, fail_fast } => {
-                let time =
-                    seconds.map(|it| Duration::try_from_secs_f64(it).unwrap_or(Duration::MAX));
-                let base = flags.campaign(protocol).map_err(|cause| format!("`flags`: {cause}"))?;
+                let time = seconds.map(Duration::try_from_secs_f64);
+                let time = time.map(|time| time.unwrap_or(Duration::MAX));
+                let base = flags.campaign(self.target).map_err(bad_flags)?;
                 Plan::Fuzz(Campaign { runs, time, fail_fast, shard, ..base })
             }
-            Command::Litmus => Plan::Litmus(flags.clone()),
+            Command::Litmus => Plan::Litmus(flags.parse().map_err(bad_flags)?),
         };
+        let target_flags = flags.clone().except(&plan.flags());
         let failures = self.stored.parts.iter().flat_map(|part| &part.failures);
         let files = failures.map(|(broken, failure)| (&failure.run, &cases[broken]));
         let files = files.chain(&self.stored.unfinished);
         let files = files.map(|(&run, name)| (run, self.folder.join(name)));
         let submission = self.stored.submission.clone();
-        Ok(Record { plan, submission, shards: *shards, parts, files: files.collect() })
+        Ok(Record {
+            plan,
+            target_flags,
+            submission,
+            shards: *shards,
+            parts,
+            files: files.collect(),
+        })
     }
 
-    fn part(&self, protocol: AnyProtocol, part: &StoredPart) -> Result<Part, String> {
+    /// One shard, if its counts and its time are ones that a campaign can reach.
+    fn part(&self, part: &StoredPart) -> Result<Part, String> {
         let time = Duration::try_from_secs_f64(part.seconds);
         let time = time.ok().filter(|time| time.as_secs() <= u32::MAX.into());
         let failed = part.failures.values().map(|failure| &failure.count);
@@ -110,22 +116,21 @@ impl Reader<'_> {
         let mut summary = Summary {
             runs: part.runs,
             unfinished: unfinished.map(|(&run, name)| (run, self.cases[name].clone())).collect(),
-            evidence: part.evidence(protocol, &self.stored.flags),
+            evidence: part.evidence(self.target, &self.stored.flags),
             inconclusive: part.inconclusive.clone(),
-            tally: tally(protocol, part)?,
+            tally: tally(self.target, part)?,
             ..Summary::default()
         };
         for (&property, failure) in &part.failures {
             self.add_failure(&mut summary, property, failure)?;
         }
         let tests = part.tests.iter().map(|test| {
-            let cases = test.cases.iter().map(|it| (self.cases[it].clone(), self.folder.join(it)));
-            let (position, verdict, line) = (test.position, test.verdict, test.line.clone());
+            let case_and_path = |name: &PathBuf| (self.cases[name].clone(), self.folder.join(name));
             TestResult {
-                position,
-                verdict,
-                line,
-                cases: cases.collect(),
+                position: test.position,
+                verdict: test.verdict,
+                line: test.line.clone(),
+                cases: test.cases.iter().map(case_and_path).collect(),
                 problems: test.problems.clone(),
             }
         });
@@ -133,6 +138,7 @@ impl Reader<'_> {
         Ok(Part { finished: part.finished, time, summary, tests: tests.collect() })
     }
 
+    /// Adds the runs that broke `property`, with the case that the record names for it.
     fn add_failure(
         &self,
         summary: &mut Summary,
@@ -149,20 +155,24 @@ impl Reader<'_> {
     }
 }
 
-/// A coverage point that this release no longer has is left out.
-fn tally(protocol: AnyProtocol, part: &StoredPart) -> Result<Tally, String> {
+/// The rules that `part` fired and the points that it reached, from their names. A point that this
+/// release no longer has is left out.
+fn tally(target: &dyn Target, part: &StoredPart) -> Result<Tally, String> {
     let mut tally = Tally::default();
+    let coverage = target.coverage(&tally);
+    let positions = BTreeMap::from_iter(
+        (PROCESSOR_MOVES.iter().map(|info| info.name).zip(0..))
+            .chain(coverage.0.iter().map(|rule| (rule.name, rule.id.index()))),
+    );
     for (name, &fired) in &part.rules {
-        let found = protocol.rules().find(|(_, info)| info.name == name);
-        let (rule, _) =
-            found.ok_or_else(|| format!("{} has no rule named `{name}`", protocol.name()))?;
-        tally.fired[rule.index()] = fired;
+        let unknown = || format!("{} has no rule named `{name}`", target.name());
+        tally.fired[*positions.get(name.as_str()).ok_or_else(unknown)?] = fired;
     }
-    let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
-    let bits =
-        rules.flat_map(|(rule, _)| protocol.points(rule).into_iter().map(move |it| (rule, it.0)));
-    for ((rule, bit), (point, _)) in bits.zip(Tally::default().coverage(protocol)) {
-        tally.situations[rule.index()] |= u64::from(part.reached.contains(&point)) << bit;
+    for rule in &coverage.0 {
+        for point in rule.points.iter().filter(|point| part.reached.contains(&rule.name_of(point)))
+        {
+            tally.situations[rule.id.index()] |= 1 << point.bit;
+        }
     }
     Ok(tally)
 }

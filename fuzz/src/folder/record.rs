@@ -4,24 +4,24 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 use tardis_checker::internal::counted;
-use tardis_checker::{Case, Checks, Verdict};
+use tardis_checker::{Checks, Verdict};
 
+use super::merge::progress;
 use super::{Flags, FolderError};
-use crate::{Campaign, Failure, Shard, Summary};
+use crate::{Campaign, Failure, Shard, Suite, Summary, Target, TestResult, Totals};
 
-const MERGED: &str = "it holds merged shards: resume each in its own folder";
+pub(super) const MERGED: &str = "it holds merged shards: resume each in its own folder";
 
 /// A campaign, and the results of one or more of its shards.
 #[derive(Clone, Debug)]
 pub struct Record {
     /// What was to be done.
     pub plan: Plan,
+    /// What the target adds to the flags of the plan.
+    pub(super) target_flags: Flags,
     /// The batch job that last ran it, which has been given its time.
-    #[doc(hidden)]
-    pub submission: Option<String>,
+    pub(super) submission: Option<String>,
     pub(super) shards: u64,
     /// By the shard's index. Kept apart, so that no merge can count one twice.
     pub(super) parts: BTreeMap<u64, Part>,
@@ -32,63 +32,45 @@ pub struct Record {
 /// What a campaign was to do.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "a folder has one plan")]
 pub enum Plan {
     /// Fuzzing.
     Fuzz(Campaign),
     /// A suite of litmus tests.
     #[doc(hidden)]
-    Litmus(Flags),
+    Litmus(Suite),
 }
 
 /// How far one shard got.
 #[derive(Clone, Debug, Default)]
-#[doc(hidden)]
-pub struct Part {
-    pub finished: bool,
-    pub time: Duration,
+pub(super) struct Part {
+    pub(super) finished: bool,
+    pub(super) time: Duration,
     /// For litmus tests, only the evidence.
-    pub summary: Summary,
+    pub(super) summary: Summary,
     /// Empty for fuzzing.
-    pub tests: Vec<TestResult>,
+    pub(super) tests: Vec<TestResult>,
 }
 
-/// How one litmus test ended.
-#[derive(Clone, Debug)]
-#[doc(hidden)]
-pub struct TestResult {
-    /// Its place in the whole suite.
-    pub position: u64,
-    pub verdict: TestVerdict,
-    /// What `litmus --json` prints for it.
-    pub line: Map<String, Value>,
-    /// Its failing cases and its unfinished one, and where each is saved.
-    pub cases: Vec<(Case, PathBuf)>,
-    /// A sentence for each other thing that went wrong.
-    pub problems: Vec<String>,
-}
-
-impl TestResult {
-    pub fn failures(&self) -> impl Iterator<Item = &(Case, PathBuf)> {
-        self.cases.iter().filter(|(case, _)| case.property.is_some())
+impl Part {
+    /// The shard of `campaign` that has come to `summary` in this `time`.
+    pub(super) fn of_runs(campaign: &Campaign, summary: &Summary, time: Duration) -> Self {
+        let finished = campaign.is_over(summary, time) && summary.unminimized.is_empty();
+        let mut part = Self { finished, time, summary: summary.clone(), tests: Vec::new() };
+        if part.summary.error.take().is_some() {
+            // Some time must be left, or `--resume` would pass without trying the design again.
+            let nearly_all = campaign.time.map_or(time, |all| all - all / 100);
+            part.time = time.min(nearly_all);
+            part.finished = false;
+        }
+        part
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[doc(hidden)]
-pub enum TestVerdict {
-    Held,
-    Limit,
-    Refused,
-    Violated,
 }
 
 impl Plan {
     pub(super) fn flags(&self) -> Flags {
         match self {
-            Self::Fuzz(campaign) => Flags::of(campaign),
-            Self::Litmus(flags) => flags.clone(),
+            Self::Fuzz(campaign) => Flags::of_campaign(campaign),
+            Self::Litmus(suite) => Flags::of(suite),
         }
     }
 }
@@ -97,43 +79,13 @@ impl Record {
     /// A campaign that has not begun.
     pub fn of(campaign: Campaign) -> Self {
         let shard = campaign.shard;
-        Self::new(Plan::Fuzz(campaign), shard)
+        Self::new(Plan::Fuzz(campaign), Flags::default(), shard)
     }
 
-    #[doc(hidden)]
-    pub fn new(plan: Plan, shard: Shard) -> Self {
+    pub(super) fn new(plan: Plan, target_flags: Flags, shard: Shard) -> Self {
         let parts = [(shard.index, Part::default())].into();
-        Self { plan, submission: None, shards: shard.count, parts, files: BTreeMap::new() }
-    }
-
-    #[doc(hidden)]
-    pub fn part_mut(&mut self, shard: Shard) -> &mut Part {
-        self.parts.entry(shard.index).or_default()
-    }
-
-    /// The campaign, if this record of `folder` is one that can be resumed.
-    #[doc(hidden)]
-    pub fn campaign(&self, folder: &Path) -> Result<&Campaign, FolderError> {
-        let cause = match &self.plan {
-            Plan::Fuzz(campaign) if self.parts.len() == 1 => return Ok(campaign),
-            Plan::Fuzz(_) => MERGED,
-            Plan::Litmus(_) => "it holds litmus tests, which `litmus --resume` resumes",
-        };
-        Err(FolderError::unusable(folder, cause))
-    }
-
-    /// The flags and the shard of the litmus suite, if this record of `folder` is one that can be
-    /// resumed.
-    #[doc(hidden)]
-    pub fn suite(&self, folder: &Path) -> Result<(&Flags, Shard), FolderError> {
-        let cause = match (&self.plan, &Vec::from_iter(self.parts.keys())[..]) {
-            (Plan::Litmus(flags), &[&index]) => {
-                return Ok((flags, Shard { index, count: self.shards }));
-            }
-            (Plan::Litmus(_), _) => MERGED,
-            (Plan::Fuzz(_), _) => "it holds fuzzing, which `fuzz --resume` resumes",
-        };
-        Err(FolderError::unusable(folder, cause))
+        let files = BTreeMap::new();
+        Self { plan, target_flags, submission: None, shards: shard.count, parts, files }
     }
 
     /// What fuzzing has found, over all the shards here.
@@ -157,57 +109,27 @@ impl Record {
         self.files.get(&run).map(PathBuf::as_path)
     }
 
-    /// What was checked, unless only the reference model ran.
-    #[doc(hidden)]
-    pub fn checks(&self) -> Option<Checks> {
-        let flags = self.plan.flags();
-        flags.get("checks").as_str().filter(|_| flags.get("model-only").is_null())?.parse().ok()
-    }
-
     /// Whether all held in the whole campaign, which takes every shard.
     pub fn verdict(&self) -> Verdict {
         self.verdict_so_far().despite(self.shortfalls())
     }
 
-    /// A clause for the shards that are missing, and one for those that are unfinished.
-    #[doc(hidden)]
-    pub fn shortfalls(&self) -> impl Iterator<Item = String> {
-        let missing = self.lacking("missing", &self.missing());
-        missing.into_iter().chain(self.lacking("unfinished", &self.unfinished()))
-    }
-
-    /// Whether all held in the shards that are here.
-    #[doc(hidden)]
-    pub fn verdict_here(&self) -> Verdict {
-        self.verdict_so_far().despite(self.lacking("unfinished", &self.unfinished()))
-    }
-
+    /// What the runs and tests here come to, whichever shards are missing or unfinished.
     fn verdict_so_far(&self) -> Verdict {
-        let verdict = match self.checks() {
-            Some(checks) => self.joined().evidence.verdict(checks),
-            None => Verdict::Unproven(vec!["only the reference model ran".into()]),
-        };
-        let fates = [(TestVerdict::Refused, "refused"), (TestVerdict::Limit, "at a limit")];
-        let unanswered = fates.into_iter().filter_map(|(fate, words)| {
-            let tests = self.tests().iter().filter(|test| test.verdict == fate).count();
-            (tests > 0).then(|| format!("{words}: {}", counted(tests, "test")))
-        });
-        verdict.despite(unanswered)
+        let totals = self.totals();
+        match self.checks() {
+            Some(checks) => totals.verdict(checks),
+            None => Verdict::Unproven(vec!["only the reference model ran".into()])
+                .despite(totals.unanswered()),
+        }
     }
 
+    /// A clause that says how many `shards` are in this `state`, unless none is.
     fn lacking(&self, state: &str, shards: &[Shard]) -> Option<String> {
         (!shards.is_empty()).then(|| match self.shards {
             1 => format!("the campaign is {state}"),
             all => format!("{state}: {} of {}", shards.len(), counted(all, "shard")),
         })
-    }
-
-    /// The litmus tests of all the shards here, in the suite's order.
-    #[doc(hidden)]
-    pub fn tests(&self) -> Vec<&TestResult> {
-        let mut tests: Vec<_> = self.parts.values().flat_map(|part| &part.tests).collect();
-        tests.sort_by_key(|test| test.position);
-        tests
     }
 
     /// How long the shards here have run, added up.
@@ -233,5 +155,91 @@ impl Record {
     fn shards_where(&self, wanted: impl Fn(Option<&Part>) -> bool) -> Vec<Shard> {
         let indices = (0..self.shards).filter(|index| wanted(self.parts.get(index)));
         indices.map(|index| Shard { index, count: self.shards }).collect()
+    }
+}
+
+/// What the command line needs, to resume, merge and print a record.
+#[doc(hidden)]
+impl Record {
+    /// A campaign on `target` that has not begun.
+    pub fn on(target: &dyn Target, campaign: Campaign) -> Self {
+        Self { target_flags: target.flags(), ..Self::of(campaign) }
+    }
+
+    /// The campaign, if this record of `folder` is one that can be resumed.
+    pub fn campaign(&self, folder: &Path) -> Result<&Campaign, FolderError> {
+        let cause = match &self.plan {
+            Plan::Fuzz(campaign) if self.parts.len() == 1 => return Ok(campaign),
+            Plan::Fuzz(_) => MERGED,
+            Plan::Litmus(_) => "it holds litmus tests, which `litmus --resume` resumes",
+        };
+        Err(FolderError::unusable(folder, cause))
+    }
+
+    /// The batch job that last ran it, if that had a name.
+    pub fn submission(&self) -> Option<&String> {
+        self.submission.as_ref()
+    }
+
+    /// Makes it go on as `campaign`, which may have more to do, in the batch job `submission`.
+    pub fn reopen(&mut self, campaign: Campaign, submission: Option<String>) {
+        self.parts.entry(campaign.shard.index).or_default().finished = false;
+        self.plan = Plan::Fuzz(campaign);
+        self.submission = submission.or(self.submission.take());
+    }
+
+    /// All the flags that decide what its runs do.
+    pub fn flags(&self) -> Flags {
+        self.plan.flags().and(&self.target_flags)
+    }
+
+    /// What keeps its one shard from being resumed as `new`: a flag as it is here, and as it is there.
+    pub fn conflict(&self, new: &Self) -> Option<[String; 2]> {
+        let shards = [self, new].map(|record| record.shards_where(|part| part.is_some())[0]);
+        let as_flag = |shard| match shard {
+            Shard::WHOLE => "no --shard".into(),
+            shard => format!("--shard {shard}"),
+        };
+        let other_shard = (shards[0] != shards[1]).then(|| shards.map(as_flag));
+        self.flags().difference(&new.flags()).or(other_shard)
+    }
+
+    /// Whether merging `other` would add nothing.
+    pub fn includes(&self, other: &Self) -> bool {
+        let has = |(index, part)| self.parts.get(index).map(progress) >= Some(progress(part));
+        self.difference(other).is_none() && other.parts.iter().all(has)
+    }
+
+    /// What was checked, unless only the reference model ran.
+    pub fn checks(&self) -> Option<Checks> {
+        match &self.plan {
+            Plan::Fuzz(campaign) => Some(campaign.setup.checks),
+            Plan::Litmus(suite) => suite.checks(),
+        }
+    }
+
+    /// A clause for the shards that are missing, and one for those that are unfinished.
+    pub fn shortfalls(&self) -> impl Iterator<Item = String> {
+        let missing = self.lacking("missing", &self.missing());
+        missing.into_iter().chain(self.lacking("unfinished", &self.unfinished()))
+    }
+
+    /// Whether all held in the shards that are here.
+    pub fn verdict_here(&self) -> Verdict {
+        self.verdict_so_far().despite(self.lacking("unfinished", &self.unfinished()))
+    }
+
+    /// The litmus tests of all the shards here, in the suite's order.
+    pub fn tests(&self) -> Vec<&TestResult> {
+        let mut tests: Vec<_> = self.parts.values().flat_map(|part| &part.tests).collect();
+        tests.sort_by_key(|test| test.position);
+        tests
+    }
+
+    /// What those tests add up to, with the evidence of all the shards here.
+    pub fn totals(&self) -> Totals {
+        let mut totals = Totals { evidence: self.joined().evidence, ..Totals::default() };
+        self.tests().into_iter().for_each(|test| totals.count(test));
+        totals
     }
 }

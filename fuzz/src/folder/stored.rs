@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 use tardis_checker::{Evidence, Property};
 
-use super::{Flags, FolderError, TestVerdict, files};
+use super::{Flags, FolderError, files};
+use crate::{TestLine, TestVerdict};
 
 /// The newest version of the format. It adds the reductions to the evidence of a search, so a folder
 /// with no search is still written as version 2.
@@ -80,7 +80,7 @@ pub(super) struct StoredTest {
     pub(super) verdict: TestVerdict,
     pub(super) cases: Vec<PathBuf>,
     pub(super) problems: Vec<String>,
-    pub(super) line: Map<String, Value>,
+    pub(super) line: TestLine,
 }
 
 impl Stored {
@@ -100,7 +100,7 @@ impl Stored {
         }
         let stored: Self = serde_json::from_str(&text).map_err(unparsed)?;
         let is_inside =
-            |name: &Path| name.components().all(|it| matches!(it, Component::Normal(_)));
+            |name: &Path| name.components().all(|part| matches!(part, Component::Normal(_)));
         if let Some(name) = stored.files().find(|name| !is_inside(name)) {
             return Err(damaged(format!("the case {} is outside the folder", name.display())));
         }

@@ -2,35 +2,37 @@
 
 use std::path::Path;
 
-use tardis_core::AnyProtocol;
+use tardis_core::internal::PROCESSOR_MOVES;
 
 use super::stored::{Command, Stored, StoredFailure, StoredPart, StoredTest, UNMINIMIZED, VERSION};
 use super::{FolderError, Part, Plan, Record, save_case};
+use crate::Target;
 
 impl Record {
+    /// Saves each case in `folder`, unless it is there already, and notes where it is.
     pub(super) fn save_cases(
         &mut self,
-        protocol: AnyProtocol,
+        target: &dyn Target,
         folder: &Path,
     ) -> Result<(), FolderError> {
         let (summary, as_found) = (self.joined(), folder.join(UNMINIMIZED));
         for failure in &summary.failures {
             let folder = if summary.is_unminimized(failure) { &as_found } else { folder };
-            let path = save_case(protocol, folder, &failure.case)?;
+            let path = save_case(target, folder, &failure.case)?;
             self.files.insert(failure.run, path);
         }
         for (&run, case) in &summary.unfinished {
-            self.files.insert(run, save_case(protocol, folder, case)?);
+            self.files.insert(run, save_case(target, folder, case)?);
         }
         let tests = self.parts.values_mut().flat_map(|part| &mut part.tests);
         for (case, path) in tests.flat_map(|test| &mut test.cases) {
-            *path = save_case(protocol, folder, case)?;
+            *path = save_case(target, folder, case)?;
         }
         Ok(())
     }
 
     /// The text of its file in `folder`, where its cases have been saved.
-    pub(super) fn to_json(&self, protocol: AnyProtocol, folder: &Path) -> String {
+    pub(super) fn to_json(&self, target: &dyn Target, folder: &Path) -> String {
         let command = match &self.plan {
             Plan::Fuzz(campaign) => Command::Fuzz {
                 runs: campaign.runs,
@@ -47,13 +49,13 @@ impl Record {
         let unfinished =
             unfinished.filter_map(|&run| Some((run, within(folder, self.file_of(run)?).into())));
         let parts =
-            self.parts.iter().map(|(&shard, part)| stored_part(protocol, shard, part, folder));
+            self.parts.iter().map(|(&shard, part)| stored_part(target, shard, part, folder));
         let stored = Stored {
             version: if summary.evidence.states > 0 { VERSION } else { 2 },
-            protocol: protocol.name().into(),
+            protocol: target.name().into(),
             command,
             submission: self.submission.clone(),
-            flags: self.plan.flags(),
+            flags: self.flags(),
             shards: self.shards,
             cases: cases.collect(),
             unfinished: unfinished.collect(),
@@ -63,25 +65,26 @@ impl Record {
     }
 }
 
+/// The name by which the record in `folder` knows the case at `path`.
 fn within<'a>(folder: &Path, path: &'a Path) -> &'a Path {
     path.strip_prefix(folder).expect("the case was saved there")
 }
 
-fn stored_part(protocol: AnyProtocol, shard: u64, part: &Part, folder: &Path) -> StoredPart {
+/// The results of one shard, as the record in `folder` stores them.
+fn stored_part(target: &dyn Target, shard: u64, part: &Part, folder: &Path) -> StoredPart {
     let Part { finished, time, summary, tests } = part;
     let failures = summary.failures.iter().filter_map(|failure| {
         Some((summary.kind(failure)?, StoredFailure { run: failure.run, count: failure.count }))
     });
-    let rules = protocol
-        .rules()
-        .map(|(rule, info)| (info.name.to_owned(), summary.tally.fired[rule.index()]));
-    let coverage = summary.tally.coverage(protocol);
+    let coverage = target.coverage(&summary.tally);
+    let moves = PROCESSOR_MOVES.iter().map(|info| info.name).zip(summary.tally.fired);
+    let rules = moves.chain(coverage.0.iter().map(|rule| (rule.name, rule.fired)));
     let tests = tests.iter().map(|test| StoredTest {
         position: test.position,
         verdict: test.verdict,
         cases: test.cases.iter().map(|(_, path)| within(folder, path).into()).collect(),
         problems: test.problems.clone(),
-        line: test.line.clone(),
+        line: test.line(),
     });
     StoredPart {
         shard,
@@ -91,8 +94,11 @@ fn stored_part(protocol: AnyProtocol, shard: u64, part: &Part, folder: &Path) ->
         failures: failures.collect(),
         inconclusive: summary.evidence.unfinished.clone(),
         evidence: Some(summary.evidence.clone()),
-        rules: rules.filter(|&(_, fired)| fired > 0).collect(),
-        reached: coverage.filter_map(|(point, reached)| reached.then_some(point)).collect(),
+        rules: rules
+            .filter(|&(_, fired)| fired > 0)
+            .map(|(name, fired)| (name.into(), fired))
+            .collect(),
+        reached: coverage.points(true),
         tests: tests.collect(),
     }
 }

@@ -2,9 +2,9 @@
 //! and how often.
 
 use fastrand::Rng;
-use tardis_core::MAX_ADDRS;
 use tardis_core::internal::scheduler::Weights;
 use tardis_core::internal::{RuleSet, long_tailed, one_of};
+use tardis_core::{MAX_ADDRS, Space};
 
 use super::{Generator, Shape};
 use crate::Strategy;
@@ -52,63 +52,91 @@ impl Costs {
     pub(crate) const OF_PROTOCOL: Self = Self { usual: 20, endless: 400 };
 }
 
-impl Generator<'_> {
-    /// Now and then makes `scenario` a long history, and says whether it did. One that costs `n` times
-    /// as much is drawn `n` times less often. `run` is how many runs have gone before.
-    pub(crate) fn draw_history(
-        self,
-        scenario: &mut Scenario,
+/// A long history whose kind and size are drawn, but not yet its operations.
+#[derive(Clone, Copy)]
+pub(crate) struct LongHistory {
+    kind: History,
+    shape: Shape,
+    laps: usize,
+}
+
+impl LongHistory {
+    /// Draws one now and then, after `run` runs. One that costs `n` times as much as an ordinary run is
+    /// drawn `n` times less often. In a system of some shape, a step has the guards asked at
+    /// `places_asked` places besides its own, which adds to its cost.
+    pub(crate) fn draw(
+        space: &Space,
         run: u64,
         costs: Costs,
+        places_asked: impl Fn(Shape) -> usize,
         rng: &mut Rng,
-    ) -> bool {
-        let (history, share) = one_of(&SHARES, rng);
+    ) -> Option<Self> {
+        let (kind, share) = one_of(&SHARES, rng);
         let is_early = rng.u64(..RAMP).max(rng.u64(..RAMP)) >= run;
-        if is_early || self.space.ops.is_some() && history != History::Relay {
-            return false;
+        if is_early || space.ops.is_some() && kind != History::Relay {
+            return None;
         }
-        let (shape, laps) = history.draw_size(rng);
-        let shape = self.fitted(shape);
-        let ops = match history {
+        let (shape, laps) = kind.draw_size(rng);
+        let shape = fitted(shape, space);
+        let ops = match kind {
             History::Relay if shape.all_cores * shape.all_addrs > MOST_LINES_WITH_LOOPS => {
-                return false;
+                return None;
             }
             History::Relay => costs.endless,
-            _ => laps * history.ops_a_lap(shape) + 2 * shape.addrs,
+            _ => laps * kind.ops_a_lap(shape) + 2 * shape.addrs,
         };
         // Most lines are idle here, so their guards answer sooner than in a race.
-        let cost = shape.weighted(ops, self.protocol, 2);
-        let usual = self.fitted(Shape::dense(2, 2, 0)).weighted(costs.usual, self.protocol, 16);
-        if cost > GREATEST_COST
-            || rng.usize(..SHORT_RUNS_SHARE * cost) >= SHARES.len() * share * usual
-        {
-            return false;
-        }
+        let cost = shape.weighted(ops, 2 * places_asked(shape));
+        let usual_shape = fitted(Shape::dense(2, 2, 0), space);
+        let usual_cost = usual_shape.weighted(costs.usual, 16 * places_asked(usual_shape));
+        let is_drawn = cost <= GREATEST_COST
+            && rng.usize(..SHORT_RUNS_SHARE * cost) < SHARES.len() * share * usual_cost;
+        is_drawn.then_some(Self { kind, shape, laps })
+    }
 
-        let plot = if history == History::Relay { Plot::Endless } else { Plot::ReadBack };
-        self.fill(scenario, (shape, plot), rng);
-        match history {
+    /// The shape and the plot of the short program that it is made from.
+    pub(crate) fn outline(self) -> (Shape, Plot) {
+        (self.shape, if self.kind == History::Relay { Plot::Endless } else { Plot::ReadBack })
+    }
+
+    /// Turns `scenario`, which has that [outline](Self::outline), into this history.
+    pub(crate) fn lengthen(self, scenario: &mut Scenario, rng: &mut Rng) {
+        match self.kind {
             History::Relay => scenario.relay(rng),
-            History::Counter => scenario.counter(laps, rng),
-            History::Soak => scenario.soak(laps, rng),
-            History::Stall => scenario.stall(laps),
-            History::Sweep => scenario.sweep(laps, rng),
+            History::Counter => scenario.counter(self.laps, rng),
+            History::Soak => scenario.soak(self.laps, rng),
+            History::Stall => scenario.stall(self.laps),
+            History::Sweep => scenario.sweep(self.laps, rng),
         }
+    }
+}
+
+/// `shape` in a system of the size that `space` sets, if it sets one.
+fn fitted(shape: Shape, space: &Space) -> Shape {
+    let all_cores = space.cores.unwrap_or(shape.all_cores);
+    let all_addrs = space.addrs.unwrap_or(shape.all_addrs);
+    Shape { all_cores, all_addrs, ..shape }.focused(all_cores, all_addrs, shape.ops)
+}
+
+impl Generator<'_> {
+    /// Now and then makes `scenario` a long history, and says whether it did. `run` is how many runs
+    /// have gone before.
+    pub(super) fn draw_history(self, scenario: &mut Scenario, run: u64, rng: &mut Rng) -> bool {
+        let places = |shape: Shape| self.protocol.places_asked(shape.all_cores, shape.all_addrs);
+        let Some(history) = LongHistory::draw(self.space, run, Costs::OF_PROTOCOL, places, rng)
+        else {
+            return false;
+        };
+        self.fill(scenario, history.outline(), rng);
+        history.lengthen(scenario, rng);
         let in_lockstep = scenario.phases.iter().any(|phase| phase.in_lockstep);
-        if (in_lockstep || history == History::Sweep)
+        if (in_lockstep || history.kind == History::Sweep)
             && self.strategy == Strategy::Weighted
             && rng.u8(..4) > 0
         {
             scenario.policy = Policy::Weighted(self.quiet_weights(rng));
         }
         true
-    }
-
-    /// `shape` in a system of the size that is set, if one is.
-    fn fitted(self, shape: Shape) -> Shape {
-        let all_cores = self.space.cores.unwrap_or(shape.all_cores);
-        let all_addrs = self.space.addrs.unwrap_or(shape.all_addrs);
-        Shape { all_cores, all_addrs, ..shape }.focused(all_cores, all_addrs, shape.ops)
     }
 
     /// An eviction wipes what a line has counted, so most voluntary rules are as rare as can be.

@@ -12,7 +12,7 @@ use tardis_core::internal::scheduler::Weights;
 use tardis_core::internal::{one_of, refill};
 use tardis_core::{AnyProtocol, CoreId, Space};
 
-pub(crate) use history::Costs;
+pub(crate) use history::{Costs, LongHistory};
 pub(crate) use shape::Shape;
 
 use crate::Strategy;
@@ -33,13 +33,8 @@ pub(crate) struct Generator<'a> {
 impl Generator<'_> {
     /// Makes `scenario` a new one, in the buffers that it has. `run` is how many have gone before.
     pub(crate) fn draw(self, scenario: &mut Scenario, run: u64, rng: &mut Rng) {
-        // With numbers of its own, so that it does not change the short runs of a seed.
-        if self.draw_history(
-            scenario,
-            run,
-            Costs::OF_PROTOCOL,
-            &mut Rng::with_seed(!rng.get_seed()),
-        ) {
+        // A long history has random numbers of its own, so that it changes no short run of a seed.
+        if self.draw_history(scenario, run, &mut Rng::with_seed(!rng.get_seed())) {
             return;
         }
         let shape = Shape::draw(self.protocol, self.space, rng);
@@ -59,12 +54,7 @@ impl Generator<'_> {
     }
 
     /// Like [`draw`](Self::draw), with this shape and plot.
-    pub(crate) fn fill(
-        self,
-        scenario: &mut Scenario,
-        (mut shape, plot): (Shape, Plot),
-        rng: &mut Rng,
-    ) {
+    pub(crate) fn fill(self, scenario: &mut Scenario, (shape, plot): (Shape, Plot), rng: &mut Rng) {
         let mut space = *self.space;
         // Only a large program can fill a deep buffer, and most readily with evictions.
         if shape.is_large() && rng.u8(..4) > 0 {
@@ -72,22 +62,8 @@ impl Generator<'_> {
             space.capacity = space.capacity.or(Some(rng.usize(deepest / 4..=deepest).max(1)));
             space.memory = space.memory.or(Some(true));
         }
-        (scenario.config, scenario.plot) =
-            (space.draw(self.protocol, self.setup.processors(self.protocol), rng), plot);
-        if let Plot::Count(idiom) = plot {
-            shape.addrs = shape.addrs.max(idiom.addrs());
-            scenario.count(shape, rng);
-        } else {
-            // A lap must be short to be found, however long the other programs are.
-            space.ops = space.ops.filter(|_| plot != Plot::Endless);
-            scenario.race(shape, &space, rng);
-        }
-        scenario.addrs = Spread::draw(shape.addrs, shape.all_addrs, rng);
-        scenario.cores = Spread::draw(shape.cores, shape.all_cores, rng);
-        scenario.reader = CoreId(rng.usize(..scenario.cores.all) as u16);
-        scenario.polled = rng.usize(..shape.addrs);
-        scenario.steps.clear();
-        scenario.phases.clear();
+        scenario.config = space.draw(self.protocol, self.setup.processors(self.protocol), rng);
+        scenario.draw_program(space, (shape, plot), rng);
         scenario.draw_policy(self.protocol, self.strategy, rng);
     }
 
@@ -101,6 +77,30 @@ impl Generator<'_> {
 }
 
 impl Scenario {
+    /// Draws its operations, and the cores and addresses that they use, for the processor that it has.
+    pub(crate) fn draw_program(
+        &mut self,
+        mut space: Space,
+        (mut shape, plot): (Shape, Plot),
+        rng: &mut Rng,
+    ) {
+        self.plot = plot;
+        if let Plot::Count(idiom) = plot {
+            shape.addrs = shape.addrs.max(idiom.addrs());
+            self.count(shape, rng);
+        } else {
+            // A lap must be short to be found, however long the other programs are.
+            space.ops = space.ops.filter(|_| plot != Plot::Endless);
+            self.race(shape, &space, rng);
+        }
+        self.addrs = Spread::draw(shape.addrs, shape.all_addrs, rng);
+        self.cores = Spread::draw(shape.cores, shape.all_cores, rng);
+        self.reader = CoreId(rng.usize(..self.cores.all) as u16);
+        self.polled = rng.usize(..shape.addrs);
+        self.steps.clear();
+        self.phases.clear();
+    }
+
     /// Has every core add to the counter once or twice.
     fn count(&mut self, shape: Shape, rng: &mut Rng) {
         let turns = (0..shape.cores).cycle().take(shape.cores * rng.usize(1..=2));

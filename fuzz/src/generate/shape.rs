@@ -85,15 +85,15 @@ impl Shape {
 
     /// About how long a run takes, in the operations of a small one. Its addresses are read back.
     fn cost(self, protocol: AnyProtocol) -> usize {
-        self.weighted(self.cores * self.ops.div_ceil(2) + self.addrs, protocol, 16)
+        let guards = 16 * protocol.places_asked(self.all_cores, self.all_addrs);
+        self.weighted(self.cores * self.ops.div_ceil(2) + self.addrs, guards)
     }
 
     /// The same for a run of so many `ops` in its system. The lemmas look at each core, and a buffer
     /// that fills or drains concerns each address. Some protocols have guards asked far from the step,
-    /// and each such place costs `per_place` 64ths of an operation.
-    pub(super) fn weighted(self, ops: usize, protocol: AnyProtocol, per_place: usize) -> usize {
+    /// which adds `guards` 64ths to the cost of each operation.
+    pub(super) fn weighted(self, ops: usize, guards: usize) -> usize {
         let (cores, addrs) = (self.all_cores, self.all_addrs);
-        let guards = per_place * protocol.places_asked(cores, addrs);
         ops * (64 + 2 * cores + addrs + guards) / 64 + (4 * cores + addrs + cores * addrs) / 32
     }
 }

@@ -7,7 +7,8 @@ use fastrand::Rng;
 use tardis_checker::internal::{FinalState, Runner};
 use tardis_checker::{Case, Checks, Property, Stop};
 use tardis_core::{AnyProtocol, Space, Trace, UnknownFault};
-use tardis_litmus::{AnyHarness, Options, Outcome, Test, export_run};
+use tardis_litmus::internal::{AnyHarness, TestRunner, export_run};
+use tardis_litmus::{Options, Outcome, Test};
 
 use super::probe::Probe;
 use super::{Shrinker, is_visible};

@@ -1,189 +1,187 @@
-//! A cargo-fuzz target.
+//! What is tested: a model of a protocol, or a design in a simulator.
+//!
+//! Campaigns, litmus suites, folders, replays and reports work through [`Target`], and so serve both.
 
-mod breeder;
-mod crash;
-mod environment;
-mod frontier;
-mod libfuzzer;
-mod plain;
-mod tmin;
+mod coverage;
+mod design;
+mod design_trials;
+mod protocol;
+mod protocol_trials;
 
-use std::fmt;
-use std::sync::Once;
-use std::sync::atomic::AtomicU8;
-use std::sync::atomic::Ordering::Relaxed;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
 
-use arbitrary::{Arbitrary, Unstructured};
-use tardis_checker::{Case, Setup, Stop};
-use tardis_core::{AnyProtocol, Protocol, Space};
+use serde_json::Value;
+use tardis_checker::internal::Tally;
+use tardis_checker::{
+    Case, CaseError, Checks, Evidence, Inapplicable, Pass, Property, Setup, Stop, Verdict,
+};
+use tardis_core::internal::Machine;
+use tardis_core::{AnyProtocol, Space, Step, Trace, UnknownFault};
+use tardis_litmus::Options;
+use tardis_litmus::internal::TestRunner;
 
-use breeder::Breeder;
-pub use crash::case_beside;
-use environment::refuse;
-pub use environment::setup_from_env;
-use frontier::Frontier;
-pub use plain::fuzz_target;
+pub use coverage::{Coverage, Point, RuleCoverage};
+pub use design::DesignTarget;
 
-use crate::Input;
-use crate::feedback::{FEATURES, Feedback};
-use crate::trial::Trials;
+use crate::campaign::Batch;
+use crate::folder::Flags;
+use crate::{Campaign, Corpus};
 
-/// Makes this file a cargo-fuzz target of a protocol, with the mutations, the feedback and the crash
-/// reports of docs/cargo-fuzz.md. The crate must depend on `libfuzzer-sys`.
-///
-/// ```ignore
-/// #![no_main]
-///
-/// tardis_fuzz::protocol_target!(MyProtocol);
-/// ```
-///
-/// Its runs have main memory or not, unless `, memory = true` or `false` follows the protocol.
-#[macro_export]
-macro_rules! protocol_target {
-    ($protocol:ty $(, memory = $memory:expr)? $(,)?) => {
-        const _: () = {
-            use $crate::target::{Bytes, Counters, Target};
+/// Something that can be tested: it draws trials, runs them, shrinks those that fail, and tells of them.
+pub trait Target: Send + Sync {
+    /// The name that its cases and campaign folders carry.
+    fn name(&self) -> &'static str;
 
-            // libFuzzer adds whatever is in this section to its coverage.
-            #[cfg_attr(target_os = "linux", unsafe(link_section = "__libfuzzer_extra_counters"))]
-            static COUNTERS: Counters = Counters::zeroed();
+    /// The flags besides its name that a campaign must keep, to be resumed or merged.
+    fn flags(&self) -> Flags {
+        Flags::default()
+    }
 
-            ::std::thread_local! {
-                static TARGET: ::std::cell::RefCell<Target> =
-                    Target::from_env($crate::target::any::<$protocol>(), None$(.or(Some($memory)))?).into();
-            }
+    /// A copy, for a thread that may outlive the borrow.
+    fn boxed(&self) -> Box<dyn Target>;
 
-            ::libfuzzer_sys::fuzz_target!(init: TARGET.with(|_| {}), |input: Bytes| {
-                TARGET.with_borrow_mut(|target| target.run(input.0, &COUNTERS))
-            });
+    /// Its rules, for what only a model can do: seeded faults, searches and cargo fuzz's inputs.
+    fn protocol(&self) -> Result<AnyProtocol, TargetError>;
 
-            ::libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, most: usize, seed: u32| {
-                TARGET.with_borrow_mut(|target| target.mutate(data, size, most, seed))
-            });
+    /// Says why, if a check of `setup` would have nothing to check in any system of `space`.
+    fn accepts(&self, setup: &Setup, space: &Space) -> Result<(), Inapplicable>;
 
-            ::libfuzzer_sys::fuzz_crossover!(|one: &[u8], other: &[u8], out: &mut [u8], seed: u32| {
-                TARGET.with_borrow_mut(|target| target.cross(one, other, out, seed))
-            });
-        };
-    };
-}
+    /// Makes sure that it starts, and that it can do the runs of a campaign of `space`, if one is given.
+    fn probe(&self, _space: Option<&Space>) -> Result<(), TargetError> {
+        Ok(())
+    }
 
-/// For the macro, whose crate may not depend on `tardis-core`.
-pub fn any<P: Protocol>() -> AnyProtocol {
-    AnyProtocol::of::<P>()
-}
+    /// What draws and runs the trials of `campaign` on one thread. With a `corpus`, it also reports the
+    /// runs that reach coverage which that lacks.
+    fn trial_runner<'a>(
+        &'a self,
+        campaign: &'a Campaign,
+        corpus: Option<&Corpus>,
+    ) -> Result<Box<dyn TrialRunner + 'a>, UnknownFault>;
 
-/// A byte for each feature. libFuzzer clears them before a run, a word at a time.
-#[repr(align(8))]
-pub struct Counters([AtomicU8; FEATURES]);
+    /// How many runs of `space` take a few milliseconds. A campaign can end only between such batches.
+    fn batch_size(&self, space: &Space) -> u64;
 
-impl Counters {
-    pub const fn zeroed() -> Self {
-        Self([const { AtomicU8::new(0) }; _])
+    /// What runs litmus tests on one thread.
+    fn test_runner(&self, options: Options) -> Result<Box<dyn TestRunner>, TargetError>;
+
+    /// Runs `case` again and judges it afresh. Where the run is made of steps, `observe` sees the
+    /// initial state, and then each step with the state after it.
+    fn replay(
+        &self,
+        case: &Case,
+        observe: &mut dyn FnMut(&Machine, Option<Step>),
+    ) -> Result<Replay, TargetError>;
+
+    /// A case that has just failed, marked as not reproducible unless it fails again by itself.
+    fn confirm(&self, case: Case) -> Case;
+
+    /// A smaller case that breaks the same property, or `None` if `case` does not fail again.
+    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError>;
+
+    /// Reads the text of one of its cases.
+    fn read_case(&self, text: &str) -> Result<Case, CaseError>;
+
+    /// The text of one of its cases.
+    fn write_case(&self, case: &Case) -> String;
+
+    /// Why `case` fails, in several lines, if there is more to say than its summary.
+    fn explain(&self, case: &Case) -> Result<Option<String>, UnknownFault>;
+
+    /// Why a failure might not recur: a clause that follows "Not minimized, as".
+    fn why_irreproducible(&self) -> String;
+
+    /// What to say if a replay of `saved` fails no check: the words that follow "No check failed",
+    /// and the line of JSON.
+    fn tell_passed_replay(&self, saved: &Case) -> (String, Value);
+
+    /// What to say of `pass`: the checks that apply but never had anything to check, and the range
+    /// of systems that ran.
+    fn tell_pass(&self, pass: &Pass) -> (Vec<Property>, String);
+
+    /// How much some runs did, such as `1,024 rule firings`.
+    fn tell_work(&self, evidence: &Evidence, tally: &Tally) -> String;
+
+    /// What `tally` says of each rule and coverage point that can be seen from outside.
+    fn coverage(&self, _tally: &Tally) -> Coverage {
+        Coverage::default()
     }
 }
 
-/// An input as libFuzzer has it, which names its artifact. `cargo fuzz fmt` prints its `Debug` form.
-pub struct Bytes<'a>(pub &'a [u8]);
+/// Draws and runs the trials of a campaign, on one thread.
+pub trait TrialRunner: Send {
+    /// Does the run with this number, and records it in `batch`.
+    fn run(&mut self, run: u64, batch: &mut Batch) -> Result<(), tardis_dut::Error>;
 
-impl<'a> Arbitrary<'a> for Bytes<'a> {
-    fn arbitrary(bytes: &mut Unstructured<'a>) -> arbitrary::Result<Self> {
-        bytes.bytes(bytes.len()).map(Self)
+    /// Moves into `batch` what it has counted but not yet recorded.
+    fn flush(&mut self, _batch: &mut Batch) {}
+
+    /// Does any checks that follow its last run.
+    fn close(&mut self) -> Result<(), tardis_dut::Error> {
+        Ok(())
     }
 }
 
-impl fmt::Debug for Bytes<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match Input::read(self.0) {
-            Ok(input) => input.fmt(f),
-            Err(newer) => write!(f, "{newer}"),
+/// Why a target could not do what was asked.
+#[derive(Debug, thiserror::Error)]
+pub enum TargetError {
+    /// The protocol has no such seeded fault.
+    #[error(transparent)]
+    Fault(#[from] UnknownFault),
+    /// The simulator does not start, or breaks the line protocol.
+    #[error(transparent)]
+    Simulator(#[from] tardis_dut::Error),
+    /// This kind of target cannot do it, for this reason.
+    #[error("{0}")]
+    Unable(String),
+}
+
+/// How far a minimizer may go.
+#[derive(Clone, Copy, Debug)]
+pub struct Minimizing {
+    /// Whether it may only remove and simplify, and not look for another program.
+    pub same_program: bool,
+    /// How long a simulator may take. A model's effort is counted in steps instead, so that its
+    /// result is the same on any machine.
+    pub time: Duration,
+}
+
+/// Minimizes a failure that a campaign or a suite has just found. The failure must be reported
+/// whatever the minimizer meets, so even a panic, which has printed its own message, is an error here.
+pub fn minimize_found(target: &dyn Target, case: &Case) -> Result<Option<Case>, String> {
+    let limits = Minimizing { same_program: false, time: Duration::from_secs(60) };
+    match catch_unwind(AssertUnwindSafe(|| target.minimize(case, limits))) {
+        Ok(minimized) => minimized.map_err(|error| error.to_string()),
+        Err(_) => Err("the minimizer panicked".into()),
+    }
+}
+
+/// How a case went when it was run again.
+pub struct Replay {
+    /// This run, with the property that it broke.
+    pub case: Case,
+    /// How it ended.
+    pub ending: Result<(), Stop>,
+    /// What it checked. How it ended is not yet recorded here.
+    pub evidence: Evidence,
+    /// The rules that it fired.
+    pub tally: Tally,
+    /// How many steps of the saved schedule could not fire, or were not reached.
+    pub skipped_steps: usize,
+    /// Its operations, if the instant of each is known.
+    pub trace: Option<Trace>,
+}
+
+impl Replay {
+    /// What this one run comes to, if the user asked for the `named` checks.
+    pub fn verdict(&self, named: Checks) -> Verdict {
+        let mut evidence = self.evidence.clone();
+        match &self.ending {
+            // A count of 0 gives the reason without "in 1 run".
+            Err(Stop::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
+            ending => evidence.record(ending),
         }
+        evidence.verdict_naming(self.case.setup.checks, named)
     }
-}
-
-/// What a target keeps from run to run.
-pub struct Target {
-    setup: Setup,
-    space: Space,
-    trials: Trials,
-    feedback: Feedback,
-    frontier: Frontier,
-    breeder: Breeder,
-    runs: u64,
-}
-
-impl Target {
-    /// `memory` is that of the runs that it draws, unless they vary.
-    pub fn new(
-        protocol: AnyProtocol,
-        setup: Setup,
-        memory: Option<bool>,
-    ) -> Result<Self, Box<dyn std::error::Error>> {
-        let mut space = Space::OPEN;
-        space.memory = memory;
-        setup.applies_to(protocol, &space)?;
-        let trials = Trials::new(protocol, &setup)?;
-        Ok(Self {
-            setup,
-            space,
-            trials,
-            feedback: Feedback::default(),
-            frontier: Frontier::default(),
-            breeder: Breeder::default(),
-            runs: 0,
-        })
-    }
-
-    /// The target of this process. A bad environment ends it, before libFuzzer would take that for
-    /// a crash.
-    pub fn from_env(protocol: AnyProtocol, memory: Option<bool>) -> Self {
-        // Rating every input by the rarity of its edges takes longer than running it, and the
-        // frontier does as much for the protocol's features.
-        libfuzzer::default_flag("entropic", "0");
-        let setup =
-            setup_from_env(protocol, Setup::default()).unwrap_or_else(|error| refuse(error));
-        if let Some(Ok(fault)) = setup.fault.as_deref().map(|name| protocol.fault(name))
-            && fault.needs.memory.zip(memory).is_some_and(|(needed, given)| needed != given)
-        {
-            eprintln!("warning: in this target, the faulty code of {} never runs", fault.name);
-        }
-        Self::new(protocol, setup, memory)
-            .unwrap_or_else(|error| refuse(format!("TARDIS_CHECKS: {error}")))
-    }
-
-    /// Runs one input. If a check fails, reports that and aborts, so that libFuzzer saves the input.
-    pub fn run(&mut self, bytes: &[u8], counters: &Counters) {
-        if let Some(failure) = self.failure(bytes) {
-            crash::report(self.trials.protocol(), failure, bytes, self.runs);
-            std::process::abort()
-        }
-        self.feedback.features().for_each(|feature| counters.0[feature].store(1, Relaxed));
-    }
-
-    /// Runs one input, learns from it, and returns its case if a check fails.
-    pub fn failure(&mut self, bytes: &[u8]) -> Option<Case> {
-        self.trials.number = self.runs;
-        self.runs += 1;
-        self.feedback.start();
-        let input = Input::read(bytes).map_err(warn_of).ok()?;
-        let memory = self.memory_of(&input);
-        let Self { setup, trials, feedback, frontier, .. } = self;
-        let scenario = input.into_scenario(trials, setup, memory);
-        match trials.run(&scenario, feedback) {
-            Ok(()) => frontier.record(&scenario, feedback),
-            Err(Stop::Limit(limit)) => warn_of(limit),
-            Err(stop) => return Some(trials.case(Some(&stop))),
-        }
-        None
-    }
-
-    fn memory_of(&self, input: &Input) -> bool {
-        input.memory().or(self.space.memory).unwrap_or(false)
-    }
-}
-
-/// Only once, as there may be millions.
-fn warn_of(reason: impl fmt::Display) {
-    static WARNED: Once = Once::new();
-    WARNED.call_once(|| eprintln!("warning: some runs prove nothing: {reason}"));
 }

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use tardis_checker::{Case, Checks, Setup};
 use tardis_core::{AnyProtocol, Tardis};
 use tardis_fuzz::Input;
-use tardis_fuzz::target::Target;
+use tardis_fuzz::internal::FuzzTarget;
 
 const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
@@ -20,7 +20,7 @@ fn setup(fault: &str) -> Setup {
 
 /// Mutates and crosses recent inputs. Returns all that it ran, and the failure that ended it.
 fn fuzz(setup: &Setup, runs: usize) -> (Vec<Vec<u8>>, Option<Case>) {
-    let mut target = Target::new(TARDIS, setup.clone(), Some(true)).unwrap();
+    let mut target = FuzzTarget::new(TARDIS, setup.clone(), Some(true)).unwrap();
     let untagged = (0..100).collect();
     let (mut rng, mut inputs) = (Rng::with_seed(1), vec![Vec::new(), untagged]);
     while inputs.len() < runs {
@@ -67,7 +67,8 @@ fn asked_for_less_it_gives_a_short_input_that_fails_alike() {
     for setup in ["mts-lowered", "printed-l2miss", "forward-after-drain"].map(setup) {
         let (mut inputs, failure) = fuzz(&setup, 50_000);
         let mut data = inputs.pop().unwrap();
-        let (before, mut target) = (data.len(), Target::new(TARDIS, setup.clone(), None).unwrap());
+        let (before, mut target) =
+            (data.len(), FuzzTarget::new(TARDIS, setup.clone(), None).unwrap());
         let size = target.mutate(&mut data, before, before - 1, 0);
         let shorter = Input::from_bytes(&data[..size]);
         assert!((1..before.min(100)).contains(&size), "{before} became {size}: {shorter:?}");
@@ -78,7 +79,7 @@ fn asked_for_less_it_gives_a_short_input_that_fails_alike() {
 #[test]
 fn an_untagged_input_runs_as_it_always_has() {
     let (mut rng, setup) = (Rng::with_seed(1), setup("store-at-rts"));
-    let mut target = Target::new(TARDIS, setup.clone(), Some(true)).unwrap();
+    let mut target = FuzzTarget::new(TARDIS, setup.clone(), Some(true)).unwrap();
     let failures = (0..300).filter_map(|_| {
         let bytes: Vec<_> = (0..rng.usize(1..400)).map(|_| rng.u8(..)).collect();
         let case = Input::from_bytes(&bytes).run::<Tardis>(&setup, true).unwrap();
@@ -93,6 +94,6 @@ fn an_untagged_input_runs_as_it_always_has() {
 fn a_check_that_cannot_apply_is_refused() {
     let mut setup = Setup::default();
     setup.checks = "lemma-17".parse().unwrap();
-    assert!(Target::new(TARDIS, setup.clone(), Some(false)).is_err());
-    assert!(Target::new(TARDIS, setup, None).is_ok());
+    assert!(FuzzTarget::new(TARDIS, setup.clone(), Some(false)).is_err());
+    assert!(FuzzTarget::new(TARDIS, setup, None).is_ok());
 }

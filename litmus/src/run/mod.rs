@@ -67,6 +67,7 @@ impl Options {
         self.setup.model.or(self.space.processor.map(Processor::model)).unwrap_or_default()
     }
 
+    /// Fails once the caller has asked it to [stop](Self::stop).
     fn go_on(&self) -> Result<()> {
         if self.stop.load(Ordering::Relaxed) { Err(Error::limit("it was stopped")) } else { Ok(()) }
     }
@@ -94,7 +95,7 @@ impl<P: Protocol> Harness<P> {
 
     /// How it runs tests.
     pub fn options(&self) -> &Options {
-        self.0.options()
+        &self.0.options
     }
 
     /// Runs `test` with every check, and then steers a run to each state not yet seen.
@@ -103,8 +104,18 @@ impl<P: Protocol> Harness<P> {
     }
 }
 
+/// Runs tests on what is tested, one after another.
+pub trait TestRunner: Send {
+    /// Runs `test`, and holds the states that it shows against the reference model.
+    fn run(&mut self, test: &Test) -> Result<Report>;
+
+    /// Does any checks that follow its last test.
+    fn close(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
 /// A [`Harness`] of a protocol that is chosen at run time.
-#[doc(hidden)]
 pub struct AnyHarness {
     protocol: AnyProtocol,
     options: Options,
@@ -114,23 +125,23 @@ pub struct AnyHarness {
 }
 
 impl AnyHarness {
+    /// Fails if `protocol` has no such fault as `options` names.
     pub fn new(protocol: AnyProtocol, options: Options) -> std::result::Result<Self, UnknownFault> {
-        let suitable =
-            protocol.processors().iter().copied().filter(|it| it.model() == options.model());
+        let provides_model = |processor: &Processor| processor.model() == options.model();
+        let suitable = protocol.processors().iter().copied().filter(provides_model);
         let processors =
             options.space.processor.map_or_else(|| suitable.collect(), |set| vec![set]);
         Ok(Self { protocol, runner: Runner::new(protocol, &options.setup)?, processors, options })
     }
+}
 
-    pub fn options(&self) -> &Options {
-        &self.options
-    }
-
-    pub fn run(&mut self, test: &Test) -> Result<Report> {
+impl TestRunner for AnyHarness {
+    fn run(&mut self, test: &Test) -> Result<Report> {
         let (model, provided) = (self.options.model(), self.processors[0].model());
         let allowed_by = |model| test.allowed_within(model, self.options.model_states);
         let allowed = allowed_by(model)?;
         let report = Report::of_model(model, &allowed);
+        // Under a weaker model than its own, a processor need show only the states of its own.
         let reachable = if provided == model { allowed } else { allowed_by(provided)? };
         let mut rng = self.options.rng(test);
         let mut trial = Trial::new(self, test, &reachable, report);

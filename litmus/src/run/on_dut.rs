@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use tardis_checker::internal::FinalState;
-use tardis_checker::internal::exchange::{Exchange, Witnessed};
+use tardis_checker::internal::exchange::{self, Exchange, Witnessed};
 use tardis_checker::{Case, Limit, Property, Stop};
 use tardis_core::internal::one_of;
 use tardis_core::program::Thread;
@@ -10,7 +10,7 @@ use tardis_core::{CoreId, Program};
 use tardis_dut::{Dut, Simulator, draw_stimulus};
 
 use super::warm_up::Warmer;
-use super::{Options, Report};
+use super::{Options, Report, TestRunner};
 use crate::error::Result;
 use crate::lower::Source;
 use crate::{State, Test};
@@ -22,7 +22,6 @@ const SPARE_WORDS: [u64; 4] = [0, 0, 2, 8];
 
 /// Like a [`Harness`](super::Harness), but nothing steers a design, so it may leave allowed states
 /// unseen.
-#[doc(hidden)]
 pub struct DutHarness {
     options: Options,
     dut: Dut,
@@ -31,25 +30,27 @@ pub struct DutHarness {
 }
 
 impl DutHarness {
+    /// It does not start the simulator yet.
     pub fn new(dut: Dut, options: Options) -> Self {
         Self { options, dut, simulator: None }
     }
+}
 
-    /// After its last test.
-    pub fn close(self) -> Result<()> {
-        Ok(self.simulator.map_or(Ok(()), Simulator::close)?)
+impl TestRunner for DutHarness {
+    fn close(&mut self) -> Result<()> {
+        Ok(self.simulator.take().map_or(Ok(()), Simulator::close)?)
     }
 
-    pub fn run(&mut self, test: &Test) -> Result<Report> {
+    fn run(&mut self, test: &Test) -> Result<Report> {
         let Self { options, dut, simulator } = self;
         let simulator = match simulator {
             Some(simulator) => simulator,
             none => none.insert(Simulator::start(dut)?),
         };
-        let (design, allowed) =
-            (*simulator.design(), test.allowed_within(options.model(), options.model_states)?);
-        let (mut report, rng) =
-            (Report::of_model(options.model(), &allowed), &mut options.rng(test));
+        let design = *simulator.design();
+        let allowed = test.allowed_within(options.model(), options.model_states)?;
+        let mut report = Report::of_model(options.model(), &allowed);
+        let rng = &mut options.rng(test);
         report.checks = Some(options.setup.checks);
         let laps = if allowed.may_hang() { FEW_LAPS } else { Simulator::LAPS };
         let mut warmer = Warmer::new(&test.program);
@@ -69,17 +70,20 @@ impl DutHarness {
             if design.witness == Witnessed::Values {
                 stimulus.window = one_of(&[1, design.outstanding], rng);
             }
-            let exchange = simulator.play(&program, &stimulus, laps)?;
+            let played = simulator.play(&program, &stimulus, laps)?;
             report.runs += 1;
-            exchange.count(&program, &options.setup, &mut report.evidence);
-            let forbidden = count_state(&mut report, test, &exchange, &cores);
-            let mut case = Case::of_exchange(options.setup.clone(), program, exchange, None);
-            if let (Some(state), None) = (forbidden, case.property) {
-                case.forbidden = case.exchange.as_ref().and_then(|exchange| exchange.end.clone());
-                case.summary = Some(test.forbids(&state));
-                case.property = Some(Property::ForbiddenState);
+            played.count(&program, &options.setup, &mut report.evidence);
+            let forbidden = count_state(&mut report, test, &played, &cores);
+            let end = played.end.clone().filter(|_| forbidden.is_some());
+            let (mut case, ending) =
+                exchange::new_case(options.setup.clone(), program, played, end);
+            match forbidden {
+                Some(state) if case.property == Some(Property::ForbiddenState) => {
+                    case.summary = Some(test.forbids(&state));
+                }
+                _ => case.forbidden = None,
             }
-            record(&mut report, case, allowed.may_hang());
+            record(&mut report, case, ending, allowed.may_hang());
         }
         let failures = std::mem::take(&mut report.failures).into_iter();
         report.failures = failures.map(|case| dut.confirmed(case)).collect::<Result<_, _>>()?;
@@ -92,7 +96,9 @@ fn place_threads(program: &Program, cores: usize, rng: &mut Rng) -> (Program, Ve
     let mut places = Vec::from_iter(0..cores.max(program.threads.len()));
     rng.shuffle(&mut places);
     let mut threads = vec![Thread::default(); places.len()];
-    places.iter().zip(&program.threads).for_each(|(&core, it)| threads[core].clone_from(it));
+    for (&core, thread) in places.iter().zip(&program.threads) {
+        threads[core].clone_from(thread);
+    }
     (Program { memory: program.memory.clone(), threads }, places)
 }
 
@@ -116,11 +122,8 @@ fn count_state(report: &mut Report, test: &Test, run: &Exchange, cores: &[usize]
     (!outcome.allowed).then_some(state)
 }
 
-fn record(report: &mut Report, case: Case, may_hang: bool) {
-    let ending = match (case.property, case.limit) {
-        (None, None) => Ok(()),
-        _ => case.judge_exchange().expect("it has one"),
-    };
+/// Counts how a run ended, and keeps its `case` if that shows a failure or the first limit.
+fn record(report: &mut Report, case: Case, ending: Result<(), Stop>, may_hang: bool) {
     match ending {
         Ok(()) => {}
         Err(Stop::Violated(_)) => report.fail(case),

@@ -2,53 +2,51 @@
 
 use std::path::Path;
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use tardis_checker::Verdict;
-use tardis_core::AnyProtocol;
+use tardis_core::internal::PROCESSOR_MOVES;
 use tardis_fuzz::folder::Record;
+use tardis_fuzz::internal::{Coverage, RuleCoverage, Target};
 use tardis_fuzz::{Campaign, Failure, Shard, Summary};
 
 use crate::output::{UNSURE, count};
 use crate::render::{self, LISTED_POINTS};
 use crate::verdict;
 
-pub(crate) struct Outcome<'a> {
+pub(crate) struct Results<'a> {
+    target: &'a dyn Target,
     campaign: &'a Campaign,
     record: &'a Record,
     summary: Summary,
+    coverage: Coverage,
     /// Whether the shards here did all that was asked for.
     pub(super) complete: bool,
     pub(crate) verdict: Verdict,
 }
 
-impl<'a> Outcome<'a> {
-    pub(crate) fn new(campaign: &'a Campaign, record: &'a Record, verdict: Verdict) -> Self {
+impl<'a> Results<'a> {
+    pub(crate) fn new(
+        target: &'a dyn Target,
+        campaign: &'a Campaign,
+        record: &'a Record,
+        verdict: Verdict,
+    ) -> Self {
+        let summary = record.summary();
+        let coverage = target.coverage(&summary.tally);
         let complete = record.unfinished().is_empty();
-        Self { campaign, record, summary: record.summary(), complete, verdict }
+        Self { target, campaign, record, summary, coverage, complete, verdict }
     }
 
-    /// How often each protocol rule, or else each processor move, fired.
-    fn fired(
-        &self,
-        protocol: AnyProtocol,
-        of_protocol: bool,
-    ) -> impl Iterator<Item = (&'static str, u64)> {
-        let rules =
-            protocol.rules().filter(move |(rule, _)| rule.in_protocol().is_some() == of_protocol);
-        rules.map(|(rule, info)| (info.name, self.summary.tally.fired[rule.index()]))
-    }
-
+    /// Where the runs that reached a limit are saved.
     fn unfinished_files(&self) -> impl Iterator<Item = &Path> {
         self.summary.unfinished.keys().filter_map(|&run| self.record.file_of(run))
     }
 
-    pub(crate) fn json(&self, protocol: AnyProtocol) -> Value {
+    /// The last line of `--json`.
+    pub(crate) fn json(&self) -> Value {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
-        let counts = |of_protocol| -> Map<_, _> {
-            self.fired(protocol, of_protocol)
-                .map(|(name, count)| (name.into(), count.into()))
-                .collect()
-        };
+        let rules = self.coverage.0.iter().map(|rule| (rule.name, rule.fired));
+        let moves = PROCESSOR_MOVES.iter().map(|info| info.name).zip(tally.fired);
         let failures = failures.iter().map(|failure| {
             let mut json = render::failure_json(&failure.case, self.record.file(failure));
             (json["run"], json["count"]) = (failure.run.into(), failure.count.into());
@@ -58,12 +56,12 @@ impl<'a> Outcome<'a> {
         let mut json = json!({
             "seed": self.campaign.seed,
             "runs": runs,
-            "firings": tally.firings(protocol),
+            "firings": self.coverage.firings(),
             "seconds": self.record.time().as_secs_f64(),
             "complete": self.complete,
-            "rules": counts(true),
-            "processor_steps": counts(false),
-            "unreached": render::unreached(protocol, tally),
+            "rules": Value::from_iter(rules),
+            "processor_steps": Value::from_iter(moves),
+            "unreached": self.coverage.points(false),
             "inconclusive": inconclusive,
             "unfinished_cases": unfinished.collect::<Vec<_>>(),
             "failures": failures.collect::<Vec<_>>(),
@@ -73,23 +71,20 @@ impl<'a> Outcome<'a> {
     }
 
     /// Everything but the last word.
-    pub(crate) fn print(&self, protocol: AnyProtocol) -> anyhow::Result<()> {
+    pub(crate) fn print(&self) -> anyhow::Result<()> {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
-        let work = match self.campaign.dut {
-            Some(_) => count(self.summary.evidence.operations, "operation"),
-            None => count(tally.firings(protocol), "rule firing"),
-        };
+        let work = self.target.tell_work(&self.summary.evidence, tally);
         let (seconds, seed) = (self.record.time().as_secs_f64(), self.campaign.seed);
         say!("{} and {work} in {seconds:.2} s, with --seed {seed}", count(*runs, "run"));
-        let fired = self.fired(protocol, true).map(|(name, fired)| {
+        let fired = self.coverage.0.iter().map(|&RuleCoverage { name, fired, .. }| {
             format!("  {name:<14}{:>14}", indicatif::HumanCount(fired).to_string())
         });
         fired.collect::<Vec<_>>().chunks(3).for_each(|row| say!("{}", row.join("  ")));
         // A campaign that stopped at a failure has had no time to reach much.
         let listed =
             if failures.is_empty() || !self.campaign.fail_fast { LISTED_POINTS } else { 0 };
-        render::coverage(protocol, tally, listed);
-        failures.iter().try_for_each(|failure| self.print_failure(protocol, failure))?;
+        render::coverage(&self.coverage, listed);
+        failures.iter().try_for_each(|failure| self.print_failure(failure))?;
         // Without a failure, the verdict gives these.
         for (reason, runs) in inconclusive.iter().filter(|_| !failures.is_empty()) {
             say!("{UNSURE}{} proved nothing:{UNSURE:#} {reason}.", count(*runs, "run"));
@@ -102,13 +97,14 @@ impl<'a> Outcome<'a> {
         Ok(())
     }
 
-    fn print_failure(&self, protocol: AnyProtocol, failure: &Failure) -> anyhow::Result<()> {
+    /// Tells one failure, with how to replay it or, if it is not saved, how to find it again.
+    fn print_failure(&self, failure: &Failure) -> anyhow::Result<()> {
         let case = &failure.case;
         say!();
         if let Some(path) = self.record.file(failure) {
-            render::failure(protocol, case, path)?;
+            render::failure(self.target, case, path)?;
         } else {
-            render::verdict(protocol, case)?;
+            render::verdict(self.target, case)?;
             say!("In {}:\n{}", case.size(), case.setting());
             let (seed, runs) = (self.campaign.seed, failure.run + 1);
             say!("Not saved: the same flags with --seed {seed} --runs {runs} find it again.");
@@ -131,7 +127,7 @@ impl<'a> Outcome<'a> {
     }
 
     /// The last word on one process's work.
-    pub(super) fn print_ending(&self, protocol: AnyProtocol) {
+    pub(super) fn print_ending(&self) {
         if !self.complete {
             let goal = match (self.campaign.own_runs(), self.campaign.time) {
                 (Some(runs), _) => count(runs, "run"),
@@ -142,6 +138,6 @@ impl<'a> Outcome<'a> {
         if self.campaign.shard != Shard::WHOLE {
             say!("This is only shard {}.", self.campaign.shard);
         }
-        verdict::print(protocol, &self.verdict);
+        verdict::print(self.target, &self.verdict);
     }
 }

@@ -4,7 +4,6 @@ use tardis_checker::{Checks, Setup};
 use tardis_core::AnyProtocol;
 
 /// `base`, with the fault named by `TARDIS_FAULT` and the checks named by `TARDIS_CHECKS`.
-#[doc(hidden)]
 pub fn setup_from_env(protocol: AnyProtocol, mut base: Setup) -> Result<Setup, String> {
     let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
     match variable("TARDIS_FAULT").as_deref() {

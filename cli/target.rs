@@ -1,16 +1,14 @@
-//! Which protocol a command runs.
+//! Which target a command runs on, when it has no `--dut`.
 
 use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tardis_checker::internal::exchange;
 use tardis_checker::{Case, logs};
 use tardis_core::AnyProtocol;
 use tardis_core::internal::text;
 use tardis_fuzz::Input;
-use tardis_fuzz::folder::Record;
-use tardis_fuzz::target::case_beside;
+use tardis_fuzz::internal::{DesignTarget, Target, case_beside, stored_target};
 
 use crate::{cases, render};
 
@@ -34,7 +32,7 @@ pub(crate) fn choose(
     protocols: &[AnyProtocol],
     named: Option<&str>,
     inputs: &[PathBuf],
-) -> AnyProtocol {
+) -> Box<dyn Target> {
     DEFAULT.set(protocols[0].name());
     let chosen = match named {
         Some(name) => called(protocols, name),
@@ -42,15 +40,18 @@ pub(crate) fn choose(
             .iter()
             .find_map(|input| of_folder(protocols, input).or_else(|| of_file(protocols, input))),
     };
-    chosen.unwrap_or(protocols[0])
+    chosen.unwrap_or_else(|| protocols[0].boxed())
 }
 
-fn called(protocols: &[AnyProtocol], name: &str) -> Option<AnyProtocol> {
-    protocols.iter().copied().chain([exchange::protocol()]).find(|protocol| protocol.name() == name)
+/// The target with this name. A design that is chosen so has no command, and its runs are as recorded.
+fn called(protocols: &[AnyProtocol], name: &str) -> Option<Box<dyn Target>> {
+    let design = DesignTarget::default().boxed();
+    protocols.iter().map(Target::boxed).chain([design]).find(|target| target.name() == name)
 }
 
-fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<AnyProtocol> {
-    if let Some(name) = Record::protocol_of(folder) {
+/// The target of the campaign in `folder`, or else of the first of its files to name one.
+fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<Box<dyn Target>> {
+    if let Some((name, _)) = stored_target(folder) {
         return called(protocols, &name);
     }
     let mut files = Vec::from_iter(fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path()));
@@ -58,14 +59,19 @@ fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<AnyProtocol> {
     files.iter().take(SAMPLED_FILES).find_map(|file| of_file(protocols, file))
 }
 
-fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<AnyProtocol> {
+/// The target that a case names. An input of cargo fuzz names none, so for that it is the target of the
+/// case beside it, or else the first protocol that has its features.
+fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<Box<dyn Target>> {
     let read = |path: &Path| path.is_file().then(|| cases::read(path).ok()).flatten();
     let of_case = |bytes: &[u8]| {
         called(protocols, &Case::protocol_of(&text::read(bytes, cases::MAX_BYTES).ok()?)?)
     };
     let of_input = |bytes: &[u8]| {
         let with = Some(Input::read(bytes).ok()?.with()).filter(|with| !with.is_empty())?;
-        protocols.iter().copied().find(|protocol| protocol.catalogue().check(&with).is_ok())
+        protocols
+            .iter()
+            .find(|protocol| protocol.catalogue().check(&with).is_ok())
+            .map(Target::boxed)
     };
     if path.is_file() && fs::File::open(path).is_ok_and(logs::is_trace) {
         return None;

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use tardis_core::internal::long_tailed;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::{Target, warn_of};
+use super::{FuzzTarget, warn_of};
 use crate::generate::Generator;
 use crate::input::encode;
 use crate::mutate::Mutator;
@@ -31,7 +31,7 @@ pub(super) struct Breeder {
     has_shrunk: bool,
 }
 
-impl Target {
+impl FuzzTarget {
     /// Replaces the `size` bytes of `data`, and returns their new size: at most `most`, or 0 for none.
     pub fn mutate(&mut self, data: &mut [u8], size: usize, most: usize, seed: u32) -> usize {
         let rng = &mut Rng::with_seed(xxh3_64_with_seed(&data[..size], seed.into()));

@@ -2,7 +2,7 @@
 
 use tardis_checker::{Property, Stop};
 
-use super::Target;
+use super::FuzzTarget;
 use crate::Input;
 use crate::input::encode;
 use crate::mutate::Simplifier;
@@ -11,7 +11,7 @@ use crate::scenario::{Policy, Scenario};
 /// How many seeds are tried in place of the given steps, which take more bytes.
 const SEEDS: u64 = 1 << 10;
 
-impl Target {
+impl FuzzTarget {
     /// The shortest input that it finds to break the property that `bytes` break.
     pub(super) fn shortest(&mut self, bytes: &[u8]) -> Option<Vec<u8>> {
         let input = Input::from_bytes(bytes);

@@ -1,0 +1,192 @@
+//! A design under test as a target: it runs in a simulator, and only its ports can be seen.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+use tardis_checker::internal::{Tally, counted, exchange};
+use tardis_checker::{Case, CaseError, Evidence, Inapplicable, Pass, Property, Setup};
+use tardis_core::internal::Machine;
+use tardis_core::{AnyProtocol, Space, Step, UnknownFault};
+use tardis_dut::{Dut, Simulator, draw_run};
+use tardis_litmus::Options;
+use tardis_litmus::internal::{DutHarness, TestRunner};
+
+use super::design_trials::DesignTrials;
+use super::{Minimizing, Replay, Target, TargetError, TrialRunner};
+use crate::folder::Flags;
+use crate::{Campaign, Corpus};
+
+/// A design under test.
+#[derive(Clone, Debug, Default)]
+pub struct DesignTarget {
+    /// How to start it. Without that, its cases are judged as they were recorded: a command is
+    /// started only if the user gives it, whatever a file says.
+    pub dut: Option<Dut>,
+    /// The most cycles that a request may wait when a case is run again, in place of the case's own.
+    pub max_latency: Option<u64>,
+    /// Where the simulator is to write the waveform of a case that is run again.
+    pub wave: Option<PathBuf>,
+}
+
+impl DesignTarget {
+    /// How to start it, or else an error that says why it must run.
+    pub(super) fn command(&self, why_running: &str) -> Result<&Dut, tardis_dut::Error> {
+        let missing = || tardis_dut::Error::Broken(format!("{why_running}: give --dut"));
+        self.dut.as_ref().ok_or_else(missing)
+    }
+
+    /// Gives the stimulus of `saved` to a new process of `dut`, and returns the case of that run.
+    fn rerun(&self, dut: &Dut, saved: &Case) -> Result<Case, TargetError> {
+        let mut simulator = Simulator::start(dut)?;
+        if let Some(path) = &self.wave {
+            // Otherwise the design would be blamed for a bad path, or credited with an old file.
+            File::create(path).map_err(|cause| {
+                TargetError::Unable(format!("cannot write {}: {cause}", path.display()))
+            })?;
+            simulator.dump(path)?;
+        }
+        let mut wanted = saved.clone();
+        if let (Some(exchange), Some(cycles)) = (&mut wanted.exchange, self.max_latency) {
+            exchange.stimulus.max_latency = cycles;
+        }
+        let mut again = simulator.rerun(&wanted)?;
+        if again.property.is_none() {
+            simulator.close()?;
+            // A failure that came and went before is not shown to be gone by one good run.
+            again.limit = saved.limit.filter(|_| !saved.is_reproducible()).or(again.limit);
+        }
+        Ok(again)
+    }
+}
+
+impl Target for DesignTarget {
+    fn name(&self) -> &'static str {
+        exchange::TARGET_NAME
+    }
+
+    fn flags(&self) -> Flags {
+        let flags = |dut: &Dut| json!({ "dut": dut.command, "max-latency": dut.max_latency });
+        self.dut.as_ref().map(flags).map(Flags::of).unwrap_or_default()
+    }
+
+    fn boxed(&self) -> Box<dyn Target> {
+        Box::new(self.clone())
+    }
+
+    fn protocol(&self) -> Result<AnyProtocol, TargetError> {
+        Err(TargetError::Unable("that needs a model of a protocol, and this is a design".into()))
+    }
+
+    fn accepts(&self, setup: &Setup, _: &Space) -> Result<(), Inapplicable> {
+        exchange::applies_to_ports(setup)
+    }
+
+    fn probe(&self, space: Option<&Space>) -> Result<(), TargetError> {
+        let Some(dut) = &self.dut else { return Ok(()) };
+        let simulator = Simulator::start(dut)?;
+        if let Some(space) = space {
+            draw_run(dut, simulator.design(), space, &mut fastrand::Rng::with_seed(0))?;
+            simulator.close()?;
+        }
+        Ok(())
+    }
+
+    fn trial_runner<'a>(
+        &'a self,
+        campaign: &'a Campaign,
+        _: Option<&Corpus>,
+    ) -> Result<Box<dyn TrialRunner + 'a>, UnknownFault> {
+        Ok(Box::new(DesignTrials::new(self, campaign)))
+    }
+
+    fn batch_size(&self, _: &Space) -> u64 {
+        4
+    }
+
+    fn test_runner(&self, options: Options) -> Result<Box<dyn TestRunner>, TargetError> {
+        Ok(Box::new(DutHarness::new(
+            self.command("litmus tests run on the design")?.clone(),
+            options,
+        )))
+    }
+
+    fn replay(
+        &self,
+        saved: &Case,
+        _: &mut dyn FnMut(&Machine, Option<Step>),
+    ) -> Result<Replay, TargetError> {
+        let mut case = match &self.dut {
+            Some(dut) => self.rerun(dut, saved)?,
+            None => saved.clone(),
+        };
+        let mut evidence = Evidence::default();
+        exchange::of(&case).count(&case.program, &case.setup, &mut evidence);
+        let ending = exchange::judge_case(&case);
+        if let Err(stop) = &ending {
+            case.note(stop);
+        }
+        Ok(Replay {
+            case,
+            ending,
+            evidence,
+            tally: Tally::default(),
+            skipped_steps: 0,
+            trace: None,
+        })
+    }
+
+    /// If the design no longer starts, the case stays as it is: the campaign's next run reports that.
+    fn confirm(&self, case: Case) -> Case {
+        self.dut.as_ref().and_then(|dut| dut.confirmed(case.clone()).ok()).unwrap_or(case)
+    }
+
+    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError> {
+        let dut = self.command("a design's case is minimized by running it again")?;
+        // A saved case does not say which instruction each access came of, and a new run does.
+        let again = self.rerun(dut, case)?;
+        if again.property.is_none() {
+            return Ok(None);
+        }
+        Ok(Some(tardis_dut::minimize(dut, &again, limits.time)?))
+    }
+
+    fn read_case(&self, text: &str) -> Result<Case, CaseError> {
+        exchange::read_case(text)
+    }
+
+    fn write_case(&self, case: &Case) -> String {
+        exchange::write_case(case)
+    }
+
+    fn explain(&self, case: &Case) -> Result<Option<String>, UnknownFault> {
+        Ok(exchange::explain_case(case))
+    }
+
+    fn why_irreproducible(&self) -> String {
+        "it did not recur in a process of its own. A reset may leave state behind, or `settle` be \
+         too short"
+            .into()
+    }
+
+    fn tell_passed_replay(&self, saved: &Case) -> (String, Value) {
+        let did_not_recur = saved.property.filter(|_| self.dut.is_some());
+        let words = match (did_not_recur, &self.dut) {
+            (Some(property), _) => format!(
+                "in this run.\nThe failure of {property} did not recur: either the design has \
+                 changed, or its seed and its requests do not decide its runs."
+            ),
+            (None, Some(_)) => "in this run.".into(),
+            (None, None) => "in the recorded run.".into(),
+        };
+        (words, json!({ "property": null, "did_not_recur": did_not_recur }))
+    }
+
+    fn tell_pass(&self, pass: &Pass) -> (Vec<Property>, String) {
+        (exchange::unexercised_at_ports(pass), pass.to_string())
+    }
+
+    fn tell_work(&self, evidence: &Evidence, _: &Tally) -> String {
+        counted(evidence.operations, "operation")
+    }
+}

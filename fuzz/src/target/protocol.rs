@@ -1,0 +1,119 @@
+//! A model of a protocol as a target: its rules run in this process.
+
+use serde_json::{Value, json};
+use tardis_checker::internal::{Runner, Tally, counted};
+use tardis_checker::{Case, CaseError, Evidence, Inapplicable, Limit, Pass, Property, Setup};
+use tardis_core::internal::Machine;
+use tardis_core::{AnyProtocol, Space, Step, UnknownFault};
+use tardis_litmus::Options;
+use tardis_litmus::internal::{AnyHarness, TestRunner};
+
+use super::protocol_trials::ProtocolTrials;
+use super::{Coverage, Minimizing, Replay, Target, TargetError, TrialRunner};
+use crate::minimize::{minimize_on, shrink_on};
+use crate::{Campaign, Corpus};
+
+impl Target for AnyProtocol {
+    fn name(&self) -> &'static str {
+        AnyProtocol::name(*self)
+    }
+
+    fn boxed(&self) -> Box<dyn Target> {
+        Box::new(*self)
+    }
+
+    fn protocol(&self) -> Result<AnyProtocol, TargetError> {
+        Ok(*self)
+    }
+
+    fn accepts(&self, setup: &Setup, space: &Space) -> Result<(), Inapplicable> {
+        setup.applies_to(*self, space)
+    }
+
+    fn trial_runner<'a>(
+        &'a self,
+        campaign: &'a Campaign,
+        corpus: Option<&Corpus>,
+    ) -> Result<Box<dyn TrialRunner + 'a>, UnknownFault> {
+        Ok(Box::new(ProtocolTrials::new(*self, campaign, corpus)?))
+    }
+
+    fn batch_size(&self, &Space { cores, addrs, ops, .. }: &Space) -> u64 {
+        const OPS_IN_A_BATCH: usize = 32_768;
+        // Resetting eight of a core's lines costs about as much as one of its operations.
+        let ops_of_a_core = ops.unwrap_or(4) + addrs.unwrap_or(2) / 8;
+        let ops_of_a_run = cores.unwrap_or(2).saturating_mul(ops_of_a_core);
+        (OPS_IN_A_BATCH / ops_of_a_run.max(1)).clamp(1, 1024) as u64
+    }
+
+    fn test_runner(&self, options: Options) -> Result<Box<dyn TestRunner>, TargetError> {
+        Ok(Box::new(AnyHarness::new(*self, options)?))
+    }
+
+    fn replay(
+        &self,
+        saved: &Case,
+        observe: &mut dyn FnMut(&Machine, Option<Step>),
+    ) -> Result<Replay, TargetError> {
+        let mut runner = Runner::new(*self, &saved.setup)?.covering();
+        let ending = runner.replay(saved, observe);
+        let mut case = runner.case(&saved.program, ending.as_ref().err());
+        case.forbidden.clone_from(&saved.forbidden);
+        Ok(Replay {
+            skipped_steps: saved.schedule.len() - case.schedule.len(),
+            case,
+            ending,
+            evidence: std::mem::take(runner.evidence()),
+            tally: runner.tally().clone(),
+            trace: Some(runner.machine().trace().clone()),
+        })
+    }
+
+    fn confirm(&self, case: Case) -> Case {
+        case.replayed(*self)
+    }
+
+    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError> {
+        let minimize = if limits.same_program { shrink_on } else { minimize_on };
+        Ok(minimize(*self, case)?)
+    }
+
+    fn read_case(&self, text: &str) -> Result<Case, CaseError> {
+        Case::from_json_on(*self, text)
+    }
+
+    fn write_case(&self, case: &Case) -> String {
+        case.to_json_on(*self)
+    }
+
+    fn explain(&self, case: &Case) -> Result<Option<String>, UnknownFault> {
+        case.explanation(*self)
+    }
+
+    fn why_irreproducible(&self) -> String {
+        Limit::Irreproducible.to_string()
+    }
+
+    fn tell_passed_replay(&self, saved: &Case) -> (String, Value) {
+        let mut words = format!("in this run ({}).", saved.setup.checks);
+        if let Some(property) = saved.property {
+            words += &format!(
+                " It broke {property} when it was saved: either the rules have changed, or it is \
+                 not reproducible."
+            );
+        }
+        (words, json!({ "property": null }))
+    }
+
+    fn tell_pass(&self, pass: &Pass) -> (Vec<Property>, String) {
+        (pass.unexercised(*self), pass.of(*self).to_string())
+    }
+
+    fn tell_work(&self, _: &Evidence, tally: &Tally) -> String {
+        counted(self.coverage(tally).firings(), "rule firing")
+    }
+
+    fn coverage(&self, tally: &Tally) -> Coverage {
+        Coverage::of(*self, tally)
+    }
+}

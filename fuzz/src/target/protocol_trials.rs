@@ -1,0 +1,73 @@
+//! One thread of a campaign on a model of a protocol.
+
+use tardis_checker::Stop;
+use tardis_core::{AnyProtocol, UnknownFault};
+
+use super::TrialRunner;
+use crate::Campaign;
+use crate::campaign::Batch;
+use crate::corpus::{Corpus, Features, Find};
+use crate::feedback::Feedback;
+use crate::generate::Generator;
+use crate::scenario::Scenario;
+use crate::trial::Trials;
+
+pub(super) struct ProtocolTrials<'a> {
+    campaign: &'a Campaign,
+    trials: Trials,
+    /// The last that was drawn. The next reuses its buffers.
+    scenario: Scenario,
+    /// With a corpus, the features that are covered so far. A thread does its runs in order, so the
+    /// first run of the campaign to show a feature is also the first of its thread.
+    covered: Option<(Features, Feedback)>,
+}
+
+impl<'a> ProtocolTrials<'a> {
+    pub(super) fn new(
+        protocol: AnyProtocol,
+        campaign: &'a Campaign,
+        corpus: Option<&Corpus>,
+    ) -> Result<Self, UnknownFault> {
+        Ok(Self {
+            campaign,
+            trials: Trials::new(protocol, &campaign.setup)?,
+            scenario: Scenario::default(),
+            covered: corpus.map(|corpus| (corpus.covered.clone(), Feedback::default())),
+        })
+    }
+
+    /// Draws the run with this number and does it. If it shows a new feature, it joins `finds`.
+    fn draw_and_run(&mut self, run: u64, finds: &mut Vec<Find>) -> Result<(), Stop> {
+        let Self { campaign, trials, scenario, covered } = self;
+        let Campaign { setup, space, strategy, .. } = campaign;
+        let generator =
+            Generator { protocol: trials.protocol(), setup, space, strategy: *strategy };
+        generator.draw(scenario, run, &mut campaign.rng(run));
+        trials.number = run;
+        let Some((covered, feedback)) = covered else { return trials.run(scenario, &mut ()) };
+        feedback.start();
+        // A run that fails is left out: cargo fuzz would get no further than that.
+        trials.run(scenario, feedback)?;
+        let features = covered.add(feedback.features());
+        if !features.is_empty() {
+            finds.push(Find { input: scenario.clone().into(), features });
+        }
+        Ok(())
+    }
+}
+
+impl TrialRunner for ProtocolTrials<'_> {
+    fn run(&mut self, run: u64, batch: &mut Batch) -> Result<(), tardis_dut::Error> {
+        let ending = self.draw_and_run(run, &mut batch.finds);
+        batch.summary.record(run, &ending, |stop| self.trials.case(Some(stop)));
+        Ok(())
+    }
+
+    fn flush(&mut self, batch: &mut Batch) {
+        let runner = &mut self.trials.runner;
+        batch.summary.evidence.add(&std::mem::take(runner.evidence()));
+        batch.summary.tally = runner.tally().clone();
+        // The points that were reached can stay, as merging them again changes nothing.
+        runner.tally().fired.fill(0);
+    }
+}
