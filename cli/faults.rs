@@ -9,7 +9,7 @@ use tardis_core::{AnyProtocol, Fault};
 use tardis_fuzz::Campaign;
 use tardis_fuzz::internal::{run_campaign, save_case};
 
-use crate::flags::Jobs;
+use crate::flags::{CheckList, Jobs};
 use crate::fuzz::Scheduling;
 use crate::output::{BAD, GOOD, Status};
 
@@ -30,7 +30,7 @@ pub(crate) struct Args {
     fault: Vec<String>,
     /// What to check: any of order, progress and lemmas [default: all]
     #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
-    checks: Option<Checks>,
+    checks: Option<CheckList>,
     /// The seed of each campaign
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -61,6 +61,10 @@ impl Args {
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let named =
             self.fault.iter().map(|name| protocol.fault(name)).collect::<Result<Vec<_>, _>>()?;
+        let checks = match &self.checks {
+            Some(list) => list.for_target(&protocol)?,
+            None => Checks::ALL,
+        };
         let faults = if named.is_empty() { protocol.faults() } else { named };
         if self.list {
             for Fault { name, summary, .. } in faults {
@@ -84,7 +88,7 @@ impl Args {
         }
         let mut caught = 0;
         for fault in &faults {
-            let hunt = self.hunt(protocol, fault)?;
+            let hunt = self.hunt(protocol, fault, checks)?;
             caught += usize::from(hunt.case.is_some());
             self.print(protocol, fault, &hunt)?;
         }
@@ -96,13 +100,15 @@ impl Args {
         Ok(status)
     }
 
-    fn hunt(&self, protocol: AnyProtocol, fault: &Fault) -> anyhow::Result<Hunt> {
+    /// Runs a campaign with `fault` seeded until it fails or the time is up, and minimizes the failure.
+    fn hunt(&self, protocol: AnyProtocol, fault: &Fault, checks: Checks) -> anyhow::Result<Hunt> {
         let mut campaign = Campaign::default();
         campaign.setup.fault = Some(fault.name.into());
-        campaign.setup.checks = self.checks.unwrap_or_default();
+        campaign.setup.checks = checks;
         campaign.strategy = self.scheduling.scheduler.unwrap_or_default();
-        (campaign.seed, campaign.time, campaign.jobs) =
-            (self.seed, Some(self.time), self.jobs.count());
+        campaign.seed = self.seed;
+        campaign.time = Some(self.time);
+        campaign.jobs = self.jobs.count();
         campaign.minimize = false;
         campaign.setup.applies_to(protocol, &campaign.space)?;
         let started = Instant::now();
@@ -121,8 +127,10 @@ impl Args {
         })
     }
 
+    /// Prints the line for one fault, and saves its case if `--out` is given.
     fn print(&self, protocol: AnyProtocol, fault: &Fault, hunt: &Hunt) -> anyhow::Result<()> {
-        let (Hunt { runs, seconds, minimizing_seconds, case }, name) = (hunt, fault.name);
+        let Hunt { runs, seconds, minimizing_seconds, case } = hunt;
+        let name = fault.name;
         let path = self
             .out
             .as_ref()

@@ -1,17 +1,19 @@
 //! The flags that several commands share.
 
 use std::num::NonZero;
+use std::str::FromStr;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
-use tardis_checker::{Checks, Setup};
+use tardis_checker::internal::read_stored_checks;
+use tardis_checker::{Checks, Setup, UnknownCheck};
 use tardis_core::{MAX_ADDRS, MAX_CORES, Model, Network, Processor, Requests, Space, With};
 use tardis_fuzz::internal::Target;
 
 use crate::output::UNSURE;
 
 const MAX_JOBS: u64 = 1024;
-/// Over all cores. Such a run takes about a gigabyte.
+/// The most operations of a run, over all cores. Such a run takes about a gigabyte.
 const MAX_OPS: usize = 1 << 22;
 
 /// A parser of one of some names.
@@ -29,6 +31,7 @@ pub(crate) fn up_to(most: u64) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most)
 }
 
+/// A parser of `on` and `off`.
 pub(crate) fn switch() -> impl TypedValueParser<Value = bool> {
     one_of(&[("on", true), ("off", false)])
 }
@@ -58,12 +61,15 @@ pub(crate) struct Size {
 }
 
 impl Size {
+    /// What these flags set.
     pub(crate) fn space(&self) -> anyhow::Result<Space> {
         let ops = self.cores.unwrap_or(1) * self.ops.unwrap_or(1);
         ensure!(ops <= MAX_OPS, "--cores times --ops is {ops}, and the limit is {MAX_OPS}");
         let mut space = Space::OPEN;
-        (space.cores, space.addrs) = (self.cores, self.addrs);
-        (space.ops, space.atomics) = (self.ops, self.atomics);
+        space.cores = self.cores;
+        space.addrs = self.addrs;
+        space.ops = self.ops;
+        space.atomics = self.atomics;
         Ok(space)
     }
 }
@@ -108,14 +114,46 @@ impl System {
             ensure!(runs, "{} has no logical time, which that --processor needs", target.name());
         }
         let mut space = Space::OPEN;
-        (space.lease, space.capacity, space.memory) = (self.lease, self.capacity, self.memory);
-        (space.network, space.requests, space.processor) =
-            (self.network, self.requests, self.processor);
+        space.lease = self.lease;
+        space.capacity = self.capacity;
+        space.memory = self.memory;
+        space.network = self.network;
+        space.requests = self.requests;
+        space.processor = self.processor;
         space.with = self.with;
         Ok(space)
     }
 }
 
+/// The value of `--checks`. The flags are parsed before the protocol is known, and only that can tell
+/// one of its own names from a misspelt one.
+#[derive(Clone)]
+pub(crate) struct CheckList {
+    text: String,
+    /// What the list means if it has no misspelt name.
+    unverified: Checks,
+}
+
+impl FromStr for CheckList {
+    type Err = UnknownCheck;
+
+    fn from_str(text: &str) -> Result<Self, UnknownCheck> {
+        Ok(Self { text: text.into(), unverified: read_stored_checks(&text.to_ascii_lowercase())? })
+    }
+}
+
+impl CheckList {
+    /// The checks, unless `target` lacks one of the names. A design has no names of its own.
+    pub(crate) fn for_target(&self, target: &dyn Target) -> anyhow::Result<Checks> {
+        let checks = match target.protocol() {
+            Ok(protocol) => Checks::parse_for(protocol, &self.text),
+            Err(_) => self.text.parse(),
+        };
+        checks.context("--checks")
+    }
+}
+
+/// The flags that make a [`Setup`].
 #[derive(Clone, clap::Args)]
 pub(crate) struct Testing {
     /// A seeded fault to inject; `faults --list` names them, and `none` is no fault
@@ -124,7 +162,7 @@ pub(crate) struct Testing {
     /// What to check: any of order, progress, lemmas, or single ones such as lemma-3; a minus leaves
     /// one out, as in all,-lemma-13 [default: all]
     #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
-    checks: Option<Checks>,
+    checks: Option<CheckList>,
     /// The consistency model to hold runs to; pso and wmo are only for traces [default: the processor's own]
     #[arg(long, value_parser = model(), ignore_case = true)]
     pub(crate) model: Option<Model>,
@@ -138,16 +176,19 @@ impl Testing {
             Some(name) => base.fault = Some(target.protocol()?.fault(name)?.name.into()),
             None => {}
         }
-        base.checks = self.checks.unwrap_or(base.checks);
+        if let Some(list) = &self.checks {
+            base.checks = list.for_target(target)?;
+        }
         base.model = self.model.or(base.model);
         Ok(base)
     }
 
     /// The checks that the user asked for, and not a case or a default.
     pub(crate) fn named(&self) -> Checks {
-        self.checks.unwrap_or(Checks::NONE)
+        self.checks.as_ref().map_or(Checks::NONE, |list| list.unverified)
     }
 
+    /// The default setup, with whatever these flags set.
     pub(crate) fn setup(&self, target: &dyn Target) -> anyhow::Result<Setup> {
         self.over(target, Setup::default())
     }

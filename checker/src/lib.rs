@@ -1,4 +1,4 @@
-//! What judges: the consistency witness, the lemmas of the Tardis proof, and exhaustive search.
+//! What judges: the consistency witness, liveness, a protocol's own properties, and exhaustive search.
 //!
 //! ```
 //! use tardis_checker::{Conclusion, Programs, Property, Search, Setup};
@@ -14,25 +14,6 @@
 //! # Ok::<(), tardis_core::UnknownFault>(())
 //! ```
 
-/// Stores a type as the text that it prints and reads.
-macro_rules! stored_as_text {
-    ($name:ident) => {
-        impl From<$name> for String {
-            fn from(value: $name) -> Self {
-                value.to_string()
-            }
-        }
-
-        impl TryFrom<String> for $name {
-            type Error = UnknownCheck;
-
-            fn try_from(text: String) -> Result<Self, UnknownCheck> {
-                text.parse()
-            }
-        }
-    };
-}
-
 mod case;
 #[allow(missing_docs)]
 mod exchange;
@@ -40,6 +21,7 @@ mod history;
 mod judge;
 pub mod logs;
 mod pool;
+mod released;
 mod search;
 mod shrink;
 mod verdict;
@@ -67,6 +49,7 @@ pub mod internal {
     pub use crate::judge::tally::Tally;
     pub use crate::pool::{Pool, Results};
     pub use crate::shrink::{Chunks, ddmin};
+    pub use crate::verdict::checks::read_stored_checks;
     pub use crate::verdict::counted;
 
     pub mod exchange {

@@ -18,9 +18,9 @@ pub(super) struct Findings {
     started: Instant,
     tally: Tally,
     firings: u64,
-    /// The most that one search took.
+    /// The most memory that one search took.
     bytes: usize,
-    /// The flags and the states of each.
+    /// For each search, its flags and its number of states.
     systems: Vec<Value>,
     failure: Option<Case>,
     unfinished: Option<Case>,
@@ -47,6 +47,7 @@ impl Findings {
         self.started.elapsed()
     }
 
+    /// Whether a check has failed or a bound has been reached, so that no more is to be searched.
     pub(super) fn is_over(&self) -> bool {
         self.failure.is_some() || self.exhausted
     }
@@ -56,10 +57,12 @@ impl Findings {
         self.failure.as_ref().or(self.unfinished.as_ref())
     }
 
+    /// Adds what one search has `found`.
     pub(super) fn add_search(&mut self, search: &Search, found: Exploration) {
         self.evidence.add(&found.evidence);
         self.tally.add(&found.tally);
-        (self.firings, self.bytes) = (self.firings + found.firings, self.bytes.max(found.bytes));
+        self.firings += found.firings;
+        self.bytes = self.bytes.max(found.bytes);
         let flags = search.to_string().replace('\n', " ");
         self.systems.push(json!({ "flags": flags, "states": found.states }));
         self.unfinished = self.unfinished.take().or(found.unfinished);
@@ -74,15 +77,17 @@ impl Findings {
 
     /// Adds random runs, of which there were to be `wanted`.
     pub(super) fn add_sample(&mut self, summary: Summary, wanted: u64) {
-        // The range of a search is what it exhausted.
+        // A pass of `verify` claims only the range that was searched exhaustively.
         self.evidence.add(&summary.evidence.without_range());
         self.failure = summary.failures.into_iter().next().map(|failure| failure.case);
         self.unfinished = self.unfinished.take().or(summary.unfinished.into_values().next());
         self.exhausted = summary.runs < wanted && self.failure.is_none();
-        self.evidence.unfinished.extend(self.exhausted.then(|| (Limit::Stopped.to_string(), 0)));
+        if self.exhausted {
+            self.evidence.unfinished.insert(Limit::Stopped.to_string(), 0);
+        }
     }
 
-    /// `path` is where its [case](Self::case) is saved.
+    /// The summary that `--json` prints. `path` is where its [case](Self::case) is saved.
     pub(super) fn json(
         &self,
         protocol: AnyProtocol,
@@ -108,7 +113,7 @@ impl Findings {
         line
     }
 
-    /// A pass lists up to `listed` of the coverage points that were never reached.
+    /// Prints the totals and the verdict. A pass lists up to `listed` of the coverage points that were never reached.
     pub(super) fn print(
         &self,
         protocol: AnyProtocol,
@@ -116,8 +121,8 @@ impl Findings {
         path: Option<&Path>,
         listed: usize,
     ) -> anyhow::Result<()> {
-        let (states, firings) =
-            (count(self.evidence.states, "state"), count(self.firings, "rule firing"));
+        let states = count(self.evidence.states, "state");
+        let firings = count(self.firings, "rule firing");
         say!("{states} and {firings} in {:.2} s", self.elapsed().as_secs_f64());
         if let Verdict::Held(_) = verdict {
             render::coverage(&protocol.coverage(&self.tally), listed);

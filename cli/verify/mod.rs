@@ -18,10 +18,11 @@ use crate::render::LISTED_POINTS;
 use crate::{cases, progress};
 use findings::Findings;
 
-/// What only a program with a loop can break. A search, whose programs end, cannot.
-const OF_LOOPS: [Property; 2] = [Property::Starvation, Property::Propagation];
-/// How many random runs the ladder adds for those, and after how many states.
+/// The properties that only a program with a loop can break. The programs of a search have none.
+const NEED_LOOPS: [Property; 2] = [Property::Starvation, Property::Propagation];
+/// How many random runs the ladder adds for those.
 const SAMPLED_RUNS: u64 = 100_000;
+/// They come once this many states have been searched, when they cost less than the next system.
 const SAMPLED_AFTER: u64 = 500_000;
 
 /// Explore every program and every interleaving within the bounds
@@ -78,11 +79,13 @@ pub(crate) struct Args {
 }
 
 impl Args {
+    /// Whether the flags ask for one system, and not for the ladder.
     fn gives_a_size(&self, Space { cores, addrs, ops, .. }: Space) -> bool {
         let sizes = [cores, addrs, ops, self.total_ops];
         sizes.iter().any(Option::is_some) || self.stride.is_some() || !self.values.is_empty()
     }
 
+    /// The search of the one system that the flags describe.
     fn one_system(
         &self,
         protocol: AnyProtocol,
@@ -91,19 +94,23 @@ impl Args {
     ) -> anyhow::Result<Search> {
         let mut space = space.or(flags::fault_needs(&protocol, setup, space)?);
         let config = protocol.config(&space);
-        (space.memory, space.requests) = (Some(config.memory), Some(config.requests));
+        // Fixing these lets `applies_to` refuse a check that this very system cannot exercise.
+        space.memory = Some(config.memory);
+        space.requests = Some(config.requests);
         setup.applies_to(protocol, &space)?;
         let [cores, addrs, ops] = [space.cores, space.addrs, space.ops].map(|set| set.unwrap_or(2));
         let programs = Programs::All { cores, addrs, ops, atomics: space.atomics.unwrap_or(false) };
         let mut search = Search::new(setup.clone(), config, programs);
-        (search.raise_pts, search.values) = (self.raise_pts.unwrap_or(0), self.values.clone());
+        search.raise_pts = self.raise_pts.unwrap_or(0);
+        search.values = self.values.clone();
         search.stride = self.stride.unwrap_or(search.stride);
         search.total_ops = self.total_ops.unwrap_or(search.total_ops);
         Ok(search)
     }
 
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
-        let (setup, mut found) = (self.system.testing.setup(&protocol)?, Findings::new());
+        let setup = self.system.testing.setup(&protocol)?;
+        let mut found = Findings::new();
         let space = self.size.space()?.or(self.system.space(&protocol)?);
         if self.gives_a_size(space) {
             let search = self.one_system(protocol, &setup, space)?;
@@ -113,7 +120,8 @@ impl Args {
             self.search(protocol, search, &mut found)?;
         } else {
             setup.applies_to(protocol, &space)?;
-            // Only for its warning: the ladder must find a fault unaided.
+            // This is called only for its warning. The ladder must find a fault without being told
+            // what that needs.
             flags::fault_needs(&protocol, &setup, space)?;
             self.ladder(protocol, &setup, space, &mut found)?;
         }
@@ -129,7 +137,8 @@ impl Args {
         Ok(Status::from(&verdict))
     }
 
-    /// Searches each system of the ladder. The loops are sampled once that is the cheaper step.
+    /// Searches each system of the ladder, and makes its random runs, until one fails or a bound is
+    /// reached. It prints a line for each.
     fn ladder(
         &self,
         protocol: AnyProtocol,
@@ -139,12 +148,13 @@ impl Args {
     ) -> anyhow::Result<()> {
         let mut ladder =
             Search::ladder(protocol, setup, &space, self.raise_pts).into_iter().peekable();
-        let mut unsampled = OF_LOOPS.into_iter().any(|property| setup.checks.contains(property));
+        let mut must_sample =
+            NEED_LOOPS.into_iter().any(|property| setup.checks.contains(property));
         while !found.is_over() {
             let before = found.evidence.states;
-            let (work, what) = if unsampled && (before >= SAMPLED_AFTER || ladder.peek().is_none())
-            {
-                unsampled = false;
+            let is_time_to_sample = before >= SAMPLED_AFTER || ladder.peek().is_none();
+            let (work, what) = if must_sample && is_time_to_sample {
+                must_sample = false;
                 let summary = run_campaign(&protocol, &self.sample(setup, space, found.elapsed()))?;
                 let runs = count(summary.runs, "run");
                 found.add_sample(summary, SAMPLED_RUNS);
@@ -163,16 +173,19 @@ impl Args {
         Ok(())
     }
 
+    /// Runs `search` within what is left of the bounds, and adds its result to `found`.
     fn search(
         &self,
         protocol: AnyProtocol,
         mut search: Search,
         found: &mut Findings,
     ) -> anyhow::Result<()> {
-        let left = self.max_states.map(|most| most.saturating_sub(found.evidence.states as usize));
-        search.max_states = left.unwrap_or(search.max_states);
+        let states_left =
+            self.max_states.map(|most| most.saturating_sub(found.evidence.states as usize));
+        search.max_states = states_left.unwrap_or(search.max_states);
         search.max_bytes = self.max_memory.saturating_mul(1 << 20);
-        (search.reduction, search.jobs) = (!self.no_reduction, self.jobs.count());
+        search.reduction = !self.no_reduction;
+        search.jobs = self.jobs.count();
         let bar = progress::bar(None);
         let exploration = search.run_on(protocol, &mut |states| {
             bar.set_message(count(states, "state"));
@@ -183,16 +196,21 @@ impl Args {
         Ok(())
     }
 
-    /// The random runs of the ladder, which are no larger than its systems. Two cores may have to take
-    /// turns to starve a third.
+    /// The random runs of the ladder, which are no larger than its systems. They have three cores,
+    /// as two may have to take turns to starve a third.
     fn sample(&self, setup: &Setup, space: Space, elapsed: Duration) -> Campaign {
-        let (mut campaign, mut small, plain) =
-            (Campaign::default(), Space::OPEN, Config::default());
-        (small.cores, small.addrs, small.ops) = (Some(3), Some(2), Some(2));
-        (small.lease, small.capacity) = (Some(plain.lease), Some(plain.capacity));
-        (campaign.setup, campaign.space) = (setup.clone(), space.or(small));
+        let mut small = Space::OPEN;
+        small.cores = Some(3);
+        small.addrs = Some(2);
+        small.ops = Some(2);
+        small.lease = Some(Config::default().lease);
+        small.capacity = Some(Config::default().capacity);
+        let mut campaign = Campaign::default();
+        campaign.setup = setup.clone();
         campaign.setup.checks = setup.checks.among(Checks::PROGRESS);
-        (campaign.runs, campaign.jobs) = (Some(SAMPLED_RUNS), self.jobs.count());
+        campaign.space = space.or(small);
+        campaign.runs = Some(SAMPLED_RUNS);
+        campaign.jobs = self.jobs.count();
         campaign.time = self.time.map(|time| time.saturating_sub(elapsed));
         campaign
     }

@@ -2,11 +2,12 @@
 //! the public API, and may change in any release.
 
 pub use crate::features::Catalogue;
-pub use crate::machine::{Identifier, Machine};
+pub use crate::machine::{ClaimChecker, Identifier, Machine};
 pub use crate::model::{Kept, Preserved};
-pub use crate::protocol::{Movers, Reducible, Urgency};
+pub use crate::protocol::{Movers, Reducible, Urgency, is_claim_name};
 pub use crate::snapshot::{Buffer, Cell, Lease};
 pub use crate::step::{PROCESSOR_MOVES, Param, RuleInfo, RuleSet, Scope};
+pub use crate::tardis::lemmas::theorem_1::{Theorem1, Theorem1Breach};
 
 pub mod scheduler {
     pub use crate::scheduler::*;

@@ -1,5 +1,9 @@
-//! Takes a step and applies the checks, for runs and for exhaustive search alike.
+//! Checks a machine as it runs, for single runs and for exhaustive search alike.
+//!
+//! A protocol's own claims and deadlock are checked after each step. The memory order is checked on
+//! the whole trace, and [`liveness`] looks for loops.
 
+mod failures;
 pub(crate) mod liveness;
 pub(crate) mod panics;
 pub(crate) mod read_back;
@@ -7,221 +11,230 @@ pub(crate) mod runner;
 pub(crate) mod tally;
 pub(crate) mod violation;
 
-use tardis_core::internal::{Machine, RuleSet, Scope};
-use tardis_core::{AnyProtocol, Claim, CoreId, Ledger, Step, Timestamp, Timing};
+use tardis_core::internal::{ClaimChecker, Machine, RuleSet};
+use tardis_core::{AnyProtocol, CoreId, Step, Timestamp};
 
-use crate::judge::liveness::LAPS;
-use crate::{Evidence, Property, Setup, Stop, Tally, Violation, Witness, step_in_words};
+pub(crate) use failures::wrong_row;
 
-/// An audit asks a guard with each lease up to this. Of a longer one it tries only the two ends.
+use crate::verdict::declared::Declared;
+use crate::{
+    Evidence, Limit, OrderViolation, OrderedTrace, Property, Setup, Stop, Tally, Violation,
+    Witness, released,
+};
+
+/// An audit tries a guard with each lease up to this. Of a longer range it tries only the two ends.
 const MOST_AUDITED_LEASE: u64 = 8;
 
+/// Applies the checks of one [`Setup`], and gathers the evidence of what they exercised.
 #[derive(Debug)]
 pub(crate) struct Judge {
-    pub(crate) setup: Setup,
-    /// How many more times a lap must be taken to count as endless.
-    pub(crate) laps: usize,
+    setup: Setup,
+    /// Whether the protocol has every name in the checks. If not, no run may pass.
+    knows_every_check: bool,
+    checks_order: bool,
+    checks_deadlock: bool,
+    /// Whether to call the protocol's own `invariant`. It turns off if the protocol proves to have none.
+    checks_invariant: bool,
+    claims: ClaimChecker,
     witness: Witness,
-    /// Whether any of the checks is one that a protocol's monitor could make.
-    is_monitored: bool,
-    ledger: Ledger,
-    /// Whether to ask for the protocol's own invariant: until it turns out to have none.
-    asks_invariant: bool,
-    /// After every how many steps to hold the protocol's rows to what they say that they read and
-    /// write, if at all.
-    pub(crate) audits: Option<u64>,
-    /// It lacks the monitor's part until it is [totalled](Self::totals).
-    pub(crate) evidence: Evidence,
+    /// After every how many steps to audit, if at all. An audit evaluates every guard, to find a
+    /// rule whose row does not declare all that it reads and writes.
+    audit_period: Option<u64>,
+    /// It lacks what `claims`, `work` and `invariants` have counted, until [`totals`](Self::totals) adds that.
+    evidence: Evidence,
+    work: Work,
+    /// How often the protocol's own `invariant` has been checked.
+    invariants: u64,
+    /// The protocol's claims about a whole trace, which each operation exercises.
+    trace_properties: Vec<Property>,
     pub(crate) tally: Tally,
-    /// For each rule, the coverage points that it still looks for.
-    sought: [u64; RuleSet::CAPACITY],
+    /// For each rule, a bit for each coverage point that it has yet to reach.
+    unreached: [u64; RuleSet::CAPACITY],
 }
 
-/// Whether the run or the state of this number is among those that are [audited](Judge::audits).
-/// Asking every guard is some thirty times slower, and most wrong rows show at once.
+/// Whether to audit the run or the state of this number. An audit makes a step some thirty times
+/// slower, and most wrong rows show at once, so it takes the first few and then a sample.
 pub(crate) fn is_audited(number: u64) -> bool {
     number < 32 || number.is_multiple_of(1021)
 }
 
 impl Judge {
-    pub(crate) fn new(setup: &Setup) -> Self {
+    /// A judge for the protocol of `machine`.
+    pub(crate) fn new(machine: &Machine, setup: &Setup) -> Self {
         let checks = setup.checks;
+        let trace_claims = ClaimChecker::trace_claims(machine.protocol());
         Self {
             setup: setup.clone(),
-            laps: LAPS,
+            knows_every_check: Declared::of(machine).ensure_names_are_known(checks).is_ok(),
+            checks_order: checks.contains(Property::Order),
+            checks_deadlock: checks.contains(Property::Deadlock),
+            checks_invariant: checks.contains(Property::Invariant),
+            claims: ClaimChecker::new(machine, |claim| checks.wants(claim)),
             witness: Witness::default(),
-            is_monitored: checks.iter().any(|property| property.index() < Claim::COUNT),
-            ledger: Ledger::new(|claim| checks.contains(claim.into())),
-            asks_invariant: setup.checks.contains(Property::Invariant),
-            audits: None,
+            audit_period: None,
             evidence: Evidence::default(),
+            work: Work::default(),
+            invariants: 0,
+            trace_properties: trace_claims.iter().map(|&claim| claim.into()).collect(),
             tally: Tally::default(),
-            sought: [0; _],
+            unreached: [0; _],
         }
+    }
+
+    /// A misspelt name that got past [`Setup::applies_to`] must not let a run pass with a check missing.
+    pub(crate) fn ensure_checks_are_known(&self) -> Result<(), Limit> {
+        if self.knows_every_check { Ok(()) } else { Err(Limit::UnknownCheck) }
     }
 
     /// All that it has checked.
     pub(crate) fn totals(&mut self) -> &mut Evidence {
-        self.evidence.meet_each(self.ledger.take_counts());
-        &mut self.evidence
+        let evidence = &mut self.evidence;
+        let Work { performed, requested } = std::mem::take(&mut self.work);
+        evidence.operations += performed;
+        for &property in [Property::Order].iter().chain(&self.trace_properties) {
+            evidence.meet(property, performed);
+        }
+        evidence.meet(Property::Deadlock, requested);
+        evidence.meet(Property::Livelock, requested);
+        evidence.meet(Property::Invariant, std::mem::take(&mut self.invariants));
+        for (claim, times) in self.claims.take_counts().filter(|&(_, times)| times > 0) {
+            evidence.meet(claim.into(), times);
+        }
+        evidence
     }
 
-    /// Makes it note the coverage points that are reached.
+    /// Counts as checked what `machine` has done since it had done `before`.
+    #[inline]
+    pub(crate) fn count_work(&mut self, machine: &Machine, before: Work) {
+        let now = Work::of(machine);
+        self.work.performed += now.performed - before.performed;
+        self.work.requested += now.requested - before.requested;
+    }
+
+    /// Makes it record the coverage points that are reached.
     pub(crate) fn cover(&mut self, protocol: AnyProtocol) {
-        self.sought = Tally::points(protocol);
+        self.unreached = Tally::points(protocol);
     }
 
-    /// Fires `step`, then checks the lemmas and Theorem 3.
+    /// Takes `step`, then checks the protocol's own claims, and for a deadlock.
     #[inline(always)]
     pub(crate) fn step(&mut self, machine: &mut Machine, step: &Step) -> Result<(), Stop> {
         let rule = step.rule.index();
         self.tally.fired[rule] += 1;
-        if self.sought[rule] != 0 {
-            let points = machine.reached(step) & self.sought[rule];
-            self.sought[rule] ^= points;
-            self.tally.situations[rule] |= points;
+        if self.unreached[rule] != 0 {
+            let new_points = machine.reached(step) & self.unreached[rule];
+            self.unreached[rule] ^= new_points;
+            self.tally.situations[rule] |= new_points;
         }
-        if self.is_monitored && step.rule.in_protocol().is_some() {
-            let ledger = &mut self.ledger;
-            machine.take_monitored(step, ledger)?;
-            if let Some(claim) = ledger.failure() {
-                return Err(broken_claim(machine, step, claim).into());
-            }
-        } else {
-            machine.take(step)?;
+        if let Some(claim) = self.claims.take(machine, step)? {
+            return Err(failures::broken_claim(machine, step, claim).into());
         }
-        if self.asks_invariant | self.audits.is_some() {
-            self.look_closer(machine, step)?;
+        if self.checks_invariant | self.audit_period.is_some() {
+            self.check_rows_and_invariant(machine, step)?;
         }
-        if self.setup.checks.contains(Property::Deadlock) {
-            theorem_3(machine)?;
+        if self.checks_deadlock && machine.is_deadlocked() {
+            return Err(failures::deadlock(machine).into());
         }
         Ok(())
     }
 
+    /// The checks that most steps do not need, which are kept out of the inlined [`step`](Self::step).
     #[inline(never)]
-    fn look_closer(&mut self, machine: &Machine, &step: &Step) -> Result<(), Box<Violation>> {
-        if self.audits.is_some_and(|period| machine.now().is_multiple_of(period)) {
+    fn check_rows_and_invariant(
+        &mut self,
+        machine: &Machine,
+        &step: &Step,
+    ) -> Result<(), Box<Violation>> {
+        if self.audit_period.is_some_and(|period| machine.now().is_multiple_of(period)) {
             let lease = machine.config().lease;
-            let missed = machine.audit(if lease <= MOST_AUDITED_LEASE { 1 } else { lease });
-            missed.map_or(Ok(()), |missed| Err(wrong_row(machine, Some(step), missed)))?;
+            let stride = if lease <= MOST_AUDITED_LEASE { 1 } else { lease };
+            if let Some(missed) = machine.audit(stride) {
+                return Err(wrong_row(machine, Some(step), missed));
+            }
         }
-        let invariant = self.asks_invariant.then(|| machine.invariant(step)).flatten();
-        self.asks_invariant = invariant.is_some();
-        self.evidence.meet(Property::Invariant, invariant.is_some().into());
-        invariant.unwrap_or(Ok(())).map_err(|summary| Violation::new(Property::Invariant, summary))
+        let invariant = if self.checks_invariant { machine.invariant(step) } else { None };
+        let Some(invariant) = invariant else {
+            self.checks_invariant = false;
+            return Ok(());
+        };
+        self.invariants += 1;
+        invariant.map_err(|summary| Violation::new(Property::Invariant, summary))
     }
 
-    /// Checks Theorems 1 and 2 of the operations so far. No later operation can mend a breach.
-    pub(crate) fn trace(&mut self, machine: &Machine) -> Result<(), Box<Violation>> {
-        let (checks, config, trace) = (self.setup.checks, machine.config(), machine.trace());
-        let mut ordered = self.witness.of(trace);
-        if checks.contains(Property::Order) {
-            let model = self.setup.model(config);
-            let theorem_2 = if self.setup.asks_too_much(config) {
-                // Until the buffers have drained there is no co.
-                let drained = trace.ops.iter().all(|op| op.ts != Timestamp::NEVER);
-                // What such a load returned is newer than the word that it records.
-                let overlaid = drained.then(|| trace.overlaid_loads());
-                overlaid.map_or(Ok(()), |loads| ordered.check_acyclic_but(model, |op| loads[op]))
-            } else if !model.buffers_stores() {
-                ordered.check(model).and_then(|()| ordered.check_definition_2())
-            } else {
-                ordered.check(model)
-            };
-            theorem_2.map_err(|order| Violation::of_order(Property::Order, order))?;
+    /// Checks the memory order of the operations so far, and the protocol's claims about a whole
+    /// trace. No later operation can undo such a failure, so this may be called at any step.
+    pub(crate) fn check_trace(&mut self, machine: &Machine) -> Result<(), Box<Violation>> {
+        let mut ordered = self.witness.of(machine.trace());
+        if self.checks_order {
+            check_order(&mut ordered, machine, &self.setup)
+                .map_err(|order| Violation::of_order(Property::Order, order))?;
         }
-        if checks.contains(Property::Theorem1) && machine.protocol().logical_time() {
-            let ties = machine.timing().has(Timing::TIED_STORES);
-            let theorem_1 = ordered.check_theorem_1_allowing(ties);
-            theorem_1.map_err(|order| Violation::of_order(Property::Theorem1, order))?;
-        }
-        Ok(())
+        self.claims.check_trace(machine, ordered.order()).map_err(|(claim, breach)| {
+            Violation::of_order(claim.into(), released::order_violation(breach, machine.trace()))
+        })
     }
 }
 
-#[cold]
-fn broken_claim(machine: &Machine, step: &Step, claim: Claim) -> Box<Violation> {
-    let name = match claim.into() {
-        Property::Lemma(number) => format!("Lemma {number}"),
-        Property::PrintedLemma(number) => format!("Lemma {number} as printed"),
-        _ => "an invariant".into(),
-    };
-    let (rule, addr) = (machine.protocol().rule(step.rule), step.addr);
-    let core = if rule.scope == Scope::Addr { String::new() } else { format!(" at {}", step.core) };
-    let says = machine.explain(step, claim);
-    Violation::new(
-        claim.into(),
-        format!("{} on {addr}{core} broke {name}, which says that {says}", rule.name),
-    )
+/// Holds the trace of `machine`, which is `ordered`, to the consistency model of `setup`.
+fn check_order(
+    ordered: &mut OrderedTrace<'_>,
+    machine: &Machine,
+    setup: &Setup,
+) -> Result<(), Box<OrderViolation>> {
+    let trace = machine.trace();
+    let model = setup.model(machine.config());
+    if !setup.is_stronger_than_processor(machine.config()) {
+        ordered.check(model)?;
+        return if model.buffers_stores() { Ok(()) } else { ordered.check_commit_order() };
+    }
+    // A store that is still buffered has no place in coherence order yet.
+    if trace.ops.iter().any(|op| op.ts == Timestamp::NEVER) {
+        return Ok(());
+    }
+    // A load that passed a partial store returned something newer than the word that it records.
+    let is_overlaid = trace.overlaid_loads();
+    ordered.check_acyclic_except(model, |load| is_overlaid[load])
 }
 
-/// The agenda is wrong about `missed`. It became so at `step`, if that is known.
-#[cold]
-pub(crate) fn wrong_row(machine: &Machine, step: Option<Step>, missed: Step) -> Box<Violation> {
-    let in_words = |step| step_in_words(machine.protocol(), step);
-    let summary = if missed.arg > 0 {
-        format!(
-            "whether {} can fire depends on its lease, which no guard may read",
-            in_words(missed)
-        )
-    } else {
-        format!(
-            "{} changed whether {} can fire, but their rows do not say that the one writes what the other reads",
-            step.map_or("a step".into(), in_words),
-            in_words(missed),
-        )
-    };
-    Violation::new(Property::Panic, summary)
+/// How many operations have been performed, and how many requests have been made.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    performed: u64,
+    requested: u64,
 }
 
+impl Work {
+    /// That of the run of `machine` so far. A store that is still buffered has not been performed.
+    #[inline]
+    pub(crate) fn of(machine: &Machine) -> Self {
+        let buffered: usize = CoreId::all(machine.cores()).map(|core| machine.buffered(core)).sum();
+        Self {
+            performed: (machine.accesses() - buffered) as u64,
+            requested: machine.dequeued() + machine.ports().pending() as u64,
+        }
+    }
+}
+
+/// It changes whenever a step adds an operation to the trace or gives a buffered one its times, so
+/// the trace needs checking again only if this has.
 #[inline]
-fn theorem_3(machine: &Machine) -> Result<(), Box<Violation>> {
-    if machine.is_deadlocked() { Err(deadlock(machine)) } else { Ok(()) }
-}
-
-#[cold]
-fn deadlock(machine: &Machine) -> Box<Violation> {
-    let voluntary = machine.enabled_rules().iter().filter(|rule| rule.in_protocol().is_some());
-    let names: Vec<_> = voluntary.map(|rule| machine.protocol().rule(rule).name).collect();
-    let rules =
-        if names.is_empty() { "rule".into() } else { format!("rule but {}", names.join(" or ")) };
-    let summary =
-        format!("{} is pending and no {rules} can fire, against Theorem 3", a_request(machine));
-    Violation::new(Property::Deadlock, summary)
-}
-
-/// Names a pending request.
-#[cold]
-pub(crate) fn a_request(machine: &Machine) -> String {
-    let mut requests = CoreId::all(machine.cores())
-        .filter_map(|core| Some((core, machine.ports().m_rq(core).messages().first()?.0)));
-    requests
-        .next()
-        .map_or("a request".into(), |(core, addr)| format!("{core}'s request for {addr}"))
+pub(crate) fn trace_version(machine: &Machine) -> (usize, u64) {
+    (machine.trace().ops.len(), machine.dequeued())
 }
 
 #[cfg(test)]
 mod tests {
     use tardis_core::internal::scheduler::{Scheduler, Weighted};
-    use tardis_core::program::{Instr, Operand, Place, Thread};
-    use tardis_core::{Addr, Program, Requests, Space, Tardis};
+    use tardis_core::{Requests, Space, Tardis};
 
     use super::*;
     use crate::Checks;
+    use crate::verdict::settings::racy_program;
 
     const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
-    fn racy_program(cores: usize, rng: &mut fastrand::Rng) -> Program {
-        let mut instr = |_| match Place::At(Addr(rng.u32(..2))) {
-            addr if rng.bool() => Instr::Load { addr, to: None },
-            addr => Instr::Store { addr, value: Operand::Imm(rng.u64(..)) },
-        };
-        let mut thread = |_| Thread { registers: vec![], code: (0..4).map(&mut instr).collect() };
-        Program { memory: vec![0; 2], threads: (0..cores).map(&mut thread).collect() }
-    }
-
-    /// Holds each step's verdict against that of a judge that remembers nothing, and counts the failures.
+    /// Compares each step's verdict with that on a copy of the machine, whose monitor remembers
+    /// nothing. Returns how many runs failed.
     fn compare_with_afresh(cores: usize, lemmas: &[u8]) -> usize {
         let (mut rng, mut failures) = (fastrand::Rng::with_seed(1), 0);
         for fault in TARDIS.faults().iter().cycle().take(1000) {
@@ -230,10 +243,10 @@ mod tests {
             let mut config = Space::OPEN.draw(TARDIS, TARDIS.processors(), &mut rng);
             config.requests = Requests::Shared;
             let mut machine = Machine::new(TARDIS, Some(fault.name)).unwrap();
-            machine.reset(&config, &racy_program(cores, &mut rng)).unwrap();
-            let (mut judge, mut scheduler) =
-                (Judge::new(&setup), Weighted::new(TARDIS, rng.u64(..)));
-            let mut forgetful = Judge::new(&setup);
+            machine.reset(&config, &racy_program(cores, 2, 4, &mut rng)).unwrap();
+            let mut scheduler = Weighted::new(TARDIS, rng.u64(..));
+            let mut judge = Judge::new(&machine, &setup);
+            let mut forgetful = Judge::new(&machine, &setup);
             while let Some(step) = scheduler.choose(&machine).filter(|_| machine.now() < 200) {
                 let afresh = forgetful.step(&mut machine.clone(), &step).is_err();
                 assert_eq!(

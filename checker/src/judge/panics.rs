@@ -7,23 +7,25 @@ use std::sync::Once;
 use crate::{Property, Stop, Violation};
 
 thread_local! {
+    /// Whether this thread is inside [`catch`], and the message of its latest panic there.
     static CATCHING: Cell<bool> = const { Cell::new(false) };
     static MESSAGE: RefCell<String> = const { RefCell::new(String::new()) };
 }
 
-/// Runs `work`. A campaign may panic a million times, so the message is kept and not printed.
+/// Runs `work`, and returns a panic in it as a violation. A campaign may panic a million times, so a
+/// panic hook keeps the message and does not print it.
 pub(crate) fn catch<T>(work: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
-        let ordinary = panic::take_hook();
+        let previous_hook = panic::take_hook();
         panic::set_hook(Box::new(move |info| match CATCHING.get() {
             true => MESSAGE.set(info.to_string().replace('\n', " ")),
-            false => ordinary(info),
+            false => previous_hook(info),
         }));
     });
-    let outer = CATCHING.replace(true);
+    let was_catching = CATCHING.replace(true);
     let result = panic::catch_unwind(AssertUnwindSafe(work));
-    CATCHING.set(outer);
+    CATCHING.set(was_catching);
     result.unwrap_or_else(|_| {
         let message = Some(MESSAGE.take()).filter(|message| !message.is_empty());
         let summary = format!("the protocol {}", message.as_deref().unwrap_or("panicked"));

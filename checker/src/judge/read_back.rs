@@ -1,12 +1,14 @@
-//! Reads memory back through the protocol once a program has ended. The history cannot say
-//! whether a store was lost.
+//! Reads memory back through the protocol once a program has ended.
+//!
+//! If no load follows a store, the trace cannot show that the protocol lost it. So a core is given
+//! more loads: one for each address, or a loop that spins until it sees the last store.
 
 use tardis_core::internal::Machine;
 use tardis_core::internal::scheduler::{Prompt, Scheduler};
 use tardis_core::program::{AluOp, Instr, Operand, Place, Width};
 use tardis_core::{Addr, CoreId, Halt, RuleId, Step, Timing};
 
-/// How many laps a polling core takes a tick at a time, before it leaps past the last store.
+/// For how many laps the `pts` of a polling core rises by one tick, before it jumps past every store.
 const SLOW_LAPS: u64 = 3;
 
 /// Has `core` load each of `addrs` into a new register. Returns the step that first takes its
@@ -23,6 +25,7 @@ pub(crate) fn append_loads(
     Ok(rise(machine, core, machine.lag(core)))
 }
 
+/// The step that raises the `pts` of `core` by `ticks`, if it can be taken.
 fn rise(machine: &Machine, core: CoreId, ticks: u64) -> Option<Step> {
     machine.resolve(Step::new(RuleId::RAISE_PTS, core, Addr(0)).with(ticks))
 }
@@ -37,10 +40,12 @@ pub(crate) struct Poll {
 }
 
 impl Poll {
-    /// Gives `core` the loop.
+    /// Appends to the code of `core` a loop that loads `addr` until it has the value stored last.
     pub(crate) fn append(machine: &mut Machine, core: CoreId, addr: Addr) -> Result<Self, Halt> {
-        let (to, target) = (machine.add_register(core), machine.code(core).len() as u32);
-        let (left, right) = (Operand::Reg(to), Operand::Imm(machine.last_store(addr).data.value()));
+        let to = machine.add_register(core);
+        let target = machine.code(core).len() as u32;
+        let left = Operand::Reg(to);
+        let right = Operand::Imm(machine.last_store(addr).data.value());
         for instr in [
             Instr::Load { addr: Place::At(addr), to: Some(to) },
             Instr::Compute { to, alu: AluOp::NotEqual, width: Width::U64, left, right },
@@ -55,9 +60,11 @@ impl Poll {
 impl Scheduler for Poll {
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let committed = Some(machine.committed(self.core));
-        if std::mem::replace(&mut self.risen_at, committed) == committed {
+        let is_same_lap = self.risen_at == committed;
+        if is_same_lap {
             return Prompt.choose(machine);
         }
+        self.risen_at = committed;
         self.laps += 1;
         let tick = u64::from(!machine.timing().has(Timing::SELF_TIMED));
         let ticks = if self.laps == SLOW_LAPS + 1 { machine.lag(self.core).max(1) } else { tick };

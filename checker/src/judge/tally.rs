@@ -1,4 +1,4 @@
-//! What runs have exercised.
+//! Which rules have fired, and which of their coverage points have been reached.
 
 use tardis_core::internal::RuleSet;
 use tardis_core::{AnyProtocol, RuleId};
@@ -19,7 +19,7 @@ impl Default for Tally {
 }
 
 impl Tally {
-    /// Every coverage point, as [`situations`](Self::situations) has those reached.
+    /// For each rule, a bit for each of its coverage points, reached or not.
     pub(crate) fn points(protocol: AnyProtocol) -> [u64; RuleSet::CAPACITY] {
         let mut points = [0; RuleSet::CAPACITY];
         for (rule, _) in protocol_rules(protocol) {
@@ -45,6 +45,7 @@ impl Tally {
     }
 }
 
+/// Each rule with its name, without the processors' moves.
 fn protocol_rules(protocol: AnyProtocol) -> impl Iterator<Item = (RuleId, &'static str)> {
     let rules = protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());
     rules.map(|(rule, info)| (rule, info.name))

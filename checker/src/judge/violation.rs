@@ -13,7 +13,7 @@ pub struct Violation {
     pub property: Property,
     /// What happened, in one sentence.
     pub summary: String,
-    /// For `order` and `theorem-1`, the operations at fault.
+    /// For a property of the whole trace, such as `order`, the operations at fault.
     pub order: Option<Box<OrderViolation>>,
     /// For a liveness property, how many steps come before the loop.
     pub loop_start: Option<usize>,
@@ -83,6 +83,10 @@ pub enum Limit {
     /// The search for a witness of a design's run was too long.
     #[error("the search for a witness gave up")]
     Undecided,
+    /// The checks have a name that the protocol does not. [`Setup::applies_to`](crate::Setup::applies_to)
+    /// says which.
+    #[error("a check is not among the protocol's properties")]
+    UnknownCheck,
 }
 
 /// Why a run did not end with every check holding.

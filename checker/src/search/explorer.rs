@@ -59,12 +59,15 @@ impl<'a> Explorer<'a> {
         })
     }
 
+    /// Runs the search to its end, and gathers what it found.
     pub(super) fn explore(mut self, watch: Watch<'_>) -> Exploration {
         let stopped = self.reach_every_state(watch).err();
-        let (states, firings, bytes) = (self.graph.len(), self.firings, self.bytes());
+        let states = self.graph.len();
+        let bytes = self.bytes();
         let (mut evidence, tally) = self.pool.totals();
         evidence.states = states as u64;
-        evidence.reductions = Some(self.pool.lead.reductions.names().map(String::from).collect());
+        let reductions = self.search.names_of(self.pool.lead.reductions);
+        evidence.reductions = Some(reductions.map(String::from).collect());
         evidence.cover(self.extent(&tally), &self.search.config.with);
         let unfinished = self.unfinished.as_ref().and_then(|case| case.limit);
         let stopped = stopped.or(unfinished.map(Conclusion::Limit));
@@ -83,7 +86,7 @@ impl<'a> Explorer<'a> {
         Exploration {
             conclusion,
             states,
-            firings,
+            firings: self.firings,
             bytes,
             evidence,
             unfinished,
@@ -92,6 +95,7 @@ impl<'a> Explorer<'a> {
         }
     }
 
+    /// The range of systems and programs that the search covered.
     fn extent(&self, tally: &Tally) -> Extent {
         let Search { mut config, stride, total_ops, .. } = *self.search;
         config.lease -= config.lease % stride;
@@ -114,11 +118,13 @@ impl<'a> Explorer<'a> {
         Extent::of(&config, cores, addrs, Workload { ops: ops as u64, atomics, rises })
     }
 
+    /// Expands batches of states until none is left. It fails with whatever ends the search sooner.
     fn reach_every_state(&mut self, watch: Watch<'_>) -> Result<(), Conclusion> {
         let root = self.pool.start().map_err(|stop| self.conclude(stop, 0, &[]))?;
         self.graph.insert(root);
         self.paths.push(0, 0);
-        // Both a state's moves and the cost of each grow with its lines.
+        // A state's moves and the cost of each both grow with its lines, so a larger system needs
+        // smaller batches for the bounds to be looked at as often.
         let batch = ((1 << 20) / self.pool.lead.lines().pow(2).max(1)).clamp(1, BATCH);
         let mut next_loop_check = 1024;
         while self.graph.expanded() < self.graph.len() {
@@ -170,6 +176,7 @@ impl<'a> Explorer<'a> {
         self.graph.bytes() + self.paths.bytes()
     }
 
+    /// The first of the bounds that the search has passed, if any.
     fn limit_reached(&self, watch: Watch<'_>) -> Option<Limit> {
         let Search { max_states, max_bytes, .. } = *self.search;
         if self.graph.len() > max_states || self.graph.is_nearly_full() {
@@ -183,8 +190,8 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    /// Theorem 4: no cycle in which requests wait and none completes. If timestamps grow there is
-    /// no cycle but an endless path, so the run that has stalled longest is replayed too.
+    /// Looks for a cycle in which requests wait and none completes. If timestamps grow there is no
+    /// cycle but an endless path, so failing a cycle, the run that has stalled longest is replayed.
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
         let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
@@ -193,10 +200,13 @@ impl<'a> Explorer<'a> {
         }
         let mut case = lead.case(paths, cyclic.unwrap_or(self.longest_stall.1), &[]);
         if let Some(state) = cyclic {
-            let (loop_start, lap) = (Some(case.schedule.len()), lead.shortest_loop(paths, state));
+            let loop_start = Some(case.schedule.len());
+            let lap = lead.shortest_loop(paths, state);
             case = Case { loop_start, ..lead.case(paths, state, &lap) };
         }
-        let (checks, mut watched) = (case.setup.checks, case.clone());
+        // Even a loop that no check objects to must be found, as it keeps the search from a pass.
+        let checks = case.setup.checks;
+        let mut watched = case.clone();
         watched.setup.checks = Checks::LIVENESS;
         let mut looping = watched.replayed(self.protocol);
         looping.setup.checks = checks;
@@ -209,6 +219,7 @@ impl<'a> Explorer<'a> {
         Ok(())
     }
 
+    /// The conclusion of a search that came to `stop`, on making the moves `last` from `state`.
     fn conclude(&mut self, stop: Stop, state: u32, last: &[Move]) -> Conclusion {
         if let Stop::Limit(limit) = stop {
             return Conclusion::Limit(limit);

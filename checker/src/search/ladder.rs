@@ -1,4 +1,7 @@
-//! Small systems that together reach what no one system can in the same time.
+//! The ladder: the small systems that `verify` searches if it is given no size.
+//!
+//! One system with wide timestamps, memory, atomics and three cores has far too many states. Each
+//! *rung* of the ladder has only a few of those, and together they reach what such a system would.
 
 use std::num::NonZero;
 
@@ -7,10 +10,10 @@ use tardis_core::{AnyProtocol, Network, Requests, Space};
 
 use super::{Programs, Search};
 use crate::Setup;
+use crate::verdict::declared::Declared;
 use crate::verdict::settings::Setting;
-use crate::verdict::setup::obstacle;
 
-/// A leap that carries into bit 48 at the next store.
+/// A rise of `pts` after which the next store carries into bit 48.
 const LEAP: u64 = (1 << 48) - 1;
 /// The bound on `pts` that lets a core leap once, from wherever it is.
 const ONE_LEAP: u64 = 2 * LEAP - 1;
@@ -18,7 +21,7 @@ const ONE_LEAP: u64 = 2 * LEAP - 1;
 const HIGH_BITS: &[u64] = &[0, 1 << 31, 1 << 63];
 const ALL_BITS: &[u64] = &[0, u64::MAX];
 
-/// One system. A feature that is `None` is off unless the user asks for it; a rung that has it on
+/// One system. A setting that is `None` is off unless the user asks for it; a rung that has it on
 /// or off is left out if the user asks otherwise.
 #[derive(Clone, Copy)]
 struct Rung {
@@ -53,7 +56,7 @@ const ATOMICS: Rung = Rung { atomics: Some(true), ..PLAIN };
 const TSO: Rung = Rung { processor: Some(Tso), ..PLAIN };
 const OUT_OF_ORDER: Rung = Rung { processor: Some(OutOfOrder), ..PLAIN };
 
-/// By their numbers of states under the paper's rules.
+/// They are sorted by how many states they have under the built-in protocol.
 #[rustfmt::skip]
 const RUNGS: &[Rung] = &[
     Rung { size: [2, 1, 1, 2], values: HIGH_BITS, ..ATOMICS },
@@ -105,22 +108,25 @@ impl Search {
         raise_pts: Option<u64>,
     ) -> Vec<Self> {
         let catalogue = protocol.catalogue();
-        let (rungs, lists) = match space.with {
+        let (rungs, feature_lists) = match space.with {
             None if !catalogue.features().is_empty() => {
                 (&RUNGS[..CHEAP], catalogue.alone_and_together().map(Some).collect())
             }
             fixed => (RUNGS, vec![fixed]),
         };
-        let unread = Vec::from_iter(Setting::ALL.into_iter().filter(|it| it.is_unread(protocol)));
+        let mut unread = Vec::from(Setting::ALL);
+        unread.retain(|setting| setting.is_unread(protocol));
         let mut ladder: Vec<Self> = Vec::new();
-        for (rung, &with) in rungs.iter().flat_map(|rung| lists.iter().map(move |it| (rung, it))) {
+        let systems =
+            rungs.iter().flat_map(|rung| feature_lists.iter().map(move |&with| (rung, with)));
+        for (rung, with) in systems {
             let mut space = *space;
             space.with = with;
             let Some(mut search) = rung.search(protocol, setup, &space) else { continue };
             search.raise_pts =
                 if protocol.logical_time() { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
             for setting in &unread {
-                search.config = setting.copied(search.config, &protocol.config(&space));
+                search.config = setting.copied_from(search.config, &protocol.config(&space));
             }
             if search.raise_pts == 0 && unread.contains(&Setting::Lease) {
                 search.stride = NonZero::<u64>::MIN;
@@ -141,7 +147,8 @@ impl Rung {
         let suitable = |processor| {
             space.processor.is_some() || setup.processors(protocol).contains(&processor)
         };
-        if own.or(*space) != space.or(own) || !self.processor.is_none_or(suitable) {
+        let contradicts_space = own.or(*space) != space.or(own);
+        if contradicts_space || !self.processor.is_none_or(suitable) {
             return None;
         }
         own.lease = Some(self.lease);
@@ -149,14 +156,21 @@ impl Rung {
             own.capacity = Some(1);
             (own.network, own.requests) = (Some(Network::PerAddress), Some(Requests::Shared));
         }
-        let (space, [cores, addrs, ops, total_ops]) = (space.or(own), self.size);
+        let space = space.or(own);
+        let [cores, addrs, ops, total_ops] = self.size;
         let config = protocol.config(&space);
         (own.memory, own.requests) = (Some(config.memory), Some(config.requests));
-        setup.checks.iter().find(|&property| obstacle(protocol, property, &own).is_none())?;
+        let declared = Declared::by(protocol);
+        let applies = |property| declared.obstacle(property, &own).is_none();
+        if !setup.checks.selected(declared.claims()).into_iter().any(applies) {
+            return None;
+        }
         let programs = Programs::All { cores, addrs, ops, atomics: space.atomics.unwrap_or(false) };
         let mut search = Search::new(setup.clone(), config, programs);
-        (search.total_ops, search.values) = (total_ops, self.values.into());
-        (search.raise_pts, search.stride) = (self.raise_pts, NonZero::new(self.stride)?);
+        search.total_ops = total_ops;
+        search.values = self.values.into();
+        search.raise_pts = self.raise_pts;
+        search.stride = NonZero::new(self.stride)?;
         Some(search)
     }
 }

@@ -1,54 +1,47 @@
-//! Finds a livelock among the edges that stall.
+//! Finds a livelock in the state graph: a cycle of moves in which no operation completes.
 
-use petgraph::algo::kosaraju_scc;
 use petgraph::graph::DiGraph;
+use petgraph::visit::{DfsPostOrder, GraphBase, IntoNeighbors, Visitable};
 
 use super::graph::StateGraph;
+use crate::witness::components::{cyclic_components, has_cycle};
 
-/// Of the states on a cycle, the one nearest the initial state.
+/// Of the states on a cycle of moves that stall, the one nearest the initial state.
 pub(super) fn first_state_on_a_cycle(graph: &StateGraph) -> Option<u32> {
-    if !has_cycle(graph) {
+    let expanded = 0..graph.expanded() as u32;
+    if !has_cycle(graph, expanded.clone(), &mut DfsPostOrder::default()) {
         return None;
     }
-    let states = 0..graph.expanded() as u32;
-    let edges = states.flat_map(|from| graph.stalls_from(from).iter().map(move |&to| (from, to)));
+    // Components need the incoming edges too. A copy with those takes some forty bytes a state, so
+    // it is made only when there is a cycle to find.
+    let edges = expanded.flat_map(|from| graph.neighbors(from).map(move |to| (from, to)));
     let stalls = DiGraph::<(), ()>::from_edges(edges);
-    let cyclic = kosaraju_scc(&stalls).into_iter().filter(|component| {
-        component.len() > 1 || stalls.contains_edge(component[0], component[0])
-    });
-    cyclic.flatten().map(|state| state.index() as u32).min()
+    cyclic_components(&stalls).flatten().map(|state| state.index() as u32).min()
 }
 
-/// A depth-first search in a byte a state, where a petgraph graph would take forty.
-fn has_cycle(graph: &StateGraph) -> bool {
-    #[derive(Clone, Copy, PartialEq)]
-    enum Mark {
-        Unseen,
-        OnPath,
-        Done,
+// These let petgraph traverse the moves that stall where they are stored, in two bits a state.
+
+impl GraphBase for StateGraph {
+    type NodeId = u32;
+    type EdgeId = ();
+}
+
+impl<'a> IntoNeighbors for &'a StateGraph {
+    type Neighbors = std::iter::Copied<std::slice::Iter<'a, u32>>;
+
+    fn neighbors(self, state: u32) -> Self::Neighbors {
+        self.stalls_from(state).iter().copied()
     }
-    let mut marks = vec![Mark::Unseen; graph.len()];
-    let mut path = Vec::new();
-    // Most edges lead to later states, which this order has finished already.
-    for root in (0..graph.expanded() as u32).rev() {
-        if marks[root as usize] == Mark::Unseen {
-            marks[root as usize] = Mark::OnPath;
-            path.push((root, graph.stalls_from(root).iter()));
-        }
-        while let Some((state, successors)) = path.last_mut() {
-            match successors.next().map(|&next| (next, marks[next as usize])) {
-                Some((_, Mark::OnPath)) => return true,
-                Some((_, Mark::Done)) => {}
-                Some((next, Mark::Unseen)) => {
-                    marks[next as usize] = Mark::OnPath;
-                    path.push((next, graph.stalls_from(next).iter()));
-                }
-                None => {
-                    marks[*state as usize] = Mark::Done;
-                    path.pop();
-                }
-            }
-        }
+}
+
+impl Visitable for StateGraph {
+    type Map = <DiGraph<(), ()> as Visitable>::Map;
+
+    fn visit_map(&self) -> Self::Map {
+        Self::Map::with_capacity(self.len())
     }
-    false
+
+    fn reset_map(&self, map: &mut Self::Map) {
+        *map = self.visit_map();
+    }
 }

@@ -7,7 +7,6 @@ mod explorer;
 mod graph;
 mod ladder;
 mod lasso;
-
 mod moves;
 mod partial_order;
 mod paths;
@@ -132,7 +131,6 @@ pub struct Exploration {
 impl Search {
     /// A search on one thread, with reduction, in at most 4 GiB.
     pub fn new(setup: Setup, config: Config, programs: Programs) -> Self {
-        let (max_states, max_bytes, max_moves) = (usize::MAX, u32::MAX as usize, usize::MAX);
         Self {
             setup,
             config,
@@ -148,9 +146,9 @@ impl Search {
             trusts_rules: false,
             rules_see_values: false,
             jobs: 1,
-            max_states,
-            max_bytes,
-            max_moves,
+            max_states: usize::MAX,
+            max_bytes: u32::MAX as usize,
+            max_moves: usize::MAX,
         }
     }
 

@@ -44,9 +44,9 @@ impl Search {
                 // Reading back issues a request for any line, so nothing can wait longer.
                 let movers = self.movers(machine).filter(|_| !self.read_back.is_empty());
                 let waits = |step: Step| {
-                    movers.is_some_and(|it| {
+                    movers.is_some_and(|movers| {
                         step.rule.in_protocol().is_some()
-                            && it.urgency(machine.ports(), step) != Urgency::Now
+                            && movers.urgency(machine.ports(), step) != Urgency::Now
                     })
                 };
                 return machine.for_each_step(self.stride.get(), |step| {
@@ -209,7 +209,7 @@ impl Search {
         });
         fire(machine, step)?;
         let movers = self.movers(machine).filter(|_| leads_on);
-        if let Some(sequel) = movers.and_then(|it| it.sequel(machine.ports(), step)) {
+        if let Some(sequel) = movers.and_then(|movers| movers.sequel(machine.ports(), step)) {
             fire(machine, sequel)?;
         }
         if self.config.processor == Processor::InOrder && machine.is_answered(step.core) {

@@ -12,7 +12,7 @@ use tardis_core::{AnyProtocol, Network, Processor, UnknownFault};
 
 use super::explorer::Explorer;
 use super::{Conclusion, Exploration, Programs, Search};
-use crate::{Limit, Property};
+use crate::Limit;
 
 /// How many states a search of every order may always take, to shorten a counterexample.
 const STATES_FOR_A_SHORTER_CASE: usize = 2_000_000;
@@ -23,7 +23,8 @@ pub(super) const NEEDS_FEWER_REDUCTIONS: Limit = Limit::Undecided;
 /// The reductions of one search.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Reductions {
-    /// Otherwise each state is checked: every guard is asked, and no step may look at a value unnoticed.
+    /// Whether the rules are the built-in ones. If not, every guard is evaluated in every state, and
+    /// each step is watched for a look at a value.
     pub(super) is_trusted: bool,
     /// States that differ only in the names of the cores are one, and likewise of the addresses.
     core_symmetry: bool,
@@ -34,12 +35,13 @@ pub(super) struct Reductions {
     forgets_writers: bool,
     /// States that differ only in the order of the messages for different addresses are one.
     sorts_buffers: bool,
+    /// Steps that commute are tried in fewer orders.
     pub(super) partial_order: bool,
-    /// It is a bound and no reduction, but a pass must own to it in the same way.
-    starts_warm: bool,
 }
 
 impl Search {
+    /// Searches with every reduction that applies, and again with fewer if one proves unsound or may
+    /// have hidden a shorter counterexample.
     pub(super) fn explore(
         &self,
         protocol: AnyProtocol,
@@ -51,6 +53,7 @@ impl Search {
         let mut plainer = Self { partial_order: false, ..search };
         match found.conclusion {
             Conclusion::Limit(NEEDS_FEWER_REDUCTIONS) => {
+                // Partial order is given up first, and then data independence.
                 plainer.rules_see_values = !reductions.partial_order;
                 plainer.explore(protocol, watch)
             }
@@ -69,10 +72,10 @@ impl Search {
     /// Those that are sound for the rules of `machine`, and are asked for.
     pub(super) fn reductions(&self, machine: &Machine) -> Reductions {
         let is_trusted =
-            machine.reducible().is_some_and(|it| it.is_built_in() || self.trusts_rules);
+            machine.reducible().is_some_and(|rules| rules.is_built_in() || self.trusts_rules);
         let reduces = self.reduction && is_trusted;
         // A model that is stronger than the processors' is judged by the whole trace.
-        let forgets_trace = !self.setup.asks_too_much(&self.config);
+        let forgets_trace = !self.setup.is_stronger_than_processor(&self.config);
         let (cores, addrs, has_distinct_values) = match self.programs {
             Programs::All { cores, addrs, .. } => (cores, addrs, self.values.is_empty()),
             Programs::One(_) => (0, 0, false),
@@ -93,26 +96,29 @@ impl Search {
             sorts_buffers: reduces
                 && (self.config.network == Network::PerAddress
                     || self.config.processor != Processor::InOrder),
-            starts_warm: self.starts_warm,
-            partial_order: reduces && machine.movers().is_some() && self.may_put_off(),
+            partial_order: reduces && machine.movers().is_some() && self.may_put_off(machine),
         }
     }
 
-    /// A step that is never taken keeps the corrected lemmas only if all of them held before it.
-    fn may_put_off(&self) -> bool {
-        let checked = |lemma: fn(u8) -> Property| {
-            (1..=18).filter(|&number| self.setup.checks.contains(lemma(number))).count()
-        };
+    /// Whether partial-order reduction may put steps off. A step that it never takes is known to keep
+    /// the monitor's default claims only if all of them held before it. So the checks must be
+    /// exactly those claims, or none of the monitor's.
+    fn may_put_off(&self, machine: &Machine) -> bool {
+        let claims = machine.claims();
+        let is_wanted = |claim| self.setup.checks.wants(claim);
+        let wants_none = !claims.iter().any(|&claim| is_wanted(claim));
+        let wants_defaults =
+            claims.iter().all(|&claim| is_wanted(claim) == claim.is_on_by_default());
         self.partial_order
             && self.config.processor == Processor::InOrder
-            && matches!((checked(Property::Lemma), checked(Property::PrintedLemma)), (0 | 18, 0))
+            && (wants_none || wants_defaults)
     }
 
-    /// What gives its states their identities.
-    pub(super) fn identifier(&self, machine: &Machine) -> Identifier {
-        let (reductions, mut identifier) = (self.reductions(machine), Identifier::default());
+    /// What hashes its states, so that those that `reductions` count as one get the same identity.
+    pub(super) fn identifier(&self, reductions: Reductions) -> Identifier {
+        let mut identifier = Identifier::default();
         identifier.history = Some(self.setup.model(&self.config));
-        identifier.whole_trace = self.setup.asks_too_much(&self.config);
+        identifier.whole_trace = self.setup.is_stronger_than_processor(&self.config);
         identifier.agenda = !reductions.is_trusted;
         identifier.renames_cores = reductions.core_symmetry;
         identifier.renames_addrs = reductions.addr_symmetry;
@@ -123,17 +129,16 @@ impl Search {
         identifier.stores_in_order = reductions.partial_order && reductions.data_independence;
         identifier
     }
-}
 
-impl Reductions {
-    /// What a verdict calls those that are on.
-    pub(super) fn names(self) -> impl Iterator<Item = &'static str> {
+    /// What a pass calls the `reductions`. A warm start is a bound and no reduction, but a pass must
+    /// mention it in the same way.
+    pub(super) fn names_of(&self, reductions: Reductions) -> impl Iterator<Item = &'static str> {
         let named = [
-            (self.data_independence || self.forgets_writers, "data independence"),
-            (self.sorts_buffers, "message order"),
+            (reductions.data_independence || reductions.forgets_writers, "data independence"),
+            (reductions.sorts_buffers, "message order"),
             (self.starts_warm, "no later evictions from a warm start"),
-            (self.partial_order, "partial order"),
-            (self.core_symmetry || self.addr_symmetry, "symmetry"),
+            (reductions.partial_order, "partial order"),
+            (reductions.core_symmetry || reductions.addr_symmetry, "symmetry"),
         ];
         named.into_iter().filter_map(|(is_on, name)| is_on.then_some(name))
     }

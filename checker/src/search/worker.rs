@@ -11,9 +11,7 @@ use super::graph::{Found, Key};
 use super::paths::Paths;
 use super::reductions::{NEEDS_FEWER_REDUCTIONS, Reductions};
 use super::{Move, Search};
-use crate::judge::panics;
-use crate::judge::{Judge, is_audited, wrong_row};
-use crate::verdict::evidence::Work;
+use crate::judge::{Judge, Work, is_audited, panics, trace_version, wrong_row};
 use crate::{Case, FinalState, Limit, Stop};
 
 /// A state on the path to the one being expanded.
@@ -31,7 +29,9 @@ pub(super) struct Worker<'a> {
     /// The first `depth` levels are the last path. Consecutive states share most of theirs.
     levels: Vec<Level>,
     depth: usize,
+    /// The states that `visit` has yet to rebuild, deepest first, each with the move that leads to it.
     ancestors: Vec<(u32, usize)>,
+    /// The machine on which each move is tried.
     successor: Machine,
 }
 
@@ -52,13 +52,14 @@ pub(super) struct Findings {
 impl<'a> Worker<'a> {
     pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         let successor = Machine::new(protocol, search.setup.fault.as_deref())?;
-        let mut judge = Judge::new(&search.setup);
+        let mut judge = Judge::new(&successor, &search.setup);
         judge.cover(protocol);
+        let reductions = search.reductions(&successor);
         Ok(Self {
             search,
             judge,
-            reductions: search.reductions(&successor),
-            identifier: search.identifier(&successor),
+            reductions,
+            identifier: search.identifier(reductions),
             levels: Vec::new(),
             depth: 0,
             ancestors: Vec::new(),
@@ -66,8 +67,9 @@ impl<'a> Worker<'a> {
         })
     }
 
-    /// Builds the initial state.
+    /// Builds the initial state, and returns its key.
     pub(super) fn start(&mut self) -> Result<Key, Stop> {
+        self.judge.ensure_checks_are_known()?;
         let has_leases =
             self.successor.protocol().rules().any(|(_, info)| info.param == Param::Lease);
         if has_leases && self.search.config.lease / self.search.stride >= u16::MAX.into() {
@@ -75,10 +77,10 @@ impl<'a> Worker<'a> {
         }
         panics::catch(|| {
             self.successor.reset(&self.search.config, &self.search.initial_program())?;
-
             let mut root = Level { state: 0, machine: self.successor.clone(), moves: Vec::new() };
             self.search.moves(&root.machine, &mut root.moves);
-            (self.levels, self.depth) = (vec![root], 1);
+            self.levels = vec![root];
+            self.depth = 1;
             Ok(Key::new(self.identifier.identify(&self.successor)))
         })
     }
@@ -135,6 +137,8 @@ impl<'a> Worker<'a> {
         findings
     }
 
+    /// Adds the successors of `state` to `findings`. `trying` always has the move in progress, so
+    /// that the caller knows it even after a panic.
     fn expand_one(
         &mut self,
         paths: &Paths,
@@ -145,6 +149,7 @@ impl<'a> Worker<'a> {
         self.visit(paths, state)?;
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
         let checks_values = self.reductions.data_independence && !self.reductions.is_trusted;
+        // This clears the mark that rebuilding the state may have left.
         Data::take_value_was_seen();
         // The moves come from the agenda, and so rest on what the rows say that they read and write.
         if (!self.reductions.is_trusted || is_audited(state.into()))
@@ -162,24 +167,23 @@ impl<'a> Worker<'a> {
             findings.longest_stall = findings.longest_stall.max((machine.stalled(), state));
         }
         let work = Work::of(machine);
-
         let choices = u16::try_from(moves.len()).map_err(|_| Limit::Branching)?;
         for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
             self.successor.clone_from(machine);
-            // The last successor's identity has hashed its data.
+            // To hash the last successor looked at its values, which is not the rules' doing.
             Data::take_value_was_seen();
             self.search.make(chosen, &mut self.successor, |machine, step| {
                 findings.firings += u64::from(step.rule.in_protocol().is_some());
-                let operations = (machine.trace().ops.len(), machine.dequeued());
+                let version = trace_version(machine);
                 self.judge.step(machine, &step)?;
-                if operations != (machine.trace().ops.len(), machine.dequeued()) {
-                    self.judge.trace(machine)?;
+                if version != trace_version(machine) {
+                    self.judge.check_trace(machine)?;
                 }
                 Ok(())
             })?;
             ensure_no_value_was_seen(checks_values)?;
-            self.judge.evidence.count_work(&self.successor, work);
+            self.judge.count_work(&self.successor, work);
             let key =
                 Key::new(self.search.identify(&mut self.identifier, machine, &self.successor)?);
             let stalls = self.search.stalls(machine, chosen, &self.successor);
@@ -189,14 +193,15 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
-    /// The fewest stalling moves that lead from `state` back to exactly it. Under reduction that
-    /// may be several turns of the cycle in the graph.
+    /// The fewest stalling moves that lead from `state` back to exactly it, by a breadth-first search
+    /// of unreduced states. Under reduction that may be several turns of the cycle in the graph.
     pub(super) fn shortest_loop(&mut self, paths: &Paths, state: u32) -> Vec<Move> {
         self.visit(paths, state).expect("this path has run before");
         let start = self.levels[self.depth - 1].machine.clone();
         let mut exact = Identifier::default();
-        let (goal, mut seen, mut moves) =
-            (exact.identify(&start), FxHashSet::default(), Vec::new());
+        let goal = exact.identify(&start);
+        let mut seen = FxHashSet::default();
+        let mut moves = Vec::new();
         let mut queue = VecDeque::from([(start, Vec::new())]);
         while let Some((machine, path)) = queue.pop_front() {
             self.search.moves(&machine, &mut moves);
@@ -205,7 +210,8 @@ impl<'a> Worker<'a> {
                 let fire = |machine: &mut Machine, step| Ok(machine.fire(step)?);
                 let made = panics::catch(|| self.search.make(chosen, &mut next, fire));
                 if made.is_ok() && self.search.stalls(&machine, chosen, &next) {
-                    let (identity, path) = (exact.identify(&next), [&path[..], &[chosen]].concat());
+                    let identity = exact.identify(&next);
+                    let path = [&path[..], &[chosen]].concat();
                     if identity == goal {
                         return path;
                     } else if seen.insert(identity) {
@@ -220,7 +226,8 @@ impl<'a> Worker<'a> {
     /// The run to `state` and on through `last`, not yet judged.
     pub(super) fn case(&mut self, paths: &Paths, state: u32, last: &[Move]) -> Case {
         let Search { setup, config, .. } = self.search;
-        let (mut program, mut schedule) = (self.search.initial_program(), Vec::<Step>::new());
+        let mut program = self.search.initial_program();
+        let mut schedule = Vec::<Step>::new();
         // A failing move may end in a panic or a halt. A replay meets it again.
         let _ = panics::catch(|| {
             if self.levels.is_empty() {
@@ -245,7 +252,8 @@ impl<'a> Worker<'a> {
     }
 }
 
-/// If it is `required`: no guard, action or monitor has looked at a value since this was last asked.
+/// If it is `required`, fails if any guard, action or monitor has looked at a value since the mark
+/// was last cleared. Data independence is then unsound.
 fn ensure_no_value_was_seen(required: bool) -> Result<(), Limit> {
     if required && Data::take_value_was_seen() { Err(NEEDS_FEWER_REDUCTIONS) } else { Ok(()) }
 }

@@ -1,17 +1,19 @@
-//! A set of properties, as `--checks` spells it.
+//! Which properties to check, as `--checks` spells it.
 
 use std::fmt;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, de};
+use tardis_core::{AnyProtocol, Claim};
 
+use super::declared::Declared;
+use super::property_set::PropertySet;
 use crate::Property::{self, *};
-use crate::verdict::property_set::PropertySet;
 
 /// A set of properties. It reads and prints as `--checks` takes it: `order,progress`, or
-/// `all,-lemma-13`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
+/// `all,-lemma-13`. To read a list with a protocol's own names, use [`parse_for`](Self::parse_for).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(into = "String")]
 pub struct Checks {
     on: PropertySet,
     /// Those of them that were named singly, and not only by their group. A pass needs evidence
@@ -22,12 +24,16 @@ pub struct Checks {
 /// A list that is not one of checks.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct UnknownCheck(String);
+pub struct UnknownCheck(pub(super) String);
 
 impl UnknownCheck {
-    pub(crate) fn named(name: &str) -> Self {
+    pub(super) fn named(name: &str) -> Self {
+        Self::suggesting(name, "lemma-3")
+    }
+
+    pub(super) fn suggesting(name: &str, examples: &str) -> Self {
         Self(format!(
-            "`{name}` is not one of order, progress, lemmas and all, nor a property such as lemma-3"
+            "`{name}` is not one of order, progress, lemmas and all, nor a property such as {examples}"
         ))
     }
 }
@@ -35,19 +41,19 @@ impl UnknownCheck {
 impl Checks {
     /// The consistency model.
     pub const ORDER: Self = Self::group(PropertySet::of(&[Order]));
-    /// Theorems 3 and 4, starvation and propagation.
-    pub const PROGRESS: Self = Self::group(Self::LIVENESS.on.with(Deadlock, true));
-    /// A protocol's lemmas and its own invariant, and Theorem 1.
-    pub const LEMMAS: Self =
-        Self::group(PropertySet::numbered_lemmas().or(PropertySet::of(&[Theorem1, Invariant])));
+    /// Deadlock, livelock, starvation and propagation.
+    pub const PROGRESS: Self =
+        Self::group(PropertySet::of(&[Deadlock, Livelock, Starvation, Propagation]));
+    /// The protocol's own properties, but for those that are off by default.
+    pub const LEMMAS: Self = Self::group(PropertySet::lemmas_and(&[]));
     /// Those three.
-    pub const ALL: Self = Self::group(Self::ORDER.on.or(Self::PROGRESS.on).or(Self::LEMMAS.on));
+    pub const ALL: Self = Self::group(PropertySet::lemmas_and(&Property::GENERAL));
 
     #[doc(hidden)]
     pub const NONE: Self = Self::group(PropertySet::EMPTY);
     /// The properties that a loop breaks.
-    #[doc(hidden)]
-    pub const LIVENESS: Self = Self::group(PropertySet::of(&[Livelock, Starvation, Propagation]));
+    pub(crate) const LIVENESS: Self =
+        Self::group(PropertySet::of(&[Livelock, Starvation, Propagation]));
 
     const GROUPS: [(&str, Self); 3] =
         [("order", Self::ORDER), ("progress", Self::PROGRESS), ("lemmas", Self::LEMMAS)];
@@ -58,20 +64,52 @@ impl Checks {
 
     /// One property.
     pub const fn only(property: Property) -> Self {
-        let on = PropertySet::of(&[property]);
-        Self { on, singly: on.except(Self::ORDER.on) }
+        match property {
+            Order => Self::ORDER,
+            _ => Self { on: PropertySet::only(property), singly: PropertySet::only(property) },
+        }
     }
 
-    /// Whether `property` is among them.
+    /// Reads a list that may also have the names that `protocol` gives its own properties.
+    pub fn parse_for(protocol: AnyProtocol, list: &str) -> Result<Self, UnknownCheck> {
+        let declared = Declared::by(protocol);
+        Self::parse_with(list, |name| declared.property_called(name))
+    }
+
+    /// Whether `property` is among them. With the group `lemmas`, every [named](Property::Named) one
+    /// is, unless it was left out: only its protocol knows whether it is optional.
     #[inline]
     pub fn contains(self, property: Property) -> bool {
         self.on.contains(property)
     }
 
+    /// Whether `claim` is to be checked. One that is off by default must have been named.
+    pub(crate) fn wants(&self, claim: Claim) -> bool {
+        let set = if claim.is_on_by_default() { &self.on } else { &self.singly };
+        set.contains(claim.into())
+    }
+
+    /// The properties that it turns on for a protocol that declares `claims`, in listing order. Those
+    /// that it names singly are there even if the protocol does not have them.
+    pub(crate) fn selected(self, claims: &[Claim]) -> Vec<Property> {
+        let undeclared = Property::GENERAL.into_iter().chain([Invariant]);
+        let mut selected = Vec::from_iter(undeclared.filter(|&property| self.contains(property)));
+        let wanted = claims.iter().copied().filter(|&claim| self.wants(claim));
+        selected.extend(wanted.map(Property::from).chain(self.singles()));
+        selected.sort_by_key(Property::listing_order);
+        selected.dedup();
+        selected
+    }
+
     /// These, but none of `others`.
     #[must_use]
     pub fn except(self, others: Self) -> Self {
-        Self { on: self.on.except(others.on), singly: self.singly.except(others.on) }
+        let (on, mut singly) = (self.on.difference(others.on), self.singly.difference(others.on));
+        // Without the group `lemmas`, a list can have its members only by naming each.
+        if !on.has_lemmas() {
+            singly = singly.union(on.intersection(Self::LEMMAS.on));
+        }
+        Self { on, singly }
     }
 
     /// Those of these that are also among `others`.
@@ -81,60 +119,88 @@ impl Checks {
         self.except(self.except(others))
     }
 
-    #[inline]
-    pub(crate) fn meets(self, other: Self) -> bool {
-        self.on.meets(other.on)
+    /// The properties that were named singly.
+    fn singles(&self) -> impl Iterator<Item = Property> {
+        self.singly.exceptions()
     }
 
-    #[inline]
-    pub(crate) fn with(self, property: Property, wanted: bool) -> Self {
-        Self { on: self.on.with(property, wanted), ..self }
-    }
-
-    pub(crate) fn iter(self) -> impl Iterator<Item = Property> {
-        Property::all().filter(move |&property| self.contains(property))
+    /// The general checks that are on, and each property that was named singly or left out of `lemmas`.
+    pub(super) fn mentioned(&self) -> impl Iterator<Item = Property> {
+        self.singles().chain(self.on.exceptions())
     }
 
     /// The groups that were asked for, each with all of its members.
-    pub(crate) fn groups(self) -> impl Iterator<Item = (&'static str, Self)> {
-        let grouped = Self::group(self.on.except(self.singly));
-        Self::GROUPS.into_iter().filter(move |(_, group)| group.meets(grouped))
+    pub(super) fn groups(self) -> impl Iterator<Item = (&'static str, Self)> {
+        let by_group = self.on.difference(self.singly);
+        let is_asked_for = move |group: Self| group.on.intersection(by_group) != PropertySet::EMPTY;
+        Self::GROUPS.into_iter().filter(move |&(_, group)| is_asked_for(group))
     }
 
-    /// What was asked for by name, each with the properties that can answer for it. All three
-    /// groups together are the default, which stands for whatever applies.
-    pub(crate) fn named(self) -> Vec<(String, Self)> {
-        let by_default = self.groups().count() == Self::GROUPS.len();
-        let groups = self.groups().filter(|_| !by_default);
+    /// Each group and property that was asked for by name, with the checks of which a pass must
+    /// have exercised one. All three groups together are the default, which names nothing.
+    pub(super) fn named(self) -> Vec<(String, Self)> {
+        let is_default = self.groups().count() == Self::GROUPS.len();
+        let groups = self.groups().filter(|_| !is_default);
         let groups = groups.map(|(name, group)| (name.into(), self.among(group)));
-        let singles = Self::group(self.singly).iter();
-        groups.chain(singles.map(|single| (single.into(), Self::only(single)))).collect()
+        groups.chain(self.singles().map(|single| (single.into(), Self::only(single)))).collect()
     }
 
     /// One spelling for all the lists that check the same. Version 1 of the campaign folder stored
     /// `deadlock,livelock` as `progress`, so those count as the same too.
     #[doc(hidden)]
     pub fn canonical(self) -> String {
-        let has_theorems = self.singly.contains(Deadlock) && self.singly.contains(Livelock);
-        (if has_theorems { self | Self::PROGRESS } else { self })
-            .iter()
-            .map(String::from)
-            .collect::<Vec<_>>()
-            .join(",")
+        let is_old_progress = self.singly.contains(Deadlock) && self.singly.contains(Livelock);
+        let on = if is_old_progress { self.on.union(Self::PROGRESS.on) } else { self.on };
+        // To name a protocol's own property may be what turns it on.
+        let maybe_optional = self.singles().filter(|single| matches!(single, Named(_)));
+        let mut names = Vec::from_iter(on.has_lemmas().then(|| "lemmas".to_owned()));
+        for property in on.exceptions().chain(maybe_optional) {
+            names.push(format!("{}{property}", if on.contains(property) { "" } else { "-" }));
+        }
+        names.join(",")
     }
 
-    /// A group or a property.
-    fn called(name: &str) -> Result<Self, UnknownCheck> {
-        let mut groups = Self::GROUPS.into_iter().chain([("all", Self::ALL)]);
-        match groups.find(|(group, _)| group.eq_ignore_ascii_case(name)) {
-            Some((_, group)) => Ok(group),
-            None => match name.parse()? {
+    /// Reads a list for any protocol, as a file has it. A run refuses the names that its protocol
+    /// turns out not to have.
+    pub(crate) fn from_stored(list: &str) -> Result<Self, UnknownCheck> {
+        Self::parse_with(list, Property::from_stored)
+    }
+
+    /// Reads from the left. A list that begins by leaving one out begins with all.
+    fn parse_with(
+        list: &str,
+        property_called: impl Fn(&str) -> Result<Property, UnknownCheck>,
+    ) -> Result<Self, UnknownCheck> {
+        let called = |name| match Self::group_called(name) {
+            Some(group) => Ok(group),
+            None => match property_called(name)? {
                 // These cannot be turned on or off.
                 Panic | ForbiddenState | Assertion => Err(UnknownCheck::named(name)),
                 property => Ok(Self::only(property)),
             },
+        };
+        let mut checks = if list.trim_start().starts_with('-') { Self::ALL } else { Self::NONE };
+        for name in list.split(',').map(str::trim) {
+            checks = match name.strip_prefix('-') {
+                Some(unwanted) => checks.except(called(unwanted)?),
+                None => checks | called(name)?,
+            };
         }
+        if checks == Self::NONE {
+            return Err(UnknownCheck(format!("`{list}` leaves nothing to check")));
+        }
+        Ok(checks)
     }
+
+    pub(super) fn group_called(name: &str) -> Option<Self> {
+        let mut groups = Self::GROUPS.into_iter().chain([("all", Self::ALL)]);
+        groups.find(|(group, _)| group.eq_ignore_ascii_case(name)).map(|(_, group)| group)
+    }
+}
+
+/// Reads a list for any protocol. Unlike [`Checks::parse_for`], it lets a misspelt name through.
+pub fn read_stored_checks(list: &str) -> Result<Checks, UnknownCheck> {
+    Checks::from_stored(list)
 }
 
 impl Default for Checks {
@@ -146,19 +212,20 @@ impl Default for Checks {
 impl std::ops::BitOr for Checks {
     type Output = Self;
 
-    #[inline]
     fn bitor(self, other: Self) -> Self {
-        Self { on: self.on.or(other.on), singly: self.singly.or(other.singly) }
+        Self { on: self.on.union(other.on), singly: self.singly.union(other.singly) }
     }
 }
 
 impl fmt::Display for Checks {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let groups = self.groups().map(|(name, _)| name.to_owned());
-        let singles = Self::group(self.singly).iter().map(String::from);
-        let left_out = self.groups().flat_map(|(_, group)| group.except(*self).iter());
-        let names = groups.chain(singles).chain(left_out.map(|property| format!("-{property}")));
-        f.write_str(&names.collect::<Vec<_>>().join(","))
+        let mut names = Vec::from_iter(self.groups().map(|(name, _)| name.to_owned()));
+        names.extend(self.singles().map(String::from));
+        for (_, group) in self.groups() {
+            let left_out = group.on.difference(self.on);
+            names.extend(left_out.exceptions().map(|property| format!("-{property}")));
+        }
+        f.write_str(&names.join(","))
     }
 }
 
@@ -167,17 +234,7 @@ impl FromStr for Checks {
 
     /// Reads from the left. A list that begins by leaving one out begins with all.
     fn from_str(list: &str) -> Result<Self, UnknownCheck> {
-        let mut checks = if list.trim_start().starts_with('-') { Self::ALL } else { Self::NONE };
-        for name in list.split(',').map(str::trim) {
-            checks = match name.strip_prefix('-') {
-                Some(unwanted) => checks.except(Self::called(unwanted)?),
-                None => checks | Self::called(name)?,
-            };
-        }
-        if checks == Self::NONE {
-            return Err(UnknownCheck(format!("`{list}` leaves nothing to check")));
-        }
-        Ok(checks)
+        Self::parse_with(list, str::parse)
     }
 }
 
@@ -185,6 +242,8 @@ stored_as_text!(Checks);
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
+
     use super::*;
 
     #[test]
@@ -196,30 +255,63 @@ mod tests {
             "livelock",
             "lemmas,lemma-17",
             "lemma-19,lemma-255",
+            "starvation,theorem-1,invariant,lemma-2",
             "order,progress,lemmas,-starvation,-lemma-13",
         ] {
             assert_eq!(list.parse::<Checks>().unwrap().to_string(), list);
         }
-        for list in ["", "order,", "lemma-256", "printed-lemma", "panic", "all,-all", "all,-"] {
+        let malformed = ["", "order,", "panic", "all,-all", "all,-"];
+        let misspelt = ["oder", "all,-oder", "lemma-256", "lemma-03", "printed-lemma", "theorem-2"];
+        for list in malformed.into_iter().chain(misspelt) {
             assert!(list.parse::<Checks>().is_err(), "{list}");
         }
     }
 
     #[test]
-    fn a_minus_leaves_out_just_what_it_names() {
-        for list in ["all,-lemma-13", "-lemma-13"] {
-            let left_out = Checks::ALL.except(list.parse().unwrap());
-            assert_eq!(left_out.iter().collect::<Vec<_>>(), [Lemma(13)]);
+    fn a_stored_list_may_have_any_name_that_a_claim_could() {
+        for list in ["single-writer", "order,lemmas,inclusion,-single-writer"] {
+            assert_eq!(Checks::from_stored(list).unwrap().to_string(), list);
         }
-        assert_eq!("all,-lemmas".parse(), Ok(Checks::ORDER | Checks::PROGRESS));
+        assert!(Checks::from_stored("../escape").is_err());
+        assert_ne!(Checks::from_stored("all,costly").unwrap().canonical(), Checks::ALL.canonical());
     }
 
     #[test]
-    fn no_property_stands_for_another() {
-        for property in Property::all() {
-            assert_eq!(Vec::from_iter(Checks::only(property).iter()), [property]);
-        }
+    fn the_groups_have_their_members() {
+        assert_eq!(Checks::ORDER | Checks::PROGRESS | Checks::LEMMAS, Checks::ALL);
+        assert_eq!("all,-lemmas".parse(), Ok(Checks::ORDER | Checks::PROGRESS));
+        assert_eq!(Checks::ALL.except("-lemma-13".parse().unwrap()), Checks::only(Lemma(13)));
         assert!((0..=u8::MAX).all(|number| Checks::ALL.contains(Lemma(number))));
         assert!(!Checks::ALL.contains(PrintedLemma(0)));
+    }
+
+    /// Each random list is also applied, a name at a time, to a plain set.
+    #[test]
+    fn a_list_has_just_the_properties_that_it_names() {
+        let own = [Theorem1, Invariant, Lemma(1), Lemma(2), Named("a"), Named("b")];
+        let defaults = [&Property::GENERAL[..], &own].concat();
+        let universe = [&defaults[..], &[PrintedLemma(1)]].concat();
+        let mut words = Vec::from_iter(universe.iter().map(|&one| (one.to_string(), vec![one])));
+        words.push(("progress".into(), Property::GENERAL[1..].into()));
+        words.extend([("lemmas".into(), own.into()), ("all".into(), defaults)]);
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let (mut list, mut expected) = (String::from("order"), BTreeSet::from([Order]));
+            for _ in 0..rng.usize(..8) {
+                let (word, members) = &words[rng.usize(..words.len())];
+                if rng.bool() {
+                    list += &format!(",{word}");
+                    expected.extend(members);
+                } else {
+                    list += &format!(",-{word}");
+                    expected.retain(|property| !members.contains(property));
+                }
+            }
+            let checks = Checks::from_stored(&list).unwrap_or(Checks::NONE);
+            let members = universe.iter().copied().filter(|&property| checks.contains(property));
+            assert_eq!(BTreeSet::from_iter(members), expected, "{list}");
+            let read_back = Checks::from_stored(&checks.to_string());
+            assert_eq!(read_back.unwrap_or(Checks::NONE), checks, "{list}");
+        }
     }
 }

@@ -39,9 +39,12 @@ pub(crate) struct Workload {
 }
 
 impl Workload {
-    fn with(self, other: Self) -> Self {
-        let (atomics, rises) = (self.atomics | other.atomics, self.rises | other.rises);
-        Self { ops: self.ops.max(other.ops), atomics, rises }
+    fn union(self, other: Self) -> Self {
+        Self {
+            ops: self.ops.max(other.ops),
+            atomics: self.atomics | other.atomics,
+            rises: self.rises | other.rises,
+        }
     }
 }
 
@@ -53,7 +56,7 @@ impl fmt::Display for Workload {
     }
 }
 
-/// The least and the greatest.
+/// The least and the greatest value of a setting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct Span(u64, u64);
 
@@ -62,13 +65,13 @@ impl Span {
         Self(value, value)
     }
 
-    fn with(self, other: Self) -> Self {
+    fn union(self, other: Self) -> Self {
         Self(self.0.min(other.0), self.1.max(other.1))
     }
 }
 
 impl Extent {
-    /// One system.
+    /// The range of one system.
     pub(crate) fn of(config: &Config, cores: usize, addrs: usize, programs: Workload) -> Self {
         Self {
             cores: Span::just(cores as u64),
@@ -83,14 +86,14 @@ impl Extent {
         }
     }
 
-    pub(crate) fn with(self, other: Self) -> Self {
+    pub(crate) fn union(self, other: Self) -> Self {
         Self {
-            cores: self.cores.with(other.cores),
-            addrs: self.addrs.with(other.addrs),
-            programs: self.programs.with(other.programs),
-            lease: self.lease.with(other.lease),
-            capacity: self.capacity.with(other.capacity),
-            memory: self.memory.with(other.memory),
+            cores: self.cores.union(other.cores),
+            addrs: self.addrs.union(other.addrs),
+            programs: self.programs.union(other.programs),
+            lease: self.lease.union(other.lease),
+            capacity: self.capacity.union(other.capacity),
+            memory: self.memory.union(other.memory),
             in_order: self.in_order | other.in_order,
             out_of_order: self.out_of_order | other.out_of_order,
             tso: self.tso | other.tso,
@@ -108,12 +111,12 @@ impl fmt::Display for Span {
 }
 
 impl Extent {
-    /// In the words of the flags, but for the settings that are `ignored`.
+    /// The range in the words of the flags, without the settings that are `ignored`.
     pub(crate) fn in_words(&self, ignored: &[Setting]) -> String {
         let Self { cores, addrs, programs, lease, capacity, memory, in_order, out_of_order, tso } =
             *self;
-        let those = |choices: &[(bool, &str)]| {
-            let seen = choices.iter().filter(|choice| choice.0).map(|choice| choice.1);
+        let names_seen = |choices: &[(bool, &str)]| {
+            let seen = choices.iter().filter(|&&(was_seen, _)| was_seen).map(|&(_, name)| name);
             seen.collect::<Vec<_>>().join("/")
         };
         let settings = [
@@ -121,14 +124,17 @@ impl Extent {
             (Setting::Capacity, format!("capacity {capacity}, ")),
             (
                 Setting::Memory,
-                format!("memory {}, ", those(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")])),
+                format!(
+                    "memory {}, ",
+                    names_seen(&[(memory.0 == 0, "off"), (memory.1 == 1, "on")])
+                ),
             ),
         ];
         let settings = settings.into_iter().filter(|(setting, _)| !ignored.contains(setting));
         format!(
             "cores {cores}, addrs {addrs}, {}{}, {programs}",
             String::from_iter(settings.map(|(_, words)| words)),
-            those(&[(in_order, "in-order"), (out_of_order, "out-of-order"), (tso, "tso")]),
+            names_seen(&[(in_order, "in-order"), (out_of_order, "out-of-order"), (tso, "tso")]),
         )
     }
 }
@@ -148,6 +154,7 @@ pub(crate) struct DutExtent {
 }
 
 impl DutExtent {
+    /// The range of one run.
     pub(crate) fn of(exchange: &Exchange, program: &Program, model: Model) -> Self {
         let busy = program.threads.iter().filter(|thread| !thread.code.is_empty());
         let conditionals = exchange.accesses.iter().filter(|access| access.op == Opcode::Sc);
@@ -157,25 +164,26 @@ impl DutExtent {
             cores: Span::just(busy.count() as u64),
             addrs: Span::just(program.memory.len() as u64),
             outstanding: Span::just(exchange.stimulus.window as u64),
-            atomics: program.threads.iter().flat_map(|it| &it.code).any(Instr::is_atomic),
+            atomics: program.threads.iter().flat_map(|thread| &thread.code).any(Instr::is_atomic),
             witness: exchange.design.witness,
             model,
         }
     }
 
-    /// Any one store-conditional may fail. If a hundred do and none writes, they went untested.
+    /// Why these runs are no pass, if there is a reason. Any one store-conditional may fail.
+    /// If a hundred do and none writes, they went untested.
     pub(crate) fn doubt(&self) -> Option<String> {
         let (all, any_wrote) = self.conditionals;
         (all >= 100 && !any_wrote)
             .then(|| format!("none of {} wrote", counted(all, "`sc` request")))
     }
 
-    /// Of two witnesses or models, the weaker holds of both.
-    pub(crate) fn with(self, other: Self) -> Self {
+    /// The range that covers both. Of two witnesses or models it has the weaker, which holds of both.
+    pub(crate) fn union(self, other: Self) -> Self {
         Self {
-            cores: self.cores.with(other.cores),
-            addrs: self.addrs.with(other.addrs),
-            outstanding: self.outstanding.with(other.outstanding),
+            cores: self.cores.union(other.cores),
+            addrs: self.addrs.union(other.addrs),
+            outstanding: self.outstanding.union(other.outstanding),
             atomics: self.atomics | other.atomics,
             conditionals: (
                 self.conditionals.0.saturating_add(other.conditionals.0),

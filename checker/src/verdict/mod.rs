@@ -1,22 +1,51 @@
 //! The one place that decides whether all held. Commands and reports only print it.
 
+/// Stores a type as the text that it prints. A file may have names that only its protocol knows, so
+/// the type reads that with its `from_stored`.
+macro_rules! stored_as_text {
+    ($name:ident) => {
+        impl From<$name> for String {
+            fn from(value: $name) -> Self {
+                value.to_string()
+            }
+        }
+
+        impl TryFrom<String> for $name {
+            type Error = UnknownCheck;
+
+            fn try_from(text: String) -> Result<Self, UnknownCheck> {
+                text.parse()
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Self::from_stored(&String::deserialize(deserializer)?).map_err(de::Error::custom)
+            }
+        }
+    };
+}
+
 pub(crate) mod checks;
+pub(crate) mod declared;
 pub(crate) mod evidence;
 pub(crate) mod extent;
+mod interner;
 pub(crate) mod property;
-pub(crate) mod property_set;
+mod property_set;
 pub(crate) mod settings;
 pub(crate) mod setup;
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display};
 
-use tardis_core::{AnyProtocol, Space};
+use tardis_core::{AnyProtocol, Claim, Space};
 
+use crate::verdict::declared::Declared;
 use crate::verdict::settings::Setting;
-use crate::verdict::setup::obstacle;
 use crate::{Checks, Evidence, Property};
 
-/// What runs or searches come to.
+/// The result of some runs or searches.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// Nothing failed, everything finished, and the checks had something to check.
@@ -37,7 +66,7 @@ pub struct Pass {
 }
 
 impl Evidence {
-    /// What it comes to, if `checks` were on. Each that was asked for by name must have been
+    /// The verdict, if `checks` were on. Each that was asked for by name must have been
     /// exercised; a group is, if any of its members was.
     pub fn verdict(&self, checks: Checks) -> Verdict {
         self.verdict_naming(checks, checks)
@@ -49,22 +78,9 @@ impl Evidence {
         if self.failed > 0 {
             return Verdict::Violated;
         }
-        let unfinished = self.unfinished.iter();
-        let mut doubts: Vec<_> = unfinished
-            .map(|(reason, &runs)| match runs {
-                0 => reason.clone(),
-                _ => format!("in {}, {reason}", counted(runs, "run")),
-            })
-            .collect();
-        doubts.extend(self.design.and_then(|extent| extent.doubt()));
-        if doubts.is_empty() && self.finished == 0 && self.states == 0 {
-            doubts.push("nothing ran".into());
-        } else if doubts.is_empty() {
-            let idle = named.named().into_iter().filter(|&(_, members)| !self.exercised(members));
-            doubts.extend(idle.map(|(name, _)| format!("{name} was never exercised")));
-            if doubts.is_empty() && !self.exercised(checks.with(Property::ForbiddenState, true)) {
-                doubts.push("no check was ever exercised".into());
-            }
+        let mut doubts = self.shortfalls();
+        if doubts.is_empty() {
+            doubts = self.idle_clauses(checks, named);
         }
         if doubts.is_empty() {
             Verdict::Held(Box::new(Pass { checks, evidence: self.clone(), ignored: Vec::new() }))
@@ -73,9 +89,38 @@ impl Evidence {
         }
     }
 
-    /// Whether any of `checks` was.
+    /// A clause for each way in which the work was not finished.
+    fn shortfalls(&self) -> Vec<String> {
+        let unfinished = self.unfinished.iter().map(|(reason, &runs)| match runs {
+            0 => reason.clone(),
+            _ => format!("in {}, {reason}", counted(runs, "run")),
+        });
+        let mut shortfalls = Vec::from_iter(unfinished);
+        shortfalls.extend(self.design.and_then(|extent| extent.doubt()));
+        if shortfalls.is_empty() && self.finished == 0 && self.states == 0 {
+            shortfalls.push("nothing ran".into());
+        }
+        shortfalls
+    }
+
+    /// A clause for each of the `named` checks that was never exercised, or one if none of `checks` was.
+    fn idle_clauses(&self, checks: Checks, named: Checks) -> Vec<String> {
+        let idle = named.named().into_iter().filter(|&(_, members)| !self.exercised(members));
+        let mut clauses =
+            Vec::from_iter(idle.map(|(name, _)| format!("{name} was never exercised")));
+        let exercised_any = self.exercised(checks | Checks::only(Property::ForbiddenState));
+        if clauses.is_empty() && !exercised_any {
+            clauses.push("no check was ever exercised".into());
+        }
+        clauses
+    }
+
+    /// Whether the premise of any of `checks` was met. Runs that recorded no premises are taken to
+    /// have met them all.
     fn exercised(&self, checks: Checks) -> bool {
-        self.unrecorded > 0 || checks.iter().any(|property| self.premise_met(property) > 0)
+        let mut premises = self.premises.iter();
+        self.unrecorded > 0
+            || premises.any(|(&property, &times)| times > 0 && checks.contains(property))
     }
 }
 
@@ -108,39 +153,60 @@ impl Pass {
 
     /// The checks that were on and apply to `protocol`, but never had anything to check.
     pub fn unexercised(&self, protocol: AnyProtocol) -> Vec<Property> {
-        let applies = |&property: &_| obstacle(protocol, property, &Space::OPEN).is_none();
-        self.idle_checks().filter(applies).collect()
+        let declared = Declared::by(protocol);
+        let applies = |&property: &_| declared.obstacle(property, &Space::OPEN).is_none();
+        self.idle_among(declared.claims()).filter(applies).collect()
     }
 
-    /// The checks that were on but never had anything to check, whether or not they apply.
+    /// The checks that were on but never had anything to check, for a target that declares no claims.
     pub(crate) fn idle_checks(&self) -> impl Iterator<Item = Property> {
-        self.checks.iter().filter(|&property| !self.evidence.exercised(Checks::only(property)))
+        self.idle_among(&[])
+    }
+
+    fn idle_among(&self, claims: &[Claim]) -> impl Iterator<Item = Property> {
+        let selected = self.checks.selected(claims).into_iter();
+        selected.filter(|&property| !self.evidence.exercised(Checks::only(property)))
+    }
+
+    /// The checks, without the groups of which no member was exercised.
+    fn exercised_groups(&self) -> Checks {
+        let is_idle = |group| !self.evidence.exercised(self.checks.among(group));
+        let idle = self.checks.groups().map(|(_, group)| group).filter(|&group| is_idle(group));
+        idle.fold(self.checks, Checks::except)
     }
 }
 
 impl Display for Pass {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { checks, evidence, ignored } = self;
-        let idle = checks.groups().filter(|&(_, group)| !evidence.exercised(checks.among(group)));
-        let exercised = idle.fold(*checks, |checks, (_, group)| checks.except(group));
-        let work = [(evidence.states, "state"), (evidence.finished, "run")];
-        let work = work.iter().filter(|work| work.0 > 0).map(|&(many, noun)| counted(many, noun));
-        write!(f, "({exercised}) in {}", work.collect::<Vec<_>>().join(" and "))?;
+        let evidence = &self.evidence;
+        let work = [(evidence.states, "state"), (evidence.finished, "run")].into_iter();
+        let work = work.filter(|&(count, _)| count > 0).map(|(count, noun)| counted(count, noun));
+        write!(f, "({}) in {}", self.exercised_groups(), Vec::from_iter(work).join(" and "))?;
         if evidence.unrecorded > 0 {
             write!(f, ", {} of an unrecorded range", with_commas(evidence.unrecorded))?;
         } else if evidence.states == 0 {
             write!(f, " of {}", counted(evidence.operations, "operation"))?;
         }
-        evidence.extent.map_or(Ok(()), |extent| write!(f, ": {}", extent.in_words(ignored)))?;
-        evidence.design.map_or(Ok(()), |extent| write!(f, ": {extent}"))?;
-        let features = Vec::from_iter(evidence.features.iter().map(String::as_str)).join("/");
-        match evidence.reductions.as_ref().map(|names| Vec::from_iter(names.iter().cloned())) {
+        if let Some(extent) = evidence.extent {
+            write!(f, ": {}", extent.in_words(&self.ignored))?;
+        }
+        if let Some(extent) = evidence.design {
+            write!(f, ": {extent}")?;
+        }
+        match &evidence.reductions {
             Some(names) if names.is_empty() => f.write_str("; no reductions")?,
-            Some(names) => write!(f, "; reductions: {}", names.join(", "))?,
+            Some(names) => write!(f, "; reductions: {}", joined(names, ", "))?,
             None => {}
         }
-        if features.is_empty() { Ok(()) } else { write!(f, "; with {features}") }
+        if !evidence.features.is_empty() {
+            write!(f, "; with {}", joined(&evidence.features, "/"))?;
+        }
+        Ok(())
     }
+}
+
+fn joined(names: &BTreeSet<String>, separator: &str) -> String {
+    Vec::from_iter(names.iter().map(String::as_str)).join(separator)
 }
 
 /// Such as `1,024`.

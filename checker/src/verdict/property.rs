@@ -1,29 +1,33 @@
-//! What can be checked.
+//! The properties that can be checked, and their names.
 
 use std::fmt;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-use tardis_core::Claim;
+use serde::{Deserialize, Deserializer, Serialize, de};
+use tardis_core::internal::is_claim_name;
 
-use crate::UnknownCheck;
+use super::interner::Interner;
+use crate::{UnknownCheck, released};
 
 /// Something that should hold of every run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(into = "String", try_from = "String")]
+///
+/// It prints as `--checks` names it. A protocol's own name for a property is not parsed by
+/// [`FromStr`], which does not know the protocol: convert its [`Claim`](tardis_core::Claim) instead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(into = "String")]
 #[non_exhaustive]
 pub enum Property {
-    /// Theorem 2: the memory order is a witness of the consistency model.
+    /// The memory order is a witness of the consistency model.
     Order,
-    /// Theorem 3: while a request is pending, some rule that is not voluntary can fire.
+    /// While a request is pending, some rule that is not voluntary can fire.
     Deadlock,
-    /// Theorem 4: no steps repeat for ever with no request dequeued.
+    /// No steps repeat for ever with no request dequeued.
     Livelock,
-    /// Theorem 1's three invariants.
+    /// The three invariants of the Tardis paper's Theorem 1, for a protocol with logical time.
     Theorem1,
-    /// A protocol's lemma, by its number. Tardis has Lemmas 1 to 18, as corrected.
+    /// A protocol's lemma, by its number.
     Lemma(u8),
-    /// A lemma exactly as the paper prints it, where that is false.
+    /// A lemma exactly as the protocol's paper prints it, where that is false.
     PrintedLemma(u8),
     /// [`Protocol::invariant`](tardis_core::Protocol::invariant), or an invariant of a feature.
     Invariant,
@@ -38,82 +42,72 @@ pub enum Property {
     /// A design under test does not crash, fail an assertion of its own, or break the rules of its
     /// ports. This is always checked.
     Assertion,
+    /// A property that a protocol has [named](tardis_core::Claim::named) itself.
+    Named(&'static str),
 }
 
+/// The properties whose names are the same for every protocol.
+const NAMES: [(Property, &str); 9] = [
+    (Property::Order, "order"),
+    (Property::Deadlock, "deadlock"),
+    (Property::Livelock, "livelock"),
+    (Property::Starvation, "starvation"),
+    (Property::Propagation, "propagation"),
+    (Property::Invariant, "invariant"),
+    (Property::Panic, "panic"),
+    (Property::ForbiddenState, "forbidden-state"),
+    (Property::Assertion, "assertion"),
+];
+
 impl Property {
-    /// One more than the greatest [`index`](Self::index).
-    pub(crate) const COUNT: usize = Claim::COUNT + 9;
-
-    pub(crate) fn all() -> impl Iterator<Item = Self> {
-        use Property::*;
-        [Order, Deadlock, Livelock, Starvation, Propagation, Theorem1, Invariant]
-            .into_iter()
-            .chain([Panic, ForbiddenState, Assertion])
-            .chain((0..=u8::MAX).map(Lemma))
-            .chain((0..=u8::MAX).map(PrintedLemma))
-    }
-
-    /// Its position in a table of properties. A monitor's claims come first, at their own indices.
-    #[inline]
-    pub(crate) const fn index(self) -> usize {
-        match self {
-            Self::Lemma(number) => Claim::Lemma(number).index(),
-            Self::PrintedLemma(number) => Claim::Printed(number).index(),
-            Self::Invariant => Claim::Invariant.index(),
-            Self::Order => Claim::COUNT,
-            Self::Deadlock => Claim::COUNT + 1,
-            Self::Livelock => Claim::COUNT + 2,
-            Self::Theorem1 => Claim::COUNT + 3,
-            Self::Panic => Claim::COUNT + 4,
-            Self::ForbiddenState => Claim::COUNT + 5,
-            Self::Starvation => Claim::COUNT + 6,
-            Self::Propagation => Claim::COUNT + 7,
-            Self::Assertion => Claim::COUNT + 8,
-        }
-    }
+    /// The checks that apply to every protocol. They are in [listing order](Self::listing_order).
+    pub(crate) const GENERAL: [Self; 5] =
+        [Self::Order, Self::Deadlock, Self::Livelock, Self::Starvation, Self::Propagation];
 
     /// Whether it fails by a loop, which its case then ends with.
     #[doc(hidden)]
     pub fn is_liveness(self) -> bool {
         matches!(self, Self::Livelock | Self::Starvation | Self::Propagation)
     }
-}
 
-impl From<Claim> for Property {
-    fn from(claim: Claim) -> Self {
-        match claim {
-            Claim::Lemma(number) => Self::Lemma(number),
-            Claim::Printed(number) => Self::PrintedLemma(number),
-            _ => Self::Invariant,
+    /// Whether the group `lemmas` includes it. A name does not tell whether its claim is optional,
+    /// so every named property counts here, and [`Checks::wants`](crate::Checks::wants) tells them apart.
+    pub(crate) fn is_in_lemmas_group(self) -> bool {
+        matches!(self, Self::Invariant | Self::Named(_)) || released::is_on_by_default(self)
+    }
+
+    /// The key that lists are sorted by: the general checks come first, and numbered lemmas last.
+    pub(crate) fn listing_order(&self) -> (bool, bool, Self) {
+        (!Self::GENERAL.contains(self), released::is_numbered_lemma(*self), *self)
+    }
+
+    /// Reads the name of a property of any protocol, as a file has it.
+    pub(crate) fn from_stored(name: &str) -> Result<Self, UnknownCheck> {
+        static STORED_NAMES: Interner<str> = Interner::new();
+        match name.parse() {
+            Err(_) if is_claim_name(name) => Ok(Self::Named(STORED_NAMES.intern(name))),
+            parsed => parsed,
         }
     }
 }
 
 impl fmt::Display for Property {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&match self {
-            Self::Order => "order".into(),
-            Self::Deadlock => "deadlock".into(),
-            Self::Livelock => "livelock".into(),
-            Self::Starvation => "starvation".into(),
-            Self::Propagation => "propagation".into(),
-            Self::Theorem1 => "theorem-1".into(),
-            Self::Lemma(number) => format!("lemma-{number}"),
-            Self::PrintedLemma(number) => format!("printed-lemma-{number}"),
-            Self::Invariant => "invariant".into(),
-            Self::Panic => "panic".into(),
-            Self::Assertion => "assertion".into(),
-            Self::ForbiddenState => "forbidden-state".into(),
-        })
+        match (self, NAMES.iter().find(|(property, _)| property == self)) {
+            (Self::Named(name), _) | (_, Some((_, name))) => f.pad(name),
+            _ => f.pad(&released::name(*self).expect("every other property is the paper's")),
+        }
     }
 }
 
 impl FromStr for Property {
     type Err = UnknownCheck;
 
-    fn from_str(name: &str) -> Result<Self, UnknownCheck> {
-        let found = Self::all().find(|property| property.to_string().eq_ignore_ascii_case(name));
-        found.ok_or_else(|| UnknownCheck::named(name))
+    fn from_str(text: &str) -> Result<Self, UnknownCheck> {
+        let lower_case = text.to_ascii_lowercase();
+        let general = NAMES.iter().find(|(_, name)| *name == lower_case);
+        let found = general.map(|&(property, _)| property);
+        found.or_else(|| released::property(&lower_case)).ok_or_else(|| UnknownCheck::named(text))
     }
 }
 

@@ -1,66 +1,99 @@
-//! A set of properties that can be copied and built in constants.
+//! A set of properties that can be copied, and built in a constant.
+//!
+//! The group `lemmas` has whatever members a protocol gives it, so a set cannot list them. It
+//! records instead whether it starts from that group, and the properties in which it differs.
 
+use super::interner::Interner;
 use crate::Property;
 
-/// A bit for each property, at its index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct PropertySet([u64; Property::COUNT.div_ceil(64)]);
+pub(crate) struct PropertySet {
+    /// Whether it starts from the group `lemmas`, and not from nothing.
+    has_lemmas: bool,
+    /// What it adds to that start or leaves out of it, in [listing order](Property::listing_order).
+    exceptions: List,
+}
+
+/// A constant function cannot make a `'static` slice of its argument, so one property is kept inline.
+#[derive(Clone, Copy, Debug, Eq)]
+enum List {
+    One(Property),
+    Many(&'static [Property]),
+}
+
+impl List {
+    #[inline]
+    fn as_slice(&self) -> &[Property] {
+        match self {
+            Self::One(property) => std::slice::from_ref(property),
+            Self::Many(properties) => properties,
+        }
+    }
+}
+
+impl PartialEq for List {
+    fn eq(&self, other: &Self) -> bool {
+        self.as_slice() == other.as_slice()
+    }
+}
 
 impl PropertySet {
-    pub(crate) const EMPTY: Self = Self([0; _]);
+    pub(crate) const EMPTY: Self = Self::of(&[]);
 
-    pub(crate) const fn of(properties: &[Property]) -> Self {
-        match properties {
-            [] => Self::EMPTY,
-            [first, rest @ ..] => Self::of(rest).with(*first, true),
-        }
+    /// `properties` must be in listing order.
+    pub(crate) const fn of(properties: &'static [Property]) -> Self {
+        Self { has_lemmas: false, exceptions: List::Many(properties) }
     }
 
-    /// [`Property::Lemma`] with every number.
-    pub(crate) const fn numbered_lemmas() -> Self {
-        let (mut set, mut number) = (Self::EMPTY, 0);
-        while number <= u8::MAX as usize {
-            set = set.with(Property::Lemma(number as u8), true);
-            number += 1;
-        }
-        set
+    /// The group `lemmas`, and `others` that are not in it.
+    pub(crate) const fn lemmas_and(others: &'static [Property]) -> Self {
+        Self { has_lemmas: true, ..Self::of(others) }
     }
 
-    /// Adds `property` if it is `wanted`.
-    #[inline]
-    pub(crate) const fn with(mut self, property: Property, wanted: bool) -> Self {
-        self.0[property.index() / 64] |= (wanted as u64) << (property.index() % 64);
-        self
+    pub(crate) const fn only(property: Property) -> Self {
+        Self { has_lemmas: false, exceptions: List::One(property) }
     }
 
-    #[inline]
-    pub(crate) const fn or(mut self, other: Self) -> Self {
-        let mut word = 0;
-        while word < self.0.len() {
-            self.0[word] |= other.0[word];
-            word += 1;
-        }
-        self
+    pub(crate) fn has_lemmas(self) -> bool {
+        self.has_lemmas
     }
 
-    #[inline]
-    pub(crate) const fn except(mut self, other: Self) -> Self {
-        let mut word = 0;
-        while word < self.0.len() {
-            self.0[word] &= !other.0[word];
-            word += 1;
-        }
-        self
+    /// Unless it [has the group `lemmas`](Self::has_lemmas), these are just its members.
+    pub(crate) fn exceptions(&self) -> impl Iterator<Item = Property> {
+        self.exceptions.as_slice().iter().copied()
     }
 
     #[inline]
     pub(crate) fn contains(&self, property: Property) -> bool {
-        self.0[property.index() / 64] >> (property.index() % 64) & 1 == 1
+        let is_in_start = self.has_lemmas && property.is_in_lemmas_group();
+        is_in_start != self.exceptions.as_slice().contains(&property)
     }
 
-    /// Whether the two have a member in common.
-    #[inline]
-    pub(crate) fn meets(&self, other: Self) -> bool {
-        self.0.iter().zip(other.0).any(|(ours, theirs)| ours & theirs != 0)
+    pub(crate) fn union(self, other: Self) -> Self {
+        self.combine(other, |ours, theirs| ours || theirs)
+    }
+
+    pub(crate) fn intersection(self, other: Self) -> Self {
+        self.combine(other, |ours, theirs| ours && theirs)
+    }
+
+    pub(crate) fn difference(self, other: Self) -> Self {
+        self.combine(other, |ours, theirs| ours && !theirs)
+    }
+
+    /// The set that has a property if `keeps` says so, given whether each of the two has it.
+    fn combine(self, other: Self, keeps: fn(bool, bool) -> bool) -> Self {
+        static LISTS: Interner<[Property]> = Interner::new();
+        let has_lemmas = keeps(self.has_lemmas, other.has_lemmas);
+        let is_exception = |&property: &Property| {
+            let is_in_start = has_lemmas && property.is_in_lemmas_group();
+            is_in_start != keeps(self.contains(property), other.contains(property))
+        };
+        // A property that is an exception in neither set is none in the result.
+        let candidates = self.exceptions().chain(other.exceptions());
+        let mut exceptions = Vec::from_iter(candidates.filter(is_exception));
+        exceptions.sort_by_key(Property::listing_order);
+        exceptions.dedup();
+        Self { has_lemmas, exceptions: List::Many(LISTS.intern(&exceptions)) }
     }
 }

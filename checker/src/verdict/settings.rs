@@ -1,5 +1,8 @@
 //! Which settings of a [`Config`] make a difference to a protocol. One with no leases and no main
 //! memory still runs with `--lease 5 --memory on`, and its pass must not speak of either.
+//!
+//! A protocol does not declare this, so it is found by differential testing: the same random runs
+//! are made on two systems that differ only in the setting.
 
 use std::hash::{DefaultHasher, Hasher};
 
@@ -15,6 +18,7 @@ use crate::judge::panics;
 const RUNS: u64 = 64;
 const STEPS: usize = 400;
 
+/// A field of [`Config`] that a protocol may ignore.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Setting {
     Lease,
@@ -29,7 +33,7 @@ impl Setting {
         [Self::Lease, Self::Capacity, Self::Memory, Self::Network, Self::Requests];
 
     /// `config`, but with this setting as `source` has it.
-    pub(crate) fn copied(self, mut config: Config, source: &Config) -> Config {
+    pub(crate) fn copied_from(self, mut config: Config, source: &Config) -> Config {
         match self {
             Self::Lease => config.lease = source.lease,
             Self::Capacity => config.capacity = source.capacity,
@@ -48,8 +52,8 @@ impl Setting {
                 let Some(step) = scheduler.choose(low) else { break };
                 let has_lease =
                     self == Self::Lease && protocol.rule(step.rule).param == Param::Lease;
-                let twin = if has_lease { step.with(high.config().lease) } else { step };
-                if low.outline() != high.outline() || low.fire(step) != high.fire(twin) {
+                let high_step = if has_lease { step.with(high.config().lease) } else { step };
+                if low.outline() != high.outline() || low.fire(step) != high.fire(high_step) {
                     return true;
                 }
             }
@@ -57,7 +61,7 @@ impl Setting {
         })
     }
 
-    /// Whether no rule can know it: it leaves no mark on the initial state, and is no rule's parameter.
+    /// Whether no rule can read it: it does not change the initial state, and is no rule's parameter.
     /// Only then may a search stand for one that differs in it.
     pub(crate) fn is_unread(self, protocol: AnyProtocol) -> bool {
         let hash = |machine: &Machine| {
@@ -65,13 +69,16 @@ impl Setting {
             machine.hash_protocol(&mut hasher);
             hasher.finish()
         };
+        let is_parameter =
+            self == Self::Lease && protocol.rules().any(|(_, rule)| rule.param == Param::Lease);
         // A `Hash` may leave out what never changes, so the runs must agree too.
-        !(self == Self::Lease && protocol.rules().any(|(_, rule)| rule.param == Param::Lease)
+        !(is_parameter
             || self.tells_apart(protocol, |[low, high], _| hash(low) != hash(high))
             || self.has_effect(protocol))
     }
 
-    /// Whether any two random systems that are alike but for this setting `differ`, or either panics.
+    /// Whether `differ` is true of any pair of random systems that are alike but for this setting. It
+    /// gets their initial states and a seed. A panic counts as a difference.
     fn tells_apart(
         self,
         protocol: AnyProtocol,
@@ -81,11 +88,11 @@ impl Setting {
         let mut pair = [machine.clone(), machine];
         (0..RUNS).any(|seed| {
             let rng = &mut Rng::with_seed(seed);
-            let (config, program) =
-                (Space::OPEN.draw(protocol, protocol.processors(), rng), racy_program(rng));
+            let config = Space::OPEN.draw(protocol, protocol.processors(), rng);
+            let program = racy_program(3, 3, 8, rng);
             let compared = panics::catch(|| {
                 for (machine, extreme) in pair.iter_mut().zip(extremes()) {
-                    machine.reset(&self.copied(config, &extreme), &program)?;
+                    machine.reset(&self.copied_from(config, &extreme), &program)?;
                 }
                 Ok(differ(&mut pair, seed))
             });
@@ -96,18 +103,24 @@ impl Setting {
 
 /// Two configurations that differ in every setting.
 fn extremes() -> [Config; 2] {
-    let (mut low, mut high) = (Config::default(), Config::default());
-    (low.lease, low.capacity, high.lease, high.capacity) = (0, 1, 5, 8);
-    (high.memory, high.network, high.requests) = (true, Network::PerAddress, Requests::Shared);
+    let mut low = Config::default();
+    low.lease = 0;
+    low.capacity = 1;
+    let mut high = Config::default();
+    high.lease = 5;
+    high.capacity = 8;
+    high.memory = true;
+    high.network = Network::PerAddress;
+    high.requests = Requests::Shared;
     [low, high]
 }
 
-/// Three cores load and store three addresses.
-fn racy_program(rng: &mut Rng) -> Program {
-    let mut instr = |_| match Place::At(Addr(rng.u32(..3))) {
+/// A program in which each of `cores` makes `ops` random loads and stores to `addrs` addresses.
+pub(crate) fn racy_program(cores: usize, addrs: u32, ops: usize, rng: &mut Rng) -> Program {
+    let mut instr = |_| match Place::At(Addr(rng.u32(..addrs))) {
         addr if rng.bool() => Instr::Load { addr, to: None },
         addr => Instr::Store { addr, value: Operand::Imm(rng.u64(..)) },
     };
-    let mut thread = |_| Thread { registers: Vec::new(), code: (0..8).map(&mut instr).collect() };
-    Program { memory: vec![0; 3], threads: (0..3).map(&mut thread).collect() }
+    let mut thread = |_| Thread { registers: Vec::new(), code: (0..ops).map(&mut instr).collect() };
+    Program { memory: vec![0; addrs as usize], threads: (0..cores).map(&mut thread).collect() }
 }

@@ -1,13 +1,9 @@
-//! What is tested, against what, and whether that can be.
+//! What is tested and against what, and whether those checks apply to a protocol.
 
 use serde::{Deserialize, Serialize};
-use tardis_core::internal::Machine;
-use tardis_core::program::Thread;
-use tardis_core::{
-    Addr, AnyProtocol, Config, CoreId, Model, Processor, Program, RuleId, Space, Step,
-};
+use tardis_core::{AnyProtocol, Claim, Config, Model, Processor, Space};
 
-use crate::judge::panics;
+use super::declared::Declared;
 use crate::{Checks, Property};
 
 /// What is tested, and against what.
@@ -38,27 +34,38 @@ impl Setup {
         }
     }
 
-    /// Whether the model is stronger than the processor's. Its timestamps then claim to be no
-    /// witness, so only a cycle counts against it.
-    pub(crate) fn asks_too_much(&self, config: &Config) -> bool {
+    /// Whether the model is stronger than the one that the processor provides. The timestamps are
+    /// then not meant to be a witness of it, so only a cycle shows that a run breaks it.
+    pub(crate) fn is_stronger_than_processor(&self, config: &Config) -> bool {
         config.processor.model().buffers_stores() && !self.model(config).buffers_stores()
     }
 
-    /// Says why, if a check was asked for by name and no system of `space` can exercise it, or if
-    /// `space` has a feature that `protocol` does not, or if the model is only for traces.
+    /// Says why, if a check was asked for by name and no system of `space` can exercise it, if the
+    /// checks or `space` name something that `protocol` does not have, or if the model is only for traces.
     pub fn applies_to(&self, protocol: AnyProtocol, space: &Space) -> Result<(), Inapplicable> {
         let with = space.with.unwrap_or_default();
         protocol
             .catalogue()
             .check(&with)
             .map_err(|cause| Inapplicable(format!("--with: {cause}")))?;
-        self.applies_unless(|property| obstacle(protocol, property, space))
+        let declared = Declared::by(protocol);
+        declared.ensure_names_are_known(self.checks).map_err(|cause| Inapplicable(cause.0))?;
+        self.applies_with(declared.claims(), |property| declared.obstacle(property, space))
+    }
+
+    /// Like [`applies_with`](Self::applies_with), for a target that declares no claims.
+    pub(crate) fn applies_unless(
+        &self,
+        obstacle: impl Fn(Property) -> Option<String>,
+    ) -> Result<(), Inapplicable> {
+        self.applies_with(&[], obstacle)
     }
 
     /// Says why, if the model is only for traces, or if a check was asked for by name and each of its
-    /// properties has an `obstacle`.
-    pub(crate) fn applies_unless(
+    /// properties has an `obstacle`. The group `lemmas` stands for `claims`.
+    fn applies_with(
         &self,
+        claims: &[Claim],
         obstacle: impl Fn(Property) -> Option<String>,
     ) -> Result<(), Inapplicable> {
         if let Some(model) = self.model.filter(|model| model.orders_by_address()) {
@@ -67,8 +74,11 @@ impl Setup {
             )));
         }
         for (name, members) in self.checks.named() {
-            let obstacles: Option<Vec<_>> = members.iter().map(&obstacle).collect();
-            if let Some(obstacle) = obstacles.and_then(|all| all.into_iter().next()) {
+            // This is `None` if any member has no obstacle.
+            let obstacles: Option<Vec<_>> =
+                members.selected(claims).into_iter().map(&obstacle).collect();
+            if let Some(obstacles) = obstacles {
+                let obstacle = obstacles.first().map_or("has no member left", String::as_str);
                 return Err(Inapplicable(format!("{name} {obstacle}")));
             }
         }
@@ -80,37 +90,3 @@ impl Setup {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Inapplicable(String);
-
-/// What keeps the premise of `property` from ever being met in `space`, if anything is known to.
-pub(crate) fn obstacle(protocol: AnyProtocol, property: Property, space: &Space) -> Option<String> {
-    let name = protocol.name();
-    let claim = protocol.claims().into_iter().find(|&claim| Property::from(claim) == property);
-    match (property, claim) {
-        (Property::Order | Property::Deadlock, _) => None,
-        (_, Some(claim)) => protocol.obstacle(claim, space).map(String::from),
-        (Property::Lemma(_) | Property::PrintedLemma(_), None) => {
-            Some(format!("is not among the lemmas of {name}"))
-        }
-        (Property::Invariant, None) if !has_invariant(protocol) => {
-            Some(format!("is a protocol's own check, and {name} has none"))
-        }
-        (Property::Theorem1, None) if !protocol.logical_time() => {
-            Some(format!("is about logical time, which {name} does not have"))
-        }
-        _ => None,
-    }
-}
-
-/// Whether `protocol` replaces [`invariant`](tardis_core::Protocol::invariant), which only calling
-/// that can tell. A run is left to report whatever goes wrong here.
-fn has_invariant(protocol: AnyProtocol) -> bool {
-    let mut has_none = false;
-    let _ = panics::catch(|| {
-        let mut machine = Machine::new(protocol, None).expect("there is no fault to look up");
-        let idle = Program { memory: vec![0], threads: vec![Thread::default()] };
-        machine.reset(&protocol.config(&Space::OPEN), &idle)?;
-        has_none = machine.invariant(Step::new(RuleId::RAISE_PTS, CoreId(0), Addr(0))).is_none();
-        Ok(())
-    });
-    !has_none
-}

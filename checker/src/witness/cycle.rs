@@ -1,17 +1,22 @@
-//! Labelled edges between operations, and the shortest cycle among them.
+//! The labelled edges between operations, and the shortest cycle among them.
+//!
+//! A cycle shows that no order of the operations is legal, and a short one is the easiest to read.
+//! petgraph finds whether there is one, and the strongly connected components that hold them all. A
+//! 0-1 breadth-first search from each node of those then finds the shortest.
 
 use std::collections::VecDeque;
 use std::fmt;
 
-use petgraph::Direction::{self, Incoming, Outgoing};
+use petgraph::Direction::{Incoming, Outgoing};
 use petgraph::graph::{DiGraph, NodeIndex};
-use petgraph::visit::EdgeRef;
+use petgraph::visit::{DfsPostOrder, EdgeFiltered, EdgeRef, Visitable};
 use rustc_hash::FxHashMap;
 
-use super::refill;
+use super::NONE;
+use super::components::{cyclic_components, has_cycle};
 
 /// How many states the search visits before it settles for the shortest cycle so far.
-const PATIENCE: usize = 1 << 21;
+const MAX_VISITS: usize = 1 << 21;
 
 pub(crate) type Graph = DiGraph<(), Relation>;
 
@@ -38,6 +43,7 @@ pub enum Relation {
 }
 
 impl Relation {
+    /// Whether the first operation must precede the second in the memory order.
     pub(crate) fn orders(self) -> bool {
         self != Self::Rfi
     }
@@ -74,112 +80,109 @@ pub struct Edge {
     pub relation: Relation,
 }
 
-/// Finds cycles by peeling off the nodes that none can pass through.
+/// Finds cycles. It keeps its buffers from one graph to the next.
 #[derive(Debug, Default)]
 pub(crate) struct CycleFinder {
-    degrees: Vec<u32>,
-    ready: Vec<NodeIndex>,
-    peeled: Vec<bool>,
+    search: DfsPostOrder<NodeIndex, <Graph as Visitable>::Map>,
 }
 
 impl CycleFinder {
-    /// The cycle of fewest edges, where a run such as po;po or fr;co counts as one.
+    /// The cycle of fewest edges, where a chain such as po;po or fr;co counts as one.
     /// It is empty, and nothing was allocated, if there is none.
     pub(crate) fn shortest_cycle(&mut self, graph: &Graph) -> Vec<Edge> {
-        self.shortest_within(graph, PATIENCE)
+        self.shortest_within(graph, MAX_VISITS)
     }
 
-    fn shortest_within(&mut self, graph: &Graph, patience: usize) -> Vec<Edge> {
-        refill(&mut self.peeled, graph.node_count(), false);
-        self.peel(graph, Outgoing);
-        if self.peeled.contains(&false) {
-            self.peel(graph, Incoming);
+    /// Once it has a cycle and has made more than `max_visits`, it looks for no shorter one.
+    fn shortest_within(&mut self, graph: &Graph, max_visits: usize) -> Vec<Edge> {
+        let ordering = EdgeFiltered::from_fn(graph, |edge| edge.weight().orders());
+        if !has_cycle(&ordering, graph.node_indices(), &mut self.search) {
+            return Vec::new();
         }
+        let mut component_of = vec![NONE; graph.node_count()];
+        for (component, number) in cyclic_components(&ordering).zip(0..) {
+            component.iter().for_each(|node| component_of[node.index()] = number);
+        }
+        let mut search = CycleSearch { graph, component_of: &component_of, visits: 0 };
         let mut shortest = Vec::new();
-        let mut visits = 0;
-        for start in graph.node_indices() {
-            // A run of program order counts as one edge, so none is begun in its middle.
-            let only_po =
-                |way| graph.edges_directed(start, way).all(|it| *it.weight() == Relation::Po);
-            if self.peeled[start.index()] || (only_po(Incoming) && only_po(Outgoing)) {
+        for start in graph.node_indices().filter(|node| component_of[node.index()] != NONE) {
+            // A chain of program order counts as one edge, so no cycle is begun in its middle.
+            let only_po = |direction| {
+                graph.edges_directed(start, direction).all(|edge| *edge.weight() == Relation::Po)
+            };
+            if only_po(Incoming) && only_po(Outgoing) {
                 continue;
             }
             let bound = if shortest.is_empty() { usize::MAX } else { shortest.len() };
-            shortest = self.cycle_through(graph, start, bound, &mut visits).unwrap_or(shortest);
-            if visits > patience && !shortest.is_empty() {
+            shortest = search.shortest_through(start, bound).unwrap_or(shortest);
+            if search.visits > max_visits && !shortest.is_empty() {
                 break;
             }
         }
         shortest
     }
+}
 
-    /// Peels every node that no cycle leads to, following edges in `direction`.
-    fn peel(&mut self, graph: &Graph, direction: Direction) {
-        let onward = |node| {
-            let edges = graph.edges_directed(node, direction).filter(|edge| edge.weight().orders());
-            edges.map(move |edge| if direction == Outgoing { edge.target() } else { edge.source() })
-        };
-        refill(&mut self.degrees, graph.node_count(), 0);
-        let left = || graph.node_indices().filter(|node| !self.peeled[node.index()]);
-        left().flat_map(onward).for_each(|next| self.degrees[next.index()] += 1);
-        self.ready.extend(left().filter(|node| self.degrees[node.index()] == 0));
-        while let Some(node) = self.ready.pop() {
-            self.peeled[node.index()] = true;
-            for next in onward(node) {
-                self.degrees[next.index()] -= 1;
-                if self.degrees[next.index()] == 0 && !self.peeled[next.index()] {
-                    self.ready.push(next);
-                }
-            }
-        }
-    }
+/// A node, and the relation of the edge that led to it. The start of a search has none.
+type Arrival = (NodeIndex, Option<Relation>);
 
-    /// A breadth-first search for a cycle of under `bound` edges, in which absorbed edges are free.
-    fn cycle_through(
-        &self,
-        graph: &Graph,
-        start: NodeIndex,
-        bound: usize,
-        visits: &mut usize,
-    ) -> Option<Vec<Edge>> {
-        // A state is a node and the relation that led to it. It maps to where that edge began.
-        type State = (NodeIndex, Option<Relation>);
-        let mut origins: FxHashMap<State, State> = FxHashMap::default();
+/// The searches for a cycle through each node of one graph.
+struct CycleSearch<'a> {
+    graph: &'a Graph,
+    /// For each node on a cycle, the number of its strongly connected component.
+    component_of: &'a [u32],
+    /// How many arrivals all the searches have visited.
+    visits: usize,
+}
+
+impl CycleSearch<'_> {
+    /// The shortest cycle through `start`, if it has fewer than `bound` edges.
+    ///
+    /// An edge costs nothing if the one before it [absorbs](Relation::absorbs) it. petgraph's `astar`
+    /// can express that only on a second graph, of arrivals, and cannot stop at `bound`. Measured on
+    /// traces of 200 and 2,000 operations, it took 5 and 20 times as long as this.
+    fn shortest_through(&mut self, start: NodeIndex, bound: usize) -> Option<Vec<Edge>> {
+        // For each arrival, the one at which its edge, or its chain of absorbed edges, began.
+        let mut origins: FxHashMap<Arrival, Arrival> = FxHashMap::default();
         let mut queue = VecDeque::from([((start, None), (start, None), 0)]);
-        while let Some((state @ (node, arrival), origin, length)) = queue.pop_front() {
-            if length >= bound || origins.contains_key(&state) {
+        while let Some((arrival, origin, length)) = queue.pop_front() {
+            if length >= bound || origins.contains_key(&arrival) {
                 continue;
             }
-            origins.insert(state, origin);
-            *visits += 1;
-            if node == start && arrival.is_some() {
-                let path = std::iter::successors(Some(state), |state| Some(origins[state]));
-                let edges = path.map_while(|state @ (to, relation)| {
-                    Some(Edge {
-                        from: origins[&state].0.index(),
-                        to: to.index(),
-                        relation: relation?,
-                    })
-                });
-                let mut cycle: Vec<_> = edges.collect();
-                cycle.reverse();
-                return Some(cycle);
+            origins.insert(arrival, origin);
+            self.visits += 1;
+            let (node, came_by) = arrival;
+            if node == start && came_by.is_some() {
+                return Some(path_to(arrival, &origins));
             }
-            for edge in graph.edges(node) {
+            for edge in self.graph.edges(node) {
                 let (next, relation) = (edge.target(), *edge.weight());
-                if !relation.orders() || self.peeled[next.index()] {
+                let leaves = self.component_of[next.index()] != self.component_of[start.index()];
+                if leaves || !relation.orders() {
                     continue;
                 }
-                // An atomic's fr must not swallow the co edge that leads back to it.
-                if arrival.is_some_and(|arrival| arrival.absorbs(relation)) && next != origin.0 {
-                    queue.push_front(((next, arrival), origin, length));
+                // An atomic's fr must not absorb the co edge that leads back to the atomic.
+                if came_by.is_some_and(|came_by| came_by.absorbs(relation)) && next != origin.0 {
+                    queue.push_front(((next, came_by), origin, length));
                 } else {
-                    queue.push_back(((next, Some(relation)), state, length + 1));
+                    queue.push_back(((next, Some(relation)), arrival, length + 1));
                 }
             }
         }
         None
     }
+}
+
+/// The edges from the start of a search to `end`.
+fn path_to(end: Arrival, origins: &FxHashMap<Arrival, Arrival>) -> Vec<Edge> {
+    let mut path = Vec::new();
+    let mut arrival = end;
+    while let (to, Some(relation)) = arrival {
+        arrival = origins[&arrival];
+        path.push(Edge { from: arrival.0.index(), to: to.index(), relation });
+    }
+    path.reverse();
+    path
 }
 
 #[cfg(test)]
@@ -194,10 +197,23 @@ mod tests {
     }
 
     #[test]
-    fn the_tails_are_peeled() {
-        let mut cycles = CycleFinder::default();
-        cycles.shortest_cycle(&two_cycles());
-        assert_eq!(cycles.peeled, [&[false; 6][..], &[true; 4]].concat());
+    fn only_the_nodes_on_cycles_are_in_cyclic_components() {
+        let mut graph = two_cycles();
+        graph.add_edge(9.into(), 9.into(), Relation::Rf);
+        let mut nodes = Vec::from_iter(cyclic_components(&graph).flatten().map(NodeIndex::index));
+        nodes.sort_unstable();
+        assert_eq!(nodes, [1, 2, 3, 4, 5, 9]);
+    }
+
+    #[test]
+    fn it_finds_a_cycle_just_when_there_is_no_topological_order() {
+        let (mut rng, mut finder) = (fastrand::Rng::with_seed(1), CycleFinder::default());
+        for _ in 0..2000 {
+            let edges = (0..rng.usize(..9)).map(|_| (rng.u32(..8), rng.u32(..8), Relation::Rf));
+            let graph = Graph::from_edges(edges);
+            let is_acyclic = petgraph::algo::toposort(&graph, None).is_ok();
+            assert_eq!(finder.shortest_cycle(&graph).is_empty(), is_acyclic, "{graph:?}");
+        }
     }
 
     #[test]
@@ -208,9 +224,8 @@ mod tests {
     }
 
     #[test]
-    fn an_impatient_search_settles_for_a_cycle_but_never_for_none() {
-        let length =
-            |patience| CycleFinder::default().shortest_within(&two_cycles(), patience).len();
-        assert_eq!([length(0), length(6), length(1000)], [3, 3, 2]);
+    fn a_bounded_search_settles_for_a_cycle_but_never_for_none() {
+        let length = |visits| CycleFinder::default().shortest_within(&two_cycles(), visits).len();
+        assert_eq!([length(0), length(4), length(1000)], [3, 3, 2]);
     }
 }

@@ -1,4 +1,7 @@
-//! The order that a core's own times add to a model that lets accesses pass a load.
+//! Dependencies between the accesses of one core, for a model that lets an access pass a load.
+//!
+//! A log does not show which accesses use the value of a load. As in the Axe checker, an access that
+//! began only after a read had ended is taken to depend on it, and so must follow it.
 
 use tardis_core::internal::Kept;
 use tardis_core::{Model, OpKind, Trace};
@@ -15,7 +18,8 @@ pub(crate) struct Span {
 struct Read {
     node: u32,
     end: u64,
-    /// It depends on every read of its core that ends before this.
+    /// It depends on every read of its core that ends before this time. An edge from it thus implies
+    /// one from each of those.
     covers: u64,
 }
 
@@ -29,15 +33,17 @@ pub(crate) fn dependencies(
     if model.preserved().load_access == Kept::Always || spans.is_empty() {
         return;
     }
-    // For each core, its last begin time, and its reads by their ends.
+    // For each core, the latest time at which an access began, and its reads sorted by their ends.
     let mut cores = vec![(0, Vec::<Read>::new()); trace.cores];
     let accesses = trace.ops.iter().zip(spans).zip(0..);
     for ((op, span), node) in accesses.filter(|((op, _), _)| op.kind != OpKind::Fence) {
         let (begin, reads) = &mut cores[op.core.index()];
         // An access with no begin time began no earlier than the one before.
         *begin = span.begin.unwrap_or(*begin);
+        let ended = &reads[..reads.partition_point(|read| read.end < *begin)];
+        // The edges added so far imply one from each read that ends before this time.
         let mut covered = 0;
-        for read in reads[..reads.partition_point(|read| read.end < *begin)].iter().rev() {
+        for read in ended.iter().rev() {
             if read.end < covered {
                 break;
             }
@@ -46,6 +52,7 @@ pub(crate) fn dependencies(
         }
         if let Some(end) = span.end.filter(|_| op.kind.reads()) {
             let place = reads.partition_point(|read| read.end <= end);
+            // The reads that end later came earlier in the program, so they do not depend on this one.
             reads[place..].iter_mut().for_each(|earlier| earlier.covers = earlier.covers.min(end));
             reads.insert(place, Read { node, end, covers: end.min(*begin) });
         }
@@ -54,8 +61,10 @@ pub(crate) fn dependencies(
 
 /// Whether `order`, which has every access, puts each after the reads that it depends on.
 pub(crate) fn keeps_dependencies(timed: (&Trace, &[Span]), model: Model, order: &[u32]) -> bool {
-    let (mut ranks, mut kept) = (Vec::new(), true);
+    let mut ranks = Vec::new();
+    let mut kept = true;
     dependencies(timed, model, |read, access| {
+        // Most traces have no dependency, so the ranks are computed at the first.
         if ranks.is_empty() {
             ranks.resize(timed.0.ops.len(), 0);
             order.iter().zip(0_u32..).for_each(|(&op, rank)| ranks[op as usize] = rank);

@@ -1,9 +1,15 @@
-//! Verifies that timestamps, then physical times, put an execution in a legal memory order.
-//! It sees only loads and stores, and knows nothing of the protocol behind them.
+//! Checks that an execution is legal under a consistency model, given a claimed order of its accesses.
+//!
+//! To find a legal order is NP-hard, but to check one is linear. Sorting the accesses by timestamp
+//! and then physical time gives the *memory order*. It is a *witness* if each read returns the latest
+//! store before it, and it keeps all the program order that the model preserves. The check builds the
+//! graph of the axiomatic models (po, rf, co and fr), and requires every edge to point forward.
+//!
+//! This module sees only loads and stores, and knows nothing of the protocol behind them.
 
+pub(crate) mod components;
 pub(crate) mod cycle;
 mod dependencies;
-mod invariants;
 mod order;
 mod program_order;
 mod relations;
@@ -11,7 +17,7 @@ mod sources;
 mod violation;
 
 use tardis_core::internal::refill;
-use tardis_core::{Model, Trace};
+use tardis_core::{Model, OpKind, Trace};
 
 pub use cycle::{Edge, Relation};
 pub use violation::{Breach, OrderViolation};
@@ -21,6 +27,7 @@ pub(crate) use program_order::ProgramOrder;
 pub(crate) use sources::{initial_store, operation};
 pub(crate) use violation::{action, action_with, name};
 
+use crate::released;
 use cycle::Graph;
 use order::MemoryOrder;
 use relations::Relations;
@@ -31,7 +38,8 @@ pub(crate) const NONE: u32 = u32::MAX;
 
 type Judgement = Result<(), Box<OrderViolation>>;
 
-/// The checker of Definition 3's memory order. Keep one: it allocates nothing once it is warm.
+/// The checker of the memory order, which sorts by timestamp and then physical time. Keep one:
+/// it allocates nothing once it is warm.
 ///
 /// [`of`](Self::of) sorts a trace once, for any number of checks:
 ///
@@ -57,8 +65,9 @@ pub struct Witness {
     graph: Graph,
     by_value: ByValue,
     cycles: cycle::CycleFinder,
-    latest: Vec<[u32; 2]>,
-    forwarded: invariants::Forwarded,
+    /// For each core, its latest access so far in program order.
+    latest: Vec<Option<usize>>,
+    pub(crate) released: released::Buffers,
 }
 
 impl Witness {
@@ -81,11 +90,11 @@ impl Witness {
     }
 }
 
-/// A trace in the memory order of Definition 3, from [`Witness::of`].
+/// A trace in memory order, from [`Witness::of`].
 #[derive(Debug)]
 pub struct OrderedTrace<'a> {
-    witness: &'a mut Witness,
-    trace: &'a Trace,
+    pub(crate) witness: &'a mut Witness,
+    pub(crate) trace: &'a Trace,
 }
 
 impl OrderedTrace<'_> {
@@ -95,26 +104,41 @@ impl OrderedTrace<'_> {
         let Self { trace, witness: Witness { order, relations, graph, .. } } = self;
         order.rank_fences(trace, model);
         let witnessed = |read: Read| read.witnessed(trace, order);
-        let misread = relations.derive((trace, order, model), witnessed, rebuild(graph, trace));
+        let bad_read = relations.derive(trace, order, model, witnessed, rebuild(graph, trace));
         let reordered = graph.raw_edges().iter().find_map(|edge| {
             let (from, to) = (edge.source().index(), edge.target().index());
-            order.contradiction(from as u32, to as u32, edge.weight)
+            order.backward_edge(from as u32, to as u32, edge.weight)
         });
-        self.judge(reordered.or(misread), model)
+        self.judge(reordered.or(bad_read), model)
     }
 
-    /// [`check`](Self::check), judging each edge as it comes, for a graph too large to keep.
+    /// Like [`check`](Self::check), but it tests each edge as it is derived, for a graph too large to keep.
     pub(crate) fn check_in_passing(&mut self, model: Model) -> Judgement {
         let Self { trace, witness: Witness { order, relations, .. } } = self;
         order.rank_fences(trace, model);
         let mut reordered = None;
         let witnessed = |read: Read| read.witnessed(trace, order);
-        let misread = relations.derive((trace, order, model), witnessed, |from, to, relation| {
-            if let Some(breach) = order.contradiction(from, to, relation) {
+        let bad_read = relations.derive(trace, order, model, witnessed, |from, to, relation| {
+            if let Some(breach) = order.backward_edge(from, to, relation) {
                 reordered.get_or_insert(breach);
             }
         });
-        self.judge(reordered.or(misread), model)
+        self.judge(reordered.or(bad_read), model)
+    }
+
+    /// Verifies that along each core's program order, timestamps never fall and physical times rise.
+    /// Cores with store buffers do not meet this.
+    pub(crate) fn check_commit_order(&mut self) -> Judgement {
+        let ops = &self.trace.ops;
+        let latest = &mut self.witness.latest;
+        refill(latest, self.trace.cores, None);
+        let mut accesses = ops.iter().enumerate().filter(|(_, op)| op.kind != OpKind::Fence);
+        let breach = accesses.find_map(|(later, op)| {
+            let earlier = latest[op.core.index()].replace(later)?;
+            let is_in_order = ops[earlier].ts <= op.ts && ops[earlier].pt < op.pt;
+            (!is_in_order).then_some(Breach::Definition2 { earlier, later })
+        });
+        self.judge(breach, Model::Sc)
     }
 
     /// Verifies that the graph has no cycle that `model` forbids, whatever the times of the loads:
@@ -123,11 +147,11 @@ impl OrderedTrace<'_> {
     /// A read whose value several stores wrote gets only the edges that hold whichever it read.
     /// So repeated values raise no false alarm, but may hide a cycle.
     pub fn check_acyclic(&mut self, model: Model) -> Judgement {
-        self.check_acyclic_but(model, |_| false)
+        self.check_acyclic_except(model, |_| false)
     }
 
     /// The same, without the fr edges of the reads that are `excused`.
-    pub(crate) fn check_acyclic_but(
+    pub(crate) fn check_acyclic_except(
         &mut self,
         model: Model,
         excused: impl Fn(usize) -> bool,
@@ -137,13 +161,12 @@ impl OrderedTrace<'_> {
         by_value.index(trace, order);
         let sources = |read| by_value.sources(trace, read);
         let mut add = rebuild(graph, trace);
-        let misread =
-            relations.derive((trace, order, model), sources, move |from, to, relation| {
-                if relation != Relation::Fr || !excused(from as usize) {
-                    add(from, to, relation);
-                }
-            });
-        let breach = misread.or_else(|| {
+        let bad_read = relations.derive(trace, order, model, sources, move |from, to, relation| {
+            if relation != Relation::Fr || !excused(from as usize) {
+                add(from, to, relation);
+            }
+        });
+        let breach = bad_read.or_else(|| {
             let cycle = cycles.shortest_cycle(graph);
             (!cycle.is_empty()).then_some(Breach::Cycle { edges: cycle })
         });
@@ -161,7 +184,7 @@ impl OrderedTrace<'_> {
         let mut edges: Vec<_> = po.collect();
         by_value.index(trace, order);
         let sources = |read| by_value.likeliest(trace, order, read);
-        relations.derive((trace, order, model), sources, |from, to, relation| {
+        relations.derive(trace, order, model, sources, |from, to, relation| {
             if !matches!(relation, Relation::Po | Relation::PoLoc) {
                 let to = to as usize;
                 edges.extend(operation(trace, from).map(|from| Edge { from, to, relation }));
@@ -170,7 +193,7 @@ impl OrderedTrace<'_> {
         edges
     }
 
-    /// For each read, the store that it likeliest read. [`NONE`] for any other operation,
+    /// For each read, the store that it most likely read. It is [`NONE`] for any other operation,
     /// and for a read of a value never written.
     pub(crate) fn sources(&mut self, model: Model) -> Vec<u32> {
         let Self { trace, witness: Witness { order, relations, by_value, .. } } = self;
@@ -181,7 +204,7 @@ impl OrderedTrace<'_> {
             table[read.op as usize] = sources.first;
             Ok(sources)
         };
-        relations.derive((trace, order, model), sources, |_, _, _| ());
+        relations.derive(trace, order, model, sources, |_, _, _| ());
         table
     }
 
@@ -190,12 +213,14 @@ impl OrderedTrace<'_> {
         self.witness.order.iter()
     }
 
+    /// Fails with `breach`, if there is one.
     fn judge(&self, breach: Option<Breach>, model: Model) -> Judgement {
         breach.map_or(Ok(()), |breach| Err(OrderViolation::new(breach, model, self.trace)))
     }
 }
 
-/// Leaves `graph` with the nodes of `trace` alone, and returns the way to add its edges.
+/// Resets `graph` to a node for each operation and initial value of `trace`, with no edges. Returns a
+/// function that adds an edge.
 pub(crate) fn rebuild<'a>(
     graph: &'a mut Graph,
     trace: &Trace,

@@ -1,4 +1,4 @@
-//! The global memory order of Definition 3.
+//! The memory order: one total order of all the loads and stores of a trace.
 
 use tardis_core::{Model, OpKind, Trace};
 
@@ -7,13 +7,20 @@ use super::{Breach, Relation, refill};
 /// The loads and stores of a trace, by timestamp, then physical time, then place in the trace.
 #[derive(Debug, Default)]
 pub(super) struct MemoryOrder {
-    /// A timestamp, capped at 32 bits, above an operation's index: plain words sort fastest.
+    /// A key for each access, earliest first. Its high half is the timestamp, capped at 32 bits, and its
+    /// low half is the index of the operation. Plain words sort faster than tuples.
     keys: Vec<u64>,
     /// Each node's place in the order, from 1. The initial stores, after the operations, have 0.
     ranks: Vec<u32>,
 }
 
+/// The index of the operation that has this key.
+fn op_of(key: u64) -> u32 {
+    key as u32
+}
+
 impl MemoryOrder {
+    /// Orders the accesses of `trace` by their times.
     pub(super) fn sort(&mut self, trace: &Trace) {
         let accesses = trace.ops.iter().zip(0..).filter(|(op, _)| op.kind != OpKind::Fence);
         self.keys.clear();
@@ -21,33 +28,37 @@ impl MemoryOrder {
         self.keys.extend(accesses.map(|(op, index)| (op.ts.0.min(u32::MAX.into()) << 32) + index));
         self.keys.sort_unstable();
 
-        // That is all, if the trace is in physical-time order and its timestamps are small.
+        // The keys break a tie by place in the trace. That is right if the trace is in physical-time
+        // order and no timestamp was capped. If not, each group of ties is sorted by its full times.
         let time = |&key: &u64| {
-            let op = &trace.ops[key as u32 as usize];
+            let op = &trace.ops[op_of(key) as usize];
             (u128::from(op.ts.0) << 64) + u128::from(op.pt)
         };
         if !self.keys.is_sorted_by_key(time) {
-            for run in self.keys.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
-                run.sort_unstable_by_key(|key| (time(key), *key));
+            for ties in self.keys.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
+                ties.sort_unstable_by_key(|key| (time(key), *key));
             }
         }
         self.rank(trace);
     }
 
+    /// Takes `order`, which lists the accesses of `trace`, as the memory order.
     pub(super) fn arrange(&mut self, trace: &Trace, order: &[u32]) {
         self.keys.clear();
         self.keys.extend(order.iter().map(|&op| u64::from(op)));
         self.rank(trace);
     }
 
+    /// Fills `ranks` from `keys`.
     fn rank(&mut self, trace: &Trace) {
         refill(&mut self.ranks, trace.ops.len() + trace.initial.len(), 0);
         for (&key, rank) in self.keys.iter().zip(1..) {
-            self.ranks[key as u32 as usize] = rank;
+            self.ranks[op_of(key) as usize] = rank;
         }
     }
 
-    /// Where fences are nodes, ranks each with the latest of the accesses that its core made before.
+    /// If `model` makes [fences nodes of the graph](super::ProgramOrder), gives each the rank of the
+    /// latest access that its core made before it. An edge from the fence then stands for one from that.
     pub(super) fn rank_fences(&mut self, trace: &Trace, model: Model) {
         if model.orders_by_address() {
             let mut latest = vec![0; trace.cores];
@@ -63,23 +74,24 @@ impl MemoryOrder {
 
     /// The operations, earliest first.
     pub(super) fn iter(&self) -> impl Iterator<Item = u32> {
-        self.keys.iter().map(|&key| key as u32)
+        self.keys.iter().map(|&key| op_of(key))
     }
 
     pub(super) fn precedes(&self, earlier: u32, later: u32) -> bool {
         self.ranks[earlier as usize] < self.ranks[later as usize]
     }
 
-    /// The breach, if an edge points backward. Only po can, once the values are the witnessed ones.
+    /// The breach, if this edge points backward in the memory order. Only a po edge can, as the others
+    /// are derived from that order.
     #[inline]
-    pub(super) fn contradiction(&self, from: u32, to: u32, relation: Relation) -> Option<Breach> {
+    pub(super) fn backward_edge(&self, from: u32, to: u32, relation: Relation) -> Option<Breach> {
         if self.precedes(from, to) || !relation.orders() {
             return None;
         }
-        // Only a fence shares a rank: with the access that it stands for.
+        // Equal ranks are no breach: only a fence shares one, with the access that it stands for.
         let rank = self.ranks[from as usize];
         (rank != self.ranks[to as usize]).then(|| {
-            let earlier = self.keys[rank as usize - 1] as u32 as usize;
+            let earlier = op_of(self.keys[rank as usize - 1]) as usize;
             Breach::ProgramOrder { earlier, later: to as usize }
         })
     }

@@ -1,4 +1,7 @@
-//! The part of program order that a model preserves.
+//! Preserved program order: the pairs of one core's operations that a model keeps in order.
+//!
+//! [`Model::preserved`] says which those are. There are quadratically many, so each operation is given
+//! only the few nearest that it must follow, and the rest hold by transitivity.
 
 use rustc_hash::FxHashMap;
 use tardis_core::internal::{Kept, Preserved};
@@ -6,7 +9,7 @@ use tardis_core::{Addr, CoreId, Model, Op, OpKind};
 
 use super::refill;
 
-/// Follows a trace an operation at a time.
+/// Derives preserved program order from a trace, an operation at a time.
 ///
 /// A fence only adds an edge, unless the model [orders by address](Model::orders_by_address).
 /// There it is a node, as an edge from each address before it to each one after would be too many.
@@ -14,25 +17,28 @@ use super::refill;
 pub(crate) struct ProgramOrder {
     scheme: Scheme,
     cores: Vec<Core>,
-    /// By core and address, packed into one word to hash.
+    /// The latest store of each core to each address. The two are packed into one word, which hashes faster.
     own_stores: FxHashMap<u64, u32>,
     /// For each partial store, its physical time and its core's store to the address before it.
     partial: FxHashMap<u32, (u64, Option<u32>)>,
-    /// The latest load or atomic of each core: for each address, if that is all that it holds back.
+    /// The latest load or atomic of each core. If a load orders only the accesses to its own address,
+    /// there is one for each address.
     loads: FxHashMap<(CoreId, Option<Addr>), u32>,
     /// For each core, its accesses since its last fence, and whether another is known to follow each.
     unfenced: Vec<Vec<(u32, bool)>>,
 }
 
-/// The rows of [`Model::preserved`] that there is a way to follow.
+/// How the edges are derived. Each kind of row of [`Model::preserved`] has its own way.
 #[derive(Clone, Copy, Debug, Default)]
 enum Scheme {
+    /// All of program order is kept.
     #[default]
     Total,
+    /// All is kept, but that a load may pass a store.
     Buffered,
-    ByAddress {
-        loads_too: bool,
-    },
+    /// Stores keep their order only with stores to the same address. With `loads_too`, a load likewise
+    /// orders only the accesses to its address.
+    ByAddress { loads_too: bool },
 }
 
 /// A core's latest operations so far.
@@ -48,7 +54,9 @@ struct Core {
 
 /// Where an access stands in its core's program.
 struct Place {
+    /// The operations that it must follow.
     after: [Option<u32>; 2],
+    /// For a load that may pass stores, its core's latest store to the address.
     own: Option<u32>,
 }
 
@@ -59,6 +67,7 @@ impl ProgramOrder {
         program_order
     }
 
+    /// Gets ready for a new trace.
     pub(crate) fn restart(&mut self, model: Model, cores: usize) {
         use Kept::{Always, Never, SameAddress};
         let Preserved { load_access, store_store, store_load } = model.preserved();
@@ -123,16 +132,19 @@ impl ProgramOrder {
         Place { after, own: None }
     }
 
+    /// Orders an access after its core's latest fence and latest load, and a write also after the
+    /// latest store to its address.
     #[inline(never)]
     fn place_by_address(&mut self, op: &Op, node: u32, loads_too: bool) -> Place {
-        let lane = (op.core, loads_too.then_some(op.addr));
+        let key = (op.core, loads_too.then_some(op.addr));
         let load = match op.kind {
-            kind if kind.is_store() => self.loads.get(&lane).copied(),
-            _ => self.loads.insert(lane, node),
+            kind if kind.is_store() => self.loads.get(&key).copied(),
+            _ => self.loads.insert(key, node),
         };
         let latest = self.own_store(op, node);
         let (store, own) = if op.kind.writes() { (latest, None) } else { (None, latest) };
         let fence = self.cores[op.core.index()].barrier;
+        // Nodes are numbered in program order, and whatever precedes the fence is implied by it.
         let after = [load.max(fence), store.filter(|_| store > fence && store != load)];
         let unfenced = &mut self.unfenced[op.core.index()];
         for earlier in after.into_iter().flatten() {
@@ -144,8 +156,9 @@ impl ProgramOrder {
         Place { after, own }
     }
 
-    /// The latest store of the core of `op` to its address, which `op` then is if it writes. A load
-    /// looks beneath the partial stores that were still buffered.
+    /// The latest earlier store of the core of `op` to its address. If `op` writes, it is recorded as
+    /// the latest. A load skips the partial stores that were still buffered when it was performed, as
+    /// it records the word beneath them.
     #[inline(always)]
     fn own_store(&mut self, op: &Op, node: u32) -> Option<u32> {
         let key = u64::from(op.addr.0) << 16 | u64::from(op.core.0);
@@ -166,7 +179,7 @@ impl ProgramOrder {
         Some(own)
     }
 
-    /// What the fence `node` must follow.
+    /// What the fence `node` must follow: the last fence, and each access since that no other follows.
     #[inline(never)]
     fn place_fence(&mut self, op: &Op, node: u32) -> Vec<u32> {
         let unfenced = self.unfenced[op.core.index()].drain(..);

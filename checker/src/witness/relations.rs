@@ -1,4 +1,7 @@
-//! Derives po, rf, co and fr from a trace and its memory order.
+//! Derives the edges of an execution from its trace and its memory order: program order (po),
+//! reads-from (rf), coherence order (co) and from-reads (fr).
+//!
+//! Only the edges between neighbours are given. The rest follow by transitivity.
 
 use std::hint::select_unpredictable;
 
@@ -26,7 +29,9 @@ impl Relations {
     /// Returns the first read without a source, or store-conditional that should have failed.
     pub(super) fn derive(
         &mut self,
-        (trace, order, model): (&Trace, &MemoryOrder, Model),
+        trace: &Trace,
+        order: &MemoryOrder,
+        model: Model,
         mut sources: impl FnMut(Read) -> Result<Sources, Breach>,
         mut add: impl FnMut(u32, u32, Relation),
     ) -> Option<Breach> {
@@ -34,7 +39,7 @@ impl Relations {
         self.program_order.restart(model, trace.cores);
         refill(&mut self.reservations, trace.cores, None);
         let mut first_breach = None;
-        let mut note = |breach| _ = first_breach.get_or_insert(breach);
+        let mut record = |breach| _ = first_breach.get_or_insert(breach);
         for (op, node) in trace.ops.iter().zip(0..) {
             let own = self.program_order.place(op, node, |from| add(from, node, Relation::Po));
             let in_memory = self.previous_store[node as usize];
@@ -45,16 +50,17 @@ impl Relations {
                 let read = Read { op: node, in_memory, own };
                 match sources(read) {
                     Ok(sources) => self.derive_read(trace, read, sources, &mut add),
-                    Err(breach) => note(breach),
+                    Err(breach) => record(breach),
                 }
             } else if op.kind == OpKind::StoreConditional {
-                self.check_reservation(trace, order, node).unwrap_or_else(&mut note);
+                self.check_reservation(trace, order, node).unwrap_or_else(&mut record);
             }
         }
         first_breach
     }
 
-    /// Fills `previous_store` and `next_store`, with no branch: loads and stores come at random.
+    /// Fills `previous_store` and `next_store`. It does not branch on the kind of an access, which the
+    /// host could not predict.
     fn link_stores(&mut self, trace: &Trace, order: &MemoryOrder) {
         refill(&mut self.next_store, trace.ops.len() + trace.initial.len(), NONE);
         self.previous_store.resize(trace.ops.len(), NONE);
@@ -69,6 +75,8 @@ impl Relations {
         }
     }
 
+    /// Gives `add` the rf edge into `read` and the fr edge out of it, and opens its reservation if it
+    /// is a load-reserved.
     #[inline(always)]
     fn derive_read(
         &mut self,
@@ -84,7 +92,9 @@ impl Relations {
             }
             own => {
                 // A load that does not take its core's own store comes after that has drained.
-                own.inspect(|&own| add(own, read.op, Relation::PoLoc));
+                if let Some(own) = own {
+                    add(own, read.op, Relation::PoLoc);
+                }
                 add(sources.first, read.op, Relation::Rf);
             }
         }
@@ -97,7 +107,8 @@ impl Relations {
         }
     }
 
-    /// Walks coherence order from the store that was reserved up to the store-conditional `node`.
+    /// Checks that the store-conditional `node` had a reservation, and that in coherence order no other
+    /// core's store lies between the reserved store and it.
     fn check_reservation(
         &mut self,
         trace: &Trace,

@@ -18,7 +18,8 @@ pub(crate) fn operation(trace: &Trace, store: u32) -> Option<usize> {
     Some(store as usize).filter(|&index| index < trace.ops.len())
 }
 
-pub(super) fn value_of(trace: &Trace, store: u32) -> u64 {
+/// The value that `store` wrote.
+fn value_of(trace: &Trace, store: u32) -> u64 {
     match trace.ops.get(store as usize) {
         Some(op) => op.written,
         None => trace.initial[store as usize - trace.ops.len()],
@@ -36,7 +37,8 @@ pub(super) struct Read {
 }
 
 impl Read {
-    /// The store that the memory order makes it read, if it did return that store's value.
+    /// The store that it must have read, going by the memory order. It is a breach if it returned
+    /// another value.
     #[inline]
     pub(super) fn witnessed(self, trace: &Trace, order: &MemoryOrder) -> Result<Sources, Breach> {
         let buffered = self.own.filter(|&own| order.precedes(self.op, own));
@@ -66,6 +68,7 @@ impl Sources {
 pub(super) struct ByValue(FxHashMap<(Addr, u64), Sources>);
 
 impl ByValue {
+    /// Lists the stores of `trace`, in place of those of the last trace.
     pub(super) fn index(&mut self, trace: &Trace, order: &MemoryOrder) {
         self.0.clear();
         for (addr, &value) in Addr::all(trace.initial.len()).zip(&trace.initial) {
@@ -79,6 +82,7 @@ impl ByValue {
         }
     }
 
+    /// The stores that wrote the value that `read` returned.
     pub(super) fn sources(&self, trace: &Trace, read: Read) -> Result<Sources, Breach> {
         let load = read.op as usize;
         let op = &trace.ops[load];

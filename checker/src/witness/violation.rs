@@ -5,15 +5,16 @@ use std::fmt::Display;
 use tardis_core::{Model, Op, OpKind, Trace};
 
 use super::Edge;
+use crate::released;
 
 /// What broke. Operations are indices into [`Trace::ops`]; a store of `None` is the initial value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's sentence names its fields")]
 pub enum Breach {
-    /// Rule 1: the model keeps `earlier` before `later`, and the memory order does not.
+    /// The model keeps `earlier` before `later`, and the memory order does not.
     ProgramOrder { earlier: usize, later: usize },
-    /// Rule 2: `load` did not return the value of `latest`, the last store before it.
+    /// `load` did not return the value of `latest`, the last store before it.
     Value { load: usize, latest: Option<usize> },
     /// `load` returned a value that its address never held.
     Unwritten { load: usize },
@@ -54,21 +55,17 @@ impl Breach {
     /// One plain sentence, in which `name` says what to call each operation.
     pub(crate) fn summary(&self, model: Model, name: &dyn Fn(usize) -> String) -> String {
         let store = |store: Option<usize>| store.map_or("the initial value".into(), name);
-        match *self {
+        let sentence = match *self {
             Self::ProgramOrder { earlier, later } => format!(
                 "{} is ordered before {}, which comes first in the program",
                 name(later),
                 name(earlier)
             ),
-            Self::Value { load, latest } => {
-                format!(
-                    "{} should have returned {}",
-                    name(load),
-                    match latest {
-                        Some(latest) => format!("the value of {}", name(latest)),
-                        None => store(None),
-                    }
-                )
+            Self::Value { load, latest: Some(latest) } => {
+                format!("{} should have returned the value of {}", name(load), name(latest))
+            }
+            Self::Value { load, latest: None } => {
+                format!("{} should have returned the initial value", name(load))
             }
             Self::Unwritten { load } => format!("{} returned a value never written", name(load)),
             Self::Atomicity { store, intruder } => {
@@ -80,26 +77,23 @@ impl Breach {
                 format!("{} allows no order of {}", model, names.join(", "))
             }
             Self::Definition2 { earlier, later } => format!(
-                "{} did not commit after {} in both timestamp and physical time (Definition 2)",
+                "{} did not commit after {} in both timestamp and physical time",
                 name(later),
                 name(earlier)
             ),
-            Self::Invariant1 { load, latest } => format!(
-                "{} differs from {}, the latest by timestamp (Theorem 1, Invariant 1)",
-                name(load),
-                store(latest)
-            ),
-            Self::Invariant2 { first, second } => format!(
-                "{} has the same timestamp as {} (Theorem 1, Invariant 2)",
-                name(second),
-                store(first)
-            ),
+            Self::Invariant1 { load, latest } => {
+                format!("{} differs from {}, the latest by timestamp", name(load), store(latest))
+            }
+            Self::Invariant2 { first, second } => {
+                format!("{} has the same timestamp as {}", name(second), store(first))
+            }
             Self::Invariant3 { store, load } => format!(
-                "{} has the timestamp of {} but does not follow it (Theorem 1, Invariant 3)",
+                "{} has the timestamp of {} but does not follow it",
                 name(load),
                 name(store)
             ),
-        }
+        };
+        sentence + released::citation(self)
     }
 }
 
@@ -136,6 +130,7 @@ pub(crate) fn action(op: &Op, addr: &dyn Display) -> String {
     action_with(op.kind, addr, &op.read, &op.written)
 }
 
+/// Like [`action`], with the address and the values spelled by the caller.
 pub(crate) fn action_with(
     kind: OpKind,
     addr: &dyn Display,

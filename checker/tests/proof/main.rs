@@ -2,6 +2,7 @@
 
 mod liveness;
 mod monitors;
+mod own_properties;
 mod own_protocol;
 mod partial_order;
 mod plain_search;

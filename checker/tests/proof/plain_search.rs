@@ -7,8 +7,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem::{Discriminant, discriminant};
 
 use fastrand::Rng;
-use tardis_checker::{Checks, Conclusion, Programs, Search, Setup, Witness};
-use tardis_core::internal::{Machine, Param, Scope};
+use tardis_checker::{Conclusion, Programs, Search, Setup, Witness};
+use tardis_core::internal::{ClaimChecker, Machine, Param, Scope};
 use tardis_core::program::{Instr, Operand, Place, Thread};
 use tardis_core::tardis::feature::{
     C2P_RP, CACHE, CORE, Feature, Fired, Firing, L1_LINE, L1_MISS, L2_LINE, L2_RESP, LOAD_HIT, Row,
@@ -16,7 +16,7 @@ use tardis_core::tardis::feature::{
 };
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, MemRq, P2c, Paper, Rules};
 use tardis_core::{
-    Addr, AnyProtocol, Config, CoreId, Fifo, Ledger, Model, Network, Overflow, Program, Request,
+    Addr, AnyProtocol, Claim, Config, CoreId, Fifo, Model, Network, Overflow, Program, Request,
     Requests, Response, RuleId, Space, Step, Tardis,
 };
 
@@ -188,7 +188,7 @@ fn fails_plainly(protocol: AnyProtocol, config: &Config, [cores, addrs, ops]: [u
     let mut start = Machine::new(protocol, None).unwrap();
     let idle = Program { memory: vec![0; addrs], threads: vec![Thread::default(); cores] };
     start.reset(config, &idle).unwrap();
-    let mut ledger = Ledger::new(|claim| Checks::ALL.contains(claim.into()));
+    let mut claims = ClaimChecker::new(&start, Claim::is_on_by_default);
     let (mut seen, mut open, mut witness) = (HashSet::new(), vec![start], Witness::default());
     while let Some(machine) = open.pop() {
         let steps = enabled_steps(&machine);
@@ -202,11 +202,7 @@ fn fails_plainly(protocol: AnyProtocol, config: &Config, [cores, addrs, ops]: [u
         let mut successors = Vec::new();
         for step in steps {
             let next = successors.push_mut(machine.clone());
-            match step.rule.in_protocol() {
-                Some(_) => next.take_monitored(&step, &mut ledger).unwrap(),
-                None => next.fire(step).unwrap(),
-            }
-            if ledger.has_failed() {
+            if claims.take(next, &step).unwrap().is_some() {
                 return true;
             }
         }

@@ -8,6 +8,7 @@ mod view;
 use educe::Educe;
 
 pub use identity::Identifier;
+pub use monitored::ClaimChecker;
 
 use crate::history::History;
 use crate::processor::{self, Correct, Cpu, Design};

@@ -1,8 +1,9 @@
-//! The checks that a protocol brings, and the check of its rows.
+//! Checks the claims that a protocol declares, and that its rows say all that its rules read and write.
 
 use super::Machine;
+use crate::internal::{Theorem1, Theorem1Breach};
 use crate::protocol::NEVER;
-use crate::{Addr, Claim, CoreId, Halt, Ledger, Moment, Param, Scope, Step};
+use crate::{Addr, AnyProtocol, Claim, CoreId, Halt, Ledger, Moment, Param, Scope, Step};
 
 /// What the monitor sees of `$machine`, leaving its engine free to borrow.
 macro_rules! moment {
@@ -18,15 +19,74 @@ macro_rules! moment {
     };
 }
 
-impl Machine {
-    /// Like [`take`](Self::take), for a protocol's rule, with its monitor watching.
+/// Checks those of a protocol's claims that the user wants, and counts how often each is exercised.
+#[derive(Debug)]
+pub struct ClaimChecker {
+    ledger: Ledger,
+    /// Whether any claim that a monitor could check is wanted. If not, the monitor is never called.
+    is_monitored: bool,
+    /// It is there if the protocol has this claim and the user wants it.
+    theorem_1: Option<Theorem1>,
+}
+
+impl ClaimChecker {
+    /// A checker for the protocol of `machine`.
+    pub fn new(machine: &Machine, wanted: impl Fn(Claim) -> bool) -> Self {
+        let ledger = Ledger::new(&machine.claims(), &wanted);
+        let has_theorem_1 = Self::trace_claims(machine.protocol).contains(&Theorem1::CLAIM);
+        let theorem_1 = (has_theorem_1 && wanted(Theorem1::CLAIM)).then(Theorem1::default);
+        Self { is_monitored: ledger.wants_any(), ledger, theorem_1 }
+    }
+
+    /// The claims of `protocol` that are about a whole trace. Each operation exercises them.
+    ///
+    /// A monitor cannot add to these. A search merges states whose traces differ, which is sound
+    /// only for the claims that it has been designed to preserve.
+    pub fn trace_claims(protocol: AnyProtocol) -> &'static [Claim] {
+        if protocol.logical_time() { &[Theorem1::CLAIM] } else { &[] }
+    }
+
+    /// [Takes](Machine::take) `step`, and returns a claim that this broke, if any.
     #[inline(always)]
-    pub fn take_monitored(&mut self, step: &Step, ledger: &mut Ledger) -> Result<(), Halt> {
+    pub fn take(&mut self, machine: &mut Machine, step: &Step) -> Result<Option<Claim>, Halt> {
+        if !self.is_monitored || step.rule.in_protocol().is_none() {
+            machine.take(step)?;
+            return Ok(None);
+        }
+        let ledger = &mut self.ledger;
         ledger.broken.clear();
-        self.engine.before(&mut moment!(self, step), ledger);
-        self.take(step)?;
-        self.engine.after(&moment!(self, step), ledger);
-        Ok(())
+        machine.engine.before(&mut moment!(machine, step), ledger);
+        machine.take(step)?;
+        machine.engine.after(&moment!(machine, step), ledger);
+        Ok(if ledger.has_failed() { ledger.first_failure() } else { None })
+    }
+
+    /// Checks the [trace claims](Self::trace_claims). `order` lists the accesses in memory order.
+    pub fn check_trace(
+        &mut self,
+        machine: &Machine,
+        order: impl Iterator<Item = u32>,
+    ) -> Result<(), (Claim, Theorem1Breach)> {
+        let Some(theorem_1) = &mut self.theorem_1 else { return Ok(()) };
+        let checked = theorem_1.check(machine.trace(), order, machine.timing());
+        checked.map_err(|breach| (Theorem1::CLAIM, breach))
+    }
+
+    /// Each claim of the monitor's, with how often its premise has been met since the last call.
+    pub fn take_counts(&mut self) -> impl Iterator<Item = (Claim, u64)> {
+        self.ledger.take_counts()
+    }
+}
+
+impl Machine {
+    /// What the protocol's monitor checks after each rule.
+    pub fn claims(&self) -> Vec<Claim> {
+        self.engine.claims()
+    }
+
+    /// See [`Monitor::citation`](crate::Monitor::citation).
+    pub fn citation(&self, property: &str) -> Option<&'static str> {
+        self.engine.citation(property)
     }
 
     /// What `claim`, which `step` has just broken, says, and what contradicts it.
@@ -39,8 +99,8 @@ impl Machine {
         self.engine.invariant(step)
     }
 
-    /// Asks every guard, with the leases that are multiples of `stride`, and returns a step of which the
-    /// agenda says otherwise. Then some row has not said all that it reads or writes.
+    /// Evaluates every guard, with the leases that are multiples of `stride`, and returns a step on
+    /// which its guard and the agenda disagree. Then some row has not said all that it reads or writes.
     pub fn audit(&self, stride: u64) -> Option<Step> {
         let holds = |step| self.engine.guard(&self.ports, step);
         let mut rules = self.protocol.rules().filter(|(rule, _)| rule.in_protocol().is_some());

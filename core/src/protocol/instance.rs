@@ -72,6 +72,7 @@ pub(crate) trait Erased: Any + Send + Sync {
     fn invariant(&self, step: Step) -> Option<Result<(), String>>;
     fn claims(&self) -> Vec<Claim>;
     fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str>;
+    fn citation(&self, property: &str) -> Option<&'static str>;
     fn before(&mut self, moment: &mut Moment<'_>, ledger: &Ledger);
     fn after(&mut self, moment: &Moment<'_>, ledger: &mut Ledger);
     fn explain(&self, moment: &Moment<'_>, claim: Claim) -> String;
@@ -180,6 +181,10 @@ impl<P: Protocol> Erased for Watched<P> {
 
     fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str> {
         self.monitor.as_ref()?.obstacle(claim, space)
+    }
+
+    fn citation(&self, property: &str) -> Option<&'static str> {
+        self.monitor.as_ref()?.citation(property)
     }
 
     fn before(&mut self, moment: &mut Moment<'_>, ledger: &Ledger) {

@@ -20,7 +20,7 @@ pub(crate) use footprint::Footprint;
 pub use footprint::{Channel, Part};
 pub use instance::Instance;
 pub(crate) use instance::{Engine, NEVER};
-pub use monitor::{Claim, Ledger, Moment, Monitor};
+pub use monitor::{Claim, Ledger, Moment, Monitor, is_claim_name};
 pub use reducible::{Movers, Reducible, Urgency};
 pub use rule::Rule;
 pub use timing::Timing;

@@ -8,7 +8,7 @@ mod describe;
 mod faults;
 pub mod feature;
 mod injected;
-mod lemmas;
+pub(crate) mod lemmas;
 mod movers;
 mod place;
 mod rules;

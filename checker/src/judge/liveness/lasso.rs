@@ -10,26 +10,26 @@ use tardis_core::{Halt, Program, Step};
 /// A lap that overflows a timestamp only after this many more counts as endless.
 const LAPS_TO_OVERFLOW: usize = 8;
 /// A capacity that no lap fills.
-const AMPLE: usize = 1 << 12;
+const AMPLE_CAPACITY: usize = 1 << 12;
 
-/// What a lap owes to the steps that are not voluntary.
+/// Which of the steps that are not voluntary a lap must take, to count as a fair schedule.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Fairness {
-    /// Nothing.
+    /// It need take none.
     None,
-    /// It takes each that can fire all the way round.
+    /// It takes each that can fire in every state of the lap.
     Weak,
-    /// It takes each that can fire at any point.
+    /// It takes each that can fire in any state of the lap.
     Strong,
 }
 
 /// Machines that laps have been tried on. Copying into one is far quicker than making one.
-pub(super) type Spares = Mutex<Vec<Machine>>;
+pub(super) type MachinePool = Mutex<Vec<Machine>>;
 
-/// A copy of a machine, which becomes a spare when it is dropped.
-pub(super) struct Copied<'a>(Option<Machine>, &'a Spares);
+/// A copy of a machine, which returns to its pool when it is dropped.
+pub(super) struct PooledMachine<'a>(Option<Machine>, &'a MachinePool);
 
-impl Deref for Copied<'_> {
+impl Deref for PooledMachine<'_> {
     type Target = Machine;
 
     fn deref(&self) -> &Machine {
@@ -37,18 +37,19 @@ impl Deref for Copied<'_> {
     }
 }
 
-impl DerefMut for Copied<'_> {
+impl DerefMut for PooledMachine<'_> {
     fn deref_mut(&mut self) -> &mut Machine {
         self.0.as_mut().expect("it is there until it is dropped")
     }
 }
 
-impl Drop for Copied<'_> {
+impl Drop for PooledMachine<'_> {
     fn drop(&mut self) {
         self.1.lock().unwrap_or_else(PoisonError::into_inner).extend(self.0.take());
     }
 }
 
+/// A run whose last steps are a candidate for a lap that repeats for ever.
 pub(super) struct Lasso<'a> {
     /// The state that `schedule` has led to.
     pub(super) machine: &'a Machine,
@@ -59,57 +60,65 @@ pub(super) struct Lasso<'a> {
     /// It counts as endless if it can be taken this many more times.
     pub(super) laps: usize,
     /// How many steps have gone into repeating it.
-    pub(super) effort: Cell<usize>,
-    pub(super) spares: &'a Spares,
+    pub(super) steps_taken: Cell<usize>,
+    pub(super) pool: &'a MachinePool,
 }
 
 impl<'a> Lasso<'a> {
-    /// The state that `schedule` has led to.
-    pub(super) fn copy(&self) -> Copied<'a> {
-        let mut spare = self.spares.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        spare.iter_mut().for_each(|spare| spare.clone_from(self.machine));
-        Copied(spare.or_else(|| Some(self.machine.clone())), self.spares)
+    /// A copy of the state that `schedule` has led to.
+    pub(super) fn copy(&self) -> PooledMachine<'a> {
+        let spare = self.pool.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let copy = match spare {
+            Some(mut spare) => {
+                spare.clone_from(self.machine);
+                spare
+            }
+            None => self.machine.clone(),
+        };
+        PooledMachine(Some(copy), self.pool)
     }
 
     /// The steps that are not voluntary, can fire in `machine`, and are never taken in the lap.
     pub(super) fn neglected(&self, machine: &Machine) -> impl Iterator<Item = Step> {
         let obliged = machine.enabled_rules() & machine.protocol().obliged();
         obliged.iter().flat_map(|rule| machine.places(rule)).filter(|place| {
-            let of_core = machine.protocol().rule(place.rule).scope == Scope::Core;
+            let ignores_addr = machine.protocol().rule(place.rule).scope == Scope::Core;
             !self.lap.iter().any(|step| {
                 (step.rule, step.core) == (place.rule, place.core)
-                    && (of_core || step.addr == place.addr)
+                    && (ignores_addr || step.addr == place.addr)
             })
         })
     }
 
-    /// Whether the lap can be taken for ever from `machine`, with `stuck` true after each. Later laps
-    /// must be fair too, as a counter may enable a step only after many.
+    /// Whether the lap can be taken for ever from `machine`, fairly, with `stuck` true after each lap.
+    /// Fairness is checked on the later laps too, as a counter may enable a step only after many.
     pub(super) fn repeats(
         &self,
-        mut machine: Copied<'_>,
+        mut machine: PooledMachine<'_>,
         fairness: Fairness,
         stuck: impl Fn(&Machine) -> bool,
     ) -> bool {
-        // Those that have been enabled without a break: in the first lap, or since half way.
+        // The neglected steps that have been enabled without a break. For weak fairness none may be
+        // left at the end of the first lap, nor at the end of the second half of the laps.
         let mut always_neglected = Vec::new();
-        for laps in 0..self.laps {
-            if fairness == Fairness::Weak && (laps == 0 || laps == self.laps / 2) {
+        for laps_done in 0..self.laps {
+            if fairness == Fairness::Weak && (laps_done == 0 || laps_done == self.laps / 2) {
                 always_neglected = self.neglected(&machine).collect();
             }
-            self.effort.update(|steps| steps + self.lap.len());
+            self.steps_taken.update(|steps| steps + self.lap.len());
             for &step in self.lap {
                 match take(&mut machine, step) {
                     Some(Ok(())) => {}
-                    Some(Err(Halt::Overflow(_))) => return laps >= LAPS_TO_OVERFLOW,
+                    Some(Err(Halt::Overflow(_))) => return laps_done >= LAPS_TO_OVERFLOW,
                     _ => return false,
                 }
-                always_neglected.retain(|&place| machine.places(place.rule).any(|it| it == place));
+                always_neglected
+                    .retain(|&place| machine.places(place.rule).any(|enabled| enabled == place));
                 if fairness == Fairness::Strong && self.neglected(&machine).next().is_some() {
                     return false;
                 }
             }
-            if laps == 0 && !always_neglected.is_empty() || !stuck(&machine) {
+            if (laps_done == 0 && !always_neglected.is_empty()) || !stuck(&machine) {
                 return false;
             }
         }
@@ -117,7 +126,7 @@ impl<'a> Lasso<'a> {
     }
 
     /// The state after `steps` more, if they can all fire.
-    pub(super) fn after(&self, steps: &[Step]) -> Option<Copied<'a>> {
+    pub(super) fn after(&self, steps: &[Step]) -> Option<PooledMachine<'a>> {
         let mut machine = self.copy();
         steps.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;
         Some(machine)
@@ -125,10 +134,11 @@ impl<'a> Lasso<'a> {
 
     /// The same state in a system whose buffers never fill. A step that waits only for room can
     /// fire there, so that a lap cannot excuse itself by keeping a buffer full at the right times.
-    pub(super) fn with_ample_buffers(&self) -> Option<Copied<'a>> {
-        let (mut machine, mut program) = (self.copy(), self.program.clone());
+    pub(super) fn with_ample_buffers(&self) -> Option<PooledMachine<'a>> {
+        let mut machine = self.copy();
+        let mut program = self.program.clone();
         let mut config = *machine.config();
-        config.capacity = config.capacity.max(AMPLE);
+        config.capacity = config.capacity.max(AMPLE_CAPACITY);
         machine.extend(&mut program);
         machine.reset(&config, &program).ok()?;
         self.schedule.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;

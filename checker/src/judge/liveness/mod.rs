@@ -1,185 +1,237 @@
 //! Finds the loops that keep a run from making progress.
 //!
-//! Timestamps grow, so no state need recur. Instead the steps between two states with one
-//! [outline](Machine::outline) are taken for a lap, and tried again and again on a copy.
+//! A counterexample to liveness is a lasso: some steps, and then a *lap* of steps that repeats for
+//! ever. Timestamps grow, so a lap need not return to the same state. Instead, the steps between
+//! two states with the same [outline](Machine::outline) are a candidate, which is then repeated many
+//! times on a copy of the machine.
 
 mod lasso;
 mod properties;
 
 use rustc_hash::FxHashMap;
-use tardis_core::internal::Machine;
+use tardis_core::internal::{Machine, refill};
 use tardis_core::{CoreId, Program, RuleId, Step};
 
-use crate::judge::Judge;
-use crate::{Checks, Property, Violation};
-use lasso::{Lasso, Spares};
-use properties::{propagation, starvation, theorem_4};
+use crate::{Checks, Evidence, Property, Violation};
+use lasso::{Lasso, MachinePool};
 
-/// How many rules a healthy run may fire between two dequeues,
+/// A healthy run fires at most this many rules between two dequeues, and `HEALTHY_STALL_PER_REQUEST`
+/// more for each pending request.
 const HEALTHY_STALL: usize = 8;
-/// and how many more for each pending request.
-const HEALTHY_STALL_EACH: usize = 4;
+const HEALTHY_STALL_PER_REQUEST: usize = 4;
 /// How many of the latest states with the same outline are tried as the start of a lap.
 const STARTS: usize = 8;
 /// A lap that can be taken this many more times counts as endless.
-pub(crate) const LAPS: usize = 1000;
-/// Enough to rule out most of those that cannot.
-pub(crate) const FEW_LAPS: usize = 8;
-/// A lap that slowly fills a deep buffer fails only after hundreds more, and is tried again at each
-/// step. So a run may spend only this many steps on laps that end,
-const EFFORT: usize = 1 << 16;
-/// and this many more for each state that is looked at. A real loop lasts until the next try.
-const EFFORT_A_STATE: usize = 16;
-/// Copying the machine for a try costs about as much as this many steps.
-const EFFORT_A_TRY: usize = 16;
+pub(super) const LAPS: usize = 1000;
+/// This many laps rule out most of the candidates that are not endless.
+pub(super) const FEW_LAPS: usize = 8;
+/// How many steps a run may spend on candidates that turn out to end. Without this bound, a lap that
+/// slowly fills a deep buffer would be repeated hundreds of times after every step.
+const MAX_WASTED_STEPS: usize = 1 << 16;
+/// Each state that is looked at allows this many more, so a real loop is always tried in the end.
+const ALLOWANCE_PER_STATE: usize = 16;
+/// To copy the machine for a candidate costs about as much as this many steps.
+const COST_OF_A_COPY: usize = 16;
+
+/// Says how a lasso breaks a property, if it does.
+type LoopCheck = fn(&Lasso<'_>) -> Option<String>;
+
+/// The properties that a loop can break.
+const LOOP_CHECKS: [(Property, LoopCheck); 3] = [
+    (Property::Livelock, properties::livelock),
+    (Property::Starvation, properties::starvation),
+    (Property::Propagation, properties::propagation),
+];
+
+/// A flag for each of [`LOOP_CHECKS`].
+type LoopFlags = [bool; 3];
+
+/// A run so far: `schedule` has taken `program` to the state of `machine`.
+#[derive(Clone, Copy)]
+pub(super) struct Prefix<'a> {
+    pub(super) machine: &'a Machine,
+    pub(super) program: &'a Program,
+    pub(super) schedule: &'a [Step],
+}
 
 /// Whether requests have waited longer than they do in a healthy run.
 #[inline]
-pub(crate) fn is_suspicious(machine: &Machine) -> bool {
+pub(super) fn is_suspicious(machine: &Machine) -> bool {
     let Some(excess) = machine.stalled().checked_sub(HEALTHY_STALL) else { return false };
-    (1..=excess / HEALTHY_STALL_EACH).contains(&machine.ports().pending())
+    (1..=excess / HEALTHY_STALL_PER_REQUEST).contains(&machine.ports().pending())
 }
 
-/// What is remembered of the latest states that were looked at, which follow each other. A state
-/// is named by how many steps led to it.
+/// Looks for a loop among the latest consecutive states that it was shown. A state is numbered by
+/// how many steps led to it.
 #[derive(Default)]
-pub(crate) struct LoopFinder {
+pub(super) struct LoopFinder {
+    /// Which of the properties are checked.
+    checked: LoopFlags,
+    /// How many more times a lap must be taken to count as endless.
+    pub(super) laps: usize,
+    /// The first of the states that it remembers.
     first: usize,
     /// For each state from `first` on, the last before it with the same outline.
-    lookalikes: Vec<Option<usize>>,
+    same_outline: Vec<Option<usize>>,
     /// For each outline, the last state that had it.
     latest: FxHashMap<u64, usize>,
-    waits: Vec<Wait>,
+    progress: Vec<CoreProgress>,
     /// The state that the latest store led to.
     stored_at: usize,
-    /// How many requests have been dequeued, and the state that the latest led to.
-    dequeued: (u64, usize),
-    /// The steps spent on laps that ended, less those that states have earned since.
-    effort: usize,
-    spares: Spares,
+    /// How many requests have been dequeued, and the state that the latest dequeue led to.
+    dequeued: u64,
+    dequeued_at: usize,
+    /// The steps spent on candidates that ended, less the allowance of the states since.
+    wasted_steps: usize,
+    pool: MachinePool,
 }
 
-/// Since which state a core has retired no instruction, and drained no store.
+/// When a core last got somewhere.
 #[derive(Clone, Copy, Debug)]
-struct Wait {
+struct CoreProgress {
+    /// How many operations it has retired, and the state that the latest of them led to.
     committed: u64,
     retired_at: usize,
+    /// The state in which a store last left its store buffer.
     drained_at: usize,
 }
 
 impl LoopFinder {
-    pub(crate) fn reset(&mut self) {
-        self.effort = 0;
-        self.lookalikes.clear();
+    pub(super) fn new(checks: Checks) -> Self {
+        let checked = LOOP_CHECKS.map(|(property, _)| checks.contains(property));
+        Self { checked, laps: LAPS, ..Self::default() }
     }
 
-    /// Looks at the state that `schedule` has led to.
+    /// Whether any property that a loop can break is checked.
+    #[inline]
+    pub(super) fn is_on(&self) -> bool {
+        self.checked != [false; _]
+    }
+
+    /// Forgets the last run.
+    pub(super) fn reset(&mut self) {
+        self.wasted_steps = 0;
+        self.same_outline.clear();
+    }
+
+    /// Fails if `prefix` ends with a lap that can repeat for ever, against a property that is checked.
     #[cold]
-    pub(crate) fn look(
+    pub(super) fn look(
         &mut self,
-        (machine, program, schedule): (&Machine, &Program, &[Step]),
-        judge: &mut Judge,
+        prefix: Prefix<'_>,
+        evidence: &mut Evidence,
     ) -> Result<(), Box<Violation>> {
-        let lookalike = self.remember(machine, schedule);
-        self.effort = self.effort.saturating_sub(EFFORT_A_STATE);
-        if self.effort > EFFORT {
+        let Prefix { machine, schedule, .. } = prefix;
+        let latest_start = self.remember(machine, schedule);
+        self.wasted_steps = self.wasted_steps.saturating_sub(ALLOWANCE_PER_STATE);
+        if self.wasted_steps > MAX_WASTED_STEPS {
             return Ok(());
         }
         let waited_since = self.waited_since(machine);
-        let polled = properties::polled(machine, schedule);
-        let starts = std::iter::successors(lookalike, |&start| self.lookalikes[start - self.first]);
-        for start in starts.take(STARTS) {
-            // These rule out most laps without trying them.
-            let suspected = Checks::NONE
-                .with(Property::Livelock, self.dequeued.1 <= start)
-                .with(Property::Starvation, waited_since <= start)
-                .with(Property::Propagation, polled.is_some() && self.stored_at <= start);
-            // Only a lap in which a request is answered, and so a real loop, is evidence.
-            for property in [Property::Starvation, Property::Propagation] {
-                let exercised = suspected.contains(property) && self.dequeued.1 > start;
-                judge.evidence.meet(property, exercised.into());
+        let is_polling = properties::polled(machine, schedule).is_some();
+        let earlier_start = |&start: &usize| self.same_outline[start - self.first];
+        for start in std::iter::successors(latest_start, earlier_start).take(STARTS) {
+            // What has happened since `start` rules out most candidates without repeating them.
+            let may_livelock = self.dequeued_at <= start;
+            let may_starve = waited_since <= start;
+            let may_stay_stale = is_polling && self.stored_at <= start;
+            // Only a lap in which a request is answered exercises these two.
+            if !may_livelock {
+                evidence.meet(Property::Starvation, may_starve.into());
+                evidence.meet(Property::Propagation, may_stay_stale.into());
             }
-            let checks = judge.setup.checks.among(suspected);
-            if checks == Checks::NONE {
+            let possible = [may_livelock, may_starve, may_stay_stale];
+            let suspected: LoopFlags =
+                std::array::from_fn(|nth| possible[nth] && self.checked[nth]);
+            // A longer lap has all that ruled out this one.
+            if !suspected.contains(&true) {
                 break;
             }
-            self.effort += EFFORT_A_TRY
-                + self.try_lap((machine, program, schedule), start, checks, judge.laps)?;
+            self.wasted_steps += COST_OF_A_COPY + self.repeat_lap(prefix, start, suspected)?;
         }
         Ok(())
     }
 
-    /// Fails if the steps of `schedule` from `start` on can repeat for ever, against one of `checks`.
-    /// Otherwise returns how many steps it took to tell.
-    pub(crate) fn try_lap(
+    /// Like [`look`](Self::look), for the one lap that begins after `start` steps.
+    pub(super) fn try_lap(&self, prefix: Prefix<'_>, start: usize) -> Result<(), Box<Violation>> {
+        self.repeat_lap(prefix, start, self.checked).map(drop)
+    }
+
+    /// Fails if the steps from `start` on can repeat for ever, against a property that is
+    /// `suspected`. Otherwise returns how many steps it took to tell.
+    fn repeat_lap(
         &self,
-        (machine, program, schedule): (&Machine, &Program, &[Step]),
+        Prefix { machine, program, schedule }: Prefix<'_>,
         start: usize,
-        checks: Checks,
-        laps: usize,
+        suspected: LoopFlags,
     ) -> Result<usize, Box<Violation>> {
         let lasso = Lasso {
             machine,
             program,
             schedule,
             lap: &schedule[start..],
-            laps,
-            effort: 0.into(),
-            spares: &self.spares,
+            laps: self.laps,
+            steps_taken: 0.into(),
+            pool: &self.pool,
         };
-        let properties: [(_, Refutation); 3] = [
-            (Property::Livelock, theorem_4),
-            (Property::Starvation, starvation),
-            (Property::Propagation, propagation),
-        ];
-        for (property, refute) in properties {
-            if let Some(summary) = checks.contains(property).then(|| refute(&lasso)).flatten() {
+        for ((property, how_broken), is_suspected) in LOOP_CHECKS.into_iter().zip(suspected) {
+            if is_suspected && let Some(summary) = how_broken(&lasso) {
                 let mut violation = Violation::new(property, summary);
                 violation.loop_start = Some(start);
                 return Err(violation);
             }
         }
-        Ok(lasso.effort.get())
+        Ok(lasso.steps_taken.get())
     }
 
-    /// Returns the last state with the same outline.
+    /// Records the state that `schedule` has led to, and returns the last one with the same outline.
     fn remember(&mut self, machine: &Machine, schedule: &[Step]) -> Option<usize> {
         let now = schedule.len();
-        if self.lookalikes.is_empty() || self.first + self.lookalikes.len() != now {
-            (self.first, self.stored_at, self.dequeued.1) = (now, now, now);
-            self.lookalikes.clear();
-            self.latest.clear();
-            let wait = Wait { committed: 0, retired_at: now, drained_at: now };
-            tardis_core::internal::refill(&mut self.waits, machine.cores(), wait);
+        let follows_last =
+            !self.same_outline.is_empty() && self.first + self.same_outline.len() == now;
+        if !follows_last {
+            self.start_at(now, machine.cores());
         }
-        for (core, wait) in CoreId::all(machine.cores()).zip(&mut self.waits) {
-            if wait.committed != machine.committed(core) {
-                (wait.committed, wait.retired_at) = (machine.committed(core), now);
+        for (core, progress) in CoreId::all(machine.cores()).zip(&mut self.progress) {
+            if progress.committed != machine.committed(core) {
+                progress.committed = machine.committed(core);
+                progress.retired_at = now;
             }
         }
         if let Some(step) = schedule.last().filter(|step| step.rule == RuleId::DRAIN) {
-            self.waits[step.core.index()].drained_at = now;
+            self.progress[step.core.index()].drained_at = now;
         }
-        if machine.dequeued() != self.dequeued.0 {
-            self.dequeued = (machine.dequeued(), now);
+        if machine.dequeued() != self.dequeued {
+            self.dequeued = machine.dequeued();
+            self.dequeued_at = now;
         }
         if machine.has_stored() {
             self.stored_at = now;
         }
-        let lookalike = self.latest.insert(machine.outline(), now);
-        self.lookalikes.push(lookalike);
-        lookalike
+        let earlier = self.latest.insert(machine.outline(), now);
+        self.same_outline.push(earlier);
+        earlier
     }
 
-    /// The earliest state since which some operation has waited.
+    /// Forgets the states before `now`. Whatever happened in the unseen ones counts as happening now.
+    fn start_at(&mut self, now: usize, cores: usize) {
+        self.first = now;
+        self.stored_at = now;
+        self.dequeued_at = now;
+        self.same_outline.clear();
+        self.latest.clear();
+        let progress = CoreProgress { committed: 0, retired_at: now, drained_at: now };
+        refill(&mut self.progress, cores, progress);
+    }
+
+    /// The earliest state since which some operation has waited to retire or to drain.
     fn waited_since(&self, machine: &Machine) -> usize {
-        let waits = CoreId::all(machine.cores()).zip(&self.waits).flat_map(|(core, wait)| {
-            let retiring = machine.oldest_access(core).map(|_| wait.retired_at);
-            retiring.into_iter().chain(machine.oldest_buffered(core).map(|_| wait.drained_at))
+        let cores = CoreId::all(machine.cores()).zip(&self.progress);
+        let waits = cores.flat_map(|(core, progress)| {
+            let to_retire = machine.oldest_access(core).map(|_| progress.retired_at);
+            let to_drain = machine.oldest_buffered(core).map(|_| progress.drained_at);
+            to_retire.into_iter().chain(to_drain)
         });
         waits.min().unwrap_or(usize::MAX)
     }
 }
-
-/// Says how a lasso breaks a property, if it does.
-type Refutation = fn(&Lasso<'_>) -> Option<String>;

@@ -1,36 +1,38 @@
-//! The three ways in which a lap can deny progress. Each gives a sentence if the lap does.
+//! The three ways in which a lap can deny progress: livelock, starvation, and a store that never
+//! propagates. Each function returns the sentence that reports it, if the lap does.
 
 use tardis_core::internal::{Identifier, Machine, Param, Scope};
 use tardis_core::{Addr, AnyProtocol, CoreId, Op, RuleId, Step, Timing};
 
 use super::lasso::{Fairness, Lasso};
-use crate::counted;
-use crate::judge::a_request;
+use crate::judge::failures::{citation, pending_request};
+use crate::{Property, counted};
 
-/// How many ticks a variant may add to the timestamps in each step,
-const TICKS_A_STEP: u64 = 1 << 16;
-/// and how many times over it may grant what the scheduler chose, for its leases to count as ending.
-const TICKS_A_CHOSEN_TICK: u64 = 1 << 10;
+/// A lease counts as one that ends if the run so far could explain its length: with this many ticks
+/// for each step, and `TICKS_PER_CHOSEN_TICK` for each tick of a lease or a rise that the scheduler chose.
+const TICKS_PER_STEP: u64 = 1 << 16;
+const TICKS_PER_CHOSEN_TICK: u64 = 1 << 10;
 
 /// Rules fire for ever while a request is pending, and none is dequeued.
-pub(super) fn theorem_4(lasso: &Lasso<'_>) -> Option<String> {
+pub(super) fn livelock(lasso: &Lasso<'_>) -> Option<String> {
     let Lasso { machine, lap, .. } = *lasso;
     // `pts` may rise meanwhile, but a processor that does anything else is getting somewhere.
-    let mut besides_rises = lap.iter().filter(|step| step.rule != RuleId::RAISE_PTS).peekable();
-    besides_rises.peek()?;
-    if !machine.ports().has_pending() || besides_rises.any(|step| step.rule.in_protocol().is_none())
-    {
-        return None;
-    }
-    if !lasso.repeats(lasso.copy(), Fairness::None, |later| later.dequeued() == machine.dequeued())
-    {
+    let is_rule = |step: &Step| step.rule.in_protocol().is_some();
+    let has_only_rules = lap.iter().any(is_rule)
+        && lap.iter().all(|step| is_rule(step) || step.rule == RuleId::RAISE_PTS);
+    let dequeues_nothing = |later: &Machine| later.dequeued() == machine.dequeued();
+    let is_livelock = has_only_rules
+        && machine.ports().has_pending()
+        && lasso.repeats(lasso.copy(), Fairness::None, dequeues_nothing);
+    if !is_livelock {
         return None;
     }
     let mut identifier = Identifier::default();
     let recurs = identifier.identify(&*lasso.after(lap)?) == identifier.identify(machine);
     let growing = if recurs { "" } else { ", though no state recurs," };
-    let (repeat, request) = (for_ever(lap), a_request(machine));
-    Some(format!("{repeat}{growing} while {request} is pending, against Theorem 4"))
+    let request = pending_request(machine);
+    let citation = citation(machine, Property::Livelock);
+    Some(format!("{}{growing} while {request} is pending{citation}", for_ever(lap)))
 }
 
 /// One operation never completes, whatever else does.
@@ -48,7 +50,8 @@ pub(super) fn starvation(lasso: &Lasso<'_>) -> Option<String> {
     })
 }
 
-/// `stuck` says whether the operation of `core` on `addr` has still not completed.
+/// Says how the operation of `core` on `addr` starves, if it does. `stuck` tells whether it has still
+/// not completed in a later state.
 fn starves(
     lasso: &Lasso<'_>,
     core: CoreId,
@@ -56,15 +59,15 @@ fn starves(
     stuck: &dyn Fn(&Machine) -> bool,
 ) -> Option<String> {
     let Lasso { machine, lap, .. } = *lasso;
-    let own = || lap.iter().filter(|step| step.core == core);
-    let replayed = own().any(|step| step.rule == RuleId::REPLAY);
-    let refused = own().any(|step| {
+    let own_steps = || lap.iter().filter(|step| step.core == core);
+    let replayed = own_steps().any(|step| step.rule == RuleId::REPLAY);
+    let refused = own_steps().any(|step| {
         let rule = machine.protocol().rule(step.rule);
         rule.scope == Scope::Line && !rule.voluntary && step.addr == addr
     });
     let (start, fairness, fate) = if replayed || refused {
-        // It has had its turn, so only what it may be waiting for must be fair. As in Theorem 4,
-        // nothing need be if no core gets anywhere.
+        // The request is served in each lap and turned away, so the scheduler is not to blame and weak
+        // fairness is enough. If no core gets anywhere, it is like a livelock, which needs no fairness.
         let again = lasso.after(lap).filter(|again| stuck(again))?;
         let others_progress = retired(&again) > retired(machine);
         let fairness = if others_progress { Fairness::Weak } else { Fairness::None };
@@ -72,6 +75,7 @@ fn starves(
     } else if lasso.neglected(machine).next().is_none()
         && lasso.repeats(lasso.copy(), Fairness::Strong, stuck)
     {
+        // The request only waits. That is the protocol's fault only if it is not for want of room.
         (lasso.with_ample_buffers()?, Fairness::Strong, "waits")
     } else {
         return None;
@@ -80,6 +84,7 @@ fn starves(
     repeats.then(|| format!("{}, and each time {core}'s request for {addr} {fate}", for_ever(lap)))
 }
 
+/// How many operations all the cores have retired.
 fn retired(machine: &Machine) -> u64 {
     CoreId::all(machine.cores()).map(|core| machine.committed(core)).sum()
 }
@@ -91,7 +96,8 @@ pub(super) fn polled<'a>(machine: &'a Machine, schedule: &[Step]) -> Option<&'a 
     (op.kind.reads() && !op.kind.writes() && machine.versions(op.addr).len() > 1).then_some(op)
 }
 
-/// A core loads an address for ever, its `pts` rises or is the protocol's to raise, and it never sees the last store.
+/// A core loads an address for ever and never sees the last store to it. With logical time, that
+/// counts only if its `pts` keeps rising, or if to raise it is the protocol's job.
 pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
     let Lasso { machine, lap, schedule, .. } = *lasso;
     let &Op { core, addr, read, .. } = polled(machine, schedule)?;
@@ -99,19 +105,19 @@ pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
     let rise = Step::new(RuleId::RAISE_PTS, core, Addr(0));
     let rises = lap.iter().any(|step| (step.rule, step.core) == (rise.rule, core));
     let self_timed = machine.timing().has(Timing::SELF_TIMED);
-    if read == last.data.value()
-        || machine.protocol().logical_time() && !rises && !self_timed
-        || lasso.neglected(machine).next().is_some()
-    {
+    let time_passes = rises || self_timed;
+    let may_stay_stale = machine.protocol().logical_time() && !time_passes;
+    if read == last.data.value() || may_stay_stale || lasso.neglected(machine).next().is_some() {
         return None;
     }
-    // Until its lease ends the laps are all alike, so one leap stands for them.
+    // Until its lease ends the laps are all alike, so one large rise of `pts` stands for them.
     let mut leases = machine.describe().leases.into_iter();
     let lease = leases.find(|lease| (lease.core, lease.addr) == (core, addr));
-    let left = lease.map_or(u64::MAX, |lease| lease.rts.0.saturating_sub(machine.pts(core).0));
-    let patience = patience(machine.protocol(), schedule);
-    let leap =
-        Some(rise.with(left.min(patience))).filter(|leap| leap.arg > 0 && (rises || self_timed));
+    let lease_left =
+        lease.map_or(u64::MAX, |lease| lease.rts.0.saturating_sub(machine.pts(core).0));
+    let longest_wait = longest_wait(machine.protocol(), schedule);
+    let ticks = lease_left.min(longest_wait);
+    let leap = (ticks > 0 && time_passes).then(|| rise.with(ticks));
     let still_stale = |later: &Machine| {
         let ops = later.trace().ops[machine.trace().ops.len()..].iter().rev();
         let loaded = ops.filter(|op| (op.core, op.addr) == (core, addr)).map(|op| op.read).next();
@@ -120,27 +126,32 @@ pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
     let repeats = lasso.repeats(lasso.after(leap.as_slice())?, Fairness::Strong, still_stale);
     repeats.then(|| {
         let though = match lease {
-            Some(lease) if left > patience => format!(": its lease lasts until {}", lease.rts),
+            Some(lease) if lease_left > longest_wait => {
+                format!(": its lease lasts until {}", lease.rts)
+            }
             _ if rises => ", though its pts keeps rising".into(),
             _ if self_timed => ": its pts never passes its lease".into(),
             _ => String::new(),
         };
-        let (repeat, stored) = (for_ever(lap), last.data);
+        let repeat = for_ever(lap);
+        let stored = last.data;
         format!(
             "{repeat}, and {core} loads {addr} = {read} and never sees {addr} = {stored}{though}"
         )
     })
 }
 
-/// How many ticks a reader is asked to wait: far more than the paper's rules could make it.
-fn patience(protocol: AnyProtocol, schedule: &[Step]) -> u64 {
+/// How many ticks a reader is asked to wait for its lease to end. It is far more than a correct
+/// protocol could have granted in `schedule`.
+fn longest_wait(protocol: AnyProtocol, schedule: &[Step]) -> u64 {
     let ticks = schedule.iter().map(|step| match protocol.rule(step.rule).param {
-        Param::Lease | Param::Ticks => step.arg.saturating_mul(TICKS_A_CHOSEN_TICK),
+        Param::Lease | Param::Ticks => step.arg.saturating_mul(TICKS_PER_CHOSEN_TICK),
         _ => 0,
     });
-    ticks.fold(TICKS_A_STEP * schedule.len() as u64, u64::saturating_add)
+    ticks.fold(TICKS_PER_STEP * schedule.len() as u64, u64::saturating_add)
 }
 
+/// The start of a sentence about `lap`.
 fn for_ever(lap: &[Step]) -> String {
     match lap.len() {
         1 => "the last step repeats for ever".into(),

@@ -8,19 +8,18 @@ use tardis_core::{AnyProtocol, Config, CoreId, OpKind, Program, RuleId, Step, Un
 
 pub use run::Run;
 
-use crate::judge::Judge;
 use crate::judge::liveness::{FEW_LAPS, LAPS, LoopFinder};
-use crate::judge::panics;
-use crate::verdict::evidence::Work;
+use crate::judge::{Judge, Work, panics};
 use crate::verdict::extent::Workload;
 use crate::{
     Case, Checks, Evidence, Extent, FinalState, Limit, Property, Setup, Stop, Tally, Verdict,
     Violation,
 };
 
-/// The most L1 lines times steps for which a replay looks for a loop at every step. Beyond that it
-/// looks when a campaign would.
+/// A replay looks for a loop at every step if its steps times its L1 lines are at most this.
+/// Otherwise it looks only when a campaign would.
 const SMALL_REPLAY: usize = 1 << 18;
+/// Nor does it look at every step of a longer schedule than this, if the case failed without a loop.
 const LONG_SCHEDULE: usize = 256;
 
 /// Runs programs one after another, and allocates nothing once it is warm.
@@ -36,10 +35,11 @@ pub struct Runner {
 impl Runner {
     /// A runner of `protocol`, with the fault and the checks of `setup`.
     pub fn new(protocol: AnyProtocol, setup: &Setup) -> Result<Self, UnknownFault> {
+        let machine = Machine::new(protocol, setup.fault.as_deref())?;
         Ok(Self {
-            machine: Machine::new(protocol, setup.fault.as_deref())?,
-            judge: Judge::new(setup),
-            loops: LoopFinder::default(),
+            judge: Judge::new(&machine, setup),
+            machine,
+            loops: LoopFinder::new(setup.checks),
             schedule: Vec::new(),
             extended: false,
         })
@@ -78,53 +78,63 @@ impl Runner {
         self.conduct(config, program, budget, |run| run.follow(scheduler))
     }
 
-    /// Starts `program`, lets `conductor` take at most `budget` steps, and judges the trace.
+    /// Starts `program`, lets `driver` take at most `budget` steps, and judges the trace.
     pub fn conduct(
         &mut self,
         config: &Config,
         program: &Program,
         budget: usize,
-        conductor: impl FnOnce(&mut Run<'_>) -> Result<(), Stop>,
+        driver: impl FnOnce(&mut Run<'_>) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         panics::catch(|| {
             self.begin(config, program)?;
-            let ending = conductor(&mut Run::new(self, program, budget));
+            let ending = driver(&mut Run::new(self, program, budget));
             self.end(ending)
         })
     }
 
+    /// Goes to the initial state of `program`.
     #[inline(never)]
     fn begin(&mut self, config: &Config, program: &Program) -> Result<(), Stop> {
         self.schedule.clear();
         self.extended = false;
-        self.judge.audits = None;
+        self.judge.audit_period = None;
         self.loops.reset();
-        Ok(self.machine.reset(config, program)?)
+        self.machine.reset(config, program)?;
+        Ok(self.judge.ensure_checks_are_known()?)
     }
 
+    /// Checks the trace of a run that came to `ending`, and adds the run to the evidence.
     #[inline(never)]
     fn end(&mut self, ending: Result<(), Stop>) -> Result<(), Stop> {
-        let Self { machine, judge, schedule, .. } = self;
+        // A forbidden final state may follow from a wrong memory order, which is the better report.
         if let Err(Stop::Violated(violation)) = &ending
             && violation.property != Property::ForbiddenState
         {
             return ending;
         }
-        judge.trace(machine)?;
-        judge.evidence.count_work(machine, Work::default());
-        let ops = CoreId::all(machine.cores()).map(|core| machine.committed(core)).max();
-        let mut kinds = machine.trace().ops.iter().map(|op| op.kind);
-        let programs = Workload {
-            ops: ops.unwrap_or(0),
-            atomics: kinds
-                .any(|kind| matches!(kind, OpKind::Rmw | OpKind::StoreConditional | OpKind::Merge)),
-            rises: schedule.iter().any(|step| step.rule == RuleId::RAISE_PTS),
-        };
-        judge.evidence.cover(
-            Extent::of(machine.config(), machine.cores(), machine.addrs(), programs),
-            &machine.config().with,
-        );
+        let machine = &self.machine;
+        self.judge.check_trace(machine)?;
+        self.judge.count_work(machine, Work::default());
+        let extent =
+            Extent::of(machine.config(), machine.cores(), machine.addrs(), self.workload());
+        self.judge.evidence.cover(extent, &machine.config().with);
         ending
+    }
+
+    /// What the processors did in the last run.
+    fn workload(&self) -> Workload {
+        let machine = &self.machine;
+        let is_atomic =
+            |kind| matches!(kind, OpKind::Rmw | OpKind::StoreConditional | OpKind::Merge);
+        Workload {
+            ops: CoreId::all(machine.cores())
+                .map(|core| machine.committed(core))
+                .max()
+                .unwrap_or(0),
+            atomics: machine.trace().ops.iter().any(|op| is_atomic(op.kind)),
+            rises: self.schedule.iter().any(|step| step.rule == RuleId::RAISE_PTS),
+        }
     }
 
     /// Runs the steps of `case` that can fire, under this runner's setup. `observe` sees the
@@ -140,12 +150,13 @@ impl Runner {
     /// Like [`replay`](Self::replay), but a few laps make a loop. It is far quicker, and a failure
     /// that it finds is only likely.
     pub fn glance(&mut self, case: &Case) -> Result<(), Stop> {
-        self.judge.laps = FEW_LAPS;
+        self.loops.laps = FEW_LAPS;
         let ending = self.replay_observed(case, &mut |_, _| {});
-        self.judge.laps = LAPS;
+        self.loops.laps = LAPS;
         ending
     }
 
+    /// The body of [`replay`](Self::replay). It is not generic, so it is compiled only once.
     fn replay_observed(
         &mut self,
         case: &Case,
@@ -153,37 +164,28 @@ impl Runner {
     ) -> Result<(), Stop> {
         let Case { config, program, schedule, .. } = case;
         self.conduct(config, program, usize::MAX, |run| {
-            let lines = program.threads.len() * program.memory.len();
-            // A long case is known by what it broke, and to look for anything else would slow its minimizing.
-            let is_plain =
-                schedule.len() > LONG_SCHEDULE && case.property.is_some_and(|it| !it.is_liveness());
-            let is_short = schedule.len().saturating_mul(lines) <= SMALL_REPLAY && !is_plain;
-            if is_short {
+            let is_thorough = is_worth_a_thorough_replay(case);
+            if is_thorough {
                 run.look_for_loops();
             }
-            // A wrong row is saved as a panic.
-            if is_short && run.is_small() || case.property == Some(Property::Panic) {
+            // A wrong row is saved as a panic, and only an audit finds it again.
+            if (is_thorough && run.is_small()) || case.property == Some(Property::Panic) {
                 run.audit();
             }
-            // A case that is about its final state is told whole.
-            run.follow_closely(&mut Script::new(schedule), case.forbidden.is_none(), observe)?;
+            // A case about its final state must run to its end, even past a wrong memory order.
+            let stops_early = case.forbidden.is_none();
+            run.follow_script(&mut Script::new(schedule), stops_early, observe)?;
             if let Some(start) = case.loop_start {
                 run.try_lap(schedule.len().saturating_sub(start))?;
             }
-            let (machine, finished) = (run.machine(), run.machine().is_finished());
-            if finished && case.forbidden.as_ref().is_some_and(|it| *it == FinalState::of(machine))
-            {
-                let summary = "the run ends in a state that the model forbids".into();
-                return Err(Violation::new(Property::ForbiddenState, summary).into());
-            }
-            let doubt = case.limit.filter(|&limit| limit == Limit::Irreproducible || !finished);
-            doubt.map_or(Ok(()), |limit| Err(limit.into()))
+            check_final_state(case, run.machine())
         })
     }
 
-    /// What the one run of this runner comes to, given how it ended and which checks were `named`.
+    /// The verdict on the one run of this runner, given how it ended and which checks were `named`.
     pub fn verdict(&mut self, ending: &Result<(), Stop>, named: Checks) -> Verdict {
-        let (checks, evidence) = (self.judge.setup.checks, self.judge.totals());
+        let checks = self.judge.setup.checks;
+        let evidence = self.judge.totals();
         match ending {
             Err(Stop::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
             _ => evidence.record(ending),
@@ -213,15 +215,42 @@ impl Runner {
 
     /// The last run, which was of `program`, as a case.
     pub fn case(&self, program: &Program, stop: Option<&Stop>) -> Case {
-        let (setup, config) = (self.judge.setup.clone(), *self.machine.config());
-        let mut case = Case::new(setup, config, program.clone(), self.schedule.clone());
+        let setup = self.judge.setup.clone();
+        let mut case =
+            Case::new(setup, *self.machine.config(), program.clone(), self.schedule.clone());
         if self.extended {
             self.machine.extend(&mut case.program);
         }
-        stop.inspect(|stop| case.note(stop));
+        if let Some(stop) = stop {
+            case.note(stop);
+        }
         if case.property == Some(Property::ForbiddenState) {
             case.forbidden = Some(FinalState::of(&self.machine));
         }
         case
+    }
+}
+
+/// Whether a replay of `case` can afford to look for a loop at every step.
+fn is_worth_a_thorough_replay(case: &Case) -> bool {
+    let steps = case.schedule.len();
+    let lines = case.program.threads.len() * case.program.memory.len();
+    // To look for a failure of another kind would slow the minimizing of a long case.
+    let failed_without_a_loop = case.property.is_some_and(|property| !property.is_liveness());
+    steps.saturating_mul(lines) <= SMALL_REPLAY && !(steps > LONG_SCHEDULE && failed_without_a_loop)
+}
+
+/// Fails if a replay of `case` has left `machine` in the state that the case forbids, or if the
+/// case's reason for proving nothing still stands.
+fn check_final_state(case: &Case, machine: &Machine) -> Result<(), Stop> {
+    let is_finished = machine.is_finished();
+    if is_finished && case.forbidden.as_ref().is_some_and(|state| *state == FinalState::of(machine))
+    {
+        let summary = "the run ends in a state that the model forbids".into();
+        return Err(Violation::new(Property::ForbiddenState, summary).into());
+    }
+    match case.limit {
+        Some(limit) if limit == Limit::Irreproducible || !is_finished => Err(limit.into()),
+        _ => Ok(()),
     }
 }

@@ -7,14 +7,14 @@ use tardis_core::internal::scheduler::{Scheduler, Script};
 use tardis_core::{Addr, CoreId, Program, RuleId, Step};
 
 use super::Runner;
-use crate::judge::is_audited;
-use crate::judge::liveness;
+use crate::judge::liveness::{self, Prefix};
 use crate::judge::read_back::{self, Poll};
-use crate::{Checks, Limit, Property, Stop, Violation};
+use crate::judge::{is_audited, trace_version};
+use crate::{Limit, Property, Stop, Violation};
 
 /// The longest trace that a replay judges after every operation.
 const SHORT_TRACE: usize = 64;
-/// The most L1 lines of a system whose guards are all asked without cause.
+/// The most L1 lines of a system that is audited when nothing suggests a wrong row.
 const MOST_AUDITED_LINES: usize = 64;
 /// How many steps in a row are looked at for a loop.
 const WATCHED_STEPS: usize = 1 << 11;
@@ -30,7 +30,7 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub(super) fn new(runner: &'a mut Runner, program: &'a Program, budget: usize) -> Self {
-        // A healthy run has long ended by then.
+        // A healthy run ends long before it has used this much of its budget.
         let overdue = budget / 8;
         Self { runner, program, budget, watched: overdue..overdue + WATCHED_STEPS }
     }
@@ -46,17 +46,18 @@ impl<'a> Run<'a> {
         self.watched = now..now + WATCHED_STEPS;
     }
 
-    /// Asks every guard after each step, to hold the rows to what they say.
+    /// Evaluates every guard after each step, to find a row that does not declare all that its rule
+    /// reads and writes.
     pub(super) fn audit(&mut self) {
-        self.runner.judge.audits = Some(1);
+        self.runner.judge.audit_period = Some(1);
     }
 
     /// Audits a few steps of a sample of the small runs, by their `number`. A replay then finds the step.
     pub fn audit_now_and_then(&mut self, number: u64) {
-        self.runner.judge.audits = (is_audited(number) && self.is_small()).then_some(16);
+        self.runner.judge.audit_period = (is_audited(number) && self.is_small()).then_some(16);
     }
 
-    /// Whether it is quick to ask every guard.
+    /// Whether it is quick to evaluate every guard.
     pub(super) fn is_small(&self) -> bool {
         self.machine().cores() * self.machine().addrs() <= MOST_AUDITED_LINES
     }
@@ -71,32 +72,35 @@ impl<'a> Run<'a> {
                 self.watch()?;
             }
         }
-        self.ensure_unstuck()
+        self.ensure_no_deadlock()
     }
 
-    /// Like [`follow`](Self::follow), but if `promptly`, an operation that breaks the memory order
-    /// ends the run at once.
-    pub(super) fn follow_closely(
+    /// Like [`follow`](Self::follow), and shows `observe` each state. If it `stops_early`, an
+    /// operation that breaks the memory order of a short trace ends the run at once.
+    pub(super) fn follow_script(
         &mut self,
         script: &mut Script<'_>,
-        promptly: bool,
+        stops_early: bool,
         observe: &mut dyn FnMut(&Machine, Option<Step>),
     ) -> Result<(), Stop> {
-        let operations = |machine: &Machine| (machine.trace().ops.len(), machine.dequeued());
         observe(self.machine(), None);
         while let Some(step) = script.choose(self.machine()) {
-            let (before, taken) = (operations(self.machine()), self.take(step));
+            let is_short = self.machine().trace().ops.len() < SHORT_TRACE;
+            let version = trace_version(self.machine());
+            let taken = self.take(step);
             let Runner { machine, judge, .. } = self.runner;
+            // The observer sees even the step that fails.
             observe(machine, Some(step));
             taken?;
-            if promptly && before != operations(machine) && before.0 < SHORT_TRACE {
-                judge.trace(machine)?;
+            if stops_early && is_short && version != trace_version(machine) {
+                judge.check_trace(machine)?;
             }
             self.watch()?;
         }
-        self.ensure_unstuck()
+        self.ensure_no_deadlock()
     }
 
+    /// Takes and checks one step, unless the budget is spent.
     #[inline(always)]
     fn take(&mut self, step: Step) -> Result<(), Stop> {
         let Runner { machine, judge, schedule, .. } = self.runner;
@@ -106,29 +110,31 @@ impl<'a> Run<'a> {
         judge.step(machine, schedule.push_mut(step))
     }
 
+    /// Looks for a loop, if this step is among those watched or requests have waited too long.
     #[inline(always)]
     fn watch(&mut self) -> Result<(), Box<Violation>> {
         let Runner { machine, judge, schedule, loops, .. } = self.runner;
-        if judge.setup.checks.meets(Checks::LIVENESS)
+        if loops.is_on()
             && (self.watched.contains(&schedule.len()) || liveness::is_suspicious(machine))
         {
-            loops.look((machine, self.program, schedule), judge)?;
+            loops.look(Prefix { machine, program: self.program, schedule }, &mut judge.evidence)?;
         }
         Ok(())
     }
 
     /// Fails if the last `length` steps can repeat for ever.
     pub(super) fn try_lap(&self, length: usize) -> Result<(), Box<Violation>> {
-        let Runner { machine, judge, schedule, loops, .. } = &*self.runner;
+        let Runner { machine, schedule, loops, .. } = &*self.runner;
         match schedule.len().checked_sub(length).filter(|_| length > 0) {
-            Some(start) => loops
-                .try_lap((machine, self.program, schedule), start, judge.setup.checks, judge.laps)
-                .map(drop),
+            Some(start) => {
+                loops.try_lap(Prefix { machine, program: self.program, schedule }, start)
+            }
             None => Ok(()),
         }
     }
 
-    fn ensure_unstuck(&self) -> Result<(), Stop> {
+    /// A run that ends in a deadlock proves nothing, even if deadlock is not among the checks.
+    fn ensure_no_deadlock(&self) -> Result<(), Stop> {
         if self.machine().is_deadlocked() { Err(Limit::Stuck.into()) } else { Ok(()) }
     }
 

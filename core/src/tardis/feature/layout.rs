@@ -10,7 +10,7 @@ use super::{C2P_RQ, CACHE, CORE, Feature, L1_LINE, L2_LINE, P2C};
 use crate::list::List;
 use crate::protocol::Footprint;
 use crate::tardis::table::{self, ARRIVALS};
-use crate::{Channel, Fault, FeatureInfo, Param, Part, RuleId, RuleInfo, Scope, With};
+use crate::{Channel, Claim, Fault, FeatureInfo, Param, Part, RuleId, RuleInfo, Scope, With};
 
 const MOST_FEATURES: usize = 24;
 const MOST_ROWS: usize = 24;
@@ -50,7 +50,7 @@ enum Node {
 struct Outline {
     info: FeatureInfo,
     rows: List<(Subject, Footprint), MOST_ROWS>,
-    has_invariant: bool,
+    claims: fn() -> Vec<Claim>,
     faults: fn() -> Vec<Fault>,
     layer: fn(&'static Layout, usize, Option<&Fault>, &mut [u8]) -> Layer,
 }
@@ -58,20 +58,23 @@ struct Outline {
 impl Outline {
     const fn of<F: Feature>() -> Self {
         let filler = (Subject::Forced("", RuleId::ISSUE), Footprint::EMPTY);
-        let (mut rows, mut has_invariant, mut position) = (List::new(filler), false, 0);
+        let (mut rows, mut position) = (List::new(filler), 0);
         while position < F::ROWS.len() {
             let row = &F::ROWS[position];
             rows.push((row.subject, row.footprint), "a feature has at most 24 rows");
             position += 1;
         }
-        let mut lemmas = F::LEMMAS;
-        while let [lemma, rest @ ..] = lemmas {
-            (has_invariant, lemmas) =
-                (has_invariant || matches!(lemma.kind, Kind::Invariant(_)), rest);
-        }
         let info = FeatureInfo::new(F::NAME, F::PARAMETERS);
-        Self { info, rows, has_invariant, faults: faults::<F>, layer: layer::<F> }
+        Self { info, rows, claims: claims::<F>, faults: faults::<F>, layer: layer::<F> }
     }
+}
+
+fn claims<F: Feature>() -> Vec<Claim> {
+    let claims = F::LEMMAS.iter().filter_map(|lemma| match lemma.kind {
+        Kind::Invariant(claim, _) => Some(claim),
+        Kind::Exception(..) => None,
+    });
+    claims.collect()
 }
 
 /// Each needs the feature itself, unless it says what it needs.
@@ -270,8 +273,11 @@ impl Layout {
         self.outlines().flat_map(|outline| (outline.faults)())
     }
 
-    pub(in crate::tardis) fn has_invariant(&self) -> bool {
-        self.outlines().any(|outline| outline.has_invariant)
+    /// The claim of each invariant that a feature adds, with the name of that feature.
+    pub(in crate::tardis) fn claims(&self) -> impl Iterator<Item = (Claim, &'static str)> {
+        self.outlines().flat_map(|outline| {
+            (outline.claims)().into_iter().map(|claim| (claim, outline.info.name))
+        })
     }
 
     /// A layer for each feature. `points` has the first free coverage point of each rule.

@@ -2,7 +2,7 @@
 
 use super::{Feature, Fired, Firing, View};
 use crate::protocol::Footprint;
-use crate::{Channel, Fault, Part, RuleId, RuleInfo, RuleSet, Scope, Timing};
+use crate::{Channel, Claim, Fault, Part, RuleId, RuleInfo, RuleSet, Scope, Timing};
 
 pub(super) type Guard<F> = fn(&View<'_, F>) -> bool;
 pub(super) type Action<F> = fn(&mut Firing<'_, '_, F>) -> Fired;
@@ -118,7 +118,7 @@ pub struct Lemma<F: Feature> {
 
 pub(super) enum Kind<F: Feature> {
     Exception(u8, Guard<F>),
-    Invariant(fn(&View<'_, F>) -> Option<bool>),
+    Invariant(Claim, fn(&View<'_, F>) -> Option<bool>),
 }
 
 impl<F: Feature> Lemma<F> {
@@ -129,7 +129,20 @@ impl<F: Feature> Lemma<F> {
 
     /// A claim of its own. `holds` is `None` where the claim's premise is not met.
     pub const fn invariant(words: &'static str, holds: fn(&View<'_, F>) -> Option<bool>) -> Self {
-        Self { words, kind: Kind::Invariant(holds) }
+        Self { words, kind: Kind::Invariant(Claim::Invariant, holds) }
+    }
+
+    /// Like [`invariant`](Self::invariant), but checked and reported as `claim`.
+    ///
+    /// # Panics
+    /// Unless `claim` comes from [`Claim::named`] or [`Claim::optional`].
+    pub const fn named(
+        claim: Claim,
+        words: &'static str,
+        holds: fn(&View<'_, F>) -> Option<bool>,
+    ) -> Self {
+        assert!(matches!(claim, Claim::Named { .. }), "the claim must have a name");
+        Self { words, kind: Kind::Invariant(claim, holds) }
     }
 }
 

@@ -15,7 +15,8 @@ use super::stack::Chain;
 use super::{Feature, Fields, Fired, Firing, Slot, View};
 use crate::tardis::{Place, Transfer};
 use crate::{
-    Addr, Channel, CoreId, Fingerprint, Node, Parameter, RuleId, Signal, Snapshot, With, refill,
+    Addr, Channel, Claim, CoreId, Fingerprint, Node, Parameter, RuleId, Signal, Snapshot, With,
+    refill,
 };
 
 pub(super) struct Store<F: Feature> {
@@ -94,8 +95,8 @@ pub(in crate::tardis) trait AnyStore: Any + Send + Sync {
     fn excuses(&self, lemma: u8, at: Place<'_>) -> bool;
     /// Its exceptions to `lemma`, in words.
     fn exceptions(&self, lemma: u8) -> Vec<String>;
-    /// Each invariant that says something here: the feature, its words, and whether it holds.
-    fn invariants(&self, at: Place<'_>, see: &mut dyn FnMut(&str, &str, bool));
+    /// Each invariant that says something here: its claim, the feature, its words, and whether it holds.
+    fn invariants(&self, at: Place<'_>, see: &mut dyn FnMut(Claim, &str, &str, bool));
 
     fn points(&self, rule: RuleId) -> Vec<(u8, String)>;
     fn reached(&self, at: Place<'_>) -> u64;
@@ -175,7 +176,7 @@ impl<F: Feature> AnyStore for Store<F> {
     fn excuses(&self, lemma: u8, at: Place<'_>) -> bool {
         F::LEMMAS.iter().any(|restated| match restated.kind {
             Kind::Exception(number, holds) => number == lemma && holds(&self.view(at)),
-            Kind::Invariant(_) => false,
+            Kind::Invariant(..) => false,
         })
     }
 
@@ -186,12 +187,12 @@ impl<F: Feature> AnyStore for Store<F> {
         restated.map(|restated| format!("{} (with {})", restated.words, F::NAME)).collect()
     }
 
-    fn invariants(&self, at: Place<'_>, see: &mut dyn FnMut(&str, &str, bool)) {
+    fn invariants(&self, at: Place<'_>, see: &mut dyn FnMut(Claim, &str, &str, bool)) {
         for lemma in F::LEMMAS {
-            if let Kind::Invariant(holds) = lemma.kind
+            if let Kind::Invariant(claim, holds) = lemma.kind
                 && let Some(holds) = holds(&self.view(at))
             {
-                see(F::NAME, lemma.words, holds);
+                see(claim, F::NAME, lemma.words, holds);
             }
         }
     }

@@ -14,6 +14,7 @@ mod monitor;
 mod printed;
 mod safety;
 mod statements;
+pub(crate) mod theorem_1;
 
 use super::{Block, Caches, L1Line, L2Line, Link, Place, State};
 use crate::{Addr, CoreId, Data, Moment, Ports, Request, RuleId, Step, Version};

@@ -39,8 +39,15 @@ fn moves_no_block(rule: RuleId) -> bool {
 
 impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
     fn claims(&self) -> Vec<Claim> {
-        let lemmas = (1..=18).map(Claim::Lemma).chain(statements::MISPRINTED.map(Claim::Printed));
-        lemmas.chain(self.layout.has_invariant().then_some(Claim::Invariant)).collect()
+        let mut claims = Vec::from_iter((1..=18).map(Claim::Lemma));
+        claims.extend(statements::MISPRINTED.map(Claim::Printed));
+        // Several invariants may share one claim.
+        for (claim, _) in self.layout.claims() {
+            if !claims.contains(&claim) {
+                claims.push(claim);
+            }
+        }
+        claims
     }
 
     fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str> {
@@ -51,6 +58,20 @@ impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
             Claim::Lemma(17 | 18) | Claim::Printed(18) if space.memory == Some(false) => {
                 Some("is about lines that have left the L2, which needs --memory on")
             }
+            Claim::Named { .. } => {
+                let with = space.with?;
+                let mut claims = self.layout.claims();
+                let is_on = claims.any(|(other, feature)| other == claim && with.has(feature));
+                (!is_on).then_some("belongs to a feature that --with leaves out")
+            }
+            _ => None,
+        }
+    }
+
+    fn citation(&self, property: &str) -> Option<&'static str> {
+        match property {
+            "deadlock" => Some("Theorem 3"),
+            "livelock" => Some("Theorem 4"),
             _ => None,
         }
     }
@@ -223,11 +244,11 @@ impl Lemmas {
                 statement.extend(stack.stores().flat_map(|store| store.exceptions(number)));
             }
             Claim::Printed(number) => statement.push(statements::printed(number).into()),
-            Claim::Invariant => stack.stores().for_each(|store| {
+            Claim::Invariant | Claim::Named { .. } => stack.stores().for_each(|store| {
                 store.invariants(
                     for_invariants(Place { caches, ports: moment.ports, step }, moment.step.addr),
-                    &mut |feature, words, holds| {
-                        if !holds && statement.is_empty() {
+                    &mut |checked, feature, words, holds| {
+                        if checked == claim && !holds && statement.is_empty() {
                             statement.push(format!("{words} (with {feature})"));
                         }
                     },
@@ -301,7 +322,7 @@ fn restate(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
     ledger.excuse(|lemma| stack.stores().any(|store| store.excuses(lemma, at)));
     let at = for_invariants(at, fired_on);
     for store in stack.stores() {
-        store.invariants(at, &mut |_, _, holds| ledger.check(Claim::Invariant, Some(holds)));
+        store.invariants(at, &mut |claim, _, _, holds| ledger.check(claim, Some(holds)));
     }
 }
 

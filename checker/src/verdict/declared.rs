@@ -1,0 +1,103 @@
+//! The properties that one protocol has, and what keeps each from applying to a system.
+
+use tardis_core::internal::{ClaimChecker, Machine};
+use tardis_core::program::Thread;
+use tardis_core::{Addr, AnyProtocol, Claim, CoreId, Program, RuleId, Space, Step};
+
+use super::checks::UnknownCheck;
+use crate::judge::panics;
+use crate::{Checks, Property, released};
+
+/// The claims that a protocol declares.
+pub(crate) struct Declared {
+    protocol: AnyProtocol,
+    /// Those of its monitor, and then those about a whole trace.
+    claims: Vec<Claim>,
+}
+
+impl Declared {
+    pub(crate) fn by(protocol: AnyProtocol) -> Self {
+        Self::new(protocol, protocol.claims())
+    }
+
+    /// The same as [`by`](Self::by) its protocol, without making another instance of that.
+    pub(crate) fn of(machine: &Machine) -> Self {
+        Self::new(machine.protocol(), machine.claims())
+    }
+
+    fn new(protocol: AnyProtocol, mut claims: Vec<Claim>) -> Self {
+        claims.extend(ClaimChecker::trace_claims(protocol));
+        Self { protocol, claims }
+    }
+
+    pub(crate) fn claims(&self) -> &[Claim] {
+        &self.claims
+    }
+
+    /// The names that the protocol has chosen itself.
+    fn own_names(&self) -> impl Iterator<Item = &'static str> {
+        self.claims.iter().filter_map(|&claim| match claim.into() {
+            Property::Named(name) => Some(name),
+            _ => None,
+        })
+    }
+
+    /// The property that `--checks` calls `name`.
+    pub(super) fn property_called(&self, name: &str) -> Result<Property, UnknownCheck> {
+        match self.own_names().find(|own| own.eq_ignore_ascii_case(name)) {
+            Some(own) => Ok(Property::Named(own)),
+            None => name.parse().map_err(|_| self.unknown(name)),
+        }
+    }
+
+    fn unknown(&self, name: &str) -> UnknownCheck {
+        match Vec::from_iter(self.own_names())[..] {
+            [] => UnknownCheck::named(name),
+            ref own_names => UnknownCheck::suggesting(name, &own_names.join(", ")),
+        }
+    }
+
+    /// Fails if `checks` has a name that the protocol does not, or if the protocol has chosen a name
+    /// that already means something else.
+    pub(crate) fn ensure_names_are_known(&self, checks: Checks) -> Result<(), UnknownCheck> {
+        let is_taken =
+            |name: &&str| Checks::group_called(name).is_some() || name.parse::<Property>().is_ok();
+        if let Some(name) = self.own_names().find(is_taken) {
+            let protocol = self.protocol.name();
+            return Err(UnknownCheck(format!(
+                "{protocol} calls a property of its own `{name}`, which means something else"
+            )));
+        }
+        checks.mentioned().try_for_each(|property| match property {
+            Property::Named(name) if self.own_names().all(|own| own != name) => {
+                Err(self.unknown(name))
+            }
+            _ => Ok(()),
+        })
+    }
+
+    /// What keeps the premise of `property` from ever being met in `space`, if anything is known to.
+    pub(crate) fn obstacle(&self, property: Property, space: &Space) -> Option<String> {
+        let protocol = self.protocol;
+        let claim = self.claims.iter().find(|&&claim| Property::from(claim) == property);
+        match (property, claim) {
+            (_, Some(claim)) if ClaimChecker::trace_claims(protocol).contains(claim) => None,
+            (_, Some(&claim)) => protocol.obstacle(claim, space).map(String::from),
+            (Property::Invariant, None) => (!has_invariant(protocol))
+                .then(|| format!("is a protocol's own check, and {} has none", protocol.name())),
+            (_, None) => released::why_undeclared(property, protocol.name()),
+        }
+    }
+}
+
+/// Whether `protocol` replaces [`invariant`](tardis_core::Protocol::invariant), which only calling
+/// that can tell. If the call panics, this says yes and leaves a run to report the panic.
+fn has_invariant(protocol: AnyProtocol) -> bool {
+    let called = panics::catch(|| {
+        let mut machine = Machine::new(protocol, None).expect("there is no fault to look up");
+        let idle = Program { memory: vec![0], threads: vec![Thread::default()] };
+        machine.reset(&protocol.config(&Space::OPEN), &idle)?;
+        Ok(machine.invariant(Step::new(RuleId::RAISE_PTS, CoreId(0), Addr(0))).is_some())
+    });
+    called.unwrap_or(true)
+}

@@ -1,0 +1,152 @@
+//! Where a monitor records whether each claim held.
+
+use rustc_hash::FxHashMap;
+
+use super::Claim;
+
+/// How many claims have no name of their own: 256 lemmas, 256 as printed, and the invariant.
+const UNNAMED: usize = 513;
+
+/// Which claims the user asked for, how often each was exercised, and which the last step broke.
+#[derive(Debug)]
+pub struct Ledger {
+    /// For each unnamed claim, at its [position](Self::position), how often its premise was met.
+    /// These are arrays so that to check a lemma costs one addition.
+    met: [u64; UNNAMED],
+    wanted: [bool; UNNAMED],
+    wants_printed: bool,
+    /// The named claims, in the order in which the monitor lists them.
+    named: Vec<NamedEntry>,
+    /// The index in `named` of each name.
+    indices: FxHashMap<&'static str, usize>,
+    /// The wanted claims that the last step broke.
+    pub(crate) broken: Vec<Claim>,
+}
+
+#[derive(Debug)]
+struct NamedEntry {
+    claim: Claim,
+    is_wanted: bool,
+    /// It stays 0 unless the claim is wanted, so that a claim that is off is never evidence.
+    met: u64,
+}
+
+/// Every claim that has no name of its own, in the order of their positions.
+fn unnamed_claims() -> impl Iterator<Item = Claim> {
+    let (lemmas, printed) = ((0..=u8::MAX).map(Claim::Lemma), (0..=u8::MAX).map(Claim::Printed));
+    lemmas.chain(printed).chain([Claim::Invariant])
+}
+
+impl Ledger {
+    /// A ledger for a monitor that lists `claims`. An unnamed claim may be `wanted` even if it is
+    /// not listed.
+    pub(crate) fn new(claims: &[Claim], wanted: impl Fn(Claim) -> bool) -> Self {
+        let mut ledger = Self {
+            met: [0; _],
+            wanted: [false; _],
+            wants_printed: false,
+            named: Vec::new(),
+            indices: FxHashMap::default(),
+            broken: Vec::new(),
+        };
+        for (position, claim) in unnamed_claims().enumerate().filter(|&(_, claim)| wanted(claim)) {
+            ledger.wanted[position] = true;
+            ledger.wants_printed |= matches!(claim, Claim::Printed(_));
+        }
+        for &claim in claims {
+            if let Claim::Named { name, .. } = claim {
+                ledger.indices.insert(name, ledger.named.len());
+                ledger.named.push(NamedEntry { claim, is_wanted: wanted(claim), met: 0 });
+            }
+        }
+        ledger
+    }
+
+    /// The place of `claim` among all claims. The named ones come after the rest.
+    #[inline(always)]
+    fn position(&self, claim: Claim) -> usize {
+        match claim {
+            Claim::Lemma(number) => number.into(),
+            Claim::Printed(number) => 256 + usize::from(number),
+            Claim::Invariant => 512,
+            Claim::Named { name, .. } => UNNAMED + self.index_of(name),
+        }
+    }
+
+    fn index_of(&self, name: &str) -> usize {
+        let index = self.indices.get(name).copied();
+        index.unwrap_or_else(|| panic!("the monitor's `claims` does not list `{name}`"))
+    }
+
+    /// Records whether `claim` holds, or `None` if its premise is not met. A pass lists the claims
+    /// whose premise was never met.
+    ///
+    /// # Panics
+    /// If it is a named claim that [`Monitor::claims`](super::Monitor::claims) does not list.
+    #[inline(always)]
+    pub fn check(&mut self, claim: Claim, holds: Option<bool>) {
+        if let Claim::Named { name, .. } = claim {
+            self.count_named(name, holds.is_some());
+        } else {
+            self.met[self.position(claim)] += u64::from(holds.is_some());
+        }
+        if holds == Some(false) {
+            self.fail(claim);
+        }
+    }
+
+    fn count_named(&mut self, name: &str, is_met: bool) {
+        let index = self.index_of(name);
+        let entry = &mut self.named[index];
+        entry.met += u64::from(is_met && entry.is_wanted);
+    }
+
+    #[cold]
+    fn fail(&mut self, claim: Claim) {
+        if self.wants(claim) {
+            self.broken.push(claim);
+        }
+    }
+
+    /// Whether the user asked for `claim`. A monitor may skip a costly check if not.
+    pub fn wants(&self, claim: Claim) -> bool {
+        match claim {
+            Claim::Named { name, .. } => self.named[self.index_of(name)].is_wanted,
+            _ => self.wanted[self.position(claim)],
+        }
+    }
+
+    /// Whether the user asked for any lemma as printed.
+    #[inline]
+    pub fn wants_printed(&self) -> bool {
+        self.wants_printed
+    }
+
+    pub(crate) fn wants_any(&self) -> bool {
+        self.wanted.contains(&true) || self.named.iter().any(|entry| entry.is_wanted)
+    }
+
+    /// Whether any claim that the user asked for has failed at this step.
+    #[inline]
+    pub fn has_failed(&self) -> bool {
+        !self.broken.is_empty()
+    }
+
+    /// Takes back the failure of each lemma that is `excused`.
+    pub fn excuse(&mut self, excused: impl Fn(u8) -> bool) {
+        self.broken.retain(|&claim| !matches!(claim, Claim::Lemma(number) if excused(number)));
+    }
+
+    /// Of the wanted claims that the last step broke, the one to report: the first by position.
+    #[cold]
+    pub(crate) fn first_failure(&self) -> Option<Claim> {
+        self.broken.iter().copied().min_by_key(|&claim| self.position(claim))
+    }
+
+    /// Each claim, with how often its premise has been met since the last call.
+    pub(crate) fn take_counts(&mut self) -> impl Iterator<Item = (Claim, u64)> {
+        let named = self.named.iter_mut().map(|entry| (entry.claim, &mut entry.met));
+        let all = unnamed_claims().zip(&mut self.met).chain(named);
+        all.map(|(claim, met)| (claim, std::mem::take(met)))
+    }
+}
