@@ -51,6 +51,7 @@ pub mod internal {
     pub use crate::shrink::{Chunks, ddmin};
     pub use crate::verdict::checks::read_stored_checks;
     pub use crate::verdict::counted;
+    pub use crate::verdict::evidence::without_range;
 
     pub mod exchange {
         pub use crate::exchange::*;

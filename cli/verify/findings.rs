@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use tardis_checker::internal::Tally;
+use tardis_checker::internal::{Tally, without_range};
 use tardis_checker::{Case, Conclusion, Evidence, Exploration, Limit, Search, Verdict};
 use tardis_core::AnyProtocol;
 use tardis_fuzz::Summary;
@@ -78,7 +78,7 @@ impl Findings {
     /// Adds random runs, of which there were to be `wanted`.
     pub(super) fn add_sample(&mut self, summary: Summary, wanted: u64) {
         // A pass of `verify` claims only the range that was searched exhaustively.
-        self.evidence.add(&summary.evidence.without_range());
+        self.evidence.add(&without_range(summary.evidence));
         self.failure = summary.failures.into_iter().next().map(|failure| failure.case);
         self.unfinished = self.unfinished.take().or(summary.unfinished.into_values().next());
         self.exhausted = summary.runs < wanted && self.failure.is_none();

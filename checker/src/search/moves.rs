@@ -1,4 +1,7 @@
-//! The edges of the state graph.
+//! The edges of the state graph, which are called moves.
+//!
+//! A search of all programs does not list them first. To choose a core's next instruction is one more
+//! kind of move, so programs that begin alike share their states.
 
 use tardis_core::internal::scheduler::{Prompt, Scheduler};
 use tardis_core::internal::{Machine, Urgency};
@@ -14,12 +17,14 @@ const STEPS_A_READ: u64 = 1000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Move {
+    /// A rule fires, or a processor moves.
     Step(Step),
     /// Chooses a core's next instruction.
     Fetch(CoreId, Instr),
     /// A core reads memory back, and nothing else happens meanwhile.
     ReadBack(CoreId),
-    /// A step that was put off, and then the issue that it has waited for, of this instruction if it is new.
+    /// A step that was put off, followed by the issue that it was waiting for. If the instruction to
+    /// issue has yet to be chosen, it is given here.
     Awaited(Step, Option<Instr>),
 }
 
@@ -93,7 +98,8 @@ impl Search {
         }
     }
 
-    /// A store-conditional may fail instead, and `pts` may rise first.
+    /// Whether to choose `instr` and to start it can be one move. They cannot if something else may
+    /// come between: a store-conditional may fail instead, `pts` may rise, or a later instruction may start.
     pub(super) fn starts_at_once(&self, instr: Instr) -> bool {
         !matches!(instr, Instr::StoreConditional { .. })
             && self.raise_pts == 0
@@ -109,6 +115,7 @@ impl Search {
                 || threads.any(|(core, thread)| machine.code(core).len() > thread.code.len()))
     }
 
+    /// Gives `add` each instruction that a core may run next, with each of `values` to store.
     fn instructions(
         &self,
         machine: &Machine,
@@ -218,6 +225,7 @@ impl Search {
         Ok(())
     }
 
+    /// Has `core` load the addresses to read back, and serves those loads with nothing in between.
     fn read_back(
         &self,
         core: CoreId,

@@ -1,9 +1,9 @@
-//! Tries in fewer orders the steps that the protocol says can be put off.
+//! Partial-order reduction: a step that the protocol says can be put off is tried in fewer orders.
 //!
-//! A run of the reduced search is a real one, and each real run has one with the same history and the
-//! same failure. But it cannot tell whether a request is pending on a loop, it forgets the stores that
-//! a late one would land among, and its counterexamples may not be the shortest. For those, the search is
-//! made again in every order.
+//! Every run of the reduced search is a real one. For each real run, the reduced search has one with
+//! the same history and the same failure. It has three weaknesses, for which the search is made again
+//! without it: it cannot tell whether a request is pending on a loop, it forgets the old stores among
+//! which a late one would be ordered, and its counterexamples may not be the shortest.
 
 use tardis_core::internal::{Identifier, Machine, Movers, Urgency};
 use tardis_core::program::Place;
@@ -27,9 +27,10 @@ impl Search {
         {
             return Err(NEEDS_FEWER_REDUCTIONS);
         }
-        (identifier.is_closing, identifier.settled) = (self.is_closing(after), self.settled(after));
+        identifier.is_closing = self.has_chosen_all(after);
+        identifier.settled = self.settled(after);
         // A rule may send a message for an address that is not its own.
-        if let Some(movers) = self.movers(after).filter(|_| self.is_closing(before)) {
+        if let Some(movers) = self.movers(after).filter(|_| self.has_chosen_all(before)) {
             let is_disturbed =
                 |addr: Addr| movers.has_message(addr) && self.is_settled(before, addr);
             if Addr::all(after.addrs()).any(is_disturbed) {
@@ -40,7 +41,7 @@ impl Search {
     }
 
     /// Whether every instruction has been chosen, in a search that puts steps off.
-    fn is_closing(&self, machine: &Machine) -> bool {
+    fn has_chosen_all(&self, machine: &Machine) -> bool {
         let (Programs::All { cores, ops, .. }, true) = (&self.programs, self.partial_order) else {
             return false;
         };
@@ -50,14 +51,15 @@ impl Search {
 
     /// A bit for each of the first 64 addresses that no failure can involve any more.
     fn settled(&self, machine: &Machine) -> u64 {
-        let addrs = if self.is_closing(machine) { machine.addrs().min(64) } else { 0 };
+        let addrs = if self.has_chosen_all(machine) { machine.addrs().min(64) } else { 0 };
         Addr::all(addrs)
             .filter(|&addr| self.is_settled(machine, addr))
             .map(|addr| 1 << addr.0)
             .sum()
     }
 
-    /// It is so for good only if the search [is closing](Self::is_closing).
+    /// Whether no core is waiting for `addr`, and no step for it can matter. That lasts only if
+    /// [no more instructions are to come](Self::has_chosen_all).
     fn is_settled(&self, machine: &Machine, addr: Addr) -> bool {
         CoreId::all(machine.cores()).all(|core| machine.oldest_access(core) != Some(addr))
             && self.movers(machine).is_some_and(|movers| movers.is_settled(machine.ports(), addr))
@@ -65,7 +67,8 @@ impl Search {
 
     /// Takes out of `moves` the steps that can wait, and puts each before the issues that it waits for.
     pub(super) fn put_off(&self, machine: &Machine, movers: &dyn Movers, moves: &mut Vec<Move>) {
-        let (mut later, mut is_stuck, mut nth) = (0, machine.ports().has_pending(), 0);
+        // It stays true if a request is pending, and only the steps that wait until later can serve it.
+        let mut is_stuck = machine.ports().has_pending();
         let settled = self.settled(machine);
         let urgency = |step: Step| match movers.urgency(machine.ports(), step) {
             // A WBRp that is left could pass for a way out of a deadlock.
@@ -75,7 +78,9 @@ impl Search {
             }
             urgency => urgency,
         };
-        // Those that wait only until later gather at the start.
+        // The steps that wait until later are swapped to the front, where there are `later` of them.
+        // They are dropped at the end, unless nothing else can fire.
+        let (mut later, mut nth) = (0, 0);
         while let Some(&chosen) = moves.get(nth) {
             nth += 1;
             let Move::Step(step) = chosen else { continue };
@@ -98,7 +103,7 @@ impl Search {
         moves.drain(..if is_stuck { 0 } else { later });
     }
 
-    /// `waiting` and then `next`, if that issues a request at its place.
+    /// The move that takes `waiting` and then `next`, if `next` issues a request for the same line.
     fn awaited(&self, waiting: Step, next: Move) -> Option<Move> {
         let (core, place, instr) = match next {
             Move::Fetch(core, instr) if self.starts_at_once(instr) => {
@@ -113,6 +118,7 @@ impl Search {
             .then_some(Move::Awaited(waiting, instr))
     }
 
+    /// What says which steps can be put off, if this search puts any off.
     pub(super) fn movers<'a>(&self, machine: &'a Machine) -> Option<&'a dyn Movers> {
         self.partial_order.then(|| machine.movers()).flatten()
     }

@@ -74,13 +74,6 @@ impl Evidence {
         }
     }
 
-    /// The same, but it adds nothing to the range of a pass.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn without_range(self) -> Self {
-        Self { extent: None, features: BTreeSet::new(), ..self }
-    }
-
     /// Counts how a run ended.
     #[doc(hidden)]
     pub fn record(&mut self, ending: &Result<(), Stop>) {
@@ -119,4 +112,9 @@ impl Evidence {
     fn widen(&mut self, extent: Extent) {
         self.extent = Some(self.extent.map_or(extent, |so_far| so_far.union(extent)));
     }
+}
+
+/// The same counts as `evidence`, but they add nothing to the range of a pass.
+pub fn without_range(evidence: Evidence) -> Evidence {
+    Evidence { extent: None, features: BTreeSet::new(), ..evidence }
 }

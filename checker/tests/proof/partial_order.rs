@@ -253,10 +253,9 @@ fn nor_does_one_that_is_aimed_at_the_reduction() {
         adjust(&mut search);
         fails_either_way::<Tardis<Sly<KIND>>>(&search, &KIND.to_string()).unwrap()
     }
-    assert!(
-        fails::<UPGRADES_TWICE>([1, 1, 1], |it| it.setup.checks = Checks::ORDER | Checks::PROGRESS)
-    );
-    assert!(fails::<LOADS_ZERO_EARLY>([2, 1, 2], |it| it.values = vec![0, 1]));
+    assert!(fails::<UPGRADES_TWICE>([1, 1, 1], |search| search.setup.checks =
+        Checks::ORDER | Checks::PROGRESS));
+    assert!(fails::<LOADS_ZERO_EARLY>([2, 1, 2], |search| search.values = vec![0, 1]));
     assert!(fails::<OMITS_CLEAN_DATA>([2, 1, 2], |_| {}));
     assert!(!fails::<NEVER_EVICTS>([2, 1, 2], |_| {}));
 }

@@ -157,7 +157,7 @@ impl Feature for Nosy {
 /// Every step that can fire, by its guard.
 fn enabled_steps(machine: &Machine) -> Vec<Step> {
     let mut steps = Vec::new();
-    for (rule, info) in machine.protocol().rules().filter(|it| it.0 != RuleId::RAISE_PTS) {
+    for (rule, info) in machine.protocol().rules().filter(|&(rule, _)| rule != RuleId::RAISE_PTS) {
         let cores = CoreId::all(if info.scope == Scope::Addr { 1 } else { machine.cores() });
         let addrs = Addr::all(if info.scope == Scope::Core { 1 } else { machine.addrs() });
         let args = 0..if info.param == Param::None { 1 } else { 2 };

@@ -19,9 +19,10 @@ pub(super) struct Census {
     pub(super) outdated: bool,
 }
 
-/// What is enough to know of the L1s that a step leaves alone, if all was well with them.
+/// A summary of the L1s, from a census of which every lemma held. It stays true of those that later
+/// steps do not involve.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Others {
+pub(super) struct OtherL1s {
     /// The only one that may have a clean block.
     clean_id: Option<CoreId>,
     /// None has a greater `rts`.
@@ -29,8 +30,8 @@ pub(super) struct Others {
 }
 
 impl Census {
-    /// Unless a block may have changed or been outdated `anywhere`, as by a store, those of other
-    /// L1s are as current as they were.
+    /// Counts every block of the address. The data of other L1s than the step's is checked only if a
+    /// block may have changed or become outdated `anywhere`, as by a store.
     #[inline(always)]
     pub(super) fn take(at: &At<'_>, anywhere: bool) -> Self {
         let mut census = Self::of_l2(at);
@@ -41,10 +42,10 @@ impl Census {
         census
     }
 
-    /// Looks only at the step's L1 and the clean block's. Every lemma that holds of this would hold
-    /// of the whole census.
+    /// A conservative census, which looks only at the step's L1 and at the one with the clean block.
+    /// Every lemma that holds of it would hold of the whole census.
     #[inline(always)]
-    pub(super) fn estimate(at: &At<'_>, others: Others, has_stored: bool) -> Self {
+    pub(super) fn estimate(at: &At<'_>, others: OtherL1s, has_stored: bool) -> Self {
         let mut census = Self::of_l2(at);
         if let Some(id) = others.clean_id.filter(|&id| id != at.core) {
             census.add_l1(at, id, (at.caches.l1(id, at.addr), at.caches.link(id)), has_stored);
@@ -56,10 +57,11 @@ impl Census {
     }
 
     #[inline(always)]
-    pub(super) fn others(&self) -> Others {
-        Others { clean_id: self.clean_id, greatest_rts: self.greatest_rts }
+    pub(super) fn others(&self) -> OtherL1s {
+        OtherL1s { clean_id: self.clean_id, greatest_rts: self.greatest_rts }
     }
 
+    /// The census of the L2's line alone.
     #[inline(always)]
     fn of_l2(at: &At<'_>) -> Self {
         let mut census = Self {
@@ -71,11 +73,12 @@ impl Census {
         };
         if at.l2.state != I {
             census.count(None, &at.l2.block, at.l2.state == S);
-            census.date(at, &at.l2.block);
+            census.check_data(at, &at.l2.block);
         }
         census
     }
 
+    /// Adds the blocks in the line of `core` and in the messages to and from it.
     #[inline(always)]
     fn add_l1(
         &mut self,
@@ -88,7 +91,7 @@ impl Census {
         if line.state != I {
             self.count(id, &line.block, line.state == M);
             if changed() {
-                self.date(at, &line.block);
+                self.check_data(at, &line.block);
             }
         }
         if link.p2c.messages().len() | link.c2p_rp.messages().len() == 0 {
@@ -97,15 +100,16 @@ impl Census {
         for (state, block) in link.responses(at.addr) {
             self.count(id, block, state == M);
             if changed() {
-                self.date(at, &as_received(block, &line.block));
+                self.check_data(at, &as_received(block, &line.block));
             }
         }
         for block in link.wb_rps(at.addr) {
             self.count(id, block, true);
-            self.date(at, &as_received(block, &at.l2.block));
+            self.check_data(at, &as_received(block, &at.l2.block));
         }
     }
 
+    /// Adds one block, which belongs to the L1 `id`, or else to the L2.
     #[inline(always)]
     fn count(&mut self, id: Option<CoreId>, block: &Block, clean: bool) {
         self.greatest_rts = self.greatest_rts.max(block.rts);
@@ -116,8 +120,9 @@ impl Census {
         }
     }
 
+    /// Records whether `block` has data that a store overwrote within its lease.
     #[inline(always)]
-    fn date(&mut self, at: &At<'_>, block: &Block) {
+    fn check_data(&mut self, at: &At<'_>, block: &Block) {
         if !at.is_current(block.data, block.rts) {
             std::hint::cold_path();
             self.outdated = true;

@@ -29,7 +29,8 @@ pub(super) fn against(claim: Claim, at: &At<'_>) -> String {
             format!("{place} has rts {}, but {}", block.rts, beyond(block.rts, &copies, at))
         }
         3 => {
-            let outdated = copies.iter().find(|it| !at.is_current(it.block.data, it.block.rts));
+            let outdated =
+                copies.iter().find(|copy| !at.is_current(copy.block.data, copy.block.rts));
             let Located { place, block, .. } = outdated.expect("the census found one");
             format!("{place} holds {}", stale(block.data, ("rts", block.rts), at))
         }
@@ -47,6 +48,7 @@ pub(super) fn against(claim: Claim, at: &At<'_>) -> String {
     }
 }
 
+/// Every block of the address, in a line or in a message.
 fn copies(at: &At<'_>) -> Vec<Located> {
     let (mut copies, addr) = (Vec::new(), at.addr);
     let mut add = |place: String, block, clean| copies.push(Located { place, block, clean });
@@ -73,6 +75,7 @@ fn copies(at: &At<'_>) -> Vec<Located> {
     copies
 }
 
+/// Says which of `copies` are clean.
 fn clean_blocks(copies: &[Located]) -> String {
     let clean = copies.iter().filter(|copy| copy.clean).map(|copy| &*copy.place);
     match clean.collect::<Vec<_>>()[..] {

@@ -1,4 +1,7 @@
 //! Table 4, and Lemmas 8, 15 and 16.
+//!
+//! The table is a *lattice* of the stages, or entries, that a request goes through. Every request is
+//! in some entry (Lemma 15) and in only one (Lemma 16), and rules move requests only down (Lemma 8).
 
 use std::hint::cold_path;
 
@@ -13,6 +16,7 @@ use crate::{Addr, CoreId, Ports, Request, RuleId, Step};
 use super::{Holds, misses};
 use Entry::*;
 
+/// Which version of Table 4 to use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Reading {
     /// `p2cRq_rdy` is of the newest WBRq, and there are two entries for main memory.
@@ -34,6 +38,7 @@ const ENTRY_NAMES: [&str; 13] =
 type Entries = u16;
 
 impl Entry {
+    /// The set of just this entry if it `holds`, or else the empty set.
     #[inline(always)]
     fn when(self, holds: bool) -> Entries {
         Entries::from(holds) << self as u16
@@ -62,6 +67,7 @@ fn entries_at_l2(caches: &Caches, addr: Addr, reading: Reading) -> Entries {
     }
 }
 
+/// The entries that hold of the `request` of `core` for `addr`.
 #[inline(never)]
 fn entries(
     caches: &Caches,
@@ -89,9 +95,9 @@ fn entries(
     entries
 }
 
-/// What one step comes to for the three lemmas.
+/// Whether each of the three lemmas holds after one step.
 #[derive(Clone, Copy)]
-pub(super) struct Outcome {
+pub(super) struct LatticeLemmas {
     pub(super) lemma_8: Holds,
     pub(super) lemma_15: Holds,
     pub(super) lemma_16: Holds,
@@ -103,18 +109,19 @@ pub(super) struct Positions {
     reading: Reading,
     requests: Vec<(CoreId, Entries)>,
     /// A request that the last step moved up: its core, and its entries before and after.
-    up: Option<(CoreId, Entries, Entries)>,
+    moved_up: Option<(CoreId, Entries, Entries)>,
 }
 
 impl Positions {
+    /// Before a step, records where every request for `addr` is.
     #[inline(never)]
     pub(super) fn start(&mut self, caches: &Caches, ports: &Ports, addr: Addr, reading: Reading) {
         self.reading = reading;
         self.start_with(caches, ports, addr, CoreId::all(caches.cores));
     }
 
-    /// Takes only the requests that `step` can move: its own core's, the owner's, the one at the L2
-    /// and the next to get there.
+    /// Like [`start`](Self::start), for only the requests that the step can move: its own core's, the
+    /// owner's, the one at the L2 and the next to get there.
     pub(super) fn start_near(
         &mut self,
         caches: &Caches,
@@ -127,6 +134,7 @@ impl Positions {
         self.start_with(caches, ports, addr, distinct.filter_map(|nth| near[nth]));
     }
 
+    /// Records where the requests of `cores` for `addr` are.
     #[inline(always)]
     fn start_with(
         &mut self,
@@ -135,7 +143,7 @@ impl Positions {
         addr: Addr,
         cores: impl Iterator<Item = CoreId>,
     ) {
-        self.up = None;
+        self.moved_up = None;
         self.requests.clear();
         for core in cores {
             if let Some(request) = ports.request(core, addr) {
@@ -153,40 +161,43 @@ impl Positions {
         ports: &Ports,
         step: Step,
         dequeued: bool,
-    ) -> Outcome {
-        let (any, mut progressed) = ((!self.is_empty()).then_some(true), dequeued);
-        let mut outcome = Outcome { lemma_8: any, lemma_15: any, lemma_16: any };
+    ) -> LatticeLemmas {
+        let mut progressed = dequeued;
+        // With no request, the premise of none of the three is met.
+        let any = (!self.is_empty()).then_some(true);
+        let mut lemmas = LatticeLemmas { lemma_8: any, lemma_15: any, lemma_16: any };
         for (core, known) in &mut self.requests {
             let Some(request) = ports.request(*core, step.addr) else { continue };
             let after = entries(caches, *core, step.addr, request, self.reading);
             let before = std::mem::replace(known, after);
             if !(lemma_15(after) && lemma_16(after)) {
                 cold_path();
-                outcome.lemma_15 = outcome.lemma_15.min(Some(lemma_15(after)));
-                outcome.lemma_16 = outcome.lemma_16.min(Some(lemma_16(after)));
+                lemmas.lemma_15 = lemmas.lemma_15.min(Some(lemma_15(after)));
+                lemmas.lemma_16 = lemmas.lemma_16.min(Some(lemma_16(after)));
             }
-            if before == 0 || dequeued && *core == step.core {
+            // A request that was in no entry has no direction, and one behind a dequeue is a new one.
+            if before == 0 || (dequeued && *core == step.core) {
                 continue;
             } else if after > before {
                 progressed = true;
             } else if after < before && after != 0 {
                 cold_path();
-                self.up = Some((*core, before, after));
-                outcome.lemma_8 = Some(false);
+                self.moved_up = Some((*core, before, after));
+                lemmas.lemma_8 = Some(false);
             }
         }
         if !progressed && !self.is_excused(step.rule) && !serves_a_feature(caches, step) {
             cold_path();
-            outcome.lemma_8 = Some(false);
+            lemmas.lemma_8 = Some(false);
         }
-        outcome
+        lemmas
     }
 
     /// Whether Lemma 8 lets `rule` leave every request where it was.
     #[inline(always)]
     fn is_excused(&self, rule: RuleId) -> bool {
         let of_memory = matches!(rule, L2_DOWNGRADE | L2_EVICT | MEMORY);
-        needs_fuel(rule) || of_memory && self.reading == Reading::Corrected
+        lowers_rank(rule) || of_memory && self.reading == Reading::Corrected
     }
 
     /// Whether there is no request to follow.
@@ -210,7 +221,7 @@ impl Positions {
     /// How Lemma 8 failed.
     pub(super) fn in_words(&self) -> String {
         let name = |entries: Entries| ENTRY_NAMES[entries.ilog2() as usize];
-        match self.up {
+        match self.moved_up {
             Some((core, from, to)) => {
                 format!("{core}'s request moved up from entry {} to entry {}", name(from), name(to))
             }
@@ -239,21 +250,21 @@ fn lemma_16(entries: Entries) -> bool {
     entries & entries.wrapping_sub(1) == 0
 }
 
-/// Whether `rule` is one of the three of Lemma 8's last claim.
+/// Whether `rule` is one of the three that, by Lemma 8's last claim, cannot fire for ever by themselves.
 #[inline(always)]
-pub(super) fn needs_fuel(rule: RuleId) -> bool {
+pub(super) fn lowers_rank(rule: RuleId) -> bool {
     matches!(rule, DOWNGRADE | WRITE_BACK_REQ | WRITE_BACK_RESP)
 }
 
-/// A number that each of those rules must lower.
+/// The ranking function that proves that claim: each of the three rules must lower it.
 #[inline]
-pub(super) fn fuel(caches: &Caches, Step { core, addr, .. }: Step) -> usize {
+pub(super) fn rank(caches: &Caches, Step { core, addr, .. }: Step) -> usize {
     let (line, link) = (caches.l1(core, addr), caches.link(core));
     2 * line.state as usize + link.wb_rqs(addr).count() + link.wb_rps(addr).count()
 }
 
-/// Its last claim: those three rules fire only finitely often by themselves.
+/// Lemma 8's last claim: if `step` is one of those three rules, it lowered the [`rank`].
 #[inline(always)]
-pub(super) fn lemma_8_finitely(caches: &Caches, step: Step, fuel_before: usize) -> bool {
-    !needs_fuel(step.rule) || fuel(caches, step) < fuel_before
+pub(super) fn lemma_8_finitely(caches: &Caches, step: Step, rank_before: usize) -> bool {
+    !lowers_rank(step.rule) || rank(caches, step) < rank_before
 }

@@ -19,7 +19,7 @@ pub(crate) mod theorem_1;
 use super::{Block, Caches, L1Line, L2Line, Link, Place, State};
 use crate::{Addr, CoreId, Data, Moment, Ports, Request, RuleId, Step, Version};
 
-use blocks::{Census, Others};
+use blocks::{Census, OtherL1s};
 pub(super) use monitor::Lemmas;
 
 /// Whether a lemma holds; `None` if its premise is not met, so that it says nothing.

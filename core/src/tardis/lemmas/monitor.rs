@@ -1,8 +1,8 @@
-//! Applies the lemmas around a step.
+//! Tardis's monitor: it checks the lemmas, and the features' invariants, after each rule.
 
 use super::lattice::{self, Positions, Reading};
 use super::{
-    At, Census, Holds, Others, deadlock, facts, livelock, misses, printed, safety, statements,
+    At, Census, Holds, OtherL1s, deadlock, facts, livelock, misses, printed, safety, statements,
 };
 use crate::tardis::table::{L1_MISS, L2_RESP, LOAD_HIT, ROWS};
 use crate::tardis::{Caches, L1Line, Layout, Place, Stack, Tardis};
@@ -18,17 +18,19 @@ pub(in crate::tardis) struct Lemmas {
     line: L1Line,
     /// Before L2Resp, whether the request missed.
     missed: bool,
-    fuel: usize,
+    /// Before a rule that must lower it, the [rank](lattice::rank) of the line.
+    rank: usize,
     mts: Timestamp,
+    /// Where in Table 4 the requests are.
     positions: Positions,
     /// The address of which `positions` was still true after the last step.
     followed: Option<Addr>,
     printed_positions: Positions,
     /// Where the last step broke a lemma, if that was not at its own address.
     elsewhere: Option<Addr>,
-    /// For each address, what its last census left, if every lemma held of that. It is empty unless
-    /// the monitor has seen two rules in a row, as a search never shows it.
-    others: Vec<Option<Others>>,
+    /// For each address, the summary of its last census, if every lemma held of that. It is empty
+    /// unless the monitor saw the previous rule too, which it never does in a search.
+    others: Vec<Option<OtherL1s>>,
 }
 
 /// Whether `rule` neither sends nor receives a block, whatever [`Rules`](crate::tardis::Rules) makes of it.
@@ -95,7 +97,7 @@ impl Lemmas {
             layout,
             line: L1Line::default(),
             missed: false,
-            fuel: 0,
+            rank: 0,
             mts: Timestamp(0),
             positions: Positions::default(),
             followed: None,
@@ -105,7 +107,7 @@ impl Lemmas {
         }
     }
 
-    /// To the lemmas, a rule that forces another is that one.
+    /// `step` as the lemmas see it: a feature's rule that forces one of the paper's counts as that one.
     #[inline(always)]
     fn as_acted(&self, stack: &Stack, step: Step) -> Step {
         if stack.is_empty() {
@@ -115,18 +117,20 @@ impl Lemmas {
         }
     }
 
+    /// Before a rule fires, records what the lemmas about transitions will compare with.
     fn remember(&mut self, caches: &Caches, stack: &Stack, moment: &Moment<'_>, ledger: &Ledger) {
-        let (step @ Step { rule, core, addr, .. }, ports) =
-            (self.as_acted(stack, *moment.step), moment.ports);
+        let step @ Step { rule, core, addr, .. } = self.as_acted(stack, *moment.step);
+        let ports = moment.ports;
         if moves_no_block(rule) {
             self.line = *caches.l1(core, addr);
         } else if rule == L2_RESP {
             let request = ports.request(core, addr);
             self.missed = request.is_some_and(|request| misses(caches.l1(core, addr), request));
-        } else if lattice::needs_fuel(rule) {
-            self.fuel = lattice::fuel(caches, step);
+        } else if lattice::lowers_rank(rule) {
+            self.rank = lattice::rank(caches, step);
         }
-        (self.mts, self.elsewhere) = (caches.mts, None);
+        self.mts = caches.mts;
+        self.elsewhere = None;
         // A feature's action may touch any core's blocks and requests.
         let is_local = moment.follows_last_rule() && stack.is_empty();
         if !is_local {
@@ -146,20 +150,22 @@ impl Lemmas {
         }
     }
 
-    /// Checks the lemmas about blocks by an estimate, if that shows that they all hold.
+    /// Tries to show from an [estimate](Census::estimate) that all the lemmas about blocks hold. If it
+    /// cannot, it records nothing and returns false.
     #[inline(always)]
     fn check_estimate(&mut self, at: &At<'_>, has_stored: bool, ledger: &mut Ledger) -> bool {
         let Some(Some(others)) = self.others.get_mut(at.addr.index()) else { return false };
         let census = Census::estimate(at, *others, has_stored);
         let lemmas = lemmas_of_blocks(at, &census);
-        let is_well = all_hold(&lemmas);
-        if is_well {
+        let holds = all_hold(&lemmas);
+        if holds {
             *others = census.others();
-            enter(lemmas, ledger);
+            record(lemmas, ledger);
         }
-        is_well
+        holds
     }
 
+    /// Checks the lemmas about blocks on a whole census.
     #[inline(never)]
     fn check_census(&mut self, at: &At<'_>, anywhere: bool, ledger: &mut Ledger) {
         let census = Census::take(at, anywhere);
@@ -167,11 +173,13 @@ impl Lemmas {
         if let Some(others) = self.others.get_mut(at.addr.index()) {
             *others = all_hold(&lemmas).then(|| census.others());
         }
-        enter(lemmas, ledger);
+        record(lemmas, ledger);
     }
 
+    /// Checks every lemma after a rule has fired.
     fn check(&mut self, caches: &Caches, stack: &Stack, moment: &Moment<'_>, ledger: &mut Ledger) {
-        let (step, dequeued) = (self.as_acted(stack, *moment.step), moment.has_answered());
+        let step = self.as_acted(stack, *moment.step);
+        let dequeued = moment.has_answered();
         // The proof of Lemma 8 needs one c2pRq. Elsewhere Theorem 4 is checked directly.
         if caches.is_shared() {
             let lattice = self.positions.finish(caches, moment.ports, step, dequeued);
@@ -181,7 +189,7 @@ impl Lemmas {
             // A dequeue may bring a new request to the head.
             self.followed = (!dequeued).then_some(step.addr);
         }
-        if !lattice::lemma_8_finitely(caches, step, self.fuel) {
+        if !lattice::lemma_8_finitely(caches, step, self.rank) {
             ledger.check(Claim::Lemma(8), Some(false));
         }
         let at = &At::new(caches, moment, step);
@@ -193,41 +201,44 @@ impl Lemmas {
             // A copy, so that `at` can stay in registers.
             self.check_census(&at.clone(), anywhere, ledger);
         }
-        of_requests(at, ledger);
+        check_requests(at, ledger);
         ledger.check(Claim::Lemma(14), livelock::lemma_14(at, self.missed));
         if !stack.is_empty() || caches.mts < self.mts || ledger.wants_printed() {
-            self.look_further(caches, stack, moment, ledger);
+            self.check_rare_cases(caches, stack, moment, ledger);
         }
     }
 
-    /// Adds the checks that a healthy step of the proof's protocol does not need.
+    /// The checks that plain Tardis never needs: lemmas as printed, the features' exceptions and
+    /// invariants, and the lemmas at other addresses than the step's.
     #[inline(never)]
-    fn look_further(
+    fn check_rare_cases(
         &mut self,
         caches: &Caches,
         stack: &Stack,
         moment: &Moment<'_>,
         ledger: &mut Ledger,
     ) {
-        let (own, ports) = (*moment.step, moment.ports);
+        let own = *moment.step;
+        let ports = moment.ports;
         if ledger.wants_printed() {
             let step = self.as_acted(stack, own);
             let lattice = self.printed_positions.finish(caches, ports, step, moment.has_answered());
             printed::check(&At::new(caches, moment, step), lattice, ledger);
         }
-        restate(stack, Place { caches, ports, step: own }, own.addr, ledger);
+        apply_features(stack, Place { caches, ports, step: own }, own.addr, ledger);
         // `mts` belongs to every address, so one that falls can break Lemma 18 of any.
         if !ledger.has_failed() && (caches.mts < self.mts || self.layout.entry(own.rule).is_wide())
         {
             self.elsewhere = caches.addrs().filter(|&addr| addr != own.addr).find(|&addr| {
                 let step = Step { addr, ..own };
-                of_another_address(&At::new(caches, moment, step), ledger);
-                restate(stack, Place { caches, ports, step }, own.addr, ledger);
+                check_another_address(&At::new(caches, moment, step), ledger);
+                apply_features(stack, Place { caches, ports, step }, own.addr, ledger);
                 ledger.has_failed()
             });
         }
     }
 
+    /// What `claim` says, with the exceptions that features make to it, and the values that break it.
     #[cold]
     fn in_words(
         &self,
@@ -266,7 +277,7 @@ impl Lemmas {
     }
 }
 
-/// These speak only of blocks and stores, so they hold for as long as neither changes.
+/// Whether each lemma about blocks holds, by its number. These speak only of blocks and stores, so they hold for as long as neither changes.
 #[inline(always)]
 fn lemmas_of_blocks(at: &At<'_>, census: &Census) -> [(u8, Holds); 6] {
     [
@@ -285,15 +296,15 @@ fn all_hold(lemmas: &[(u8, Holds)]) -> bool {
 }
 
 #[inline(always)]
-fn enter(lemmas: [(u8, Holds); 6], ledger: &mut Ledger) {
+fn record(lemmas: [(u8, Holds); 6], ledger: &mut Ledger) {
     for (number, holds) in lemmas {
         ledger.check(Claim::Lemma(number), holds);
     }
 }
 
-/// These speak of busy lines, and of the messages that they wait for.
+/// Checks the lemmas about busy lines, and about the messages that they wait for.
 #[inline(always)]
-fn of_requests(at: &At<'_>, ledger: &mut Ledger) {
+fn check_requests(at: &At<'_>, ledger: &mut Ledger) {
     ledger.check(Claim::Lemma(5), deadlock::lemma_5(at));
     ledger.check(Claim::Lemma(7), deadlock::lemma_7(at));
     ledger.check(Claim::Lemma(11), livelock::lemma_11(at));
@@ -311,14 +322,15 @@ fn of_requests(at: &At<'_>, ledger: &mut Ledger) {
     ledger.check(Claim::Lemma(10), livelock::lemma_10(at));
 }
 
+/// Checks the lemmas at an address that is not the step's, but that the step may have changed.
 #[inline(never)]
-fn of_another_address(at: &At<'_>, ledger: &mut Ledger) {
-    enter(lemmas_of_blocks(at, &Census::take(at, true)), ledger);
-    of_requests(at, ledger);
+fn check_another_address(at: &At<'_>, ledger: &mut Ledger) {
+    record(lemmas_of_blocks(at, &Census::take(at, true)), ledger);
+    check_requests(at, ledger);
 }
 
 /// Applies the features' exceptions, and checks their invariants, after a rule fired on `fired_on`.
-fn restate(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
+fn apply_features(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
     ledger.excuse(|lemma| stack.stores().any(|store| store.excuses(lemma, at)));
     let at = for_invariants(at, fired_on);
     for store in stack.stores() {
@@ -326,8 +338,8 @@ fn restate(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
     }
 }
 
-/// An invariant such as "after L1Miss, the GetS is so and so" speaks of the line that missed. At
-/// another address, which some feature's change to L1Miss writes, no rule of the paper's has fired.
+/// `at` as a feature's invariants see it. An invariant such as "after L1Miss, the GetS is so and so" is
+/// about the line that missed. So at any other address, a rule of the paper's is shown as a processor's move.
 fn for_invariants(mut at: Place<'_>, fired_on: Addr) -> Place<'_> {
     if at.step.addr != fired_on && at.step.rule.in_protocol() < Some(ROWS.len()) {
         at.step.rule = RuleId::COMMIT;

@@ -5,12 +5,12 @@ use crate::tardis::State::{I, M};
 use crate::tardis::table::L2_RESP;
 
 use super::At;
-use super::lattice::Outcome;
+use super::lattice::LatticeLemmas;
 use crate::{Claim, Ledger};
 
-/// `lattice` is what the step came to in Table 4 as printed.
+/// Checks each of them. `lattice` has the results for Table 4 as printed.
 #[cold]
-pub(super) fn check(at: &At<'_>, lattice: Outcome, ledger: &mut Ledger) {
+pub(super) fn check(at: &At<'_>, lattice: LatticeLemmas, ledger: &mut Ledger) {
     let heads_m_rq =
         at.ports.m_rq(at.core).messages().first().is_some_and(|head| head.0 == at.addr);
     let heads_a_c2p_rq = CoreId::all(at.caches.cores).zip(at.caches.links()).any(|(core, link)| {
