@@ -48,7 +48,7 @@ pub mod internal {
     pub use crate::judge::runner::{Run, Runner};
     pub use crate::judge::tally::Tally;
     pub use crate::pool::{Pool, Results};
-    pub use crate::shrink::{Chunks, ddmin};
+    pub use crate::shrink::{Chunks, LongRun, Replay, SHORT_RUN, TimedOp, ddmin};
     pub use crate::verdict::checks::read_stored_checks;
     pub use crate::verdict::counted;
     pub use crate::verdict::evidence::without_range;

@@ -9,6 +9,11 @@ pub use crate::snapshot::{Buffer, Cell, Lease};
 pub use crate::step::{PROCESSOR_MOVES, Param, RuleInfo, RuleSet, Scope};
 pub use crate::tardis::lemmas::theorem_1::{Theorem1, Theorem1Breach};
 
+/// Edits that make a program smaller or plainer.
+pub mod edit {
+    pub use crate::program::edit::*;
+}
+
 pub mod scheduler {
     pub use crate::scheduler::*;
 }

@@ -1,15 +1,19 @@
-//! Finds the repetitions in a long list of operations, so that it can be told, and minimized, as
+//! Finds the repetitions in a long list of operations, so that it can be printed, and minimized, as
 //! "these three operations, 64 times, then this one".
+//!
+//! It is run-length encoding, of patterns in place of single items. Each time that a pattern is done
+//! is a lap.
 
 use std::ops::Range;
 
 use tardis_core::{Addr, CoreId};
 
-/// The most operations of a pattern, and the fewest laps that count as a repetition.
+/// The most operations of a pattern.
 const LONGEST_PATTERN: usize = 8;
+/// The fewest laps that count as a repetition.
 const FEWEST_LAPS: usize = 4;
-/// The most operations that are told, with each pattern counted once.
-const MOST_TOLD: usize = 48;
+/// The most operations that are printed, with each pattern counted once.
+const MOST_PRINTED: usize = 48;
 
 /// A pattern of operations, and how often it is done in a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,15 +36,18 @@ impl Repeat {
     /// operation that is in none is a pattern of one lap. From lap to lap an operation keeps its kind,
     /// and its address moves by a constant stride.
     pub fn find<K: PartialEq>(ops: &[(K, Addr)]) -> Vec<Self> {
-        let (mut repeats, mut start) = (Vec::new(), 0);
+        let mut repeats = Vec::new();
+        let mut start = 0;
         while start < ops.len() {
+            // The last of equals is taken for the greatest, so the shortest pattern wins a tie.
             let patterns = (1..=LONGEST_PATTERN).rev().map(|length| Self {
                 start,
                 length,
                 laps: laps(&ops[start..], length),
             });
-            let longest =
-                patterns.filter(|it| it.laps >= FEWEST_LAPS).max_by_key(|it| it.range().len());
+            let longest = patterns
+                .filter(|repeat| repeat.laps >= FEWEST_LAPS)
+                .max_by_key(|repeat| repeat.range().len());
             let repeat = longest.unwrap_or(Self { start, length: 1, laps: 1 });
             start = repeat.range().end;
             repeats.push(repeat);
@@ -49,21 +56,22 @@ impl Repeat {
     }
 
     /// How many operations there are, with each pattern counted once.
-    pub fn told(repeats: &[Self]) -> usize {
+    pub fn folded_len(repeats: &[Self]) -> usize {
         repeats.iter().map(|repeat| repeat.length).sum()
     }
 }
 
-/// How many laps of so many operations `ops` begins with.
+/// How many laps `ops` begins with, if its first `length` operations are the pattern.
 fn laps<K: PartialEq>(ops: &[(K, Addr)], length: usize) -> usize {
     let stride = |at: usize| ops[at].1.0.wrapping_sub(ops[at - length].1.0);
+    // The second lap sets each operation's stride, and the later ones must keep it.
     let follows = |&at: &usize| {
         ops[at].0 == ops[at - length].0 && (at < 2 * length || stride(at) == stride(at - length))
     };
     1 + (length..ops.len()).take_while(follows).count() / length
 }
 
-/// An operation, for [`in_words`].
+/// An operation and its text, for [`in_words`].
 pub(super) struct Told<K> {
     pub(super) core: CoreId,
     pub(super) kind: K,
@@ -71,8 +79,9 @@ pub(super) struct Told<K> {
     pub(super) words: String,
 }
 
-/// A line for each of `ops`, but each repetition only once, if that is few enough and saves half. They
-/// stay in the order that they happened if they are `in_order` and that has a pattern.
+/// `ops` as lines of text with each pattern printed once, or `None` if they repeat too little for
+/// that. If `in_order` says that they are in the order that they happened, that order is tried first.
+/// Otherwise they are listed core by core.
 pub(super) fn in_words<K: Copy + PartialEq>(
     mut ops: Vec<Told<K>>,
     in_order: bool,
@@ -83,9 +92,11 @@ pub(super) fn in_words<K: Copy + PartialEq>(
     })
 }
 
+/// `heading` and a line for each operation of each pattern, unless those are too many or more than
+/// half of `ops`. An operation that changes from lap to lap is shown as its first and its last.
 fn lines<K: Copy + PartialEq>(heading: &str, ops: &[Told<K>]) -> Option<Vec<String>> {
     let repeats = Repeat::find(&Vec::from_iter(ops.iter().map(|op| ((op.core, op.kind), op.addr))));
-    if Repeat::told(&repeats) > MOST_TOLD.min(ops.len() / 2) {
+    if Repeat::folded_len(&repeats) > MOST_PRINTED.min(ops.len() / 2) {
         return None;
     }
     let mut lines = vec![heading.to_owned()];
@@ -93,7 +104,8 @@ fn lines<K: Copy + PartialEq>(heading: &str, ops: &[Told<K>]) -> Option<Vec<Stri
         let all = &ops[repeat.range()];
         lines.extend((laps > 1).then(|| format!("{laps} times:")));
         for (first, last) in all.iter().zip(&all[all.len() - length..]) {
-            let (indent, Told { core, words, .. }) = (if laps > 1 { "  " } else { "" }, first);
+            let Told { core, words, .. } = first;
+            let indent = if laps > 1 { "  " } else { "" };
             let up_to =
                 if *words == last.words { String::new() } else { format!(" ... {}", last.words) };
             lines.push(format!("{indent}{core}: {words}{up_to}"));

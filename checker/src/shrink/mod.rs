@@ -8,7 +8,11 @@
 //! list itself, because the list is part of something larger or because other items must go with a
 //! chunk.
 
+mod long_run;
+
 use std::ops::Range;
+
+pub use long_run::{LongRun, Replay, SHORT_RUN, TimedOp};
 
 /// Removes items for as long as the rest still `fails`, until no single one can go.
 ///

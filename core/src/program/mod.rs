@@ -1,6 +1,7 @@
 //! The one program representation, for generated programs and for every litmus dialect.
 
 mod alu;
+pub(crate) mod edit;
 mod text;
 mod validate;
 
@@ -176,8 +177,7 @@ impl Instr {
         }
     }
 
-    #[doc(hidden)]
-    pub fn place_mut(&mut self) -> Option<&mut Place> {
+    fn place_mut(&mut self) -> Option<&mut Place> {
         match self {
             Self::Load { addr, .. }
             | Self::Store { addr, .. }

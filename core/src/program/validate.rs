@@ -47,13 +47,15 @@ impl Thread {
         self.code.len() - self.code.iter().filter(local).count()
     }
 
-    /// How many instructions it has up to and with its last rendezvous. They only set the scene for the rest.
+    /// The length of its warm-up: the instructions up to and with its last rendezvous. In a litmus
+    /// run they only put lines in the caches before the test begins.
     #[doc(hidden)]
     pub fn warm_up(&self) -> usize {
         self.code.iter().rposition(|instr| *instr == Instr::Rendezvous).map_or(0, |last| last + 1)
     }
 }
 
+/// Says what is wrong, unless all that `instr` names exists in `thread` and among `addrs` addresses.
 fn validate(instr: &Instr, thread: &Thread, addrs: usize) -> Result<(), String> {
     let none = Operand::Imm(0);
     let (to, operands) = match *instr {

@@ -1,99 +1,131 @@
-//! Small changes to a case. None knows whether the result still fails.
+//! The edits of a program, with its schedule kept in line. Each returns a changed copy of the best
+//! case, which may no longer fail.
 
 use std::ops::Range;
 
 use tardis_checker::Case;
-use tardis_core::internal::Scope;
-use tardis_core::program::{Instr, Operand, Place};
-use tardis_core::{Addr, AnyProtocol, CoreId, Program, Step};
+use tardis_core::internal::edit::{self, Renumbering, Site};
+use tardis_core::internal::{Machine, Scope};
+use tardis_core::program::{Instr, Place};
+use tardis_core::{Addr, AnyProtocol, CoreId, RuleId, Step};
 
-/// A value that no program is likely to have.
-const UNLIKE_ANY: u64 = 0x5eed;
+use super::Shrinker;
 
-pub(super) fn has_core(protocol: AnyProtocol, step: &Step) -> bool {
+/// Which steps are removed with an instruction.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Steps {
+    /// Those that issue, perform and commit it.
+    Own,
+    /// Also all that its core had to do meanwhile, such as to serve its miss.
+    OwnAndMisses,
+}
+
+impl Shrinker {
+    /// Without `cores`, their threads and their steps.
+    pub(super) fn without_cores(&self, cores: Range<usize>) -> Case {
+        let mut case = self.best.clone();
+        let kept = (0..case.program.threads.len()).filter(|core| !cores.contains(core));
+        let renumbering = edit::keep_cores(&mut case.program, kept);
+        let protocol = self.protocol();
+        case.schedule
+            .retain(|step| !(is_of_core(protocol, step) && cores.contains(&step.core.index())));
+        for step in &mut case.schedule {
+            step.core = CoreId(renumbering.position(step.core.index()) as u16);
+        }
+        case
+    }
+
+    /// Without `addrs`, the accesses to them, and the protocol's steps on them.
+    pub(super) fn without_addrs(&mut self, addrs: Range<usize>) -> Case {
+        let is_gone = |addr: Addr| addrs.contains(&addr.index());
+        let accesses_them =
+            |_, instr: &Instr| matches!(instr.place(), Some(Place::At(addr)) if is_gone(addr));
+        let mut case = self.without_instrs(accesses_them, Steps::Own);
+        case.schedule.retain(|step| !(step.rule.in_protocol().is_some() && is_gone(step.addr)));
+        let kept = (0..case.program.memory.len()).filter(|addr| !addrs.contains(addr));
+        renumber_addrs(&mut case.schedule, &edit::keep_addrs(&mut case.program, kept));
+        case
+    }
+
+    /// With every access to `gone`, and every step on it, moved to the address `into`.
+    pub(super) fn with_addr_merged(&self, gone: Addr, into: Addr) -> Case {
+        let mut case = self.best.clone();
+        renumber_addrs(&mut case.schedule, &edit::merge_addr(&mut case.program, gone, into));
+        case
+    }
+
+    /// Without the `unwanted` instructions, and without their `steps`. A step does not name its
+    /// instruction, so a replay finds where each core is when it takes one.
+    pub(super) fn without_instrs(
+        &mut self,
+        unwanted: impl Fn(Site, &Instr) -> bool,
+        steps: Steps,
+    ) -> Case {
+        let mut case = self.best.clone();
+        self.spend(&case);
+        case.schedule.clear();
+        let protocol = self.protocol();
+        let mut before = Progress::default();
+        let _ = self.runner.replay(&self.best, |machine, step| {
+            let Some(step) = step else { return before = Progress::of(machine) };
+            // An out-of-order core may issue an instruction some way past its oldest.
+            let ahead = if step.rule == RuleId::ISSUE { step.arg as usize } else { 0 };
+            let site = Site { core: step.core.index(), pc: before.pcs[step.core.index()] + ahead };
+            let performs = machine.dequeued() != before.dequeued;
+            before.follow(machine, step);
+
+            let is_own =
+                performs || matches!(step.rule, RuleId::ISSUE | RuleId::COMMIT | RuleId::FAIL_SC);
+            let is_forced = is_of_core(protocol, &step) && !protocol.rule(step.rule).voluntary;
+            let goes_with_instr = is_own || steps == Steps::OwnAndMisses && is_forced;
+            let instr = machine.code(step.core).get(site.pc);
+            if !(goes_with_instr && instr.is_some_and(|instr| unwanted(site, instr))) {
+                case.schedule.push(step);
+            }
+        });
+        edit::remove_instrs(&mut case.program, unwanted);
+        case
+    }
+}
+
+/// How far a machine has come through its program.
+#[derive(Default)]
+struct Progress {
+    /// The position of each core in its thread.
+    pcs: Vec<usize>,
+    /// How many requests the protocol has performed.
+    dequeued: u64,
+    rendezvous_passed: usize,
+}
+
+impl Progress {
+    fn of(machine: &Machine) -> Self {
+        Self {
+            pcs: CoreId::all(machine.cores()).map(|core| machine.pc(core)).collect(),
+            dequeued: machine.dequeued(),
+            rendezvous_passed: machine.rendezvous_passed(),
+        }
+    }
+
+    /// Catches up with `machine`, which has just taken `step`. That moves only the step's own core,
+    /// unless it lets them all past a rendezvous.
+    fn follow(&mut self, machine: &Machine, step: Step) {
+        if machine.rendezvous_passed() == self.rendezvous_passed {
+            self.pcs[step.core.index()] = machine.pc(step.core);
+            self.dequeued = machine.dequeued();
+        } else {
+            *self = Self::of(machine);
+        }
+    }
+}
+
+/// Whether `step` happens at its core. One whose rule is about an address alone does not.
+fn is_of_core(protocol: AnyProtocol, step: &Step) -> bool {
     protocol.rule(step.rule).scope != Scope::Addr
 }
 
-pub(super) fn code_mut(program: &mut Program) -> impl Iterator<Item = &mut Instr> {
-    program.threads.iter_mut().flat_map(|thread| &mut thread.code)
-}
-
-pub(super) fn without_cores(
-    protocol: AnyProtocol,
-    case: &Case,
-    cores: Range<usize>,
-) -> Option<Case> {
-    let mut case = case.clone();
-    case.program.threads.drain(cores.clone());
-    case.schedule.retain(|step| !(has_core(protocol, step) && cores.contains(&step.core.index())));
-    for step in case.schedule.iter_mut().filter(|step| step.core.index() >= cores.end) {
-        step.core = CoreId(step.core.0 - cores.len() as u16);
-    }
-    (!case.program.threads.is_empty()).then_some(case)
-}
-
-/// Removes the instructions of `core` for which `unwanted` holds, and keeps branches aimed.
-pub(super) fn remove_instrs(
-    program: &mut Program,
-    core: usize,
-    unwanted: impl Fn(usize, &Instr) -> bool,
-) {
-    let code = &mut program.threads[core].code;
-    let mut kept_before = vec![0];
-    for (pc, instr) in code.iter().enumerate() {
-        kept_before.push(kept_before[pc] + u32::from(!unwanted(pc, instr)));
-    }
-    let mut kept = kept_before.windows(2).map(|pair| pair[1] > pair[0]);
-    code.retain(|_| kept.next() == Some(true));
-    for instr in code {
-        if let Instr::Branch { target, .. } = instr {
-            *target = kept_before[*target as usize];
-        }
-    }
-}
-
-/// Sends whatever touched `addrs` to `merged`, a lower address, and closes the gap.
-pub(super) fn merge_addrs(case: &Case, addrs: Range<usize>, merged: Addr) -> Option<Case> {
-    let mut case = case.clone();
-    let rename = |addr: &mut Addr| match addr.index() {
-        index if index >= addrs.end => addr.0 -= addrs.len() as u32,
-        index if index >= addrs.start => *addr = merged,
-        _ => {}
-    };
-    case.program.memory.drain(addrs.clone());
-    for place in code_mut(&mut case.program).filter_map(Instr::place_mut) {
-        if let Place::At(addr) = place {
-            rename(addr);
-        }
-    }
-    case.schedule.iter_mut().for_each(|step| rename(&mut step.addr));
-    (!case.program.memory.is_empty()).then_some(case)
-}
-
-/// How far `instr` is from a load, or a store of a constant. Each [`plainer`] one is nearer.
-pub(super) fn intricacy(instr: &Instr) -> usize {
-    match instr {
-        Instr::Load { .. } | Instr::Store { value: Operand::Imm(_), .. } => 0,
-        Instr::Store { .. } | Instr::Branch { when: Operand::Imm(_), .. } => 1,
-        _ => 2,
-    }
-}
-
-/// Plainer instructions to try in place of `instr`.
-pub(super) fn plainer(instr: Instr) -> Vec<Instr> {
-    match instr {
-        Instr::Rmw { addr, value, to, .. } | Instr::Cas { addr, value, to, .. } => {
-            vec![Instr::Load { addr, to }, Instr::Store { addr, value }]
-        }
-        Instr::Store { addr, value: Operand::Reg(_) } => {
-            vec![Instr::Store { addr, value: Operand::Imm(UNLIKE_ANY) }]
-        }
-        Instr::Branch { when: Operand::Reg(_), target } => {
-            vec![Instr::Branch { when: Operand::Imm(1), target }]
-        }
-        Instr::PartialStore { addr, value, .. } => vec![Instr::Store { addr, value }],
-        Instr::LoadReserved { addr, to } => vec![Instr::Load { addr, to }],
-        Instr::StoreConditional { addr, value, .. } => vec![Instr::Store { addr, value }],
-        _ => Vec::new(),
+fn renumber_addrs(schedule: &mut [Step], addrs: &Renumbering) {
+    for step in schedule {
+        step.addr = Addr(addrs.position(step.addr.index()) as u32);
     }
 }

@@ -1,32 +1,39 @@
 //! Makes a failing case as small as it can be while the same property fails.
+//!
+//! A [`Shrinker`] holds the best case so far. Each pass proposes an edit of it, and the shrinker
+//! keeps the edit if a replay still fails and the [`Cost`] is lower.
 
+mod alternatives;
+mod cost;
 mod edits;
-mod long;
+mod long_run;
 mod passes;
 mod probe;
 mod repair;
-mod rivals;
+mod serial;
 mod tidy;
 mod visible;
 
 use tardis_checker::internal::Runner;
 use tardis_checker::{Case, Legality, OrderViolation, Property, Stop};
 use tardis_core::internal::scheduler::Script;
-use tardis_core::{AnyProtocol, Config, Processor, Protocol, UnknownFault};
+use tardis_core::{AnyProtocol, Protocol, UnknownFault};
 
+use cost::Cost;
 use repair::Repair;
 pub use visible::{Visible, visible};
 
-/// A schedule with more steps than this is long. Runs of long ones may take so many steps in all,
-/// which is some seconds' worth. It is a count, so that the result is the same on any machine.
+/// A schedule with more steps than this is long.
 const LONG_SCHEDULE: usize = 512;
+/// How many steps all the runs of long schedules may take together, which is some seconds' worth.
+/// It is a count and not a time, so that the result is the same on any machine.
 const MOST_EFFORT: usize = 1 << 25;
 
 /// The smallest case that breaks the property which `case` breaks; `None` if it breaks none.
 ///
 /// It [shrinks](shrink) `case`, then looks among small programs for a shorter way to break the
 /// same property. The result has no more operations or firings than `case`, unless it has fewer
-/// [features](Config::with), or is long and has become a short pattern that repeats.
+/// [features](tardis_core::Config::with), or is long and has become a short pattern that repeats.
 pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> {
     minimize_on(AnyProtocol::of::<P>(), case)
 }
@@ -35,9 +42,9 @@ pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> 
 pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, UnknownFault> {
     reduce(protocol, case, |shrinker| {
         shrinker.shrink();
-        // A forbidden state belongs to its program.
+        // A final state is forbidden only of its own program, so no other can take its place.
         if shrinker.property != Property::ForbiddenState {
-            shrinker.try_rivals(case);
+            shrinker.try_alternatives(case);
         }
     })
 }
@@ -53,6 +60,7 @@ pub fn shrink_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, Unk
     reduce(protocol, case, Shrinker::shrink)
 }
 
+/// Replays `case` to learn what it breaks, and returns what `passes` make of it.
 fn reduce(
     protocol: AnyProtocol,
     case: &Case,
@@ -62,21 +70,24 @@ fn reduce(
     let ending = runner.replay(case, |_, _| {});
     let Err(stop @ Stop::Violated(violation)) = &ending else { return Ok(None) };
     let found = runner.case(&case.program, Some(stop));
-    let (property, best) = (violation.property, found.clone());
-    let mut shrinker = Shrinker { runner, property, visible: false, best, effort: 0 };
+    let property = violation.property;
+    let mut shrinker =
+        Shrinker { runner, property, must_be_visible: false, best: found.clone(), effort: 0 };
     passes(&mut shrinker);
     shrinker.tidy();
-    // Rules that keep state may have failed only for all the runs that came before.
-    let least = shrinker.best.replayed(protocol);
-    Ok(Some(if least.is_reproducible() { least } else { found.replayed(protocol) }))
+    // If the rules keep state between runs, the small case may have failed only because of the runs
+    // before it.
+    let smallest = shrinker.best.replayed(protocol);
+    Ok(Some(if smallest.is_reproducible() { smallest } else { found.replayed(protocol) }))
 }
 
 struct Shrinker {
     runner: Runner,
+    /// What every case that is kept must break.
     property: Property,
-    /// Whether a case must also run to its end, with values that no order of the model explains.
-    visible: bool,
-    /// The least case so far. It replays exactly: every step fires, and the last one fails.
+    /// Whether such a case must also run to its end, with values that no order of the model explains.
+    must_be_visible: bool,
+    /// The smallest case so far. It replays exactly: every step fires, and the last one fails.
     best: Case,
     /// How many steps have gone into runs of long schedules.
     effort: usize,
@@ -87,10 +98,11 @@ impl Shrinker {
         self.runner.machine().protocol()
     }
 
-    /// Counts a run of `case` towards the effort.
+    /// Counts a run of `case` towards the effort, if its schedule is long.
     fn spend(&mut self, case: &Case) {
-        self.effort +=
-            Some(case.schedule.len()).filter(|&steps| steps > LONG_SCHEDULE).unwrap_or(0);
+        if case.schedule.len() > LONG_SCHEDULE {
+            self.effort += case.schedule.len();
+        }
     }
 
     /// Whether the best case is long, and has had all the effort that it can have.
@@ -98,78 +110,57 @@ impl Shrinker {
         self.effort > MOST_EFFORT && self.best.schedule.len() > LONG_SCHEDULE
     }
 
-    /// What is minimized, most important first.
-    fn cost(&self, case: &Case) -> impl Ord + use<> {
-        let Case { config, program, schedule, .. } = case;
-        let (ops, plain) = (program.ops(), Config::default());
-        // What is visible is a program, and under SC if it can be.
-        let as_test = self.visible.then_some((config.processor == Processor::Tso, ops));
-        let code = program.threads.iter().flat_map(|thread| &thread.code);
-        let exotic: usize = code.map(edits::intricacy).sum();
-        let unusual = [
-            config.processor != plain.processor,
-            config.memory,
-            config.network != plain.network,
-            config.requests != plain.requests,
-        ];
-        let amounts: u128 = schedule.iter().map(|step| u128::from(step.arg)).sum();
-        let size = (program.threads.len(), program.memory.len(), schedule.len());
-        let buffers = (config.lease, config.capacity.abs_diff(plain.capacity));
-        let features = config.with.names().count();
-        let parameters = self.protocol().catalogue().plainer(&config.with).len();
-        (
-            as_test,
-            features,
-            case.firings() + ops,
-            ops,
-            unusual,
-            exotic,
-            size,
-            amounts,
-            buffers,
-            parameters,
-        )
+    fn cost(&self, case: &Case) -> Cost {
+        Cost::of(case, self.protocol(), self.must_be_visible)
     }
 
-    /// What `candidate` comes to, if it breaks the property.
+    /// Runs `candidate`. If it breaks the property, returns it with just the steps that fired.
     fn failing(&mut self, mut candidate: Case) -> Option<Case> {
-        self.keep_lap(&mut candidate);
+        self.place_loop(&mut candidate);
         self.spend(&candidate);
         let Case { config, program, schedule, .. } = &candidate;
-        let ending = match self.visible {
+        // A replay would stop at the first wrong timestamp, before the values can show it.
+        let ending = match self.must_be_visible {
             true => self.runner.run_within(config, program, &mut Script::new(schedule), usize::MAX),
             false => self.runner.replay(&candidate, |_, _| {}),
         };
         let Err(stop @ Stop::Violated(violation)) = &ending else { return None };
-        let shown = !self.visible || is_visible(&self.runner, stop);
-        (shown && violation.property == self.property).then(|| {
-            candidate.schedule = self.runner.schedule().to_vec();
-            candidate.note(stop);
-            candidate
-        })
+        if violation.property != self.property
+            || self.must_be_visible && !is_visible(&self.runner, stop)
+        {
+            return None;
+        }
+        candidate.schedule = self.runner.schedule().to_vec();
+        candidate.note(stop);
+        Some(candidate)
     }
 
-    /// An edit moves the start of a loop, but seldom changes its length.
-    fn keep_lap(&self, candidate: &mut Case) {
+    /// If the best case ends in a loop, has `candidate` end in one of as many steps. An edit moves
+    /// the start of a loop, but seldom changes its length.
+    fn place_loop(&self, candidate: &mut Case) {
         let lap = self.best.loop_start.map(|start| self.best.schedule.len() - start);
         candidate.loop_start = lap.and_then(|lap| candidate.schedule.len().checked_sub(lap));
     }
 
-    /// Keeps `candidate` if it breaks the property and is smaller.
+    /// Makes `candidate` the best if it breaks the property and costs less, and says whether it did.
     fn attempt(&mut self, mut candidate: Case) -> bool {
-        // Confirming a loop takes long, so it waits until the case is known to be smaller.
+        // To confirm a loop takes many laps, so a few must first show that it is worth it.
         if self.property.is_liveness() {
-            self.keep_lap(&mut candidate);
+            self.place_loop(&mut candidate);
             self.spend(&candidate);
-            let fails = matches!(self.runner.glance(&candidate), Err(Stop::Violated(_)));
-            if !fails
+            let may_fail = matches!(self.runner.glance(&candidate), Err(Stop::Violated(_)));
+            if !may_fail
                 || self.cost(&self.runner.case(&candidate.program, None)) >= self.cost(&self.best)
             {
                 return false;
             }
         }
-        let smaller = self.failing(candidate).filter(|it| self.cost(it) < self.cost(&self.best));
-        smaller.map(|smaller| self.best = smaller).is_some()
+        let Some(failing) = self.failing(candidate) else { return false };
+        let is_smaller = self.cost(&failing) < self.cost(&self.best);
+        if is_smaller {
+            self.best = failing;
+        }
+        is_smaller
     }
 
     /// Like [`attempt`](Self::attempt), but if need be adds the steps that an edit made necessary.
@@ -186,9 +177,10 @@ impl Shrinker {
     /// `case` with the gaps in its schedule filled, and the steps that finish it.
     fn repaired(&mut self, mut case: Case) -> Case {
         self.spend(&case);
-        let (repair, budget) = (&mut Repair::new(&case.schedule), 2 * case.schedule.len() + 32);
-        // Only the schedule matters: an attempt judges it.
-        let _ = self.runner.run_within(&case.config, &case.program, repair, budget);
+        let most_steps = 2 * case.schedule.len() + 32;
+        let mut repair = Repair::new(&case.schedule);
+        // Only the steps that this run takes matter. The caller replays them for a verdict.
+        let _ = self.runner.run_within(&case.config, &case.program, &mut repair, most_steps);
         case.schedule = self.runner.schedule().to_vec();
         case
     }
@@ -196,7 +188,8 @@ impl Shrinker {
 
 /// Whether the last run, which `stop` ended, finished with values that its model cannot explain.
 fn is_visible(runner: &Runner, stop: &Stop) -> bool {
-    let (Stop::Violated(violation), machine) = (stop, runner.machine()) else { return false };
+    let Stop::Violated(violation) = stop else { return false };
+    let machine = runner.machine();
     let is_illegal = |order: &OrderViolation| order.legality(machine.trace()) == Legality::Illegal;
     machine.is_finished() && violation.order.as_deref().is_some_and(is_illegal)
 }

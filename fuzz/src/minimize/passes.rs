@@ -1,37 +1,45 @@
-//! Delta debugging over each part of a case in turn.
+//! Shrinks each part of a case in turn: its cores, addresses, instructions, system and schedule.
 
 use std::ops::Range;
 
 use tardis_checker::Case;
+use tardis_checker::internal::{Chunks, SHORT_RUN};
 use tardis_core::internal::Param;
-use tardis_core::program::{Instr, Place, Thread};
-use tardis_core::{Addr, Config, CoreId, RuleId, Step};
+use tardis_core::internal::edit::{self, Site};
+use tardis_core::program::{Instr, Thread};
+use tardis_core::{Addr, Config, RuleId, Step};
 
-use super::{Shrinker, edits, long};
+use super::Shrinker;
+use super::edits::Steps;
 
 /// The longest schedule in which every pair of steps is tried.
-const SHORT: usize = 48;
+const MOST_REARRANGED: usize = 48;
+/// An address is tried as each of this many of the first.
+const MERGE_TARGETS: usize = 4;
 
 impl Shrinker {
     /// Repeats every pass until none helps.
     pub(super) fn shrink(&mut self) {
-        let is_long =
-            self.best.program.ops() > long::SHORT && self.best.forbidden.is_none() && !self.visible;
-        let is_regular = is_long && self.shrink_history();
+        // A final state is forbidden only of its own litmus test, so only the warm-up may go.
+        let keeps_test = self.best.forbidden.is_some();
+        let is_long = self.best.program.ops() > SHORT_RUN && !keeps_test && !self.must_be_visible;
+        // To edit single instructions or steps of a pattern would only make its laps differ.
+        let is_pattern = is_long && self.shrink_long_run();
         loop {
             let before = self.cost(&self.best);
-            if self.best.forbidden.is_some() {
+            if keeps_test {
                 self.shrink_warm_up();
             } else {
                 self.remove_cores_and_addrs();
-                if !is_regular {
+                if !is_pattern {
                     self.shrink_threads();
                 }
                 self.merge_addrs();
             }
             self.drop_features();
             self.simplify_config();
-            if !is_regular {
+            self.lower_capacity();
+            if !is_pattern {
                 self.remove_steps();
                 self.lower_amounts();
             }
@@ -41,187 +49,152 @@ impl Shrinker {
         }
     }
 
+    /// Delta debugging over a list that the best case has `len` items of. `attempt_without` is given
+    /// each chunk, starting with the whole list.
+    fn remove_chunks(
+        &mut self,
+        len: impl Fn(&Case) -> usize,
+        attempt_without: impl Fn(&mut Self, Range<usize>),
+    ) {
+        let mut chunks = Chunks::starting_at(len(&self.best).next_power_of_two());
+        while let Some(chunk) = chunks.next(len(&self.best))
+            && !self.is_out_of_effort()
+        {
+            attempt_without(self, chunk);
+        }
+    }
+
     fn remove_steps(&mut self) {
         self.remove_chunks(
             |case| case.schedule.len(),
             |shrinker, steps| {
                 let mut candidate = shrinker.best.clone();
                 candidate.schedule.drain(steps);
-                shrinker.attempt(candidate)
+                shrinker.attempt(candidate);
             },
         );
     }
 
-    /// Tries to remove runs of items, from half of them down to one.
-    fn remove_chunks(
-        &mut self,
-        count: impl Fn(&Case) -> usize,
-        mut remove: impl FnMut(&mut Self, Range<usize>) -> bool,
-    ) {
-        let mut size = count(&self.best).next_power_of_two();
-        while size > 0 {
-            let mut end = count(&self.best);
-            while end > 0 && !self.is_out_of_effort() {
-                let start = end.saturating_sub(size);
-                remove(self, start..end);
-                end = start.min(count(&self.best));
-            }
-            size /= 2;
-        }
-    }
-
+    /// A system keeps at least one of each.
     fn remove_cores_and_addrs(&mut self) {
         self.remove_chunks(
             |case| case.program.threads.len(),
             |shrinker, cores| {
-                let candidate = edits::without_cores(shrinker.protocol(), &shrinker.best, cores);
-                candidate.is_some_and(|candidate| shrinker.attempt_repaired(candidate))
+                if cores.len() < shrinker.best.program.threads.len() {
+                    shrinker.attempt_repaired(shrinker.without_cores(cores));
+                }
             },
         );
-        self.remove_chunks(|case| case.program.memory.len(), |shrinker, addrs| {
-            let unwanted = |_, _, instr: &Instr| {
-                matches!(instr.place(), Some(Place::At(addr)) if addrs.contains(&addr.index()))
-            };
-            let mut candidate = shrinker.without_instrs(unwanted, false);
-            let names_them = |step: &Step| step.rule.in_protocol().is_some() && addrs.contains(&step.addr.index());
-            candidate.schedule.retain(|step| !names_them(step));
-            let candidate = edits::merge_addrs(&candidate, addrs, Addr(0));
-            candidate.is_some_and(|candidate| shrinker.attempt_repaired(candidate))
-        });
+        self.remove_chunks(
+            |case| case.program.memory.len(),
+            |shrinker, addrs| {
+                if addrs.len() < shrinker.best.program.memory.len() {
+                    let candidate = shrinker.without_addrs(addrs);
+                    shrinker.attempt_repaired(candidate);
+                }
+            },
+        );
     }
 
-    /// A forbidden state belongs to its test, but not to the warm-up before that. The rendezvous can go
-    /// only once it has no store, which could then land among the test's.
+    /// Removes the accesses that come before a litmus test. The rendezvous between the two must stay
+    /// while the warm-up has a store, which could otherwise land among the test's.
     fn shrink_warm_up(&mut self) {
         for core in 0..self.best.program.threads.len() {
             self.remove_instrs(core, Thread::warm_up, |instr| *instr != Instr::Rendezvous);
         }
         let threads = self.best.program.threads.iter();
-        if threads
-            .flat_map(|thread| &thread.code[..thread.warm_up()])
-            .all(|instr| !matches!(instr, Instr::Store { .. }))
-        {
+        let mut warm_up = threads.flat_map(|thread| &thread.code[..thread.warm_up()]);
+        if !warm_up.any(|instr| matches!(instr, Instr::Store { .. })) {
             self.remove_rendezvous();
         }
     }
 
     fn remove_rendezvous(&mut self) {
         if self.best.program.threads.iter().any(|thread| thread.warm_up() > 0) {
-            let candidate = self.without_instrs(|_, _, instr| *instr == Instr::Rendezvous, false);
+            let candidate = self.without_instrs(|_, instr| *instr == Instr::Rendezvous, Steps::Own);
             self.attempt(candidate);
         }
     }
 
-    /// Tries to remove those of the first `count` instructions of `core` that `may_go`.
+    /// Tries to remove those of the first `len` instructions of `core` that `may_go`.
     fn remove_instrs(
         &mut self,
         core: usize,
-        count: fn(&Thread) -> usize,
+        len: fn(&Thread) -> usize,
         may_go: fn(&Instr) -> bool,
     ) {
         self.remove_chunks(
-            |case| count(&case.program.threads[core]),
+            |case| len(&case.program.threads[core]),
             |shrinker, pcs| {
-                [true, false].into_iter().any(|with_misses| {
-                    let unwanted =
-                        |of, pc, instr: &Instr| of == core && pcs.contains(&pc) && may_go(instr);
-                    let candidate = shrinker.without_instrs(unwanted, with_misses);
-                    shrinker.attempt_repaired(candidate)
-                })
+                let unwanted = |site: Site, instr: &Instr| {
+                    site.core == core && pcs.contains(&site.pc) && may_go(instr)
+                };
+                for steps in [Steps::OwnAndMisses, Steps::Own] {
+                    let candidate = shrinker.without_instrs(unwanted, steps);
+                    if shrinker.attempt_repaired(candidate) {
+                        break;
+                    }
+                }
             },
         );
     }
 
+    /// Removes instructions from each thread, and makes those that stay plainer.
     fn shrink_threads(&mut self) {
         self.remove_rendezvous();
         for core in 0..self.best.program.threads.len() {
             self.remove_instrs(core, |thread| thread.code.len(), |_| true);
             for pc in 0..self.best.program.threads[core].code.len() {
-                edits::plainer(self.best.program.threads[core].code[pc]).into_iter().any(
-                    |plainer| {
-                        let mut candidate = self.best.clone();
-                        candidate.program.threads[core].code[pc] = plainer;
-                        self.attempt_repaired(candidate)
-                    },
-                );
+                for plainer in edit::plainer(self.best.program.threads[core].code[pc]) {
+                    let mut candidate = self.best.clone();
+                    candidate.program.threads[core].code[pc] = plainer;
+                    if self.attempt_repaired(candidate) {
+                        break;
+                    }
+                }
             }
         }
     }
 
+    /// Tries to make each address one with a lower address.
     fn merge_addrs(&mut self) {
-        for addr in (1..self.best.program.memory.len()).rev() {
-            Addr::all(addr.min(4)).any(|merged| {
-                let candidate = edits::merge_addrs(&self.best, addr..addr + 1, merged);
-                candidate.is_some_and(|candidate| self.attempt_repaired(candidate))
-            });
-        }
-    }
-
-    /// The best case without some instructions, and without the steps that issue, perform and
-    /// commit them. `with_misses` also drops whatever else their cores did meanwhile.
-    fn without_instrs(
-        &mut self,
-        unwanted: impl Fn(usize, usize, &Instr) -> bool,
-        with_misses: bool,
-    ) -> Case {
-        let mut candidate = self.best.clone();
-        self.spend(&candidate);
-        candidate.schedule.clear();
-        let (mut pcs, mut dequeued, mut rendezvous, protocol) = (Vec::new(), 0, 0, self.protocol());
-        let _ = self.runner.replay(&self.best, |machine, step| {
-            let Some(step) = step else {
-                return pcs.extend(CoreId::all(machine.cores()).map(|core| machine.pc(core)));
-            };
-            let core = step.core.index();
-            let early = if step.rule == RuleId::ISSUE { step.arg as usize } else { 0 };
-            let pc = std::mem::replace(&mut pcs[core], machine.pc(step.core)) + early;
-            if std::mem::replace(&mut rendezvous, machine.rendezvous_passed()) != rendezvous {
-                pcs = CoreId::all(machine.cores()).map(|core| machine.pc(core)).collect();
+        for gone in (1..self.best.program.memory.len()).rev() {
+            for into in Addr::all(gone.min(MERGE_TARGETS)) {
+                if self.attempt_repaired(self.with_addr_merged(Addr(gone as u32), into)) {
+                    break;
+                }
             }
-            let performs = std::mem::replace(&mut dequeued, machine.dequeued()) != dequeued;
-            let its_own =
-                performs || matches!(step.rule, RuleId::ISSUE | RuleId::COMMIT | RuleId::FAIL_SC);
-            let incidental = with_misses
-                && edits::has_core(protocol, &step)
-                && !protocol.rule(step.rule).voluntary;
-            let removed =
-                machine.code(step.core).get(pc).is_some_and(|instr| unwanted(core, pc, instr));
-            if !(removed && (its_own || incidental)) {
-                candidate.schedule.push(step);
-            }
-        });
-        for core in 0..candidate.program.threads.len() {
-            edits::remove_instrs(&mut candidate.program, core, |pc, instr| {
-                unwanted(core, pc, instr)
-            });
         }
-        candidate
     }
 
     /// Turns each feature off, and puts each parameter back to its first usual value.
     fn drop_features(&mut self) {
-        while self.protocol().catalogue().plainer(&self.best.config.with).into_iter().any(|with| {
-            let mut candidate = self.best.clone();
-            candidate.config.with = with;
-            self.attempt_repaired(candidate)
-        }) {}
+        'dropped: loop {
+            for with in self.protocol().catalogue().plainer(&self.best.config.with) {
+                let mut candidate = self.best.clone();
+                candidate.config.with = with;
+                if self.attempt_repaired(candidate) {
+                    continue 'dropped;
+                }
+            }
+            return;
+        }
     }
 
+    /// Lowers the bound on leases to the longest that is granted, and tries the default for each
+    /// other part of the system.
     fn simplify_config(&mut self) {
-        let leases = self
-            .best
-            .schedule
-            .iter()
-            .filter(|step| self.protocol().rule(step.rule).param == Param::Lease);
-        let (longest_lease, plain) =
-            (leases.map(|step| step.arg).max().unwrap_or(0), Config::default());
+        let grants_lease = |step: &&Step| self.protocol().rule(step.rule).param == Param::Lease;
+        let leases = self.best.schedule.iter().filter(grants_lease).map(|step| step.arg);
+        let longest_lease = leases.max().unwrap_or(0);
+        let default = Config::default();
         let changes: [&dyn Fn(&mut Config); 6] = [
             &|config| config.lease = longest_lease,
-            &|config| config.processor = plain.processor,
-            &|config| config.memory = plain.memory,
-            &|config| config.network = plain.network,
-            &|config| config.requests = plain.requests,
-            &|config| config.capacity = plain.capacity,
+            &|config| config.processor = default.processor,
+            &|config| config.memory = default.memory,
+            &|config| config.network = default.network,
+            &|config| config.requests = default.requests,
+            &|config| config.capacity = default.capacity,
         ];
         for change in changes {
             let mut candidate = self.best.clone();
@@ -238,17 +211,21 @@ impl Shrinker {
                 self.attempt_repaired(candidate);
             }
         }
-        let mut excess = self.best.config.capacity.saturating_sub(plain.capacity);
-        while excess > 0 {
+    }
+
+    /// Bisects for the least capacity of the buffers with which the case fails.
+    fn lower_capacity(&mut self) {
+        let mut cut = self.best.config.capacity.saturating_sub(Config::default().capacity);
+        while cut > 0 {
             let mut candidate = self.best.clone();
-            candidate.config.capacity = candidate.config.capacity.saturating_sub(excess).max(1);
+            candidate.config.capacity = candidate.config.capacity.saturating_sub(cut).max(1);
             if !self.attempt(candidate) {
-                excess /= 2;
+                cut /= 2;
             }
         }
     }
 
-    /// Bisects each lease and each rise of `pts`.
+    /// Bisects each lease and each rise of `pts`. It tries 0, 1 and 2 first, which mostly do.
     fn lower_amounts(&mut self) {
         for position in 0..self.best.schedule.len() {
             let mut least = 0;
@@ -267,16 +244,17 @@ impl Shrinker {
         }
     }
 
-    /// Leaves a local minimum by removing two steps, or by putting one off.
+    /// Tries to leave a local minimum by removing two steps at once, or by putting one off until
+    /// after another. Says whether that helped.
     fn rearrange_steps(&mut self) -> bool {
-        let length = self.best.schedule.len();
-        let mut pairs =
-            (0..length).flat_map(|second| (0..second).map(move |first| (first, second)));
-        length <= SHORT
+        let len = self.best.schedule.len();
+        let mut pairs = (0..len).flat_map(|second| (0..second).map(move |first| (first, second)));
+        len <= MOST_REARRANGED
             && pairs.any(|(first, second)| {
-                let (mut removed, mut delayed) = (self.best.clone(), self.best.clone());
+                let mut removed = self.best.clone();
                 removed.schedule.remove(second);
                 removed.schedule.remove(first);
+                let mut delayed = self.best.clone();
                 delayed.schedule[first..=second].rotate_left(1);
                 self.attempt(removed) || self.attempt(delayed)
             })

@@ -1,20 +1,23 @@
 //! Turns an order of timestamps, which no program can see, into one of values, which it can.
 //!
-//! One core leases a fresh address for as long as it runs, and reads it again at its end. A new
-//! core overwrites it. A third reads the new value at some point. Whatever order explains those
-//! values puts all of the first core before that point, as the timestamps may have done.
+//! A probe is a few operations on a fresh address. The *early* core loads it first, gets a lease that
+//! lasts for its whole thread, and loads the old value again at its end. A new core overwrites it.
+//! The *late* core loads the new value somewhere in its thread. Any order that explains those values
+//! puts all of the early core before that load, as the timestamps may have done.
 
 use fastrand::Rng;
 use tardis_checker::Case;
 use tardis_core::internal::scheduler::{Prompt, Scheduler};
 use tardis_core::internal::{Machine, Param};
 use tardis_core::program::{Instr, Operand, Place, Thread};
-use tardis_core::{Addr, CoreId, RuleId, Step, Trace};
+use tardis_core::{Addr, CoreId, Program, RuleId, Step, Trace};
 
 /// Schedules the steps of a case, and among them those of the added operations.
 pub(super) struct Probe {
+    /// The steps of the case that are still to come.
     script: std::vec::IntoIter<Step>,
     addr: Addr,
+    /// The lease that is granted on `addr`. It covers every timestamp that `early` had.
     lease: u64,
     early: CoreId,
     writer: CoreId,
@@ -24,18 +27,20 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    /// Adds a random probe to `case`, a straight-line program whose run left `trace`. It takes the
-    /// schedule out of the case.
+    /// Adds a random probe to `case`, a straight-line program whose run left `trace`, and takes the
+    /// schedule out of the case. It is `None` if the cores that were drawn will not do.
     pub(super) fn add(case: &mut Case, trace: &Trace, rng: &mut Rng) -> Option<Self> {
-        let (threads, memory) = (&mut case.program.threads, &mut case.program.memory);
-        let [early, late] = [(); 2].map(|()| CoreId(rng.usize(..threads.len()) as u16));
-        let of_early = trace.ops.iter().filter(|op| op.core == early && early != late);
-        let lease = of_early.map(|op| op.ts.0).max()?;
-        let (addr, writer) = (Addr(memory.len() as u32), CoreId(threads.len() as u16));
-        let (load, point) = (
-            Instr::Load { addr: Place::At(addr), to: None },
-            rng.usize(..=threads[late.index()].code.len()),
-        );
+        let Program { threads, memory } = &mut case.program;
+        let early = CoreId(rng.usize(..threads.len()) as u16);
+        let late = CoreId(rng.usize(..threads.len()) as u16);
+        if early == late {
+            return None;
+        }
+        let lease = trace.ops.iter().filter(|op| op.core == early).map(|op| op.ts.0).max()?;
+        let point = rng.usize(..=threads[late.index()].code.len());
+        let addr = Addr(memory.len() as u32);
+        let writer = CoreId(threads.len() as u16);
+        let load = Instr::Load { addr: Place::At(addr), to: None };
         memory.push(0);
         threads[early.index()].code.insert(0, load);
         threads[early.index()].code.extend([Instr::Fence, load]);
@@ -47,7 +52,7 @@ impl Probe {
         Some(Self { script, addr, lease, early, writer, late, point: point as u64 })
     }
 
-    /// The core whose added operation is due.
+    /// The core whose added operation must be done before the script goes on, if there is one.
     fn due(&self, machine: &Machine) -> Option<CoreId> {
         let late_moves_on = self.script.as_slice().first().is_some_and(|next| {
             next.core == self.late && matches!(next.rule, RuleId::ISSUE | RuleId::COMMIT)
@@ -61,7 +66,7 @@ impl Probe {
         }
     }
 
-    /// A step that serves the added operation of `core`.
+    /// A step that brings the added operation of `core` nearer to its end.
     fn serve(&self, machine: &Machine, core: CoreId) -> Option<Step> {
         let obliged = machine.enabled_rules() & machine.protocol().obliged();
         let places = obliged.iter().flat_map(|rule| machine.places(rule));

@@ -1,44 +1,56 @@
 //! Follows a schedule that an edit has left with gaps.
+//!
+//! To remove a load, for example, also removes its miss. A later load that used to hit then needs
+//! steps that the schedule does not have.
 
 use tardis_core::internal::Machine;
 use tardis_core::internal::scheduler::Scheduler;
 use tardis_core::{RuleId, Step};
 
-/// Where a step cannot fire, first fires the steps that it may be waiting for: those of its core
-/// and its address. After the last step, lets the run finish.
-pub(super) struct Repair<'a>(&'a [Step]);
+/// Where a step cannot fire, first fires the steps that it may be waiting for, and skips it once
+/// there are none. After the last step, lets the run finish.
+pub(super) struct Repair<'a> {
+    /// The steps that have yet to fire or be skipped.
+    steps: &'a [Step],
+}
 
 impl<'a> Repair<'a> {
-    pub(super) fn new(schedule: &'a [Step]) -> Self {
-        Self(schedule)
+    pub(super) fn new(steps: &'a [Step]) -> Self {
+        Self { steps }
     }
 }
 
 impl Scheduler for Repair<'_> {
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
-        let obliged = machine.enabled_rules() & machine.protocol().obliged();
-        let places = || obliged.iter().flat_map(|rule| machine.places(rule));
-        while let Some((&wanted, rest)) = self.0.split_first() {
+        let due_rules = machine.enabled_rules() & machine.protocol().obliged();
+        let due = || due_rules.iter().flat_map(|rule| machine.places(rule));
+        while let Some((&wanted, rest)) = self.steps.split_first() {
             if let Some(step) = machine.resolve(wanted) {
-                self.0 = rest;
+                self.steps = rest;
                 return Some(step);
             }
-            let helps = |place: &Step| match (place.rule.in_protocol(), wanted.rule.in_protocol()) {
-                (None, _) => place.core == wanted.core && place.rule == RuleId::COMMIT,
-                (Some(_), Some(_)) => place.addr == wanted.addr && needs_serving(machine, wanted),
-                (Some(_), None) => machine.ports().request(wanted.core, place.addr).is_some(),
-            };
-            if let Some(place) = places().find(helps) {
-                return Some(machine.complete(place, 0));
+            if let Some(step) = due().find(|&step| may_wait_for(machine, wanted, step)) {
+                return Some(machine.complete(step, 0));
             }
-            self.0 = rest;
+            self.steps = rest;
         }
-        places().next().filter(|_| !machine.is_finished()).map(|place| machine.complete(place, 0))
+        due().next().filter(|_| !machine.is_finished()).map(|step| machine.complete(step, 0))
     }
 }
 
-/// Whether a step that cannot fire is likely to be early, and not left over from a removed operation.
-fn needs_serving(machine: &Machine, step: Step) -> bool {
-    !machine.protocol().rule(step.rule).voluntary
-        && machine.ports().request(step.core, step.addr).is_some()
+/// Whether `blocked`, which cannot fire, may be waiting for `enabled`, which can.
+fn may_wait_for(machine: &Machine, blocked: Step, enabled: Step) -> bool {
+    let has_request = |addr| machine.ports().request(blocked.core, addr).is_some();
+    if enabled.rule.in_protocol().is_none() {
+        // Of a processor's steps, only a commit is added.
+        enabled.rule == RuleId::COMMIT && enabled.core == blocked.core
+    } else if blocked.rule.in_protocol().is_none() {
+        // A processor waits for the protocol to serve its requests.
+        has_request(enabled.addr)
+    } else {
+        // With no request to serve, `blocked` is left over from a removed operation.
+        enabled.addr == blocked.addr
+            && has_request(blocked.addr)
+            && !machine.protocol().rule(blocked.rule).voluntary
+    }
 }

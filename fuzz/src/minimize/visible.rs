@@ -1,5 +1,8 @@
 //! From a failure to its harm: a program that can tell, by its values alone, that the consistency
 //! model is broken.
+//!
+//! It runs small random programs under the same fault. A run whose values are wrong is shrunk, and
+//! the smallest is kept. A run in which only the timestamps are wrong is given a [`Probe`].
 
 use std::time::{Duration, Instant};
 
@@ -19,7 +22,7 @@ use crate::trial::Trials;
 
 // Once there is a program, these counts end the search for a smaller one, so that the result is
 // the same on any machine that is fast enough.
-const RIVALS: usize = 32;
+const MOST_SHRUNK: usize = 32;
 const FURTHER_RUNS: u64 = 250_000;
 /// How many probes are tried on a run in which only the timestamps are wrong.
 const PROBES: usize = 32;
@@ -43,20 +46,29 @@ pub fn visible(
     space: &Space,
     time: Duration,
 ) -> Result<Option<Visible>, UnknownFault> {
-    let (started, mut setup) = (Instant::now(), failure.setup.clone());
+    let started = Instant::now();
+    let mut setup = failure.setup.clone();
     setup.checks = Checks::ORDER;
-    let (runner, mut trials) = (Runner::new(protocol, &setup)?, Trials::new(protocol, &setup)?);
+    let runner = Runner::new(protocol, &setup)?;
+    let mut trials = Trials::new(protocol, &setup)?;
     let mut best = failure.clone();
-    (best.setup, best.forbidden, best.limit) = (setup, None, None);
-    let shrinker = Shrinker { runner, property: Property::Order, visible: true, best, effort: 0 };
-    let mut contest = Contest { shrinker, winner: None, rivals: 0 };
-    let finished = contest.shrinker.repaired(contest.shrinker.best.clone());
-    contest.enter(finished);
-    let (rng, scenario, mut further) = (&mut Rng::with_seed(0), &mut Scenario::default(), 0);
-    while contest.rivals < RIVALS && further < FURTHER_RUNS && started.elapsed() < time {
-        let to_beat = contest.winner.as_ref().map(|winner| winner.case.program.ops());
-        further += u64::from(to_beat.is_some());
-        let (space, shape) = draw(protocol, failure, space, to_beat, rng);
+    best.setup = setup;
+    best.forbidden = None;
+    best.limit = None;
+    let mut shrinker =
+        Shrinker { runner, property: Property::Order, must_be_visible: true, best, effort: 0 };
+    // The failure itself may show in the values, once its run goes on to the end.
+    let finished = shrinker.repaired(shrinker.best.clone());
+    let mut search = VisibleSearch { shrinker, smallest: None, shrunk: 0 };
+    search.consider(finished);
+
+    let rng = &mut Rng::with_seed(0);
+    let scenario = &mut Scenario::default();
+    let mut further_runs = 0;
+    while search.shrunk < MOST_SHRUNK && further_runs < FURTHER_RUNS && started.elapsed() < time {
+        let to_beat = search.smallest.as_ref().map(|smallest| smallest.case.program.ops());
+        further_runs += u64::from(to_beat.is_some());
+        let (space, shape) = draw_space(protocol, failure, space, to_beat, rng);
         let generator = Generator {
             protocol,
             setup: &failure.setup,
@@ -66,27 +78,29 @@ pub fn visible(
         generator.fill(scenario, (shape, Plot::Race), rng);
         let Err(stop @ Stop::Violated(_)) = trials.run(scenario, &mut ()) else { continue };
         if is_visible(&trials.runner, &stop) {
-            contest.enter(trials.case(Some(&stop)));
+            search.consider(trials.case(Some(&stop)));
         } else if to_beat.is_none() && !shape.is_large() {
-            contest.probe(&trials.case(Some(&stop)), trials.runner.machine().trace(), rng);
+            search.try_probes(&trials.case(Some(&stop)), trials.runner.machine().trace(), rng);
         }
     }
-    Ok(contest.winner)
+    Ok(search.smallest)
 }
 
-/// Mostly the sizes of litmus tests, and often the features that `failure` needs.
-/// `to_beat` is the number of operations of the smallest program so far.
-fn draw(
+/// The systems and the size of one random run: mostly the size of a litmus test, and half of the time
+/// with the memory, processor and features of `failure`. `to_beat` is the number of operations of
+/// the smallest program so far.
+fn draw_space(
     protocol: AnyProtocol,
     failure: &Case,
     space: &Space,
     to_beat: Option<usize>,
     rng: &mut Rng,
 ) -> (Space, Shape) {
-    let (mut own, config) = (Space::OPEN, failure.config);
+    let mut own = Space::OPEN;
     if rng.bool() {
-        (own.memory, own.processor) = (Some(config.memory), Some(config.processor));
-        own.with = Some(config.with);
+        own.memory = Some(failure.config.memory);
+        own.processor = Some(failure.config.processor);
+        own.with = Some(failure.config.with);
     }
     let mut shape = Shape::draw(protocol, &Space::OPEN, rng);
     if to_beat.is_some() || !shape.is_large() {
@@ -99,50 +113,57 @@ fn draw(
     (space, shape)
 }
 
-struct Contest {
+struct VisibleSearch {
     shrinker: Shrinker,
-    winner: Option<Visible>,
-    rivals: usize,
+    smallest: Option<Visible>,
+    /// How many programs with wrong values have been shrunk.
+    shrunk: usize,
 }
 
-impl Contest {
-    /// Tries to make the timestamps of `case`, whose run left `trace`, show in its values.
-    fn probe(&mut self, case: &Case, trace: &Trace, rng: &mut Rng) {
+impl VisibleSearch {
+    /// Tries to make the wrong timestamps of `case`, whose run left `trace`, show in its values.
+    fn try_probes(&mut self, case: &Case, trace: &Trace, rng: &mut Rng) {
+        let runner = &mut self.shrinker.runner;
         for _ in 0..PROBES {
-            let (mut probed, runner) = (case.clone(), &mut self.shrinker.runner);
+            let mut probed = case.clone();
             let Some(mut probe) = Probe::add(&mut probed, trace, rng) else { continue };
             if let Err(stop) = runner.run(&probed.config, &probed.program, &mut probe)
                 && is_visible(runner, &stop)
             {
                 probed.schedule = runner.schedule().to_vec();
-                return self.enter(probed);
+                return self.consider(probed);
             }
         }
     }
 
-    fn enter(&mut self, rival: Case) {
-        let Self { shrinker, winner, rivals } = self;
-        let Some(rival) = shrinker.failing(rival) else { return };
-        (shrinker.best, *rivals) = (rival, *rivals + 1);
+    /// Shrinks `candidate` if its values are wrong, and keeps it if it is then the smallest.
+    fn consider(&mut self, candidate: Case) {
+        let Self { shrinker, smallest, shrunk } = self;
+        let Some(failing) = shrinker.failing(candidate) else { return };
+        shrinker.best = failing;
         shrinker.shrink();
-        if winner.as_ref().is_none_or(|it| shrinker.cost(&shrinker.best) < shrinker.cost(&it.case))
-        {
-            shrinker.tidy();
-            // The last run may have been of an edit that was not kept.
-            let Some(mut case) = shrinker.failing(shrinker.best.clone()) else { return };
-            case.forbidden = Some(FinalState::of(shrinker.runner.machine()));
-            *winner = as_test(shrinker.protocol(), &case)
-                .map(|test| Visible { case, test })
-                .or(winner.take());
+        *shrunk += 1;
+        let cost = shrinker.cost(&shrinker.best);
+        if smallest.as_ref().is_some_and(|smallest| shrinker.cost(&smallest.case) <= cost) {
+            return;
+        }
+        shrinker.tidy();
+        // It is run again for its final state, since the last run may have been of a refused edit.
+        let Some(mut case) = shrinker.failing(shrinker.best.clone()) else { return };
+        case.forbidden = Some(FinalState::of(shrinker.runner.machine()));
+        if let Some(test) = as_test(shrinker.protocol(), &case) {
+            *smallest = Some(Visible { case, test });
         }
     }
 }
 
-/// The test of `case`, if the reference model forbids its values too and the test shows them.
+/// `case` as a litmus test, if the test's recorded run gives its values and the reference model
+/// forbids them too.
 fn as_test(protocol: AnyProtocol, case: &Case) -> Option<Test> {
     let test = export_run(protocol, "visible", case).ok()?;
     let mut options = Options::default();
-    (options.setup, options.runs) = (case.setup.clone(), 0);
+    options.setup = case.setup.clone();
+    options.runs = 0;
     options.space.processor = Some(case.config.processor);
     let report = AnyHarness::new(protocol, options).ok()?.run(&test).ok()?;
     let is_the_harm = |outcome: &Outcome| !outcome.allowed && test.satisfies(&outcome.state);

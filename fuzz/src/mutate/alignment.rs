@@ -1,4 +1,7 @@
-//! Which steps of a scenario go with which of its operations.
+//! Keeps a scenario's steps in line with its operations when either list is edited.
+//!
+//! A step does not name its operation. But each core retires its operations in program order, so
+//! its nth step that retires one belongs to its nth operation.
 
 use tardis_core::{RuleId, Step};
 
@@ -14,8 +17,8 @@ pub(super) fn retirements(steps: &[Step]) -> usize {
 }
 
 impl Scenario {
-    /// With all the `steps` that it takes given. The operations of a straight-line program are then
-    /// in the order that they retire, so a prefix of the steps goes with a prefix of them.
+    /// The scenario with `steps`, which are all that its run takes. The operations of a straight-line
+    /// program are sorted by when they retire, so that a prefix of them goes with a prefix of the steps.
     pub(crate) fn with_steps(mut self, steps: Vec<Step>) -> Self {
         self.steps = steps;
         if self.plot().loops() {
@@ -44,23 +47,31 @@ impl Scenario {
         let (mut retired, mut begun) = (vec![0; self.cores.used], vec![0; self.cores.used]);
         for step in self.steps.iter().filter(|step| retires(step) || step.rule == RuleId::ISSUE) {
             if let Some(core) = self.cores.position(step.core.index()) {
+                // The argument of an issue says how far past the core's oldest operation it is.
                 begun[core] = begun[core].max(retired[core] + step.arg + 1);
                 retired[core] += u64::from(retires(step));
             }
         }
-        self.ops
-            .retain(|op| begun[op.core].checked_sub(1).map(|left| begun[op.core] = left).is_some());
+        let mut seen = vec![0; self.cores.used];
+        self.ops.retain(|op| {
+            seen[op.core] += 1;
+            seen[op.core] <= begun[op.core]
+        });
     }
 
     /// Removes operation number `nth`, and the steps that issue and retire it.
     pub(super) fn remove_op(&mut self, nth: usize) {
-        let (op, mut end) = (self.ops.remove(nth), 0);
+        let op = self.ops.remove(nth);
+        let mut end = 0;
         let own_phase = self.phases.iter_mut().find(|phase| {
             end += phase.ops;
             nth < end
         });
-        own_phase.into_iter().for_each(|phase| phase.ops -= 1);
-        let (core, steps) = (self.cores.number(op.core), &mut self.steps);
+        if let Some(phase) = own_phase {
+            phase.ops -= 1;
+        }
+        let core = self.cores.number(op.core);
+        let steps = &mut self.steps;
         let earlier = self.ops[..nth].iter().filter(|earlier| earlier.core == op.core).count();
         let own =
             |&at: &usize| steps[at].core.index() == core && steps[at].rule.in_protocol().is_none();
@@ -69,9 +80,13 @@ impl Scenario {
         else {
             return;
         };
-        let since = (0..retired).rev().filter(own).take_while(|&at| !retires(&steps[at]));
-        let issued = since.into_iter().find(|&at| steps[at].rule == RuleId::ISSUE);
-        [retired].into_iter().chain(issued).for_each(|at| _ = steps.remove(at));
+        // Its issue is taken to be the core's last one since it retired the operation before.
+        let mut before = (0..retired).rev().filter(own).take_while(|&at| !retires(&steps[at]));
+        let issued = before.find(|&at| steps[at].rule == RuleId::ISSUE);
+        steps.remove(retired);
+        if let Some(issued) = issued {
+            steps.remove(issued);
+        }
     }
 }
 

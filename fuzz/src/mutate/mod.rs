@@ -1,4 +1,7 @@
-//! Edits of a scenario that keep most of what it did.
+//! Random edits of a scenario, for cargo fuzz.
+//!
+//! A fuzzer keeps an input because its run reached something new, so an edit should leave most of
+//! that run as it was. Each one keeps the operations and the steps in line with each other.
 
 mod alignment;
 mod program;
@@ -23,7 +26,7 @@ pub(crate) struct Mutator<'a> {
 }
 
 impl Mutator<'_> {
-    /// Makes one random edit.
+    /// Makes one random edit. One that is listed several times is that much more likely.
     pub(crate) fn mutate(&mut self) {
         let edits: [fn(&mut Self); _] = [
             Self::add_op,
@@ -71,6 +74,7 @@ impl Mutator<'_> {
         (scenario.policy, scenario.seed) = (other.policy, rng.u64(..));
     }
 
+    /// Keeps the run up to a random step, and draws the rest anew.
     fn redraw_end(&mut self) {
         let steps = self.late_step();
         self.go_on_from(steps);
@@ -85,6 +89,7 @@ impl Mutator<'_> {
         self.reseed();
     }
 
+    /// Replaces the operations that no step has begun with a few new ones, perhaps in a larger system.
     fn redraw_unbegun_ops(&mut self) {
         self.scenario.drop_unbegun_ops();
         while self.rng.u8(..4) == 0 {
@@ -96,7 +101,8 @@ impl Mutator<'_> {
         }
     }
 
-    /// A lap or two more or less, to stop just where a counter wraps, or else twice or half as many.
+    /// Gives a random phase a lap or two more or less, to stop just where a counter wraps, or else
+    /// twice or half as many.
     fn change_laps(&mut self) {
         let nth = self.rng.usize(..self.scenario.phases.len());
         let laps = &mut self.scenario.phases[nth].laps;
@@ -104,7 +110,8 @@ impl Mutator<'_> {
         *laps = one_of(&changes, self.rng).clamp(1, LONGEST_PHASE);
     }
 
-    /// Does a few steps again, and the operations that they retire, as a counter would need.
+    /// Repeats a few steps and the operations that they retire, since a bug may need the same thing
+    /// to happen many times.
     fn repeat_stretch(&mut self) {
         let steps = &self.scenario.steps;
         let start = self.rng.usize(..=steps.len());

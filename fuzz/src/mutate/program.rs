@@ -7,7 +7,8 @@ use crate::scenario::{Kind, Operation};
 
 impl Mutator<'_> {
     pub(super) fn add_op(&mut self) {
-        let (op, at) = (self.new_op(), self.rng.usize(..=self.scenario.ops.len()));
+        let op = self.new_op();
+        let at = self.rng.usize(..=self.scenario.ops.len());
         self.scenario.ops.insert(at, op);
     }
 
@@ -17,7 +18,7 @@ impl Mutator<'_> {
         }
     }
 
-    /// To another place in its thread, or in another.
+    /// Moves a random operation to a random place in any thread.
     pub(super) fn move_op(&mut self) {
         let Self { scenario, rng, .. } = self;
         let Some(nth) = rng.choice(0..scenario.ops.len()) else { return };
@@ -26,7 +27,7 @@ impl Mutator<'_> {
         scenario.ops.insert(rng.usize(..=scenario.ops.len()), op);
     }
 
-    /// Its kind, its address or its value.
+    /// Changes the kind, the address or the value of a random operation.
     pub(super) fn change_op(&mut self) {
         let Some(nth) = self.rng.choice(0..self.scenario.ops.len()) else { return };
         let (old, new) = (self.scenario.ops[nth], self.new_op());
@@ -37,7 +38,7 @@ impl Mutator<'_> {
         };
     }
 
-    /// Half are like one that the program has.
+    /// A random operation. Half of the time it is a copy of one that the program has, with a new value.
     pub(super) fn new_op(&mut self) -> Operation {
         let Self { scenario, rng, .. } = self;
         let (core, addr) = (rng.usize(..scenario.cores.used), rng.usize(..scenario.addrs.used));
@@ -52,7 +53,7 @@ impl Mutator<'_> {
         self.with_new_value(op)
     }
 
-    /// Mostly a value that no other operation writes, so that a stale load shows.
+    /// `op` with a random value. Mostly no other operation writes that, so that a stale load shows.
     pub(super) fn with_new_value(&mut self, op: Operation) -> Operation {
         let value = match self.rng.u8(..16) {
             0 => self.rng.u64(..),

@@ -17,6 +17,7 @@ impl Mutator<'_> {
         steps[from..until].rotate_left(1);
     }
 
+    /// Swaps a random step with one of the next four.
     pub(super) fn swap_steps(&mut self) {
         let Some(first) = self.any_step(|_| true) else { return };
         let steps = &mut self.scenario.steps;
@@ -24,7 +25,7 @@ impl Mutator<'_> {
         steps.swap(first, second);
     }
 
-    /// Another lease, or another rise of `pts`.
+    /// Draws one lease, or one rise of `pts`, anew.
     pub(super) fn change_amount(&mut self) {
         let protocol = self.generator.protocol;
         let param = |step: &Step| protocol.rule(step.rule).param;
@@ -32,20 +33,22 @@ impl Mutator<'_> {
         else {
             return;
         };
-        let (step, lease) = (&mut self.scenario.steps[at], self.scenario.config.lease);
+        let lease = self.scenario.config.lease;
+        let step = &mut self.scenario.steps[at];
         step.arg = match param(step) {
             Param::Lease => self.rng.u64(..=lease),
             _ => long_tailed(lease.min(1 << 40) + 4, self.rng),
         };
     }
 
-    /// Where to cut the run. A late cut keeps more of what it has reached.
+    /// A random step at which to cut the run. It tends to be late, which keeps more of what the run
+    /// has reached.
     pub(super) fn late_step(&mut self) -> usize {
         let steps = self.scenario.steps.len();
         self.rng.usize(..=steps).max(self.rng.usize(..=steps))
     }
 
-    /// Has the steps that are not given chosen anew, and often by another policy.
+    /// Changes how the run goes on after its given steps: by another seed, or another scheduler.
     pub(super) fn reseed(&mut self) {
         match self.rng.bool() {
             true => self.scenario.seed = self.rng.u64(..),

@@ -1,7 +1,11 @@
 //! Ever simpler scenarios, for shrinkers that judge them themselves: proptest and `cargo fuzz tmin`.
+//!
+//! It is delta debugging turned inside out: the caller asks for a proposal, runs it, and says
+//! whether it still fails.
 
 use std::ops::Range;
 
+use tardis_checker::internal::Chunks;
 use tardis_core::{Addr, Config, CoreId};
 
 use super::system::FIELDS;
@@ -10,6 +14,7 @@ use crate::scenario::{Kind, Operation, Plot, Policy, Scenario, Spread};
 /// Proposes one simplification after another, until a whole round of them is refused.
 #[derive(Clone, Debug)]
 pub(crate) struct Simplifier {
+    /// The simplest scenario that is known to fail.
     pub(crate) best: Scenario,
     /// What is left to try of this round, the next last.
     round: Vec<Cut>,
@@ -17,19 +22,28 @@ pub(crate) struct Simplifier {
     changed: bool,
 }
 
-/// None can be undone by another, so the rounds come to an end.
+/// One simplification. None can be undone by another, so the rounds come to an end.
 #[derive(Clone, Debug)]
 enum Cut {
+    /// Runs the threads, and nothing after them.
     Plot,
+    /// Does each operation once, in no phases.
     Phases,
-    /// So many laps less of this phase.
-    Laps(usize, usize),
+    /// Takes laps from a phase.
+    Laps { phase: usize, fewer: usize },
+    /// Removes these operations.
     Ops(Range<usize>),
+    /// Removes the cores and addresses that no operation uses.
     Idle,
+    /// Gives this one of the [`FIELDS`] of the system its default.
     Field(usize),
+    /// Starts memory at 0, and numbers the operations' values from 1.
     Values,
+    /// Makes this operation a plain load or store.
     Atomic(usize),
+    /// Leaves nothing to chance after the given steps.
     Policy,
+    /// Removes these steps.
     Steps(Range<usize>),
 }
 
@@ -38,6 +52,7 @@ impl Simplifier {
         Self { best, round: Vec::new(), changed: true }
     }
 
+    /// The next scenario to judge, which is `best` with one cut. It is `None` when no cut is left.
     pub(crate) fn propose(&mut self) -> Option<Scenario> {
         loop {
             if self.round.is_empty() && std::mem::take(&mut self.changed) {
@@ -57,37 +72,39 @@ impl Simplifier {
     }
 }
 
+/// The cuts of one round, with the first to be tried at the end.
 fn cuts(scenario: &Scenario) -> Vec<Cut> {
     let mut cuts = vec![Cut::Plot, Cut::Phases];
     for (nth, phase) in scenario.phases.iter().enumerate() {
-        cuts.extend((0..=phase.laps.ilog2()).rev().map(|bits| Cut::Laps(nth, 1 << bits)));
+        cuts.extend(
+            (0..=phase.laps.ilog2()).rev().map(|bits| Cut::Laps { phase: nth, fewer: 1 << bits }),
+        );
     }
-    cuts.extend(stretches(scenario.ops.len()).map(Cut::Ops));
+    cuts.extend(chunks(scenario.ops.len()).map(Cut::Ops));
     cuts.extend([Cut::Idle, Cut::Values, Cut::Policy]);
     cuts.extend((0..FIELDS.len()).map(Cut::Field));
     cuts.extend((0..scenario.ops.len()).map(Cut::Atomic));
-    cuts.extend(stretches(scenario.steps.len()).map(Cut::Steps));
+    cuts.extend(chunks(scenario.steps.len()).map(Cut::Steps));
     cuts.reverse();
     cuts
 }
 
-/// The whole, its halves, their halves and so on. Later ones come first, so that removing one
-/// moves no other of its size.
-fn stretches(length: usize) -> impl Iterator<Item = Range<usize>> {
-    let sizes = (0..=length.next_power_of_two().ilog2()).rev().map(|bits| 1 << bits);
-    sizes
-        .flat_map(move |size| (0..length).step_by(size).rev().map(move |start| start..start + size))
+/// Every chunk that delta debugging would try of a list of `len` items, starting with the whole.
+fn chunks(len: usize) -> impl Iterator<Item = Range<usize>> {
+    let mut chunks = Chunks::starting_at(len.next_power_of_two());
+    std::iter::from_fn(move || chunks.next(len))
 }
 
 impl Scenario {
+    /// Makes `cut` as far as it still applies: an earlier cut of its round may have shortened a list.
     fn cut(&mut self, cut: Cut) {
         let within =
             |range: Range<usize>, length: usize| range.start.min(length)..range.end.min(length);
         match cut {
             Cut::Plot => self.plot = Plot::Race,
             Cut::Phases => self.phases.clear(),
-            Cut::Laps(nth, fewer) => {
-                if let Some(phase) = self.phases.get_mut(nth).filter(|phase| phase.laps > fewer) {
+            Cut::Laps { phase, fewer } => {
+                if let Some(phase) = self.phases.get_mut(phase).filter(|phase| phase.laps > fewer) {
                     phase.laps -= fewer;
                 }
             }
@@ -114,21 +131,22 @@ impl Scenario {
 
     /// Removes the cores and addresses that no operation uses, and numbers the others from 0.
     fn remove_idle(&mut self) {
+        // A sweep uses more addresses than its operations name.
+        if self.ops.is_empty() || self.phases.iter().any(|phase| phase.addr_step > 0) {
+            return;
+        }
         let in_use = |mut numbers: Vec<usize>| {
             numbers.sort_unstable();
             numbers.dedup();
             numbers
         };
-        let (old_cores, old_addrs, reader) = (self.cores, self.addrs, self.reader.index());
+        let (old_cores, old_addrs) = (self.cores, self.addrs);
+        let reader = self.reader.index();
         let reads = !matches!(self.plot(), Plot::Race | Plot::Endless);
         let cores = self.ops.iter().map(|op| old_cores.number(op.core));
         let cores = in_use(cores.chain(reads.then_some(reader)).collect());
         let addrs = in_use(self.ops.iter().map(|op| old_addrs.number(op.addr)).collect());
         let renumber = |kept: &[usize], number| kept.binary_search(&number).unwrap_or(0);
-        // A sweep uses more addresses than its operations name.
-        if self.ops.is_empty() || self.phases.iter().any(|phase| phase.addr_step > 0) {
-            return;
-        }
         for op in &mut self.ops {
             op.core = renumber(&cores, old_cores.number(op.core));
             op.addr = renumber(&addrs, old_addrs.number(op.addr));

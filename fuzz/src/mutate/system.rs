@@ -18,6 +18,7 @@ pub(super) const FIELDS: [fn(&mut Config, &Config); 7] = [
 ];
 
 impl Mutator<'_> {
+    /// Draws one field of the system anew or, one time in four, what the run does besides racing.
     pub(super) fn change_system(&mut self) {
         let Self { scenario, generator, rng } = self;
         let protocol = generator.protocol;
@@ -30,14 +31,14 @@ impl Mutator<'_> {
             _ => {
                 let other =
                     generator.space.draw(protocol, generator.setup.processors(protocol), rng);
-                // The last would change nothing of a protocol that has no features.
+                // The last field is the features, so it is left out for a protocol that has none.
                 let fields = FIELDS.len() - usize::from(protocol.catalogue().features().is_empty());
                 one_of(&FIELDS[..fields], rng)(&mut scenario.config, &other);
             }
         }
     }
 
-    /// Adds a core, an address or room in the buffers. No step that could fire is stopped by that.
+    /// Adds a core, an address or room in the buffers. Every step that could fire still can.
     pub(super) fn grow(&mut self) {
         let Self { scenario, rng, .. } = self;
         match rng.u8(..3) {

@@ -1,4 +1,4 @@
-//! Minimal means minimal.
+//! A minimized case is near the shortest that a search finds, and no single step of it can go.
 
 use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
 use tardis_core::{AnyProtocol, Config, Tardis};

@@ -39,7 +39,8 @@ fn harm_of(fault: &str, time: Duration) -> Option<Visible> {
     visible(TARDIS, &failure, &Space::OPEN, time).unwrap()
 }
 
-/// Returns the number of operations.
+/// Checks that `fault` has a test which fails with it and holds without. Returns how many operations
+/// that has.
 fn assert_shows_harm(fault: &str) -> usize {
     let Visible { case, test, .. } = harm_of(fault, Duration::MAX).unwrap();
     let mut runner = Runner::new(TARDIS, &case.setup).unwrap();
@@ -54,7 +55,8 @@ fn assert_shows_harm(fault: &str) -> usize {
         options.space.processor = Some(case.config.processor);
         Harness::<Tardis>::new(options).unwrap().run(&test).unwrap()
     });
-    assert!(faulty.outcomes.iter().any(|it| !it.allowed && test.satisfies(&it.state)), "{test}");
+    let mut forbidden = faulty.outcomes.iter().filter(|outcome| !outcome.allowed);
+    assert!(forbidden.any(|outcome| test.satisfies(&outcome.state)), "{test}");
     assert_eq!((faulty.verdict(), sound.verdict()), (Verdict::Violated, Verdict::Held), "{test}");
     case.program.ops()
 }
