@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs;
+use std::path::Path;
 
 use serde_json::json;
 
@@ -66,7 +67,8 @@ fn a_folder_of_cases_is_a_regression_suite() {
     assert!(failing.out.contains("case.json: FAILED deadlock"), "{failing:?}");
     let mended = scratch.tardis("replay cases --fault none --json").exits(0).json();
     assert_eq!(mended["runs"], 2);
-    assert_eq!(mended["passed_over"], json!(["cases/README", "cases/trace.jsonl"]));
+    let passed_over = ["README", "trace.jsonl"].map(|name| Path::new("cases").join(name));
+    assert_eq!(mended["passed_over"], json!(passed_over));
     scratch.tardis("replay cases --fault nonesuch").refuses("no fault is named");
     scratch.tardis("replay cases --export run.csv").refuses("is a folder");
 }

@@ -1,77 +1,68 @@
 //! Every command that the docs and `--help` show.
 //!
 //! A `console` block holds commands after `$ `, each with its output, where `...` is any text.
+//! A command must exit with 0, unless its line ends in `# exit N`.
 //! The `sh` blocks need more than Rust, and .ci/run runs them.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use assert_cmd::Command;
 use wildmatch::WildMatchPattern;
 
-use crate::support::{Ran, Scratch, in_repository};
+use crate::support::{Ran, Scratch, in_repository, pages};
 
 /// A folder with those parts of the repository that commands name.
 fn checkout() -> Scratch {
     let scratch = Scratch::new();
     fs::create_dir(scratch.path("litmus")).unwrap();
     for folder in ["corpus", "examples", "litmus/suite"] {
-        Command::new("cp")
-            .arg("-R")
-            .arg(in_repository(folder))
-            .arg(scratch.path(folder))
-            .assert()
-            .success();
+        scratch.program("cp").arg("-R").arg(in_repository(folder)).arg(folder).assert().success();
     }
     scratch
 }
 
-/// Runs a line in a shell. `cargo test` has built the examples beside `tardis`.
-fn run(scratch: &Scratch, line: &str) -> Ran {
+/// Runs a line in a shell, requires the exit status that the line shows, and returns its output.
+/// `cargo test` has built the examples beside `tardis`.
+fn run(scratch: &Scratch, line: &str) -> String {
+    let shown = line.rsplit_once("# exit ").map_or(0, |(_, status)| status.parse().unwrap());
+    // A shell reports only the status of a line's last command.
+    let before_last = line.rsplit_once(['|', ';']).map_or("", |(before, _)| before);
+    let hides_status = before_last.contains("tardis ") || before_last.contains("cargo ");
+    assert!(!hides_status, "`{line}` hides an exit status");
+
     let built = Path::new(env!("CARGO_BIN_EXE_tardis")).parent().unwrap();
     let path = format!("{0}:{0}/examples:{1}", built.display(), std::env::var("PATH").unwrap());
-    let line = match line.strip_prefix("cargo run --example ") {
+    let command = match line.strip_prefix("cargo run --example ") {
         Some(example) => example.replacen(" -- ", " ", 1),
         None => line.into(),
     };
-    let mut shell = Command::new("sh");
-    Ran::of(
-        shell
-            .args(["-c", &format!("exec 2>&1; {line}")])
-            .env("PATH", path)
-            .current_dir(scratch.path("")),
-    )
+    let script = format!("exec 2>&1; {command}");
+    let Ran { status, out, .. } =
+        Ran::of(scratch.program("sh").args(["-c", &script]).env("PATH", path));
+    assert!(status == shown, "`{line}` exits {status}, not {shown}, with\n{out}");
+    out
 }
 
+/// Each command of the page's `console` blocks, with the output that is shown for it.
 fn console_commands(page: &str) -> Vec<(&str, &str)> {
     let blocks = page.split("```console").skip(1).filter_map(|rest| rest.split("\n```").next());
     let commands = blocks.flat_map(|block| block.split("\n$ ").skip(1));
     commands.map(|command| command.split_once('\n').unwrap_or((command, ""))).collect()
 }
 
+/// Runs a page's commands in order, in one folder, and returns how many there are.
 fn check_page(page: &Path) -> usize {
-    let (scratch, text) = (checkout(), fs::read_to_string(page).unwrap());
+    let scratch = checkout();
+    let text = fs::read_to_string(page).unwrap();
     let commands = console_commands(&text);
     for &(line, shown) in &commands {
-        let status = line.rsplit_once("# exit ").map_or(0, |(_, status)| status.parse().unwrap());
-        let ran = run(&scratch, line);
+        let printed = run(&scratch, line);
+        // The wildcards are control characters, since `*` and `?` occur in the output.
         let pattern = shown.trim_end().replace("...\n", "\u{1}").replace("...", "\u{1}");
-        let matches =
-            WildMatchPattern::<'\u{1}', '\u{2}'>::new(&pattern).matches(ran.out.trim_end());
-        assert!(
-            ran.status == status && matches,
-            "{page:?}: `{line}` exits {} with\n{}",
-            ran.status,
-            ran.out
-        );
+        let pattern = WildMatchPattern::<'\u{1}', '\u{2}'>::new(&pattern);
+        assert!(pattern.matches(printed.trim_end()), "{page:?}: `{line}` prints\n{printed}");
     }
     commands.len()
-}
-
-fn pages() -> Vec<PathBuf> {
-    let docs = fs::read_dir(in_repository("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let docs = docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
-    docs.chain([in_repository("README.md")]).collect()
 }
 
 #[test]
@@ -82,17 +73,6 @@ fn the_docs_show_what_their_commands_print() {
         let commands: Vec<_> = checks.into_iter().map(|check| check.join()).collect();
         assert!(commands.into_iter().map(Result::unwrap).sum::<usize>() > 30);
     });
-}
-
-#[test]
-fn the_docs_link_only_to_what_exists() {
-    for page in pages() {
-        let text = fs::read_to_string(&page).unwrap();
-        let links = text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
-        for link in links.filter(|link| !link.is_empty() && !link.contains("://")) {
-            assert!(page.with_file_name(link).exists(), "{page:?} links to {link}");
-        }
-    }
 }
 
 #[test]
@@ -108,9 +88,8 @@ fn every_command_has_examples_that_run() {
         let help = scratch.tardis(&format!("{command} --help")).exits(0).out;
         let examples =
             help.split("Examples:\n").nth(1).unwrap_or_else(|| panic!("{command} has none"));
-        for example in examples.lines().map(str::trim) {
-            let ran = run(&scratch, example);
-            assert!(ran.status <= 1, "`{example}` exits {} with\n{}", ran.status, ran.out);
+        for example in examples.lines() {
+            run(&scratch, example.trim());
         }
     }
 }

@@ -135,8 +135,8 @@ fn bare_verify_finds_what_one_plain_system_cannot() {
         ["printed-loadhit", "narrow-lease", "narrow-data", "skipped-replay", "printed-l2miss"]
     {
         let found = scratch.tardis(&format!("verify --fault {fault} --json")).exits(1).json();
-        let states =
-            found["systems"].as_array().unwrap().iter().map(|it| it["states"].as_u64().unwrap());
+        let systems = found["systems"].as_array().unwrap();
+        let states = systems.iter().map(|system| system["states"].as_u64().unwrap());
         assert_eq!(found["states"], states.sum::<u64>());
         scratch
             .tardis(&format!("replay {}", found["failures"][0]["case"].as_str().unwrap()))

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::Scratch;
+use crate::support::{Ran, Scratch};
 
 const FEATURES: [&str; 9] = [
     "renew",
@@ -38,31 +38,36 @@ fn each_feature_alone_verifies_and_changes_what_is_reached() {
     assert!(verify(one_set, "") < verify(two_sets, "") && verify(two_sets, "") < whole);
 }
 
+/// These take longer to hunt and minimize than all the other faults together, so .ci/run does that
+/// with a release build. Their cases in corpus/errata-2 are replayed by cases.rs.
+const SLOW_FAULTS: [&str; 3] =
+    ["rebase-drops-renewed", "recall-waits-for-rebase", "wanted-never-victim"];
+
 #[test]
 fn every_fault_is_caught_with_only_the_features_that_it_needs() {
     let scratch = Scratch::new();
-    let hunts = scratch.tardis("faults --protocol tardis-2 --json --time 60s --out cases").exits(0);
+    let listing = scratch.tardis("faults --protocol tardis-2 --list").exits(0).out;
+    let faults = listing.lines().filter_map(|line| line.split(' ').next());
+    let mut command = scratch.command("faults --protocol tardis-2 --json --time 60s --out cases");
+    for fault in faults.filter(|fault| !SLOW_FAULTS.contains(fault)) {
+        command.args(["--fault", fault]);
+    }
+    let hunts = Ran::of(&mut command).exits(0);
     let mut alone = Vec::new();
     for hunt in hunts.out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
         let case: Value =
             serde_json::from_str(&scratch.read(hunt["case"].as_str().unwrap())).unwrap();
         let with = case["config"]["with"].as_str().unwrap_or_default().to_owned();
         let features = Vec::from_iter(
-            FEATURES.into_iter().filter(|it| with.split(',').any(|item| item == *it)),
+            FEATURES.into_iter().filter(|&feature| with.split(',').any(|item| item == feature)),
         );
-        let most = if ["rebase-drops-renewed", "check-always-installs"]
-            .contains(&hunt["fault"].as_str().unwrap())
-        {
-            2
-        } else {
-            1
-        };
+        let most = if hunt["fault"] == "check-always-installs" { 2 } else { 1 };
         assert!(features.len() <= most, "{} has {with}", hunt["fault"]);
         assert_eq!(case["version"] == 2, !features.is_empty() || hunt["property"] == "starvation");
         alone.extend(features.first().filter(|_| features.len() == 1).copied());
     }
     for feature in FEATURES {
-        assert!(alone.iter().filter(|&&it| it == feature).count() >= 2, "{feature}");
+        assert!(alone.iter().filter(|&&needed| needed == feature).count() >= 2, "{feature}");
     }
 }
 

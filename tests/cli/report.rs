@@ -5,9 +5,6 @@ use std::fs;
 
 use crate::support::{Scratch, in_repository};
 
-const HOSTILE: &str = r#"<img>&"];\N"#;
-const ESCAPED: &str = r"&lt;img&gt;&amp;&quot;];\N";
-
 /// A scratch folder with a copy of the repository's `file`, under its last name.
 fn with(file: &str) -> Scratch {
     let scratch = Scratch::new();
@@ -51,7 +48,7 @@ fn a_case_is_told_in_every_format() {
     let scratch = with("corpus/errata/printed-l2miss.json");
     let sentence = "P0's load of x = 0 should have returned the value of P1's store of x = 2.";
     let [page, plot, graph] =
-        ["html", "SVG", "dot"].map(|it| report(&scratch, "printed-l2miss.json", it));
+        ["html", "SVG", "dot"].map(|format| report(&scratch, "printed-l2miss.json", format));
     shows(&page, &[&format!("<h1>{sentence}</h1>"), "WBRp(x, data 2, wts 1, rts 1), in P1.c2pRp"]);
     shows(&plot, &[sentence, "P1's lease on x: ts 1", "a: Rx=0 (#1, ts 1, pt 20)"]);
     assert_eq!(edges(&graph), ["e0 -fr-> e1!", "init0 -rf-> e0"]);
@@ -199,8 +196,13 @@ fn a_litmus_suite_shows_what_failed_and_what_was_refused() {
     shows(&report(&scratch, "model", "html"), &["proven: only the reference model ran"]);
 }
 
+/// Other systems allow no such characters in a file's name.
+#[cfg(unix)]
 #[test]
 fn names_from_files_stay_text() {
+    const HOSTILE: &str = r#"<img>&"];\N"#;
+    const ESCAPED: &str = r"&lt;img&gt;&amp;&quot;];\N";
+
     let scratch = with("corpus/errata/printed-l2miss.json");
     let mut case: serde_json::Value =
         serde_json::from_str(&scratch.read("printed-l2miss.json")).unwrap();

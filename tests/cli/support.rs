@@ -1,5 +1,6 @@
 //! Runs `tardis` in a folder of its own.
 
+use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -12,6 +13,14 @@ pub(crate) fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// The README and the manual.
+pub(crate) fn pages() -> Vec<PathBuf> {
+    let docs = fs::read_dir(in_repository("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
+    docs.chain([in_repository("README.md")]).collect()
+}
+
+/// A temporary folder to run commands in.
 pub(crate) struct Scratch(TempDir);
 
 /// What a command did.
@@ -39,18 +48,26 @@ impl Scratch {
         fs::write(self.path(name), contents).unwrap();
     }
 
+    /// `program` in this folder, with a fixed seed and none of the caller's settings for tardis.
+    /// A test of drawing a seed removes `TARDIS_SEED` again.
+    pub(crate) fn program(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.0.path()).env("TARDIS_SEED", "1");
+        command.env_remove("TARDIS_FAULT").env_remove("TARDIS_CHECKS");
+        command
+    }
+
     /// `tardis` with these words, which spaces separate.
     pub(crate) fn command(&self, words: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_tardis"));
-        command.current_dir(self.0.path()).args(words.split_whitespace());
-        command.env_remove("TARDIS_FAULT").env_remove("TARDIS_CHECKS");
+        let mut command = self.program(env!("CARGO_BIN_EXE_tardis"));
+        command.args(words.split_whitespace());
         command
     }
 
     /// Runs an example, which `cargo test` has built beside `tardis`.
     pub(crate) fn example(&self, name: &str, words: &str) -> Ran {
         let program = Path::new(env!("CARGO_BIN_EXE_tardis")).with_file_name("examples").join(name);
-        Ran::of(Command::new(program).current_dir(self.0.path()).args(words.split_whitespace()))
+        Ran::of(self.program(program).args(words.split_whitespace()))
     }
 
     pub(crate) fn tardis(&self, words: &str) -> Ran {
@@ -61,8 +78,8 @@ impl Scratch {
 impl Ran {
     pub(crate) fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+        let out = String::from_utf8(output.stdout).unwrap();
+        let err = String::from_utf8(output.stderr).unwrap();
         Self { status: output.status.code().unwrap(), out, err }
     }
 
