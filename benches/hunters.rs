@@ -164,7 +164,7 @@ fn deep_faults(target: &Path, seeds: u64, seconds: u64, work: &Path) {
 }
 
 fn main() {
-    let number = |name, default| env::var(name).map_or(default, |it| it.parse().unwrap());
+    let number = |name, default| env::var(name).map_or(default, |text| text.parse().unwrap());
     let (seeds, seconds) = (number("SEEDS", 20), number("SECONDS_A_HUNT", 10));
     let (targets, work) =
         (build_targets(&["protocol_memory", "deep_faults"]), tempfile::tempdir().unwrap());

@@ -1,5 +1,6 @@
 //! Measures tardis beside Rumur, herd7, Axe, a testbench and an earlier build of its own, for
-//! docs/benchmarks.md. ROUNDS sets how often each command runs, and SMALL leaves out the longest jobs.
+//! docs/benchmarks.md. ROUNDS sets how often each command runs, and SMALL only shows that they
+//! work: it leaves out the longest jobs, and shrinks the others.
 
 mod litmus;
 mod protocol;
@@ -40,7 +41,7 @@ fn on_two_jobs(suite: Option<&Path>) {
         let [one, two] = race(rounds, [&|| command("--jobs 1"), &|| command("--jobs 2")]);
         faster(&format!("`{job}`, two jobs"), &two, ("One job", &one), times);
     };
-    compare("fuzz", 1.8, 10, &|jobs| fuzz(&format!("--cores 4 --runs 20000 {jobs}")));
+    compare("fuzz", 1.8, 10, &|jobs| fuzz(20_000, &format!("--cores 4 {jobs}")));
     if let Some(suite) = suite {
         compare("litmus", 1.8, 4, &|jobs| litmus(suite, jobs));
     }
@@ -70,12 +71,10 @@ fn beside_an_earlier_build(suite: Option<&Path>, work: &Path) {
     };
     compare("`verify`", 10, &|| verify("--jobs 1"));
     compare("`verify --no-reduction`", 10, &|| verify("--jobs 1 --no-reduction"));
-    compare("`fuzz --checks order`", 20, &|| {
-        fuzz("--jobs 1 --cores 4 --runs 10000 --checks order")
-    });
-    compare("`fuzz`, all checks", 10, &|| fuzz("--jobs 1 --cores 4 --runs 10000"));
+    compare("`fuzz --checks order`", 20, &|| fuzz(10_000, "--jobs 1 --cores 4 --checks order"));
+    compare("`fuzz`, all checks", 10, &|| fuzz(10_000, "--jobs 1 --cores 4"));
     compare("`fuzz --checks order`, 256 cores", 10, &|| {
-        fuzz("--jobs 1 --cores 256 --runs 150 --checks order")
+        fuzz(150, "--jobs 1 --cores 256 --checks order")
     });
     if let Some(suite) = suite {
         compare("`litmus --model-only`", 30, &|| litmus(suite, "--jobs 1 --model-only"));

@@ -6,16 +6,25 @@ use std::process::Command;
 use crate::support::{Measured, measure, tardis};
 use crate::table::{Target, faster, peer, race, row, wants_large};
 
-const VERIFY: &str =
-    "verify --json --cores 2 --addrs 2 --ops 2 --lease 1 --capacity 2 --memory off";
+const VERIFY: &str = "verify --json --cores 2 --ops 2 --lease 1 --capacity 2 --memory off";
 const FUZZ: &str = "fuzz --json --seed 1 --addrs 4 --ops 16";
 
-pub(crate) fn verify(flags: &str) -> Command {
-    tardis(&format!("{VERIFY} {flags}"))
+/// How many addresses the searched system has.
+fn addrs() -> u32 {
+    if wants_large() { 2 } else { 1 }
 }
 
-pub(crate) fn fuzz(flags: &str) -> Command {
-    tardis(&format!("{FUZZ} {flags}"))
+/// `count` of runs or operations, or a tenth of it under SMALL.
+fn scaled(count: u32) -> u32 {
+    if wants_large() { count } else { count / 10 }
+}
+
+pub(crate) fn verify(flags: &str) -> Command {
+    tardis(&format!("{VERIFY} --addrs {} {flags}", addrs()))
+}
+
+pub(crate) fn fuzz(runs: u32, flags: &str) -> Command {
+    tardis(&format!("{FUZZ} --runs {} {flags}", scaled(runs)))
 }
 
 fn firings_a_second(run: &Measured) -> f64 {
@@ -38,7 +47,8 @@ pub(crate) fn bytes_a_state() {
 pub(crate) fn beside_rumur(work: &Path) {
     let Some(_) = peer("rumur", None) else { return };
     let checker = work.join("rumur-checker");
-    let built = Command::new("model/rumur.sh").arg(&checker).arg("ADDRS=2").status();
+    let built =
+        Command::new("model/rumur.sh").arg(&checker).arg(format!("ADDRS={}", addrs())).status();
     assert!(built.unwrap().success());
     let [rumur, reduced, whole, order, all] = race(
         5,
@@ -46,8 +56,8 @@ pub(crate) fn beside_rumur(work: &Path) {
             &|| Command::new(&checker),
             &|| verify("--jobs 1"),
             &|| verify("--jobs 1 --no-reduction"),
-            &|| fuzz("--jobs 1 --cores 4 --runs 40000 --checks order"),
-            &|| fuzz("--jobs 1 --cores 4 --runs 20000"),
+            &|| fuzz(40_000, "--jobs 1 --cores 4 --checks order"),
+            &|| fuzz(20_000, "--jobs 1 --cores 4"),
         ],
     );
     let counts = rumur.output.lines().rfind(|line| line.contains(" rules fired in ")).unwrap();
@@ -110,8 +120,8 @@ fn large_searches(rumur: &Measured) {
 
 pub(crate) fn on_256_cores() {
     for (checks, most) in [("order", 3.0), ("all", 2.5)] {
-        let few = || fuzz(&format!("--jobs 1 --checks {checks} --cores 4 --runs 20000"));
-        let many = || fuzz(&format!("--jobs 1 --checks {checks} --cores 256 --runs 250"));
+        let few = || fuzz(20_000, &format!("--jobs 1 --checks {checks} --cores 4"));
+        let many = || fuzz(250, &format!("--jobs 1 --checks {checks} --cores 256"));
         let [few, many] = race(3, [&few, &many]).each_ref().map(firings_a_second);
         let job = format!("`fuzz --checks {checks}`, 256 cores: cost of a firing");
         row(&job, &millions(many), "4 cores", few / many, Target::AtMost(most));
@@ -120,26 +130,30 @@ pub(crate) fn on_256_cores() {
 
 /// The RTL of examples/rtl, under a campaign and under a testbench that only keeps it busy.
 pub(crate) fn beside_a_testbench() {
-    const OPS: f64 = 400_000.0;
+    let ops = f64::from(scaled(400_000));
     let Some(_) = peer("verilator", None) else { return };
     assert!(measure(Command::new("examples/rtl/build.sh")).success);
-    let campaign =
-        || tardis("fuzz --json --seed 1 --jobs 1 --runs 1200 --dut target/rtl/tardis-rtl");
+    let campaign = || {
+        tardis(&format!(
+            "fuzz --json --seed 1 --jobs 1 --runs {} --dut target/rtl/tardis-rtl",
+            scaled(1200)
+        ))
+    };
     let testbench = || {
         let mut command = Command::new("target/rtl/free-running");
-        command.arg(format!("+ops={OPS}"));
+        command.arg(format!("+ops={ops}"));
         command
     };
     let [campaign, testbench] = race(7, [&campaign, &testbench]);
     let ours = campaign.json()["evidence"]["operations"].as_f64().unwrap() / campaign.seconds;
     let [ours_in_words, theirs] =
-        [ours, OPS / testbench.seconds].map(|it| format!("{it:.0} operations/s"));
+        [ours, ops / testbench.seconds].map(|rate| format!("{rate:.0} operations/s"));
     let beside = format!("A free-running testbench: {theirs}");
     row(
         "`fuzz --dut`",
         &ours_in_words,
         &beside,
-        ours * testbench.seconds / OPS,
+        ours * testbench.seconds / ops,
         Target::AtLeast(0.5),
     );
 }

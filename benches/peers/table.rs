@@ -77,7 +77,7 @@ pub(crate) fn command(program: &Path, words: &str, file: &Path) -> Command {
     command
 }
 
-/// Whether to run the jobs that take minutes.
+/// Whether to run every job, and at its full size.
 pub(crate) fn wants_large() -> bool {
     env::var_os("SMALL").is_none()
 }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use tardis_checker::Setup;
 use tardis_checker::internal::Runner;
@@ -12,9 +13,14 @@ use tardis_core::internal::scheduler::Weighted;
 use tardis_core::program::{Instr, Operand, Place, Thread};
 use tardis_core::{Addr, AnyProtocol, Config, Model, Program, Tardis};
 
+use crate::support::tardis;
 use crate::table::{Target, command, faster, peer, race, row, wants_large};
 
-const OURS: &str = env!("CARGO_BIN_EXE_tardis");
+fn check(flags: &str, trace: &Path) -> Command {
+    let mut command = tardis(&format!("check {flags}"));
+    command.arg(trace);
+    command
+}
 
 /// Writes a run of Tardis, with 32,768 loads and stores on 32 cores and 32 addresses, in each format.
 pub(crate) fn write_traces(paths: [&Path; 2]) {
@@ -46,12 +52,9 @@ pub(crate) fn beside_axe(work: &Path) {
     few_threads(&axe, work);
     let (plain, timestamped) = (work.join("run.axe"), work.join("run.jsonl"));
     write_traces([&plain, &timestamped]);
-    let ours = Path::new(OURS);
     let runs = race(
         3,
-        [&|| command(&axe, "check SC", &plain), &|| command(ours, "check", &plain), &|| {
-            command(ours, "check", &timestamped)
-        }],
+        [&|| command(&axe, "check SC", &plain), &|| check("", &plain), &|| check("", &timestamped)],
     );
     assert!(runs.iter().all(|run| run.output == "OK\n"));
     let [axe, plain, timestamped] = runs;
@@ -83,8 +86,11 @@ fn write_buffered_run(work: &Path, [threads, addrs, ops]: [usize; 3]) -> PathBuf
         }
         done += 1;
         let newest = buffer.iter().rfind(|&&(stored, _)| stored == addr);
-        let (sign, value) =
-            if rng.bool() { ("==", newest.map_or(memory[addr], |it| it.1)) } else { (":=", done) };
+        let (sign, value) = if rng.bool() {
+            ("==", newest.map_or(memory[addr], |&(_, value)| value))
+        } else {
+            (":=", done)
+        };
         buffer.extend((sign == ":=").then_some((addr, value)));
         writeln!(lines[thread], "{thread}: M[{addr}] {sign} {value}").unwrap();
     }
@@ -97,8 +103,7 @@ fn write_buffered_run(work: &Path, [threads, addrs, ops]: [usize; 3]) -> PathBuf
 fn few_threads(axe: &Path, work: &Path) {
     let run = write_buffered_run(work, [4, 16, 100_000]);
     for (model, times) in [("TSO", 10.0), ("WMO", 5.0)] {
-        let ours =
-            || command(OURS.as_ref(), &format!("check --model {}", model.to_lowercase()), &run);
+        let ours = || check(&format!("--model {}", model.to_lowercase()), &run);
         let [axe, ours] = race(20, [&|| command(axe, &format!("check {model}"), &run), &ours]);
         assert!(axe.output == "OK\n" && ours.output == "OK\n");
         faster(&format!("`check` under {model}, 4 threads"), &ours, ("Axe", &axe), times);
@@ -108,8 +113,8 @@ fn few_threads(axe: &Path, work: &Path) {
 pub(crate) fn many_threads(work: &Path) {
     let tenth = if wants_large() { 100_000 } else { 10_000 };
     let runs = [tenth, 10 * tenth].map(|ops| write_buffered_run(work, [256, 4, ops]));
-    let check = |nth: usize| command(OURS.as_ref(), "check --model tso", &runs[nth]);
-    let [short, long] = race(5, [&|| check(0), &|| check(1)]);
+    let [short, long] =
+        race(5, [&|| check("--model tso", &runs[0]), &|| check("--model tso", &runs[1])]);
     let job = format!("`check` under TSO, 256 threads, {} operations", 10 * tenth);
     let (ours, beside) =
         (format!("{:.2} s", long.seconds), format!("A tenth as many: {:.3} s", short.seconds));

@@ -24,9 +24,11 @@ impl Measured {
     }
 }
 
-/// `tardis` with these words, which spaces separate.
+/// `tardis` with these words, which spaces separate. It is the program that TARDIS names by its
+/// absolute path, or else the one that cargo has just built.
 pub(crate) fn tardis(words: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tardis"));
+    let program = std::env::var_os("TARDIS").unwrap_or(env!("CARGO_BIN_EXE_tardis").into());
+    let mut command = Command::new(program);
     command.args(words.split_whitespace());
     command
 }
