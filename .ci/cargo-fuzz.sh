@@ -5,8 +5,6 @@
 set -euo pipefail
 
 PATH=$(dirname "$1"):$PATH
-# Each target would otherwise optimize the whole harness again, which takes longer than these runs.
-export CARGO_PROFILE_RELEASE_LTO=off
 work=$(mktemp -d)
 trap 'status=$?; ((status == 0)) || tail -n 40 "$work/log"; rm -rf "$work"' EXIT
 seeds=$(git status --porcelain corpus)
@@ -21,26 +19,29 @@ violates() {
     ((status == 1))
 }
 
-# The commands that the docs show.
-awk '/^```/ { shell = ($0 == "```sh"); next } shell' docs/cargo-fuzz.md | bash -e >"$work/log" 2>&1
+# The commands that the docs show, with a seed and a count of runs added.
+awk '/^```/ { shell = ($0 == "```sh"); next } shell' docs/cargo-fuzz.md |
+    sed '/^cargo fuzz run /s/$/ -seed=1 -runs=1000/' | bash -e >"$work/log" 2>&1
 
 for target in $(cargo fuzz list); do
     folders=("$work/$target")
     mkdir "$work/$target"
     [[ ! -d corpus/$target ]] || folders+=("corpus/$target")
-    fuzz run "$target" "${folders[@]}" -- -max_total_time=5
+    # A reader's run is far shorter than a protocol's.
+    if [[ $target == *_reader* || $target == *_parser ]]; then runs=10000; else runs=3000; fi
+    fuzz run "$target" "${folders[@]}" -- -seed=1 -runs=$runs
     if grep 'prove nothing' "$work/log"; then exit 1; fi
     echo "$target: $(tail -n 1 "$work/log")"
 done
 [[ $(git status --porcelain corpus) == "$seeds" ]]
 
-fuzz cmin protocol_memory "$work/protocol_memory"
+fuzz cmin protocol_memory "$work/protocol_memory" -- -seed=1
 tardis replay "$work/protocol_memory" | tail -n 1
 
 # hunt NAME TARGET FLAG...: from an empty corpus, with its artifacts in $work/NAME.
 hunt() {
     mkdir "$work/$1" "$work/$1-corpus"
-    fuzz run "$2" "$work/$1-corpus" -- -seed=1 -max_total_time=300 -artifact_prefix="$work/$1/" "${@:3}"
+    fuzz run "$2" "$work/$1-corpus" -- -seed=1 -runs=1000000 -artifact_prefix="$work/$1/" "${@:3}"
 }
 
 TARDIS_FAULT=nonesuch violates hunt refused protocol
@@ -56,7 +57,7 @@ grep '^FAILED order' "$work/log"
 violates hunt plain protocol_memory
 case=$(sed -n 's/^Replay it: tardis replay //p' "$work/log")
 artifact=${case%.json}
-fuzz tmin protocol_memory "$artifact" -- -exact_artifact_path="$work/least"
+fuzz tmin protocol_memory "$artifact" -- -seed=1 -exact_artifact_path="$work/least"
 (($(wc -c <"$work/least") < $(wc -c <"$artifact")))
 unset TARDIS_FAULT TARDIS_CHECKS
 

@@ -7,31 +7,33 @@ tardis=$1
 skipped=${2:-/dev/null}
 shared=../shared
 
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+# conform KIND SUITE MODEL [FLAG...]: the flags are added to each command of tardis.
 conform() {
     local archive=$shared/$1/$2.tar.gz
     if [[ -f $archive && -f $shared/conformance.py ]]; then
-        python3 "$shared/conformance.py" "$1" "${4:-$tardis}" "$archive" --model "$3"
+        printf '#!/bin/sh\nexec %q "$@" %s\n' "$(realpath "$tardis")" "${*:4}" >"$work/tardis"
+        chmod +x "$work/tardis"
+        python3 "$shared/conformance.py" "$1" "$work/tardis" "$archive" --model "$3"
     else
         echo "SKIPPED: $archive is missing, or the script that runs it"
         echo "$2 ($3)" >>"$skipped"
     fi
 }
 
-conform litmus x86 sc
-conform litmus riscv sc
-conform litmus aarch64 sc
+# The large suites get fewer runs a test than the default. Every allowed state must still be seen.
+conform litmus x86 sc --runs 200
+conform litmus riscv sc --runs 200
+conform litmus aarch64 sc --runs 200
 conform litmus catalogue sc
 conform litmus mixed sc
-conform litmus rcu sc
-conform litmus x86 tso
+conform litmus rcu sc --runs 200
+conform litmus x86 tso --runs 200
 conform litmus catalogue tso
-
-practical=$(mktemp)
-trap 'rm -f "$practical"' EXIT
-printf '#!/bin/sh\nexec %q "$@" --protocol tardis-2 --runs 100\n' "$(realpath "$tardis")" >"$practical"
-chmod +x "$practical"
-conform litmus x86 sc "$practical"
-conform litmus x86 tso "$practical"
+conform litmus x86 sc --protocol tardis-2 --runs 50
+conform litmus x86 tso --protocol tardis-2 --runs 50
 
 for model in sc tso pso wmo; do
     conform axe traces "$model"

@@ -5,12 +5,14 @@ set -euo pipefail
 checkout=$PWD
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-# What is under test is which files an install has, so it need not be optimized.
-export CARGO_TARGET_DIR=$work/target CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_INCREMENTAL=0
+# What is under test is which files an install has, so it need not be optimized. The dependencies
+# that the checkout's tests have built are used again.
+export CARGO_TARGET_DIR=$work/target CARGO_BUILD_BUILD_DIR=$checkout/target
+export CARGO_PROFILE_DEV_OPT_LEVEL=0 CARGO_INCREMENTAL=0
 
 try() {
     local tardis=$work/$1/bin/tardis
-    "$tardis" fuzz --runs 100 | tail -n 1
+    "$tardis" fuzz --seed 1 --runs 100 | tail -n 1
     "$tardis" adapter sv | grep -c '^module tardis_driver'
     "$tardis" litmus --runs 10 | tail -n 1
     "$tardis" fuzz --seed 1 --fault store-at-rts --no-minimize --out "$1-campaign" >/dev/null || (($? == 1))

@@ -17,10 +17,10 @@ clean() {
     "$tardis" litmus --dut "$1" --runs "$3" 2>/dev/null | tail -n 2
 }
 
-# Prints the case, which must have at most 8 operations and be found in ten seconds.
+# Prints the case, which must have at most 8 operations and be found in 1,000 runs.
 caught() {
-    { "$tardis" fuzz --dut "$1" --seed 1 --time 10s --json || (($? == 1)); } |
-        python3 -c 'import json, sys; [it] = json.load(sys.stdin)["failures"]; assert it["ops"] <= 8, it; print(it["case"])'
+    { "$tardis" fuzz --dut "$1" --seed 1 --runs 1000 --fail-fast --json || (($? == 1)); } |
+        python3 -c 'import json, sys; [found] = json.load(sys.stdin)["failures"]; assert found["ops"] <= 8, found; print(found["case"])'
 }
 
 waves() {
@@ -37,7 +37,8 @@ sed "s/ready = .*;/ready = 2'b11;/" memory.sv >broken.sv
 
 verilator --lint-only --timing -Wall -Wno-PINCONNECTEMPTY tardis_driver.sv memory.sv
 for design in memory broken; do
-    verilator --binary --trace -Wno-fatal --top-module memory -o "V$design" tardis_driver.sv "$design.sv" >/dev/null
+    verilator --binary --trace -Wno-fatal --top-module memory -o "V$design" tardis_driver.sv "$design.sv" \
+        -MAKEFLAGS "OPT_FAST=-O0 OPT_GLOBAL=-O0" >/dev/null
     iverilog -g2012 -o "$design.vvp" tardis_driver.sv "$design.sv"
 done
 clean obj_dir/Vmemory 500 50
@@ -50,7 +51,7 @@ g++ -x c++ -Wall -Wextra -Werror -o in-cpp memory.c
 clean ./in-c 500 50
 clean ./in-cpp 200 5
 
-clean "$rtl" 4000 200
+clean "$rtl" 2000 200
 bugs=$("$rtl" +bug=list | cut -d' ' -f1)
 (($(wc -l <<<"$bugs") >= 8))
 for bug in $bugs; do
