@@ -28,6 +28,9 @@ const LONGEST_PATTERN: usize = 6;
 const PATTERN_PLACES: usize = 6;
 /// How many of the run's last operations follow a new pattern. They make the failure show.
 const ENDING: usize = 12;
+/// How many of a pattern's last laps may hold the failure itself: a store in one, and a stale load
+/// in the next.
+const FAILING_LAPS: usize = 2;
 
 /// An operation of a run, and what decides when it happens.
 #[derive(Clone, PartialEq)]
@@ -195,12 +198,23 @@ impl<R: Replay> LongRun<R> {
                     fewer /= 2;
                 }
             }
-            for nth in (0..repeat.length).rev() {
-                let is_nth =
-                    |at| repeat.range().contains(&at) && (at - repeat.start) % repeat.length == nth;
-                if repeat.length > 1 && self.attempt_without(is_nth)? {
-                    repeat.length -= 1;
-                }
+            self.shorten_pattern(&mut repeat)?;
+            // The failure itself may need an operation that the laps leading up to it do not.
+            if repeat.laps > FAILING_LAPS {
+                repeat.laps -= FAILING_LAPS;
+                self.shorten_pattern(&mut repeat)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries to remove each operation of the pattern of `repeat` from all of its laps.
+    fn shorten_pattern(&mut self, repeat: &mut Repeat) -> Result<(), R::Error> {
+        for nth in (0..repeat.length).rev() {
+            let is_nth =
+                |at| repeat.range().contains(&at) && (at - repeat.start) % repeat.length == nth;
+            if repeat.length > 1 && self.attempt_without(is_nth)? {
+                repeat.length -= 1;
             }
         }
         Ok(())
