@@ -2,7 +2,8 @@
 
 use tardis_core::tardis::State::S;
 use tardis_core::tardis::feature::{
-    C2P_RP, Feature, Fired, Firing, L1_LINE, L1_MISS, L2_LINE, Lemma, Row, SH_REQ_S, Slip, View,
+    C2P_RP, Feature, Fired, Firing, L1_LINE, L1_MISS, L2_LINE, Lemma, Row, SH_REQ_S, SeededFault,
+    View,
 };
 use tardis_core::tardis::{Paper, Tardis};
 use tardis_core::{Fault, Parameter};
@@ -51,7 +52,7 @@ impl Feature for Hints {
         (at.l2_fields().bonus > 0).then(|| at.l2_fields().bonus == at.parameter(BONUS))
     })];
 
-    const FAULTS: &[Slip<Self>] = &[Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[SeededFault::new(
         Fault::new("bonus-not-recorded", "the L2 grants the bonus, and does not record it"),
         &[Row::around(&[SH_REQ_S], |at| {
             let bonus = std::mem::take(&mut at.l2_fields().bonus);

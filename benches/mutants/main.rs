@@ -57,8 +57,9 @@ fn hunt(variant: &Variant, checks: Checks, seed: u64, runs: u64) -> (Summary, f6
     let mut campaign = Campaign::default();
     (campaign.setup.fault, campaign.setup.checks) = (Some(variant.fault.into()), checks);
     campaign.space = Space::OPEN.or(variant.protocol.fault(variant.fault).unwrap().needs);
-    campaign.time =
-        env::var("SECONDS_A_HUNT").ok().map(|it| Duration::from_secs(it.parse().unwrap()));
+    campaign.time = env::var("SECONDS_A_HUNT")
+        .ok()
+        .map(|seconds| Duration::from_secs(seconds.parse().unwrap()));
     (campaign.seed, campaign.runs) = (seed, campaign.time.is_none().then_some(runs));
     (campaign.minimize, campaign.jobs) =
         (false, std::thread::available_parallelism().map_or(1, usize::from));
@@ -104,7 +105,7 @@ fn main() -> ExitCode {
         println!(
             "| {} | {} |",
             variant.fault,
-            alarm.map_or("held".into(), |it| format!("ALARM: {it}"))
+            alarm.map_or("held".into(), |alarm| format!("ALARM: {alarm}"))
         );
     }
     if wrong == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE }

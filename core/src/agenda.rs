@@ -5,23 +5,23 @@ use std::hint::cold_path;
 
 use educe::Educe;
 
-use crate::seldom::Seldom;
+use crate::mostly_empty::MostlyEmpty;
 use crate::{Addr, CoreId, RuleId, RuleSet, Step, bits};
 
 /// For each rule, the set of places where its guard holds.
 ///
 /// A place is a line, numbered `addr << core_bits | core`. A rule without a core or an address has
-/// 0 for it. Most systems have only one page of places, and are spared the counting.
+/// 0 for it. Places are kept in pages of 64. Most systems have one page, and have a faster path.
 #[derive(Debug, Default, Educe)]
 #[educe(Clone)]
 pub(crate) struct Agenda {
     pages: Vec<Page>,
     /// If there are several pages: for each rule, on how many it can fire.
-    used_pages: Seldom<u16>,
+    used_pages: MostlyEmpty<u16>,
     /// The rules that can fire somewhere.
     rules: RuleSet,
     core_bits: u32,
-    /// The bits that one address's lines take of a word.
+    /// A mask with as many low bits set as one address has places in a page.
     span: u64,
     /// The numbers of cores and addresses.
     pub(crate) size: (usize, usize),
@@ -32,14 +32,16 @@ pub(crate) struct Agenda {
 struct Page {
     /// For each rule, its places.
     places: [u64; RuleSet::CAPACITY],
-    /// The same bits by place, to tell what a change changes.
+    /// The same bits, transposed: for each place, its rules. That shows at once which rules an update
+    /// has changed.
     rules: [RuleSet; 64],
 }
 
 impl Page {
     const EMPTY: Self = Self { places: [0; _], rules: [RuleSet(0); _] };
 
-    /// Makes `rules` say what is `enabled` at `place`, and returns what that changed.
+    /// Records in `rules` that of the rules `among`, just those `enabled` can fire at `place`. Returns
+    /// those for which that is new. The caller must update `places` to match.
     #[inline(always)]
     fn exchange(&mut self, place: usize, among: RuleSet, enabled: RuleSet) -> RuleSet {
         let changed = RuleSet(self.rules[place % 64].0 ^ enabled.0) & among;
@@ -50,7 +52,8 @@ impl Page {
 
 impl Agenda {
     pub(crate) fn reset(&mut self, cores: usize, addrs: usize) {
-        (self.size, self.rules) = ((cores, addrs), RuleSet::default());
+        self.size = (cores, addrs);
+        self.rules = RuleSet::default();
         self.core_bits = cores.next_power_of_two().trailing_zeros();
         self.span = u64::MAX >> (64 - (1 << self.core_bits.min(6)));
         let pages = (addrs.max(1) << self.core_bits).div_ceil(64);
@@ -98,6 +101,7 @@ impl Agenda {
         });
     }
 
+    /// Changes the places of `rule` on one page, and notes whether it can still fire anywhere.
     #[inline(always)]
     fn change_word(&mut self, rule: RuleId, page: usize, change: impl Fn(u64) -> u64) {
         let anywhere = if let [page] = &mut self.pages[..] {

@@ -111,7 +111,8 @@ impl Config {
             };
             (name, value)
         });
-        let config: Self = serde_json::from_value(fields.collect()).map_err(|it| it.to_string())?;
+        let config: Self =
+            serde_json::from_value(fields.collect()).map_err(|cause| cause.to_string())?;
         if config.capacity > 0 { Ok(config) } else { Err("--capacity must be at least 1".into()) }
     }
 }

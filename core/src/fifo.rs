@@ -1,19 +1,19 @@
-//! A bounded network buffer.
+//! Bounded network buffers: one that keeps its messages in order, and one that does not.
 
-use crate::seldom::Seldom;
-use crate::{Addr, Config, Network};
+use crate::mostly_empty::MostlyEmpty;
+use crate::{Addr, Config, Network, Step};
 
 /// A bounded buffer of messages, each for an address, in the order that [`Config::network`] sets.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Fifo<T> {
-    messages: Seldom<(Addr, T)>,
+    messages: MostlyEmpty<(Addr, T)>,
     capacity: usize,
     network: Network,
 }
 
-/// Any [`Fifo`], as the engine sees it: where its messages are, and not what they say.
+/// A [`Fifo`] or an [`Unordered`], as the engine sees it: where its messages are, and not what they say.
 pub trait Queue: sealed::Sealed {
-    /// The address of the message with so many ahead of it.
+    /// The address of the message at `position`, where the oldest is at 0.
     fn addr(&self, position: usize) -> Option<Addr>;
 
     /// The same, if the buffer keeps messages for different addresses in order.
@@ -24,10 +24,27 @@ pub trait Queue: sealed::Sealed {
 }
 
 mod sealed {
-    pub trait Sealed {}
+    /// What a [`Queue`](super::Queue) really is.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub enum Kind {
+        Fifo,
+        Unordered,
+        Unknown,
+    }
+
+    pub trait Sealed {
+        fn kind(&self) -> Kind;
+    }
 }
 
-impl<T> sealed::Sealed for Fifo<T> {}
+pub(crate) use sealed::Kind as QueueKind;
+
+impl<T> sealed::Sealed for Fifo<T> {
+    #[inline(always)]
+    fn kind(&self) -> QueueKind {
+        QueueKind::Fifo
+    }
+}
 
 impl<T> Queue for Fifo<T> {
     #[inline(always)]
@@ -60,14 +77,22 @@ impl<T: Clone> Clone for Fifo<T> {
 
 impl<T> Default for Fifo<T> {
     fn default() -> Self {
-        Self { messages: Seldom::default(), capacity: usize::MAX, network: Network::PerAddress }
+        Self {
+            messages: MostlyEmpty::default(),
+            capacity: usize::MAX,
+            network: Network::PerAddress,
+        }
     }
 }
 
 impl<T: Copy> Fifo<T> {
     /// An empty buffer with the capacity and order of `config`.
     pub fn new(config: &Config) -> Self {
-        Self { messages: Seldom::default(), capacity: config.capacity, network: config.network }
+        Self {
+            messages: MostlyEmpty::default(),
+            capacity: config.capacity,
+            network: config.network,
+        }
     }
 
     pub(crate) fn reset(&mut self, capacity: usize, network: Network) {
@@ -129,6 +154,7 @@ impl<T: Copy> Fifo<T> {
         self.messages.pop().expect("it holds the message").1
     }
 
+    /// Moves the oldest message for `addr` to the end, where it can be popped.
     #[inline(never)]
     fn move_to_back(&mut self, addr: Addr) {
         let position = self.messages.iter().position(|entry| entry.0 == addr);
@@ -154,6 +180,107 @@ impl<T: Copy> Fifo<T> {
     pub(crate) fn network(&self) -> Network {
         self.network
     }
+}
+
+/// A bounded buffer that keeps no order: any message may be delivered next, even among those for one
+/// address. Its [`Channel`](crate::Channel) must be [`unordered`](crate::Channel::unordered).
+///
+/// The scheduler chooses the message. [`Step::arg`] is its *slot*: how many older messages for the
+/// step's address the buffer has.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Unordered<T>(Fifo<T>);
+
+impl<T> Default for Unordered<T> {
+    fn default() -> Self {
+        Self(Fifo::default())
+    }
+}
+
+impl<T: Copy> Unordered<T> {
+    /// An empty buffer with room for `capacity` messages, such as [`Config::capacity`].
+    pub fn new(capacity: usize) -> Self {
+        Self(Fifo { capacity, ..Fifo::default() })
+    }
+
+    /// Whether another message fits.
+    pub fn has_room(&self) -> bool {
+        self.0.has_room()
+    }
+
+    /// Every message, oldest first.
+    pub fn messages(&self) -> &[(Addr, T)] {
+        self.0.messages()
+    }
+
+    /// Adds a message.
+    pub fn enq(&mut self, addr: Addr, message: T) {
+        self.0.enq(addr, message);
+    }
+
+    /// The message that `step` would receive, if there is one. This is for guards.
+    pub fn chosen(&self, step: Step) -> Option<&T> {
+        self.0.of(step.addr).nth(step.arg as usize)
+    }
+
+    /// Removes the message that `step` receives.
+    ///
+    /// # Panics
+    /// If there is none: the rule's guard should have asked [`chosen`](Self::chosen).
+    pub fn deq(&mut self, step: Step) -> T {
+        let messages = &mut self.0.messages;
+        let mut positions = (0..messages.len()).filter(|&at| messages[at].0 == step.addr);
+        let position = positions.nth(step.arg as usize);
+        messages.remove(position.expect("a rule dequeued a message that is not there")).1
+    }
+}
+
+impl<T> sealed::Sealed for Unordered<T> {
+    fn kind(&self) -> QueueKind {
+        QueueKind::Unordered
+    }
+}
+
+impl<T> Queue for Unordered<T> {
+    fn addr(&self, position: usize) -> Option<Addr> {
+        self.0.addr(position)
+    }
+
+    fn in_line(&self, _: usize) -> Option<Addr> {
+        None
+    }
+
+    fn spare(&self) -> usize {
+        self.0.spare()
+    }
+}
+
+/// What [`Protocol::buffer`](crate::Protocol::buffer) returns by default. The engine goes by its kind
+/// alone, and assumes that a step may have changed any message in it.
+pub(crate) struct UnknownBuffer;
+
+impl sealed::Sealed for UnknownBuffer {
+    fn kind(&self) -> QueueKind {
+        QueueKind::Unknown
+    }
+}
+
+impl Queue for UnknownBuffer {
+    fn addr(&self, _: usize) -> Option<Addr> {
+        None
+    }
+
+    fn in_line(&self, _: usize) -> Option<Addr> {
+        None
+    }
+
+    fn spare(&self) -> usize {
+        usize::MAX
+    }
+}
+
+/// How many messages for `addr` are in `buffer`.
+pub(crate) fn count_messages(buffer: &dyn Queue, addr: Addr) -> usize {
+    (0..).map_while(|position| buffer.addr(position)).filter(|&of| of == addr).count()
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use educe::Educe;
 
-use crate::seldom::Seldom;
+use crate::mostly_empty::MostlyEmpty;
 use crate::{Access, Addr, CoreId, Data, Fifo, Timestamp};
 
 /// An entry of mRq.
@@ -50,12 +50,12 @@ pub(crate) struct Reply {
 #[educe(Clone)]
 pub struct Ports {
     m_rq: Vec<Fifo<Request>>,
-    /// For each address and core, where in the mRq its oldest request is. Guards ask that several
-    /// times in a row, and the compiler merges lookups, but not searches.
+    /// For each address and core, where in the mRq its oldest request is. Several guards in a row ask
+    /// for it, and the compiler can merge repeated lookups in a table but not repeated searches.
     oldest: Vec<u16>,
     cores: usize,
     /// The responses of this step, which the machine hands to the processors.
-    pub(crate) m_rp: Seldom<Reply>,
+    pub(crate) m_rp: MostlyEmpty<Reply>,
     pending: usize,
 }
 

@@ -3,7 +3,8 @@
 use crate::{Addr, CoreId};
 
 /// A processor's move or a protocol's rule, by its number.
-// A byte would leave padding in a `Step`, whose copies then stall on the stores before them.
+// A `u8` would be enough, but would leave padding in `Step`. Copying a padded value just after its
+// fields were written stalls the host's store-to-load forwarding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RuleId(pub(crate) u16);
 
@@ -108,7 +109,8 @@ pub enum Param {
     Lease,
     /// A position in this list of names.
     Choice(&'static [&'static str]),
-    /// A position in the instruction window or the store buffer.
+    /// A position in the instruction window or the store buffer, or among an unordered buffer's
+    /// messages for one address.
     Slot,
     /// How far to raise `pts`: at least 1.
     Ticks,
@@ -125,15 +127,18 @@ pub struct RuleInfo {
     pub param: Param,
     /// Whether it fires of its own accord, as Downgrade does, and so cannot excuse a deadlock.
     pub voluntary: bool,
+    /// Whether it turns away a request that will be sent again. A loop with such a rule in it is a
+    /// failure only if it is fair.
+    pub refuses: bool,
 }
 
 impl RuleInfo {
     pub(crate) const fn new(name: &'static str, scope: Scope) -> Self {
-        Self { name, scope, param: Param::None, voluntary: false }
+        Self { name, scope, param: Param::None, voluntary: false, refuses: false }
     }
 
     const fn of_core(name: &'static str, param: Param, voluntary: bool) -> Self {
-        Self { name, scope: Scope::Core, param, voluntary }
+        Self { param, voluntary, ..Self::new(name, Scope::Core) }
     }
 }
 

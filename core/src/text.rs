@@ -36,7 +36,9 @@ pub fn stream<'a>(source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
     if start.starts_with(&GZIP_MAGIC) {
         (start, source) = peek(MultiGzDecoder::new(source))?;
     }
-    if let Some((_, name, command)) = OTHER_COMPRESSIONS.iter().find(|it| start.starts_with(it.0)) {
+    if let Some((_, name, command)) =
+        OTHER_COMPRESSIONS.iter().find(|(magic, ..)| start.starts_with(magic))
+    {
         let cause =
             format!("it is compressed with {name}, and only gzip is read: `{command}` unpacks it");
         return Err(io::Error::new(io::ErrorKind::InvalidData, cause));

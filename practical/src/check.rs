@@ -5,7 +5,7 @@ use tardis_core::tardis::Block;
 use tardis_core::tardis::State::S;
 use tardis_core::tardis::feature::{
     C2P_RQ, CORE, Feature, Fired, Firing, L1_LINE, L2_LINE, LOAD_HIT, Lemma, P2C, RMW_HIT, Row,
-    STORE_HIT, Slip, View,
+    STORE_HIT, SeededFault, View,
 };
 use tardis_core::{Addr, Fault, Parameter, Timestamp};
 
@@ -67,8 +67,8 @@ impl Feature for Check {
         |at| Some(at.own_in_flight().count() == usize::from(at.l1_fields().checking)),
     )];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "check-keeps-timestamps",
                 "a CHECK's new data goes under the old timestamps",
@@ -84,7 +84,7 @@ impl Feature for Check {
                 },
             )],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "check-extends-lease",
                 "an L1 takes a CHECK that finds no change for a renewal",
@@ -100,7 +100,7 @@ impl Feature for Check {
                 },
             )],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "check-always-installs",
                 "as designed: a CHECK's new data is installed whatever the line has become",

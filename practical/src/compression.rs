@@ -5,7 +5,7 @@
 use tardis_core::tardis::State::{self, I, S};
 use tardis_core::tardis::feature::{
     CACHE, CORE, DOWNGRADE, EX_REQ_S, Feature, Fired, Firing, L1_LINE, L1_MISS, L2_EVICT, L2_LINE,
-    LOAD_HIT, Lemma, REQUEST, RMW_HIT, Row, SH_REQ_S, STORE_HIT, Slip, View, WRITE_BACK_REQ,
+    LOAD_HIT, Lemma, REQUEST, RMW_HIT, Row, SH_REQ_S, STORE_HIT, SeededFault, View, WRITE_BACK_REQ,
 };
 use tardis_core::tardis::{Block, Get, L1Line, Message};
 use tardis_core::{Fault, Parameter, Timestamp};
@@ -81,15 +81,15 @@ impl Feature for Compression {
         }),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "rebase-extends-lease",
                 "a rebase raises a shared line's rts, as it does an owner's",
             ),
             &[Row::per_line("L1Rebase", l1_can_rebase, |at| l1_rebase(at, |_| {}))],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "l2-delta-saturates",
                 "the L2 cuts an rts down to its range, and does not rebase",
@@ -105,21 +105,21 @@ impl Feature for Compression {
                 },
             )],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "lease-below-base",
                 "as designed: a load asks for a lease that its L1 cannot hold",
             ),
             &[Row::around(&[L1_MISS], |at| at.proceed())],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "rebase-before-hit",
                 "as designed: a rebase drops a line although a load can hit it",
             ),
             &[Row::per_line("L1Rebase", |at| !l1_fits(at), |at| l1_rebase(at, drop_expired))],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "rebase-drops-renewed",
                 "as designed: a rebase drops the data of a line that is being renewed",
@@ -129,7 +129,7 @@ impl Feature for Compression {
                 l1_rebase(at, |line| (line.state, line.block) = (I, Block::default()))
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "recall-waits-for-rebase",
                 "as designed: a line that does not fit is not written back either",

@@ -4,7 +4,7 @@
 use tardis_core::tardis::State::{M, S};
 use tardis_core::tardis::feature::{
     DOWNGRADE, EX_REQ_S, Feature, Fired, Firing, Lemma, MEM_RESP, REQ_M, RMW_HIT, Row, SH_REQ_S,
-    STORE_HIT, Slip, View, WRITE_BACK_REQ, WRITE_BACK_RESP,
+    STORE_HIT, SeededFault, View, WRITE_BACK_REQ, WRITE_BACK_RESP,
 };
 use tardis_core::tardis::{Block, Message, P2c};
 use tardis_core::{Access, Data, Fault};
@@ -60,13 +60,13 @@ impl Feature for Exclusive {
         }),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new("atomic-stays-clean", "an atomic does not mark its line dirty")
                 .with_atomics(),
             &[Row::around(&[RMW_HIT], |at| at.proceed())],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "clean-return-ignored",
                 "the L2 takes no timestamps from a WBRp without data",

@@ -4,7 +4,7 @@
 use tardis_core::tardis::State::{I, S};
 use tardis_core::tardis::feature::{
     C2P_RQ, DOWNGRADE, Feature, L1_LINE, L1_MISS, L2_DOWNGRADE, L2_EVICT, L2_LINE, L2_MISS, Lemma,
-    MEM_RESP, REQUEST, Row, Slip, View, WANTED,
+    MEM_RESP, REQUEST, Row, SeededFault, View, WANTED,
 };
 use tardis_core::{Addr, Fault, Parameter};
 
@@ -74,8 +74,8 @@ impl Feature for Finite {
         }),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "fill-resets-lease",
                 "mts misses a victim's lease, so a fill from memory resets that while it is live",
@@ -88,7 +88,7 @@ impl Feature for Finite {
                 at.proceed()
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new("victim-overwritten", "an L1 reuses a victim's way without writing it back"),
             &[Row::around(&[DOWNGRADE], |at| {
                 let is_victim = l1_needs_way(&at.view());
@@ -97,7 +97,7 @@ impl Feature for Finite {
                 Ok(())
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "wanted-never-victim",
                 "as designed: the L2 evicts no line that a request waits for",

@@ -4,7 +4,7 @@
 use tardis_core::tardis::Block;
 use tardis_core::tardis::State::{I, M};
 use tardis_core::tardis::feature::{
-    Feature, Fired, Firing, P2C, REQ_M, Row, Slip, View, WRITE_BACK_REQ, WRITE_BACK_RESP,
+    Feature, Fired, Firing, P2C, REQ_M, Row, SeededFault, View, WRITE_BACK_REQ, WRITE_BACK_RESP,
 };
 use tardis_core::{Fault, Parameter, Timestamp};
 
@@ -41,8 +41,8 @@ impl Feature for Flush {
         ]),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "flush-drops-timestamps",
                 "ownership passes from one L1 to another without its timestamps",
@@ -64,7 +64,7 @@ impl Feature for Flush {
                 }),
             ],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "late-wb-extends-lease",
                 "a WB raises the rts of a line that is no longer owned",

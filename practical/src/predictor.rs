@@ -3,7 +3,7 @@
 
 use tardis_core::tardis::State::S;
 use tardis_core::tardis::feature::{
-    C2P_RQ, EX_REQ_S, Feature, Fired, Firing, L1_MISS, L2_RESP, Row, SH_REQ_S, Slip, View,
+    C2P_RQ, EX_REQ_S, Feature, Fired, Firing, L1_MISS, L2_RESP, Row, SH_REQ_S, SeededFault, View,
     WRITE_BACK_RESP,
 };
 use tardis_core::{Fault, Parameter, Timestamp};
@@ -71,8 +71,8 @@ impl Feature for Predictor {
         }),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "doubled-too-late",
                 "the L2 records the old lease, and grants the doubled one",
@@ -84,7 +84,7 @@ impl Feature for Predictor {
                 Ok(())
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "reset-cuts-lease",
                 "a write resets not only the prediction, but the lease that is out",

@@ -2,7 +2,7 @@
 //! store takes `max(pts, rts)`, and not `rts + 1`, and physical time orders the two.
 
 use tardis_core::tardis::feature::{
-    Feature, Fired, Firing, L2_RESP, RMW_HIT, Row, STORE_HIT, Slip,
+    Feature, Fired, Firing, L2_RESP, RMW_HIT, Row, STORE_HIT, SeededFault,
 };
 use tardis_core::{Fault, Processor, Timestamp, Timing};
 
@@ -38,22 +38,22 @@ impl Feature for PrivateWrite {
         }),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "modified-outlives-owner",
                 "the modified bit stays set when the line comes back",
             ),
             &[Row::around(&[L2_RESP], |at| at.proceed())],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "further-store-ignores-pts",
                 "a further store ignores the core's load timestamp",
             ),
             &[Row::around(&[STORE_HIT, RMW_HIT], |at| store(at, |_, rts| rts))],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new(
                 "load-ordered-by-ts-alone",
                 "as designed: only timestamps order a load after its own store",

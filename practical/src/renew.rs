@@ -4,7 +4,7 @@
 use tardis_core::tardis::Block;
 use tardis_core::tardis::State::{M, S};
 use tardis_core::tardis::feature::{
-    C2P_RQ, EX_REQ_S, Feature, Fired, Firing, L1_MISS, L2_RESP, Row, SH_REQ_S, Slip, View,
+    C2P_RQ, EX_REQ_S, Feature, Fired, Firing, L1_MISS, L2_RESP, Row, SH_REQ_S, SeededFault, View,
 };
 use tardis_core::{Data, Fault, Timestamp};
 
@@ -36,15 +36,15 @@ impl Feature for Renew {
         Row::around(&[L2_RESP], receive),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "upgrade-keeps-timestamps",
                 "an upgrade that brings new data keeps the old timestamps",
             ),
             &[Row::around(&[L2_RESP], |at| {
                 let (old, brings_data) =
-                    (*at.l1(), at.received_block().is_some_and(|it| it.data != Data::NONE));
+                    (*at.l1(), at.received_block().is_some_and(|block| block.data != Data::NONE));
                 receive(at)?;
                 if brings_data && (old.state, at.l1().state) == (S, M) {
                     at.l1().block = Block { data: at.l1().block.data, ..old.block };
@@ -52,7 +52,7 @@ impl Feature for Renew {
                 Ok(())
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new("short-version-compare", "the L2 compares only 3 bits of a request's wts"),
             &[Row::around(&[SH_REQ_S, EX_REQ_S], |at| {
                 reply(at, |held, current| held.0 % 8 == current.0 % 8)

@@ -6,7 +6,9 @@
 
 use tardis_core::tardis::Message;
 use tardis_core::tardis::State::S;
-use tardis_core::tardis::feature::{Feature, Fired, Firing, ISSUE, L1_MISS, LOAD_HIT, Row, Slip};
+use tardis_core::tardis::feature::{
+    Feature, Fired, Firing, ISSUE, L1_MISS, LOAD_HIT, Row, SeededFault,
+};
 use tardis_core::{Access, Fault, Parameter, Timing};
 
 pub struct SelfIncrement;
@@ -40,15 +42,15 @@ impl Feature for SelfIncrement {
         })]),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new("hit-restarts-period", "a load that hits starts the count afresh"),
             &[Row::around(&[LOAD_HIT], |at| {
                 at.core_fields().accesses = 0;
                 at.proceed()
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new("tick-after-lookup", "the tick is added after the lease has been checked"),
             &[
                 Row::around(&[ISSUE], |at| at.proceed()),

@@ -1,12 +1,15 @@
 //! Ten cousins of the mutants that keep consistency, its timestamp witness and progress.
 
 use tardis_core::tardis::State::{I, M, S};
-use tardis_core::tardis::feature::{EX_REQ_S, LOAD_HIT, REQ_M, Row, SH_REQ_S};
+use tardis_core::tardis::feature::{EX_REQ_S, LOAD_HIT, REQ_M, Row, SH_REQ_S, View};
 use tardis_core::tardis::{Block, Get, L1Line, L2Line, P2c, Paper, Rules};
 use tardis_core::{CoreId, Fault, Overflow};
 
 use super::counters::DirtyCount;
-use super::relays::{count_pass, forget_passes, has_hit, is_writers_turn, note_reader, refuse};
+use super::relays::{
+    count_pass, forget_passes, has_hit, is_writers_turn, note_reader, refuse,
+    wants_read_mostly_line,
+};
 use super::soaks::tick;
 use super::sweeps::{ahead, follow, is_free, prefetch, take_ownership};
 use super::{Arbiter, Hosted, Ledger, Pipeline, Replaced, Streams, Variant, variants};
@@ -30,19 +33,25 @@ pub(super) const SINGLE_REFUSAL: Hosted<Arbiter> = Hosted::new(
     "a GetM for a line with two readers is refused once",
     &[
         Row::around(&[SH_REQ_S], note_reader),
+        Row::per_request("Refuse", is_first_refusal, |at| {
+            let core = at.view().core();
+            at.l2_fields().refused.push(core);
+            refuse(at)
+        }),
+        Row::only_if(&[EX_REQ_S], |at| !is_first_refusal(at)),
         Row::around(&[EX_REQ_S], |at| {
             let core = at.view().core();
             let users = at.l2_fields();
-            let readers = std::mem::take(&mut users.readers);
-            if readers.len() >= 2 && !users.refused.contains(&core) {
-                users.refused.push(core);
-                return refuse(at);
-            }
+            users.readers.clear();
             users.refused.retain(|&other| other != core);
             at.proceed()
         }),
     ],
 );
+
+fn is_first_refusal(at: &View<Arbiter>) -> bool {
+    wants_read_mostly_line(at) && !at.l2_fields().refused.contains(&at.core())
+}
 
 /// A WBRq waits while the L2 has a GetS that it could serve, but only for eight of those. Every
 /// recall can then be sent, until one is.

@@ -14,7 +14,7 @@ mod sweeps;
 
 use tardis_core::tardis::feature::{
     CACHE, CORE, EX_REQ_S, Feature, L1_LINE, L2_LINE, L2_MISS, L2_RESP, LOAD_HIT, MEM_RESP, MEMORY,
-    REQ_M, RMW_HIT, Row, SH_REQ_S, STORE_HIT, Slip, WANTED, WRITE_BACK_REQ,
+    P2C, REQ_M, RMW_HIT, Row, SH_REQ_S, STORE_HIT, SeededFault, WANTED, WRITE_BACK_REQ,
 };
 use tardis_core::tardis::{Paper, Rules, Tardis};
 use tardis_core::{Addr, AnyProtocol, CoreId, Data, Fault, Timestamp};
@@ -71,8 +71,8 @@ impl<F: Feature> Hosted<F> {
         Self { fault: Fault::new(name, summary), rows }
     }
 
-    const fn slip(&self) -> Slip<F> {
-        Slip::new(self.fault, self.rows)
+    const fn seeded(&self) -> SeededFault<F> {
+        SeededFault::new(self.fault, self.rows)
     }
 
     fn variant(&self) -> Variant {
@@ -100,28 +100,32 @@ struct Users {
 
 impl Feature for Arbiter {
     const NAME: &str = "arbiter";
+    const ALWAYS_ON: bool = true;
     type L1Line = ();
     type L2Line = Users;
     type Core = ();
     type Cache = ();
     type Message = ();
 
-    const ROWS: &[Row<Self>] = &[Row::<Self>::watching(&[SH_REQ_S, EX_REQ_S]).reads(&[WANTED])];
+    const ROWS: &[Row<Self>] = &[
+        Row::<Self>::watching(&[SH_REQ_S, EX_REQ_S]).reads(&[WANTED]),
+        Row::<Self>::per_request("Refuse", |_| false, |_| Ok(())).updates(&[L2_LINE]).sends(P2C),
+    ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        relays::PATIENCE_PER_READER.slip(),
-        relays::EARLIEST_PTS_FIRST.slip(),
-        relays::ATOMICS_FIRST.slip(),
-        relays::PARTNER_FIRST.slip(),
-        relays::READ_MOSTLY_REFUSAL.slip(),
-        others::ALIASED_LAST_WRITER.slip(),
-        others::EIGHT_WAITERS.slip(),
-        others::SEVENTH_SHARER.slip(),
-        others::CROWDED_WRITE_BACK.slip(),
-        others::ALIASED_MISS_ENTRY.slip(),
-        others::OWNER_TABLE_FULL.slip(),
-        correct::BOUNDED_PATIENCE.slip(),
-        correct::SINGLE_REFUSAL.slip(),
+    const FAULTS: &[SeededFault<Self>] = &[
+        relays::PATIENCE_PER_READER.seeded(),
+        relays::EARLIEST_PTS_FIRST.seeded(),
+        relays::ATOMICS_FIRST.seeded(),
+        relays::PARTNER_FIRST.seeded(),
+        relays::READ_MOSTLY_REFUSAL.seeded(),
+        others::ALIASED_LAST_WRITER.seeded(),
+        others::EIGHT_WAITERS.seeded(),
+        others::SEVENTH_SHARER.seeded(),
+        others::CROWDED_WRITE_BACK.seeded(),
+        others::ALIASED_MISS_ENTRY.seeded(),
+        others::OWNER_TABLE_FULL.seeded(),
+        correct::BOUNDED_PATIENCE.seeded(),
+        correct::SINGLE_REFUSAL.seeded(),
     ];
 }
 
@@ -130,6 +134,7 @@ struct Pipeline;
 
 impl Feature for Pipeline {
     const NAME: &str = "pipeline";
+    const ALWAYS_ON: bool = true;
     type L1Line = ();
     type L2Line = ();
     type Core = ();
@@ -144,10 +149,10 @@ impl Feature for Pipeline {
         Row::<Self>::watching(&[SH_REQ_S]).writes(&[CACHE]),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        relays::HITS_BEFORE_RECALLS.slip(),
-        relays::RECALLS_BEFORE_FETCHES.slip(),
-        correct::EIGHT_HITS_BEFORE_A_RECALL.slip(),
+    const FAULTS: &[SeededFault<Self>] = &[
+        relays::HITS_BEFORE_RECALLS.seeded(),
+        relays::RECALLS_BEFORE_FETCHES.seeded(),
+        correct::EIGHT_HITS_BEFORE_A_RECALL.seeded(),
     ];
 }
 
@@ -164,6 +169,7 @@ struct Totals {
 
 impl Feature for Ledger {
     const NAME: &str = "ledger";
+    const ALWAYS_ON: bool = true;
     type L1Line = u32;
     type L2Line = Option<u32>;
     type Core = u32;
@@ -177,16 +183,16 @@ impl Feature for Ledger {
         Row::<Self>::watching(&[REQ_M]).reads(&[CACHE]),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        soaks::REPLY_TAG_WRAPS.slip(),
-        soaks::RECALL_CREDIT_LEAK.slip(),
-        soaks::SCRUB_DROPS_LEASE.slip(),
-        soaks::REMAP_LOSES_WRITE.slip(),
-        soaks::DIRTY_LINE_DECAYS.slip(),
-        soaks::RECALL_TIMES_OUT.slip(),
-        others::LATCHED_MTS.slip(),
-        correct::SCRUB_PADS_LEASE.slip(),
-        correct::PERIODIC_SELF_INVALIDATION.slip(),
+    const FAULTS: &[SeededFault<Self>] = &[
+        soaks::REPLY_TAG_WRAPS.seeded(),
+        soaks::RECALL_CREDIT_LEAK.seeded(),
+        soaks::SCRUB_DROPS_LEASE.seeded(),
+        soaks::REMAP_LOSES_WRITE.seeded(),
+        soaks::DIRTY_LINE_DECAYS.seeded(),
+        soaks::RECALL_TIMES_OUT.seeded(),
+        others::LATCHED_MTS.seeded(),
+        correct::SCRUB_PADS_LEASE.seeded(),
+        correct::PERIODIC_SELF_INVALIDATION.seeded(),
     ];
 }
 
@@ -220,6 +226,7 @@ struct ReadAhead {
 
 impl Feature for Streams {
     const NAME: &str = "streams";
+    const ALWAYS_ON: bool = true;
     type L1Line = ();
     type L2Line = Streamed;
     type Core = Stream;
@@ -236,15 +243,15 @@ impl Feature for Streams {
         Row::<Self>::watching(&[MEMORY]).writes(&[CACHE, L2_LINE]),
     ];
 
-    const FAULTS: &[Slip<Self>] = &[
-        sweeps::PREFETCH_PAST_OWNER.slip(),
-        sweeps::STRIDED_UPGRADE.slip(),
-        sweeps::BACKWARD_PREFETCH.slip(),
-        sweeps::RENEWAL_WRAPS_IN_PAGE.slip(),
-        sweeps::SCAN_SKIPS_MTS.slip(),
-        sweeps::FULL_SET_DROPS_OWNED.slip(),
-        sweeps::STALE_READ_AHEAD.slip(),
-        correct::STRIDE_PREFETCH.slip(),
-        correct::OWNERSHIP_PREFETCH.slip(),
+    const FAULTS: &[SeededFault<Self>] = &[
+        sweeps::PREFETCH_PAST_OWNER.seeded(),
+        sweeps::STRIDED_UPGRADE.seeded(),
+        sweeps::BACKWARD_PREFETCH.seeded(),
+        sweeps::RENEWAL_WRAPS_IN_PAGE.seeded(),
+        sweeps::SCAN_SKIPS_MTS.seeded(),
+        sweeps::FULL_SET_DROPS_OWNED.seeded(),
+        sweeps::STALE_READ_AHEAD.seeded(),
+        correct::STRIDE_PREFETCH.seeded(),
+        correct::OWNERSHIP_PREFETCH.seeded(),
     ];
 }

@@ -12,7 +12,8 @@ use super::{Arbiter, Hosted, Pipeline, Variant};
 /// L1Miss notes the core in its request, above a bit that marks an atomic.
 fn sign(at: &mut Firing<Arbiter>) -> Fired {
     let core = u64::from(at.view().core().0);
-    let is_atomic = at.view().request().is_some_and(|it| matches!(it.access, Access::Rmw(_)));
+    let is_atomic =
+        at.view().request().is_some_and(|request| matches!(request.access, Access::Rmw(_)));
     at.proceed()?;
     if let Some(Message::Get(get)) = at.sent() {
         get.note = Some(core << 1 | u64::from(is_atomic));
@@ -95,7 +96,8 @@ pub(super) const PARTNER_FIRST: Hosted<Arbiter> = Hosted::new(
         Row::around(&[L1_MISS], sign),
         Row::only_if(&[SH_REQ_S, EX_REQ_S], |at| {
             at.l2_fields().previous.is_none_or(|partner| {
-                partner == at.core() || !at.waiting().any(|it| it.kind == M && is_from(it, partner))
+                partner == at.core()
+                    || !at.waiting().any(|get| get.kind == M && is_from(get, partner))
             })
         }),
         Row::around(&[EX_REQ_S], |at| {
@@ -116,9 +118,11 @@ pub(super) const READ_MOSTLY_REFUSAL: Hosted<Arbiter> = Hosted::new(
     "a GetM is refused if two cores have read since the last",
     &[
         Row::around(&[SH_REQ_S], note_reader),
+        Row::per_request("Refuse", wants_read_mostly_line, refuse),
+        Row::only_if(&[EX_REQ_S], |at| !wants_read_mostly_line(at)),
         Row::around(&[EX_REQ_S], |at| {
-            let readers = std::mem::take(&mut at.l2_fields().readers);
-            if readers.len() >= 2 { refuse(at) } else { at.proceed() }
+            at.l2_fields().readers.clear();
+            at.proceed()
         }),
     ],
 );
@@ -132,12 +136,16 @@ pub(super) fn note_reader(at: &mut Firing<Arbiter>) -> Fired {
     at.proceed()
 }
 
-/// ExReq_S answers with a ToS, and leaves the line as it was.
+/// Whether the core's request is a GetM that could be served, and two cores have read the line.
+pub(super) fn wants_read_mostly_line(at: &View<Arbiter>) -> bool {
+    let is_write = at.get().is_some_and(|get| get.kind == M);
+    is_write && at.l2().state == S && at.l2_fields().readers.len() >= 2
+}
+
+/// Answers a GetM with a ToS, and starts counting readers afresh.
 pub(super) fn refuse(at: &mut Firing<Arbiter>) -> Fired {
-    let line = *at.l2();
-    at.proceed()?;
-    *at.l2() = line;
-    *at.sent() = Some(Message::P2c(P2c::Resp(S, line.block)));
+    at.l2_fields().readers.clear();
+    *at.sent() = Some(Message::P2c(P2c::Resp(S, at.l2().block)));
     Ok(())
 }
 

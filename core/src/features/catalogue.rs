@@ -8,40 +8,51 @@ use crate::one_of;
 
 /// A protocol's features and their parameters.
 pub struct Catalogue {
-    features: &'static [FeatureInfo],
+    all: &'static [FeatureInfo],
+    /// Those that are not always on.
+    optional: List<FeatureInfo, { With::CAPACITY }>,
     /// Each feature's name, and then those of its parameters.
     names: List<&'static str, { With::CAPACITY }>,
 }
 
 impl Catalogue {
     pub(crate) const fn of(features: &'static [FeatureInfo]) -> Self {
-        let (mut names, excess) = (List::new(""), "there are at most 32 features and parameters");
+        let excess = "there are at most 32 features and parameters";
+        let mut names = List::new("");
+        let mut optional = List::new(FeatureInfo::new("", &[]));
         each!(feature in features => {
+            if !feature.is_always_on {
+                optional.push(feature, excess);
+            }
             names.push(feature.name, excess);
             each!(parameter in feature.parameters => names.push(parameter.name, excess));
         });
-        Self { features, names }
+        Self { all: features, optional, names }
     }
 
     /// Every feature of the protocol.
-    pub fn features(&self) -> &'static [FeatureInfo] {
-        self.features
+    /// The features that a system may have or lack.
+    pub fn features(&self) -> &[FeatureInfo] {
+        self.optional.as_slice()
     }
 
     pub(crate) fn names(&self) -> &[&'static str] {
         self.names.as_slice()
     }
 
-    /// The features that are `on`, with each parameter at its `value`.
+    /// The optional features that are `on`. Their parameters, and those of the features that are always
+    /// on, each have their `value`.
     fn list(
         &'static self,
         mut on: impl FnMut(&FeatureInfo) -> bool,
         mut value: impl FnMut(&Parameter) -> u16,
     ) -> With {
         let (mut with, mut position) = (With::among(self.names()), 0);
-        for feature in self.features {
-            if on(feature) {
-                with.set(position, None);
+        for feature in self.all {
+            if feature.is_always_on || on(feature) {
+                if !feature.is_always_on {
+                    with.set(position, None);
+                }
                 for (parameter, position) in feature.parameters.iter().zip(position + 1..) {
                     with.set(position, Some(value(parameter)));
                 }
@@ -53,35 +64,46 @@ impl Catalogue {
 
     /// Says what is wrong with a list that the protocol cannot have.
     pub fn check(&'static self, with: &With) -> Result<(), String> {
+        // A list that shares this catalogue's names was made by it.
         if with.is_empty() || std::ptr::eq(with.names, self.names()) {
             return Ok(());
         }
-        with.entries().try_for_each(|(name, value)| {
-            let mut parameters = self.features.iter().flat_map(|feature| {
-                feature.parameters.iter().map(|parameter| (feature.name, parameter))
-            });
-            let is_feature = self.features.iter().any(|feature| feature.name == name);
-            match (parameters.find(|(_, parameter)| parameter.name == name), value) {
-                (None, None) if is_feature => Ok(()),
-                (None, Some(_)) if is_feature => Err(format!("`{name}` takes no number")),
-                (None, _) => Err(format!("no feature is named `{name}`; {}", self.in_words())),
-                (Some((feature, _)), _) if !with.has(feature) => {
-                    Err(format!("`{name}` is a parameter of {feature}, which is not in the list"))
-                }
-                (Some((_, &Parameter { least, most, .. })), value) => value
-                    .filter(|value| (least..=most).contains(value))
-                    .map(drop)
-                    .ok_or_else(|| format!("`{name}` needs a number from {least} to {most}")),
-            }
-        })
+        with.entries().try_for_each(|(name, value)| self.check_entry(name, value, with))
     }
 
+    fn check_entry(&self, name: &str, value: Option<u16>, with: &With) -> Result<(), String> {
+        for feature in self.all {
+            if feature.name == name {
+                return match value {
+                    Some(_) => Err(format!("`{name}` takes no number")),
+                    None if feature.is_always_on => {
+                        Err(format!("`{name}` is always on, so leave it out of the list"))
+                    }
+                    None => Ok(()),
+                };
+            }
+            let parameter = feature.parameters.iter().find(|parameter| parameter.name == name);
+            let Some(&Parameter { least, most, .. }) = parameter else { continue };
+            return if !feature.is_always_on && !with.has(feature.name) {
+                let feature = feature.name;
+                Err(format!("`{name}` is a parameter of {feature}, which is not in the list"))
+            } else if value.is_some_and(|value| (least..=most).contains(&value)) {
+                Ok(())
+            } else {
+                Err(format!("`{name}` needs a number from {least} to {most}"))
+            };
+        }
+        Err(format!("no feature is named `{name}`; {}", self.in_words()))
+    }
+
+    /// What a list may have, for an error message.
     fn in_words(&self) -> String {
-        let features = self.features.iter().map(|feature| {
-            let parameters = feature.parameters.iter().map(|it| format!(",{}=N", it.name));
-            format!("{}{}", feature.name, String::from_iter(parameters))
+        let features = self.all.iter().map(|feature| {
+            let name = (!feature.is_always_on).then(|| feature.name.to_owned());
+            let parameters = feature.parameters.iter().map(|number| format!("{}=N", number.name));
+            Vec::from_iter(name.into_iter().chain(parameters)).join(",")
         });
-        match Vec::from_iter(features).join("; ") {
+        match Vec::from_iter(features.filter(|words| !words.is_empty())).join("; ") {
             list if list.is_empty() => "this protocol has none".into(),
             list => format!("there are {list}"),
         }
@@ -96,22 +118,25 @@ impl Catalogue {
     /// Each feature alone, and then all together.
     pub fn alone_and_together(&'static self) -> impl Iterator<Item = With> {
         let alone = |feature: &FeatureInfo| {
-            self.list(|it| it.name == feature.name, |parameter| parameter.usual[0])
+            self.list(|other| other.name == feature.name, |parameter| parameter.usual[0])
         };
-        self.features.iter().map(alone).chain([self.complete(None)])
+        self.features().iter().map(alone).chain([self.complete(None)])
     }
 
     /// Like [`complete`](Self::complete), but what is not fixed is random. A run has few features,
     /// about half or most, so that each is tested alone, in pairs and in a crowd.
     #[inline]
     pub(crate) fn draw(&'static self, fixed: Option<With>, rng: &mut Rng) -> With {
-        if self.features.is_empty() {
+        if self.all.is_empty() {
             return fixed.unwrap_or_default();
         }
-        let (eighths, mut coins) = (one_of(&[1, 2, 4, 7], rng), rng.fork());
+        // Each feature is on with a chance of so many eighths.
+        let eighths = one_of(&[1, 2, 4, 7], rng);
+        let mut coins = rng.fork();
         self.fill(fixed, |_| coins.u8(..8) < eighths, |parameter| one_of(parameter.usual, rng))
     }
 
+    /// `fixed`, with a `value` for each parameter that it lacks. Without it, the features that are `on`.
     fn fill(
         &'static self,
         fixed: Option<With>,
@@ -131,11 +156,14 @@ impl Catalogue {
     /// `with`, but lacking one of its features or with one parameter at its first usual value.
     pub fn plainer(&'static self, with: &With) -> Vec<With> {
         let without = with.names().map(|dropped| {
-            self.list(|it| it.name != dropped && with.has(it.name), |it| it.value(with))
+            let is_kept = |feature: &FeatureInfo| feature.name != dropped && with.has(feature.name);
+            self.list(is_kept, |parameter| parameter.value(with))
         });
         let usual = with.entries().filter(|entry| entry.1.is_some()).map(|(name, _)| {
-            let value = |it: &Parameter| if it.name == name { it.usual[0] } else { it.value(with) };
-            self.list(|it| with.has(it.name), value)
+            let value = |parameter: &Parameter| {
+                if parameter.name == name { parameter.usual[0] } else { parameter.value(with) }
+            };
+            self.list(|feature| with.has(feature.name), value)
         });
         without.chain(usual).filter(|plainer| plainer != with).collect()
     }

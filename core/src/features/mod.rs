@@ -14,12 +14,20 @@ pub struct FeatureInfo {
     pub name: &'static str,
     /// Its numbers.
     pub parameters: &'static [Parameter],
+    /// Whether every system has it. A [`With`] then holds its parameters, and never its name.
+    pub is_always_on: bool,
 }
 
 impl FeatureInfo {
     /// A protocol has at most 32 features and parameters, and no two have one name.
     pub const fn new(name: &'static str, parameters: &'static [Parameter]) -> Self {
-        Self { name, parameters }
+        Self { name, parameters, is_always_on: false }
+    }
+
+    /// Every system has it: `--with`, a campaign and the minimizer choose only its parameters.
+    #[must_use]
+    pub const fn always_on(self) -> Self {
+        Self { is_always_on: true, ..self }
     }
 }
 

@@ -76,13 +76,14 @@ impl With {
         self.values[position] = value.unwrap_or(0);
     }
 
-    /// Whether `other` is this, but for the parameters that this does not give.
+    /// Whether `other` has the same features, and the same value for each parameter that this gives.
     pub(crate) fn leaves_open(&self, other: &Self) -> bool {
         self.names().count() == other.names().count()
             && self.entries().all(|entry| other.entries().any(|theirs| theirs == entry))
     }
 
-    /// Whether it says anything in a list of flags: it does for any protocol that has features.
+    /// Whether a printed command needs `--with`. It does for any protocol that has features, even to
+    /// say `none`.
     pub(crate) fn is_relevant(&self) -> bool {
         !self.names.is_empty()
     }
@@ -129,13 +130,17 @@ impl FromStr for With {
     type Err = String;
 
     fn from_str(list: &str) -> Result<Self, String> {
-        let (list, mut names, mut with) = (list.trim().to_lowercase(), Vec::new(), Self::NONE);
+        let list = list.trim().to_lowercase();
+        let mut names = Vec::new();
+        let mut with = Self::NONE;
         if list == "none" {
             return Ok(with);
         }
         for (position, item) in list.split(',').enumerate() {
-            let (name, value) = item.split_once('=').map_or((item, None), |it| (it.0, Some(it.1)));
-            let (name, value) = (name.trim(), value.map(|value| value.trim().parse()).transpose());
+            let (name, value) = match item.split_once('=') {
+                Some((name, value)) => (name.trim(), value.trim().parse().map(Some)),
+                None => (item.trim(), Ok(None)),
+            };
             if name.is_empty() || name.len() > 64 || position == Self::CAPACITY {
                 return Err(format!("`{list}` is not a list such as renew,finite,ways=2"));
             } else if names.contains(&name) {
@@ -144,12 +149,12 @@ impl FromStr for With {
             with.set(position, value.map_err(|_| format!("`{name}` needs a number up to 65535"))?);
             names.push(name);
         }
-        Ok(Self { names: keep(&names), ..with })
+        Ok(Self { names: intern(&names), ..with })
     }
 }
 
-/// A copy of `names` that lasts, so that a configuration can be `Copy`. Each list is kept once.
-fn keep(names: &[&str]) -> &'static [&'static str] {
+/// A `'static` copy of `names`, so that a configuration can be `Copy`. Each list is leaked only once.
+fn intern(names: &[&str]) -> &'static [&'static str] {
     static KEPT: Mutex<BTreeMap<String, &[&str]>> = Mutex::new(BTreeMap::new());
     let copy = || &*Vec::from_iter(names.iter().map(|&name| &*String::from(name).leak())).leak();
     KEPT.lock().expect("nothing panics with it").entry(names.join(",")).or_insert_with(copy)

@@ -33,6 +33,7 @@ impl Machine {
         match self.protocol.rule(place.rule).param {
             Param::None | Param::Lease => place,
             Param::Ticks => place.with(1),
+            Param::Slot if place.rule.in_protocol().is_some() => self.pick_message(place, entropy),
             Param::Slot => {
                 let slots = self.args(place);
                 // The oldest instruction is mostly the only one.
@@ -58,6 +59,9 @@ impl Machine {
                 Param::Ticks => visit(place.with(stride)),
                 Param::Lease => (0..=self.config.lease / stride)
                     .for_each(|strides| visit(place.with(strides * stride))),
+                Param::Slot if rule.in_protocol().is_some() => {
+                    self.messages(place).for_each(&mut visit)
+                }
                 Param::Slot | Param::Choice(_) => bits::ones(self.args(place))
                     .for_each(|arg| visit(self.locate(place.with(arg as u64)))),
             });
@@ -72,6 +76,9 @@ impl Machine {
             && (info.scope == Scope::Core || step.addr.index() < self.addrs());
         let enabled = in_range
             && match info.param {
+                Param::Slot if step.rule.in_protocol().is_some() => {
+                    self.engine.next_slot(&self.ports, step) == Some(step.arg)
+                }
                 Param::Slot | Param::Choice(_) => {
                     step.arg < 64 && self.args(step) >> step.arg & 1 == 1
                 }
@@ -105,7 +112,21 @@ impl Machine {
         }
     }
 
-    /// The slots or choices with which a place can fire, a bit each.
+    /// For a rule that reads an unordered channel: a step for each message that it can receive at
+    /// `place`, oldest first.
+    fn messages(&self, place: Step) -> impl Iterator<Item = Step> {
+        let from = move |slot| self.engine.next_slot(&self.ports, place.with(slot));
+        std::iter::successors(from(0), move |slot| from(slot + 1)).map(move |slot| place.with(slot))
+    }
+
+    #[inline(never)]
+    fn pick_message(&self, place: Step, entropy: u16) -> Step {
+        let nth = bits::below(self.messages(place).count(), entropy);
+        // There is none only if a row has left out something that it reads. The audit reports that.
+        self.messages(place).nth(nth).unwrap_or(place)
+    }
+
+    /// The choices, or a processor's slots, with which a place can fire, a bit each.
     #[inline(always)]
     fn args(&self, place: Step) -> u64 {
         match self.protocol.rule(place.rule).param {
@@ -116,6 +137,7 @@ impl Machine {
         }
     }
 
+    /// Gives a processor's move the address of the instruction that it is for.
     #[inline(always)]
     fn locate(&self, step: Step) -> Step {
         match step.rule.in_protocol() {

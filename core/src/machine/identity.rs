@@ -58,8 +58,8 @@ impl Identifier {
             false => (None, addr.0.into()),
         };
         let identities = (0..self.orders.len()).filter_map(|order| {
-            let order =
-                Some(&self.orders[order]).filter(|it| !has_choice || it.is_sorted_by_key(age))?;
+            let order = Some(&self.orders[order])
+                .filter(|order| !has_choice || order.is_sorted_by_key(age))?;
             self.listed.clear();
             self.listed.extend(order.iter().filter(|&&addr| is_open(addr)));
             let mut under = |renames_cores| self.under(machine, renames_cores);

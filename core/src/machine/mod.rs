@@ -1,6 +1,7 @@
 //! The one machine that fuzzing, litmus tests, replay and exhaustive search all drive.
 
 mod choices;
+mod fairness;
 mod identity;
 mod monitored;
 mod view;
@@ -11,10 +12,10 @@ pub use identity::Identifier;
 pub use monitored::ClaimChecker;
 
 use crate::history::History;
+use crate::mostly_empty::MostlyEmpty;
 use crate::processor::{self, Correct, Cpu, Design};
 use crate::program::{Instr, Reg};
 use crate::protocol::Engine;
-use crate::seldom::Seldom;
 use crate::{
     Addr, Agenda, AnyProtocol, Config, CoreId, Data, Overflow, Ports, Processor, Program, RuleId,
     RuleSet, Step, Timing, UnknownFault,
@@ -51,12 +52,14 @@ pub struct Machine {
     cpus: Vec<Cpu>,
     cores: usize,
     /// Room for the initial memory, during a reset.
-    memory: Seldom<Data>,
+    memory: MostlyEmpty<Data>,
     agenda: Agenda,
     /// The moves that schedulers may choose.
     offered: RuleSet,
     history: History,
+    /// How many requests have been answered.
     dequeued: u64,
+    /// How many rules have fired since the last answer.
     stalled: usize,
     /// The physical time after the latest rule.
     fired_at: u64,
@@ -81,7 +84,7 @@ impl Machine {
             ports: Ports::default(),
             cpus: Vec::new(),
             cores: 0,
-            memory: Seldom::default(),
+            memory: MostlyEmpty::default(),
             agenda: Agenda::default(),
             offered: RuleSet::MOVES,
             history: History::default(),
@@ -96,9 +99,14 @@ impl Machine {
     /// [valid](Program::validate).
     pub fn reset(&mut self, config: &Config, program: &Program) -> Result<(), Halt> {
         let (cores, addrs) = (program.threads.len(), program.memory.len());
-        (self.config, self.cores, self.dequeued) = (*config, cores, 0);
-        (self.stalled, self.fired_at, self.rendezvous) = (0, 0, 0);
-        (self.design.processor, self.design.addrs) = (config.processor, addrs);
+        self.config = *config;
+        self.cores = cores;
+        self.dequeued = 0;
+        self.stalled = 0;
+        self.fired_at = 0;
+        self.rendezvous = 0;
+        self.design.processor = config.processor;
+        self.design.addrs = addrs;
         self.memory.clear();
         let initial = Addr::all(addrs).zip(&program.memory);
         self.memory.extend(initial.map(|(addr, &value)| Data::initial(addr, value)));
@@ -131,7 +139,8 @@ impl Machine {
         if step.rule.in_protocol().is_none() {
             return self.move_processor(step);
         }
-        (self.stalled, self.fired_at) = (self.stalled + 1, self.history.now);
+        self.stalled += 1;
+        self.fired_at = self.history.now;
         self.engine.fire(step, &mut self.ports, &mut self.agenda)?;
         if self.ports.m_rp.is_empty() { Ok(()) } else { self.deliver_responses() }
     }
@@ -157,6 +166,7 @@ impl Machine {
         self.pass_rendezvous_if_idle()
     }
 
+    /// Hands the responses of the rule that has just fired to their processors.
     fn deliver_responses(&mut self) -> Result<(), Halt> {
         for index in 0..self.ports.m_rp.len() {
             // Operations that one rule performs together happen in the order of their responses.
@@ -168,7 +178,8 @@ impl Machine {
             self.dequeued += 1;
         }
         self.ports.m_rp.clear();
-        (self.stalled, self.fired_at) = (0, self.history.now);
+        self.stalled = 0;
+        self.fired_at = self.history.now;
         self.pass_rendezvous_if_idle()
     }
 
@@ -178,6 +189,7 @@ impl Machine {
         if self.is_finished() { self.pass_rendezvous() } else { Ok(()) }
     }
 
+    /// Lets every thread that waits at a rendezvous go on, again and again while that leaves no move.
     #[inline(never)]
     fn pass_rendezvous(&mut self) -> Result<(), Halt> {
         for _ in 0..processor::LOCAL_BUDGET {
@@ -196,6 +208,7 @@ impl Machine {
         Err(Halt::EndlessLoop)
     }
 
+    /// Enters in the agenda which moves the processor of `core` can make now.
     #[inline(always)]
     fn update_core(&mut self, core: CoreId) {
         let moves = self.cpus[core.index()].plan(&self.design);

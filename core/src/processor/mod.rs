@@ -20,9 +20,9 @@ use window::{Slot, Status};
 
 use crate::data::Condition;
 use crate::history::History;
+use crate::mostly_empty::MostlyEmpty;
 use crate::ports::{Origin, Reply};
 use crate::program::{Instr, Reg, Thread};
-use crate::seldom::Seldom;
 use crate::{
     Access, Addr, CoreId, Data, Halt, OpKind, Processor, Request, Response, RuleId, Timestamp,
     Timing, Update, Version,
@@ -66,7 +66,7 @@ pub(crate) struct Cpu {
     id: CoreId,
     context: Context,
     window: Vec<Slot>,
-    buffer: Seldom<Buffered>,
+    buffer: MostlyEmpty<Buffered>,
     /// The paper's `pts`. Under TSO, the load timestamp.
     pts: Timestamp,
     /// Under TSO, the store timestamp.
@@ -335,7 +335,9 @@ fn merge(data: Data, mask: u64) -> Access {
 
 /// What a load returns of `word`, under the partial stores to `addr` in `buffer`.
 fn overlaid(word: Data, buffer: &[Buffered], addr: Addr) -> Data {
-    let partial =
-        buffer.iter().filter(|store| store.addr == addr).filter_map(|it| Some((it.data, it.mask?)));
+    let partial = buffer
+        .iter()
+        .filter(|store| store.addr == addr)
+        .filter_map(|store| Some((store.data, store.mask?)));
     partial.fold(word, |word, (part, mask)| word.merged(part, mask))
 }

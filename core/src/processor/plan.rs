@@ -69,7 +69,10 @@ impl Cpu {
             }
             // A reservation is of one store's data, so it waits for a word that is in pieces.
             (_, OpKind::LoadReserved)
-                if self.buffer.iter().any(|it| it.addr == oldest.addr && it.mask.is_some()) =>
+                if self
+                    .buffer
+                    .iter()
+                    .any(|store| store.addr == oldest.addr && store.mask.is_some()) =>
             {
                 RuleSet::default()
             }

@@ -2,8 +2,8 @@
 
 use educe::Educe;
 
+use crate::mostly_empty::MostlyEmpty;
 use crate::program::{Instr, Operand, Place, Reg, Thread};
-use crate::seldom::Seldom;
 use crate::{Addr, Halt};
 
 /// Instructions in a row without a memory operation, after which a thread counts as endless.
@@ -13,7 +13,7 @@ pub(crate) const LOCAL_BUDGET: usize = 1 << 20;
 #[educe(Clone)]
 pub(super) struct Context {
     pub(super) code: Vec<Instr>,
-    pub(super) registers: Seldom<u64>,
+    pub(super) registers: MostlyEmpty<u64>,
     /// The oldest instruction that has not committed.
     pub(super) pc: usize,
 }

@@ -22,6 +22,7 @@ struct Table {
     rules: [RuleInfo; RuleSet::CAPACITY],
     count: usize,
     voluntary: RuleSet,
+    refusals: RuleSet,
     with_param: RuleSet,
     breadth: Reach,
     catalogue: Catalogue,
@@ -34,15 +35,17 @@ impl Table {
     const fn of<P: Protocol>() -> Self {
         let count = PROCESSOR_MOVES.len() + P::RULES.len();
         assert!(count <= RuleSet::CAPACITY, "a protocol has at most 58 rules");
-        let (mut rules, mut index) = ([PROCESSOR_MOVES[0]; RuleSet::CAPACITY], 0);
-        let (mut voluntary, mut with_param) = (RuleSet(0), RuleSet(0));
+        let mut rules = [PROCESSOR_MOVES[0]; RuleSet::CAPACITY];
+        let [mut voluntary, mut refusals, mut with_param] = [RuleSet(0); 3];
+        let mut index = 0;
         while index < count {
             let rule = RuleId(index as u16);
             rules[index] = match rule.in_protocol() {
-                Some(position) => P::RULES[position].info,
+                Some(position) => P::RULES[position].complete_info(),
                 None => PROCESSOR_MOVES[index],
             };
             voluntary = voluntary.with(rule, rules[index].voluntary);
+            refusals = refusals.with(rule, rules[index].refuses);
             with_param = with_param.with(rule, !matches!(rules[index].param, Param::None));
             index += 1;
         }
@@ -52,6 +55,7 @@ impl Table {
             rules,
             count,
             voluntary,
+            refusals,
             with_param,
             breadth: Update::<P>::KNOWN.breadth(),
             catalogue: Catalogue::of(P::FEATURES),
@@ -97,13 +101,19 @@ impl AnyProtocol {
         self.0.voluntary
     }
 
-    /// Those that serve a request or a program.
+    /// The rules that [turn a request away](super::Rule::refuses).
+    #[inline]
+    pub fn refusals(self) -> RuleSet {
+        self.0.refusals
+    }
+
+    /// The moves and rules that are not voluntary: they serve a request or a program.
     #[inline]
     pub fn obliged(self) -> RuleSet {
         RuleSet(!self.0.voluntary.0)
     }
 
-    /// Those for which a scheduler chooses more than a place.
+    /// The moves and rules for which a scheduler chooses a parameter, besides a core and an address.
     #[inline]
     pub(crate) fn with_param(self) -> RuleSet {
         self.0.with_param

@@ -12,7 +12,8 @@ pub(crate) enum Reach {
 impl Reach {
     pub(super) const ALL: [Self; 4] = [Self::Here, Self::AnyCore, Self::AnyAddr, Self::Anywhere];
 
-    /// The least that includes both. The variants are numbered so that each bit is a dimension.
+    /// The narrowest reach that includes both. Bit 0 of a variant's number means any core, and bit 1
+    /// any address.
     pub(super) const fn or(self, other: Self) -> Self {
         Self::ALL[self as usize | other as usize]
     }
@@ -22,7 +23,8 @@ impl Reach {
 /// numbers its parts from 0 to 63.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Part {
-    /// Its number; above those come the heads of the channels, and then their room.
+    /// Its bit in a [`Parts`]: 0 to 63 for a protocol's own parts, then one for the head of each channel,
+    /// then one for the room in each.
     bit: u8,
     reach: Reach,
 }
@@ -74,23 +76,32 @@ impl Part {
 pub struct Channel {
     number: u8,
     pub(super) shared: bool,
+    pub(crate) is_unordered: bool,
 }
 
 impl Channel {
     pub(super) const COUNT: usize = 16;
 
     /// A core's mRq, in [`Ports`](crate::Ports).
-    pub const M_RQ: Self = Self { number: Self::COUNT as u8 - 1, shared: false };
+    pub const M_RQ: Self =
+        Self { number: Self::COUNT as u8 - 1, shared: false, is_unordered: false };
 
     /// Each core has one.
     pub const fn of_core(number: u8) -> Self {
         assert!(number < Self::M_RQ.number, "channels are numbered from 0 to 14");
-        Self { number, shared: false }
+        Self { number, shared: false, is_unordered: false }
     }
 
     /// There is only one.
     pub const fn shared(number: u8) -> Self {
         Self { shared: true, ..Self::of_core(number) }
+    }
+
+    /// Its buffers are [`Unordered`](crate::Unordered). The scheduler then chooses which message a
+    /// rule receives, so such a rule cannot also have a lease or a choice.
+    #[must_use]
+    pub const fn unordered(self) -> Self {
+        Self { is_unordered: true, ..self }
     }
 
     /// The number that it was given.
@@ -99,7 +110,7 @@ impl Channel {
         self.number as usize
     }
 
-    /// The message for the rule's address that can be dequeued now.
+    /// The messages for the rule's address that can be dequeued now.
     pub const fn head(self) -> Part {
         let reach = if self.shared { Reach::AnyCore } else { Reach::Here };
         Part { bit: Part::COUNT + self.number, reach }
@@ -144,7 +155,7 @@ impl Parts {
         self.0.iter().fold(0, |all, bits| all | bits)
     }
 
-    /// The same, with `new` wherever it has the number of `old`.
+    /// Moves the bit of the part `old` to that of `new`, at each reach.
     const fn renumbered(mut self, old: Part, new: Part) -> Self {
         each!(reach in Reach::ALL => {
             let bits = &mut self.0[reach as usize];
@@ -157,6 +168,7 @@ impl Parts {
 /// The channels that a rule dequeues from, or enqueues to.
 pub(crate) type Channels = [Option<Channel>; 3];
 
+/// `channels`, with `channel` added unless it is there already.
 const fn with_channel(mut channels: Channels, channel: Channel) -> Channels {
     let mut slot = 0;
     while let Some(taken) = channels[slot]
@@ -172,14 +184,17 @@ const fn with_channel(mut channels: Channels, channel: Channel) -> Channels {
 /// What a rule's guard reads and its action writes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Footprint {
-    /// A rule that says nothing may read and write anything.
+    /// Whether the row has said anything. Until it does, it may read and write everything.
     declared: bool,
     pub(super) reads: Parts,
     pub(super) writes: Parts,
-    /// The guard fails unless this has a message for the rule's address.
+    /// The guard fails unless this has a message for the rule's address. If the rule reads an unordered
+    /// channel, it is that one.
     pub(crate) source: Option<Channel>,
     pub(crate) receives: Channels,
     pub(crate) sends: Channels,
+    /// The channels in which it may enqueue at any core, and not only at its own.
+    pub(crate) sends_to_any_core: Channels,
 }
 
 impl Footprint {
@@ -190,6 +205,7 @@ impl Footprint {
         source: None,
         receives: [None; _],
         sends: [None; _],
+        sends_to_any_core: [None; _],
     };
     pub(crate) const UNKNOWN: Self = Self {
         declared: false,
@@ -198,6 +214,7 @@ impl Footprint {
         ..Self::EMPTY
     };
 
+    /// The footprint to add a declaration to. The first one replaces "everything".
     const fn declaring(self) -> Self {
         if self.declared { self } else { Self::EMPTY }
     }
@@ -213,8 +230,22 @@ impl Footprint {
     }
 
     pub(crate) const fn peeking(self, channel: Channel) -> Self {
-        let source = if self.source.is_some() { self.source } else { Some(channel) };
+        if let Some(earlier) = self.unordered_source() {
+            let is_second = channel.is_unordered && channel.number != earlier.number;
+            assert!(!is_second, "a rule receives from at most one unordered channel");
+        }
+        let is_source = self.source.is_none() || channel.is_unordered;
+        let source = if is_source { Some(channel) } else { self.source };
         Self { source, ..self.reading(&[channel.head()]) }
+    }
+
+    /// The channel among whose messages the scheduler chooses for this rule, if there is one.
+    #[inline(always)]
+    pub(crate) const fn unordered_source(&self) -> Option<Channel> {
+        match self.source {
+            Some(channel) if channel.is_unordered => Some(channel),
+            _ => None,
+        }
     }
 
     pub(crate) const fn receiving(self, channel: Channel) -> Self {
@@ -223,6 +254,15 @@ impl Footprint {
 
     pub(crate) const fn sending(self, channel: Channel) -> Self {
         Self { sends: with_channel(self.sends, channel), ..self.reading(&[channel.room()]) }
+    }
+
+    /// The engine does not know which core's buffer gets the message, so the rule counts as reading
+    /// the room in all of them, and as changing every one.
+    pub(crate) const fn sending_to_any_core(self, channel: Channel) -> Self {
+        let heads = channel.head().of_any_core().of_any_addr();
+        let room = channel.room().of_any_core();
+        let sends_to_any_core = with_channel(self.sends_to_any_core, channel);
+        Self { sends_to_any_core, ..self.reading(&[room]).writing(&[heads, room]) }
     }
 
     /// This, and also what `other` reads, writes and sends.
@@ -264,7 +304,7 @@ impl Footprint {
     }
 }
 
-/// The methods by which a row, which has a `footprint`, says what it reads and writes.
+/// The methods that `Rule` and a feature's `Row` share, by which each fills in its `footprint`.
 macro_rules! footprint_methods {
     () => {
         /// Its guard reads these.

@@ -4,9 +4,12 @@
 use std::any::Any;
 use std::ops::{Deref, DerefMut};
 
-use super::update::Update;
+use super::update::{Update, next_slot};
 use super::{Claim, Ledger, Moment, Monitor, Movers, Protocol, Reducible, Signal, Timing};
-use crate::{Agenda, Config, Data, Fingerprint, Overflow, Ports, Snapshot, Space, Step, Timestamp};
+use crate::{
+    Agenda, Channel, Config, CoreId, Data, Fingerprint, Overflow, Ports, Scope, Snapshot, Space,
+    Step, Timestamp,
+};
 
 /// A value of any protocol, ready for the engine to run.
 pub struct Instance(pub(crate) Engine);
@@ -60,7 +63,12 @@ pub(crate) trait Erased: Any + Send + Sync {
     fn fire(&mut self, step: &Step, ports: &mut Ports, agenda: &mut Agenda)
     -> Result<(), Overflow>;
 
+    /// Whether `step` can fire. If its rule has slots, whether it can with any of them.
     fn guard(&self, ports: &Ports, step: Step) -> bool;
+    /// The first slot, from that of `step` on, with which it can fire.
+    fn next_slot(&self, ports: &Ports, step: Step) -> Option<u64>;
+    /// Whether a buffer that `step` may send to is full, in a system of so many `cores`.
+    fn lacks_room(&self, step: Step, cores: usize) -> bool;
     fn timing(&self) -> Timing;
     fn describe(&self, snapshot: &mut Snapshot);
     fn reached(&self, ports: &Ports, step: &Step) -> u64;
@@ -140,7 +148,32 @@ impl<P: Protocol> Erased for Watched<P> {
     }
 
     fn guard(&self, ports: &Ports, step: Step) -> bool {
-        (Update::<P>::row(step.rule).guard)(&self.protocol, ports, step)
+        let row = Update::<P>::row(step.rule);
+        match row.footprint.unordered_source() {
+            Some(_) => self.next_slot(ports, step.with(0)).is_some(),
+            None => (row.guard)(&self.protocol, ports, step),
+        }
+    }
+
+    fn next_slot(&self, ports: &Ports, step: Step) -> Option<u64> {
+        next_slot(&self.protocol, ports, step)
+    }
+
+    fn lacks_room(&self, step: Step, cores: usize) -> bool {
+        let row = Update::<P>::row(step.rule);
+        let is_full = |channel, core| {
+            channel != Channel::M_RQ && self.protocol.buffer(channel, core).spare() == 0
+        };
+        let is_any_full = |channel| CoreId::all(cores).any(|core| is_full(channel, core));
+        let is_own_full = |channel| match (row.info.scope, row.partner) {
+            (Scope::Addr, Some(partner)) => {
+                partner(&self.protocol, step.addr).is_some_and(|core| is_full(channel, core))
+            }
+            (Scope::Addr, None) => is_any_full(channel),
+            _ => is_full(channel, step.core),
+        };
+        row.footprint.sends.into_iter().flatten().any(is_own_full)
+            || row.footprint.sends_to_any_core.into_iter().flatten().any(is_any_full)
     }
 
     fn timing(&self) -> Timing {

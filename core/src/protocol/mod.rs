@@ -55,8 +55,11 @@ pub trait Protocol: Clone + Default + Hash + Send + Sync + 'static {
     fn describe(&self, snapshot: &mut Snapshot);
 
     /// The buffer that its rules call `channel`: that of `core`, unless it is shared.
-    fn buffer(&self, channel: Channel, _core: CoreId) -> &dyn Queue {
-        panic!("a rule names {channel:?}, so the protocol must implement `buffer`")
+    ///
+    /// Only an [unordered](Channel::unordered) channel needs this. For the others it saves time:
+    /// without it, a step that uses a channel has that channel's guards asked at every address.
+    fn buffer(&self, _channel: Channel, _core: CoreId) -> &dyn Queue {
+        &crate::fifo::UnknownBuffer
     }
 
     /// How it departs from the proof's use of logical time, until the next reset.
@@ -135,7 +138,7 @@ pub enum Signal {
 }
 
 thread_local! {
-    /// A trait cannot ask whether a method is replaced, so the default leaves this mark.
+    /// Rust cannot ask whether an implementation overrides a method, so the default `invariant` sets this.
     static INVARIANT_IS_DEFAULT: Cell<bool> = const { Cell::new(false) };
 }
 

@@ -21,7 +21,7 @@ impl Readers {
     const NONE: Self =
         Self { here: RuleSet(0), of_addr: RuleSet(0), of_core: RuleSet(0), everywhere: RuleSet(0) };
 
-    /// Those among `rules` of what is `written`, at least as far away as `least`.
+    /// The `rules` whose guards read what is `written`. Each is asked at least as widely as `least`.
     const fn of<P>(written: Parts, least: Reach, rules: &[Rule<P>]) -> Self {
         let (mut readers, mut position) = (Self::NONE, 0);
         while position < rules.len() {
@@ -81,7 +81,7 @@ const fn with_source<P>(channel: Channel, rules: &[Rule<P>]) -> RuleSet {
     let (mut set, mut position) = (RuleSet(0), 0);
     while position < rules.len() {
         let has_it =
-            matches!(rules[position].source(), Some(it) if it.number() == channel.number());
+            matches!(rules[position].source(), Some(source) if source.number() == channel.number());
         set = set.with(RuleId::of_protocol(position as u16), has_it);
         position += 1;
     }
@@ -159,7 +159,8 @@ impl Dependencies {
         all
     }
 
-    /// The position of `new`. With no room, the last set takes it in: to ask more is never wrong.
+    /// Adds `new` to the sets of readers unless it is there, and returns its position. If the list is
+    /// full, `new` is merged into the last set, which is safe since that only asks more guards.
     const fn enter(&mut self, new: Readers) -> usize {
         let (known, mut position) = (self.readers.as_mut_slice(), 0);
         while position < known.len() && !known[position].is(new) {

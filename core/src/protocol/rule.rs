@@ -23,7 +23,8 @@ pub struct Rule<P> {
 impl<P> Rule<P> {
     /// A rule with an instance for each core and address.
     pub const fn per_line(name: &'static str, guard: Guard<P>, action: Action<P>) -> Self {
-        let (info, footprint) = (RuleInfo::new(name, Scope::Line), Footprint::UNKNOWN);
+        let info = RuleInfo::new(name, Scope::Line);
+        let footprint = Footprint::UNKNOWN;
         Self { info, footprint, guard, action, partner: None, guard_of_many: None }
     }
 
@@ -39,6 +40,15 @@ impl<P> Rule<P> {
     #[must_use]
     pub const fn voluntary(mut self) -> Self {
         self.info.voluntary = true;
+        self
+    }
+
+    /// Marks a rule that turns away a request, which its sender then repeats: a NACK. An unfair
+    /// scheduler can keep that up for ever in a correct design, by never taking the step that the
+    /// request waits for. So a loop with this rule in it is a failure only if it is fair.
+    #[must_use]
+    pub const fn refuses(mut self) -> Self {
+        self.info.refuses = true;
         self
     }
 
@@ -58,6 +68,27 @@ impl<P> Rule<P> {
     }
 
     footprint_methods!();
+
+    /// It may enqueue a message for its address in the `channel` of any core, as when one L1 sends to
+    /// another. Its guard may ask whether any of those has room.
+    #[must_use]
+    pub const fn sends_to_any_core(mut self, channel: Channel) -> Self {
+        self.footprint = self.footprint.sending_to_any_core(channel);
+        self
+    }
+
+    /// What the harness knows of it. A rule that reads an unordered channel has a slot to choose.
+    pub(crate) const fn complete_info(&self) -> RuleInfo {
+        if self.footprint.unordered_source().is_none() {
+            return self.info;
+        }
+        assert!(
+            matches!(self.info.param, Param::None),
+            "a rule that reads an unordered channel cannot have a lease or a choice"
+        );
+        assert!(self.source().is_some(), "a per_addr rule cannot read a core's unordered channel");
+        RuleInfo { param: Param::Slot, ..self.info }
+    }
 
     /// A [`per_addr`](Self::per_addr) rule has no core of its own. The buffers that it uses are
     /// those of this one, such as the line's owner, which the action must leave as it is.

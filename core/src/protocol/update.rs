@@ -8,10 +8,12 @@ use std::hint::cold_path;
 
 use super::readers::{Dependencies, MOST_SETS};
 use super::{Channel, Protocol, Rule};
+use crate::fifo::{QueueKind, count_messages};
 use crate::{Addr, Agenda, CoreId, Param, Ports, Queue, RuleId, RuleSet, Scope, Step};
 
-/// A loop over a set of rules, with a turn written out for each star. The compiler would unroll it
-/// too late to inline the guards. A debug build saves the time.
+/// A loop over a set of rules, with one iteration written out for each star. Left to itself, the
+/// compiler unrolls the loop too late to inline the guards. A debug build keeps the plain loop, which
+/// compiles sooner.
 macro_rules! unrolled {
     ([$($star:tt)*] $rule:ident in $rules:expr => $body:expr) => {{
         let mut rest = $rules;
@@ -68,7 +70,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         self.after_using::<POSITION, 2>(core, addr);
     }
 
-    /// It has used the channels that are `NTH` among those that it receives from and sends to.
+    /// Accounts for the `NTH` channel that the rule at `POSITION` receives from, and for the `NTH` that
+    /// it sends to.
     #[inline(always)]
     fn after_using<const POSITION: usize, const NTH: usize>(&mut self, core: CoreId, addr: Addr) {
         let row = &P::RULES[POSITION];
@@ -107,7 +110,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         (0..count).map(move |nth| CoreId((first + nth) as u16))
     }
 
-    /// The head of a partner's buffer is not at the step's own place.
+    /// A `per_addr` rule has used the buffer of `core`. That is not the step's own core, so the readers
+    /// of that buffer's head have not been asked yet.
     #[inline(always)]
     fn after_partners_use(&mut self, row: &Rule<P>, channel: Channel, core: CoreId, addr: Addr) {
         if row.info.scope == Scope::Addr && !channel.shared {
@@ -115,6 +119,7 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
+    /// A dequeue can bring another address's message to the head, and make room in a full buffer.
     #[inline(always)]
     fn after_dequeue(&mut self, channel: Channel, core: CoreId, addr: Addr) {
         // An mRq is never full, and keeps no order between addresses.
@@ -122,6 +127,9 @@ impl<'a, P: Protocol> Update<'a, P> {
             return;
         }
         let buffer = self.buffer(channel, core);
+        if buffer.kind() == QueueKind::Unknown {
+            return self.after_unknown_change(channel, core, addr);
+        }
         if let Some(uncovered) = buffer.in_line(0).filter(|&first| first != addr) {
             self.refresh(Self::KNOWN.head[channel.number()], core, uncovered);
         }
@@ -133,6 +141,9 @@ impl<'a, P: Protocol> Update<'a, P> {
     #[inline(always)]
     fn after_enqueue(&mut self, channel: Channel, core: CoreId, addr: Addr) {
         let buffer = self.buffer(channel, core);
+        if buffer.kind() == QueueKind::Unknown {
+            return self.after_unknown_change(channel, core, addr);
+        }
         // A message that overtakes hides the one that was at the head.
         if let Some(second) = buffer.in_line(1).filter(|&second| second != addr)
             && buffer.in_line(0) == Some(addr)
@@ -145,21 +156,32 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
+    /// A step has used a buffer that the protocol does not show, so its head at any address may have
+    /// changed, and so may its room.
+    #[inline(never)]
+    fn after_unknown_change(&mut self, channel: Channel, core: CoreId, addr: Addr) {
+        for other in Addr::all(self.agenda.size.1) {
+            self.refresh(Self::KNOWN.head[channel.number()], core, other);
+        }
+        self.refresh(Self::KNOWN.room[channel.number()], core, addr);
+    }
+
     #[inline(always)]
     fn buffer(&self, channel: Channel, core: CoreId) -> &'a dyn Queue {
         if channel == Channel::M_RQ {
             self.ports.m_rq(core)
         } else {
-            self.protocol.buffer(channel, core)
+            checked_buffer(self.protocol, channel, core)
         }
     }
 
+    /// Asks the set of readers at position `set`, after a write at `core` and `addr`.
     #[inline(always)]
     fn refresh(&mut self, set: usize, core: CoreId, addr: Addr) {
         Self::ASK_SET[set](self.protocol, self.ports, self.agenda, core, addr);
     }
 
-    /// Asks the set of readers at position `SET`, after a write at `core` and `addr`.
+    /// [`refresh`](Self::refresh), compiled for one set.
     fn ask_set<const SET: usize>(
         protocol: &P,
         ports: &Ports,
@@ -208,7 +230,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
-    /// An instance whose message has left its source was asked when that happened.
+    /// Asks `rules` at every address of `core`. A rule that needs a message is asked only where there
+    /// is one: at any other address it was asked, and found disabled, when the last message left.
     #[inline(always)]
     fn ask_of_core(&mut self, rules: RuleSet, core: CoreId) {
         let (addrs, anywhere) = (self.agenda.size.1, rules.except(Self::KNOWN.selective));
@@ -239,7 +262,7 @@ impl<'a, P: Protocol> Update<'a, P> {
     fn ask_of_partner(&mut self, rules: RuleSet, core: CoreId, addr: Addr) {
         let (mut asked, mut enabled) = (RuleSet(0), RuleSet(0));
         unrolled!([* *] rule in rules => {
-            if Self::row(rule).partner.and_then(|it| it(self.protocol, addr)) == Some(core) {
+            if Self::row(rule).partner.and_then(|partner| partner(self.protocol, addr)) == Some(core) {
                 (asked, enabled) = (asked.with(rule, true), enabled | self.holds(rule, CoreId(0), addr));
             }
         });
@@ -251,11 +274,20 @@ impl<'a, P: Protocol> Update<'a, P> {
     /// Asks `rules` at the address of each message in `source`.
     #[inline(always)]
     fn ask_along(&mut self, rules: RuleSet, source: Channel, core: CoreId) {
-        let (buffer, mut position) = (self.buffer(source, core), 0);
+        let buffer = self.buffer(source, core);
+        if buffer.kind() == QueueKind::Unknown {
+            return self.ask_each_addr(rules, core);
+        }
+        let mut position = 0;
         while let Some(addr) = buffer.addr(position) {
             self.ask(rules, core, addr);
             position += 1;
         }
+    }
+
+    #[inline(never)]
+    fn ask_each_addr(&mut self, rules: RuleSet, core: CoreId) {
+        Addr::all(self.agenda.size.1).for_each(|addr| self.ask(rules, core, addr));
     }
 
     /// Asks `rules` at one place.
@@ -283,6 +315,9 @@ impl<'a, P: Protocol> Update<'a, P> {
     fn holds(&self, rule: RuleId, core: CoreId, addr: Addr) -> RuleSet {
         let (row, step) = (Self::row(rule), Step::new(rule, core, addr));
         let holds = match row.info.param {
+            _ if row.footprint.unordered_source().is_some() => {
+                next_slot(self.protocol, self.ports, step).is_some()
+            }
             Param::Choice([_, _]) => {
                 (row.guard)(self.protocol, self.ports, step)
                     || (row.guard)(self.protocol, self.ports, step.with(1))
@@ -293,4 +328,29 @@ impl<'a, P: Protocol> Update<'a, P> {
         };
         RuleSet(0).with(rule, holds)
     }
+}
+
+/// The protocol's buffer for `channel`.
+///
+/// # Panics
+/// If only one of the two is unordered. A rule would then always receive the oldest message, and a
+/// pass would say nothing of the other orders.
+#[inline(always)]
+fn checked_buffer<P: Protocol>(protocol: &P, channel: Channel, core: CoreId) -> &dyn Queue {
+    let buffer = protocol.buffer(channel, core);
+    assert!(
+        channel.is_unordered == (buffer.kind() == QueueKind::Unordered),
+        "a channel must be marked `unordered` exactly if `Protocol::buffer` gives an `Unordered` for it"
+    );
+    buffer
+}
+
+/// For a rule that reads an unordered channel: the first slot, from that of `step` on, with whose
+/// message it can fire.
+#[inline(never)]
+pub(super) fn next_slot<P: Protocol>(protocol: &P, ports: &Ports, step: Step) -> Option<u64> {
+    let row = Update::<P>::row(step.rule);
+    let buffer = checked_buffer(protocol, row.footprint.unordered_source()?, step.core);
+    let slots = count_messages(buffer, step.addr) as u64;
+    (step.arg..slots).find(|&slot| (row.guard)(protocol, ports, step.with(slot)))
 }

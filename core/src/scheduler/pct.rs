@@ -3,7 +3,8 @@
 //!
 //! It departs from PCT in two ways, and so from its bound. A protocol has no threads, so a
 //! "thread" is one rule at one core or address. And a voluntary rule can be enabled for ever,
-//! so such rules have no priority: they fire now and then, at a rate drawn for the run.
+//! so such rules have no priority: they fire now and then, at a rate drawn for the run. The same
+//! goes for a rule that refuses a request, since each retry enables it again.
 
 use fastrand::Rng;
 
@@ -66,8 +67,8 @@ impl Pct {
 impl Scheduler for Pct {
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let enabled = live_rules(machine)?;
-        let voluntary = enabled & machine.protocol().voluntary();
-        let obliged = enabled & machine.protocol().obliged();
+        let voluntary = enabled & (machine.protocol().voluntary() | machine.protocol().refusals());
+        let obliged = enabled.except(voluntary);
         self.steps += 1;
         let volunteers = !voluntary.is_empty() && self.rng.u32(..self.voluntary_period) == 0;
         let place = if volunteers || obliged.is_empty() {

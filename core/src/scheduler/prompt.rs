@@ -1,6 +1,8 @@
 //! A schedule with no chance in it.
 
-use super::Scheduler;
+use fastrand::Rng;
+
+use super::{Scheduler, any_step};
 use crate::{Machine, Step};
 
 /// Delivers every message before a processor moves, with the least leases and no voluntary rule.
@@ -10,8 +12,16 @@ pub struct Prompt;
 impl Scheduler for Prompt {
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let obliged = machine.enabled_rules() & machine.protocol().obliged();
+        let refusals = machine.protocol().refusals();
+        if machine.is_finished() {
+            return None;
+        }
         // The protocol's rules are numbered after the processors' moves.
-        let rule = obliged.iter().last().filter(|_| !machine.is_finished())?;
+        let Some(rule) = obliged.except(refusals).iter().last() else {
+            // A refusal leads to a retry and to the same refusal. So it comes last, and which one is
+            // taken varies with the time, or one core's retries could go on for ever.
+            return any_step(machine, obliged, &mut Rng::with_seed(machine.now()));
+        };
         Some(machine.complete(machine.pick(rule, 0), 0))
     }
 }

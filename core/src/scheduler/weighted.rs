@@ -25,9 +25,11 @@ impl Weights {
 
     /// The weights of one run of `protocol`.
     pub fn draw(protocol: AnyProtocol, rng: &mut Rng) -> Self {
-        let (voluntary, all) = (protocol.voluntary().0, u64::MAX >> (64 - protocol.rules().len()));
+        let voluntary = protocol.voluntary().0;
+        let all = u64::MAX >> (64 - protocol.rules().len());
+        let flat = rng.u8(..4) == 0;
         // Each call tosses a coin for every rule.
-        let (flat, mut coins) = (rng.u8(..4) == 0, || rng.u64(..) & all);
+        let mut coins = || rng.u64(..) & all;
         // A quarter of the obliged rules lag, which opens races, and half of the voluntary ones,
         // which lets leases live to expire. `pts` can always rise, so unless it lagged too it
         // would crowd them all out. Half of the other obliged rules are eager. These shares found
@@ -40,7 +42,22 @@ impl Weights {
             let further = lagging & coins() & coins();
             RuleSet(std::mem::replace(&mut lagging, further))
         });
-        Self { lagging, eager }
+        Self { lagging, eager }.with_bounded_retries(protocol)
+    }
+
+    /// A refused request is retried until the step that it waits for is taken. So a refusal is never
+    /// eager, and if any other rule lags far, refusals lag as far. Retries would otherwise use up the
+    /// run's steps.
+    fn with_bounded_retries(mut self, protocol: AnyProtocol) -> Self {
+        let refusals = protocol.refusals();
+        let delays_requests = |lagging: RuleSet| !(lagging & protocol.obliged()).is_empty();
+        self.eager = self.eager.except(refusals);
+        if !refusals.is_empty() && delays_requests(self.lagging[1]) {
+            for lagging in self.lagging.iter_mut().filter(|lagging| delays_requests(**lagging)) {
+                *lagging = *lagging | refusals;
+            }
+        }
+        self
     }
 }
 
@@ -67,20 +84,27 @@ impl Weighted {
     /// The scheduler of one run.
     pub fn with(Weights { lagging, eager }: Weights, mut rng: Rng) -> Self {
         let admitted =
-            std::array::from_fn(|level| RuleSet(!lagging.get(level).map_or(0, |it| it.0)));
+            std::array::from_fn(|level| RuleSet(!lagging.get(level).map_or(0, |rules| rules.0)));
         Self { amounts: Amounts::new(&mut rng), rng, admitted, eager, before: RuleSet(u64::MAX) }
     }
 
     /// The same, but voluntary rules are rare and the others eager, so that it mostly interleaves
     /// whole operations. That makes for short runs, and for many orders of the operations.
     #[must_use]
-    pub fn brisk(mut self, protocol: AnyProtocol) -> Self {
-        let obliged = protocol.obliged();
+    pub fn favouring_whole_operations(mut self, protocol: AnyProtocol) -> Self {
+        let obliged = protocol.obliged().except(protocol.refusals());
         self.admitted[..LEVELS - 2].iter_mut().for_each(|rules| *rules = *rules & obliged);
         self.eager = obliged.without(RuleId::ISSUE);
         self
     }
 
+    /// The earlier name of [`favouring_whole_operations`](Self::favouring_whole_operations).
+    #[must_use]
+    pub fn brisk(self, protocol: AnyProtocol) -> Self {
+        self.favouring_whole_operations(protocol)
+    }
+
+    /// Draws a level, then a rule at or below it, then a place.
     #[inline(always)]
     fn draw(&mut self, enabled: RuleSet, machine: &Machine) -> Step {
         // One draw serves three choices: 8 bits the level, 16 the rule and 32 the place.

@@ -78,7 +78,7 @@ impl Points {
             Context::P2c => at.link().p2c.messages().len() > own(P2C),
             Context::MemRq => at.caches.mem_rq.messages().len() > own(MEM_RQ),
             Context::Owner => {
-                at.l2().owner.is_none_or(|it| at.caches.l1(it, at.step.addr).state != M)
+                at.l2().owner.is_none_or(|owner| at.caches.l1(owner, at.step.addr).state != M)
             }
             Context::Busy => at.l2().busy,
         };

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
 use super::feature::Slot;
-use super::table::{C2P_RP, C2P_RQ, P2C};
+use super::table::{C2C, C2P_RP, C2P_RQ, P2C};
 use super::{Block, Caches, Get, L1Line, L2Line, MemRq, P2c, Stack, State};
-use crate::{Addr, Channel, CoreId, Fifo, Node, Snapshot};
+use crate::{Addr, Channel, CoreId, Node, Snapshot};
 
 impl Display for Block {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -74,31 +74,38 @@ fn beside(texts: impl Iterator<Item = Option<String>>) -> String {
 fn link(caches: &Caches, stack: &Stack, core: CoreId, snapshot: &mut Snapshot) {
     let (link, up, down) =
         (caches.link(core), (Node::L1(core), Node::L2), (Node::L2, Node::L1(core)));
-    let gets = messages(stack, (C2P_RQ, core), &link.c2p_rq, |addr, get| {
+    let gets = messages(stack, (C2P_RQ, core), link.c2p_rq.messages(), |addr, get| {
         (*get != Get::FEATURE).then(|| format!("Get{:?}({addr}, pts {})", get.kind, get.pts))
     });
     snapshot.buffer(format_args!("{core}.c2pRq"), up, gets);
-    let write_backs = messages(stack, (C2P_RP, core), &link.c2p_rp, |addr, block| {
+    let write_backs = messages(stack, (C2P_RP, core), link.c2p_rp.messages(), |addr, block| {
         block.map(|block| format!("WBRp({addr}, {block})"))
     });
     snapshot.buffer(format_args!("{core}.c2pRp"), up, write_backs);
-    let from_l2 = messages(stack, (P2C, core), &link.p2c, |addr, message| match message {
-        P2c::Resp(state, block) => Some(format!("To{state:?}({addr}, {block})")),
-        P2c::Req => Some(format!("WBRq({addr})")),
-        P2c::Feature => None,
-    });
+    let from_l2 =
+        messages(stack, (P2C, core), link.p2c.messages(), |addr, message| match message {
+            P2c::Resp(state, block) => Some(format!("To{state:?}({addr}, {block})")),
+            P2c::Req => Some(format!("WBRq({addr})")),
+            P2c::Feature => None,
+        });
     snapshot.buffer(format_args!("{core}.p2c"), down, from_l2);
+    if stack.has_c2c() {
+        let from_l1s = messages(stack, (C2C, core), stack.c2c(core).messages(), |_, ()| None);
+        // A report draws a buffer between two fixed ends, so these are drawn as passing the L2.
+        snapshot.buffer(format_args!("{core}.c2c"), down, from_l1s);
+    }
 }
 
-/// Each message of a buffer. `in_words` has none for the place of a feature's own.
+/// Each message of a buffer in words, with what the features add to it. `in_words` gives `None` for an
+/// entry that only holds the place of a feature's own message.
 fn messages<T: Copy>(
     stack: &Stack,
     (channel, core): (Channel, CoreId),
-    buffer: &Fifo<T>,
+    buffer: &[(Addr, T)],
     in_words: impl Fn(Addr, &T) -> Option<String>,
 ) -> Vec<String> {
     let mut counts = BTreeMap::<Addr, usize>::new();
-    let texts = buffer.messages().iter().map(|&(addr, ref message)| {
+    let texts = buffer.iter().map(|&(addr, ref message)| {
         let count = counts.entry(addr).or_default();
         let slot = Slot { core, channel, addr, ahead: std::mem::replace(count, *count + 1) };
         let mut added = stack.stores().filter_map(|store| store.message_text(slot));

@@ -144,7 +144,7 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
     fn reset(&mut self, config: &Config, cores: usize, memory: &[Data]) {
         self.caches.reset(config, cores, memory);
         if !Self::IS_PLAIN {
-            self.stack.reset(&config.with, cores, memory.len());
+            self.stack.reset(config, cores, memory.len());
         }
     }
 
@@ -154,7 +154,10 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
 
     #[inline(always)]
     fn buffer(&self, channel: Channel, core: CoreId) -> &dyn Queue {
-        self.caches.buffer(channel, core)
+        match channel {
+            table::C2C if !Self::IS_PLAIN => self.stack.c2c(core),
+            _ => self.caches.buffer(channel, core),
+        }
     }
 
     fn timing(&self) -> Timing {

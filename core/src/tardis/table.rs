@@ -28,6 +28,8 @@ pub const P2C: Channel = Channel::of_core(2);
 pub(super) const ARRIVALS: Channel = Channel::shared(3);
 pub(super) const MEM_RQ: Channel = Channel::shared(4);
 pub(super) const MEM_RP: Channel = Channel::shared(5);
+/// To an L1 from any other, for features' own messages. It keeps no order.
+pub const C2C: Channel = Channel::of_core(6).unordered();
 
 /// The request at the head of the core's mRq.
 pub const REQUEST: Part = M_RQ.head();

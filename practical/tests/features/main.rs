@@ -2,3 +2,8 @@
 
 mod agenda;
 mod checking;
+#[path = "../../../examples/network/forward.rs"]
+mod forward;
+#[path = "../../../examples/network/migratory.rs"]
+mod migratory;
+mod networks;

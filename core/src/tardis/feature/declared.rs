@@ -59,7 +59,8 @@ impl Declared {
         }
         let needed = self.widened(part, core, addr);
         let written = of_feature(Footprint::EMPTY.writing(&[needed]), self.feature);
-        let is_read = || self.layout.entries().iter().any(|it| it.footprint.reads_from(&written));
+        let is_read =
+            || self.layout.entries().iter().any(|rule| rule.footprint.reads_from(&written));
         // A counter that no guard reads concerns nothing but the feature's own actions.
         self.entry().footprint.includes(&written) || [CORE, CACHE].contains(&part) && !is_read()
     }

@@ -17,8 +17,8 @@ pub struct Firing<'a, 'b, F: Feature> {
     transfer: &'a mut Transfer<'b>,
     store: &'a mut Store<F>,
     rest: Chain<'a>,
-    /// An action may read anything, and asks for a part in the same way to read it as to write it. So
-    /// each part that it has asked for, and that it may not write, is compared at its end.
+    /// The parts that the action has borrowed mutably and may not write. Borrowing is no fault, since it
+    /// may only be reading them, so each is compared with its old value when the action ends.
     read_only: Vec<ReadOnly<F>>,
 }
 
@@ -43,7 +43,8 @@ impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
         let mut firing = Self { transfer, store, rest, read_only: Vec::new() };
         action(&mut firing)?;
         if let Some(declared) = firing.store.plan.declared(firing.transfer.step) {
-            let is_changed = |it: &&ReadOnly<F>| !(it.is_unchanged)(&firing.view().at(it.addr));
+            let is_changed =
+                |lent: &&ReadOnly<F>| !(lent.is_unchanged)(&firing.view().at(lent.addr));
             if let Some(changed) = firing.read_only.iter().find(is_changed) {
                 declared.refuse_write(changed.part, declared.step.core, changed.addr);
             }
@@ -51,7 +52,8 @@ impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
         Ok(())
     }
 
-    /// The action is about to get `part` of `addr`, which `get` finds.
+    /// Notes the value of `part` at `addr`, which `get` finds, if the action is about to borrow it and may
+    /// not write it.
     #[inline(always)]
     fn lend<T: Clone + PartialEq + Send + Sync + 'static>(
         &mut self,
@@ -161,7 +163,8 @@ impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
     }
 
     /// Sends `message` along with the paper's, or alone if the rule sends none of those. Then it
-    /// goes in the buffer that the rule's row `sends` to.
+    /// goes in the buffer that the rule's row `sends` to. If the row has
+    /// [`sends_to`](super::Row::sends_to), it always goes alone, and there.
     pub fn send(&mut self, message: F::Message) {
         self.store.sent = Some(message);
     }

@@ -6,7 +6,7 @@ use super::plan::{Plan, rules_in};
 use super::row::{Kind, Subject};
 use super::stack::Layer;
 use super::store::Store;
-use super::{C2P_RQ, CACHE, CORE, Feature, L1_LINE, L2_LINE, P2C};
+use super::{C2C, C2P_RQ, CACHE, CORE, Feature, L1_LINE, L2_LINE, P2C};
 use crate::list::List;
 use crate::protocol::Footprint;
 use crate::tardis::table::{self, ARRIVALS};
@@ -22,7 +22,7 @@ pub trait Features: 'static {
 }
 
 impl<F: Feature> Features for F {
-    const TREE: Tree = Tree(Node::One(&Outline::of::<F>()));
+    const TREE: Tree = Tree(Node::One(&ErasedFeature::of::<F>()));
 }
 
 macro_rules! tuples {
@@ -36,18 +36,18 @@ macro_rules! tuples {
 
 tuples!(A B C D E F G H I J K L);
 
+/// The features of a nest of tuples, in a form that a constant can walk.
 #[derive(Clone, Copy)]
-#[doc(hidden)]
 pub struct Tree(Node);
 
 #[derive(Clone, Copy)]
 enum Node {
-    One(&'static Outline),
+    One(&'static ErasedFeature),
     Many(&'static [Tree]),
 }
 
 /// A feature without its types.
-struct Outline {
+struct ErasedFeature {
     info: FeatureInfo,
     rows: List<(Subject, Footprint), MOST_ROWS>,
     claims: fn() -> Vec<Claim>,
@@ -55,16 +55,21 @@ struct Outline {
     layer: fn(&'static Layout, usize, Option<&Fault>, &mut [u8]) -> Layer,
 }
 
-impl Outline {
+impl ErasedFeature {
     const fn of<F: Feature>() -> Self {
         let filler = (Subject::Forced("", RuleId::ISSUE), Footprint::EMPTY);
         let (mut rows, mut position) = (List::new(filler), 0);
         while position < F::ROWS.len() {
             let row = &F::ROWS[position];
+            assert!(
+                !includes(&row.footprint.sends, C2C),
+                "c2c needs `sends_to`, which names the core"
+            );
             rows.push((row.subject, row.footprint), "a feature has at most 24 rows");
             position += 1;
         }
         let info = FeatureInfo::new(F::NAME, F::PARAMETERS);
+        let info = if F::ALWAYS_ON { info.always_on() } else { info };
         Self { info, rows, claims: claims::<F>, faults: faults::<F>, layer: layer::<F> }
     }
 }
@@ -77,10 +82,10 @@ fn claims<F: Feature>() -> Vec<Claim> {
     claims.collect()
 }
 
-/// Each needs the feature itself, unless it says what it needs.
+/// The faults of `F`. Each needs `F` to be turned on, unless it lists the features that it needs.
 fn faults<F: Feature>() -> Vec<Fault> {
-    let mut faults = Vec::from_iter(F::FAULTS.iter().map(|slip| slip.fault));
-    for fault in &mut faults {
+    let mut faults = Vec::from_iter(F::FAULTS.iter().map(|seeded| seeded.fault));
+    for fault in faults.iter_mut().filter(|_| !F::ALWAYS_ON) {
         fault.needs.with.get_or_insert(With::features(const { &[F::NAME] }));
     }
     faults
@@ -93,15 +98,13 @@ fn layer<F: Feature>(
     points: &mut [u8],
 ) -> Layer {
     let plan = Plan::<F>::new(layout, feature, fault, points);
-    let (only_if, also_if) = (rules_in(&plan.only_if), rules_in(&plan.also_if));
-    let (timing, actions) = (plan.timing, rules_in(&plan.actions));
     Layer {
         feature,
         is_built_in: F::IS_BUILT_IN && !plan.is_faulty,
-        timing,
-        only_if,
-        also_if,
-        actions,
+        timing: plan.timing,
+        only_if: rules_in(&plan.only_if),
+        also_if: rules_in(&plan.also_if),
+        actions: rules_in(&plan.actions),
         store: Box::new(Store::new(Arc::new(plan))),
     }
 }
@@ -115,9 +118,19 @@ pub(in crate::tardis) struct Entry {
     pub(in crate::tardis) acts_as: RuleId,
     /// The feature that adds it.
     pub(super) feature: Option<usize>,
+    /// Whether it is a feature's rule that dequeues the paper's GetS and GetM.
+    pub(super) takes_gets: bool,
 }
 
 impl Entry {
+    const FILLER: Self = Self {
+        info: RuleInfo::new("", Scope::Line),
+        footprint: Footprint::EMPTY,
+        acts_as: RuleId::ISSUE,
+        feature: None,
+        takes_gets: false,
+    };
+
     /// Whether its action is one of the paper's.
     pub(in crate::tardis) fn is_papers(&self) -> bool {
         self.acts_as.in_protocol() < Some(table::ROWS.len())
@@ -138,7 +151,8 @@ impl Entry {
         self.footprint.writes_elsewhere(L1_LINE) || self.footprint.writes_elsewhere(L2_LINE)
     }
 
-    /// A shared c2pRq keeps its order in a buffer of its own, which only this need know.
+    /// The order of a shared c2pRq is kept in a separate buffer, `ARRIVALS`. Rows do not name that, so
+    /// this adds it wherever they name c2pRq.
     const fn add_arrivals(&mut self) {
         if self.serves_requests() {
             self.footprint = self.footprint.receiving(ARRIVALS);
@@ -147,7 +161,8 @@ impl Entry {
     }
 }
 
-/// Each feature's fields in cores and caches are parts of their own.
+/// Gives the `CORE` and `CACHE` in `footprint` numbers that belong to this `feature` alone, so that a
+/// write to one feature's fields does not have another's guards asked.
 pub(super) const fn of_feature(footprint: Footprint, feature: usize) -> Footprint {
     let number = table::PARTS + 2 * feature as u8;
     footprint.renumbered(CORE, Part::of_core(number)).renumbered(CACHE, Part::shared(number + 1))
@@ -160,8 +175,9 @@ const fn includes(channels: &[Option<Channel>], wanted: Channel) -> bool {
     false
 }
 
+/// The joined table: the paper's rules and then each feature's, and the features themselves.
 pub(in crate::tardis) struct Layout {
-    outlines: List<Option<&'static Outline>, MOST_FEATURES>,
+    features: List<Option<&'static ErasedFeature>, MOST_FEATURES>,
     infos: List<FeatureInfo, MOST_FEATURES>,
     entries: List<Entry, { Self::MOST_RULES }>,
 }
@@ -169,22 +185,27 @@ pub(in crate::tardis) struct Layout {
 impl Layout {
     pub(in crate::tardis) const MOST_RULES: usize = 58;
 
-    pub(in crate::tardis) const fn of(features: &Tree) -> Self {
-        let (info, footprint) = (RuleInfo::new("", Scope::Line), Footprint::EMPTY);
+    pub(in crate::tardis) const fn of(tree: &Tree) -> Self {
         let mut layout = Self {
-            outlines: List::new(None),
+            features: List::new(None),
             infos: List::new(FeatureInfo::new("", &[])),
-            entries: List::new(Entry { info, footprint, acts_as: RuleId::ISSUE, feature: None }),
+            entries: List::new(Entry::FILLER),
         };
         let mut rows = table::ROWS;
         while let [row, rest @ ..] = rows {
-            layout.add_rule(row.info, row.footprint, None, None);
+            let acts_as = layout.next_rule();
+            layout.add_rule(Entry {
+                info: row.info,
+                footprint: row.footprint,
+                acts_as,
+                ..Entry::FILLER
+            });
             rows = rest;
         }
-        layout.add_features(features);
-        let (outlines, mut feature) = (layout.outlines, 0);
-        each!(outline in outlines.as_slice() => {
-            each!(row in outline.unwrap().rows.as_slice() => layout.amend(row.0, of_feature(row.1, feature)));
+        layout.add_features(tree);
+        let (features, mut feature) = (layout.features, 0);
+        each!(erased in features.as_slice() => {
+            each!(row in erased.unwrap().rows.as_slice() => layout.amend(row.0, of_feature(row.1, feature)));
             feature += 1;
         });
         // A rule that forces another touches whatever any feature has added to that.
@@ -200,22 +221,25 @@ impl Layout {
 
     const fn add_features(&mut self, Tree(node): &Tree) {
         match *node {
-            Node::One(outline) => self.add_feature(outline),
+            Node::One(erased) => self.add_feature(erased),
             Node::Many(trees) => each!(tree in trees => self.add_features(&tree)),
         }
     }
 
-    const fn add_feature(&mut self, outline: &'static Outline) {
+    const fn add_feature(&mut self, erased: &'static ErasedFeature) {
         let feature = self.infos().len();
-        self.infos.push(outline.info, "there are at most 24 features");
-        self.outlines.push(Some(outline), "");
-        each!(row in outline.rows.as_slice() => {
+        self.infos.push(erased.info, "there are at most 24 features");
+        self.features.push(Some(erased), "");
+        each!(row in erased.rows.as_slice() => {
             let footprint = of_feature(row.1, feature);
+            let entry = Entry { footprint, feature: Some(feature), ..Entry::FILLER };
             match row.0 {
-                Subject::Own(info) => self.add_rule(info, footprint, None, Some(feature)),
+                Subject::Own { info, takes_gets } => {
+                    self.add_rule(Entry { info, takes_gets, acts_as: self.next_rule(), ..entry });
+                }
                 Subject::Forced(name, rule) => {
                     let info = RuleInfo { name, param: Param::None, voluntary: false, ..self.entry(rule).info };
-                    self.add_rule(info, footprint, Some(rule), Some(feature));
+                    self.add_rule(Entry { info, acts_as: rule, ..entry });
                 }
                 Subject::Papers(_) | Subject::Receivers(_) => {}
             }
@@ -230,7 +254,7 @@ impl Layout {
             let is_about = match subject {
                 Subject::Papers(rules) => rules.contains(entry.acts_as),
                 Subject::Receivers(channel) => includes(&entry.footprint.receives, channel),
-                Subject::Own(_) | Subject::Forced(..) => false,
+                Subject::Own { .. } | Subject::Forced(..) => false,
             };
             if is_about {
                 entry.footprint = entry.footprint.and(&footprint);
@@ -239,17 +263,19 @@ impl Layout {
         }
     }
 
-    const fn add_rule(
-        &mut self,
-        info: RuleInfo,
-        footprint: Footprint,
-        forced: Option<RuleId>,
-        feature: Option<usize>,
-    ) {
-        let own = RuleId::of_protocol(self.entries().len() as u16);
-        let acts_as = if let Some(forced) = forced { forced } else { own };
-        self.entries
-            .push(Entry { info, footprint, acts_as, feature }, "there are at most 58 rules");
+    /// The number that the next rule to be added gets.
+    const fn next_rule(&self) -> RuleId {
+        RuleId::of_protocol(self.entries().len() as u16)
+    }
+
+    const fn add_rule(&mut self, entry: Entry) {
+        self.entries.push(entry, "there are at most 58 rules");
+    }
+
+    /// Whether any rule sends or receives in c2c.
+    pub(super) fn uses_c2c(&self) -> bool {
+        let mut footprints = self.entries().iter().map(|entry| &entry.footprint);
+        footprints.any(|row| row.source == Some(C2C) || includes(&row.sends_to_any_core, C2C))
     }
 
     pub(in crate::tardis) const fn infos(&self) -> &[FeatureInfo] {
@@ -265,24 +291,23 @@ impl Layout {
         &self.entries()[rule.in_protocol().expect("processors make their own moves")]
     }
 
-    fn outlines(&self) -> impl Iterator<Item = &'static Outline> {
-        self.outlines.as_slice().iter().flatten().copied()
+    fn features(&self) -> impl Iterator<Item = &'static ErasedFeature> {
+        self.features.as_slice().iter().flatten().copied()
     }
 
     pub(in crate::tardis) fn faults(&self) -> impl Iterator<Item = Fault> {
-        self.outlines().flat_map(|outline| (outline.faults)())
+        self.features().flat_map(|erased| (erased.faults)())
     }
 
     /// The claim of each invariant that a feature adds, with the name of that feature.
     pub(in crate::tardis) fn claims(&self) -> impl Iterator<Item = (Claim, &'static str)> {
-        self.outlines().flat_map(|outline| {
-            (outline.claims)().into_iter().map(|claim| (claim, outline.info.name))
-        })
+        self.features()
+            .flat_map(|erased| (erased.claims)().into_iter().map(|claim| (claim, erased.info.name)))
     }
 
     /// A layer for each feature. `points` has the first free coverage point of each rule.
     pub(super) fn layers(&'static self, fault: Option<&Fault>, points: &mut [u8]) -> Vec<Layer> {
-        let outlines = self.outlines().enumerate();
-        outlines.map(|(feature, outline)| (outline.layer)(self, feature, fault, points)).collect()
+        let features = self.features().enumerate();
+        features.map(|(feature, erased)| (erased.layer)(self, feature, fault, points)).collect()
     }
 }

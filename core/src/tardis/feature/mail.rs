@@ -3,25 +3,31 @@
 
 use educe::Educe;
 
-use crate::{Addr, Channel, CoreId};
+use crate::{Addr, Channel, CoreId, Step};
 
-/// Where a message is. Every network keeps those for one address in order.
+/// Where a message is: in which buffer, and where among that buffer's messages for its address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::tardis) struct Slot {
     pub(in crate::tardis) core: CoreId,
     pub(in crate::tardis) addr: Addr,
     pub(in crate::tardis) channel: Channel,
-    /// How many messages for the address are ahead of it.
+    /// How many older messages for the address the buffer has.
     pub(in crate::tardis) ahead: usize,
 }
 
 impl Slot {
+    /// The message that `step` would receive from `channel`: the oldest, unless the scheduler chooses.
+    pub(super) fn received_by(step: Step, channel: Channel) -> Self {
+        let ahead = if channel.is_unordered { step.arg as usize } else { 0 };
+        Self { core: step.core, addr: step.addr, channel, ahead }
+    }
+
     fn shares_queue(self, other: Self) -> bool {
         Self { ahead: other.ahead, ..self } == other
     }
 }
 
-/// Sorted by slot.
+/// One feature's parts of the messages in flight, sorted by slot.
 #[derive(Educe)]
 #[educe(Clone)]
 pub(super) struct Mail<M>(Vec<(Slot, M)>);

@@ -50,16 +50,19 @@ pub use firing::{Fired, Firing};
 pub use layout::Features;
 pub(super) use layout::Layout;
 pub(super) use mail::Slot;
-pub use row::{Lemma, Row, Slip};
+pub use row::{Lemma, Row, SeededFault};
 pub(super) use stack::Stack;
 pub use view::View;
 
 pub use super::table::{
-    C2P_RP, C2P_RQ, DOWNGRADE, EX_REQ_S, L1_LINE, L1_MISS, L2_DOWNGRADE, L2_EVICT, L2_LINE,
+    C2C, C2P_RP, C2P_RQ, DOWNGRADE, EX_REQ_S, L1_LINE, L1_MISS, L2_DOWNGRADE, L2_EVICT, L2_LINE,
     L2_MISS, L2_RESP, LOAD_HIT, M_RQ, MEM_RESP, MEMORY, P2C, REQ_M, REQUEST, RMW_HIT, SH_REQ_S,
     STORE_HIT, WANTED, WRITE_BACK_REQ, WRITE_BACK_RESP,
 };
 use crate::{Addr, Parameter, Part, RuleId, Timing};
+
+/// The earlier name of [`SeededFault`].
+pub type Slip<F> = SeededFault<F>;
 
 /// No rule, but a request's way into mRq, for [`Row::around`]. The request is what is sent.
 pub const ISSUE: RuleId = RuleId::ISSUE;
@@ -79,6 +82,8 @@ impl<T: Clone + Debug + Default + Hash + PartialEq + Send + Sync + 'static> Fiel
 pub trait Feature: Sized + 'static {
     /// What `--with` calls it.
     const NAME: &'static str;
+    /// Whether every system has it. `--with`, a campaign and the minimizer then choose only its parameters.
+    const ALWAYS_ON: bool = false;
 
     /// Its fields on each line of an L1.
     type L1Line: Fields;
@@ -88,7 +93,7 @@ pub trait Feature: Sized + 'static {
     type Core: Fields;
     /// Its fields in the L2 as a whole.
     type Cache: Fields;
-    /// What it sends in c2pRq, c2pRp and p2c: along with a message of the paper's, or alone.
+    /// What it sends in c2pRq, c2pRp, p2c and c2c: along with a message of the paper's, or alone.
     type Message: Copy + Debug + Hash + Send + Sync + 'static;
 
     /// Its own rules, and its changes to the paper's. It may change each rule in each way once.
@@ -100,7 +105,7 @@ pub trait Feature: Sized + 'static {
     /// How it departs from the proof's use of logical time.
     const TIMING: Timing = Timing::PAPER;
     /// Its seeded faults.
-    const FAULTS: &'static [Slip<Self>] = &[];
+    const FAULTS: &'static [SeededFault<Self>] = &[];
 
     /// Whether the project's tests hold it to its rows, and to what a search's reductions assume.
     #[doc(hidden)]

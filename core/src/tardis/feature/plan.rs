@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use super::declared::{Declared, is_checked};
 use super::layout::{Entry, Layout};
-use super::row::{Action, Guard, Subject};
+use super::row::{Action, Addressee, Guard, Subject};
 use super::{Feature, Row};
 use crate::{Channel, Fault, RuleId, RuleSet, Step, Timing};
 
 type ByRule<T> = [Option<T>; RuleSet::CAPACITY];
 
+/// The guards and actions that one feature gives to each rule of the joined table.
 pub(super) struct Plan<F: Feature> {
     layout: &'static Layout,
     /// The feature's position in the layout.
@@ -20,6 +21,7 @@ pub(super) struct Plan<F: Feature> {
     pub(super) only_if: ByRule<Guard<F>>,
     pub(super) also_if: ByRule<Guard<F>>,
     pub(super) actions: ByRule<Action<F>>,
+    pub(super) addressees: ByRule<Addressee<F>>,
     pub(super) after_receiving: BTreeMap<Channel, Action<F>>,
     /// Each coverage point: its rule, its number there, its words and its condition.
     pub(super) points: Vec<(RuleId, u8, &'static str, Guard<F>)>,
@@ -33,15 +35,18 @@ impl<F: Feature> Plan<F> {
         fault: Option<&Fault>,
         next_points: &mut [u8],
     ) -> Self {
-        let slip = F::FAULTS.iter().find(|slip| Some(slip.fault.name) == fault.map(|it| it.name));
+        let name = fault.map(|fault| fault.name);
+        let seeded = F::FAULTS.iter().find(|seeded| Some(seeded.fault.name) == name);
+        let faulty_rows = seeded.map_or(&[][..], |seeded| seeded.rows);
         let mut plan = Self {
             layout,
             feature,
-            is_faulty: slip.is_some(),
-            timing: slip.map_or(F::TIMING, |slip| slip.timing),
+            is_faulty: seeded.is_some(),
+            timing: seeded.map_or(F::TIMING, |seeded| seeded.timing),
             only_if: [None; _],
             also_if: [None; _],
             actions: [None; _],
+            addressees: [None; _],
             after_receiving: BTreeMap::new(),
             points: Vec::new(),
         };
@@ -56,10 +61,10 @@ impl<F: Feature> Plan<F> {
                 }
             }
         }
-        for row in slip.iter().flat_map(|slip| slip.rows) {
+        for row in faulty_rows {
             plan.rules(row).iter().for_each(|rule| _ = plan.enter(row, rule));
         }
-        for row in F::ROWS.iter().chain(slip.iter().flat_map(|slip| slip.rows)) {
+        for row in F::ROWS.iter().chain(faulty_rows) {
             if let (Subject::Receivers(channel), Some(action)) = (row.subject, row.action) {
                 plan.after_receiving.insert(channel, action);
             }
@@ -67,7 +72,7 @@ impl<F: Feature> Plan<F> {
         plan
     }
 
-    /// Returns whether it replaced nothing.
+    /// Gives `rule` the guards and the action that `row` has. Returns whether it had none of those kinds.
     fn enter(&mut self, row: &Row<F>, rule: RuleId) -> bool {
         fn enter<T>(table: &mut ByRule<T>, rule: RuleId, new: Option<T>) -> bool {
             new.and_then(|new| table[rule.index()].replace(new)).is_none()
@@ -75,8 +80,10 @@ impl<F: Feature> Plan<F> {
         enter(&mut self.only_if, rule, row.only_if)
             & enter(&mut self.also_if, rule, row.also_if)
             & enter(&mut self.actions, rule, row.action)
+            & enter(&mut self.addressees, rule, row.addressee)
     }
 
+    /// The rules that `row` adds or changes.
     fn rules(&self, row: &Row<F>) -> RuleSet {
         match row.subject {
             Subject::Papers(rules) => rules,
@@ -88,6 +95,7 @@ impl<F: Feature> Plan<F> {
         }
     }
 
+    /// The rule that the feature adds under `name`.
     pub(super) fn own_rule(&self, name: &str) -> Option<RuleId> {
         let is_it = |entry: &Entry| entry.feature == Some(self.feature) && entry.info.name == name;
         let position = self.layout.entries().iter().position(is_it)?;
@@ -105,7 +113,7 @@ impl Subject {
     /// That of the rule that it adds, if it adds one.
     fn name(self) -> Option<&'static str> {
         match self {
-            Self::Own(info) => Some(info.name),
+            Self::Own { info, .. } => Some(info.name),
             Self::Forced(name, _) => Some(name),
             Self::Papers(_) | Self::Receivers(_) => None,
         }

@@ -1,18 +1,21 @@
 //! What a feature is made of: rows, lemmas and faults.
 
-use super::{Feature, Fired, Firing, View};
+use super::{C2C, C2P_RQ, Feature, Fired, Firing, P2C, View};
 use crate::protocol::Footprint;
-use crate::{Channel, Claim, Fault, Part, RuleId, RuleInfo, RuleSet, Scope, Timing};
+use crate::{Channel, Claim, CoreId, Fault, Part, RuleId, RuleInfo, RuleSet, Scope, Timing};
 
 pub(super) type Guard<F> = fn(&View<'_, F>) -> bool;
 pub(super) type Action<F> = fn(&mut Firing<'_, '_, F>) -> Fired;
+pub(super) type Addressee<F> = fn(&View<'_, F>) -> Option<CoreId>;
 
 /// Which rules a row is about.
 #[derive(Clone, Copy)]
 pub(super) enum Subject {
-    Own(RuleInfo),
+    /// A new rule. If it `takes_gets`, it dequeues the paper's requests and not the feature's own.
+    Own { info: RuleInfo, takes_gets: bool },
     /// A new name for one of the paper's, when it is no longer voluntary.
     Forced(&'static str, RuleId),
+    /// Some of the paper's rules.
     Papers(RuleSet),
     /// Every rule that dequeues from a channel, whoever's it is.
     Receivers(Channel),
@@ -34,18 +37,27 @@ pub struct Row<F: Feature> {
     pub(super) only_if: Option<Guard<F>>,
     pub(super) also_if: Option<Guard<F>>,
     pub(super) action: Option<Action<F>>,
+    /// Which core gets the feature's message, if that need not be the rule's own.
+    pub(super) addressee: Option<Addressee<F>>,
     pub(super) points: &'static [(&'static str, Guard<F>)],
 }
 
 impl<F: Feature> Row<F> {
     const fn about(subject: Subject) -> Self {
-        let footprint = Footprint::EMPTY;
-        Self { subject, footprint, only_if: None, also_if: None, action: None, points: &[] }
+        Self {
+            subject,
+            footprint: Footprint::EMPTY,
+            only_if: None,
+            also_if: None,
+            action: None,
+            addressee: None,
+            points: &[],
+        }
     }
 
     const fn own(info: RuleInfo, guard: Guard<F>, action: Action<F>) -> Self {
-        let (footprint, only_if, action) = (Footprint::UNKNOWN, Some(guard), Some(action));
-        Self { footprint, only_if, action, ..Self::about(Subject::Own(info)) }
+        let row = Self::about(Subject::Own { info, takes_gets: false });
+        Self { footprint: Footprint::UNKNOWN, only_if: Some(guard), action: Some(action), ..row }
     }
 
     /// A new rule with an instance for each core and address.
@@ -57,6 +69,13 @@ impl<F: Feature> Row<F> {
     /// so it then fires only if there is one.
     pub const fn per_addr(name: &'static str, guard: Guard<F>, action: Action<F>) -> Self {
         Self::own(RuleInfo::new(name, Scope::Addr), guard, action)
+    }
+
+    /// A new rule that dequeues a GetS or a GetM from a core's c2pRq, as ShReq_S and ExReq_S do. Its
+    /// guard sees the request as [`View::get`], and its action as [`Firing::received`].
+    pub const fn per_request(name: &'static str, guard: Guard<F>, action: Action<F>) -> Self {
+        let subject = Subject::Own { info: RuleInfo::new(name, Scope::Line), takes_gets: true };
+        Self { subject, ..Self::per_line(name, guard, action) }.receives(C2P_RQ)
     }
 
     /// A new rule that is the voluntary `rule`, with all that features make of it, wherever it is
@@ -93,10 +112,35 @@ impl<F: Feature> Row<F> {
     /// Marks a new rule that fires of its own accord, and so excuses no deadlock.
     #[must_use]
     pub const fn voluntary(mut self) -> Self {
-        let Subject::Own(info) = &mut self.subject else {
-            panic!("only a new rule can be made so")
+        let Subject::Own { info, .. } = &mut self.subject else {
+            panic!("only a new rule can be marked as voluntary")
         };
         info.voluntary = true;
+        self
+    }
+
+    /// Marks a new rule that turns away a request, as [`Rule::refuses`](crate::Rule::refuses) does.
+    #[must_use]
+    pub const fn refuses(mut self) -> Self {
+        let Subject::Own { info, .. } = &mut self.subject else {
+            panic!("only a new rule can be marked as refusing")
+        };
+        info.refuses = true;
+        self
+    }
+
+    /// What a new rule [sends](Firing::send) goes alone to the [`C2C`] or the [`P2C`] of the core that
+    /// `addressee` names. The rule fires only if it names one, and that buffer has room. `addressee` is
+    /// asked before the rule fires, and may read what the guard may.
+    #[must_use]
+    pub const fn sends_to(mut self, channel: Channel, addressee: Addressee<F>) -> Self {
+        assert!(matches!(channel, C2C | P2C), "only c2c and p2c lead to an L1");
+        assert!(
+            matches!(self.subject, Subject::Own { .. }) && self.addressee.is_none(),
+            "only a new rule can have an addressee, and only one"
+        );
+        self.footprint = self.footprint.sending_to_any_core(channel);
+        self.addressee = Some(addressee);
         self
     }
 
@@ -147,13 +191,13 @@ impl<F: Feature> Lemma<F> {
 }
 
 /// A seeded fault of a feature.
-pub struct Slip<F: Feature> {
+pub struct SeededFault<F: Feature> {
     pub(super) fault: Fault,
     pub(super) rows: &'static [Row<F>],
     pub(super) timing: Timing,
 }
 
-impl<F: Feature> Slip<F> {
+impl<F: Feature> SeededFault<F> {
     /// Each of `rows` replaces the feature's rule of the same name, or its change of the same kind
     /// to the same rule. They may read and write only what the feature's own rows say.
     pub const fn new(fault: Fault, rows: &'static [Row<F>]) -> Self {

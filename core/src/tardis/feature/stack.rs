@@ -2,12 +2,17 @@
 
 use super::layout::{Entry, Layout};
 use super::store::AnyStore;
-use super::{C2P_RP, C2P_RQ, Fired, M_RQ, P2C, Slot, declared};
+use super::{C2C, C2P_RP, C2P_RQ, Fired, M_RQ, P2C, Slot, declared};
+use crate::fifo::count_messages;
+use crate::mostly_empty::MostlyEmpty;
 use crate::tardis::coverage::OF_PAPER;
 use crate::tardis::table::{self, ANY_RULE, MEM_RP, MEM_RQ};
 use crate::tardis::{Caches, Get, Message, P2c, Paper, Place, Rules, Transfer};
-use crate::{Addr, Channel, CoreId, Fault, Ports, RuleId, RuleSet, Scope, Step, Timing, With};
+use crate::{
+    Addr, Channel, Config, CoreId, Fault, Ports, RuleId, RuleSet, Scope, Step, Timing, Unordered,
+};
 
+/// One feature's state, and which rules it has a say in.
 pub(super) struct Layer {
     /// Its position in the layout.
     pub(super) feature: usize,
@@ -33,16 +38,22 @@ pub(in crate::tardis) struct Stack {
     on: usize,
     /// The rules in whose guards any of those has a say.
     guarded: RuleSet,
+    /// Each core's c2c, or none if no rule uses it. It only holds places: the features keep the messages,
+    /// and their hashes cover all that is here but the order between addresses, which no rule can see.
+    c2c: MostlyEmpty<Unordered<()>>,
+    uses_c2c: bool,
 }
 
 impl Clone for Stack {
     fn clone(&self) -> Self {
-        Self { layers: self.layers.clone(), ..*self }
+        Self { layers: self.layers.clone(), c2c: self.c2c.clone(), ..*self }
     }
 
     #[inline]
     fn clone_from(&mut self, source: &Self) {
-        (self.on, self.guarded) = (source.on, source.guarded);
+        self.on = source.on;
+        self.guarded = source.guarded;
+        self.c2c.clone_from(&source.c2c);
         for (ours, theirs) in self.layers.iter_mut().zip(&source.layers) {
             if ours.feature != theirs.feature {
                 *ours = theirs.clone();
@@ -62,10 +73,12 @@ pub(in crate::tardis) struct Chain<'a> {
 }
 
 impl Chain<'_> {
+    /// A chain with nothing left to run.
     pub(super) fn end() -> Self {
         Self { layers: &mut [], rules: None }
     }
 
+    /// Runs the action of the next feature that has one for this rule, or else the paper's.
     pub(super) fn run(&mut self, transfer: &mut Transfer<'_>) -> Fired {
         let next = self.layers.iter().position(|layer| layer.actions.contains(transfer.step.rule));
         if let Some((layer, layers)) = next.and_then(|next| self.layers[next..].split_first_mut()) {
@@ -85,20 +98,33 @@ impl Stack {
             layers: layout.layers(fault, &mut [OF_PAPER; RuleSet::CAPACITY]),
             on: 0,
             guarded: RuleSet(0),
+            c2c: MostlyEmpty::default(),
+            uses_c2c: layout.uses_c2c(),
         }
     }
 
-    pub(in crate::tardis) fn reset(&mut self, with: &With, cores: usize, addrs: usize) {
-        let infos = self.layout.infos();
-        let on = (0..infos.len()).filter(|&feature| with.has(infos[feature].name));
-        let on: u32 = on.map(|feature| 1 << feature).sum();
+    pub(in crate::tardis) fn reset(&mut self, config: &Config, cores: usize, addrs: usize) {
+        let infos = self.layout.infos().iter().enumerate();
+        let on = infos.filter(|(_, info)| info.is_always_on || config.with.has(info.name));
+        let on: u32 = on.map(|(feature, _)| 1 << feature).sum();
         self.layers.sort_unstable_by_key(|layer| (on >> layer.feature & 1 == 0, layer.feature));
         self.on = on.count_ones() as usize;
         self.guarded = RuleSet(0);
         for layer in &mut self.layers[..self.on] {
-            layer.store.reset(with, cores, addrs);
+            layer.store.reset(&config.with, cores, addrs);
             self.guarded = self.guarded | layer.only_if | layer.also_if;
         }
+        if self.uses_c2c {
+            crate::refill(&mut self.c2c, cores, Unordered::new(config.capacity));
+        }
+    }
+
+    pub(in crate::tardis) fn has_c2c(&self) -> bool {
+        self.uses_c2c
+    }
+
+    pub(in crate::tardis) fn c2c(&self, core: CoreId) -> &Unordered<()> {
+        &self.c2c[core.index()]
     }
 
     #[inline]
@@ -153,19 +179,30 @@ impl Stack {
             return self.allows_papers(rules, entry, Place { step, ..at })
                 && layer.store.only_if(at);
         }
-        let is_own = |channel| layer.store.has_message(head(channel, at.step));
-        is_ready(entry, at, Some(&is_own)) && layer.store.only_if(at)
+        let is_own = |channel| layer.store.has_message(Slot::received_by(at.step, channel));
+        let reaches_addressee = |channel| match (channel, layer.store.addressee(at)) {
+            (_, None) => false,
+            (C2C, Some(core)) => self.c2c(core).has_room(),
+            (_, Some(core)) => at.caches.link(core).p2c.has_room(),
+        };
+        is_ready(entry, at, if entry.takes_gets { None } else { Some(&is_own) })
+            && layer.store.only_if(at)
+            && entry.footprint.sends_to_any_core[0].is_none_or(reaches_addressee)
     }
 
+    /// The guard of one of the paper's rules, as the features have widened and narrowed it.
     fn allows_papers(&self, rules: &dyn Rules, entry: &Entry, at: Place<'_>) -> bool {
-        let mut widening = self.layers().iter().filter(|it| it.also_if.contains(at.step.rule));
-        let mut narrowing = self.layers().iter().filter(|it| it.only_if.contains(at.step.rule));
+        let mut widening =
+            self.layers().iter().filter(|layer| layer.also_if.contains(at.step.rule));
+        let mut narrowing =
+            self.layers().iter().filter(|layer| layer.only_if.contains(at.step.rule));
         (table::guard::<ANY_RULE>(rules, at)
-            || widening.any(|it| is_ready(entry, at, None) && it.store.also_if(at)))
+            || widening.any(|layer| is_ready(entry, at, None) && layer.store.also_if(at)))
             && narrowing.all(|layer| layer.store.only_if(at))
     }
 
-    /// The action of any rule.
+    /// The action of any rule: it dequeues the rule's message, runs the features' actions around the
+    /// paper's, and enqueues what they send.
     pub(in crate::tardis) fn act(
         &mut self,
         rules: &dyn Rules,
@@ -173,13 +210,24 @@ impl Stack {
         ports: &mut Ports,
         step: Step,
     ) -> Fired {
-        let (entry, layers) = (self.layout.entry(step.rule), &mut self.layers[..self.on]);
-        let (step, row) = (Step { rule: entry.acts_as, ..step }, &entry.footprint);
+        let entry = self.layout.entry(step.rule);
+        let row = &entry.footprint;
+        let step = Step { rule: entry.acts_as, ..step };
+        let layers = &mut self.layers[..self.on];
+        let destination = row.sends_to_any_core[0].and_then(|channel| {
+            let layer = layers.iter().find(|layer| Some(layer.feature) == entry.feature)?;
+            Some((channel, layer.store.addressee(Place { caches, ports, step })?))
+        });
+
         let transfer = &mut Transfer::receive(caches, ports, step, row);
-        transfer
-            .received
-            .take_if(|it| matches!(it, Message::Get(Get::FEATURE) | Message::P2c(P2c::Feature)));
-        let dequeued = row.receives[0].map(|channel| head(channel, step));
+        if row.receives[0] == Some(C2C) {
+            self.c2c[step.core.index()].deq(step);
+        }
+        // An entry that only holds the place of a feature's message is no message of the paper's.
+        if let Some(Message::Get(Get::FEATURE) | Message::P2c(P2c::Feature)) = transfer.received {
+            transfer.received = None;
+        }
+        let dequeued = row.receives[0].map(|channel| Slot::received_by(step, channel));
         layers.iter_mut().for_each(|layer| layer.store.begin(dequeued));
         Chain { layers, rules: entry.is_papers().then_some(rules) }.run(transfer)?;
         if let Some(Slot { channel, .. }) = dequeued {
@@ -192,6 +240,22 @@ impl Stack {
         {
             declared::check_sent(entry, message);
         }
+
+        if let Some((channel, core)) = destination
+            && layers.iter().any(|layer| layer.store.is_sending())
+        {
+            let Step { addr, .. } = step;
+            let ahead;
+            if channel == C2C {
+                ahead = count_messages(&self.c2c[core.index()], addr);
+                self.c2c[core.index()].enq(addr, ());
+            } else {
+                ahead = count(transfer.caches, P2C, core, addr);
+                transfer.caches.enq_p2c(&Paper, core, addr, P2c::Feature);
+            }
+            let slot = Slot { core, addr, channel, ahead };
+            layers.iter_mut().for_each(|layer| layer.store.enqueued(slot));
+        }
         if entry.is_for_owner() {
             let Some(owner) = transfer.l2().owner else { return Ok(()) };
             transfer.step.core = owner;
@@ -201,7 +265,7 @@ impl Stack {
             Some(slot) => layers.iter_mut().for_each(|layer| layer.store.enqueued(slot)),
             None => assert!(
                 !is_sending || row.sends[0] == Some(P2C),
-                "a feature's message travels only in c2pRq, c2pRp or p2c, from a row that sends there"
+                "a feature's message travels only in c2pRq, c2pRp, p2c or c2c, from a row that sends there"
             ),
         }
         Ok(())
@@ -222,12 +286,10 @@ impl Stack {
     }
 }
 
-fn head(channel: Channel, Step { core, addr, .. }: Step) -> Slot {
-    Slot { core, addr, channel, ahead: 0 }
-}
-
-/// Whether a rule has its message, and room for what it sends. With `is_own`, which says whether the
-/// feature has a part in a message, it is a feature's rule. That takes no message of the paper's.
+/// Whether a rule has its message, and room for what it sends.
+///
+/// Without `is_own` the rule takes the paper's messages. With it, the rule takes only messages that a
+/// feature sent alone, and `is_own` says whether the one in a channel is its feature's.
 fn is_ready(entry: &Entry, at: Place<'_>, is_own: Option<&dyn Fn(Channel) -> bool>) -> bool {
     let (Step { core, addr, rule, .. }, caches) = (at.step, at.caches);
     let suits = |channel, is_features: Option<bool>| {
@@ -241,6 +303,7 @@ fn is_ready(entry: &Entry, at: Place<'_>, is_own: Option<&dyn Fn(Channel) -> boo
             P2c::Req => rule == table::WRITE_BACK_REQ,
             P2c::Feature => suits(channel, Some(true)),
         }),
+        C2C => suits(channel, Some(true)),
         M_RQ => at.request().is_some(),
         MEM_RQ => caches.mem_rq.head(addr).is_some(),
         MEM_RP => caches.mem_rp.head(addr).is_some(),
@@ -284,6 +347,5 @@ fn send(transfer: &mut Transfer<'_>, rules: &dyn Rules, alone: Option<Channel>) 
 
 /// How many messages for `addr` a buffer has.
 fn count(caches: &Caches, channel: Channel, core: CoreId, addr: Addr) -> usize {
-    let buffer = caches.buffer(channel, core);
-    (0..).map_while(|position| buffer.addr(position)).filter(|&of| of == addr).count()
+    count_messages(caches.buffer(channel, core), addr)
 }

@@ -83,12 +83,16 @@ pub(in crate::tardis) trait AnyStore: Any + Send + Sync {
     fn also_if(&self, at: Place<'_>) -> bool;
     fn act<'a>(&'a mut self, transfer: &'a mut Transfer<'_>, rest: Chain<'a>) -> Fired;
 
+    /// The core that the rule's row `sends_to` here, if there is one.
+    fn addressee(&self, at: Place<'_>) -> Option<CoreId>;
+
     fn after_receiving(&mut self, channel: Channel, transfer: &mut Transfer<'_>) -> Fired;
 
     fn has_message(&self, slot: Slot) -> bool;
     /// A rule starts to fire, with the message that it dequeued from `head`, if any.
     fn begin(&mut self, head: Option<Slot>);
     fn is_sending(&self) -> bool;
+    /// A message has been enqueued at `slot`. It carries whatever the feature was about to send.
     fn enqueued(&mut self, slot: Slot);
 
     /// Whether the feature has an exception to `lemma` here.
@@ -152,6 +156,10 @@ impl<F: Feature> AnyStore for Store<F> {
         Firing::run(action, transfer, self, rest)
     }
 
+    fn addressee(&self, at: Place<'_>) -> Option<CoreId> {
+        self.plan.addressees[at.step.rule.index()]?(&self.view_of_guard(at))
+    }
+
     fn after_receiving(&mut self, channel: Channel, transfer: &mut Transfer<'_>) -> Fired {
         let action = self.plan.after_receiving.get(&channel).copied();
         action.map_or(Ok(()), |action| Firing::run(action, transfer, self, Chain::end()))
@@ -162,7 +170,8 @@ impl<F: Feature> AnyStore for Store<F> {
     }
 
     fn begin(&mut self, head: Option<Slot>) {
-        (self.received, self.sent) = (head.and_then(|head| self.mail.dequeued(head)), None);
+        self.received = head.and_then(|head| self.mail.dequeued(head));
+        self.sent = None;
     }
 
     fn is_sending(&self) -> bool {
@@ -170,7 +179,7 @@ impl<F: Feature> AnyStore for Store<F> {
     }
 
     fn enqueued(&mut self, slot: Slot) {
-        self.mail.enqueued(slot, self.sent);
+        self.mail.enqueued(slot, self.sent.take());
     }
 
     fn excuses(&self, lemma: u8, at: Place<'_>) -> bool {
@@ -183,7 +192,7 @@ impl<F: Feature> AnyStore for Store<F> {
     fn exceptions(&self, lemma: u8) -> Vec<String> {
         let restated = F::LEMMAS
             .iter()
-            .filter(|it| matches!(it.kind, Kind::Exception(number, _) if number == lemma));
+            .filter(|listed| matches!(listed.kind, Kind::Exception(number, _) if number == lemma));
         restated.map(|restated| format!("{} (with {})", restated.words, F::NAME)).collect()
     }
 

@@ -2,7 +2,7 @@
 
 use super::declared::{Named, is_checked};
 use super::store::Store;
-use super::{CACHE, CORE, Feature, L1_LINE, L2_LINE, REQUEST, Slot, WANTED};
+use super::{C2P_RQ, CACHE, CORE, Feature, L1_LINE, L2_LINE, REQUEST, Slot, WANTED};
 use crate::tardis::{Get, L1Line, L2Line, Message, P2c, Paper, Place};
 use crate::{Addr, Channel, Config, CoreId, Parameter, Request, RuleId, Step};
 
@@ -138,12 +138,22 @@ impl<'a, F: Feature> View<'a, F> {
         heads.filter(|&get| *get != Get::FEATURE)
     }
 
-    /// The feature's part of the oldest message for the address in the core's `channel`.
-    pub fn message(&self, channel: Channel) -> Option<F::Message> {
-        self.store.mail.get(Slot { core: self.core(), channel, addr: self.addr(), ahead: 0 })
+    /// The core's own GetS or GetM for the address, if it is at the head of its c2pRq.
+    pub fn get(&self) -> Option<&'a Get> {
+        self.read((C2P_RQ.head(), "C2P_RQ.head()"));
+        self.place
+            .caches
+            .ready_request(self.core(), self.addr())
+            .filter(|&get| *get != Get::FEATURE)
     }
 
-    /// The feature's part of each message for the address between the core and the L2.
+    /// The feature's part of the oldest message for the address in the core's `channel`. In c2c, it is
+    /// that of the message which the rule would receive.
+    pub fn message(&self, channel: Channel) -> Option<F::Message> {
+        self.store.mail.get(Slot::received_by(self.place.step, channel))
+    }
+
+    /// The feature's part of each message for the address between the core and the L2, or in its c2c.
     pub fn own_in_flight(&self) -> impl Iterator<Item = F::Message> + use<'a, F> {
         self.store.mail.of_line(self.core(), self.addr()).map(|(_, message)| *message)
     }

@@ -1,4 +1,4 @@
-//! A list that is seldom anything but empty.
+//! A list that is empty most of the time.
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
@@ -6,9 +6,9 @@ use std::ops::{Deref, DerefMut};
 /// A `Vec` that costs next to nothing to copy while it is empty. A search copies millions of
 /// machines, and a plain one calls `memcpy` each time.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) struct Seldom<T>(Vec<T>);
+pub(crate) struct MostlyEmpty<T>(Vec<T>);
 
-impl<T: Clone> Clone for Seldom<T> {
+impl<T: Clone> Clone for MostlyEmpty<T> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
@@ -22,19 +22,19 @@ impl<T: Clone> Clone for Seldom<T> {
     }
 }
 
-impl<T: fmt::Debug> fmt::Debug for Seldom<T> {
+impl<T: fmt::Debug> fmt::Debug for MostlyEmpty<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(formatter)
     }
 }
 
-impl<T> Default for Seldom<T> {
+impl<T> Default for MostlyEmpty<T> {
     fn default() -> Self {
         Self(Vec::new())
     }
 }
 
-impl<T> Deref for Seldom<T> {
+impl<T> Deref for MostlyEmpty<T> {
     type Target = Vec<T>;
 
     #[inline(always)]
@@ -43,7 +43,7 @@ impl<T> Deref for Seldom<T> {
     }
 }
 
-impl<T> DerefMut for Seldom<T> {
+impl<T> DerefMut for MostlyEmpty<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut Vec<T> {
         &mut self.0

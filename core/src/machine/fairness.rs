@@ -1,0 +1,46 @@
+//! What a fair scheduler owes to the steps that can fire.
+//!
+//! A loop shows a fault of the protocol only if the scheduler did not bring it about by passing over a
+//! step that would end it. The liveness checks and the search both decide that from these questions.
+
+use super::Machine;
+use crate::{Param, Scope, Step};
+
+impl Machine {
+    /// A step for each place where a rule or a move that is not voluntary can fire. In an unordered
+    /// buffer it is for the oldest message that the rule can receive.
+    pub fn owed_steps(&self) -> impl Iterator<Item = Step> {
+        let obliged = self.enabled_rules() & self.protocol.obliged();
+        let places = obliged.iter().flat_map(|rule| self.places(rule));
+        places
+            .map(|place| if self.chooses_message(place) { self.complete(place, 0) } else { place })
+    }
+
+    /// Whether a loop that takes the step `taken` does its duty by the [`owed`](Self::owed_steps) one.
+    ///
+    /// In an unordered buffer, to receive a message moves each younger one down a slot. So a loop in
+    /// time receives every message from the slot that it takes onwards, and never an older one.
+    pub fn discharges(&self, taken: Step, owed: Step) -> bool {
+        let is_move = self.protocol.rule(owed.rule).scope == Scope::Core;
+        (taken.rule, taken.core) == (owed.rule, owed.core)
+            && (is_move || taken.addr == owed.addr)
+            && (!self.chooses_message(owed) || taken.arg <= owed.arg)
+    }
+
+    /// Whether a step that was [`owed`](Self::owed_steps) in some state can fire in this one.
+    pub fn is_enabled(&self, owed: Step) -> bool {
+        self.agenda.contains(owed) && (!self.chooses_message(owed) || self.resolve(owed).is_some())
+    }
+
+    /// Whether such a step can fire, or a buffer that it sends to is full. Refusals and retries keep
+    /// filling buffers, and a step that loses its room to them every time has not had a fair turn.
+    pub fn is_enabled_or_lacks_room(&self, owed: Step) -> bool {
+        self.is_enabled(owed)
+            || owed.rule.in_protocol().is_some() && self.engine.lacks_room(owed, self.cores)
+    }
+
+    /// Whether the rule of `step` receives from an unordered buffer.
+    fn chooses_message(&self, step: Step) -> bool {
+        step.rule.in_protocol().is_some() && self.protocol.rule(step.rule).param == Param::Slot
+    }
+}
