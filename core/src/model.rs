@@ -42,22 +42,37 @@ pub struct Preserved {
     pub load_access: Kept,
     /// A store, and a later store.
     pub store_store: Kept,
-    /// Where this is not kept, the load returns the store that it passes.
+    /// A store, and a later load. Where this is not kept, a load returns the latest store to its
+    /// address that it passes.
     pub store_load: Kept,
 }
 
 #[doc(hidden)]
 impl Model {
+    /// The table that defines the models. The checker knows nothing else of them, so a new model is
+    /// a new row. The last column is [`orders_by_dependency`](Self::orders_by_dependency).
+    #[inline]
+    const fn row(self) -> (Preserved, bool) {
+        use Kept::{Always, Never, SameAddress};
+        let (load_access, store_store, store_load, dependencies) = match self {
+            Self::Sc => (Always, Always, Always, false),
+            Self::Tso => (Always, Always, Never, false),
+            Self::Pso => (Always, SameAddress, Never, false),
+            Self::Wmo => (SameAddress, SameAddress, Never, true),
+        };
+        (Preserved { load_access, store_store, store_load }, dependencies)
+    }
+
+    /// What it keeps of program order.
     #[inline]
     pub const fn preserved(self) -> Preserved {
-        use Kept::{Always, Never, SameAddress};
-        let (load_access, store_store, store_load) = match self {
-            Self::Sc => (Always, Always, Always),
-            Self::Tso => (Always, Always, Never),
-            Self::Pso => (Always, SameAddress, Never),
-            Self::Wmo => (SameAddress, SameAddress, Never),
-        };
-        Preserved { load_access, store_store, store_load }
+        self.row().0
+    }
+
+    /// Whether an access that could otherwise pass a load stays after it if it depends on it.
+    #[inline]
+    pub fn orders_by_dependency(self) -> bool {
+        self.row().1
     }
 
     /// Whether a load may pass a store.

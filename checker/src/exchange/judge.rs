@@ -1,13 +1,15 @@
 //! Which property an exchange breaks, if any.
 
-use tardis_core::{Addr, CoreId, Model, Op, OpKind, Program, Timestamp, Trace};
+use tardis_core::{CoreId, Model, Op, OpKind, Program, Timestamp, Trace};
 
-use super::instants::{self, Span};
 use super::{Access, Exchange, Opcode, Phase, Witnessed};
-use crate::history::black_box::{self, Budget, Candidates};
-use crate::history::explain::EFFORT;
+use crate::history::{self, Budget, Decision, EFFORT, History, Reason, Timing, decide};
 use crate::verdict::extent::DutExtent;
+use crate::witness::Span;
 use crate::{Evidence, Limit, Property, Setup};
+
+/// What it may cost to judge each access of a run, on top of a fixed effort for the run.
+const STEPS_PER_ACCESS: u64 = 4096 + 64;
 
 /// The accesses of an exchange that were answered, after the setup.
 #[derive(Debug)]
@@ -20,7 +22,7 @@ pub struct Execution<'a> {
     pub accesses: Vec<usize>,
     /// With only values, the read-back is one more core's, which comes after all others.
     pub observer: Option<CoreId>,
-    pub(super) flaw: Result<Option<Flaw>, black_box::Limit>,
+    pub(super) flaw: Result<Option<Flaw>, history::Limit>,
 }
 
 /// Why an execution has no witness.
@@ -28,14 +30,15 @@ pub struct Execution<'a> {
 pub(super) enum Flaw {
     /// This operation's `ts` is below its request's `pts`.
     BelowPts(usize),
-    /// These accesses, which are all of one address, have no instants.
-    NoInstants(Vec<Span>),
+    /// These operations, which are all the accesses to one address, have no order at their times.
+    NotLinearizable(Vec<usize>),
     /// The model allows no order of the values.
-    NoOrder,
+    IllegalValues(Reason),
 }
 
 impl Exchange {
-    /// The property that this run of `program` breaks, unless it proves nothing.
+    /// The property that this run of `program` breaks, if any. The error is the limit because of
+    /// which the run proves nothing.
     pub fn broken(&self, program: &Program, setup: &Setup) -> Result<Option<Property>, Limit> {
         if self.failure.is_some() {
             return Ok(Some(Property::Assertion));
@@ -77,9 +80,11 @@ impl Exchange {
 
     /// Its operations, with a witness looked for if every request was answered.
     pub fn execution(&self, program: &Program, setup: &Setup) -> Execution<'_> {
-        let (cores, by_values) = (program.threads.len(), self.design.witness == Witnessed::Values);
+        let cores = program.threads.len();
+        let by_values = self.design.witness == Witnessed::Values;
         let observer = by_values.then_some(CoreId(cores as u16));
-        let (initial, ops) = (program.memory.clone(), Vec::with_capacity(self.accesses.len()));
+        let initial = program.memory.clone();
+        let ops = Vec::with_capacity(self.accesses.len());
         let mut execution = Execution {
             exchange: self,
             model: setup.model.unwrap_or_default(),
@@ -95,9 +100,13 @@ impl Exchange {
             }
         }
         if self.is_answered() {
-            let budget = &mut Budget::steps(EFFORT + 4096 * self.accesses.len() as u64);
-            execution.flaw =
-                if by_values { execution.by_values(budget) } else { execution.by_times(budget) };
+            let budget =
+                &mut Budget::steps(2 * EFFORT + STEPS_PER_ACCESS * self.accesses.len() as u64);
+            execution.flaw = if by_values {
+                execution.decide_values(budget).map(|reason| reason.map(Flaw::IllegalValues))
+            } else {
+                execution.decide_times(budget)
+            };
         }
         execution
     }
@@ -128,37 +137,56 @@ impl Execution<'_> {
         &self.exchange.accesses[self.accesses[op]]
     }
 
-    pub(super) fn by_values(&self, budget: &mut Budget) -> Result<Option<Flaw>, black_box::Limit> {
-        let candidates = Candidates::new(&self.trace);
-        let order = candidates.witness(self.model, self.observer, candidates.certain(), budget)?;
-        Ok(order.is_none().then_some(Flaw::NoOrder))
+    /// Why the model allows no order of the values at any times, if it allows none.
+    pub(super) fn decide_values(
+        &self,
+        budget: &mut Budget,
+    ) -> Result<Option<Reason>, history::Limit> {
+        Ok(match decide(&self.values(), self.model, budget)? {
+            Decision::Allowed(_) => None,
+            Decision::Forbidden(reason) => Some(reason),
+        })
     }
 
-    /// A request's `pts` is at least the `ts` of all that its core has been answered, so a `ts` that
-    /// is no lower keeps program order.
-    fn by_times(&mut self, budget: &mut Budget) -> Result<Option<Flaw>, black_box::Limit> {
-        let mut spans: Vec<(Addr, Span)> = Vec::with_capacity(self.trace.ops.len());
+    /// Its history without the times.
+    pub(super) fn values(&self) -> History {
+        History { trace: self.trace.clone(), observer: self.observer, ..History::default() }
+    }
+
+    /// Looks for an instant for each access, between its request and its response, at which every
+    /// read returns the latest store. The cycles of those that it finds become the physical times.
+    ///
+    /// A request's `pts` is at least the `ts` of all that its core has been answered. So program order
+    /// needs no other check than that no `ts` is below its `pts`.
+    fn decide_times(&mut self, budget: &mut Budget) -> Result<Option<Flaw>, history::Limit> {
+        let mut spans = Vec::with_capacity(self.trace.ops.len());
         for (index, op) in self.trace.ops.iter().enumerate() {
-            if op.kind == OpKind::Fence {
-                continue;
-            } else if op.ts.0 < self.access(index).pts {
+            let request = self.access(index);
+            if op.kind != OpKind::Fence && op.ts.0 < request.pts {
                 return Ok(Some(Flaw::BelowPts(index)));
             }
-            let (begin, end) = ((op.ts.0, self.access(index).begin), (op.ts.0, op.pt));
-            let read = op.kind.reads().then_some(op.read);
-            // An atomic that leaves the value as it was is no more than a load.
-            let written = op.kind.writes().then_some(op.written).filter(|&it| Some(it) != read);
-            spans.push((op.addr, Span { op: index, begin, end, read, written }));
+            spans.push(Span { begin: Some(request.begin), end: Some(op.pt) });
         }
-        spans.sort_by_key(|(addr, span)| (*addr, span.begin));
-        for of_addr in spans.chunk_by(|one, next| one.0 == next.0) {
-            let (addr, spans) = (of_addr[0].0, Vec::from_iter(of_addr.iter().map(|it| it.1)));
-            match instants::find(&spans, self.trace.initial[addr.index()], budget)? {
-                Some(instants) => (spans.iter().zip(instants))
-                    .for_each(|(span, (_, cycle))| self.trace.ops[span.op].pt = cycle),
-                None => return Ok(Some(Flaw::NoInstants(spans))),
+        let history = History {
+            trace: self.trace.clone(),
+            timing: Timing::Intervals,
+            ignores_program_order: true,
+            spans,
+            ..History::default()
+        };
+        let mut set_times = |order: &[u32]| {
+            history.instants(order).for_each(|(op, (_, cycle))| self.trace.ops[op].pt = cycle);
+        };
+        Ok(match decide(&history, self.model, budget)? {
+            Decision::Allowed(order) => {
+                set_times(&order);
+                None
             }
-        }
-        Ok(None)
+            Decision::Forbidden(Reason::NoOrder { suspects, partial_order }) => {
+                set_times(&partial_order);
+                Some(Flaw::NotLinearizable(suspects))
+            }
+            Decision::Forbidden(reason) => Some(Flaw::IllegalValues(reason)),
+        })
     }
 }

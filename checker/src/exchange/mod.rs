@@ -1,7 +1,6 @@
 //! A run on a design under test, as its ports saw it. It can be judged without the simulator.
 
 mod design;
-mod instants;
 mod judge;
 mod tell;
 

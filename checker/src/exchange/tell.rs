@@ -1,12 +1,11 @@
 //! An exchange, and what is wrong with it, in words.
 
-use tardis_core::{CoreId, Program};
+use tardis_core::{CoreId, Op, Program};
 
-use super::instants::Span;
 use super::judge::{Execution, Flaw};
 use super::{Access, Exchange, Opcode, Phase, Witnessed};
-use crate::history::black_box::{self, Budget, Candidates};
-use crate::history::explain::{EFFORT, Names, list};
+use crate::history::explain::{Blame, Names, list};
+use crate::history::{Budget, EFFORT, Reason, Window};
 use crate::witness::action;
 use crate::{Explanation, Legality, counted};
 
@@ -26,8 +25,8 @@ impl Exchange {
     /// Such as `cycles 3-9, pts 0, ts 2`.
     pub fn times(&self, &Access { begin, pts, answer, .. }: &Access) -> String {
         match (answer, self.design.witness) {
-            (Some(it), Witnessed::Timestamps) => {
-                format!("cycles {begin}-{}, pts {pts}, ts {}", it.cycle, it.ts)
+            (Some(answer), Witnessed::Timestamps) => {
+                format!("cycles {begin}-{}, pts {pts}, ts {}", answer.cycle, answer.ts)
             }
             (Some(answer), _) => format!("cycles {begin}-{}", answer.cycle),
             (None, _) => format!("from cycle {begin}, never answered"),
@@ -49,7 +48,8 @@ impl Exchange {
                 Phase::Program => "",
                 Phase::ReadBack => "; read-back",
             };
-            let (label, what) = (format!("#{place}"), Self::request(access) + &returned);
+            let label = format!("#{place}");
+            let what = Self::request(access) + &returned;
             format!("{label:>4}  {what:<24} {}{phase}", self.times(access))
         })
     }
@@ -62,8 +62,9 @@ impl Exchange {
 
     /// What happened, if a request has waited too long.
     pub(crate) fn lateness(&self) -> Option<String> {
-        let (access, bound) = (&self.accesses[self.overdue()?], self.stimulus.max_latency);
-        let (request, bound) = (Self::request(access), counted(bound, "cycle"));
+        let access = &self.accesses[self.overdue()?];
+        let request = Self::request(access);
+        let bound = counted(self.stimulus.max_latency, "cycle");
         Some(format!("`{request}`, issued in cycle {}, had no answer in {bound}", access.begin))
     }
 }
@@ -74,7 +75,8 @@ impl Names for Execution<'_> {
     }
 
     fn name(&self, op: usize) -> String {
-        let (access, op) = (self.access(op), &self.trace.ops[op]);
+        let access = self.access(op);
+        let op = &self.trace.ops[op];
         match access.phase {
             _ if access.op == Opcode::Sc => {
                 format!(
@@ -92,37 +94,52 @@ impl Execution<'_> {
     /// Why it has no witness, if it has none.
     pub fn explain(&self) -> Option<Explanation> {
         let budget = &mut Budget::steps(EFFORT);
-        let (summary, mut ops) = match self.flaw.as_ref().ok()?.as_ref()? {
-            Flaw::NoOrder => return Some(self.explain_values(budget)),
-            &Flaw::BelowPts(op) => {
-                let (name, pts) = (self.name(op), self.access(op).pts);
-                (format!("{name} has ts {}, below its pts {pts}", self.trace.ops[op].ts), vec![op])
+        let blame = match self.flaw.as_ref().ok()?.as_ref()? {
+            Flaw::IllegalValues(reason) => {
+                let mut explanation = self.explain_values(reason, budget);
+                let Exchange { accesses, design, .. } = self.exchange;
+                if accesses.iter().any(|access| access.phase != Phase::Program) {
+                    explanation.text +=
+                        &format!("The setup and the read-back rely on settle={}.\n", design.settle);
+                }
+                return Some(explanation);
             }
-            Flaw::NoInstants(spans) => self.blame(spans),
+            &Flaw::BelowPts(op) => {
+                let ts = self.trace.ops[op].ts;
+                let pts = self.access(op).pts;
+                let summary = format!("{} has ts {ts}, below its pts {pts}", self.name(op));
+                Blame { summary, ops: vec![op] }
+            }
+            Flaw::NotLinearizable(accesses) => self.blame_address(accesses),
         };
-        let (model, mut cycle) = (self.model, Vec::new());
-        // Requests that are outstanding together have no program order.
-        let (legality, mut argument) =
-            match self.has_program_order().then(|| self.by_values(budget)) {
-                Some(Ok(None)) => (
-                    Legality::Legal,
-                    vec![format!("{model} allows the values, but not at these times.")],
-                ),
-                Some(Ok(Some(_))) => (
-                    Legality::Illegal,
-                    vec![format!("Whatever the times, {model} forbids the values.")],
-                ),
-                _ => (Legality::Undecided, Vec::new()),
-            };
-        if legality == Legality::Illegal
-            && let Some(proof) = self.refute(budget).filter(|it| !it.cycle.is_empty())
-        {
-            // It begins with a list of its operations, which join ours.
-            argument
-                .extend(proof.text.lines().skip_while(|it| it.starts_with(' ')).map(String::from));
-            ops.extend(proof.ops);
-            cycle = proof.cycle;
-        }
+        Some(self.explain_times(blame, budget))
+    }
+
+    /// Lists the accesses whose times are blamed, and says whether other times would make the
+    /// values legal.
+    fn explain_times(&self, Blame { summary, mut ops }: Blame, budget: &mut Budget) -> Explanation {
+        let model = self.model;
+        let mut cycle = Vec::new();
+        let mut argument = Vec::new();
+        let legality = match self.has_program_order().then(|| self.decide_values(budget)) {
+            Some(Ok(None)) => {
+                argument.push(format!("{model} allows the values, but not at these times."));
+                Legality::Legal
+            }
+            Some(Ok(Some(reason))) => {
+                argument.push(format!("Whatever the times, {model} forbids the values."));
+                let proof = self.explain_values(&reason, budget);
+                if !proof.cycle.is_empty() {
+                    // Its text begins with an indented list of its operations, which join ours.
+                    let lines = proof.text.lines().skip_while(|line| line.starts_with(' '));
+                    argument.extend(lines.map(String::from));
+                    ops.extend(proof.ops);
+                    cycle = proof.cycle;
+                }
+                Legality::Illegal
+            }
+            Some(Err(_)) | None => Legality::Undecided,
+        };
         ops.sort_unstable();
         ops.dedup();
         let mut lines = list(ops.iter().map(|&op| {
@@ -130,96 +147,108 @@ impl Execution<'_> {
             format!("  {}: {}, in {times}", self.label(op), self.name(op))
         }));
         lines.extend(argument);
-        Some(Explanation { summary, legality, cycle, ops, text: lines.join("\n") + "\n" })
+        Explanation { summary, legality, cycle, ops, text: lines.join("\n") + "\n" }
     }
 
-    fn explain_values(&self, budget: &mut Budget) -> Explanation {
-        let mut explanation = self.refute(budget).unwrap_or_else(|| self.unproved());
-        let Exchange { accesses, design, .. } = self.exchange;
-        if accesses.iter().any(|access| access.phase != Phase::Program) {
-            let settle = design.settle;
-            explanation.text += &format!("The setup and the read-back rely on settle={settle}.\n");
-        }
-        explanation
-    }
-
+    /// Whether each core waited for each response before its next request. Requests that are
+    /// outstanding together have no program order.
     fn has_program_order(&self) -> bool {
         CoreId::all(self.trace.cores).all(|core| {
-            let own = Vec::from_iter(self.exchange.accesses.iter().filter(|it| it.core == core));
-            own.windows(2).all(|pair| pair[0].answer.is_some_and(|it| it.cycle < pair[1].begin))
+            let own = self.exchange.accesses.iter().filter(|access| access.core == core);
+            let mut pairs = own.clone().zip(own.skip(1));
+            pairs.all(|(one, next)| one.answer.is_some_and(|answer| answer.cycle < next.begin))
         })
     }
 
-    /// An argument from the values, unless their repeats stand in its way.
-    fn refute(&self, budget: &mut Budget) -> Option<Explanation> {
-        let Self { trace, model, observer, .. } = self;
-        let candidates = Candidates::new(trace);
-        let is_unwritten =
-            |&op: &usize| trace.ops[op].kind.reads() && candidates.of(op).count() == 0;
-        if let Some(op) = (0..trace.ops.len()).find(is_unwritten) {
-            let (summary, ops) = self.unwritten(op);
-            return Some(Explanation { summary, ops, ..self.unproved() });
-        }
-        let (sources, all) = (&candidates.certain(), Vec::from_iter(0..trace.ops.len()));
-        let execution = black_box::Execution {
-            observer: *observer,
-            ..black_box::Execution::new(trace, *model, sources)
+    /// Tells why the values have no order: by one that was never written, or else by the refutation
+    /// in `reason`. Where values repeat there may be neither, and it can only say that they have none.
+    fn explain_values(&self, reason: &Reason, budget: &mut Budget) -> Explanation {
+        let values = self.values();
+        let Blame { summary, ops } = match (values.unwritten(), reason) {
+            (Some(read), _) => self.blame_unwritten(read),
+            (None, Reason::Refutation(refutation)) => {
+                return values.constraints(self.model).explain(refutation.clone(), self, budget);
+            }
+            (None, _) => {
+                let summary = format!("{} allows no order of the values", self.model);
+                Blame { summary, ops: Vec::new() }
+            }
         };
-        Some(execution.explain(execution.refute(&all, budget).ok()??, self, budget))
+        let legality = Legality::Illegal;
+        Explanation { summary, legality, cycle: Vec::new(), ops, text: String::new() }
     }
 
-    fn unproved(&self) -> Explanation {
-        let summary = format!("{} allows no order of the values", self.model);
-        let (cycle, ops, text) = Default::default();
-        Explanation { summary, legality: Legality::Illegal, cycle, ops, text }
-    }
-
-    /// A value that belongs to another address says much of the cause.
-    fn unwritten(&self, load: usize) -> (String, Vec<usize>) {
-        let (ops, name) = (&self.trace.ops, self.name(load));
-        let value = Some(ops[load].read).filter(|&value| value != 0);
-        match ops.iter().position(|op| op.kind.writes() && Some(op.written) == value) {
+    /// Blames `read` for a value that its address never held. If a store wrote that value to
+    /// another address, it is named too, as that says much of the cause.
+    fn blame_unwritten(&self, read: usize) -> Blame {
+        let ops = &self.trace.ops;
+        let name = self.name(read);
+        let value = ops[read].read;
+        match ops.iter().position(|op| op.kind.writes() && op.written == value && value != 0) {
             Some(store) => {
-                (format!("{name} has the value of {}", self.name(store)), vec![store, load])
+                let summary = format!("{name} has the value of {}", self.name(store));
+                Blame { summary, ops: vec![store, read] }
             }
-            None => (format!("{name} has a value that was never written there"), vec![load]),
+            None => {
+                let summary = format!("{name} has a value that was never written there");
+                Blame { summary, ops: vec![read] }
+            }
         }
     }
 
-    /// The first read that one other access refutes, or else all of `spans`.
-    fn blame(&self, spans: &[Span]) -> (String, Vec<usize>) {
-        let addr = self.trace.ops[spans[0].op].addr;
-        let initial = self.trace.initial[addr.index()];
-        let refuted = spans.iter().find_map(|load| {
-            let (value, name) = (load.read?, || self.name(load.op));
-            let stores = spans.iter().filter(|it| it.written == Some(value) && it.op != load.op);
-            let (in_time, late): (Vec<&Span>, Vec<_>) = stores.partition(|it| !load.precedes(it));
-            if in_time.is_empty() && value != initial {
-                let Some(store) = late.first() else { return Some(self.unwritten(load.op)) };
-                let summary = format!("{} comes before {}", name(), self.name(store.op));
-                return Some((summary, vec![store.op, load.op]));
-            }
-            // An access that left another value, after every store of this one.
-            let between = |it: &&Span| {
-                it.written.or(it.read) != Some(value)
-                    && it.precedes(load)
-                    && in_time.iter().all(|store| store.precedes(it))
-            };
-            let newer = spans.iter().filter(between).max_by_key(|it| it.written.is_some())?;
-            let ops = in_time.iter().map(|store| store.op).chain([newer.op, load.op]);
-            let what = match self.access(load.op).op {
-                Opcode::Load | Opcode::Lr => "is stale",
-                Opcode::Sc => "should have failed",
-                _ => "read a stale value",
-            };
-            Some((
-                format!("{} {what}: it comes after {}", name(), self.name(newer.op)),
-                ops.collect(),
-            ))
-        });
-        refuted.unwrap_or_else(|| {
+    /// Given all the `accesses` to an address that has no order, blames the first read whose fault is
+    /// simple, or else all of them.
+    fn blame_address(&self, accesses: &[usize]) -> Blame {
+        let mut accesses = accesses.to_vec();
+        accesses.sort_by_key(|&op| self.window(op).begin);
+        let mut reads = accesses.iter().filter(|&&op| self.trace.ops[op].kind.reads());
+        reads.find_map(|&read| self.blame_read(read, &accesses)).unwrap_or_else(|| {
+            let addr = self.trace.ops[accesses[0]].addr;
             let summary = format!("the accesses to {addr} have no order that their times allow");
-            (summary, spans.iter().map(|span| span.op).collect())
+            Blame { summary, ops: accesses }
         })
+    }
+
+    /// Blames `read` if the `accesses` to its address show that its value was never written, or not
+    /// yet, or had been replaced.
+    fn blame_read(&self, read: usize, accesses: &[usize]) -> Option<Blame> {
+        let ops = &self.trace.ops;
+        let value = ops[read].read;
+        let precedes = |one: usize, other: usize| self.window(one).precedes(self.window(other));
+        // An atomic that leaves the value as it was is no more than a load.
+        let changes_value = |op: usize| match ops[op].kind.reads() {
+            true => ops[op].kind.writes() && ops[op].written != ops[op].read,
+            false => true,
+        };
+        let leaves = |op: usize| if changes_value(op) { ops[op].written } else { ops[op].read };
+        let others = accesses.iter().copied().filter(|&op| op != read);
+        let stores = others.clone().filter(|&op| changes_value(op) && leaves(op) == value);
+        let (in_time, late): (Vec<_>, Vec<_>) = stores.partition(|&store| !precedes(read, store));
+        if in_time.is_empty() && value != self.trace.initial[ops[read].addr.index()] {
+            let Some(&store) = late.first() else { return Some(self.blame_unwritten(read)) };
+            let summary = format!("{} comes before {}", self.name(read), self.name(store));
+            return Some(Blame { summary, ops: vec![store, read] });
+        }
+        // An access that left another value, after every store of this one. A store is the clearest.
+        let is_between = |&op: &usize| {
+            leaves(op) != value
+                && precedes(op, read)
+                && in_time.iter().all(|&store| precedes(store, op))
+        };
+        let newer = others.filter(is_between).max_by_key(|&op| changes_value(op))?;
+        let fault = match self.access(read).op {
+            Opcode::Load | Opcode::Lr => "is stale",
+            Opcode::Sc => "should have failed",
+            _ => "read a stale value",
+        };
+        let summary = format!("{} {fault}: it comes after {}", self.name(read), self.name(newer));
+        Some(Blame { summary, ops: in_time.into_iter().chain([newer, read]).collect() })
+    }
+
+    /// When `op` may have taken effect. It must be of an address for which no order was found, so
+    /// that its physical time is still that of its response.
+    fn window(&self, op: usize) -> Window {
+        let Op { ts, pt, .. } = self.trace.ops[op];
+        Window { begin: (ts.0, self.access(op).begin), end: (ts.0, pt) }
     }
 }

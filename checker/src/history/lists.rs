@@ -2,12 +2,14 @@
 
 #[derive(Debug)]
 pub(crate) struct Lists {
+    /// The items of a key are those from its start up to the next key's.
     starts: Vec<u32>,
     items: Vec<u32>,
 }
 
 impl Lists {
-    /// Each key's items stay in the order that `pairs` has them.
+    /// Groups `pairs` of a key and an item by counting sort. Each key's items stay in the order
+    /// that `pairs` has them.
     pub(crate) fn new(
         keys: usize,
         pairs: impl DoubleEndedIterator<Item = (u32, u32)> + Clone,

@@ -1,6 +1,256 @@
-//! Decides whether a history of loads and stores has an order that a model allows.
+//! Decides whether a history of loads and stores has an order that a memory model allows.
+//!
+//! Logs, runs of a design and explanations all state their question as a [`History`], and ask
+//! [`decide`]. The solvers are private to this module, and `decide` alone chooses among them:
+//!
+//! | Solver | Suits |
+//! |---|---|
+//! | [`backjumping`] | Long histories with no times, in which each value is stored once |
+//! | [`inference`] | Histories with no times, in which values seldom repeat. It can prove a `NO` by a cycle |
+//! | [`interleaving`] | Any history. It is quick where times leave few accesses to choose from |
+//!
+//! Two more modules only split a history into small ones for those solvers: [`ties`] where each
+//! access has an exact time, and [`segments`] where the question is one of linearizability.
+//!
+//! An order that a solver finds counts only once [`verify`] has checked it.
 
-pub(crate) mod black_box;
+mod backjumping;
+mod budget;
+mod constraints;
+mod decide;
 pub(crate) mod explain;
-pub(crate) mod interleaving;
-pub(crate) mod lists;
+mod index;
+mod inference;
+mod interleaving;
+mod lists;
+mod refutation;
+mod reservations;
+mod segments;
+mod stores;
+mod ties;
+mod unknown;
+mod verify;
+mod window;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use rustc_hash::FxHashMap;
+use tardis_core::{Addr, CoreId, Model, Op, OpKind, Trace};
+
+pub use budget::Limit;
+pub(crate) use budget::{Budget, EFFORT};
+pub(crate) use decide::{Decision, Reason, decide};
+pub(crate) use lists::Lists;
+pub(crate) use refutation::{Proof, Refutation, with_fences};
+pub(crate) use reservations::fuse_reservations;
+pub(crate) use stores::StoresByValue;
+pub(crate) use window::{Readable, Window};
+
+use crate::witness::{NONE, Span, Witness};
+use constraints::Constraints;
+
+/// What a solver returns: the indices of the accesses in memory order, or `Why` there is no such
+/// order, or else the limit that stopped it.
+type Solved<Why> = Result<Result<Vec<u32>, Why>, Limit>;
+
+/// What a history says of when its accesses took effect.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Timing {
+    /// Nothing, but each value is stored once: Axe's format.
+    Unique,
+    /// Nothing.
+    #[default]
+    Untimed,
+    /// At `ts` and `pt`.
+    Instants,
+    /// At `ts`, between `begin` and `end`.
+    Intervals,
+}
+
+/// A trace, and all else that is known of the order of its accesses.
+///
+/// Each table is either empty, or has an entry for every operation or address.
+#[derive(Debug, Default)]
+pub(crate) struct History {
+    pub(crate) trace: Trace,
+    pub(crate) timing: Timing,
+    /// Whether some timestamps differ.
+    pub(crate) has_logical_time: bool,
+    /// Whether only their times order a core's accesses, whatever the model. The question is then
+    /// one of linearizability. No access of such a history is `joined`, and no address `unknown`.
+    pub(crate) ignores_program_order: bool,
+    /// The core whose loads are the final values, and so come after all other accesses.
+    pub(crate) observer: Option<CoreId>,
+    /// For each operation, the cycles of its request and its response.
+    pub(crate) spans: Vec<Span>,
+    /// For each operation, whether it takes effect in one step with the one before. An access that
+    /// covers several addresses is one such operation, or piece, for each.
+    pub(crate) joined: Vec<bool>,
+    /// For each address, whether it may start at any value.
+    pub(crate) unknown: Vec<bool>,
+    /// For each operation, whether it is a read that may be the first to see an unknown initial
+    /// value, on which such reads disagree. The one that comes first then fixes the value.
+    pub(crate) open: Vec<bool>,
+    /// What [`sources`](Self::sources) returns, once it is known.
+    pub(crate) sources: OnceLock<Vec<u32>>,
+    /// For each read, a guess at the store that it read. It affects only how soon an order is found.
+    pub(crate) likely_sources: Vec<u32>,
+}
+
+impl History {
+    /// Fills in `has_logical_time`, `open` and the unknown initial values, which follow from the
+    /// other fields, and empties the tables that say nothing.
+    pub(crate) fn completed(mut self) -> Self {
+        let first = self.accesses().next().map(|(_, op)| op.ts);
+        let has_logical_time = self.accesses().any(|(_, op)| Some(op.ts) != first);
+        self.has_logical_time = has_logical_time;
+        for table in [&mut self.joined, &mut self.unknown] {
+            if !table.contains(&true) {
+                table.clear();
+            }
+        }
+        if !self.unknown.is_empty() {
+            self.choose_initial_values();
+        }
+        self
+    }
+
+    /// The operations other than fences, with their indices.
+    pub(crate) fn accesses(&self) -> impl Iterator<Item = (usize, &Op)> + Clone {
+        self.trace.ops.iter().enumerate().filter(|(_, op)| op.kind != OpKind::Fence)
+    }
+
+    /// The operations that take effect in one step with `op`, itself included.
+    pub(crate) fn access(&self, op: usize) -> Range<usize> {
+        let before = (0..=op).rev().take_while(|&piece| self.is_joined(piece)).count();
+        let after = (op + 1..).take_while(|&piece| self.is_joined(piece)).count();
+        op - before..op + 1 + after
+    }
+
+    fn is_joined(&self, op: usize) -> bool {
+        self.joined.get(op) == Some(&true)
+    }
+
+    pub(crate) fn is_open(&self, op: usize) -> bool {
+        self.open.get(op) == Some(&true)
+    }
+
+    /// When the operation at `index` may have taken effect.
+    #[inline]
+    pub(crate) fn window(&self, index: usize) -> Window {
+        let op = &self.trace.ops[index];
+        match (self.timing, self.observer) {
+            (Timing::Unique | Timing::Untimed, None) => Window::ALWAYS,
+            // All that is known is that the observer comes after the other cores.
+            (Timing::Unique | Timing::Untimed, Some(observer)) => {
+                Window::at((u64::from(op.core == observer), 0))
+            }
+            (Timing::Instants, _) => Window::at((op.ts.0, op.pt)),
+            (Timing::Intervals, _) => {
+                let Span { begin, end } = self.spans[index];
+                Window {
+                    begin: (op.ts.0, begin.unwrap_or(0)),
+                    end: (op.ts.0, end.unwrap_or(u64::MAX)),
+                }
+            }
+        }
+    }
+
+    pub(crate) fn windows(&self) -> Vec<Window> {
+        (0..self.trace.ops.len()).map(|op| self.window(op)).collect()
+    }
+
+    /// The accesses by timestamp, then by physical time, and then as the trace lists them.
+    pub(crate) fn order_by_time(&self) -> Vec<u32> {
+        Witness::default().of(&self.trace).order().collect()
+    }
+
+    /// The spans from which [dependencies](crate::witness::dependencies) follow, or none if
+    /// dependencies add nothing to what `model` and the windows already keep in order.
+    fn dependency_spans(&self, model: Model) -> &[Span] {
+        let windows_imply_them = self.timing == Timing::Intervals && !self.has_logical_time;
+        if model.orders_by_dependency() && !windows_imply_them { &self.spans } else { &[] }
+    }
+
+    /// For each read, the store that it read, if its value names just one. All else has [`NONE`].
+    fn sources(&self) -> &[u32] {
+        self.sources.get_or_init(|| {
+            let mut sources = StoresByValue::new(&self.trace).certain_sources();
+            for read in (0..self.open.len()).filter(|&op| self.open[op]) {
+                sources[read] = NONE;
+            }
+            sources
+        })
+    }
+
+    /// The first read of a value that its address never held.
+    pub(crate) fn unwritten(&self) -> Option<usize> {
+        StoresByValue::new(&self.trace).first_unwritten()
+    }
+
+    /// What its values demand of an order under `model`. That leaves out its times, and that an
+    /// access is one step: what refutes the constraints refutes the history, but not the reverse.
+    pub(crate) fn constraints(&self, model: Model) -> Constraints<'_> {
+        let spans = if self.timing == Timing::Unique { self.dependency_spans(model) } else { &[] };
+        let Self { ref trace, observer, .. } = *self;
+        Constraints { trace, model, sources: self.sources(), observer, spans }
+    }
+
+    /// Just the operations `kept`, which are sorted and make whole accesses. The addresses in
+    /// `initial` start at the values given there.
+    pub(crate) fn excerpt(&self, kept: &[usize], initial: &[(Addr, u64)]) -> Self {
+        let mut trace = excerpt(&self.trace, kept);
+        let mut unknown = vec![false; trace.initial.len()];
+        let initial = FxHashMap::from_iter(initial.iter().copied());
+        for (&op, copy) in kept.iter().zip(&trace.ops).filter(|(_, op)| op.kind != OpKind::Fence) {
+            let old_addr = self.trace.ops[op].addr;
+            let new_addr = copy.addr.index();
+            match initial.get(&old_addr) {
+                Some(&value) => trace.initial[new_addr] = value,
+                None => unknown[new_addr] = self.unknown.get(old_addr.index()) == Some(&true),
+            }
+        }
+        let excerpt = Self {
+            trace,
+            timing: self.timing,
+            ignores_program_order: self.ignores_program_order,
+            observer: self.observer,
+            spans: select(&self.spans, kept),
+            joined: select(&self.joined, kept),
+            unknown,
+            ..Self::default()
+        };
+        excerpt.completed()
+    }
+
+    /// The same values in the same program order, at any times.
+    pub(crate) fn untimed(&self) -> Self {
+        let untimed = Self {
+            trace: self.trace.clone(),
+            joined: self.joined.clone(),
+            unknown: self.unknown.clone(),
+            ..Self::default()
+        };
+        untimed.completed()
+    }
+}
+
+/// The entries of `table` for the operations `kept`. An empty table stays empty.
+pub(crate) fn select<T: Copy>(table: &[T], kept: &[usize]) -> Vec<T> {
+    kept.iter().map_while(|&op| table.get(op).copied()).collect()
+}
+
+/// The operations `kept` of `trace`, with their addresses renumbered to leave out all others.
+fn excerpt(trace: &Trace, kept: &[usize]) -> Trace {
+    let mut ops = select(&trace.ops, kept);
+    let mut renamed = FxHashMap::default();
+    let mut initial = Vec::new();
+    for op in ops.iter_mut().filter(|op| op.kind != OpKind::Fence) {
+        op.addr.0 = *renamed.entry(op.addr).or_insert_with(|| {
+            initial.push(trace.initial[op.addr.index()]);
+            initial.len() as u32 - 1
+        });
+    }
+    Trace { cores: trace.cores, initial, ops }
+}

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use tardis_core::{Model, Op, OpKind, Trace};
 
 use super::Format;
-use crate::history::black_box::{Candidates, fuse_reservations};
+use crate::history::{StoresByValue, fuse_reservations};
 use crate::witness::{NONE, Witness, operation};
 
 /// Writes `trace`, which ran under `model`, so that [`Reader`](super::Reader) reads it back.
@@ -14,8 +14,8 @@ use crate::witness::{NONE, Witness, operation};
 /// as an atomic that read the reserved value. Axe needs memory to start at 0 and every store to an
 /// address to differ, so at an address where that is not so, values are renumbered.
 pub fn export(trace: &Trace, model: Model, format: Format, out: impl Write) -> io::Result<()> {
-    let (trace, mut out) =
-        (&whole_stores(fuse_reservations(trace).into_owned()), BufWriter::new(out));
+    let trace = &whole_stores(fuse_reservations(trace).into_owned());
+    let mut out = BufWriter::new(out);
     let initial = trace.initial.iter().enumerate().filter(|&(_, &value)| value != 0);
     match format {
         Format::JsonLines => {
@@ -98,10 +98,11 @@ fn write_axe(op: &Op, out: &mut impl Write) -> io::Result<()> {
 fn with_unique_values(trace: &Trace, model: Model) -> Vec<Op> {
     // Axe's own limit on a value.
     const TOO_LARGE: u64 = 1 << 23;
-    let candidates = Candidates::new(trace);
+    let stores = StoresByValue::new(trace);
+    // For each address that must be renumbered, how many of its stores have been.
     let mut counts: Vec<_> = trace.initial.iter().map(|&value| (value != 0).then_some(0)).collect();
     for (op, index) in trace.ops.iter().zip(0..) {
-        if candidates.repeated(index).is_some() || op.written >= TOO_LARGE {
+        if stores.repeated(index).is_some() || op.written >= TOO_LARGE {
             counts[op.addr.index()] = Some(0);
         }
     }

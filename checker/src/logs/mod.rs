@@ -16,13 +16,11 @@
 
 mod excerpt;
 mod export;
-mod history;
 mod judge;
 mod names;
 mod read;
 mod shrink;
 mod tell;
-mod ties;
 
 use std::io;
 use std::ops::Range;
@@ -30,15 +28,15 @@ use std::path::Path;
 
 use tardis_core::{Addr, CoreId, Trace};
 
-pub use export::export;
 #[doc(hidden)]
-pub use history::Timing;
+pub use crate::history::Timing;
+pub use export::export;
 pub use judge::{Failure, Verdict};
 pub use read::{Options, Reader, is_trace};
 pub use shrink::Cut;
 
-pub use crate::history::black_box::Limit;
-use history::History;
+use crate::history::History;
+pub use crate::history::Limit;
 
 /// How a trace is written down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -66,7 +66,8 @@ impl Log {
         let digits =
             |op: &Op| format!("{:01$x}", value(op), 2 * usize::from(self.widths[op.addr.index()]));
         let hex = String::from_iter(run.iter().rev().map(digits));
-        u64::from_str_radix(&hex, 16).map_or_else(|_| format!("0x{hex}"), |it| self.value_name(it))
+        u64::from_str_radix(&hex, 16)
+            .map_or_else(|_| format!("0x{hex}"), |number| self.value_name(number))
     }
 }
 

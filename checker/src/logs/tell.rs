@@ -1,60 +1,60 @@
 //! Says why a log fails.
 
-use tardis_core::{Op, OpKind};
+use tardis_core::OpKind;
 
-use super::history::{History, Timing};
-use super::judge::Evidence;
 use super::{Failure, Log};
 use crate::counted;
-use crate::history::black_box::{Budget, Proof, Refutation};
-use crate::history::explain::{EFFORT, Explanation, Finding, Legality, nearby};
-use crate::history::interleaving::Suspects;
+use crate::history::explain::{Blame, Explanation, Finding, Legality};
+use crate::history::{Budget, Decision, EFFORT, History, Proof, Reason, Timing, decide};
 use crate::witness::Breach;
 
-/// A sentence, and the operations that it rests on.
-type Blame = (String, Vec<usize>);
+/// A proof that the values are illegal is first looked for around this many of the blamed operations.
+const MOST_SUSPECTS: usize = 64;
 
 impl Failure<'_> {
     /// The offending operations, their lines, and the edges between them.
     pub fn explain(&self) -> Explanation {
-        let (log, model, history) = (self.log, self.model, &self.log.history);
+        let Self { log, model, .. } = *self;
+        let history = &log.history;
         let budget = &mut self.budget.follow_up(1, EFFORT);
-        let (blame, finding) = match &self.evidence {
-            Evidence::Violation(violation) => {
-                let stale = match violation.breach {
+        let (blame, finding) = match &self.reason {
+            Reason::Violation(violation) => {
+                let misread = match violation.breach {
                     Breach::Value { load, .. } if !history.has_logical_time => log.misread(load),
                     _ => None,
                 };
-                let blame = stale.unwrap_or_else(|| self.breach(&violation.breach));
+                let blame = misread.unwrap_or_else(|| self.blame_breach(&violation.breach));
                 (blame, violation.finding(log.trace(), budget))
             }
-            Evidence::Refutation(refutation) if history.joined.is_empty() => {
-                return history.execution(model).explain(refutation.clone(), log, budget);
+            Reason::Refutation(refutation) if history.joined.is_empty() => {
+                return history.constraints(model).explain(refutation.clone(), log, budget);
             }
-            Evidence::Refutation(refutation) => {
-                let Refutation { ops, proof } =
-                    history.execution(model).sharpen(refutation.clone(), budget);
-                let finding = history.illegal(Vec::new(), proof);
-                (self.no_order(history.whole(&ops), ""), finding)
+            Reason::Refutation(refutation) => {
+                let smallest = history.constraints(model).shrink(refutation.clone(), budget);
+                let blame = self.blame_all(whole_accesses(history, &smallest.ops), "");
+                let proof = smallest.proof.filter(|proof| can_be_shown(history, proof));
+                (blame, Finding { proof, ..Finding::illegal(Vec::new()) })
             }
-            Evidence::Suspects(Suspects(suspects)) => {
-                let blame = self.blame(suspects, &mut budget.follow_up(1, EFFORT / 2));
-                let finding = self.finding(&blame.1, budget);
+            Reason::NoOrder { suspects, .. } => {
+                let blame = self.blame_suspects(suspects, &mut budget.follow_up(1, EFFORT / 2));
+                let finding = self.finding(&blame.ops, budget);
                 (blame, finding)
             }
         };
-        finding.tell((log.trace(), model), blame, log)
+        finding.tell(log.trace(), model, blame, log)
     }
 
-    fn breach(&self, breach: &Breach) -> Blame {
-        (breach.summary(self.model, &|op| self.log.describe(op)), breach.ops())
+    fn blame_breach(&self, breach: &Breach) -> Blame {
+        let summary = breach.summary(self.model, &|op| self.log.describe(op));
+        Blame { summary, ops: breach.ops() }
     }
 
     /// The simplest fault that `suspects` show, or else the fewest operations around them that fail.
-    fn blame(&self, suspects: &[usize], budget: &mut Budget) -> Blame {
-        let (log, history) = (self.log, &self.log.history);
+    fn blame_suspects(&self, suspects: &[usize], budget: &mut Budget) -> Blame {
+        let log = self.log;
+        let history = &log.history;
         if let [read] = *suspects
-            && let Some(blame) = log.access(read).find_map(|read| log.misread(read))
+            && let Some(blame) = log.access(read).find_map(|piece| log.misread(piece))
         {
             return blame;
         }
@@ -62,123 +62,113 @@ impl Failure<'_> {
         if let [earlier, later] = *suspects
             && history.window(later).precedes(history.window(earlier))
         {
-            let (summary, ops) = self.breach(&Breach::ProgramOrder { earlier, later });
-            let between = cut
-                .ops
-                .into_iter()
-                .filter(|op| cut.limit.is_none() && (earlier..later).contains(op));
-            return (summary, ops.into_iter().chain(between).collect());
+            // What a finished cut keeps between the two is what holds them in program order.
+            let mut blame = self.blame_breach(&Breach::ProgramOrder { earlier, later });
+            if cut.limit.is_none() {
+                blame.ops.extend(cut.ops.iter().filter(|op| (earlier..later).contains(op)));
+            }
+            return blame;
         }
         let times = if history.timing == Timing::Untimed { "" } else { " at these times" };
-        let held = cut.initial.iter().map(|&(addr, value)| {
-            format!(", once {} holds {}", log.addr_name(addr), log.value_name(value))
-        });
-        let circumstances = String::from_iter([times.into()].into_iter().chain(held));
-        self.no_order(cut.ops, &circumstances)
+        let mut circumstances = String::from(times);
+        for &(addr, value) in &cut.initial {
+            circumstances +=
+                &format!(", once {} holds {}", log.addr_name(addr), log.value_name(value));
+        }
+        self.blame_all(cut.ops, &circumstances)
     }
 
-    fn no_order(&self, ops: Vec<usize>, circumstances: &str) -> Blame {
-        let count = ops.iter().filter(|&&op| self.log.access(op).start == op).count();
-        let operations = counted(count, "operation");
-        (format!("{} allows no order of these {operations}{circumstances}", self.model), ops)
+    /// Says that `ops` have no order, and singles out none of them.
+    fn blame_all(&self, ops: Vec<usize>, circumstances: &str) -> Blame {
+        let accesses = ops.iter().filter(|&&op| self.log.access(op).start == op).count();
+        let operations = counted(accesses, "operation");
+        let summary =
+            format!("{} allows no order of these {operations}{circumstances}", self.model);
+        Blame { summary, ops }
     }
 
-    /// What the values say, whatever the times.
-    fn finding(&self, culprits: &[usize], budget: &mut Budget) -> Finding {
+    /// What the values say, whatever the times. A proof is looked for first around `blamed`.
+    fn finding(&self, blamed: &[usize], budget: &mut Budget) -> Finding {
         let values = self.log.history.untimed();
         if let Some(read) = values.unwritten() {
-            return values.illegal(vec![read], None);
-        } else if self.log.timing() == Timing::Untimed {
-            return values.illegal(Vec::new(), None);
+            return Finding::illegal(vec![read]);
+        } else if self.log.history.timing == Timing::Untimed {
+            return Finding::illegal(Vec::new());
         }
-        let execution = values.execution(self.model);
-        let around = nearby(&execution, &culprits[..culprits.len().min(64)]);
-        let evidence = match execution.refute(&around, budget) {
-            Ok(Some(refutation)) => Ok(Some(Evidence::Refutation(refutation))),
-            _ => values.judge(self.model, &mut budget.follow_up(0, EFFORT / 8)),
+        let constraints = values.constraints(self.model);
+        let suspects = &blamed[..blamed.len().min(MOST_SUSPECTS)];
+        let decision = match constraints.refute_around(suspects, budget) {
+            Some(refutation) => Ok(Decision::Forbidden(Reason::Refutation(refutation))),
+            None => decide(&values, self.model, &mut budget.follow_up(0, EFFORT / 8)),
         };
-        let legality = match evidence {
-            Ok(Some(Evidence::Refutation(refutation))) => {
-                let Refutation { ops, proof } = execution.sharpen(refutation, budget);
-                return values.illegal(ops, proof);
+        let legality = match decision {
+            Ok(Decision::Forbidden(Reason::Refutation(refutation))) => {
+                let mut smallest = constraints.shrink(refutation, budget);
+                smallest.proof.take_if(|proof| !can_be_shown(&values, proof));
+                return smallest.into();
             }
-            Ok(Some(_)) => Legality::Illegal,
-            Ok(None) => Legality::Legal,
+            Ok(Decision::Forbidden(_)) => Legality::Illegal,
+            Ok(Decision::Allowed(_)) => Legality::Legal,
             Err(_) => Legality::Undecided,
         };
         Finding { legality, ops: Vec::new(), proof: None }
     }
 }
 
-impl History {
-    /// A cycle that leads from one piece of an access to another is not shown: they have no order.
-    fn illegal(&self, ops: Vec<usize>, proof: Option<Proof>) -> Finding {
-        let is_between_accesses = |proof: &Proof| {
-            let mut edges =
-                proof.cycle.iter().chain(proof.reasons.iter().flat_map(|(_, path)| path));
-            edges.all(|edge| edge.from == edge.to || !self.access(edge.from).contains(&edge.to))
-        };
-        Finding { legality: Legality::Illegal, ops, proof: proof.filter(is_between_accesses) }
-    }
+/// A proof with an edge from one piece of an access to another is not shown, as both are one line.
+fn can_be_shown(history: &History, proof: &Proof) -> bool {
+    proof.edges().all(|edge| edge.from == edge.to || !history.access(edge.from).contains(&edge.to))
+}
 
-    /// All the pieces of the accesses that the sorted `ops` are part of.
-    fn whole(&self, ops: &[usize]) -> Vec<usize> {
-        let mut accesses = Vec::from_iter(ops.iter().map(|&op| self.access(op)));
-        accesses.dedup();
-        accesses.into_iter().flatten().collect()
-    }
+/// All the pieces of the accesses that the sorted `ops` are part of.
+fn whole_accesses(history: &History, ops: &[usize]) -> Vec<usize> {
+    let mut accesses = Vec::from_iter(ops.iter().map(|&op| history.access(op)));
+    accesses.dedup();
+    accesses.into_iter().flatten().collect()
 }
 
 impl Log {
-    /// Why `read` cannot have returned its value at its time, if one store shows it.
+    /// Why `read` cannot have returned its value at its time, if that is simple: the value was never
+    /// written, or not yet, or had been overwritten.
     fn misread(&self, read: usize) -> Option<Blame> {
-        let (history, op) = (&self.history, self.trace().ops[read]);
-        let (window, name) = (history.window(read), self.describe(read));
-        let is_store = |&(index, other): &(usize, &Op)| {
-            other.kind.writes() && other.addr == op.addr && index != read
-        };
-        let stores = history.accesses().filter(is_store).map(|(index, op)| (index, op.written));
-        let same = stores.clone().filter(|&(_, value)| value == op.read).map(|(index, _)| index);
-        let is_own = |store: usize| store < read && self.trace().ops[store].core == op.core;
-        let (begun, late): (Vec<_>, Vec<_>) =
-            same.partition(|&store| !window.precedes(history.window(store)));
-        if !op.kind.reads()
-            || history.open.get(read) == Some(&true)
-            || late.iter().any(|&it| is_own(it))
-        {
+        let history = &self.history;
+        let ops = &history.trace.ops;
+        let op = ops[read];
+        let window = |op: usize| history.window(op);
+        let stores = (0..ops.len()).filter(|&other| {
+            ops[other].kind.writes() && ops[other].addr == op.addr && other != read
+        });
+        let (begun, late): (Vec<_>, Vec<_>) = (stores.clone())
+            .filter(|&store| ops[store].written == op.read)
+            .partition(|&store| !window(read).precedes(window(store)));
+        let may_be_forwarded = late.iter().any(|&store| store < read && ops[store].core == op.core);
+        if !op.kind.reads() || history.is_open(read) || may_be_forwarded {
             return None;
         }
-        let bytes = if self.access(read).len() > 1 {
-            format!(" in {}", self.addr_name(op.addr))
-        } else {
-            String::new()
+        let name = self.describe(read);
+        let bytes = match self.access(read).len() {
+            1 => String::new(),
+            _ => format!(" in {}", self.addr_name(op.addr)),
         };
-        let source = begun.into_iter().max_by_key(|&store| history.window(store).end);
-        if source.is_none() && self.trace().initial[op.addr.index()] != op.read {
-            return Some(match late.into_iter().min_by_key(|&store| history.window(store).begin) {
-                Some(store) => {
-                    let summary = format!(
-                        "{name} comes before {}, whose value it has{bytes}",
-                        self.describe(store)
-                    );
-                    (summary, vec![store, read])
-                }
-                None => (format!("{name} returned a value never written{bytes}"), vec![read]),
-            });
+        let source = begun.into_iter().max_by_key(|&store| window(store).end);
+        if source.is_none() && history.trace.initial[op.addr.index()] != op.read {
+            let Some(store) = late.into_iter().min_by_key(|&store| window(store).begin) else {
+                let summary = format!("{name} returned a value never written{bytes}");
+                return Some(Blame { summary, ops: vec![read] });
+            };
+            let summary =
+                format!("{name} comes before {}, whose value it has{bytes}", self.describe(store));
+            return Some(Blame { summary, ops: vec![store, read] });
         }
         let is_between = |&store: &usize| {
-            let other = history.window(store);
-            other.precedes(window)
-                && source.is_none_or(|source| history.window(source).precedes(other))
+            window(store).precedes(window(read))
+                && source.is_none_or(|source| window(source).precedes(window(store)))
         };
-        let overwriter = stores
-            .map(|(index, _)| index)
-            .filter(is_between)
-            .min_by_key(|&it| history.window(it).end)?;
+        let overwriter = stores.filter(is_between).min_by_key(|&store| window(store).end)?;
         let how_long = if history.has_logical_time {
             "earlier in logical time".into()
         } else {
-            let cycles = counted(window.begin.1 - history.window(overwriter).end.1, "cycle");
+            let cycles = counted(window(read).begin.1 - window(overwriter).end.1, "cycle");
             let bound = if history.timing == Timing::Intervals { "at least " } else { "" };
             format!("{bound}{cycles} before")
         };
@@ -187,6 +177,6 @@ impl Log {
             "{name} {stale}{bytes}: the value was overwritten {how_long}, by {}",
             self.describe(overwriter)
         );
-        Some((summary, source.into_iter().chain([overwriter, read]).collect()))
+        Some(Blame { summary, ops: source.into_iter().chain([overwriter, read]).collect() })
     }
 }

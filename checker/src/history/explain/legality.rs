@@ -1,19 +1,18 @@
 //! Tells an illegal execution from a legal one whose timestamps are wrong.
 
-use tardis_core::Trace;
+use tardis_core::{Model, Trace};
 
 use super::Legality;
-use crate::history::black_box::{
-    Budget, Candidates, Execution, Limit, Proof, Refutation, fuse_reservations,
+use crate::history::{
+    Budget, Constraints, Decision, History, Proof, Reason, Refutation, StoresByValue, decide,
+    fuse_reservations,
 };
 use crate::witness::{Breach, Edge, NONE, OrderViolation, Relation, Witness};
 
-/// How many operations on either side of a fault are searched first for a cycle.
-const NEARBY: usize = 1 << 10;
 /// Past this many operations, the whole graph is not worth its memory.
 const LONGEST_GRAPH: usize = 1 << 22;
 
-/// What the values say of an execution.
+/// What the values say of an execution, whatever its times.
 #[derive(Debug)]
 pub(crate) struct Finding {
     pub(crate) legality: Legality,
@@ -22,97 +21,84 @@ pub(crate) struct Finding {
     pub(crate) proof: Option<Proof>,
 }
 
-pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Budget) -> Finding {
-    let (model, culprits) = (violation.model, violation.breach.ops());
-    let trace = &*fuse_reservations(original);
-    let candidates = Candidates::new(trace);
-    let sources = candidates.certain();
-    let execution = Execution::new(trace, model, &sources);
-    let illegal = |ops, proof| Finding { legality: Legality::Illegal, ops, proof };
+impl Finding {
+    /// That the execution is illegal, as `ops` show without a cycle.
+    pub(crate) fn illegal(ops: Vec<usize>) -> Self {
+        Self { legality: Legality::Illegal, ops, proof: None }
+    }
+}
 
-    let mut reads = (0..trace.ops.len()).filter(|&op| trace.ops[op].kind.reads());
-    if let Some(unwritten) =
-        reads.find(|&op| sources[op] == NONE && candidates.of(op).next().is_none())
-    {
-        return illegal(vec![unwritten], None);
+impl From<Refutation> for Finding {
+    fn from(Refutation { ops, proof }: Refutation) -> Self {
+        Self { legality: Legality::Illegal, ops, proof }
     }
-    if matches!(violation.breach, Breach::Unreserved { .. }) {
-        return illegal(Vec::new(), None);
+}
+
+/// What the values of `original` say, given that its timestamps have this `violation`.
+/// The cheap arguments are tried first, and the whole trace is decided only if none settles it.
+pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Budget) -> Finding {
+    let model = violation.model;
+    let culprits = violation.breach.ops();
+    let trace = fuse_reservations(original);
+    let stores = StoresByValue::new(&trace);
+    if let Some(read) = stores.first_unwritten() {
+        return Finding::illegal(vec![read]);
+    } else if matches!(violation.breach, Breach::Unreserved { .. }) {
+        return Finding::illegal(Vec::new());
     }
-    let refuted = |refutation, budget: &mut Budget| {
-        let Refutation { ops, proof } = execution.sharpen(refutation, budget);
-        illegal(ops, proof)
-    };
-    let nearby = nearby(&execution, &culprits);
-    if let Ok(Some(refutation)) = execution.refute(&nearby, budget) {
-        return refuted(refutation, budget);
+    let sources = &stores.certain_sources();
+    let constraints = Constraints { trace: &trace, model, sources, observer: None, spans: &[] };
+    if let Some(refutation) = constraints.refute_around(&culprits, budget) {
+        return constraints.shrink(refutation, budget).into();
     }
-    let mut ops: Vec<_> = culprits.iter().filter_map(|&op| execution.source_op(op)).collect();
+
+    let mut ops = Vec::from_iter(culprits.iter().filter_map(|&op| constraints.source_op(op)));
     if let Breach::ProgramOrder { earlier: from, later: to } = violation.breach {
-        ops.extend(execution.support(Edge { from, to, relation: Relation::Po }));
+        ops.extend(constraints.support(Edge { from, to, relation: Relation::Po }));
     }
     if trace.ops.len() > LONGEST_GRAPH {
         return Finding { legality: Legality::Undecided, ops, proof: None };
     }
 
+    // The stores may be in a right order, even if the loads are not.
     let mut proof = None;
-    let unambiguous =
-        trace.ops.iter().zip(&sources).all(|(op, &from)| !op.kind.reads() || from != NONE);
-    match Witness::default().of(original).check_acyclic(model).map_err(|violation| violation.breach)
-    {
-        Ok(()) if unambiguous => return Finding { legality: Legality::Legal, ops, proof },
+    let is_unambiguous =
+        trace.ops.iter().zip(sources).all(|(op, &source)| !op.kind.reads() || source != NONE);
+    match Witness::default().of(original).check_acyclic(model).map_err(|found| found.breach) {
+        Ok(()) if is_unambiguous => return Finding { legality: Legality::Legal, ops, proof },
         Err(Breach::Cycle { edges }) => {
             let cycle = Proof { cycle: edges, reasons: Vec::new() };
-            ops.extend(cycle.ops(&execution));
+            ops.extend(cycle.ops(&constraints));
             proof = Some(cycle);
         }
         _ => {}
     }
-    if nearby.len() < trace.ops.len() {
-        let all: Vec<_> = (0..trace.ops.len()).collect();
-        if let Ok(Some(refutation)) = execution.refute(&all, budget) {
-            return refuted(refutation, budget);
+
+    let legality = match decide(&values_of(&constraints, &culprits), model, budget) {
+        Ok(Decision::Forbidden(Reason::Refutation(refutation))) => {
+            return constraints.shrink(refutation, budget).into();
         }
-    }
-    let legality = match witness(&execution, &candidates, &culprits, budget) {
-        Ok(None) => return illegal(ops, None),
-        // Atomics ask a little less than the reservations that they stand for.
-        Ok(Some(order))
-            if Witness::default().arranged(original, &order).check_in_passing(model).is_ok() =>
-        {
+        Ok(Decision::Forbidden(_)) => return Finding::illegal(ops),
+        Ok(Decision::Allowed(order)) if keeps_reservations(original, model, &order) => {
             Legality::Legal
         }
-        _ => Legality::Undecided,
+        Ok(Decision::Allowed(_)) | Err(_) => Legality::Undecided,
     };
     Finding { legality, ops, proof }
 }
 
-/// Tries first the stores that the timestamps suggest, as most reads are innocent.
-fn witness(
-    &Execution { trace, model, sources, .. }: &Execution,
-    candidates: &Candidates,
-    culprits: &[usize],
-    budget: &mut Budget,
-) -> Result<Option<Vec<u32>>, Limit> {
-    let mut likeliest = Witness::default().of(trace).sources(model);
-    culprits.iter().for_each(|&op| likeliest[op] = sources[op]);
-    match candidates.witness(model, None, likeliest, budget)? {
-        None => candidates.witness(model, None, sources.into(), budget),
-        found => Ok(found),
-    }
+/// The history of the values alone. Most reads are innocent, so all but the `culprits` are guessed
+/// to have read the stores that the timestamps suggest.
+fn values_of(constraints: &Constraints, culprits: &[usize]) -> History {
+    let Constraints { trace, model, sources, .. } = *constraints;
+    let mut likely_sources = Witness::default().of(trace).sources(model);
+    culprits.iter().for_each(|&op| likely_sources[op] = sources[op]);
+    let sources = sources.to_vec().into();
+    History { trace: trace.clone(), sources, likely_sources, ..History::default() }
 }
 
-/// The operations close in memory order to a culprit or its store, and the stores that they read.
-pub(crate) fn nearby(execution: &Execution, culprits: &[usize]) -> Vec<usize> {
-    let ops = &execution.trace.ops;
-    let order: Vec<_> = Witness::default().of(execution.trace).order().collect();
-    let mut near = vec![false; ops.len()];
-    for culprit in culprits.iter().flat_map(|&op| execution.source_op(op).into_iter().chain([op])) {
-        let key = |op: usize| (ops[op].memory_order(), op);
-        let place = order.partition_point(|&op| key(op as usize) < key(culprit));
-        for &op in &order[place.saturating_sub(NEARBY)..order.len().min(place + NEARBY)] {
-            near[op as usize] = true;
-        }
-    }
-    execution.region(|op| near[op])
+/// Whether an order that is legal once reservations are fused into atomics is so for the `original`
+/// trace too. Atomics ask a little less than the reservations that they stand for.
+fn keeps_reservations(original: &Trace, model: Model, order: &[u32]) -> bool {
+    Witness::default().arranged(original, order).check_in_passing(model).is_ok()
 }

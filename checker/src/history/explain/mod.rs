@@ -5,14 +5,11 @@ mod text;
 
 use tardis_core::{Model, Trace};
 
-pub(crate) use legality::{Finding, nearby};
+pub(crate) use legality::Finding;
 pub(crate) use text::{Names, list};
 
-use crate::history::black_box::{Budget, Execution, Refutation};
+use super::{Budget, Constraints, EFFORT, Refutation};
 use crate::witness::{Breach, Edge, OrderViolation, Relation, name};
-
-/// The effort that an explanation is worth: about a second's.
-pub(crate) const EFFORT: u64 = 1 << 23;
 
 /// Whether an execution could be right, whatever its timestamps say.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,16 +40,22 @@ pub struct Explanation {
     pub text: String,
 }
 
+/// A sentence that says what broke, and the operations that it rests on.
+#[derive(Debug)]
+pub(crate) struct Blame {
+    pub(crate) summary: String,
+    pub(crate) ops: Vec<usize>,
+}
+
 impl OrderViolation {
     /// Explains the violation, given the `trace` that it was found in.
     pub fn explain(&self, trace: &Trace) -> Explanation {
-        let (names, breach) = (ByIndex(trace), &self.breach);
-        let blame = (breach.summary(self.model, &|op| names.name(op)), breach.ops());
-        let mut explanation = self.finding(trace, &mut Budget::steps(EFFORT)).tell(
-            (trace, self.model),
-            blame,
-            &names,
-        );
+        let names = ByIndex(trace);
+        let breach = &self.breach;
+        let summary = breach.summary(self.model, &|op| names.name(op));
+        let blame = Blame { summary, ops: breach.ops() };
+        let finding = self.finding(trace, &mut Budget::steps(EFFORT));
+        let mut explanation = finding.tell(trace, self.model, blame, &names);
         if let (Breach::Cycle { edges }, []) = (breach, &explanation.cycle[..]) {
             explanation.cycle.clone_from(edges);
         }
@@ -72,11 +75,12 @@ impl OrderViolation {
 }
 
 impl Finding {
-    /// The explanation of a failure that has this `summary`, and for which `ops` are blamed.
+    /// Joins what broke and what the values say into one explanation.
     pub(crate) fn tell(
         self,
-        (trace, model): (&Trace, Model),
-        (summary, mut ops): (String, Vec<usize>),
+        trace: &Trace,
+        model: Model,
+        Blame { summary, mut ops }: Blame,
         names: &dyn Names,
     ) -> Explanation {
         ops.extend(&self.ops);
@@ -88,15 +92,15 @@ impl Finding {
     }
 }
 
-impl Execution<'_> {
-    /// Tells why the values alone have no order.
+impl Constraints<'_> {
+    /// Shrinks `refutation`, and tells by it why the values alone have no order.
     pub(crate) fn explain(
         &self,
         refutation: Refutation,
         names: &dyn Names,
         budget: &mut Budget,
     ) -> Explanation {
-        let refutation = self.sharpen(refutation, budget);
+        let refutation = self.shrink(refutation, budget);
         let reads_from = refutation.ops.iter().filter_map(|&to| {
             let from = self.source_op(to).filter(|op| refutation.ops.binary_search(op).is_ok())?;
             Some(Edge { from, to, relation: Relation::Rf })

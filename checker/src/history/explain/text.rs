@@ -4,7 +4,7 @@ use tardis_core::{Model, Op, OpKind, Timestamp, Trace};
 
 use super::Legality;
 use super::legality::Finding;
-use crate::history::black_box::{Proof, Refutation};
+use crate::history::{Proof, Refutation};
 use crate::witness::{Edge, Relation};
 
 /// An explanation that could not be made short lists only this many operations and reasons.
@@ -25,6 +25,7 @@ pub(crate) trait Names {
         }
     }
 
+    /// Whether the times are timestamps, and not just cycles.
     fn has_logical_time(&self) -> bool {
         true
     }
@@ -104,6 +105,7 @@ pub(super) fn tell_refutation(
     lines.join("\n") + "\n"
 }
 
+/// A line for the cycle, and one for the reason behind each inferred edge.
 fn tell_proof(proof: &Proof, names: &dyn Names) -> Vec<String> {
     let mut lines = vec![format!("  {}", path(&proof.cycle, names))];
     lines.extend(list(proof.reasons.iter().filter_map(|(edge, reason)| {
@@ -125,6 +127,7 @@ fn path(edges: &[Edge], names: &dyn Names) -> String {
     start.into_iter().chain(steps).collect()
 }
 
+/// The first `items`, and a line that counts the rest if they are too many.
 pub(crate) fn list(mut items: impl Iterator<Item = String>) -> Vec<String> {
     let mut lines: Vec<_> = items.by_ref().take(LONGEST_LIST).collect();
     match items.count() {

@@ -5,16 +5,17 @@ use std::cmp::Reverse;
 use fastrand::Rng;
 use rustc_hash::FxHashSet;
 
-use super::state::{Prospect, State};
+use super::Suspects;
+use super::state::{Readiness, State};
 use super::steps::ONE_OPERATION;
 use super::stubborn::Closure;
-use super::{Instant, NEVER, Suspects};
-use crate::history::black_box::{Budget, Limit};
+use crate::history::window::{Instant, NEVER};
+use crate::history::{Budget, Limit, Solved};
 
 /// Past this many states, which take about a gigabyte, those remembered are forgotten.
 const MOST_STATES: usize = 7 << 22;
-/// How many dead ends come before the first retreat.
-const PATIENCE: u64 = 32;
+/// How many dead ends come before the first restart.
+const DEAD_ENDS_PER_RESTART: u64 = 32;
 /// How far ahead of the others a core may go, for a store that a read waits for.
 const LEAD: u32 = 8 * ONE_OPERATION;
 
@@ -23,8 +24,9 @@ struct Choice {
     depth: usize,
     /// The steps that have yet to be tried from it, the likeliest last.
     untried: Vec<u32>,
-    /// How many changes to memory came before it, and up to which of them no read has an interest.
+    /// How many changes to memory came before it.
     changes: usize,
+    /// The changes from `changes` up to this one are known to matter to no read that is left.
     settled: usize,
 }
 
@@ -37,48 +39,56 @@ struct Search<'a> {
     path: Vec<(usize, u128)>,
     /// The greatest depth so far, and the step that was most urgent there.
     furthest: (usize, u32),
-    /// Both since that depth was reached.
+    /// The dead ends since that depth was reached, or since the last restart.
     dead_ends: u64,
-    retreats: u64,
+    /// The restarts since that depth was reached.
+    restarts: u64,
     rng: Rng,
 }
 
-pub(super) fn search(
-    state: State,
-    budget: &mut Budget,
-) -> Result<Result<Vec<u32>, Suspects>, Limit> {
+/// Searches from `state` for an order of the steps that are left. If there is none, the suspect is
+/// the step that was most urgent in the deepest state that it reached.
+pub(super) fn search(state: State, budget: &mut Budget) -> Solved<Suspects> {
     let mut closure = Closure::new(&state);
-    let (choices, seen, path, furthest, dead_ends, retreats) = Default::default();
     let mut search = Search {
         state,
-        choices,
-        seen,
-        path,
-        furthest,
-        dead_ends,
-        retreats,
+        choices: Vec::new(),
+        seen: FxHashSet::default(),
+        path: Vec::new(),
+        furthest: (0, 0),
+        dead_ends: 0,
+        restarts: 0,
         rng: Rng::with_seed(0),
     };
     loop {
         let state = &mut search.state;
-        perform_harmless(state, budget)?;
+        perform_safe_steps(state, budget)?;
         let Some(urgent) = state.most_urgent() else { return Ok(Ok(state.order())) };
         if state.depth() > search.furthest.0 || search.furthest.0 == 0 {
-            (search.furthest, search.dead_ends, search.retreats) = ((state.depth(), urgent), 0, 0);
+            search.furthest = (state.depth(), urgent);
+            search.dead_ends = 0;
+            search.restarts = 0;
         }
         while search.choices.pop_if(|choice| choice.is_settled(state)).is_some() {}
 
         let steps = closure.stubborn_set(state, urgent, budget)?;
         if let [forced] = steps[..] {
             state.perform(forced);
-        } else if (search.branch(steps)? || !search.retreat()) && !search.try_next() {
-            return Ok(Err(Suspects(vec![search.furthest.1 as usize])));
+            continue;
+        }
+        let is_dead_end = !search.branch(steps)?;
+        if is_dead_end && search.restart() {
+            continue;
+        }
+        if !search.try_next() {
+            return Ok(Err(vec![search.furthest.1 as usize]));
         }
     }
 }
 
 impl Search<'_> {
-    /// Makes `untried` the latest choice, unless this state is a dead end.
+    /// Makes a choice of the steps `untried`. Returns false at a dead end: there are none, or this
+    /// state has been seen before.
     fn branch(&mut self, mut untried: Vec<u32>) -> Result<bool, Limit> {
         if self.seen.len() >= MOST_STATES {
             self.seen.clear();
@@ -88,8 +98,9 @@ impl Search<'_> {
         if untried.is_empty() || !self.seen.insert(state.key) {
             return Ok(false);
         }
-        untried.sort_by_cached_key(|&step| Reverse(promise(state, step)));
-        if self.retreats > 0 && rng.u32(..8) == 0 {
+        let awaited = awaited_versions(state);
+        untried.sort_by_cached_key(|&step| Reverse(priority(state, step, &awaited)));
+        if self.restarts > 0 && rng.u32(..8) == 0 {
             rng.shuffle(&mut untried);
         }
         let (depth, changes) = (state.depth(), state.changes.len());
@@ -98,7 +109,8 @@ impl Search<'_> {
         Ok(true)
     }
 
-    /// Performs the next step of the latest choice, if there is one.
+    /// Goes back to the latest choice and performs its next step. Returns false if no choice is
+    /// left.
     fn try_next(&mut self) -> bool {
         let Some(choice) = self.choices.last_mut() else { return false };
         self.state.go_back(choice.depth);
@@ -109,22 +121,29 @@ impl Search<'_> {
         true
     }
 
-    /// A wrong choice may lie far back, behind many that do not matter. So after ever more dead ends,
-    /// this goes back a random distance, to choose afresh. What has failed stays known.
-    fn retreat(&mut self) -> bool {
+    /// Counts a dead end, and after enough of them makes a partial restart: it goes back over a
+    /// random number of choices, to make them afresh. Returns whether it did.
+    ///
+    /// A wrong choice may lie far back, behind many that do not matter. The search stays complete,
+    /// as what has failed stays known and restarts become ever rarer.
+    fn restart(&mut self) -> bool {
         self.dead_ends += 1;
-        if self.dead_ends < PATIENCE + self.retreats / PATIENCE || self.choices.is_empty() {
+        if self.dead_ends < DEAD_ENDS_PER_RESTART + self.restarts / DEAD_ENDS_PER_RESTART
+            || self.choices.is_empty()
+        {
             return false;
         }
-        (self.dead_ends, self.retreats) = (0, self.retreats + 1);
-        // Twice as far half as often.
-        let distance = 4 << self.retreats.trailing_zeros().min(40);
+        self.dead_ends = 0;
+        self.restarts += 1;
+        // It goes back twice as far half as often.
+        let distance = 4 << self.restarts.trailing_zeros().min(40);
         let kept = self.choices.len().saturating_sub(self.rng.usize(distance / 2..distance));
         let depth = self.choices[kept].depth;
         self.choices.truncate(kept);
         if let Some(choice) = self.choices.last_mut() {
             choice.settled = choice.changes;
         }
+        // The states that it leaves have not failed, so they may be visited again.
         while let Some((_, key)) = self.path.pop_if(|(on_path, _)| *on_path >= depth) {
             self.seen.remove(&key);
         }
@@ -134,8 +153,9 @@ impl Search<'_> {
 }
 
 impl Choice {
-    /// Whether no read that is left wants a version that has been written or overwritten since. Any
-    /// order from here would then still be one without the steps since, so no other choice is better.
+    /// Whether the other steps of this choice need never be tried. That is so if no read that is
+    /// left wants a version that has been written or overwritten since the choice. Any order from
+    /// the choice would then, without the steps that are done, be an order from `state` too.
     fn is_settled(&mut self, state: &State) -> bool {
         let changes = state.changes[self.settled..].iter();
         let unwanted = changes.take_while(|change| {
@@ -147,12 +167,14 @@ impl Choice {
     }
 }
 
-fn perform_harmless(state: &mut State, budget: &mut Budget) -> Result<(), Limit> {
+/// Performs [safe](Readiness::Safe) steps until there is none.
+fn perform_safe_steps(state: &mut State, budget: &mut Budget) -> Result<(), Limit> {
     loop {
-        let (before, mut place) = (state.depth(), 0);
+        let before = state.depth();
+        let mut place = 0;
         while let Some(&step) = state.ready.get(place) {
-            match state.prospect(step) {
-                Prospect::Harmless => state.perform(step),
+            match state.readiness(step) {
+                Readiness::Safe => state.perform(step),
                 _ => place += 1,
             }
         }
@@ -163,21 +185,27 @@ fn perform_harmless(state: &mut State, budget: &mut Budget) -> Result<(), Limit>
     }
 }
 
-/// Lower is likelier to come next: the version that must be done with first, then a store that a
-/// ready read waits for, then the core that is furthest behind.
-fn promise(state: &State, step: u32) -> (Instant, u32) {
-    let (versions, own_end) = (state.versions, state.steps.windows[step as usize].end);
-    let written = || state.problem.pieces(step).map(|op| versions.written[op]);
-    let alone =
-        written().filter_map(|it| versions.all.get(it as usize)).filter(|it| it.writes == 1);
-    let due = alone.map(|it| it.last_begin.min(it.first_end)).min();
-    let mut reads = state.ready.iter().flat_map(|&ready| state.problem.pieces(ready));
-    let is_awaited = reads.any(|op| {
-        state.op(op).kind.reads() && written().any(|it| it == versions.read[op]) && !state.holds(op)
-    });
-    let progress = state.steps.progress[step as usize];
-    (
-        due.filter(|_| own_end != NEVER).unwrap_or(own_end),
-        progress + if is_awaited { 0 } else { LEAD },
-    )
+/// The versions that ready reads want and memory does not hold, sorted.
+fn awaited_versions(state: &State) -> Vec<u32> {
+    let ready_ops = state.ready.iter().flat_map(|&ready| state.history.pieces(ready));
+    let waiting = ready_ops.filter(|&op| state.op(op).kind.reads() && !state.holds(op));
+    let mut versions = Vec::from_iter(waiting.map(|op| state.versions.read[op]));
+    versions.sort_unstable();
+    versions
+}
+
+/// The key by which steps are tried, the lowest first.
+///
+/// A store goes first if the accesses of its version must be over soonest. After that come a store
+/// of an `awaited` version, and then the core that is furthest behind.
+fn priority(state: &State, step: u32, awaited: &[u32]) -> (Instant, u32) {
+    let versions = state.versions;
+    let written = || state.history.pieces(step).map(|op| versions.written[op]);
+    let written_only_here = (written().filter_map(|version| versions.all.get(version as usize)))
+        .filter(|version| version.writes == 1);
+    let due = written_only_here.map(|version| version.last_begin.min(version.first_end)).min();
+    let own_end = state.steps.windows[step as usize].end;
+    let due = due.filter(|_| own_end != NEVER).unwrap_or(own_end);
+    let is_awaited = written().any(|version| awaited.binary_search(&version).is_ok());
+    (due, state.steps.progress[step as usize] + if is_awaited { 0 } else { LEAD })
 }

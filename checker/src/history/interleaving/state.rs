@@ -5,15 +5,18 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::steps::Steps;
 use super::versions::{Version, Versions};
-use super::{NEVER, Problem};
+use crate::history::History;
+use crate::history::window::{Instant, NEVER};
 use crate::witness::NONE;
 
 /// Whether a step can be performed, once all that must precede it has been.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Prospect {
+pub(super) enum Readiness {
     /// If any order is left, then so is one that begins with it.
-    Harmless,
+    Safe,
+    /// It can be performed, but that may be the wrong choice.
     Possible,
+    /// It would read the wrong value, or destroy one that a read still needs.
     Blocked,
 }
 
@@ -25,17 +28,17 @@ pub(super) struct Change {
     pub(super) is_write: bool,
 }
 
-/// A step that was performed, and how to take it back.
+/// A step that was performed, and the counts of the same names in [`State`] just before it.
 #[derive(Clone, Copy, Debug)]
 struct Performed {
     step: u32,
     admitted: u32,
-    overdue: u32,
+    done_by_end: u32,
 }
 
 #[derive(Debug)]
 pub(super) struct State<'a> {
-    pub(super) problem: &'a Problem<'a>,
+    pub(super) history: &'a History,
     pub(super) steps: &'a Steps,
     pub(super) versions: &'a Versions,
     /// The steps that wait for no other, and each one's place among them.
@@ -43,11 +46,13 @@ pub(super) struct State<'a> {
     places: Vec<u32>,
     /// For each step, how many must yet precede it, and one more until it is admitted.
     waiting: Vec<u32>,
+    /// For each step, whether it has been performed.
     pub(super) is_done: Vec<bool>,
-    /// How many steps, by their beginnings, follow none that is left by their times alone.
+    /// How many steps of `by_begin` are admitted. A step is admitted once no step that is left ends
+    /// before it begins.
     admitted: usize,
-    /// How many steps, by their ends, come before the first that is left.
-    overdue: usize,
+    /// How many steps at the start of `by_end` are done.
+    done_by_end: usize,
     /// For each address, how many of its accesses come before the first that is left.
     firsts: Vec<u32>,
     /// For each operation, its place among the accesses of its address.
@@ -56,22 +61,25 @@ pub(super) struct State<'a> {
     memory: Vec<u32>,
     /// For each version, the accesses that are left.
     left: Vec<Version>,
+    /// The steps that are done, in order.
     trail: Vec<Performed>,
     /// One for each operation performed.
     pub(super) changes: Vec<Change>,
-    /// A hash of the steps that are done, and of the versions in memory that some read still wants.
+    /// A Zobrist hash of the steps that are done, and of the versions in memory that some read
+    /// still wants. States with the same key have the same orders left.
     pub(super) key: u128,
 }
 
 impl<'a> State<'a> {
-    pub(super) fn new(problem: &'a Problem, steps: &'a Steps, versions: &'a Versions) -> Self {
-        let (count, addrs) = (problem.trace.ops.len(), problem.trace.initial.len());
+    pub(super) fn new(history: &'a History, steps: &'a Steps, versions: &'a Versions) -> Self {
+        let count = history.trace.ops.len();
+        let addrs = history.trace.initial.len();
         let mut ranks = vec![0; count];
         for addr in 0..addrs as u32 {
             steps.accesses.of(addr).iter().zip(0..).for_each(|(&op, at)| ranks[op as usize] = at);
         }
         let mut state = Self {
-            problem,
+            history,
             steps,
             versions,
             ready: Vec::new(),
@@ -81,7 +89,7 @@ impl<'a> State<'a> {
                 .collect(),
             is_done: vec![false; count],
             admitted: 0,
-            overdue: 0,
+            done_by_end: 0,
             firsts: vec![0; addrs],
             ranks,
             memory: versions.initial.clone(),
@@ -95,7 +103,7 @@ impl<'a> State<'a> {
     }
 
     pub(super) fn op(&self, op: usize) -> &'a Op {
-        &self.problem.trace.ops[op]
+        &self.history.trace.ops[op]
     }
 
     /// How many steps are done.
@@ -105,17 +113,25 @@ impl<'a> State<'a> {
 
     /// The step that is left and ends first.
     pub(super) fn most_urgent(&self) -> Option<u32> {
-        self.steps.by_end.get(self.overdue).copied()
+        self.steps.by_end.get(self.done_by_end).copied()
     }
 
+    /// The next step must begin no later than this.
+    fn deadline(&self) -> Instant {
+        self.most_urgent().map_or(NEVER, |step| self.steps.windows[step as usize].end)
+    }
+
+    /// The accesses that are done, in order.
     pub(super) fn order(&self) -> Vec<u32> {
-        self.trail.iter().flat_map(|it| self.problem.pieces(it.step)).map(|op| op as u32).collect()
+        let ops = self.trail.iter().flat_map(|done| self.history.pieces(done.step));
+        ops.map(|op| op as u32).collect()
     }
 
-    /// The admitted accesses to the address of `op`, from the first that is left.
-    pub(super) fn rivals(&self, op: usize) -> impl Iterator<Item = u32> {
-        let (addr, steps) = (self.op(op).addr, self.steps);
-        let deadline = self.most_urgent().map_or(NEVER, |step| steps.windows[step as usize].end);
+    /// The steps of the admitted accesses to the address of `op`, from the first that is left.
+    pub(super) fn conflicting(&self, op: usize) -> impl Iterator<Item = u32> {
+        let steps = self.steps;
+        let addr = self.op(op).addr;
+        let deadline = self.deadline();
         let accesses = &steps.accesses.of(addr.0)[self.firsts[addr.index()] as usize..];
         let admitted =
             accesses.iter().take_while(move |&&op| steps.windows[op as usize].begin <= deadline);
@@ -132,31 +148,36 @@ impl<'a> State<'a> {
         self.memory[self.op(op).addr.index()] == self.versions.read[op]
     }
 
-    pub(super) fn prospect(&self, step: u32) -> Prospect {
-        self.problem.pieces(step).map(|op| self.prospect_of(op)).max().unwrap_or(Prospect::Harmless)
+    /// That of the least ready piece of `step`.
+    pub(super) fn readiness(&self, step: u32) -> Readiness {
+        self.history.pieces(step).map(|op| self.readiness_of(op)).max().unwrap_or(Readiness::Safe)
     }
 
-    fn prospect_of(&self, index: usize) -> Prospect {
+    fn readiness_of(&self, index: usize) -> Readiness {
         let op = self.op(index);
-        let (held, read) = (self.memory[op.addr.index()], self.versions.read[index]);
+        let held = self.memory[op.addr.index()];
         if let Some(own) = self.buffered(index) {
-            return if own.written == op.read { Prospect::Harmless } else { Prospect::Blocked };
+            return if own.written == op.read { Readiness::Safe } else { Readiness::Blocked };
         } else if held == NONE {
-            let can = !op.kind.reads() || self.problem.is_open(index);
-            return if can { Prospect::Possible } else { Prospect::Blocked };
-        } else if op.kind.reads() && read != held {
-            return Prospect::Blocked;
+            // The address still has its unknown initial value, which the first read will fix.
+            let can = !op.kind.reads() || self.history.is_open(index);
+            return if can { Readiness::Possible } else { Readiness::Blocked };
+        } else if op.kind.reads() && self.versions.read[index] != held {
+            return Readiness::Blocked;
         } else if !op.kind.writes() {
-            return Prospect::Harmless;
+            return Readiness::Safe;
         }
-        let (written, left) = (self.versions.written[index], self.left[held as usize]);
+        let written = self.versions.written[index];
+        let left = self.left[held as usize];
         let readers = left.reads - u32::from(op.kind.reads());
+        // A store must not overwrite for good a version that other reads want. It is safe if no read
+        // wants either version.
         if readers > 0 && left.writes == 0 {
-            Prospect::Blocked
+            Readiness::Blocked
         } else if readers == 0 && !self.is_wanted(written) {
-            Prospect::Harmless
+            Readiness::Safe
         } else {
-            Prospect::Possible
+            Readiness::Possible
         }
     }
 
@@ -166,13 +187,15 @@ impl<'a> State<'a> {
         (!self.is_done[*self.steps.of.get(own)? as usize]).then(|| self.op(own))
     }
 
+    /// Performs `step`, which is ready and not blocked, and makes ready the steps that waited only
+    /// for it.
     pub(super) fn perform(&mut self, step: u32) {
-        let (admitted, overdue) = (self.admitted as u32, self.overdue as u32);
-        self.trail.push(Performed { step, admitted, overdue });
+        let (admitted, done_by_end) = (self.admitted as u32, self.done_by_end as u32);
+        self.trail.push(Performed { step, admitted, done_by_end });
         self.hold(step);
         self.is_done[step as usize] = true;
-        self.key ^= hash(step, false);
-        for op in self.problem.pieces(step) {
+        self.key ^= hash_of_step(step);
+        for op in self.history.pieces(step) {
             let addr = self.op(op).addr;
             let from = self.memory[addr.index()];
             let to = match self.versions.written[op] {
@@ -181,7 +204,7 @@ impl<'a> State<'a> {
                 written => written,
             };
             self.changes.push(Change { from, to, is_write: self.op(op).kind.writes() });
-            self.count(op, -1, to);
+            self.update(op, -1, to);
             let left = &self.steps.accesses.of(addr.0)[self.firsts[addr.index()] as usize..];
             let done =
                 left.iter().take_while(|&&op| self.is_done[self.steps.of[op as usize] as usize]);
@@ -195,31 +218,32 @@ impl<'a> State<'a> {
     pub(super) fn go_back(&mut self, depth: usize) {
         let steps = self.steps;
         while self.trail.len() > depth
-            && let Some(Performed { step, admitted, overdue }) = self.trail.pop()
+            && let Some(Performed { step, admitted, done_by_end }) = self.trail.pop()
         {
             let unadmitted = &steps.by_begin[admitted as usize..self.admitted];
             unadmitted.iter().chain(steps.later.of(step)).for_each(|&later| self.hold(later));
-            (self.admitted, self.overdue) = (admitted as usize, overdue as usize);
-            let pieces = self.problem.pieces(step);
+            (self.admitted, self.done_by_end) = (admitted as usize, done_by_end as usize);
+            let pieces = self.history.pieces(step);
             let changes = self.changes.len() - pieces.len()..self.changes.len();
             for (op, change) in pieces.zip(changes.clone()) {
-                self.count(op, 1, self.changes[change].from);
-                let first = &mut self.firsts[self.problem.trace.ops[op].addr.index()];
+                self.update(op, 1, self.changes[change].from);
+                let first = &mut self.firsts[self.history.trace.ops[op].addr.index()];
                 *first = self.ranks[op].min(*first);
             }
             self.changes.truncate(changes.start);
-            self.key ^= hash(step, false);
+            self.key ^= hash_of_step(step);
             self.is_done[step as usize] = false;
             self.release(step);
         }
     }
 
-    /// Counts `op` among the accesses that are left, or out of them, and has its address hold `version`.
-    fn count(&mut self, op: usize, more: i32, version: u32) {
+    /// Adds `more`, which is 1 or -1, to the counts of the accesses that are left of the versions
+    /// of `op`, and makes its address hold `version`. It keeps the key up to date.
+    fn update(&mut self, op: usize, more: i32, version: u32) {
         let addr = self.op(op).addr;
         let term = |state: &Self| match state.memory[addr.index()] {
-            NONE => hash(NONE - addr.0, true),
-            held if state.is_wanted(held) => hash(held, true),
+            NONE => hash_of_version(NONE - addr.0),
+            held if state.is_wanted(held) => hash_of_version(held),
             _ => 0,
         };
         self.key ^= term(self);
@@ -233,12 +257,13 @@ impl<'a> State<'a> {
         self.key ^= term(self);
     }
 
+    /// Moves the deadline past the steps that are done, and admits those that begin by then.
     fn admit(&mut self) {
         let Steps { by_begin, windows, .. } = self.steps;
         while self.most_urgent().is_some_and(|step| self.is_done[step as usize]) {
-            self.overdue += 1;
+            self.done_by_end += 1;
         }
-        let deadline = self.most_urgent().map_or(NEVER, |step| windows[step as usize].end);
+        let deadline = self.deadline();
         while let Some(&step) = by_begin.get(self.admitted)
             && windows[step as usize].begin <= deadline
         {
@@ -256,6 +281,7 @@ impl<'a> State<'a> {
         }
     }
 
+    /// Gives `step` one thing more to wait for, so that it is not ready.
     fn hold(&mut self, step: u32) {
         if self.waiting[step as usize] == 0 {
             let place = self.places[step as usize];
@@ -268,6 +294,10 @@ impl<'a> State<'a> {
     }
 }
 
-fn hash(number: u32, is_version: bool) -> u128 {
-    xxh3_128(&(u64::from(number) << 1 | u64::from(is_version)).to_le_bytes())
+fn hash_of_step(step: u32) -> u128 {
+    xxh3_128(&(u64::from(step) << 1).to_le_bytes())
+}
+
+fn hash_of_version(version: u32) -> u128 {
+    xxh3_128(&(u64::from(version) << 1 | 1).to_le_bytes())
 }

@@ -1,9 +1,9 @@
-//! Which steps must precede which, whatever the values. A step goes by its first operation.
+//! Which steps must precede which, whatever the values.
 
-use tardis_core::OpKind;
+use tardis_core::{Model, OpKind, Trace};
 
-use super::{Problem, Suspects, Window};
-use crate::history::lists::Lists;
+use super::Suspects;
+use crate::history::{History, Lists, Window};
 use crate::witness::{NONE, ProgramOrder, dependencies};
 
 /// The progress that the longest program makes with each operation.
@@ -13,6 +13,7 @@ pub(super) const ONE_OPERATION: u32 = 256;
 pub(super) struct Steps {
     /// For each operation, its step.
     pub(super) of: Vec<u32>,
+    /// For each step, those that program order puts just before it, and just after it.
     pub(super) earlier: Lists,
     pub(super) later: Lists,
     /// For each load that may pass stores, its core's latest to the address, or [`NONE`].
@@ -21,6 +22,7 @@ pub(super) struct Steps {
     pub(super) windows: Vec<Window>,
     /// For each operation, how far it is through its core's program. All programs end level.
     pub(super) progress: Vec<u32>,
+    /// The steps by the beginnings of their windows, and by the ends.
     pub(super) by_begin: Vec<u32>,
     pub(super) by_end: Vec<u32>,
     /// For each address, its accesses by when they begin.
@@ -29,32 +31,35 @@ pub(super) struct Steps {
 
 impl Steps {
     /// Fails if the times go against program order.
-    pub(super) fn new(problem: &Problem) -> Result<Self, Suspects> {
-        let Problem { trace, model, spans, .. } = *problem;
+    pub(super) fn new(history: &History, model: Model) -> Result<Self, Suspects> {
+        let trace = &history.trace;
         let count = trace.ops.len();
         let mut of = Vec::from_iter(0..count as u32);
-        (1..count).filter(|&op| problem.is_joined(op)).for_each(|op| of[op] = of[op - 1]);
+        (1..count).filter(|&op| history.is_joined(op)).for_each(|op| of[op] = of[op - 1]);
 
-        let mut edges = Vec::with_capacity(count);
-        let mut add = |from: u32, to: u32| edges.push((of[to as usize], of[from as usize]));
-        let mut program_order = ProgramOrder::new(model, trace.cores);
-        let own = trace.ops.iter().zip(0..).map(|(op, node)| {
-            program_order.place(op, node, |earlier| add(earlier, node)).unwrap_or(NONE)
-        });
-        let own = own.collect();
-        dependencies((trace, spans), model, add);
+        // Pairs of a step and an earlier one that it must follow.
+        let mut edges = Vec::new();
+        let mut own = vec![NONE; count];
+        if !history.ignores_program_order {
+            let mut add = |from: u32, to: u32| edges.push((of[to as usize], of[from as usize]));
+            let mut program_order = ProgramOrder::new(model, trace.cores);
+            for ((op, own), node) in trace.ops.iter().zip(&mut own).zip(0..) {
+                *own = program_order.place(op, node, |earlier| add(earlier, node)).unwrap_or(NONE);
+            }
+            dependencies((trace, history.dependency_spans(model)), model, add);
+        }
         edges.retain(|(to, from)| to != from);
         edges.sort_unstable();
         edges.dedup();
 
-        let mut windows = narrowed(problem, &edges)?;
+        let mut windows = narrowed(history, &edges)?;
         (0..count).for_each(|op| windows[op] = windows[of[op] as usize]);
         let mut by_begin = Vec::from_iter((0..count as u32).filter(|&op| of[op as usize] == op));
-        let progress = progress(problem);
+        let progress = progress(trace);
         let mut by_end = by_begin.clone();
         by_begin.sort_by_key(|&step| windows[step as usize].begin);
         by_end.sort_by_key(|&step| (windows[step as usize].end, progress[step as usize]));
-        let pieces = by_begin.iter().flat_map(|&step| problem.pieces(step));
+        let pieces = by_begin.iter().flat_map(|&step| history.pieces(step));
         let accesses = pieces.map(|op| (trace.ops[op].addr.0, op as u32));
         Ok(Self {
             accesses: Lists::new(trace.initial.len(), accesses),
@@ -70,18 +75,21 @@ impl Steps {
     }
 }
 
-/// `edges` are sorted pairs of a step and an earlier one that it must follow.
-fn narrowed(problem: &Problem, edges: &[(u32, u32)]) -> Result<Vec<Window>, Suspects> {
-    let timed = problem.trace.ops.iter().zip(problem.windows);
-    let mut windows = Vec::from_iter(
-        timed.map(|(op, &window)| if op.kind == OpKind::Fence { Window::ALWAYS } else { window }),
-    );
+/// The window of each step, narrowed so that it begins no earlier than the steps that it follows,
+/// and ends no later than those that follow it. It fails with two steps whose times go against
+/// program order. `edges` are sorted pairs of a step and an earlier one that it must follow.
+fn narrowed(history: &History, edges: &[(u32, u32)]) -> Result<Vec<Window>, Suspects> {
+    let windows = history.trace.ops.iter().enumerate().map(|(index, op)| match op.kind {
+        OpKind::Fence => Window::ALWAYS,
+        _ => history.window(index),
+    });
+    let mut windows = Vec::from_iter(windows);
     // For each step, the one whose beginning it has taken on.
     let mut origins = Vec::from_iter(0..windows.len());
     let edges = edges.iter().map(|&(to, from)| (to as usize, from as usize));
     for (to, from) in edges.clone() {
         if windows[to].precedes(windows[from]) {
-            return Err(Suspects(vec![origins[from], to]));
+            return Err(vec![origins[from], to]);
         } else if windows[from].begin > windows[to].begin {
             (windows[to].begin, origins[to]) = (windows[from].begin, origins[from]);
         }
@@ -90,19 +98,16 @@ fn narrowed(problem: &Problem, edges: &[(u32, u32)]) -> Result<Vec<Window>, Susp
     Ok(windows)
 }
 
-fn progress(Problem { trace, .. }: &Problem) -> Vec<u32> {
-    let mut lengths = vec![0; trace.cores];
-    let places = Vec::from_iter(trace.ops.iter().map(|op| {
-        lengths[op.core.index()] += 1;
-        lengths[op.core.index()]
-    }));
-    let longest: u64 = lengths.iter().copied().max().unwrap_or(0).min(1 << 20);
-    trace
-        .ops
-        .iter()
-        .zip(places)
-        .map(|(op, place)| {
-            (u64::from(ONE_OPERATION) * longest * place / lengths[op.core.index()]) as u32
-        })
-        .collect()
+/// For each operation, its place in its core's program, scaled so that all programs end level.
+fn progress(trace: &Trace) -> Vec<u32> {
+    let mut lengths = vec![0_u64; trace.cores];
+    trace.ops.iter().for_each(|op| lengths[op.core.index()] += 1);
+    let end = u64::from(ONE_OPERATION) * lengths.iter().copied().max().unwrap_or(0).min(1 << 20);
+    let mut places = vec![0; trace.cores];
+    let scaled = trace.ops.iter().map(|op| {
+        let core = op.core.index();
+        places[core] += 1;
+        (end * places[core] / lengths[core]) as u32
+    });
+    scaled.collect()
 }

@@ -1,13 +1,15 @@
-//! Finds stubborn sets (Valmari, 1990): steps of which one may as well come next.
+//! Cuts down the steps to try from a state, by partial-order reduction with stubborn sets
+//! (Valmari, 1990). If any order is left, then so is one that begins with a step of the set.
 
 use rustc_hash::FxHashSet;
 
-use super::state::{Prospect, State};
-use crate::history::black_box::{Budget, Limit};
+use super::state::{Readiness, State};
+use crate::history::{Budget, Limit};
 
 /// Past this many visits, a stubborn set would be hardly smaller than that of all ready steps.
 const LONGEST_CLOSURE: usize = 1 << 10;
 
+/// The set being built. It is kept from one state to the next, to save allocating it.
 pub(super) struct Closure {
     members: Vec<u32>,
     is_member: Vec<bool>,
@@ -21,42 +23,57 @@ impl Closure {
         Self { members: Vec::new(), is_member, addrs: FxHashSet::default() }
     }
 
-    /// The steps that are possible now, of a set that holds `urgent`, a step that each of its members
-    /// waits for, and all the rivals of those that wait for none. What comes before the first of these
-    /// in any order has no address in common with it.
+    /// The steps of a stubborn set around `urgent` that can be performed now.
     pub(super) fn stubborn_set(
         &mut self,
         state: &State,
         urgent: u32,
         budget: &mut Budget,
     ) -> Result<Vec<u32>, Limit> {
+        // With one address, every step conflicts with every other.
+        let has_one_address = state.history.trace.initial.len() == 1;
+        let smaller = if has_one_address { None } else { self.close(state, urgent, budget)? };
+        let mut steps = smaller.unwrap_or_else(|| state.ready.clone());
+        steps.retain(|&step| state.readiness(step) != Readiness::Blocked);
+        Ok(steps)
+    }
+
+    /// Builds the set, and returns its members that wait for no step, unless it grows too large.
+    ///
+    /// The set starts from `urgent`. For a member that waits for other steps, one of those is added.
+    /// For one that does not, all the steps that share an address with it are. So in any order, the
+    /// steps before the first member share no address with it, and it could as well come first.
+    fn close(
+        &mut self,
+        state: &State,
+        urgent: u32,
+        budget: &mut Budget,
+    ) -> Result<Option<Vec<u32>>, Limit> {
         self.members.drain(..).for_each(|step| self.is_member[step as usize] = false);
         self.addrs.clear();
         self.add(state, urgent);
-        let (mut ready, mut next, mut visits) = (Vec::new(), 0, 0);
+        let mut ready = Vec::new();
+        let mut next = 0;
+        let mut visits = 0;
         let longest = LONGEST_CLOSURE.min(64 + 8 * state.ready.len());
         while let Some(&step) = self.members.get(next).filter(|_| visits < longest) {
             next += 1;
             let mut earlier = state.steps.earlier.of(step).iter();
-            if let Some(&awaited) = earlier.find(|&&it| !state.is_done[it as usize]) {
+            if let Some(&awaited) = earlier.find(|&&before| !state.is_done[before as usize]) {
                 visits += 1;
                 self.add(state, awaited);
                 continue;
             }
             ready.push(step);
-            for op in state.problem.pieces(step) {
+            for op in state.history.pieces(step) {
                 if self.addrs.insert(state.op(op).addr.0) {
-                    let rivals = state.rivals(op).take(longest);
-                    visits += rivals.map(|rival| self.add(state, rival)).count();
+                    let conflicting = state.conflicting(op).take(longest);
+                    visits += conflicting.map(|other| self.add(state, other)).count();
                 }
             }
         }
         budget.spend(1 + visits / 8)?;
-        if visits >= longest {
-            ready.clone_from(&state.ready);
-        }
-        ready.retain(|&step| state.prospect(step) != Prospect::Blocked);
-        Ok(ready)
+        Ok((visits < longest).then_some(ready))
     }
 
     fn add(&mut self, state: &State, step: u32) {

@@ -1,21 +1,26 @@
-//! Numbers the values so that a read has the number of every store that it may have read.
-//! A value that recurs after a while is a new version, so each version is soon read for the last time.
+//! Replaces values by versions: numbers that a read shares with every store that it may have read.
+//!
+//! A value that is stored again much later becomes a new version. So each version is soon read for
+//! the last time, and the search can then forget it.
 
+use super::Suspects;
 use super::steps::Steps;
-use super::{Instant, NEVER, Problem, Readable, Suspects, Window};
+use crate::history::window::{Instant, NEVER};
+use crate::history::{History, Readable, Window};
 use crate::witness::NONE;
 
 #[derive(Debug, Default)]
 pub(super) struct Versions {
     /// For each operation, the version that it reads. [`NONE`] also if it can only be forwarded.
     pub(super) read: Vec<u32>,
+    /// For each operation, the version that it writes, or [`NONE`].
     pub(super) written: Vec<u32>,
     /// For each address, what it holds at first: [`NONE`] if that is open.
     pub(super) initial: Vec<u32>,
     pub(super) all: Vec<Version>,
 }
 
-/// The accesses of a version.
+/// How many accesses a version has, the latest of their beginnings, and the earliest of their ends.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Version {
     pub(super) reads: u32,
@@ -26,48 +31,54 @@ pub(super) struct Version {
 
 impl Versions {
     /// Fails with the earliest read that no store can explain.
-    pub(super) fn new(problem: &Problem, steps: &Steps) -> Result<Self, Suspects> {
-        let none = vec![NONE; problem.trace.ops.len()];
+    pub(super) fn new(history: &History, steps: &Steps) -> Result<Self, Suspects> {
+        let none = vec![NONE; history.trace.ops.len()];
         let mut versions = Self { read: none.clone(), written: none, ..Self::default() };
-        let addrs = 0..problem.trace.initial.len() as u32;
-        let unexplained = addrs.flat_map(|addr| versions.add_address(problem, steps, addr));
-        match unexplained.min_by_key(|&read| problem.windows[read].end) {
-            Some(read) => Err(Suspects(vec![read])),
+        let addrs = 0..history.trace.initial.len() as u32;
+        let unexplained = addrs.flat_map(|addr| versions.add_address(history, steps, addr));
+        match unexplained.min_by_key(|&read| history.window(read).end) {
+            Some(read) => Err(vec![read]),
             None => Ok(versions),
         }
     }
 
-    /// Returns the reads that no store can explain.
-    fn add_address(&mut self, problem: &Problem, steps: &Steps, addr: u32) -> Vec<usize> {
-        let (ops, windows) = (&problem.trace.ops[..], &steps.windows[..]);
+    /// Gives versions to the accesses of `addr`, and returns the reads that no store can explain.
+    fn add_address(&mut self, history: &History, steps: &Steps, addr: u32) -> Vec<usize> {
+        let ops = &history.trace.ops;
+        let windows = &steps.windows;
         let accesses = steps.accesses.of(addr);
         let reads = accesses.iter().map(|&op| op as usize).filter(|&op| ops[op].kind.reads());
-        let open_reads = reads.clone().filter(|&read| problem.is_open(read));
+        let open_reads = reads.clone().filter(|&read| history.is_open(read));
         let is_open = open_reads.clone().next().is_some();
         let initial =
-            open_reads.map(|read| ops[read].read).chain([problem.trace.initial[addr as usize]]);
-        let stores = Readable::all((ops, windows), accesses, initial);
+            open_reads.map(|read| ops[read].read).chain([history.trace.initial[addr as usize]]);
+        let stores = Readable::all(ops, windows, accesses, initial);
 
         // For each store, the first that one read may be unable to tell from it.
         let mut firsts = Vec::from_iter(0..stores.len());
-        let (mut explained, mut unexplained) = (Vec::new(), Vec::new());
+        let mut explained = Vec::new();
+        let mut unexplained = Vec::new();
         for read in reads {
-            let (own, window) = (steps.own[read] as usize, windows[read]);
+            let own = steps.own[read] as usize;
+            let window = windows[read];
+            // A load that ends before its core's store begins must take that from the buffer.
             if windows.get(own).is_some_and(|&own| window.precedes(own)) {
                 unexplained.extend((ops[own].written != ops[read].read).then_some(read));
                 continue;
             }
-            let rivals = Readable::sources(&stores, ops[read].read, window);
-            match rivals.clone().next_back() {
+            let sources = Readable::sources(&stores, ops[read].read, window);
+            match sources.clone().next_back() {
                 Some(last) => {
-                    firsts[last] = firsts[last].min(rivals.start);
+                    firsts[last] = firsts[last].min(sources.start);
                     explained.push((read, last));
                 }
                 None => unexplained.push(read),
             }
         }
 
-        let (mut numbers, mut first) = (vec![NONE; stores.len()], usize::MAX);
+        // Going backwards, a new version starts wherever no read links a store to those after it.
+        let mut numbers = vec![NONE; stores.len()];
+        let mut first = usize::MAX;
         self.initial.push(NONE);
         for (at, readable) in stores.iter().enumerate().rev() {
             if at < first {
@@ -78,11 +89,12 @@ impl Versions {
                     first_end: NEVER,
                 });
             }
-            (numbers[at], first) = (self.all.len() as u32 - 1, first.min(firsts[at]));
+            numbers[at] = self.all.len() as u32 - 1;
+            first = first.min(firsts[at]);
             match readable.store {
                 Some(store) => {
                     self.written[store] = numbers[at];
-                    self.note(numbers[at], windows[store]).writes += 1;
+                    self.include(numbers[at], windows[store]).writes += 1;
                 }
                 None if is_open => {}
                 None => self.initial[addr as usize] = numbers[at],
@@ -90,12 +102,13 @@ impl Versions {
         }
         for (read, store) in explained {
             self.read[read] = numbers[store];
-            self.note(numbers[store], windows[read]).reads += 1;
+            self.include(numbers[store], windows[read]).reads += 1;
         }
         unexplained
     }
 
-    fn note(&mut self, version: u32, access: Window) -> &mut Version {
+    /// Makes the times of `version` take in those of one more `access`.
+    fn include(&mut self, version: u32, access: Window) -> &mut Version {
         let version = &mut self.all[version as usize];
         version.last_begin = version.last_begin.max(access.begin);
         version.first_end = version.first_end.min(access.end);

@@ -125,7 +125,7 @@ impl Cursor<'_> {
         let begin = if self.eat(":") {
             None
         } else {
-            Some(self.number().and_then(|it| self.demand(":").map(|()| it))?)
+            Some(self.number().and_then(|number| self.demand(":").map(|()| number))?)
         };
         // After a space, a number with a colon is the next statement's thread.
         let mut ahead = self.clone();

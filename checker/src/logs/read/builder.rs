@@ -7,8 +7,8 @@ use super::bytes::{self, Lanes, Word, low_lanes};
 use super::number::Wide;
 use super::record::Access;
 use super::{Options, validate};
-use crate::logs::history::{History, Timing};
-use crate::logs::{Format, Layout, Log, ReadError};
+use crate::history::{History, Timing};
+use crate::logs::{Format, Layout, Log, Radix, ReadError};
 use crate::witness::Span;
 
 const MOST_OPS: usize = 50_000_000;
@@ -32,10 +32,25 @@ pub(super) struct Builder {
 
 impl Builder {
     pub(super) fn new(layout: Layout) -> Self {
-        let (history, lines, cores, addrs, widths, radix, initial_lines) = Default::default();
-        let log = Log { history, layout, lines, cores, addrs, widths, radix, initial_lines };
-        let (cores, addrs, first, initial, masks, widest) = Default::default();
-        Self { log, cores, addrs, first, initial, masks, widest }
+        let log = Log {
+            history: History::default(),
+            layout,
+            lines: Vec::new(),
+            cores: Vec::new(),
+            addrs: Vec::new(),
+            widths: Vec::new(),
+            radix: Radix::default(),
+            initial_lines: Vec::new(),
+        };
+        Self {
+            log,
+            cores: FxHashMap::default(),
+            addrs: FxHashMap::default(),
+            first: None,
+            initial: Vec::new(),
+            masks: Vec::new(),
+            widest: FxHashMap::default(),
+        }
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -46,6 +61,7 @@ impl Builder {
         self.log.layout.is_free_form = true;
     }
 
+    /// Adds the operations of `access`: one, or with a size one for each word that it touches.
     pub(super) fn push(&mut self, access: &Access, line: usize) -> Result<(), String> {
         let Access { kind, addr, read, written, .. } = *access;
         let cores = &mut self.log.cores;
@@ -93,6 +109,7 @@ impl Builder {
         Ok(())
     }
 
+    /// Notes an `init` line. Its width may depend on accesses that are yet to come.
     pub(super) fn initialize(&mut self, initial: Access, line: usize) -> Result<(), String> {
         self.make_room()?;
         self.addr(initial.addr);
@@ -100,6 +117,8 @@ impl Builder {
         Ok(())
     }
 
+    /// Works out what the times mean, applies the initial values, and checks what can be checked
+    /// only of a whole trace.
     pub(super) fn finish(mut self, options: &Options) -> Result<Log, ReadError> {
         let [has_ts, has_pt, has_begin, has_size] = self.first.map_or([false; 4], |first| first.1);
         let (count, history) = (self.log.lines.len(), &mut self.log.history);
@@ -141,7 +160,7 @@ impl Builder {
                 .iter()
                 .for_each(|(_, addr)| log.history.unknown[addr.index()] = false);
         }
-        log.history = History::settled(log.history);
+        log.history = log.history.completed();
         Ok(log)
     }
 
@@ -176,6 +195,7 @@ impl Builder {
         Ok(all)
     }
 
+    /// Refuses `access` unless it has the same [optional](OPTIONAL) fields as the first.
     fn compare_with_first(&mut self, access: &Access, line: usize) -> Result<(), String> {
         let has_begin =
             self.log.format() != Format::Axe && access.pt.is_none() && access.span.begin.is_some();
@@ -201,6 +221,7 @@ impl Builder {
         Ok(())
     }
 
+    /// Reserves space for one more operation, so that too long a trace is an error and no abort.
     fn make_room(&mut self) -> Result<(), String> {
         if self.log.lines.len() + self.initial.len() >= MOST_OPS {
             return Err(format!("the trace is over the limit of {MOST_OPS} operations"));
@@ -210,6 +231,7 @@ impl Builder {
         room.map_err(|_| "there is not enough memory for a trace this long".into())
     }
 
+    /// The address that the file calls `number`, which is added if it is new.
     fn addr(&mut self, number: u64) -> Addr {
         *self.addrs.entry(number).or_insert_with(|| {
             self.log.addrs.push(number);

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use tardis_core::{Addr, Op, OpKind};
 
 use super::number::{LINE, Wide};
-use crate::history::black_box::select;
+use crate::history::select;
 use crate::logs::Log;
 
 /// The bytes of an access.
@@ -77,7 +77,7 @@ pub(super) fn divide(log: &mut Log, masks: &[u8], initial: &[(usize, Word)]) {
                 Addr(log.addrs.len() as u32 - 1)
             });
             let [read, written] =
-                [read, written].map(|it| it >> (8 * lane) & u64::MAX >> (64 - 8 * width));
+                [read, written].map(|word| word >> (8 * lane) & u64::MAX >> (64 - 8 * width));
             (part, read, written)
         }))
     };

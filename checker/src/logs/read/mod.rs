@@ -226,7 +226,7 @@ impl<'a> Reader<'a> {
             self.notes.warn(format!("the last line, {}, {MAY_BE_CUT}", self.lines.number()));
         }
         if let Some(lanes) =
-            access.lanes.as_ref().filter(|it| [1111, 11_111_111].contains(&it.mask))
+            access.lanes.as_ref().filter(|lanes| [1111, 11_111_111].contains(&lanes.mask))
         {
             self.notes.warn(format!(
                 "the mask {} is read as decimal: write 0b before a binary one",

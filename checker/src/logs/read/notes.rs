@@ -55,7 +55,7 @@ impl Notes {
         self.ignored.push(name.into());
         let whole = String::from_utf8_lossy(name);
         let words = Vec::from_iter(words(&whole).chain([whole.replace(['_', '-', ' '], "")]));
-        let has = |word: &str| words.iter().any(|it| it.eq_ignore_ascii_case(word));
+        let has = |word: &str| words.iter().any(|found| found.eq_ignore_ascii_case(word));
         if let Some((_, instead)) = SUGGESTIVE.iter().find(|(known, _)| known.split(' ').any(has)) {
             self.warn(format!("{} is ignored, though it may matter: {instead}", quote(name)));
         }
@@ -90,8 +90,9 @@ pub(super) fn is_finish(line: &[u8]) -> bool {
 /// Whether `line` could be an operation in any format, even one that is damaged or mixed with other
 /// text. Under a header, whose `delimiter` is given, it takes less.
 pub(super) fn may_be_operation(line: &[u8], delimiter: Option<u8>) -> bool {
-    let has =
-        |text: &str| line.windows(text.len()).any(|it| it.eq_ignore_ascii_case(text.as_bytes()));
+    let has = |text: &str| {
+        line.windows(text.len()).any(|part| part.eq_ignore_ascii_case(text.as_bytes()))
+    };
     let is_row = |&mark: &u8| {
         let cells = line.split(|&byte| byte == mark).map(|cell| cell.trim_ascii());
         let cells = cells.map(|cell| match cell {

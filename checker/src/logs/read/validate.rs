@@ -4,11 +4,12 @@ use rustc_hash::FxHashSet;
 use tardis_core::{Addr, Op, OpKind};
 
 use super::Options;
-use crate::history::black_box::Candidates;
+use crate::history::StoresByValue;
 use crate::logs::{Log, ReadError};
 use crate::witness::{NONE, Span, operation};
 
-/// Also finds each read's store, and if they are unknown, the initial values.
+/// Refuses a trace that breaks the format's rules. It also finds each read's store and, if they are
+/// unknown, the initial values.
 pub(super) fn axe(log: &mut Log, options: &Options) -> Result<(), ReadError> {
     if options.unknown_initial {
         infer_initial_values(log);
@@ -47,12 +48,13 @@ fn infer_initial_values(log: &mut Log) {
     }
 }
 
-/// Without timestamps, only its value can say which store a read returned.
+/// The store that each read returned. Only its value can say which, so this fails with the first
+/// operation whose value names no store, or more than one.
 fn sources(log: &Log) -> Result<Vec<u32>, (usize, String)> {
-    let candidates = Candidates::new(log.trace());
-    let sources = candidates.certain();
-    for (index, op) in log.trace().ops.iter().enumerate() {
-        let fault = match candidates.repeated(index as u32).map(|at| operation(log.trace(), at)) {
+    let stores = StoresByValue::new(log.trace());
+    let sources = stores.certain_sources();
+    for (index, &source) in sources.iter().enumerate() {
+        let fault = match stores.repeated(index as u32).map(|at| operation(log.trace(), at)) {
             Some(Some(earlier)) => {
                 format!(
                     "repeats line {}; each store to an address needs its own value",
@@ -60,10 +62,7 @@ fn sources(log: &Log) -> Result<Vec<u32>, (usize, String)> {
                 )
             }
             Some(None) => "repeats the initial value; no store may write 0".into(),
-            None if op.kind.reads()
-                && sources[index] == NONE
-                && candidates.of(index).next().is_none() =>
-            {
+            None if source == NONE && stores.is_unwritten(index) => {
                 "reads a value that was never written".into()
             }
             None => continue,

@@ -1,17 +1,17 @@
-//! Cuts a failing log down to the accesses that make it fail.
+//! Cuts a failing log down to the accesses that make it fail, by [delta debugging](crate::shrink).
+//!
+//! A store goes only together with the reads that may have returned it. Otherwise every log would
+//! shrink to one read of a value that was never written.
 
 mod needs;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use tardis_core::{Addr, Model, OpKind};
 
-use super::history::{History, Timing};
-use super::judge::Evidence;
 use super::{Failure, Limit};
-use crate::history::black_box::{Budget, with_fences};
-use crate::history::explain::EFFORT;
-use crate::witness::Witness;
-use needs::{Needs, reach};
+use crate::history::{Budget, Decision, EFFORT, History, Reason, Timing, decide, with_fences};
+use crate::shrink::Chunks;
+use needs::Needs;
 
 /// When no more accesses than this are without a reader, each is tried alone.
 const FEW_LEAVES: usize = 32;
@@ -44,64 +44,78 @@ impl Failure<'_> {
         self.cut_around(&self.blamed(), &mut self.budget.clone())
     }
 
+    /// [`cut`](Self::cut), starting from the operations `blamed`.
     pub(super) fn cut_around(&self, blamed: &[usize], budget: &mut Budget) -> Cut {
-        self.cut_with(blamed, self.log.timing() != Timing::Unique, budget)
+        self.cut_with(blamed, self.log.history.timing != Timing::Unique, budget)
     }
 
+    /// The operations to start from: those of the explanation, or of a shorter refutation near it.
     fn blamed(&self) -> Vec<usize> {
-        let (blamed, history) = (self.explain().ops, &self.log.history);
-        if !matches!(self.evidence, Evidence::Refutation(_)) {
+        let blamed = self.explain().ops;
+        if !matches!(self.reason, Reason::Refutation(_)) {
             return blamed;
         }
-        let execution = history.execution(self.model);
-        let mut ops = execution.with_sources(blamed);
         // A shorter argument is worth a few checks' time, and no more.
-        let _ = execution.improve(&mut ops, &mut self.budget.follow_up(6, EFFORT / 64));
-        ops
+        let budget = &mut self.budget.follow_up(6, EFFORT / 64);
+        self.log.history.constraints(self.model).shortest_near(blamed, budget)
     }
 
+    /// Cuts the log down, starting from `blamed`. With `may_rebase`, initial values may take the
+    /// place of atomics.
     fn cut_with(&self, blamed: &[usize], may_rebase: bool, budget: &mut Budget) -> Cut {
         let history = &self.log.history;
         let kept = Vec::from_iter(
             (0..history.trace.ops.len()).filter(|&op| history.access(op).start == op),
         );
-        let (needs, model) = (Needs::new(history), self.model);
-        let mut cutter =
-            Cutter { history, model, needs, budget, kept, initial: Vec::new(), is_illegal: false };
+        let mut cutter = Cutter {
+            history,
+            model: self.model,
+            needs: Needs::new(history),
+            budget,
+            kept,
+            needed: FxHashSet::default(),
+            initial: Vec::new(),
+            is_illegal: false,
+        };
         let cut = cutter.start(blamed).and_then(|()| cutter.shrink());
         let limit = cut.and_then(|()| if may_rebase { cutter.rebase() } else { Ok(()) }).err();
         Cut { ops: pieces(history, &cutter.kept), initial: cutter.initial, limit }
     }
 }
 
+/// All the operations of `accesses`.
 fn pieces(history: &History, accesses: &[usize]) -> Vec<usize> {
     accesses.iter().flat_map(|&access| history.access(access)).collect()
 }
 
-/// Accesses go by their first operations here.
+/// A cut in progress. An access is known by the index of its first operation.
 struct Cutter<'a> {
     history: &'a History,
     model: Model,
     needs: Needs<'a>,
     budget: &'a mut Budget,
-    /// Sorted. With `initial` they fail, at all times.
+    /// Sorted. Together with `initial` these always fail, so a limit leaves a valid cut.
     kept: Vec<usize>,
+    /// The accesses that are known to have to stay.
+    needed: FxHashSet<usize>,
     initial: Vec<(Addr, u64)>,
     /// Whether their values alone are refuted, as they then must stay.
     is_illegal: bool,
 }
 
 impl Cutter<'_> {
+    /// The history of just `accesses`, with these `initial` values.
     fn part(&mut self, accesses: &[usize], initial: &[(Addr, u64)]) -> Result<History, Limit> {
         self.budget.spend(accesses.len())?;
         Ok(self.history.excerpt(&pieces(self.history, accesses), initial))
     }
 
+    /// Whether `part` fails as badly as what is kept does.
     fn fails(&mut self, part: &History) -> Result<bool, Limit> {
-        Ok(match self.is_illegal {
-            true => part.refutation(self.model, self.budget)?.is_some(),
-            false => part.judge(self.model, self.budget)?.is_some(),
-        })
+        if self.is_illegal {
+            return part.constraints(self.model).is_refuted(self.budget);
+        }
+        Ok(matches!(decide(part, self.model, self.budget)?, Decision::Forbidden(_)))
     }
 
     /// Keeps `blamed`, and as much around it in time as it takes to fail.
@@ -111,7 +125,7 @@ impl Cutter<'_> {
             let accesses =
                 self.needs.closure(&around(self.history, blamed, radius), self.budget)?;
             let part = self.part(&accesses, &[])?;
-            self.is_illegal = part.refutation(self.model, self.budget)?.is_some();
+            self.is_illegal = part.constraints(self.model).is_refuted(self.budget)?;
             if self.is_illegal || accesses.len() == self.kept.len() || self.fails(&part)? {
                 self.kept = accesses;
                 return Ok(());
@@ -120,34 +134,48 @@ impl Cutter<'_> {
         }
     }
 
-    /// Delta debugging: removes ever shorter runs, with their readers, until no one access can go.
-    /// An access that cannot go keeps its sources too, so a long chain costs one try.
+    /// Removes ever smaller chunks of accesses, until no single one can go.
     fn shrink(&mut self) -> Result<(), Limit> {
-        let (mut needed, mut run) = (FxHashSet::default(), self.kept.len());
-        while run > 0 {
-            run = if run > 1 { run.min(self.kept.len()).div_ceil(2).max(1) } else { 0 };
-            let open =
-                Vec::from_iter(self.kept.iter().rev().copied().filter(|it| !needed.contains(it)));
-            let leaves = Vec::from_iter(
-                open.iter().copied().filter(|&it| self.readers(it).next().is_none()),
-            );
-            let leaves = if leaves.len() <= FEW_LEAVES { &leaves[..] } else { &[] };
-            for doomed in leaves.chunks(1).chain(open.chunks(run.max(1))) {
-                let is_open = |it: &usize| self.has(*it) && !needed.contains(it);
-                let doomed = Vec::from_iter(doomed.iter().copied().filter(is_open));
-                if doomed.is_empty() {
-                    continue;
-                }
-                let gone = reach(&self.needs.readers, &doomed, |reader| self.has(reader));
-                let rest =
-                    Vec::from_iter(self.kept.iter().copied().filter(|it| !gone.contains(it)));
-                let part = self.part(&rest, &[])?;
-                if self.fails(&part)? {
-                    self.kept = rest;
-                } else if doomed.len() == 1 {
-                    needed.extend(reach(&self.needs.sources, &doomed, |it| !needed.contains(&it)));
-                }
+        let mut chunks = Chunks::starting_at(self.kept.len().div_ceil(2));
+        let mut last_size = 0;
+        while let Some(chunk) = chunks.next(self.kept.len()) {
+            let chunk = self.kept[chunk].to_vec();
+            if std::mem::replace(&mut last_size, chunks.size()) != chunks.size() {
+                self.try_each_leaf()?;
             }
+            self.try_without(&chunk)?;
+        }
+        Ok(())
+    }
+
+    /// Tries to remove each access that has no reader, if those are few. One that must stay keeps
+    /// all its sources too, so a long chain of atomics is settled by one try.
+    fn try_each_leaf(&mut self) -> Result<(), Limit> {
+        let is_leaf = |access: &usize| {
+            !self.needed.contains(access) && self.readers(*access).next().is_none()
+        };
+        let leaves = Vec::from_iter(self.kept.iter().rev().copied().filter(is_leaf));
+        if leaves.len() > FEW_LEAVES {
+            return Ok(());
+        }
+        leaves.into_iter().try_for_each(|leaf| self.try_without(&[leaf]))
+    }
+
+    /// Removes those of `accesses` that may go, and their readers, if the rest still fail.
+    fn try_without(&mut self, accesses: &[usize]) -> Result<(), Limit> {
+        let may_go = |access: &usize| self.has(*access) && !self.needed.contains(access);
+        let accesses = Vec::from_iter(accesses.iter().copied().filter(may_go));
+        if accesses.is_empty() {
+            return Ok(());
+        }
+        let rest =
+            without(&self.kept, &self.needs.with_readers(&accesses, |reader| self.has(reader)));
+        let part = self.part(&rest, &[])?;
+        if self.fails(&part)? {
+            self.kept = rest;
+        } else if accesses.len() == 1 {
+            let needed = self.needs.with_sources(&accesses, |store| !self.needed.contains(&store));
+            self.needed.extend(needed);
         }
         Ok(())
     }
@@ -156,20 +184,24 @@ impl Cutter<'_> {
         self.kept.binary_search(&access).is_ok()
     }
 
+    /// The accesses that are kept, and may have read `store`.
     fn readers(&self, store: usize) -> impl Iterator<Item = usize> {
-        self.needs.readers.get(&store).into_iter().flatten().copied().filter(|&it| self.has(it))
+        self.needs.readers(store).filter(|&reader| self.has(reader))
     }
 
-    /// Puts initial values in place of as much of each chain of atomics as can go.
+    /// Puts initial values in place of as much of the start of each chain of atomics as can go.
+    /// How much that is, it finds by bisection.
     fn rebase(&mut self) -> Result<(), Limit> {
         let had_unwritten = self.part(&self.kept.clone(), &[])?.unwritten().is_some();
         for chain in self.chains() {
-            let (kept, initial) = (self.kept.clone(), self.initial.clone());
+            let kept = self.kept.clone();
+            let initial = self.initial.clone();
             // The first access alone is no chain, and stays as the file has it.
-            let (mut possible, mut impossible, mut length) = (1, chain.len() + 1, chain.len());
+            let mut possible = 1;
+            let mut impossible = chain.len() + 1;
+            let mut length = chain.len();
             while length > possible {
-                let gone = FxHashSet::from_iter(&chain[..length]);
-                let rest = Vec::from_iter(kept.iter().copied().filter(|it| !gone.contains(it)));
+                let rest = without(&kept, &chain[..length].iter().copied().collect());
                 let stores = pieces(self.history, &chain[..length])
                     .into_iter()
                     .map(|op| self.history.trace.ops[op]);
@@ -178,7 +210,9 @@ impl Cutter<'_> {
                 values.sort_unstable();
                 let part = self.part(&rest, &values)?;
                 if (had_unwritten || part.unwritten().is_none()) && self.fails(&part)? {
-                    (self.kept, self.initial, possible) = (rest, values, length);
+                    self.kept = rest;
+                    self.initial = values;
+                    possible = length;
                 } else {
                     impossible = length;
                 }
@@ -201,16 +235,20 @@ impl Cutter<'_> {
         }
         let is_root = |&access: &usize| match op(access).kind {
             OpKind::Store => plain_stores[&op(access).addr] == 1,
-            kind => kind.writes() && self.needs.sources[&access].is_empty(),
+            kind => kind.writes() && self.needs.sources(access).next().is_none(),
         };
         let next = |&store: &usize| {
             let mut readers = self.readers(store);
             let reader = readers.next().filter(|_| readers.next().is_none())?;
-            (op(reader).kind.writes() && self.needs.sources[&reader] == [store]).then_some(reader)
+            (op(reader).kind.writes() && self.needs.sources(reader).eq([store])).then_some(reader)
         };
         let roots = self.kept.iter().copied().filter(is_root);
         roots.map(|root| std::iter::successors(Some(root), next).collect()).collect()
     }
+}
+
+fn without(accesses: &[usize], gone: &FxHashSet<usize>) -> Vec<usize> {
+    accesses.iter().copied().filter(|access| !gone.contains(access)).collect()
 }
 
 /// `blamed`, the accesses within `radius` of it in time, and the fences among those. It is everything
@@ -222,7 +260,7 @@ fn around(history: &History, blamed: &[usize], radius: usize) -> Vec<usize> {
     } else if radius >= ops.len() {
         return (0..ops.len()).collect();
     }
-    let order = Vec::from_iter(Witness::default().of(&history.trace).order().map(|op| op as usize));
+    let order = Vec::from_iter(history.order_by_time().into_iter().map(|op| op as usize));
     let blamed = FxHashSet::from_iter(blamed.iter().copied());
     let mut near = vec![false; ops.len()];
     let mut marked = 0;

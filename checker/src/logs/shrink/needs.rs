@@ -1,54 +1,57 @@
 //! Which stores must stay in an excerpt for its reads to mean what they did.
 
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{Dfs, IntoNeighbors, NodeFiltered, Reversed, Visitable, Walker};
+use petgraph::{Incoming, Outgoing};
 use rustc_hash::{FxHashMap, FxHashSet};
 use tardis_core::Addr;
 
-use crate::history::black_box::{Budget, Limit};
-use crate::history::interleaving::{Readable, Window};
-use crate::history::lists::Lists;
-use crate::logs::history::History;
+use crate::history::{Budget, History, Limit, Lists, Readable, Window};
 use crate::witness::NONE;
 
 /// With more pairs of a read and a store that it may have read, nothing is cut.
 const MOST_PAIRS: usize = 1 << 26;
 
-/// Accesses go by their first operations here.
+/// Which accesses need which. An access is known by the index of its first operation.
 pub(super) struct Needs<'a> {
     history: &'a History,
     windows: Vec<Window>,
-    accesses: Lists,
-    /// For each operation, its core's latest store to the address before it.
+    /// For each address, its stores.
+    stores: Lists,
+    /// For each operation, its core's latest store to the address before it, or [`NONE`].
     own: Vec<u32>,
+    /// For each address that has been asked about, when each of its values may be read.
     readable: FxHashMap<Addr, Vec<Readable>>,
-    /// For each access so far, the stores that it may have read, and the reverse.
-    pub(super) sources: FxHashMap<usize, Vec<usize>>,
-    pub(super) readers: FxHashMap<usize, Vec<usize>>,
-    pairs: usize,
+    /// A node for each operation, and an edge from each access to each store that it may have read.
+    graph: DiGraph<(), ()>,
+    /// Whether an access has its edges yet. Only those of a [closure](Self::closure) are given them.
+    has_edges: Vec<bool>,
 }
 
 impl<'a> Needs<'a> {
     pub(super) fn new(history: &'a History) -> Self {
-        let (mut own, mut latest) = (vec![NONE; history.trace.ops.len()], FxHashMap::default());
-        let mut pairs = Vec::new();
+        let ops = history.trace.ops.len();
+        let mut own = vec![NONE; ops];
+        let mut latest = FxHashMap::default();
+        let mut stores = Vec::new();
         for (index, op) in history.accesses() {
             let latest = latest.entry((op.core, op.addr)).or_insert(NONE);
             own[index] = *latest;
             if op.kind.writes() {
                 *latest = index as u32;
-                pairs.push((op.addr.0, index as u32));
+                stores.push((op.addr.0, index as u32));
             }
         }
-        let accesses = Lists::new(history.trace.initial.len(), pairs.into_iter());
-        let (readable, sources, readers) = Default::default();
+        let mut graph = DiGraph::with_capacity(ops, 0);
+        (0..ops).for_each(|_| _ = graph.add_node(()));
         Self {
             history,
             windows: history.windows(),
-            accesses,
+            stores: Lists::new(history.trace.initial.len(), stores.into_iter()),
             own,
-            readable,
-            sources,
-            readers,
-            pairs: 0,
+            readable: FxHashMap::default(),
+            graph,
+            has_edges: vec![false; ops],
         }
     }
 
@@ -58,76 +61,108 @@ impl<'a> Needs<'a> {
         ops: &[usize],
         budget: &mut Budget,
     ) -> Result<Vec<usize>, Limit> {
-        let history = self.history;
-        let mut pending = Vec::from_iter(ops.iter().map(|&op| history.access(op).start));
+        let mut pending = Vec::from_iter(ops.iter().map(|&op| self.history.access(op).start));
         let mut closed = FxHashSet::from_iter(pending.iter().copied());
         while let Some(access) = pending.pop() {
-            if !self.sources.contains_key(&access) {
-                let stores = history.access(access).flat_map(|read| self.stores_read_by(read));
-                let mut stores = Vec::from_iter(stores.map(|store| history.access(store).start));
-                stores.sort_unstable();
-                stores.dedup();
-                self.pairs += stores.len();
-                stores
-                    .iter()
-                    .for_each(|&store| self.readers.entry(store).or_default().push(access));
-                self.sources.insert(access, stores);
+            if !std::mem::replace(&mut self.has_edges[access], true) {
+                self.add_edges(access);
             }
-            if self.pairs > MOST_PAIRS {
+            if self.graph.edge_count() > MOST_PAIRS {
                 return Err(Limit::Memory);
             }
-            budget.spend(1 + self.sources[&access].len() / 8)?;
-            pending.extend(self.sources[&access].iter().filter(|&&store| closed.insert(store)));
+            budget.spend(1 + self.sources(access).count() / 8)?;
+            pending.extend(self.sources(access).filter(|&store| closed.insert(store)));
         }
         let mut closed = Vec::from_iter(closed);
         closed.sort_unstable();
         Ok(closed)
     }
 
-    /// The stores that `read` may have returned. If none can be right, the nearest of its value.
+    /// The stores that `access` may have read.
+    pub(super) fn sources(&self, access: usize) -> impl Iterator<Item = usize> {
+        self.graph.neighbors_directed(NodeIndex::new(access), Outgoing).map(NodeIndex::index)
+    }
+
+    /// The accesses that may have read `store`.
+    pub(super) fn readers(&self, store: usize) -> impl Iterator<Item = usize> {
+        self.graph.neighbors_directed(NodeIndex::new(store), Incoming).map(NodeIndex::index)
+    }
+
+    /// `accesses`, their sources, and so on, through accesses that are `inside`.
+    pub(super) fn with_sources(
+        &self,
+        accesses: &[usize],
+        inside: impl Fn(usize) -> bool,
+    ) -> FxHashSet<usize> {
+        reachable(&self.graph, accesses, inside)
+    }
+
+    /// `accesses`, their readers, and so on, through accesses that are `inside`.
+    pub(super) fn with_readers(
+        &self,
+        accesses: &[usize],
+        inside: impl Fn(usize) -> bool,
+    ) -> FxHashSet<usize> {
+        reachable(Reversed(&self.graph), accesses, inside)
+    }
+
+    fn add_edges(&mut self, access: usize) {
+        let history = self.history;
+        let pieces = history.access(access).flat_map(|read| self.stores_read_by(read));
+        let mut stores = Vec::from_iter(pieces.map(|piece| history.access(piece).start));
+        stores.sort_unstable();
+        stores.dedup();
+        for store in stores {
+            self.graph.add_edge(NodeIndex::new(access), NodeIndex::new(store), ());
+        }
+    }
+
+    /// The stores that `read` may have returned. If the times rule out all, it is the nearest of its
+    /// value, so that an excerpt does not turn a stale value into one that was never written.
     fn stores_read_by(&mut self, read: usize) -> Vec<usize> {
-        let (trace, own) = (&self.history.trace, self.own[read] as usize);
+        let trace = &self.history.trace;
         let op = &trace.ops[read];
         if !op.kind.reads() {
             return Vec::new();
         }
         let all = self.readable.entry(op.addr).or_insert_with(|| {
-            let mut stores = self.accesses.of(op.addr.0).to_vec();
+            let mut stores = self.stores.of(op.addr.0).to_vec();
             stores.sort_by_key(|&store| self.windows[store as usize].begin);
-            Readable::all((&trace.ops, &self.windows), &stores, [trace.initial[op.addr.index()]])
+            Readable::all(&trace.ops, &self.windows, &stores, [trace.initial[op.addr.index()]])
         });
-        let in_time = Readable::sources(all, op.read, self.windows[read]);
+        let range = Readable::sources(all, op.read, self.windows[read]);
+        // Here `None` stands for the initial value.
+        let in_time = all[range.clone()].iter().map(|readable| readable.store);
         let is_foreign =
-            |it: &&Readable| it.store.is_none_or(|store| trace.ops[store].core != op.core);
-        let mut found =
-            Vec::from_iter(all[in_time.clone()].iter().filter(is_foreign).map(|it| it.store));
-        if trace.ops.get(own).is_some_and(|own| own.written == op.read) {
-            let is_in_time = all[in_time.clone()].iter().any(|it| it.store == Some(own));
-            found.extend(
-                (is_in_time || self.windows[read].precedes(self.windows[own])).then_some(Some(own)),
-            );
+            |store: &Option<usize>| store.is_none_or(|store| trace.ops[store].core != op.core);
+        let mut found = Vec::from_iter(in_time.clone().filter(is_foreign));
+        // Of its own core's stores it can have read only the latest, perhaps from the store buffer.
+        let own = self.own[read] as usize;
+        if trace.ops.get(own).is_some_and(|own| own.written == op.read)
+            && (in_time.clone().any(|store| store == Some(own))
+                || self.windows[read].precedes(self.windows[own]))
+        {
+            found.push(Some(own));
         }
         if found.is_empty() {
-            let has_value = |it: &&Readable| it.value == op.read;
-            let (before, after) = all.split_at(in_time.end);
+            let has_value = |readable: &&Readable| readable.value == op.read;
+            let (before, after) = all.split_at(range.end);
             let nearest =
                 before.iter().rev().take_while(has_value).chain(after.iter().take_while(has_value));
-            found.extend(nearest.map(|it| it.store).find(|&store| store != Some(read)));
+            found.extend(nearest.map(|readable| readable.store).find(|&store| store != Some(read)));
         }
         found.into_iter().flatten().collect()
     }
 }
 
-/// `start`, and all that `edges` lead to from there through accesses that are `inside`.
-pub(super) fn reach(
-    edges: &FxHashMap<usize, Vec<usize>>,
+/// `start`, and all that `graph` leads to from there through nodes that are `inside`.
+fn reachable(
+    graph: impl IntoNeighbors<NodeId = NodeIndex> + Visitable,
     start: &[usize],
     inside: impl Fn(usize) -> bool,
 ) -> FxHashSet<usize> {
-    let (mut reached, mut pending) = (FxHashSet::from_iter(start.iter().copied()), start.to_vec());
-    while let Some(access) = pending.pop() {
-        let next = edges.get(&access).into_iter().flatten();
-        pending.extend(next.filter(|&&next| inside(next) && reached.insert(next)));
-    }
-    reached
+    let graph = NodeFiltered::from_fn(graph, |node| inside(node.index()));
+    let mut search = Dfs::empty(&graph);
+    search.stack.extend(start.iter().map(|&node| NodeIndex::new(node)));
+    search.iter(&graph).map(NodeIndex::index).collect()
 }

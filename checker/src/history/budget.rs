@@ -2,6 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+/// The steps that an explanation, or a first look for a proof, is worth: about a second's.
+pub(crate) const EFFORT: u64 = 1 << 23;
+
 const STEPS_BETWEEN_CLOCK_READINGS: u64 = 1 << 12;
 
 /// Why a trace was left undecided.
@@ -23,15 +26,18 @@ pub enum Limit {
 }
 
 impl Limit {
-    pub(crate) const CELLS: usize = 1 << 29;
+    /// The most entries that the vector clocks of inference may have.
+    pub(super) const CELLS: usize = 1 << 29;
 }
 
 /// What is left to spend. A step is about the work of visiting one operation.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     spent: u64,
+    /// The most that may be spent in all.
     steps: u64,
     deadline: Option<Instant>,
+    /// The limits are next looked at when this much is spent, as the clock is slow to read.
     next_reading: u64,
 }
 
@@ -45,13 +51,15 @@ impl Budget {
         Self { deadline: Instant::now().checked_add(limit), ..Self::steps(u64::MAX) }
     }
 
-    /// Keeps the deadline, and allows `steps` more, plus `times` those that were spent so far.
+    /// A budget for work that follows from the work so far. It keeps the deadline, and allows
+    /// `times` the steps that have been spent, plus `steps`.
     pub(crate) fn follow_up(self, times: u64, steps: u64) -> Self {
         Self { steps: (1 + times) * self.spent + steps, ..self }
     }
 
-    /// Gives `attempt` at most `steps` of what is left. It is `None` if they were too few.
-    pub(crate) fn lend<T>(
+    /// Gives `attempt` at most `steps` of what is left. The result is `None` if those were too few,
+    /// and an error only if this budget has run out too.
+    pub(super) fn lend<T>(
         &mut self,
         steps: u64,
         attempt: impl FnOnce(&mut Self) -> Result<T, Limit>,

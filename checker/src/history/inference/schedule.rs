@@ -4,7 +4,7 @@ use petgraph::Incoming;
 use tardis_core::Addr;
 
 use super::precedence::Precedence;
-use super::{Budget, Limit};
+use crate::history::{Budget, Limit};
 use crate::witness::{NONE, initial_store};
 
 /// A memory order under construction. A store waits until all readers of the one before have run.
@@ -27,15 +27,15 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub(super) fn new(precedence: &Precedence) -> Self {
-        let Precedence { execution, index, depths, .. } = precedence;
-        let trace = execution.trace;
+        let Precedence { constraints, index, depths, .. } = precedence;
+        let trace = constraints.trace;
         let mut places = vec![NONE; trace.ops.len()];
         places.resize(depths.len(), 0);
         let mut deepest_first: Vec<_> = (0..trace.ops.len()).collect();
         deepest_first.sort_unstable_by_key(|&op| std::cmp::Reverse(depths[op]));
         let mut release = depths.clone();
         for op in deepest_first {
-            if let Some(store) = execution.source_op(op) {
+            if let Some(store) = constraints.source_op(op) {
                 release[store] = release[store].max(release[op]);
             }
         }
@@ -50,14 +50,17 @@ impl Schedule {
         }
     }
 
-    /// Runs all that it can. If that is not everything, returns two stores that no edge orders,
-    /// of which the first had better come first.
+    /// Runs all that it can. If that is not everything, it returns two stores that no edge orders,
+    /// in the order that is likelier to be right.
+    ///
+    /// A store whose readers have yet to run holds its address until they have, so it is run only
+    /// when nothing else can be. Of several, it is the one that should release its address soonest.
     pub(super) fn advance(
         &mut self,
         precedence: &Precedence,
         budget: &mut Budget,
     ) -> Result<Option<(u32, u32)>, Limit> {
-        let Precedence { execution, index, .. } = precedence;
+        let Precedence { constraints, index, .. } = precedence;
         let mut blocked = Vec::new();
         loop {
             let before = self.order.len();
@@ -65,7 +68,7 @@ impl Schedule {
             blocked.clear();
             for chain in 0..index.width() {
                 while let Some(node) = self.ready(precedence, chain) {
-                    let writes = execution.trace.ops[node as usize].kind.writes();
+                    let writes = constraints.trace.ops[node as usize].kind.writes();
                     if writes && self.pending_reader(precedence, node).is_some() {
                         blocked.push(node);
                         break;
@@ -89,8 +92,9 @@ impl Schedule {
         }
     }
 
-    /// Takes back what ran too early for the edges from the `first_new` on.
-    pub(super) fn respect(&mut self, precedence: &Precedence, first_new: usize) {
+    /// Takes back the end of the order, from the first operation that ran too early for one of the
+    /// edges from the index `first_new` on.
+    pub(super) fn take_back_for_edges(&mut self, precedence: &Precedence, first_new: usize) {
         let place = |node: petgraph::graph::NodeIndex| self.places[node.index()];
         let edges = precedence.graph.raw_edges()[first_new..].iter();
         let backward = edges.filter(|edge| place(edge.source()) > place(edge.target()));
@@ -100,7 +104,7 @@ impl Schedule {
             self.places[node as usize] = NONE;
             self.progress[precedence.index.chain(node)] -= 1;
             if held != NONE {
-                self.memory[precedence.execution.trace.ops[node as usize].addr.index()] = held;
+                self.memory[precedence.constraints.trace.ops[node as usize].addr.index()] = held;
             }
         }
         self.awaited.fill(NONE);
@@ -124,7 +128,7 @@ impl Schedule {
 
     /// The store that the address of `op` holds.
     fn held(&self, precedence: &Precedence, op: u32) -> u32 {
-        self.memory[precedence.execution.trace.ops[op as usize].addr.index()]
+        self.memory[precedence.constraints.trace.ops[op as usize].addr.index()]
     }
 
     /// A read that still needs the value that `store` would overwrite.
@@ -134,7 +138,7 @@ impl Schedule {
     }
 
     fn run(&mut self, precedence: &Precedence, node: u32) {
-        let op = &precedence.execution.trace.ops[node as usize];
+        let op = &precedence.constraints.trace.ops[node as usize];
         self.places[node as usize] = self.order.len() as u32;
         self.order.push(node);
         self.progress[precedence.index.chain(node)] += 1;
@@ -144,14 +148,17 @@ impl Schedule {
         });
     }
 
-    /// Each blocked store waits for a reader, which waits for a blocked store. On the loop that
-    /// this makes, finds the store that lost the latest race, and the store that won it.
+    /// Each `blocked` store waits for a reader of the store that its address holds, and that reader
+    /// waits for a blocked store. These waits form a loop. Of the addresses on the loop, this takes
+    /// the one that was written last, and returns its blocked store and the store that it holds:
+    /// the two should have run in that order.
     fn deadlock(&self, precedence: &Precedence, blocked: &[u32]) -> Option<(u32, u32)> {
         let awaited = |&store: &u32| {
             let reader = self.pending_reader(precedence, store)?;
             blocked.iter().copied().find(|&other| precedence.clocks.reaches(other, reader))
         };
         let waits = std::iter::successors(blocked.first().copied(), awaited);
+        // After as many waits as there are stores, the walk must have entered the loop.
         let on_loop = waits.skip(blocked.len()).take(blocked.len());
         let races = on_loop.map(|store| (store, self.held(precedence, store)));
         races.max_by_key(|&(_, winner)| self.places[winner as usize])

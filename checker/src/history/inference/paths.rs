@@ -1,4 +1,7 @@
 //! Finds the path through the precedence graph that involves the fewest operations.
+//!
+//! The algorithm is Dijkstra's. The cost of an edge depends on the edge before it, and a path may
+//! have to pass a waypoint, so it runs over [states](State) that are made as it goes.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,8 +9,8 @@ use std::collections::BinaryHeap;
 use petgraph::visit::EdgeRef;
 use rustc_hash::FxHashMap;
 
-use super::Budget;
 use super::precedence::Precedence;
+use crate::history::Budget;
 use crate::witness::{Edge, Relation};
 
 /// About how many operations it takes to justify an inferred edge.
@@ -18,10 +21,11 @@ pub(super) struct Route<'a> {
     pub(super) start: u32,
     /// How many of the graph's edges, from the oldest, it may use.
     pub(super) edges: usize,
-    /// What it must pass through on its way.
+    /// It must pass through some node of which this holds.
     pub(super) waypoint: Option<&'a dyn Fn(u32) -> bool>,
     /// The nodes that are worth visiting.
     pub(super) useful: &'a dyn Fn(u32) -> bool,
+    /// The nodes at which it may end.
     pub(super) target: &'a dyn Fn(u32) -> bool,
 }
 
@@ -33,6 +37,7 @@ pub(super) struct Step {
     pub(super) inferred: Option<usize>,
 }
 
+/// The end of a path: its last node, and all else that bears on how it may go on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct State {
     node: u32,
@@ -41,6 +46,7 @@ struct State {
     waypoint: Waypoint,
 }
 
+/// Where the waypoint is, as seen from the end of a path.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Waypoint {
     Ahead,
@@ -51,21 +57,22 @@ enum Waypoint {
 /// For each state that was reached, the state before it and the index of the edge between.
 type Origins = FxHashMap<State, Option<(State, usize)>>;
 
-pub(super) struct Finder<'a> {
+pub(super) struct PathFinder<'a> {
     precedence: &'a Precedence<'a>,
-    /// How many operations each node drags into a sub-trace: an atomic needs the one that it read.
+    /// For each node, how many operations a sub-trace needs in order to hold it: itself, the store
+    /// that it read, and so on through any atomics.
     weights: Vec<u64>,
     budget: &'a mut Budget,
 }
 
-impl<'a> Finder<'a> {
+impl<'a> PathFinder<'a> {
     pub(super) fn new(precedence: &'a Precedence<'a>, budget: &'a mut Budget) -> Self {
-        let execution = &precedence.execution;
-        let mut shallowest_first: Vec<_> = (0..execution.trace.ops.len()).collect();
+        let constraints = &precedence.constraints;
+        let mut shallowest_first: Vec<_> = (0..constraints.trace.ops.len()).collect();
         shallowest_first.sort_unstable_by_key(|&op| precedence.depths[op]);
         let mut weights = vec![1; precedence.depths.len()];
         for op in shallowest_first {
-            weights[op] += execution.source_op(op).map_or(0, |store| weights[store]);
+            weights[op] += constraints.source_op(op).map_or(0, |store| weights[store]);
         }
         Self { precedence, weights, budget }
     }
@@ -75,7 +82,7 @@ impl<'a> Finder<'a> {
         Edge { from: edge.source().index(), to: edge.target().index(), relation: edge.weight }
     }
 
-    /// Dijkstra's search. Returns the steps, and how many of them come before the waypoint.
+    /// The cheapest path that suits `route`, and how many of its steps come before the waypoint.
     pub(super) fn find(&mut self, route: Route) -> Option<(Vec<Step>, usize)> {
         let Precedence { graph, given, .. } = self.precedence;
         let waypoint = if route.waypoint.is_some() { Waypoint::Ahead } else { Waypoint::Behind };
@@ -116,6 +123,7 @@ impl<'a> Finder<'a> {
         None
     }
 
+    /// Follows `origins` back from `state`, and merges each run of program order into one step.
     fn retrace(&self, mut state: State, origins: &Origins) -> (Vec<Step>, usize) {
         let (mut steps, mut before_waypoint) = (Vec::<Step>::new(), 0);
         while let Some((from, index)) = origins[&state] {

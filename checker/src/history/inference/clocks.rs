@@ -1,12 +1,13 @@
-//! Vector clocks, which say at a glance whether one operation must precede another.
+//! Vector clocks, which say in constant time whether one operation must precede another.
 
-use super::Limit;
-use super::index::Index;
+use crate::history::Limit;
+use crate::history::index::Index;
 
-/// A set of chains, each as the bit of its number modulo 64.
-pub(super) type Chains = u64;
+/// A set of chains, each as the bit of its number modulo 64. With more than 64 chains it may hold
+/// some that were never added, which only costs time.
+pub(super) type ChainSet = u64;
 
-pub(super) fn bit(chain: usize) -> Chains {
+pub(super) fn bit(chain: usize) -> ChainSet {
     1 << (chain % 64)
 }
 
@@ -47,8 +48,9 @@ impl<'a> Clocks<'a> {
         self.get(to, self.index.chain(from)) > from
     }
 
-    /// Tells `to` all that precedes `from`. Returns the chains on which it learned something.
-    pub(super) fn join(&mut self, from: u32, to: u32) -> Chains {
+    /// Adds all that precedes `from` to what precedes `to`. Returns the chains on which that
+    /// changed the clock of `to`, or before the first mark all chains, which is quicker.
+    pub(super) fn join(&mut self, from: u32, to: u32) -> ChainSet {
         let row = |node: u32| node as usize * self.width..(node as usize + 1) * self.width;
         let (source, target) = (row(from), row(to));
         let first_cell = target.start;
@@ -59,7 +61,7 @@ impl<'a> Clocks<'a> {
         }
         let Some(trail) = &mut self.trail else {
             source.iter().zip(target).for_each(|(new, old)| *old = *new.max(old));
-            return Chains::MAX;
+            return ChainSet::MAX;
         };
         let mut learned = 0;
         for (chain, (&mut new, old)) in source.iter_mut().zip(target).enumerate() {

@@ -9,11 +9,11 @@ use std::collections::BinaryHeap;
 use petgraph::graph::{EdgeIndex, NodeIndex};
 use tardis_core::Addr;
 
-use super::clocks::{Chains, Clocks, bit};
-use super::index::Index;
-use super::{Budget, Execution, Limit};
+use super::clocks::{ChainSet, Clocks, bit};
+use crate::history::index::Index;
+use crate::history::{Budget, Constraints, Limit};
 use crate::witness::cycle::Graph;
-use crate::witness::{NONE, ProgramOrder, Relation, dependencies, initial_store, operation};
+use crate::witness::{Relation, initial_store, operation, rebuild};
 
 /// Why inference stopped short of a fixed point.
 #[derive(Clone, Copy, Debug)]
@@ -36,9 +36,10 @@ pub(super) struct Mark {
     clocks: usize,
 }
 
+/// The graph of what must precede what, with vector clocks for its transitive closure.
 #[derive(Debug)]
 pub(super) struct Precedence<'a> {
-    pub(super) execution: Execution<'a>,
+    pub(super) constraints: Constraints<'a>,
     pub(super) index: &'a Index,
     pub(super) graph: Graph,
     /// How many of the edges, from the first, were not inferred.
@@ -46,22 +47,30 @@ pub(super) struct Precedence<'a> {
     pub(super) clocks: Clocks<'a>,
     /// The longest path to each node when last measured: a guess at when it ran.
     pub(super) depths: Vec<u32>,
-    /// The nodes whose successors have yet to hear of their clocks, shallowest first.
+    /// The nodes whose clocks have changed and have yet to be passed to their successors, each
+    /// after its depth, so that the shallowest comes first.
     changed: BinaryHeap<Reverse<(u32, u32)>>,
     is_changed: Vec<bool>,
-    /// The stores that the rule may have news for, and for each store, on which chains.
-    stale: Vec<u32>,
-    news: Vec<Chains>,
+    /// The stores to which the rule must be applied again.
+    pending: Vec<u32>,
+    /// For each pending store, the chains on which its clock or that of a reader has changed.
+    changed_chains: Vec<ChainSet>,
 }
 
 impl<'a> Precedence<'a> {
-    pub(super) fn new(execution: Execution<'a>, index: &'a Index) -> Result<Self, Limit> {
-        let ops = execution.trace.ops.len();
-        let mut graph = Graph::with_capacity(ops, 3 * ops);
-        all_edges(&execution, index, crate::witness::rebuild(&mut graph, execution.trace));
+    /// The graph of the given edges, and of those that put each initial value before all stores.
+    pub(super) fn new(constraints: Constraints<'a>, index: &'a Index) -> Result<Self, Limit> {
+        let trace = constraints.trace;
+        let mut graph = Graph::with_capacity(trace.ops.len(), 3 * trace.ops.len());
+        constraints.given_edges(index, rebuild(&mut graph, trace));
+        for addr in Addr::all(trace.initial.len()) {
+            for stores in index.stores_by_chain(trace, addr) {
+                graph.add_edge(initial_store(trace, addr).into(), stores[0].into(), Relation::Co);
+            }
+        }
         let nodes = graph.node_count();
         Ok(Self {
-            execution,
+            constraints,
             index,
             given: graph.edge_count(),
             graph,
@@ -69,8 +78,8 @@ impl<'a> Precedence<'a> {
             depths: vec![0; nodes],
             changed: BinaryHeap::new(),
             is_changed: vec![false; nodes],
-            stale: Vec::new(),
-            news: vec![0; nodes],
+            pending: Vec::new(),
+            changed_chains: vec![0; nodes],
         })
     }
 
@@ -80,9 +89,13 @@ impl<'a> Precedence<'a> {
             return Err(Stop::Cycle(None));
         }
         for chain in 0..self.index.width() as u32 {
-            self.index.chains.of(chain).iter().for_each(|&node| self.touch(node, Chains::MAX));
+            self.index
+                .chains
+                .of(chain)
+                .iter()
+                .for_each(|&node| self.note_change(node, ChainSet::MAX));
         }
-        self.settle(budget)?;
+        self.infer(budget)?;
         self.measure_depths();
         Ok(())
     }
@@ -95,7 +108,7 @@ impl<'a> Precedence<'a> {
         budget: &mut Budget,
     ) -> Result<(), Stop> {
         self.order_stores(first, second)?;
-        self.settle(budget)
+        self.infer(budget)
     }
 
     pub(super) fn mark(&mut self) -> Mark {
@@ -108,23 +121,27 @@ impl<'a> Precedence<'a> {
             self.graph.remove_edge(EdgeIndex::new(edge));
         }
         self.changed.drain().for_each(|Reverse((_, node))| self.is_changed[node as usize] = false);
-        self.stale.drain(..).for_each(|store| self.news[store as usize] = 0);
+        self.pending.drain(..).for_each(|store| self.changed_chains[store as usize] = 0);
     }
 
-    fn settle(&mut self, budget: &mut Budget) -> Result<(), Stop> {
+    /// Alternates between updating the clocks and applying the rule, until neither changes
+    /// anything.
+    fn infer(&mut self, budget: &mut Budget) -> Result<(), Stop> {
         let mut candidates = Vec::new();
         loop {
             self.propagate(budget)?;
-            if self.stale.is_empty() {
+            if self.pending.is_empty() {
                 return Ok(());
             }
-            let mut stale = std::mem::take(&mut self.stale);
-            stale.sort_unstable_by_key(|&store| self.depths[store as usize]);
-            let news: Vec<_> =
-                stale.iter().map(|&s| std::mem::take(&mut self.news[s as usize])).collect();
-            for (store, news) in stale.into_iter().zip(news) {
+            let mut pending = std::mem::take(&mut self.pending);
+            pending.sort_unstable_by_key(|&store| self.depths[store as usize]);
+            let changed_chains: Vec<_> = pending
+                .iter()
+                .map(|&s| std::mem::take(&mut self.changed_chains[s as usize]))
+                .collect();
+            for (store, changed_chains) in pending.into_iter().zip(changed_chains) {
                 budget.spend(self.cost())?;
-                self.find_earlier_stores(store, news, &mut candidates);
+                self.find_earlier_stores(store, changed_chains, &mut candidates);
                 // The latest first, as the others often precede it and then need no edge.
                 candidates.sort_unstable_by_key(|&store| Reverse(self.depths[store as usize]));
                 candidates.drain(..).try_for_each(|earlier| self.order_stores(earlier, store))?;
@@ -143,6 +160,7 @@ impl<'a> Precedence<'a> {
         1 + self.index.width() / 32
     }
 
+    /// Passes each changed clock along the edges.
     fn propagate(&mut self, budget: &mut Budget) -> Result<(), Stop> {
         while let Some(Reverse((_, node))) = self.changed.pop() {
             self.is_changed[node as usize] = false;
@@ -155,49 +173,52 @@ impl<'a> Precedence<'a> {
         Ok(())
     }
 
+    /// Updates the clock of `to` for an edge from `from`, unless that edge closes a cycle.
     fn join(&mut self, from: u32, to: u32) -> Result<(), Stop> {
         if self.clocks.reaches(to, from) {
             return Err(Stop::Cycle(Some((from, to))));
         }
         let learned = self.clocks.join(from, to);
         if learned != 0 {
-            self.touch(to, learned);
+            self.note_change(to, learned);
         }
         Ok(())
     }
 
-    /// Notes that the clock of `node` has moved on `chains`.
-    fn touch(&mut self, node: u32, chains: Chains) {
+    /// Notes that the clock of `node` has moved on `chains`, so that its successors, and the stores
+    /// that it wrote or read, are looked at again.
+    fn note_change(&mut self, node: u32, chains: ChainSet) {
         if !std::mem::replace(&mut self.is_changed[node as usize], true) {
             self.changed.push(Reverse((self.depths[node as usize], node)));
         }
         let op = node as usize;
-        let written = self.execution.trace.ops[op].kind.writes().then_some(op);
-        for store in written.into_iter().chain(self.execution.source_op(op)) {
-            if self.news[store] == 0 {
-                self.stale.push(store as u32);
+        let written = self.constraints.trace.ops[op].kind.writes().then_some(op);
+        for store in written.into_iter().chain(self.constraints.source_op(op)) {
+            if self.changed_chains[store] == 0 {
+                self.pending.push(store as u32);
             }
-            self.news[store] |= chains;
+            self.changed_chains[store] |= chains;
         }
     }
 
-    /// On each of `chains`, the latest store to the address of `store` that the rule puts before it.
-    fn find_earlier_stores(&self, store: u32, chains: Chains, found: &mut Vec<u32>) {
-        let Execution { trace, sources, .. } = self.execution;
+    /// Applies the rule: adds to `found`, for each of `chains`, the latest store to the same
+    /// address that precedes `store` or one of its readers.
+    fn find_earlier_stores(&self, store: u32, chains: ChainSet, found: &mut Vec<u32>) {
+        let Constraints { trace, sources, .. } = self.constraints;
         let addr = trace.ops[store as usize].addr;
         let readers = self.index.readers.of(store);
-        for run in self.index.runs(self.execution.trace, addr) {
-            let chain = self.index.chain(run[0]);
+        for stores in self.index.stores_by_chain(self.constraints.trace, addr) {
+            let chain = self.index.chain(stores[0]);
             if chains & bit(chain) == 0 {
                 continue;
             }
             let clocks = readers.iter().map(|&reader| self.clocks.get(reader, chain));
             let bound = clocks.fold(self.clocks.get(store, chain), u32::max);
-            let mut earlier = run[..run.partition_point(|&other| other < bound)].iter().rev();
+            let mut earlier = stores[..stores.partition_point(|&other| other < bound)].iter().rev();
             // An atomic that read the store reaches a reader, itself, and yet comes after.
             match earlier.find(|&&other| other != store && sources[other as usize] != store) {
                 Some(&other) => found.push(other),
-                None if run[0] == store => found.push(initial_store(trace, addr)),
+                None if stores[0] == store => found.push(initial_store(trace, addr)),
                 None => {}
             }
         }
@@ -205,7 +226,7 @@ impl<'a> Precedence<'a> {
 
     /// Puts the store `first`, and its readers, before the store `second`.
     fn order_stores(&mut self, first: u32, second: u32) -> Result<(), Stop> {
-        let co = operation(self.execution.trace, first).map(|_| (first, Relation::Co));
+        let co = operation(self.constraints.trace, first).map(|_| (first, Relation::Co));
         let fr = self.index.readers.of(first).iter().map(|&reader| (reader, Relation::Fr));
         for (from, relation) in co.into_iter().chain(fr) {
             if !self.clocks.reaches(from, second) {
@@ -216,58 +237,34 @@ impl<'a> Precedence<'a> {
         Ok(())
     }
 
-    /// Says whether the graph is acyclic. If not, the depths stay as they were.
+    /// Measures the depths anew. If the graph has a cycle, it leaves them and returns false.
+    ///
+    /// This is Kahn's algorithm, which finds the depths in the same pass as the order. With petgraph's
+    /// `toposort` and a second pass, this function took three times as many instructions, and judging
+    /// a design's runs by their values about a seventh more.
     pub(super) fn measure_depths(&mut self) -> bool {
-        let mut waiting = vec![0_u32; self.depths.len()];
-        self.graph.raw_edges().iter().for_each(|edge| waiting[edge.target().index()] += 1);
-        let mut depths = vec![0; waiting.len()];
-        let mut ready: Vec<NodeIndex> = self.graph.externals(petgraph::Incoming).collect();
-        let mut done = 0;
-        while let Some(&node) = ready.get(done) {
-            done += 1;
+        let mut unvisited_predecessors = vec![0_u32; self.depths.len()];
+        for edge in self.graph.raw_edges() {
+            unvisited_predecessors[edge.target().index()] += 1;
+        }
+        let mut depths = vec![0; self.depths.len()];
+        let mut queue: Vec<NodeIndex> = self.graph.externals(petgraph::Incoming).collect();
+        let mut visited = 0;
+        while let Some(&node) = queue.get(visited) {
+            visited += 1;
             for next in self.graph.neighbors(node) {
-                waiting[next.index()] -= 1;
-                if waiting[next.index()] == 0 {
+                unvisited_predecessors[next.index()] -= 1;
+                // The queue is in order of depth, so the last predecessor is the deepest.
+                if unvisited_predecessors[next.index()] == 0 {
                     depths[next.index()] = depths[node.index()] + 1;
-                    ready.push(next);
+                    queue.push(next);
                 }
             }
         }
-        let acyclic = done == depths.len();
-        if acyclic {
+        let is_acyclic = visited == depths.len();
+        if is_acyclic {
             self.depths = depths;
         }
-        acyclic
-    }
-}
-
-/// Preserved program order, dependencies, reads-from, and the places of the final values.
-pub(super) fn given_edges(
-    execution: &Execution,
-    index: &Index,
-    mut add: impl FnMut(u32, u32, Relation),
-) {
-    let Execution { trace, model, sources, observer, spans } = *execution;
-    dependencies((trace, spans), model, |read, access| add(read, access, Relation::Dep));
-    let mut program_order = ProgramOrder::new(model, trace.cores);
-    for ((op, &source), node) in trace.ops.iter().zip(sources).zip(0..) {
-        let own = program_order.place(op, node, |earlier| add(earlier, node, Relation::Po));
-        if source != NONE && own != Some(source) {
-            own.inspect(|&own| add(own, node, Relation::PoLoc));
-            add(source, node, Relation::Rf);
-        }
-        if Some(op.core) == observer {
-            index.runs(trace, op.addr).for_each(|run| add(run[run.len() - 1], node, Relation::End));
-        }
-    }
-}
-
-/// The given edges, and those that put the initial values first.
-fn all_edges(execution: &Execution, index: &Index, mut add: impl FnMut(u32, u32, Relation)) {
-    given_edges(execution, index, &mut add);
-    let trace = execution.trace;
-    for addr in Addr::all(trace.initial.len()) {
-        let initial = initial_store(trace, addr);
-        index.runs(trace, addr).for_each(|run| add(initial, run[0], Relation::Co));
+        is_acyclic
     }
 }

@@ -1,4 +1,5 @@
-//! An execution's chains, and its stores by address and by reader.
+//! Tables that the solvers for values look things up in: the chains of program order, each store's
+//! readers, and each address's stores.
 
 use std::cell::OnceCell;
 
@@ -6,12 +7,12 @@ use rustc_hash::FxHashMap;
 use tardis_core::internal::Kept;
 use tardis_core::{Addr, Op, OpKind, Trace};
 
-use super::Execution;
-use crate::history::lists::Lists;
+use super::{Constraints, Lists};
 use crate::witness::NONE;
 
-/// What stays fixed while an execution is decided.
+/// What stays fixed while a history is decided.
 ///
+/// A node is an operation or an initial store, numbered as in [`initial_store`](crate::witness::initial_store).
 /// A chain is a run of operations that program order alone puts in sequence: a core's under SC;
 /// under TSO its plain stores are one and its other operations another. Where a model keeps only
 /// those of an address in order, each address has its own.
@@ -23,16 +24,17 @@ pub(super) struct Index {
     chain_of: Vec<u32>,
     /// For each store, the last of its readers on each chain. The others come before those.
     pub(super) readers: Lists,
-    /// Only inference and final values need these.
+    /// Built on first use, as only inference and final values need them.
     stores: OnceCell<Stores>,
 }
 
 impl Index {
-    pub(super) fn new(execution: &Execution) -> Self {
-        let Execution { trace, model, sources, .. } = *execution;
+    pub(super) fn new(constraints: &Constraints) -> Self {
+        let Constraints { trace, model, sources, .. } = *constraints;
         let nodes = trace.ops.len() + trace.initial.len();
         let mut chain_of = vec![0; nodes];
-        let (preserved, mut lanes) = (model.preserved(), FxHashMap::default());
+        let preserved = model.preserved();
+        let mut chain_numbers = FxHashMap::default();
         let mut on_chains = Vec::with_capacity(trace.ops.len());
         let is_node = |op: &Op| op.kind != OpKind::Fence || model.orders_by_address();
         for (op, node) in trace.ops.iter().zip(0..).filter(|(op, _)| is_node(op)) {
@@ -41,14 +43,16 @@ impl Index {
             let kept = if buffered { preserved.store_store } else { preserved.load_access };
             let by_address = kept != Kept::Always && op.kind != OpKind::Fence;
             let addr = if by_address { u64::from(op.addr.0) + 1 } else { 0 };
-            // One word is quicker to hash than three.
-            let lane = addr << 17 | u64::from(op.core.0) << 1 | u64::from(buffered);
-            let next = lanes.len() as u32;
-            chain_of[node as usize] = *lanes.entry(lane).or_insert(next);
+            // A chain is known by these three things. One word is quicker to hash than a tuple.
+            let key = addr << 17 | u64::from(op.core.0) << 1 | u64::from(buffered);
+            let next = chain_numbers.len() as u32;
+            chain_of[node as usize] = *chain_numbers.entry(key).or_insert(next);
         }
         let chain = |node: u32| chain_of[node as usize];
-        let chains = Lists::new(lanes.len(), on_chains.iter().map(|&node| (chain(node), node)));
+        let chains =
+            Lists::new(chain_numbers.len(), on_chains.iter().map(|&node| (chain(node), node)));
 
+        // Going backwards along each chain, the first reader of a store that is met is the last.
         let mut last_reader_chain = vec![NONE; nodes];
         let last_readers = chains.items().iter().rev().filter_map(|&node| {
             let store = sources[node as usize];
@@ -68,10 +72,15 @@ impl Index {
         self.chain_of[node as usize] as usize
     }
 
-    /// The stores to `addr` of each chain that has any, in program order.
-    pub(super) fn runs(&self, trace: &Trace, addr: Addr) -> impl Iterator<Item = &[u32]> + use<'_> {
+    /// For each chain that has stores to `addr`, those stores in program order.
+    pub(super) fn stores_by_chain(
+        &self,
+        trace: &Trace,
+        addr: Addr,
+    ) -> impl Iterator<Item = &[u32]> + use<'_> {
         let Stores { by_addr, run_ends } = self.stores.get_or_init(|| Stores::new(trace, self));
-        let (stores, mut start) = (by_addr.of(addr.0), 0);
+        let stores = by_addr.of(addr.0);
+        let mut start = 0;
         let ends = run_ends.of(addr.0).iter().map(|&end| end as usize);
         ends.map(move |end| &stores[std::mem::replace(&mut start, end)..end])
     }

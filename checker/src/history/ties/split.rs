@@ -1,9 +1,9 @@
-//! Finds the ties whose order matters, and what memory holds before and after each.
+//! Splits the ties into components, and works out what memory holds before and after each.
 
 use petgraph::unionfind::UnionFind;
 use tardis_core::{Model, Op, OpKind, Trace};
 
-use super::puzzle::{Cell, Puzzle};
+use super::component::{Component, Contested};
 use crate::witness::ProgramOrder;
 
 /// Tied stores of different values to one address, of which any may come last.
@@ -13,8 +13,15 @@ pub(super) struct Race {
     values: Vec<u64>,
     /// The value that a later read can get from nowhere else.
     pub(super) needed: Option<u64>,
-    /// Failing that, the value that a later puzzle has chosen to ask for, and which puzzle.
-    pub(super) asked: Option<(u64, usize)>,
+    /// Failing that, the value that a later component has chosen to ask for.
+    pub(super) request: Option<Request>,
+}
+
+/// That a race end in `value`, as asked by the component with the index `by`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Request {
+    pub(super) value: u64,
+    pub(super) by: usize,
 }
 
 /// What an address holds between ties.
@@ -24,63 +31,71 @@ enum Held {
     Race(usize),
 }
 
+/// The components whose order matters, in memory order, and the races that link them.
 #[derive(Debug)]
-pub(super) struct Survey<'a> {
+pub(super) struct Ties<'a> {
     pub(super) trace: &'a Trace,
-    pub(super) model: Model,
-    pub(super) puzzles: Vec<Puzzle>,
+    pub(super) components: Vec<Component>,
     pub(super) races: Vec<Race>,
     /// For each operation, whether it is a load from its store buffer in any order of the ties.
     pub(super) forwarded: Vec<bool>,
     /// For each operation, how many fences its core ran before it.
     pub(super) fences: Vec<u32>,
+    /// What each address holds after the ties that have been added.
     memory: Vec<Held>,
 }
 
-impl<'a> Survey<'a> {
-    /// Also brings the operations of each puzzle together in `order`.
+impl<'a> Ties<'a> {
+    /// Splits the ties of `order`, which is sorted by time, and brings the accesses of each
+    /// component together in it.
     pub(super) fn new(trace: &'a Trace, model: Model, order: &mut [u32]) -> Self {
         let time = |op: u32| trace.ops[op as usize].memory_order();
         let mut program_order = ProgramOrder::new(model, trace.cores);
         let mut fence_counts = vec![0; trace.cores];
-        let places = trace.ops.iter().zip(0..).map(|(op, node)| {
-            let fences = &mut fence_counts[op.core.index()];
-            *fences += u32::from(op.kind == OpKind::Fence);
-            (
-                program_order.place(op, node, |_| ()).is_some_and(|own| time(own) > time(node)),
-                *fences,
-            )
-        });
-        let (forwarded, fences) = places.unzip();
-        let memory = trace.initial.iter().map(|&value| Held::Value(value)).collect();
-        let (puzzles, races) = Default::default();
-        let mut survey = Self { trace, model, puzzles, races, forwarded, fences, memory };
+        let mut ties = Self {
+            trace,
+            components: Vec::new(),
+            races: Vec::new(),
+            forwarded: Vec::with_capacity(trace.ops.len()),
+            fences: Vec::with_capacity(trace.ops.len()),
+            memory: trace.initial.iter().map(|&value| Held::Value(value)).collect(),
+        };
+        for (op, node) in trace.ops.iter().zip(0..) {
+            let own_store = program_order.place(op, node, |_| ());
+            ties.forwarded.push(own_store.is_some_and(|own| time(own) > time(node)));
+            fence_counts[op.core.index()] += u32::from(op.kind == OpKind::Fence);
+            ties.fences.push(fence_counts[op.core.index()]);
+        }
         let mut start = 0;
         for tie in order.chunk_by_mut(|&a, &b| time(a) == time(b)) {
-            survey.add_tie(tie, start);
+            ties.add_tie(tie, start);
             start += tie.len();
         }
-        survey
+        ties
     }
 
     fn op(&self, op: u32) -> &'a Op {
         &self.trace.ops[op as usize]
     }
 
+    /// Adds the components of `tie`, which begins at the place `start` of the memory order, and
+    /// sorts it by component.
     fn add_tie(&mut self, tie: &mut [u32], start: usize) {
         let op = |op: u32| &self.trace.ops[op as usize];
         tie.sort_unstable_by_key(|&node| op(node).addr);
-        let (mut cells, mut first) = (Vec::new(), 0);
+        // Each contested address, and where its accesses are in the tie.
+        let mut addresses = Vec::new();
+        let mut first = 0;
         for accesses in tie.chunk_by(|&a, &b| op(a).addr == op(b).addr) {
             let range = first..first + accesses.len();
             first = range.end;
-            cells.extend(self.add_accesses(accesses).map(|cell| (cell, range)));
+            addresses.extend(self.add_accesses(accesses).map(|contested| (contested, range)));
         }
-        if cells.is_empty() {
+        if addresses.is_empty() {
             return tie.sort_unstable();
         }
 
-        // A puzzle is what hangs together through contested addresses and through cores.
+        // Two accesses are connected if they share a core or a contested address.
         let mut linked = UnionFind::<usize>::new(tie.len());
         let mut places: Vec<_> = (0..tie.len()).collect();
         places.sort_unstable_by_key(|&place| op(tie[place]).core);
@@ -88,27 +103,30 @@ impl<'a> Survey<'a> {
         {
             linked.union(pair[0], pair[1]);
         }
-        for (_, range) in &cells {
+        for (_, range) in &addresses {
             range.clone().for_each(|place| _ = linked.union(range.start, place));
         }
         let labels = linked.into_labeling();
         let mut labelled: Vec<_> = labels.iter().copied().zip(tie.iter().copied()).collect();
         labelled.sort_unstable();
         tie.iter_mut().zip(&labelled).for_each(|(op, &(_, moved))| *op = moved);
-        cells.sort_by_key(|(_, range)| labels[range.start]);
-        for (cell, range) in cells {
+        addresses.sort_by_key(|(_, range)| labels[range.start]);
+        for (contested, range) in addresses {
             let label = labels[range.start];
             let first = start + labelled.partition_point(|&(other, _)| other < label);
             let end = start + labelled.partition_point(|&(other, _)| other <= label);
-            match self.puzzles.last_mut().filter(|puzzle| puzzle.places.start == first) {
-                Some(puzzle) => puzzle.cells.push(cell),
-                None => self.puzzles.push(Puzzle { places: first..end, cells: vec![cell] }),
+            match self.components.last_mut().filter(|component| component.places.start == first) {
+                Some(component) => component.contested.push(contested),
+                None => self
+                    .components
+                    .push(Component { places: first..end, contested: vec![contested] }),
             }
         }
     }
 
-    /// Takes tied accesses to one address. Returns their cell, if their order matters.
-    fn add_accesses(&mut self, accesses: &[u32]) -> Option<Cell> {
+    /// Takes the accesses of one tie to one address, and updates what that holds. Returns the
+    /// address as contested if their order matters.
+    fn add_accesses(&mut self, accesses: &[u32]) -> Option<Contested> {
         let addr = self.op(accesses[0]).addr;
         let ops =
             accesses.iter().filter(|&&op| !self.forwarded[op as usize]).map(|&op| self.op(op));
@@ -116,26 +134,33 @@ impl<'a> Survey<'a> {
             ops.clone().filter(|op| op.kind.writes()).map(|op| op.written).collect();
         written.sort_unstable();
 
-        let mut cell = Cell { addr, input: None, open_race: None, options: Vec::new(), race: None };
+        let mut contested = Contested {
+            addr,
+            input: None,
+            earlier_race: None,
+            options: Vec::new(),
+            own_race: None,
+        };
         match self.memory[addr.index()] {
-            Held::Value(value) => cell.input = Some(value),
+            Held::Value(value) => contested.input = Some(value),
             Held::Race(id) => {
                 let values = &self.races[id].values;
                 let reads =
                     ops.filter(|op| op.kind.reads() && values.binary_search(&op.read).is_ok());
+                // A read needs the race to end in its value if no other store of this tie writes it.
                 let needed = reads.clone().find(|op| {
                     let first = written.partition_point(|&value| value < op.read);
                     let itself = usize::from(op.kind.writes() && op.written == op.read);
                     written.get(first + itself) != Some(&op.read)
                 });
-                cell.input = self.races[id].needed.or(needed.map(|op| op.read));
-                if cell.input.is_none() {
-                    cell.open_race = Some(id);
-                    cell.options = reads.map(|op| op.read).collect();
-                    cell.options.sort_unstable();
-                    cell.options.dedup();
+                contested.input = self.races[id].needed.or(needed.map(|op| op.read));
+                if contested.input.is_none() {
+                    contested.earlier_race = Some(id);
+                    contested.options = reads.map(|op| op.read).collect();
+                    contested.options.sort_unstable();
+                    contested.options.dedup();
                 }
-                self.races[id].needed = cell.input;
+                self.races[id].needed = contested.input;
             }
         }
 
@@ -144,11 +169,11 @@ impl<'a> Survey<'a> {
             [] => return None,
             [value] => Held::Value(value),
             _ => {
-                cell.race = Some(self.races.len());
-                self.races.push(Race { values: written, needed: None, asked: None });
+                contested.own_race = Some(self.races.len());
+                self.races.push(Race { values: written, needed: None, request: None });
                 Held::Race(self.races.len() - 1)
             }
         };
-        (accesses.len() > 1).then_some(cell)
+        (accesses.len() > 1).then_some(contested)
     }
 }

@@ -1,11 +1,13 @@
-//! Restates reservations as atomics, which are all that values alone can speak of.
+//! Restates load-reserved and store-conditional as loads and atomics, for the solvers and the
+//! trace formats, which know no reservations.
 
 use std::borrow::Cow;
 
 use tardis_core::{OpKind, Trace};
 
-/// Makes each store-conditional an atomic that reads the value that it must have overwritten:
-/// the reserved one, or its own core's since. What allowed the trace allows the result.
+/// Makes each store-conditional an atomic that reads the value that it must have overwritten: the
+/// reserved one, or the one that its own core has stored since. Any legal order of `trace` is one
+/// of the result, but the result also lets another core store the same value in between.
 pub(crate) fn fuse_reservations(trace: &Trace) -> Cow<'_, Trace> {
     let reserving = |kind| matches!(kind, OpKind::LoadReserved | OpKind::StoreConditional);
     if !trace.ops.iter().any(|op| reserving(op.kind)) {

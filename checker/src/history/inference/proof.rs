@@ -1,0 +1,115 @@
+//! Picks from a graph with a cycle a short argument that a person can follow.
+
+use rustc_hash::FxHashSet;
+
+use super::paths::{PathFinder, Route, Step};
+use super::precedence::Precedence;
+use crate::history::{Budget, Constraints, Proof};
+use crate::witness::cycle::CycleFinder;
+use crate::witness::{Edge, Relation, operation};
+
+/// `closing` is an edge on a cycle, or `None` if the given edges have a cycle by themselves.
+/// There is no proof if the budget runs out first.
+pub(super) fn prove(
+    precedence: &Precedence,
+    closing: Option<(u32, u32)>,
+    budget: &mut Budget,
+) -> Option<Proof> {
+    let Some((from, to)) = closing else {
+        let cycle = CycleFinder::default().shortest_cycle(&precedence.graph);
+        return Some(Proof { cycle, reasons: Vec::new() });
+    };
+    let mut prover = Prover { precedence, finder: PathFinder::new(precedence, budget) };
+    let mut proof = prover.prove_stale_read(from, to)?;
+    let first = (0..proof.cycle.len()).min_by_key(|&edge| proof.cycle[edge].from)?;
+    proof.cycle.rotate_left(first);
+    Some(proof)
+}
+
+struct Prover<'a> {
+    precedence: &'a Precedence<'a>,
+    finder: PathFinder<'a>,
+}
+
+impl Prover<'_> {
+    /// Makes a proof of the cycle that the edge `from` -> `to` closes.
+    ///
+    /// The edge of a cycle that was inferred last always shows a stale read: a path leads from a
+    /// store, through another to its address, to a reader of the first. The shortest such path,
+    /// with the fr edge from the reader back to the second store, is the cycle of the proof.
+    fn prove_stale_read(&mut self, from: u32, to: u32) -> Option<Proof> {
+        let Precedence { graph, clocks, constraints, .. } = self.precedence;
+        let Constraints { trace, sources, .. } = *constraints;
+        let (back, _) = self.finder.find(Route {
+            start: to,
+            edges: graph.edge_count(),
+            waypoint: None,
+            useful: &|node| clocks.reaches(node, from),
+            target: &|node| node == from,
+        })?;
+        let closing = graph.find_edge(from.into(), to.into())?.index();
+        let newest = back.iter().filter_map(|step| step.inferred).fold(closing, usize::max);
+        let edge = self.finder.edge(newest);
+        let stale = if edge.relation == Relation::Fr { sources[edge.from] } else { edge.to as u32 };
+        let overwrites = |node: u32| {
+            let op = &trace.ops[node as usize];
+            node != stale && op.kind.writes() && op.addr == trace.ops[edge.to].addr
+        };
+        let (mut steps, waypoint) = self.finder.find(Route {
+            start: stale,
+            edges: newest,
+            waypoint: Some(&overwrites),
+            useful: &|_| true,
+            target: &|node| sources[node as usize] == stale,
+        })?;
+
+        let mut proof = Proof { cycle: edges(&steps[waypoint..]), reasons: Vec::new() };
+        let (read, overwriter) = (proof.cycle.last()?.to, proof.cycle[0].from);
+        let fr = Edge { from: read, to: overwriter, relation: Relation::Fr };
+        // An atomic that precedes itself is a cycle already, and all stores follow the initial one.
+        proof.cycle.extend((read != overwriter).then_some(fr));
+        if read != overwriter && operation(trace, stale).is_some() {
+            proof.reasons.push((fr, edges(&steps[..waypoint])));
+        } else {
+            steps.drain(..waypoint);
+        }
+        // Each inferred edge needs a reason, and so does each inferred edge in a reason.
+        let mut justified = FxHashSet::default();
+        while let Some(Step { edge, inferred }) = steps.pop() {
+            if let Some(age) = inferred.filter(|&age| justified.insert(age)) {
+                let reason = self.reason(edge, age)?;
+                proof.reasons.extend((!reason.is_empty()).then(|| (edge, edges(&reason))));
+                steps.extend(reason);
+            }
+        }
+        Some(proof)
+    }
+
+    /// The path from which `edge` was inferred. It uses only edges that were added before `edge`,
+    /// whose index is `age`, so no argument is circular. An fr edge from a read of an initial value
+    /// needs none.
+    fn reason(&mut self, edge: Edge, age: usize) -> Option<Vec<Step>> {
+        let Precedence { clocks, constraints, index, .. } = self.precedence;
+        let to = edge.to as u32;
+        let (start, ends) = match (edge.relation, constraints.source_op(edge.from)) {
+            (Relation::Co, _) => (edge.from as u32, index.readers.of(to)),
+            (_, Some(store)) => (store as u32, &[to][..]),
+            (_, None) => return Some(Vec::new()),
+        };
+        let route = Route {
+            start,
+            edges: age,
+            waypoint: None,
+            useful: &|node| ends.iter().any(|&end| clocks.reaches(node, end)),
+            target: &|node| match edge.relation {
+                Relation::Co => constraints.sources[node as usize] == to && node != start,
+                _ => node == to,
+            },
+        };
+        Some(self.finder.find(route)?.0)
+    }
+}
+
+fn edges(steps: &[Step]) -> Vec<Edge> {
+    steps.iter().map(|step| step.edge).collect()
+}
