@@ -340,3 +340,15 @@ fn a_litmus_test_that_has_changed_anywhere_is_not_resumed() {
         run(2, "--resume").refuses("cannot be resumed");
     }
 }
+
+#[test]
+fn the_environment_seeds_only_a_new_campaign_that_has_no_seed() {
+    let scratch = Scratch::new();
+    let fuzz = |seed: &str, flags: &str| {
+        Ran::of(scratch.command(&format!("fuzz --runs 5 --json {flags}")).env("TARDIS_SEED", seed))
+    };
+    assert_eq!(fuzz("7", "--out a").exits(0).json()["seed"], 7);
+    assert_eq!(fuzz("8", "--out a --resume").exits(0).json()["seed"], 7);
+    assert_eq!(fuzz("8", "--seed 9").exits(0).json()["seed"], 9);
+    fuzz("seven", "").refuses("TARDIS_SEED is `seven`");
+}

@@ -353,3 +353,13 @@ fn an_edited_case_is_judged_afresh_or_refused() {
     edited("/version", 99.into()).refuses("a newer tardis");
     edited("/accesses", json!([])).exits(3);
 }
+
+#[test]
+fn a_resumed_campaign_keeps_its_latency() {
+    let (scratch, design) = (Scratch::new(), stand_in(""));
+    scratch.on(&design, "fuzz --seed 1 --runs 2 --max-latency 5000 --out a").exits(0);
+    scratch.on(&design, "fuzz --runs 4 --out a --resume").exits(0);
+    assert!(scratch.read("a/campaign.json").contains(r#""max-latency": 5000"#));
+    let other = scratch.on(&design, "fuzz --max-latency 6000 --out a --resume");
+    other.refuses("has --max-latency 5000, so it cannot be resumed with --max-latency 6000");
+}

@@ -116,3 +116,25 @@ fn merged_litmus_shards_have_a_verdict_in_json() {
     let half = scratch.tardis("merge s0 --out half --json").exits(3).json();
     assert!(half["verdict"] == "unproven" && half["doubts"][0].is_string(), "{half}");
 }
+
+#[test]
+fn a_suite_of_the_first_release_is_merged_and_resumed() {
+    let scratch = Scratch::new();
+    let litmus = "litmus --filter SB --exact --runs 50 --json --out old";
+    let mut expected = scratch.tardis(litmus).exits(0).json();
+    // That release had none of these keys.
+    let remove = |object: &mut Value, key| object.as_object_mut().unwrap().remove(key).unwrap();
+    let mut record: Value = serde_json::from_str(&scratch.read("old/campaign.json")).unwrap();
+    record["version"] = 1.into();
+    remove(&mut record["parts"][0], "evidence");
+    remove(&mut record["parts"][0]["tests"][0]["line"], "unseen");
+    remove(&mut expected, "unseen");
+    scratch.write("old/campaign.json", record.to_string());
+
+    let merged = scratch.tardis("merge old --out all --json").exits(0);
+    assert_eq!((&merged.json()["held"], &merged.json()["runs"]), (&json!(1), &json!(50)));
+    assert_eq!(scratch.tardis(&format!("{litmus} --resume")).exits(0).json(), expected);
+    record["parts"][0]["tests"][0]["line"]["runs"] = "many".into();
+    scratch.write("old/campaign.json", record.to_string());
+    scratch.tardis("merge old --out all").refuses("not a campaign");
+}

@@ -83,8 +83,8 @@ impl Design {
 
     /// Whether `address` is one of theirs.
     pub fn has_word_at(&self, address: u64) -> bool {
-        let offset = address.checked_sub(self.base);
-        offset.is_some_and(|it| it % self.stride == 0 && it / self.stride < self.words())
+        let Some(offset) = address.checked_sub(self.base) else { return false };
+        offset.is_multiple_of(self.stride) && offset / self.stride < self.words()
     }
 }
 
