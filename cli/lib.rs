@@ -58,7 +58,7 @@ Exit status: 0 all held; 1 a violation; 2 bad input or usage; 3 nothing is prove
 
 Examples:
   tardis fuzz
-  tardis fuzz --fault printed-l2miss --checks order
+  tardis fuzz --fault printed-l2miss --checks order # exit 1
   tardis litmus";
 
 #[derive(Subcommand)]

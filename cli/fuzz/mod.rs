@@ -28,9 +28,9 @@ pub(crate) use results::Results;
 Examples:
   tardis fuzz --time 1s
   tardis fuzz --seed 1 --runs 1000 --processor tso
-  tardis fuzz --fault printed-l2miss --checks order
+  tardis fuzz --fault printed-l2miss --checks order # exit 1
   tardis fuzz --seed 1 --runs 200 --corpus inputs
-  tardis fuzz --fault writeback-loses-data --visible
+  tardis fuzz --fault writeback-loses-data --visible # exit 1
   tardis fuzz --seed 1 --runs 4000 --shard 1/4 --out shard-1 --resume")]
 pub(crate) struct Args {
     /// With --runs, it decides the result [default: TARDIS_SEED, or else random]

@@ -23,10 +23,10 @@ use crate::visible::Harm;
     .help("A saved case, a cargo-fuzz artifact or a trace; `-` is standard input")))]
 #[command(after_help = "\
 Examples:
-  tardis minimize corpus/errata/printed-l2miss.json -o small.json
-  tardis minimize corpus/errata/printed-l2miss.json -o small.litmus
-  tardis minimize corpus/errata/printed-l2miss.json --visible -o harm.litmus
-  tardis minimize examples/traces/stale-read.axe --model tso -o small.axe")]
+  tardis minimize corpus/errata/printed-l2miss.json -o small.json # exit 1
+  tardis minimize corpus/errata/printed-l2miss.json -o small.litmus # exit 1
+  tardis minimize corpus/errata/printed-l2miss.json --visible -o harm.litmus # exit 1
+  tardis minimize examples/traces/stale-read.axe --model tso -o small.axe # exit 1")]
 pub(crate) struct Args {
     #[command(flatten)]
     pub(crate) source: Source,

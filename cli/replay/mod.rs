@@ -21,9 +21,9 @@ use listing::Listing;
 #[command(mut_arg("path", |path| path.help("A saved case, a cargo-fuzz artifact, or a folder of them")))]
 #[command(after_help = "\
 Examples:
-  tardis replay corpus/errata/printed-loadhit.json
+  tardis replay corpus/errata/printed-loadhit.json # exit 1
   tardis replay corpus/errata/printed-loadhit.json --fault none
-  tardis replay corpus/errata/printed-l2miss.json --export run.jsonl
+  tardis replay corpus/errata/printed-l2miss.json --export run.jsonl # exit 1
   tardis replay corpus/protocol")]
 pub(crate) struct Args {
     #[command(flatten)]

@@ -35,7 +35,7 @@ const SAMPLED_AFTER: u64 = 500_000;
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  tardis verify --fault store-at-rts --checks order
+  tardis verify --fault store-at-rts --checks order # exit 1
   tardis verify --cores 3 --addrs 1 --ops 1 --memory on
   tardis verify --addrs 1 --ops 1 --values 0,255 --raise-pts 2")]
 pub(crate) struct Args {
