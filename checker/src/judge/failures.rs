@@ -1,13 +1,18 @@
 //! The sentences that report a step which failed a check.
 
-use tardis_core::internal::{Machine, Scope};
-use tardis_core::{Claim, CoreId, Step};
+use tardis_core::internal::{ClaimChecker, Machine, Scope};
+use tardis_core::{CoreId, Step};
 
 use crate::{Property, Violation, step_in_words};
 
 /// `step` has just broken one of the protocol's own claims.
 #[cold]
-pub(super) fn broken_claim(machine: &Machine, step: &Step, claim: Claim) -> Box<Violation> {
+pub(super) fn broken_claim(
+    machine: &Machine,
+    step: &Step,
+    claims: &ClaimChecker,
+) -> Box<Violation> {
+    let claim = claims.broken();
     let rule = machine.protocol().rule(step.rule);
     let core = if rule.scope == Scope::Addr { String::new() } else { format!(" at {}", step.core) };
     let firing = format!("{} on {}{core}", rule.name, step.addr);

@@ -126,8 +126,8 @@ impl Judge {
             self.unreached[rule] ^= new_points;
             self.tally.situations[rule] |= new_points;
         }
-        if let Some(claim) = self.claims.take(machine, step)? {
-            return Err(failures::broken_claim(machine, step, claim).into());
+        if self.claims.take(machine, step)? {
+            return Err(failures::broken_claim(machine, step, &self.claims).into());
         }
         if self.checks_invariant | self.audit_period.is_some() {
             self.check_rows_and_invariant(machine, step)?;

@@ -1,22 +1,28 @@
 //! Finds a livelock in the state graph: a cycle of moves in which no operation completes.
 
-use petgraph::graph::DiGraph;
+use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, GraphBase, IntoNeighbors, Visitable};
 
 use super::graph::StateGraph;
-use crate::witness::components::{cyclic_components, has_cycle};
+use crate::witness::components::{back_edge_sources, cyclic_components};
 
 /// Of the states on a cycle of moves that stall, the one nearest the initial state.
 pub(super) fn first_state_on_a_cycle(graph: &StateGraph) -> Option<u32> {
     let expanded = 0..graph.expanded() as u32;
-    if !has_cycle(graph, expanded.clone(), &mut DfsPostOrder::default()) {
+    let sources = back_edge_sources(graph, expanded.clone(), &mut DfsPostOrder::default());
+    if sources.is_empty() {
         return None;
     }
     // Components need the incoming edges too. A copy with those takes some forty bytes a state, so
     // it is made only when there is a cycle to find.
     let edges = expanded.flat_map(|from| graph.neighbors(from).map(move |to| (from, to)));
     let stalls = DiGraph::<(), ()>::from_edges(edges);
-    cyclic_components(&stalls).flatten().map(|state| state.index() as u32).min()
+    let sources = Vec::from_iter(sources.into_iter().map(NodeIndex::from));
+    cyclic_components(&stalls, &sources)
+        .into_iter()
+        .flatten()
+        .map(|state| state.index() as u32)
+        .min()
 }
 
 // These let petgraph traverse the moves that stall where they are stored, in two bits a state.

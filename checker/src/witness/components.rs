@@ -5,18 +5,21 @@
 
 use petgraph::algo::kosaraju_scc;
 use petgraph::visit::{
-    DfsPostOrder, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, VisitMap, Visitable,
+    Dfs, DfsPostOrder, IntoNeighbors, IntoNeighborsDirected, IntoNodeIdentifiers, NodeFiltered,
+    Reversed, VisitMap, Visitable,
 };
 
-/// Whether `graph`, which has these `nodes`, has a cycle. It has none if a depth-first search
-/// finishes every node after all of that node's successors.
+/// The nodes from which a depth-first search of `graph`, which has these `nodes`, finds a back edge.
+/// Each is on a cycle, and every cycle has one of them.
 ///
-/// `toposort` would take twice as long, need the incoming edges too, and allocate on every call.
-pub(crate) fn has_cycle<G: IntoNeighbors + Visitable>(
+/// If there are none, it allocates nothing once `search` is warm. `toposort` would always allocate,
+/// need the incoming edges too, and take twice as long.
+pub(crate) fn back_edge_sources<G: IntoNeighbors + Visitable>(
     graph: G,
     nodes: impl DoubleEndedIterator<Item = G::NodeId>,
     search: &mut DfsPostOrder<G::NodeId, G::Map>,
-) -> bool {
+) -> Vec<G::NodeId> {
+    let mut sources = Vec::new();
     search.reset(graph);
     // Most edges lead to later nodes. To begin with those keeps the search's stack short.
     for root in nodes.rev() {
@@ -25,22 +28,39 @@ pub(crate) fn has_cycle<G: IntoNeighbors + Visitable>(
         }
         search.move_to(root);
         while let Some(node) = search.next(graph) {
+            // A node is finished after all its successors, but for those that the search came through.
             let is_back_edge = |next| next == node || !search.finished.is_visited(&next);
             if graph.neighbors(node).any(is_back_edge) {
-                return true;
+                sources.push(node);
             }
         }
     }
-    false
+    sources
 }
 
-/// The strongly connected components that contain a cycle, by Kosaraju's algorithm.
-pub(crate) fn cyclic_components<G>(graph: G) -> impl Iterator<Item = Vec<G::NodeId>>
+/// The strongly connected components that contain a cycle, given the graph's [`back_edge_sources`].
+///
+/// Kosaraju's algorithm allocates for every component, even of one node. So it is run only on the
+/// nodes that lie on a path from one of the `sources` to one of them, which are usually few.
+pub(crate) fn cyclic_components<G>(graph: G, sources: &[G::NodeId]) -> Vec<Vec<G::NodeId>>
 where
     G: IntoNodeIdentifiers + IntoNeighborsDirected + Visitable,
 {
-    kosaraju_scc(graph).into_iter().filter(move |component| match component[..] {
+    let after = reachable(graph, sources);
+    let after = NodeFiltered::from_fn(graph, |node| after.is_visited(&node));
+    let between = reachable(Reversed(&after), sources);
+    let between = NodeFiltered::from_fn(graph, |node| between.is_visited(&node));
+    let mut components = kosaraju_scc(&between);
+    components.retain(|component| match component[..] {
         [node] => graph.neighbors(node).any(|next| next == node),
         _ => true,
-    })
+    });
+    components
+}
+
+/// The set of `roots` and of all the nodes that a path leads to from one of them.
+fn reachable<G: IntoNeighbors + Visitable>(graph: G, roots: &[G::NodeId]) -> G::Map {
+    let mut search = Dfs::from_parts(roots.into(), graph.visit_map());
+    while search.next(graph).is_some() {}
+    search.discovered
 }

@@ -13,7 +13,7 @@ use petgraph::visit::{DfsPostOrder, EdgeFiltered, EdgeRef, Visitable};
 use rustc_hash::FxHashMap;
 
 use super::NONE;
-use super::components::{cyclic_components, has_cycle};
+use super::components::{back_edge_sources, cyclic_components};
 
 /// How many states the search visits before it settles for the shortest cycle so far.
 const MAX_VISITS: usize = 1 << 21;
@@ -96,11 +96,12 @@ impl CycleFinder {
     /// Once it has a cycle and has made more than `max_visits`, it looks for no shorter one.
     fn shortest_within(&mut self, graph: &Graph, max_visits: usize) -> Vec<Edge> {
         let ordering = EdgeFiltered::from_fn(graph, |edge| edge.weight().orders());
-        if !has_cycle(&ordering, graph.node_indices(), &mut self.search) {
+        let sources = back_edge_sources(&ordering, graph.node_indices(), &mut self.search);
+        if sources.is_empty() {
             return Vec::new();
         }
         let mut component_of = vec![NONE; graph.node_count()];
-        for (component, number) in cyclic_components(&ordering).zip(0..) {
+        for (component, number) in cyclic_components(&ordering, &sources).iter().zip(0..) {
             component.iter().for_each(|node| component_of[node.index()] = number);
         }
         let mut search = CycleSearch { graph, component_of: &component_of, visits: 0 };
@@ -200,7 +201,9 @@ mod tests {
     fn only_the_nodes_on_cycles_are_in_cyclic_components() {
         let mut graph = two_cycles();
         graph.add_edge(9.into(), 9.into(), Relation::Rf);
-        let mut nodes = Vec::from_iter(cyclic_components(&graph).flatten().map(NodeIndex::index));
+        let sources = back_edge_sources(&graph, graph.node_indices(), &mut DfsPostOrder::default());
+        let components = cyclic_components(&graph, &sources);
+        let mut nodes = Vec::from_iter(components.concat().into_iter().map(NodeIndex::index));
         nodes.sort_unstable();
         assert_eq!(nodes, [1, 2, 3, 4, 5, 9]);
     }

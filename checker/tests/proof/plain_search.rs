@@ -202,7 +202,7 @@ fn fails_plainly(protocol: AnyProtocol, config: &Config, [cores, addrs, ops]: [u
         let mut successors = Vec::new();
         for step in steps {
             let next = successors.push_mut(machine.clone());
-            if claims.take(next, &step).unwrap().is_some() {
+            if claims.take(next, &step).unwrap() {
                 return true;
             }
         }

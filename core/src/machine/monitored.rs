@@ -46,19 +46,25 @@ impl ClaimChecker {
         if protocol.logical_time() { &[Theorem1::CLAIM] } else { &[] }
     }
 
-    /// [Takes](Machine::take) `step`, and returns a claim that this broke, if any.
+    /// [Takes](Machine::take) `step`, and returns whether that broke any claim.
     #[inline(always)]
-    pub fn take(&mut self, machine: &mut Machine, step: &Step) -> Result<Option<Claim>, Halt> {
-        if !self.is_monitored || step.rule.in_protocol().is_none() {
+    pub fn take(&mut self, machine: &mut Machine, step: &Step) -> Result<bool, Halt> {
+        if self.is_monitored && step.rule.in_protocol().is_some() {
+            let ledger = &mut self.ledger;
+            ledger.broken.clear();
+            machine.engine.before(&mut moment!(machine, step), ledger);
             machine.take(step)?;
-            return Ok(None);
+            machine.engine.after(&moment!(machine, step), ledger);
+            Ok(ledger.has_failed())
+        } else {
+            machine.take(step)?;
+            Ok(false)
         }
-        let ledger = &mut self.ledger;
-        ledger.broken.clear();
-        machine.engine.before(&mut moment!(machine, step), ledger);
-        machine.take(step)?;
-        machine.engine.after(&moment!(machine, step), ledger);
-        Ok(if ledger.has_failed() { ledger.first_failure() } else { None })
+    }
+
+    /// The claim to report, once [`take`](Self::take) has said that some are broken.
+    pub fn broken(&self) -> Claim {
+        self.ledger.first_failure().expect("the last step broke a claim")
     }
 
     /// Checks the [trace claims](Self::trace_claims). `order` lists the accesses in memory order.

@@ -86,25 +86,29 @@ impl Ledger {
     #[inline(always)]
     pub fn check(&mut self, claim: Claim, holds: Option<bool>) {
         if let Claim::Named { name, .. } = claim {
-            self.count_named(name, holds.is_some());
-        } else {
-            self.met[self.position(claim)] += u64::from(holds.is_some());
+            return self.check_named(name, holds);
         }
+        let position = self.position(claim);
+        self.met[position] += u64::from(holds.is_some());
         if holds == Some(false) {
-            self.fail(claim);
+            self.fail_unnamed(position);
         }
     }
 
-    fn count_named(&mut self, name: &str, is_met: bool) {
+    fn check_named(&mut self, name: &str, holds: Option<bool>) {
         let index = self.index_of(name);
         let entry = &mut self.named[index];
-        entry.met += u64::from(is_met && entry.is_wanted);
+        if let (true, Some(holds)) = (entry.is_wanted, holds) {
+            entry.met += 1;
+            self.broken.extend((!holds).then_some(entry.claim));
+        }
     }
 
+    /// It takes a position, since to pass a whole claim would slow even the checks that hold.
     #[cold]
-    fn fail(&mut self, claim: Claim) {
-        if self.wants(claim) {
-            self.broken.push(claim);
+    fn fail_unnamed(&mut self, position: usize) {
+        if self.wanted[position] {
+            self.broken.extend(unnamed_claims().nth(position));
         }
     }
 
