@@ -2,6 +2,7 @@
 
 mod forward;
 mod migratory;
+mod nack;
 mod uncached;
 
 use tardis_core::AnyProtocol;
@@ -17,9 +18,19 @@ impl Rules for Forwarding {
     }
 }
 
+#[derive(Clone, Default)]
+struct Refusing;
+
+impl Rules for Refusing {
+    fn name(&self) -> &'static str {
+        "nack"
+    }
+}
+
 fn main() -> std::process::ExitCode {
     let protocols = [
         AnyProtocol::of::<Tardis<Forwarding, forward::Forward>>(),
+        AnyProtocol::of::<Tardis<Refusing, nack::Nack>>(),
         AnyProtocol::of::<migratory::Migratory>(),
         AnyProtocol::of::<uncached::Uncached>(),
     ];

@@ -11,7 +11,7 @@ use super::paths::Paths;
 use super::pool::Pool;
 use super::reductions::NEEDS_FEWER_REDUCTIONS;
 use super::worker::Findings;
-use super::{Conclusion, Exploration, Move, Programs, Search, lasso};
+use super::{Conclusion, Exploration, Move, Programs, Search, lasso, retries};
 use crate::verdict::extent::Workload;
 use crate::{Case, Checks, Extent, FinalState, Limit, Stop, Tally, Verdict};
 
@@ -198,11 +198,15 @@ impl<'a> Explorer<'a> {
         if cyclic.is_some() && self.search.partial_order {
             return Err(Conclusion::Limit(NEEDS_FEWER_REDUCTIONS));
         }
-        let mut case = lead.case(paths, cyclic.unwrap_or(self.longest_stall.1), &[]);
-        if let Some(state) = cyclic {
-            let loop_start = Some(case.schedule.len());
-            let lap = lead.shortest_loop(paths, state);
-            case = Case { loop_start, ..lead.case(paths, state, &lap) };
+        let cyclic = if self.protocol.refusals().is_empty() {
+            cyclic.map(|state| (state, lead.shortest_loop(paths, state)))
+        } else {
+            cyclic.and_then(|_| retries::livelock(&self.graph, paths, lead))
+        };
+        let start = cyclic.as_ref().map_or(self.longest_stall.1, |&(state, _)| state);
+        let mut case = lead.case(paths, start, &[]);
+        if let Some((_, lap)) = &cyclic {
+            case = Case { loop_start: Some(case.schedule.len()), ..lead.case(paths, start, lap) };
         }
         // Even a loop that no check objects to must be found, as it keeps the search from a pass.
         let checks = case.setup.checks;

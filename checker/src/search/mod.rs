@@ -12,6 +12,7 @@ mod partial_order;
 mod paths;
 mod pool;
 mod reductions;
+mod retries;
 mod warm_start;
 mod worker;
 

@@ -193,6 +193,21 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
+    /// The machine in `state`, and its steps that stall, in the order of the graph's edges.
+    pub(super) fn stalling_steps(&mut self, paths: &Paths, state: u32) -> (Machine, Vec<Step>) {
+        self.visit(paths, state).expect("this path has run before");
+        let Level { machine, moves, .. } = &self.levels[self.depth - 1];
+        let mut steps = Vec::new();
+        for &chosen in moves {
+            let Move::Step(step) = chosen else { continue };
+            self.successor.clone_from(machine);
+            let fire = |machine: &mut Machine, step| Ok(machine.fire(step)?);
+            self.search.make(chosen, &mut self.successor, fire).expect("this move has run before");
+            steps.extend(self.search.stalls(machine, chosen, &self.successor).then_some(step));
+        }
+        (machine.clone(), steps)
+    }
+
     /// The fewest stalling moves that lead from `state` back to exactly it, by a breadth-first search
     /// of unreduced states. Under reduction that may be several turns of the cycle in the graph.
     pub(super) fn shortest_loop(&mut self, paths: &Paths, state: u32) -> Vec<Move> {

@@ -6,4 +6,7 @@ mod checking;
 mod forward;
 #[path = "../../../examples/network/migratory.rs"]
 mod migratory;
+#[path = "../../../examples/network/nack.rs"]
+mod nack;
 mod networks;
+mod retries;

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Mutex, PoisonError};
 
-use tardis_core::internal::{Machine, Scope};
+use tardis_core::internal::Machine;
 use tardis_core::{Halt, Program, Step};
 
 /// A lap that overflows a timestamp only after this many more counts as endless.
@@ -17,7 +17,8 @@ const AMPLE_CAPACITY: usize = 1 << 12;
 pub(super) enum Fairness {
     /// It need take none.
     None,
-    /// It takes each that can fire in every state of the lap.
+    /// It takes each that can fire in every state of the lap. If the lap refuses a request,
+    /// that includes one that can fire in some states and lacks room in a buffer in the others.
     Weak,
     /// It takes each that can fire in any state of the lap.
     Strong,
@@ -80,14 +81,35 @@ impl<'a> Lasso<'a> {
 
     /// The steps that are not voluntary, can fire in `machine`, and are never taken in the lap.
     pub(super) fn neglected(&self, machine: &Machine) -> impl Iterator<Item = Step> {
-        let obliged = machine.enabled_rules() & machine.protocol().obliged();
-        obliged.iter().flat_map(|rule| machine.places(rule)).filter(|place| {
-            let ignores_addr = machine.protocol().rule(place.rule).scope == Scope::Core;
-            !self.lap.iter().any(|step| {
-                (step.rule, step.core) == (place.rule, place.core)
-                    && (ignores_addr || step.addr == place.addr)
-            })
-        })
+        let is_taken = |owed| self.lap.iter().any(|&taken| machine.discharges(taken, owed));
+        machine.owed_steps().filter(move |&owed| !is_taken(owed))
+    }
+
+    /// Whether the lap turns away a request that is then sent again.
+    pub(super) fn refuses(&self) -> bool {
+        self.lap.iter().any(|step| self.machine.protocol().refusals().contains(step.rule))
+    }
+
+    /// What the lap must be to count, if no operation completes in it. Theorem 4 assumes no fairness,
+    /// but no design that refuses requests can do without.
+    pub(super) fn fairness_without_progress(&self) -> Fairness {
+        if self.refuses() { Fairness::Weak } else { Fairness::None }
+    }
+
+    /// The steps that are [neglected](Self::neglected) at any point of one lap from `start`.
+    pub(super) fn ever_neglected(&self, start: &Machine) -> Vec<Step> {
+        let mut machine = self.copy();
+        machine.clone_from(start);
+        let mut neglected = Vec::new();
+        for &step in self.lap {
+            let new =
+                Vec::from_iter(self.neglected(&machine).filter(|owed| !neglected.contains(owed)));
+            neglected.extend(new);
+            if take(&mut machine, step) != Some(Ok(())) {
+                break;
+            }
+        }
+        neglected
     }
 
     /// Whether the lap can be taken for ever from `machine`, fairly, with `stuck` true after each lap.
@@ -101,9 +123,16 @@ impl<'a> Lasso<'a> {
         // The neglected steps that have been enabled without a break. For weak fairness none may be
         // left at the end of the first lap, nor at the end of the second half of the laps.
         let mut always_neglected = Vec::new();
+        let refuses = self.refuses();
+        let is_waiting =
+            if refuses { Machine::is_enabled_or_lacks_room } else { Machine::is_enabled };
         for laps_done in 0..self.laps {
             if fairness == Fairness::Weak && (laps_done == 0 || laps_done == self.laps / 2) {
-                always_neglected = self.neglected(&machine).collect();
+                always_neglected = if refuses {
+                    self.ever_neglected(&machine)
+                } else {
+                    self.neglected(&machine).collect()
+                };
             }
             self.steps_taken.update(|steps| steps + self.lap.len());
             for &step in self.lap {
@@ -112,8 +141,7 @@ impl<'a> Lasso<'a> {
                     Some(Err(Halt::Overflow(_))) => return laps_done >= LAPS_TO_OVERFLOW,
                     _ => return false,
                 }
-                always_neglected
-                    .retain(|&place| machine.places(place.rule).any(|enabled| enabled == place));
+                always_neglected.retain(|&owed| is_waiting(&machine, owed));
                 if fairness == Fairness::Strong && self.neglected(&machine).next().is_some() {
                     return false;
                 }

@@ -23,7 +23,7 @@ pub(super) fn livelock(lasso: &Lasso<'_>) -> Option<String> {
     let dequeues_nothing = |later: &Machine| later.dequeued() == machine.dequeued();
     let is_livelock = has_only_rules
         && machine.ports().has_pending()
-        && lasso.repeats(lasso.copy(), Fairness::None, dequeues_nothing);
+        && lasso.repeats(lasso.copy(), lasso.fairness_without_progress(), dequeues_nothing);
     if !is_livelock {
         return None;
     }
@@ -67,10 +67,23 @@ fn starves(
     });
     let (start, fairness, fate) = if replayed || refused {
         // The request is served in each lap and turned away, so the scheduler is not to blame and weak
-        // fairness is enough. If no core gets anywhere, it is like a livelock, which needs no fairness.
+        // fairness is enough. If no core gets anywhere, it is judged like a livelock.
         let again = lasso.after(lap).filter(|again| stuck(again))?;
         let others_progress = retired(&again) > retired(machine);
-        let fairness = if others_progress { Fairness::Weak } else { Fairness::None };
+        // Only this request has had its turn. The one that it is refused in favour of may just be
+        // waiting, say for a recall between the owner's hits, and that is owed strong fairness.
+        let is_of_another_line = |step: &Step| {
+            machine.protocol().rule(step.rule).scope == Scope::Line
+                && (step.core, step.addr) != (core, addr)
+        };
+        if others_progress
+            && lasso.refuses()
+            && lasso.ever_neglected(&again).iter().any(is_of_another_line)
+        {
+            return None;
+        }
+        let fairness =
+            if others_progress { Fairness::Weak } else { lasso.fairness_without_progress() };
         (again, fairness, if replayed { "is replayed" } else { "is refused" })
     } else if lasso.neglected(machine).next().is_none()
         && lasso.repeats(lasso.copy(), Fairness::Strong, stuck)
