@@ -98,12 +98,6 @@ impl Weighted {
         self
     }
 
-    /// The earlier name of [`favouring_whole_operations`](Self::favouring_whole_operations).
-    #[must_use]
-    pub fn brisk(self, protocol: AnyProtocol) -> Self {
-        self.favouring_whole_operations(protocol)
-    }
-
     /// Draws a level, then a rule at or below it, then a place.
     #[inline(always)]
     fn draw(&mut self, enabled: RuleSet, machine: &Machine) -> Step {

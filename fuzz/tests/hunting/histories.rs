@@ -3,7 +3,9 @@
 use tardis_checker::{Case, Checks, Property};
 use tardis_core::program::Instr;
 use tardis_core::tardis::State::{self, S};
-use tardis_core::tardis::feature::{EX_REQ_S, Feature, L2_RESP, Row, SH_REQ_S, Slip, WANTED};
+use tardis_core::tardis::feature::{
+    EX_REQ_S, Feature, L2_RESP, Row, SH_REQ_S, SeededFault, WANTED,
+};
 use tardis_core::tardis::{Block, L1Line, L2Line, Paper, Rules};
 use tardis_core::{Access, Fault, Processor, Request, Response, Tardis};
 use tardis_fuzz::{Campaign, shrink};
@@ -74,8 +76,8 @@ impl Feature for Streams {
 
     const ROWS: &[Row<Self>] = &[Row::<Self>::watching(&[EX_REQ_S]).reads(&[WANTED])];
 
-    const FAULTS: &[Slip<Self>] = &[
-        Slip::new(
+    const FAULTS: &[SeededFault<Self>] = &[
+        SeededFault::new(
             Fault::new(
                 "stream",
                 "the twelfth line of a stream gets a longer lease than the L2 has granted",
@@ -89,11 +91,11 @@ impl Feature for Streams {
                 Ok(())
             })],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new("readers-first", "a GetM waits while any GetS does"),
             &[Row::only_if(&[EX_REQ_S], |at| at.waiting().all(|get| get.kind != S))],
         ),
-        Slip::new(
+        SeededFault::new(
             Fault::new("100-readers-first", "the same, but only for 100 GetS, which is harmless"),
             &[
                 Row::only_if(&[EX_REQ_S], |at| {

@@ -91,17 +91,19 @@ impl<'a> Trial<'a> {
         while let left @ 1.. = self.harness.options.runs - self.report.runs
             && self.harness.options.go_on().is_ok()
         {
-            // Outcomes come from the order of the operations, which brisk runs vary the most. The
+            // Outcomes come from the order of the operations, which runs of whole operations vary the most. The
             // others have the evictions and the races between messages.
             let draws = (self.report.runs..self.report.runs + left.min(DRAWS)).map(|run| {
                 (self.harness.options.starts_warm(run), rng.u8(..8) > 0, self.draw(rng))
             });
             let mut draws: Vec<_> = draws.collect();
-            draws.sort_by_cached_key(|(warm, brisk, config)| (*warm, kind_of_run(*brisk, config)));
-            for (warm, brisk, config) in draws {
+            draws.sort_by_cached_key(|(warm, whole_ops, config)| {
+                (*warm, kind_of_run(*whole_ops, config))
+            });
+            for (warm, whole_ops, config) in draws {
                 self.report.runs += 1;
                 let program = if warm { warmer.draw(0, rng) } else { cold };
-                self.run(&config, program, Lead::Chance, brisk, rng);
+                self.run(&config, program, Lead::Chance, whole_ops, rng);
             }
         }
     }
@@ -139,14 +141,15 @@ impl<'a> Trial<'a> {
         config: &Config,
         program: &Program,
         mut lead: Lead<'_>,
-        brisk: bool,
+        whole_ops: bool,
         rng: &mut Rng,
     ) {
         let observed = &self.observed;
         let reader = CoreId(rng.usize(..program.threads.len()) as u16);
         let protocol = self.harness.protocol;
         let weighted = Weighted::new(protocol, rng.u64(..));
-        let first = if brisk { weighted.brisk(protocol) } else { weighted };
+        let first =
+            if whole_ops { weighted.favouring_whole_operations(protocol) } else { weighted };
         let (mut chance, mut ended) =
             (Fair { first, patience: 200 + 4 * self.length as u64, rng: rng.fork() }, false);
         let conductor = |run: &mut Run<'_>| {
@@ -291,9 +294,9 @@ impl<'a> Trial<'a> {
 }
 
 /// Runs of one kind take the same branches, so the host predicts them better when they go together.
-fn kind_of_run(brisk: bool, config: &Config) -> u32 {
+fn kind_of_run(whole_ops: bool, config: &Config) -> u32 {
     let Config { memory, processor, requests, capacity, .. } = *config;
-    let length = u8::from(brisk) << 1 | u8::from(memory);
+    let length = u8::from(whole_ops) << 1 | u8::from(memory);
     u32::from_be_bytes([length, processor as u8, requests as u8, (capacity == 1).into()])
 }
 

@@ -62,6 +62,7 @@ pub use super::table::{
 use crate::{Addr, Parameter, Part, RuleId, Timing};
 
 /// The earlier name of [`SeededFault`].
+#[deprecated = "it is now called `SeededFault`"]
 pub type Slip<F> = SeededFault<F>;
 
 /// No rule, but a request's way into mRq, for [`Row::around`]. The request is what is sent.
