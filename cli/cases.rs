@@ -11,7 +11,7 @@ use tardis_checker::{Case, Limit, Setup};
 use tardis_core::internal::text;
 use tardis_core::{AnyProtocol, Space};
 use tardis_fuzz::Input;
-use tardis_fuzz::internal::{Target, case_beside, setup_from_env};
+use tardis_fuzz::internal::{Target, case_beside, input_version, run_input, setup_from_env};
 use tempfile::NamedTempFile;
 
 use crate::dut;
@@ -176,15 +176,15 @@ impl Source {
             .testing
             .over(&protocol, setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?)?;
         if let Some(memory) = self.memory.or(input.memory()) {
-            return Ok(input.run_on(protocol, &setup, memory)?);
+            return Ok(run_input(input, protocol, &setup, memory)?);
         }
         let in_memory_folder =
             self.path.parent().is_some_and(|folder| folder.ends_with("protocol_memory"));
-        let likelier = input.run_on(protocol, &setup, in_memory_folder)?;
+        let likelier = run_input(input, protocol, &setup, in_memory_folder)?;
         if likelier.property.is_some() {
             return Ok(likelier);
         }
-        let other = input.run_on(protocol, &setup, !in_memory_folder)?;
+        let other = run_input(input, protocol, &setup, !in_memory_folder)?;
         Ok(if other.property.is_some() { other } else { likelier })
     }
 }
@@ -222,7 +222,7 @@ fn is_object(text: &str) -> bool {
 
 /// Any bytes are a valid artifact, so no other file must be taken for one: it would hold.
 fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
-    if Input::version(bytes).is_some() {
+    if input_version(bytes).is_some() {
         return true;
     }
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();

@@ -4,7 +4,8 @@ use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use tardis_checker::{Case, logs};
+use tardis_checker::internal::target_of_case;
+use tardis_checker::logs;
 use tardis_core::AnyProtocol;
 use tardis_core::internal::text;
 use tardis_fuzz::Input;
@@ -64,7 +65,7 @@ fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<Box<dyn Target>
 fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<Box<dyn Target>> {
     let read = |path: &Path| path.is_file().then(|| cases::read(path).ok()).flatten();
     let of_case = |bytes: &[u8]| {
-        called(protocols, &Case::protocol_of(&text::read(bytes, cases::MAX_BYTES).ok()?)?)
+        called(protocols, &target_of_case(&text::read(bytes, cases::MAX_BYTES).ok()?)?)
     };
     let of_input = |bytes: &[u8]| {
         let with = Some(Input::read(bytes).ok()?.with()).filter(|with| !with.is_empty())?;

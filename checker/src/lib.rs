@@ -44,14 +44,23 @@ pub use witness::{Breach, Edge, OrderViolation, OrderedTrace, Relation, Witness}
 /// the public API, and may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::case::{FinalState, Repeat, step_from_words, step_in_words};
+    pub use crate::case::{
+        FinalState, Repeat, read_case, step_from_words, step_in_words, target_of_case, write_case,
+    };
+    pub use crate::history::Timing;
     pub use crate::judge::runner::{Run, Runner};
     pub use crate::judge::tally::Tally;
     pub use crate::pool::{Pool, Results};
+    pub use crate::search::{Tuning, run_search};
     pub use crate::shrink::{Chunks, LongRun, Replay, SHORT_RUN, TimedOp, ddmin};
-    pub use crate::verdict::checks::read_stored_checks;
+    pub use crate::verdict::checks::{canonical_checks, read_stored_checks};
     pub use crate::verdict::counted;
     pub use crate::verdict::evidence::without_range;
+
+    /// What `log` says of when its accesses took effect.
+    pub fn log_timing(log: &crate::logs::Log) -> Timing {
+        log.history.timing
+    }
 
     pub mod exchange {
         pub use crate::exchange::*;

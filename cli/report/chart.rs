@@ -58,8 +58,8 @@ pub(super) fn draw(story: &Story) -> (Svg, Svg) {
 fn messages(frames: &[Frame]) -> Vec<Message<'_>> {
     let mut messages: Vec<Message> = Vec::new();
     for (row, frame) in frames.iter().enumerate() {
-        let before = row.checked_sub(1).map_or(&[][..], |row| &frames[row].snapshot.buffers);
-        for (index, buffer) in frame.snapshot.buffers.iter().enumerate() {
+        let before = row.checked_sub(1).map_or(&[][..], |row| frames[row].snapshot.buffers());
+        for (index, buffer) in frame.snapshot.buffers().iter().enumerate() {
             let (gone, new) = match before.get(index) {
                 Some(old) => (old.not_in(buffer), buffer.not_in(old)),
                 None => (Vec::new(), buffer.messages.iter().map(String::as_str).collect()),
@@ -80,8 +80,8 @@ fn messages(frames: &[Frame]) -> Vec<Message<'_>> {
 
 /// The nodes whose lines or registers the step to `frames[row]` changed.
 fn changed(frames: &[Frame], row: usize) -> BTreeSet<Node> {
-    let before = &frames[row.saturating_sub(1)].snapshot.cells;
-    let cells = frames[row].snapshot.cells.iter().zip(before);
+    let before = frames[row.saturating_sub(1)].snapshot.cells();
+    let cells = frames[row].snapshot.cells().iter().zip(before);
     cells.filter(|(new, old)| new != old).map(|(new, _)| new.node).collect()
 }
 
@@ -199,7 +199,7 @@ fn arrow(svg: &mut Svg, story: &Story, layout: &Layout, message: &Message, line:
     svg.group(&attributes, |svg| {
         svg.tooltip(&format!(
             "{text}, in {}",
-            story.frames[sent].snapshot.buffers[message.buffer].name
+            story.frames[sent].snapshot.buffers()[message.buffer].name
         ));
         svg.arrow(Curve::bent(tail, tip, if from == to { -36.0 } else { 0.0 }), 8.0);
         let (class, shift) = if end < start { ("end", -8.0) } else { ("", 8.0) };

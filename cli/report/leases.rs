@@ -30,7 +30,7 @@ pub(super) fn tenures(Story { frames, excerpt, .. }: &Story) -> Vec<Tenure> {
     let (mut ended, mut held) = (Vec::new(), Vec::<Tenure>::new());
     let is_drawn = |lease: &&Lease| excerpt.cores.iter().any(|named| named.0 == lease.core);
     for frame in frames {
-        let mut leases: Vec<_> = frame.snapshot.leases.iter().filter(is_drawn).collect();
+        let mut leases: Vec<_> = frame.snapshot.leases().iter().filter(is_drawn).collect();
         held.iter_mut().for_each(|tenure| tenure.until = frame.now);
         ended.extend(held.extract_if(.., |tenure| !leases.contains(&&tenure.lease)));
         leases.retain(|&lease| held.iter().all(|tenure| tenure.lease != *lease));

@@ -19,10 +19,10 @@ pub(super) fn table(story: &Story) -> String {
     };
     let mut rows: BTreeMap<(Node, bool, usize), (&str, History)> = BTreeMap::new();
     for (frame, snapshot) in story.frames.iter().map(|frame| &frame.snapshot).enumerate() {
-        let cells = snapshot.cells.iter().enumerate();
+        let cells = snapshot.cells().iter().enumerate();
         let cells =
             cells.map(|(index, it)| ((group(it.node), false, index), &it.name, it.text.clone()));
-        let buffers = snapshot.buffers.iter().enumerate().map(|(index, it)| {
+        let buffers = snapshot.buffers().iter().enumerate().map(|(index, it)| {
             ((group(it.from).min(group(it.to)), true, index), &it.name, it.messages.join("\n"))
         });
         for (key, name, text) in cells.chain(buffers) {

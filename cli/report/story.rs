@@ -120,7 +120,7 @@ impl Story {
     }
 
     pub(super) fn has_leases(&self) -> bool {
-        self.frames.iter().any(|frame| !frame.snapshot.leases.is_empty())
+        self.frames.iter().any(|frame| !frame.snapshot.leases().is_empty())
     }
 
     /// Where `event` comes from, and when it happened.

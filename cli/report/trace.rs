@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use tardis_checker::Explanation;
-use tardis_checker::logs::{self, Log, ReadError, Timing};
+use tardis_checker::internal::{Timing, log_timing};
+use tardis_checker::logs::{self, Log, ReadError};
 use tardis_core::{CoreId, Model};
 
 use super::excerpt::{self, Names};
@@ -56,7 +57,7 @@ fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanatio
 
 fn tell(log: &Log, model: Model, verdict: Verdict, explanation: Option<Explanation>) -> Story {
     let trace = log.trace();
-    let clock = match log.timing() {
+    let clock = match log_timing(log) {
         Timing::Unique | Timing::Untimed => Clock::Lines,
         Timing::Intervals => Clock::Responses,
         _ if trace.ops.iter().all(|op| op.ts.0 == 0) => Clock::Physical,

@@ -7,6 +7,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use tardis_checker::internal::run_search;
 use tardis_checker::{Checks, Programs, Property, Search, Setup};
 use tardis_core::{AnyProtocol, Config, Space};
 use tardis_fuzz::Campaign;
@@ -187,7 +188,7 @@ impl Args {
         search.reduction = !self.no_reduction;
         search.jobs = self.jobs.count();
         let bar = progress::bar(None);
-        let exploration = search.run_on(protocol, &mut |states| {
+        let exploration = run_search(&search, protocol, &mut |states| {
             bar.set_message(count(states, "state"));
             let late = self.time.is_some_and(|time| found.elapsed() >= time);
             if late { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

@@ -99,22 +99,19 @@ impl Default for Config {
     }
 }
 
-impl Config {
-    /// The configuration that prints as `flags`.
-    #[doc(hidden)]
-    pub fn from_flags(flags: &str) -> Result<Self, String> {
-        let fields = flags.split("--").skip(1).map(|flag| {
-            let (name, value) = flag.split_once(' ').unwrap_or((flag, ""));
-            let value = match value.trim() {
-                switch @ ("on" | "off") => (switch == "on").into(),
-                value => value.parse::<u64>().map_or(value.into(), Value::from),
-            };
-            (name, value)
-        });
-        let config: Self =
-            serde_json::from_value(fields.collect()).map_err(|cause| cause.to_string())?;
-        if config.capacity > 0 { Ok(config) } else { Err("--capacity must be at least 1".into()) }
-    }
+/// The configuration that prints as `flags`.
+pub fn config_from_flags(flags: &str) -> Result<Config, String> {
+    let fields = flags.split("--").skip(1).map(|flag| {
+        let (name, value) = flag.split_once(' ').unwrap_or((flag, ""));
+        let value = match value.trim() {
+            switch @ ("on" | "off") => (switch == "on").into(),
+            value => value.parse::<u64>().map_or(value.into(), Value::from),
+        };
+        (name, value)
+    });
+    let config: Config =
+        serde_json::from_value(fields.collect()).map_err(|cause| cause.to_string())?;
+    if config.capacity > 0 { Ok(config) } else { Err("--capacity must be at least 1".into()) }
 }
 
 impl fmt::Display for Config {
@@ -199,22 +196,6 @@ impl Space {
         }
     }
 
-    /// Whether some system is in both this and `needs`, with at least the features of `needs`.
-    #[doc(hidden)]
-    pub fn allows(&self, needs: &Self) -> bool {
-        let [ours, theirs] = [self, needs].map(|space| Self { with: None, ..*space });
-        let mut features = needs.with.iter().flat_map(With::names);
-        ours.or(theirs) == theirs.or(ours)
-            && self.with.is_none_or(|with| features.all(|feature| with.has(feature)))
-    }
-
-    /// Whether `config` is one of its systems.
-    #[doc(hidden)]
-    pub fn includes(&self, config: &Config) -> bool {
-        Config { with: config.with, ..self.config(*config) } == *config
-            && self.with.is_none_or(|with| with.leaves_open(&config.with))
-    }
-
     /// The configuration that takes from `open` whatever is left open here.
     pub fn config(&self, open: Config) -> Config {
         Config {
@@ -227,9 +208,25 @@ impl Space {
             with: self.with.unwrap_or(open.with),
         }
     }
+}
+
+#[doc(hidden)]
+impl Space {
+    /// Whether some system is in both this and `needs`, with at least the features of `needs`.
+    pub fn allows(&self, needs: &Self) -> bool {
+        let [ours, theirs] = [self, needs].map(|space| Self { with: None, ..*space });
+        let mut features = needs.with.iter().flat_map(With::names);
+        ours.or(theirs) == theirs.or(ours)
+            && self.with.is_none_or(|with| features.all(|feature| with.has(feature)))
+    }
+
+    /// Whether `config` is one of its systems.
+    pub fn includes(&self, config: &Config) -> bool {
+        Config { with: config.with, ..self.config(*config) } == *config
+            && self.with.is_none_or(|with| with.leaves_open(&config.with))
+    }
 
     /// A random configuration of `protocol`, whose processor is one of `processors` unless it is set.
-    #[doc(hidden)]
     pub fn draw(&self, protocol: AnyProtocol, processors: &[Processor], rng: &mut Rng) -> Config {
         // Neither costs time, so each has its long tail in any system.
         let lease = match one_of(&[0, 1, 1, 2, 3, 5, 10, 100], rng) {

@@ -47,13 +47,12 @@ impl Data {
         VALUE_WAS_SEEN.set(true);
         self.value
     }
+}
 
-    /// Whether this thread has looked at the value of any data since the last call. Other crates can
-    /// see a value only by [`value`](Self::value), by printing it or by hashing it.
-    #[doc(hidden)]
-    pub fn take_value_was_seen() -> bool {
-        VALUE_WAS_SEEN.replace(false)
-    }
+/// Whether this thread has looked at the value of any data since the last call. Other crates can
+/// see a value only by [`Data::value`], by printing it or by hashing it.
+pub fn take_value_was_seen() -> bool {
+    VALUE_WAS_SEEN.replace(false)
 }
 
 impl Default for Data {

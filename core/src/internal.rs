@@ -1,6 +1,8 @@
 //! What the other crates of this project need, and a user of the library does not. It is no part of
 //! the public API, and may change in any release.
 
+pub use crate::config::config_from_flags;
+pub use crate::data::take_value_was_seen;
 pub use crate::features::Catalogue;
 pub use crate::machine::{ClaimChecker, Identifier, Machine};
 pub use crate::model::{Kept, Preserved};
@@ -8,6 +10,7 @@ pub use crate::protocol::{Movers, Reducible, Urgency, is_claim_name};
 pub use crate::snapshot::{Buffer, Cell, Lease};
 pub use crate::step::{PROCESSOR_MOVES, Param, RuleInfo, RuleSet, Scope};
 pub use crate::tardis::lemmas::theorem_1::{Theorem1, Theorem1Breach};
+pub use crate::trace::overlaid_loads;
 
 /// Edits that make a program smaller or plainer.
 pub mod edit {

@@ -45,14 +45,16 @@ pub struct Preserved {
     /// A store, and a later load. Where this is not kept, a load returns the latest store to its
     /// address that it passes.
     pub store_load: Kept,
+    /// Whether an access that could otherwise pass a load stays after it if it depends on it.
+    pub dependencies: bool,
 }
 
 #[doc(hidden)]
 impl Model {
-    /// The table that defines the models. The checker knows nothing else of them, so a new model is
-    /// a new row. The last column is [`orders_by_dependency`](Self::orders_by_dependency).
+    /// What it keeps of program order. The checker knows nothing else of the models, so a new model is
+    /// a new row of this table.
     #[inline]
-    const fn row(self) -> (Preserved, bool) {
+    pub const fn preserved(self) -> Preserved {
         use Kept::{Always, Never, SameAddress};
         let (load_access, store_store, store_load, dependencies) = match self {
             Self::Sc => (Always, Always, Always, false),
@@ -60,19 +62,7 @@ impl Model {
             Self::Pso => (Always, SameAddress, Never, false),
             Self::Wmo => (SameAddress, SameAddress, Never, true),
         };
-        (Preserved { load_access, store_store, store_load }, dependencies)
-    }
-
-    /// What it keeps of program order.
-    #[inline]
-    pub const fn preserved(self) -> Preserved {
-        self.row().0
-    }
-
-    /// Whether an access that could otherwise pass a load stays after it if it depends on it.
-    #[inline]
-    pub fn orders_by_dependency(self) -> bool {
-        self.row().1
+        Preserved { load_access, store_store, store_load, dependencies }
     }
 
     /// Whether a load may pass a store.
@@ -84,13 +74,13 @@ impl Model {
     /// Whether what it keeps depends on the addresses. No processor here is so weak.
     #[inline]
     pub fn orders_by_address(self) -> bool {
-        let Preserved { load_access, store_store, store_load } = self.preserved();
+        let Preserved { load_access, store_store, store_load, .. } = self.preserved();
         [load_access, store_store, store_load].contains(&Kept::SameAddress)
     }
 
     /// Whether two accesses of a core stay in order, whatever comes between them.
     pub fn keeps(self, earlier: &Op, later: &Op) -> bool {
-        let Preserved { load_access, store_store, store_load } = self.preserved();
+        let Preserved { load_access, store_store, store_load, .. } = self.preserved();
         let kept = match earlier.kind {
             kind if !kind.is_store() => load_access,
             _ if later.kind.writes() => store_store,

@@ -103,20 +103,6 @@ impl Ports {
         self.pending > 0
     }
 
-    /// How many requests are pending.
-    #[inline(always)]
-    #[doc(hidden)]
-    pub fn pending(&self) -> usize {
-        self.pending
-    }
-
-    /// The whole mRq of `core`.
-    #[inline(always)]
-    #[doc(hidden)]
-    pub fn m_rq(&self, core: CoreId) -> &Fifo<Request> {
-        &self.m_rq[core.index()]
-    }
-
     #[inline(always)]
     pub(crate) fn issue(&mut self, core: CoreId, addr: Addr, request: Request) {
         let m_rq = &mut self.m_rq[core.index()];
@@ -124,5 +110,20 @@ impl Ports {
         *oldest = (*oldest).min(m_rq.messages().len() as u16);
         m_rq.enq(addr, request);
         self.pending += 1;
+    }
+}
+
+#[doc(hidden)]
+impl Ports {
+    /// How many requests are pending.
+    #[inline(always)]
+    pub fn pending(&self) -> usize {
+        self.pending
+    }
+
+    /// The whole mRq of `core`.
+    #[inline(always)]
+    pub fn m_rq(&self, core: CoreId) -> &Fifo<Request> {
+        &self.m_rq[core.index()]
     }
 }

@@ -32,12 +32,9 @@ impl Display for Node {
 /// Every line and buffer of a state, as [`Protocol::describe`](crate::Protocol::describe) lists them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Snapshot {
-    #[doc(hidden)]
-    pub cells: Vec<Cell>,
-    #[doc(hidden)]
-    pub buffers: Vec<Buffer>,
-    #[doc(hidden)]
-    pub leases: Vec<Lease>,
+    cells: Vec<Cell>,
+    buffers: Vec<Buffer>,
+    leases: Vec<Lease>,
 }
 
 /// A line or a register, such as `L2[x]`.
@@ -103,9 +100,11 @@ impl Snapshot {
     pub fn lease(&mut self, core: CoreId, addr: Addr, wts: Timestamp, rts: Timestamp) {
         self.leases.push(Lease { core, addr, wts, rts });
     }
+}
 
+#[doc(hidden)]
+impl Snapshot {
     /// What differs from `before`, a phrase each: new contents of lines, and messages sent.
-    #[doc(hidden)]
     pub fn changes_since(&self, before: &Self) -> Vec<String> {
         let mut changes = Vec::new();
         for (index, cell) in self.cells.iter().enumerate() {
@@ -118,6 +117,18 @@ impl Snapshot {
             changes.extend(sent.iter().map(|message| format!("{} <- {message}", buffer.name)));
         }
         changes
+    }
+
+    pub fn cells(&self) -> &[Cell] {
+        &self.cells
+    }
+
+    pub fn buffers(&self) -> &[Buffer] {
+        &self.buffers
+    }
+
+    pub fn leases(&self) -> &[Lease] {
+        &self.leases
     }
 }
 

@@ -33,16 +33,17 @@ impl RuleId {
     pub const fn in_protocol(self) -> Option<usize> {
         self.index().checked_sub(PROCESSOR_MOVES.len())
     }
+}
 
+#[doc(hidden)]
+impl RuleId {
     /// The move or rule at this [`index`](Self::index), if a protocol has so many.
-    #[doc(hidden)]
     pub fn at(index: usize) -> Self {
         Self((index % RuleSet::CAPACITY) as u16)
     }
 
     /// Its position in a table with one entry for each move and rule. There are at most 64.
     #[inline]
-    #[doc(hidden)]
     pub const fn index(self) -> usize {
         self.0 as usize % RuleSet::CAPACITY
     }
@@ -72,10 +73,10 @@ pub struct Step {
     pub arg: u64,
 }
 
+#[doc(hidden)]
 impl Step {
     /// A step whose [`arg`](Self::arg) is 0.
     #[inline]
-    #[doc(hidden)]
     pub fn new(rule: RuleId, core: CoreId, addr: Addr) -> Self {
         Self { rule, core, addr, arg: 0 }
     }
@@ -83,7 +84,6 @@ impl Step {
     /// This step with another [`arg`](Self::arg).
     #[inline]
     #[must_use]
-    #[doc(hidden)]
     pub fn with(self, arg: u64) -> Self {
         Self { arg, ..self }
     }

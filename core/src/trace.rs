@@ -89,18 +89,14 @@ pub struct Trace {
     pub ops: Vec<Op>,
 }
 
-impl Trace {
-    /// For each operation, whether it is a load that passed a partial store of its core to its address.
-    #[doc(hidden)]
-    pub fn overlaid_loads(&self) -> Vec<bool> {
-        let mut merged_at = std::collections::HashMap::new();
-        let is_overlaid = |op: &Op| {
-            if matches!(op.kind, OpKind::Merge | OpKind::BufferedMerge) {
-                merged_at.insert((op.core, op.addr), op.pt);
-            }
-            op.kind == OpKind::Load
-                && merged_at.get(&(op.core, op.addr)).is_some_and(|&pt| pt > op.pt)
-        };
-        self.ops.iter().map(is_overlaid).collect()
-    }
+/// For each operation, whether it is a load that passed a partial store of its core to its address.
+pub fn overlaid_loads(trace: &Trace) -> Vec<bool> {
+    let mut merged_at = std::collections::HashMap::new();
+    let is_overlaid = |op: &Op| {
+        if matches!(op.kind, OpKind::Merge | OpKind::BufferedMerge) {
+            merged_at.insert((op.core, op.addr), op.pt);
+        }
+        op.kind == OpKind::Load && merged_at.get(&(op.core, op.addr)).is_some_and(|&pt| pt > op.pt)
+    };
+    trace.ops.iter().map(is_overlaid).collect()
 }

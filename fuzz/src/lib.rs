@@ -53,6 +53,7 @@ pub mod internal {
     pub use crate::folder::suite::{Suite, SuiteFolder};
     pub use crate::folder::test_result::{FailureLine, TestLine, TestResult, TestVerdict};
     pub use crate::folder::totals::Totals;
+    pub use crate::input::{input_version, run_input};
     pub use crate::minimize::{minimize_on, shrink_on};
     pub use crate::target::*;
 }

@@ -55,5 +55,6 @@ pub use test::{State, Test};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::export::export_run;
+    pub use crate::model::allowed_unreduced;
     pub use crate::run::{AnyHarness, DutHarness, TestRunner};
 }

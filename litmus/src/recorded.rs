@@ -3,6 +3,7 @@
 
 use tardis_checker::Case;
 use tardis_checker::internal::{step_from_words, step_in_words};
+use tardis_core::internal::config_from_flags;
 use tardis_core::{Addr, AnyProtocol, Config, Step};
 
 use crate::Test;
@@ -28,7 +29,7 @@ impl RecordedRun {
     /// `protocol` does not have is left out, as one that cannot fire would be.
     pub(crate) fn of(protocol: AnyProtocol, test: &Test) -> Result<Option<Self>> {
         let Some(steps) = test.info(SCHEDULE) else { return Ok(None) };
-        let config = Config::from_flags(test.info(SYSTEM).unwrap_or_default())
+        let config = config_from_flags(test.info(SYSTEM).unwrap_or_default())
             .map_err(|cause| Error::invalid(format!("the line {SYSTEM}= is no system: {cause}")))?;
         let addr = |name: &str| test.symbols.find(name).map(|object| Addr(object.lines.start));
         let schedule =

@@ -45,7 +45,10 @@ struct Running(Option<Child>);
 impl Running {
     fn start(scratch: &Scratch, words: &str) -> Self {
         let mut command = Command::new(env!("CARGO_BIN_EXE_tardis"));
-        command.current_dir(scratch.path("")).args(words.split_whitespace());
+        command
+            .current_dir(scratch.path(""))
+            .args(words.split_whitespace())
+            .env("TARDIS_SEED", "1");
         Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }
 

@@ -125,6 +125,7 @@ fn only_traces_are_held_to_the_weak_models() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_zipped_trace_is_cut_and_drawn_from_a_file_or_a_pipe() {
     let mut zipped = GzEncoder::new(Vec::new(), flate2::Compression::fast());

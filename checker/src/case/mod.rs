@@ -11,9 +11,10 @@ use serde::{Deserialize, Serialize};
 use tardis_core::internal::Machine;
 use tardis_core::{Addr, AnyProtocol, Config, CoreId, Program, Protocol, Step, UnknownFault};
 
-pub use read::CaseError;
+pub use read::{CaseError, read_case, target_of_case};
 pub use repeats::Repeat;
 pub use stored::{step_from_words, step_in_words};
+pub use write::write_case;
 
 use crate::exchange::Exchange;
 use crate::{Limit, Property, Runner, Setup, Stop};
@@ -48,7 +49,25 @@ pub struct Case {
 }
 
 impl Case {
-    #[doc(hidden)]
+    /// How many of its steps are protocol rules.
+    pub fn firings(&self) -> usize {
+        self.schedule.iter().filter(|step| step.rule.in_protocol().is_some()).count()
+    }
+
+    /// Runs it on `P`, skipping the steps that cannot fire, and gives the verdict.
+    pub fn replay<P: Protocol>(&self) -> Result<Result<(), Stop>, UnknownFault> {
+        Ok(Runner::new(AnyProtocol::of::<P>(), &self.setup)?.replay(self, |_, _| {}))
+    }
+
+    /// Whether it failed again when it was replayed, as far as is known.
+    pub fn is_reproducible(&self) -> bool {
+        self.limit != Some(Limit::Irreproducible)
+    }
+}
+
+#[doc(hidden)]
+impl Case {
+    /// A run that has not been judged.
     pub fn new(setup: Setup, config: Config, program: Program, schedule: Vec<Step>) -> Self {
         let (property, summary, loop_start, forbidden) = (None, None, None, None);
         Self {
@@ -66,7 +85,6 @@ impl Case {
     }
 
     /// Records how a run of it ended.
-    #[doc(hidden)]
     pub fn note(&mut self, stop: &Stop) {
         match stop {
             Stop::Violated(violation) => {
@@ -78,24 +96,12 @@ impl Case {
     }
 
     /// How many operations it has: its program's, or all that a design was asked for.
-    #[doc(hidden)]
     pub fn ops(&self) -> usize {
         self.exchange.as_ref().map_or(self.program.ops(), |exchange| exchange.accesses.len())
     }
 
-    /// How many of its steps are protocol rules.
-    pub fn firings(&self) -> usize {
-        self.schedule.iter().filter(|step| step.rule.in_protocol().is_some()).count()
-    }
-
-    /// Runs it on `P`, skipping the steps that cannot fire, and gives the verdict.
-    pub fn replay<P: Protocol>(&self) -> Result<Result<(), Stop>, UnknownFault> {
-        Ok(Runner::new(AnyProtocol::of::<P>(), &self.setup)?.replay(self, |_, _| {}))
-    }
-
     /// A failing case as a replay finds it. That checks after every step, so it may end sooner
     /// than the run did, and name another property. If it does not fail, the case says so.
-    #[doc(hidden)]
     #[must_use]
     pub fn replayed(self, protocol: AnyProtocol) -> Self {
         let Ok(mut runner) = Runner::new(protocol, &self.setup) else { return self };
@@ -112,11 +118,6 @@ impl Case {
             }
             _ => Self { limit: Some(Limit::Irreproducible), ..self },
         }
-    }
-
-    /// Whether it failed again when it was replayed, as far as is known.
-    pub fn is_reproducible(&self) -> bool {
-        self.limit != Some(Limit::Irreproducible)
     }
 }
 

@@ -100,43 +100,40 @@ impl<'s> Source<'s> {
 impl Case {
     /// Reads the text of a case of `P`.
     pub fn from_json<P: Protocol>(text: &str) -> Result<Self, CaseError> {
-        Self::from_json_on(AnyProtocol::of::<P>(), text)
+        read_case(AnyProtocol::of::<P>(), text)
     }
+}
 
-    /// The name of the protocol that the text of a case is of, if it says.
-    #[doc(hidden)]
-    pub fn protocol_of(text: &str) -> Option<String> {
-        serde_json::from_str(serde_json::from_str::<Named<'_>>(text).ok()?.protocol.get()).ok()
-    }
+/// The name of the target that the text of a case is of, if it says.
+pub fn target_of_case(text: &str) -> Option<String> {
+    serde_json::from_str(serde_json::from_str::<Named<'_>>(text).ok()?.protocol.get()).ok()
+}
 
-    #[doc(hidden)]
-    pub fn from_json_on(protocol: AnyProtocol, text: &str) -> Result<Self, CaseError> {
-        let source = Source::of_case(text, protocol.name())?;
-        let stored: Stored<'_> = source.parse(text, Ok)?;
-        let fault = stored
-            .fault
-            .map(|fault| source.parse(fault.get(), |name| check_fault(protocol, name)))
-            .transpose()?;
-        let config = source.parse(stored.config.get(), |config| check_config(protocol, config))?;
-        let program = source.program(stored.program)?;
-        let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
-        let check =
-            |step: StoredStep| check_step(protocol, step.step(protocol)?, &config, &program);
-        let schedule =
-            steps.map(|step| source.parse(step.get(), check)).collect::<Result<_, _>>()?;
-        Ok(Self {
-            setup: Setup { fault, checks: stored.checks, model: stored.model },
-            config,
-            program,
-            schedule,
-            property: stored.property,
-            summary: stored.summary,
-            loop_start: stored.repeated.map(|_| stored.schedule.len()),
-            limit: stored.unproven.map(Unproven::limit),
-            forbidden: stored.forbidden,
-            exchange: None,
-        })
-    }
+/// [`Case::from_json`], for a protocol that is chosen at run time.
+pub fn read_case(protocol: AnyProtocol, text: &str) -> Result<Case, CaseError> {
+    let source = Source::of_case(text, protocol.name())?;
+    let stored: Stored<'_> = source.parse(text, Ok)?;
+    let fault = stored
+        .fault
+        .map(|fault| source.parse(fault.get(), |name| check_fault(protocol, name)))
+        .transpose()?;
+    let config = source.parse(stored.config.get(), |config| check_config(protocol, config))?;
+    let program = source.program(stored.program)?;
+    let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
+    let check = |step: StoredStep| check_step(protocol, step.step(protocol)?, &config, &program);
+    let schedule = steps.map(|step| source.parse(step.get(), check)).collect::<Result<_, _>>()?;
+    Ok(Case {
+        setup: Setup { fault, checks: stored.checks, model: stored.model },
+        config,
+        program,
+        schedule,
+        property: stored.property,
+        summary: stored.summary,
+        loop_start: stored.repeated.map(|_| stored.schedule.len()),
+        limit: stored.unproven.map(Unproven::limit),
+        forbidden: stored.forbidden,
+        exchange: None,
+    })
 }
 
 fn check_version(version: u64) -> Result<(), String> {

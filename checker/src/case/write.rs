@@ -58,30 +58,30 @@ impl Case {
 
     /// The text of its file, with the rules of `P` by name.
     pub fn to_json<P: Protocol>(&self) -> String {
-        self.to_json_on(AnyProtocol::of::<P>())
+        write_case(self, AnyProtocol::of::<P>())
     }
+}
 
-    #[doc(hidden)]
-    pub fn to_json_on(&self, protocol: AnyProtocol) -> String {
-        let steps = |steps: &[Step]| {
-            block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of(protocol, step))))
-        };
-        let before_loop = self.loop_start.unwrap_or(usize::MAX).min(self.schedule.len());
-        let (prefix, repeated) = self.schedule.split_at(before_loop);
-        object([
-            ("version", Some(json(self.version()))),
-            ("protocol", Some(json(protocol.name()))),
-            ("property", self.property.map(json)),
-            ("summary", self.summary.as_ref().map(json)),
-            ("unproven", self.limit.map(|limit| json(Unproven::of(limit)))),
-            ("fault", self.setup.fault.as_ref().map(json)),
-            ("checks", Some(json(self.setup.checks))),
-            ("model", self.setup.model.map(json)),
-            ("config", Some(json(self.config))),
-            ("program", Some(program(&self.program))),
-            ("forbidden", self.forbidden.as_ref().map(json)),
-            ("schedule", Some(steps(prefix))),
-            ("loop", self.loop_start.map(|_| steps(repeated))),
-        ]) + "\n"
-    }
+/// [`Case::to_json`], for a protocol that is chosen at run time.
+pub fn write_case(case: &Case, protocol: AnyProtocol) -> String {
+    let steps = |steps: &[Step]| {
+        block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of(protocol, step))))
+    };
+    let before_loop = case.loop_start.unwrap_or(usize::MAX).min(case.schedule.len());
+    let (prefix, repeated) = case.schedule.split_at(before_loop);
+    object([
+        ("version", Some(json(case.version()))),
+        ("protocol", Some(json(protocol.name()))),
+        ("property", case.property.map(json)),
+        ("summary", case.summary.as_ref().map(json)),
+        ("unproven", case.limit.map(|limit| json(Unproven::of(limit)))),
+        ("fault", case.setup.fault.as_ref().map(json)),
+        ("checks", Some(json(case.setup.checks))),
+        ("model", case.setup.model.map(json)),
+        ("config", Some(json(case.config))),
+        ("program", Some(program(&case.program))),
+        ("forbidden", case.forbidden.as_ref().map(json)),
+        ("schedule", Some(steps(prefix))),
+        ("loop", case.loop_start.map(|_| steps(repeated))),
+    ]) + "\n"
 }

@@ -170,7 +170,7 @@ impl History {
     /// dependencies add nothing to what `model` and the windows already keep in order.
     fn dependency_spans(&self, model: Model) -> &[Span] {
         let windows_imply_them = self.timing == Timing::Intervals && !self.has_logical_time;
-        if model.orders_by_dependency() && !windows_imply_them { &self.spans } else { &[] }
+        if model.preserved().dependencies && !windows_imply_them { &self.spans } else { &[] }
     }
 
     /// For each read, the store that it read, if its value names just one. All else has [`NONE`].

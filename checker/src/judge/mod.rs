@@ -11,7 +11,7 @@ pub(crate) mod runner;
 pub(crate) mod tally;
 pub(crate) mod violation;
 
-use tardis_core::internal::{ClaimChecker, Machine, RuleSet};
+use tardis_core::internal::{ClaimChecker, Machine, RuleSet, overlaid_loads};
 use tardis_core::{AnyProtocol, CoreId, Step, Timestamp};
 
 pub(crate) use failures::wrong_row;
@@ -192,7 +192,7 @@ fn check_order(
         return Ok(());
     }
     // A load that passed a partial store returned something newer than the word that it records.
-    let is_overlaid = trace.overlaid_loads();
+    let is_overlaid = overlaid_loads(trace);
     ordered.check_acyclic_except(model, |load| is_overlaid[load])
 }
 

@@ -2,6 +2,7 @@
 
 use std::io::{self, BufWriter, Write};
 
+use tardis_core::internal::overlaid_loads;
 use tardis_core::{Model, Op, OpKind, Trace};
 
 use super::Format;
@@ -42,7 +43,7 @@ pub fn export(trace: &Trace, model: Model, format: Format, out: impl Write) -> i
 /// Makes each partial store a store of the word that it left. One that is still buffered has left
 /// none, and a load that passed one returned no word that memory held, so those are left out.
 fn whole_stores(mut trace: Trace) -> Trace {
-    let mut overlaid = trace.overlaid_loads().into_iter();
+    let mut overlaid = overlaid_loads(&trace).into_iter();
     trace.ops.retain(|op| overlaid.next() == Some(false) && op.kind != OpKind::BufferedMerge);
     for op in trace.ops.iter_mut().filter(|op| op.kind == OpKind::Merge) {
         (op.kind, op.read) = (OpKind::Store, 0);

@@ -28,8 +28,6 @@ use std::path::Path;
 
 use tardis_core::{Addr, CoreId, Trace};
 
-#[doc(hidden)]
-pub use crate::history::Timing;
 pub use export::export;
 pub use judge::{Failure, Verdict};
 pub use read::{Options, Reader, is_trace};
@@ -91,7 +89,7 @@ pub enum ReadError {
 /// One trace from a file, and what the file calls its parts.
 #[derive(Debug)]
 pub struct Log {
-    history: History,
+    pub(crate) history: History,
     layout: Layout,
     /// For each operation, its line.
     lines: Vec<usize>,
@@ -151,10 +149,5 @@ impl Log {
     /// The file's number for `core`, unless it stands for the `final` values.
     pub fn core_number(&self, core: CoreId) -> Option<u64> {
         self.cores[core.index()]
-    }
-
-    #[doc(hidden)]
-    pub fn timing(&self) -> Timing {
-        self.history.timing
     }
 }

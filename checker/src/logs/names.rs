@@ -2,7 +2,8 @@
 
 use tardis_core::{Addr, Op, OpKind};
 
-use super::{Format, Log, Timing};
+use super::{Format, Log};
+use crate::history::Timing;
 use crate::history::explain::Names;
 use crate::witness::action_with;
 
@@ -82,7 +83,10 @@ impl Names for Log {
 
     fn when(&self, index: usize, op: &Op) -> String {
         let ts = if self.has_logical_time() { format!(" at ts {},", op.ts) } else { String::new() };
-        match (self.timing(), self.history.spans.get(index).map(|span| (span.begin, span.end))) {
+        match (
+            self.history.timing,
+            self.history.spans.get(index).map(|span| (span.begin, span.end)),
+        ) {
             (Timing::Instants, _) if op.ts.0 == u64::MAX && op.kind == OpKind::Store => {
                 ", still in its store buffer".into()
             }

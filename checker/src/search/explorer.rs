@@ -55,7 +55,7 @@ impl<'a> Explorer<'a> {
             final_states: BTreeMap::new(),
             unfinished: None,
             longest_stall: (0, 0),
-            max_moves: search.max_moves,
+            max_moves: search.tuning.max_moves,
         })
     }
 
@@ -184,7 +184,11 @@ impl<'a> Explorer<'a> {
         } else if self.bytes() > max_bytes {
             Some(Limit::Memory)
         } else if self.paths.depth(self.handed_out as u32 - 1) >= self.max_moves {
-            Some(if self.max_moves < self.search.max_moves { Limit::Loop } else { Limit::Steps })
+            Some(if self.max_moves < self.search.tuning.max_moves {
+                Limit::Loop
+            } else {
+                Limit::Steps
+            })
         } else {
             watch(self.graph.len()).is_break().then_some(Limit::Stopped)
         }
@@ -195,7 +199,7 @@ impl<'a> Explorer<'a> {
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
         let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
-        if cyclic.is_some() && self.search.partial_order {
+        if cyclic.is_some() && self.search.tuning.partial_order {
             return Err(Conclusion::Limit(NEEDS_FEWER_REDUCTIONS));
         }
         let cyclic = if self.protocol.refusals().is_empty() {

@@ -65,23 +65,9 @@ pub struct Search {
     /// For [`Programs::All`], the values that a store may write. With none, each store writes one
     /// of its own.
     pub values: Vec<u64>,
-    /// For [`Programs::One`], the addresses that each core in turn reads back at the end.
-    #[doc(hidden)]
-    pub read_back: Vec<Addr>,
-    /// For [`Programs::One`], whether all up to its last rendezvous is a warm-up, which only leads to the
-    /// states to search from. No voluntary rule then fires once the rest has begun.
-    #[doc(hidden)]
-    pub starts_warm: bool,
     /// Whether states that differ only in the names of cores and addresses count as one, and steps
     /// that commute are tried in fewer orders. Only the built-in rules, with no fault, are reduced so.
     pub reduction: bool,
-    /// Without it, a reduction tries every order.
-    #[doc(hidden)]
-    pub partial_order: bool,
-    /// Reduces any variant of Tardis as if it were built in. A counterexample is still a real run,
-    /// but a pass then proves nothing.
-    #[doc(hidden)]
-    pub trusts_rules: bool,
     /// Whether a step has been seen to look at a value.
     rules_see_values: bool,
     /// How many threads search. The result is the same for any number.
@@ -90,8 +76,24 @@ pub struct Search {
     pub max_states: usize,
     /// It gives up when the states take more than this many bytes.
     pub max_bytes: usize,
-    /// It gives up on runs of more than this many moves.
     #[doc(hidden)]
+    pub tuning: Tuning,
+}
+
+/// What litmus tests and the minimizer change about a [`Search`].
+#[derive(Clone, Debug)]
+pub struct Tuning {
+    /// For [`Programs::One`], the addresses that each core in turn reads back at the end.
+    pub read_back: Vec<Addr>,
+    /// For [`Programs::One`], whether all up to its last rendezvous is a warm-up, which only leads to the
+    /// states to search from. No voluntary rule then fires once the rest has begun.
+    pub starts_warm: bool,
+    /// Without it, a reduction tries every order.
+    pub partial_order: bool,
+    /// Reduces any variant of Tardis as if it were built in. A counterexample is still a real run,
+    /// but a pass then proves nothing.
+    pub trusts_rules: bool,
+    /// It gives up on runs of more than this many moves.
     pub max_moves: usize,
 }
 
@@ -140,16 +142,18 @@ impl Search {
             stride: NonZero::<u64>::MIN,
             total_ops: usize::MAX,
             values: Vec::new(),
-            read_back: Vec::new(),
-            starts_warm: false,
             reduction: true,
-            partial_order: true,
-            trusts_rules: false,
             rules_see_values: false,
             jobs: 1,
             max_states: usize::MAX,
             max_bytes: u32::MAX as usize,
-            max_moves: usize::MAX,
+            tuning: Tuning {
+                read_back: Vec::new(),
+                starts_warm: false,
+                partial_order: true,
+                trusts_rules: false,
+                max_moves: usize::MAX,
+            },
         }
     }
 
@@ -164,17 +168,17 @@ impl Search {
         &self,
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
     ) -> Result<Exploration, UnknownFault> {
-        self.run_on(AnyProtocol::of::<P>(), watch)
+        run_search(self, AnyProtocol::of::<P>(), watch)
     }
+}
 
-    #[doc(hidden)]
-    pub fn run_on(
-        &self,
-        protocol: AnyProtocol,
-        watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
-    ) -> Result<Exploration, UnknownFault> {
-        self.explore(protocol, watch)
-    }
+/// [`Search::run_watched`], for a protocol that is chosen at run time.
+pub fn run_search(
+    search: &Search,
+    protocol: AnyProtocol,
+    watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
+) -> Result<Exploration, UnknownFault> {
+    search.explore(protocol, watch)
 }
 
 /// Its bounds and its system, as the flags of `verify`, a line each.

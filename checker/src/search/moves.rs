@@ -47,7 +47,7 @@ impl Search {
             Programs::One(_) if machine.is_finished() => {
                 moves.extend(CoreId::all(machine.cores()).map(Move::ReadBack));
                 // Reading back issues a request for any line, so nothing can wait longer.
-                let movers = self.movers(machine).filter(|_| !self.read_back.is_empty());
+                let movers = self.movers(machine).filter(|_| !self.tuning.read_back.is_empty());
                 let waits = |step: Step| {
                     movers.is_some_and(|movers| {
                         step.rule.in_protocol().is_some()
@@ -93,7 +93,7 @@ impl Search {
         if let Some(movers) = self.movers(machine) {
             self.put_off(machine, movers, moves);
         }
-        if let (Programs::One(program), true) = (&self.programs, self.starts_warm) {
+        if let (Programs::One(program), true) = (&self.programs, self.tuning.starts_warm) {
             self.keep_to_warm_start(program, machine, moves);
         }
     }
@@ -111,7 +111,7 @@ impl Search {
         let Programs::One(program) = &self.programs else { return false };
         let mut threads = CoreId::all(machine.cores()).zip(&program.threads);
         machine.is_finished()
-            && (self.read_back.is_empty()
+            && (self.tuning.read_back.is_empty()
                 || threads.any(|(core, thread)| machine.code(core).len() > thread.code.len()))
     }
 
@@ -232,10 +232,10 @@ impl Search {
         machine: &mut Machine,
         mut fire: impl FnMut(&mut Machine, Step) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
-        if let Some(rise) = read_back::append_loads(machine, core, &self.read_back)? {
+        if let Some(rise) = read_back::append_loads(machine, core, &self.tuning.read_back)? {
             fire(machine, rise)?;
         }
-        let deadline = machine.now() + STEPS_A_READ * self.read_back.len() as u64;
+        let deadline = machine.now() + STEPS_A_READ * self.tuning.read_back.len() as u64;
         while let Some(step) = Prompt.choose(machine) {
             if machine.now() > deadline {
                 return Err(Limit::Steps.into());

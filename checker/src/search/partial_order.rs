@@ -42,7 +42,8 @@ impl Search {
 
     /// Whether every instruction has been chosen, in a search that puts steps off.
     fn has_chosen_all(&self, machine: &Machine) -> bool {
-        let (Programs::All { cores, ops, .. }, true) = (&self.programs, self.partial_order) else {
+        let (Programs::All { cores, ops, .. }, true) = (&self.programs, self.tuning.partial_order)
+        else {
             return false;
         };
         let chosen: usize = CoreId::all(*cores).map(|core| machine.code(core).len()).sum();
@@ -120,6 +121,6 @@ impl Search {
 
     /// What says which steps can be put off, if this search puts any off.
     pub(super) fn movers<'a>(&self, machine: &'a Machine) -> Option<&'a dyn Movers> {
-        self.partial_order.then(|| machine.movers()).flatten()
+        self.tuning.partial_order.then(|| machine.movers()).flatten()
     }
 }

@@ -48,9 +48,11 @@ impl Search {
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
     ) -> Result<Exploration, UnknownFault> {
         let reductions = self.reductions(&Machine::new(protocol, self.setup.fault.as_deref())?);
-        let search = Self { partial_order: reductions.partial_order, ..self.clone() };
+        let mut search = self.clone();
+        search.tuning.partial_order = reductions.partial_order;
         let found = Explorer::new(protocol, &search)?.explore(watch);
-        let mut plainer = Self { partial_order: false, ..search };
+        let mut plainer = search;
+        plainer.tuning.partial_order = false;
         match found.conclusion {
             Conclusion::Limit(NEEDS_FEWER_REDUCTIONS) => {
                 // Partial order is given up first, and then data independence.
@@ -71,8 +73,9 @@ impl Search {
 
     /// Those that are sound for the rules of `machine`, and are asked for.
     pub(super) fn reductions(&self, machine: &Machine) -> Reductions {
-        let is_trusted =
-            machine.reducible().is_some_and(|rules| rules.is_built_in() || self.trusts_rules);
+        let is_trusted = machine
+            .reducible()
+            .is_some_and(|rules| rules.is_built_in() || self.tuning.trusts_rules);
         let reduces = self.reduction && is_trusted;
         // A model that is stronger than the processors' is judged by the whole trace.
         let forgets_trace = !self.setup.is_stronger_than_processor(&self.config);
@@ -109,7 +112,7 @@ impl Search {
         let wants_none = !claims.iter().any(|&claim| is_wanted(claim));
         let wants_defaults =
             claims.iter().all(|&claim| is_wanted(claim) == claim.is_on_by_default());
-        self.partial_order
+        self.tuning.partial_order
             && self.config.processor == Processor::InOrder
             && (wants_none || wants_defaults)
     }
@@ -136,7 +139,7 @@ impl Search {
         let named = [
             (reductions.data_independence || reductions.forgets_writers, "data independence"),
             (reductions.sorts_buffers, "message order"),
-            (self.starts_warm, "no later evictions from a warm start"),
+            (self.tuning.starts_warm, "no later evictions from a warm start"),
             (reductions.partial_order, "partial order"),
             (reductions.core_symmetry || reductions.addr_symmetry, "symmetry"),
         ];

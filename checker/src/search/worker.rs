@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use rustc_hash::FxHashSet;
-use tardis_core::internal::{Identifier, Machine, Param};
-use tardis_core::{AnyProtocol, Data, Step, UnknownFault};
+use tardis_core::internal::{Identifier, Machine, Param, take_value_was_seen};
+use tardis_core::{AnyProtocol, Step, UnknownFault};
 
 use super::graph::{Found, Key};
 use super::paths::Paths;
@@ -150,7 +150,7 @@ impl<'a> Worker<'a> {
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
         let checks_values = self.reductions.data_independence && !self.reductions.is_trusted;
         // This clears the mark that rebuilding the state may have left.
-        Data::take_value_was_seen();
+        take_value_was_seen();
         // The moves come from the agenda, and so rest on what the rows say that they read and write.
         if (!self.reductions.is_trusted || is_audited(state.into()))
             && let Some(missed) = machine.audit(self.search.stride.get())
@@ -172,7 +172,7 @@ impl<'a> Worker<'a> {
             *trying = Some(chosen);
             self.successor.clone_from(machine);
             // To hash the last successor looked at its values, which is not the rules' doing.
-            Data::take_value_was_seen();
+            take_value_was_seen();
             self.search.make(chosen, &mut self.successor, |machine, step| {
                 findings.firings += u64::from(step.rule.in_protocol().is_some());
                 let version = trace_version(machine);
@@ -270,5 +270,5 @@ impl<'a> Worker<'a> {
 /// If it is `required`, fails if any guard, action or monitor has looked at a value since the mark
 /// was last cleared. Data independence is then unsound.
 fn ensure_no_value_was_seen(required: bool) -> Result<(), Limit> {
-    if required && Data::take_value_was_seen() { Err(NEEDS_FEWER_REDUCTIONS) } else { Ok(()) }
+    if required && take_value_was_seen() { Err(NEEDS_FEWER_REDUCTIONS) } else { Ok(()) }
 }

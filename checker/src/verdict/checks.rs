@@ -49,8 +49,6 @@ impl Checks {
     /// Those three.
     pub const ALL: Self = Self::group(PropertySet::lemmas_and(&Property::GENERAL));
 
-    #[doc(hidden)]
-    pub const NONE: Self = Self::group(PropertySet::EMPTY);
     /// The properties that a loop breaks.
     pub(crate) const LIVENESS: Self =
         Self::group(PropertySet::of(&[Livelock, Starvation, Propagation]));
@@ -112,13 +110,6 @@ impl Checks {
         Self { on, singly }
     }
 
-    /// Those of these that are also among `others`.
-    #[must_use]
-    #[doc(hidden)]
-    pub fn among(self, others: Self) -> Self {
-        self.except(self.except(others))
-    }
-
     /// The properties that were named singly.
     fn singles(&self) -> impl Iterator<Item = Property> {
         self.singly.exceptions()
@@ -143,21 +134,6 @@ impl Checks {
         let groups = self.groups().filter(|_| !is_default);
         let groups = groups.map(|(name, group)| (name.into(), self.among(group)));
         groups.chain(self.singles().map(|single| (single.into(), Self::only(single)))).collect()
-    }
-
-    /// One spelling for all the lists that check the same. Version 1 of the campaign folder stored
-    /// `deadlock,livelock` as `progress`, so those count as the same too.
-    #[doc(hidden)]
-    pub fn canonical(self) -> String {
-        let is_old_progress = self.singly.contains(Deadlock) && self.singly.contains(Livelock);
-        let on = if is_old_progress { self.on.union(Self::PROGRESS.on) } else { self.on };
-        // To name a protocol's own property may be what turns it on.
-        let maybe_optional = self.singles().filter(|single| matches!(single, Named(_)));
-        let mut names = Vec::from_iter(on.has_lemmas().then(|| "lemmas".to_owned()));
-        for property in on.exceptions().chain(maybe_optional) {
-            names.push(format!("{}{property}", if on.contains(property) { "" } else { "-" }));
-        }
-        names.join(",")
     }
 
     /// Reads a list for any protocol, as a file has it. A run refuses the names that its protocol
@@ -196,6 +172,32 @@ impl Checks {
         let mut groups = Self::GROUPS.into_iter().chain([("all", Self::ALL)]);
         groups.find(|(group, _)| group.eq_ignore_ascii_case(name)).map(|(_, group)| group)
     }
+}
+
+#[doc(hidden)]
+impl Checks {
+    /// No property.
+    pub const NONE: Self = Self::group(PropertySet::EMPTY);
+
+    /// Those of these that are also among `others`.
+    #[must_use]
+    pub fn among(self, others: Self) -> Self {
+        self.except(self.except(others))
+    }
+}
+
+/// One spelling for all the lists that check the same. Version 1 of the campaign folder stored
+/// `deadlock,livelock` as `progress`, so those count as the same too.
+pub fn canonical_checks(checks: Checks) -> String {
+    let is_old_progress = checks.singly.contains(Deadlock) && checks.singly.contains(Livelock);
+    let on = if is_old_progress { checks.on.union(Checks::PROGRESS.on) } else { checks.on };
+    // To name a protocol's own property may be what turns it on.
+    let maybe_optional = checks.singles().filter(|single| matches!(single, Named(_)));
+    let mut names = Vec::from_iter(on.has_lemmas().then(|| "lemmas".to_owned()));
+    for property in on.exceptions().chain(maybe_optional) {
+        names.push(format!("{}{property}", if on.contains(property) { "" } else { "-" }));
+    }
+    names.join(",")
 }
 
 /// Reads a list for any protocol. Unlike [`Checks::parse_for`], it lets a misspelt name through.
@@ -273,7 +275,10 @@ mod tests {
             assert_eq!(Checks::from_stored(list).unwrap().to_string(), list);
         }
         assert!(Checks::from_stored("../escape").is_err());
-        assert_ne!(Checks::from_stored("all,costly").unwrap().canonical(), Checks::ALL.canonical());
+        assert_ne!(
+            canonical_checks(Checks::from_stored("all,costly").unwrap()),
+            canonical_checks(Checks::ALL)
+        );
     }
 
     #[test]

@@ -74,25 +74,6 @@ impl Evidence {
         }
     }
 
-    /// Counts how a run ended.
-    #[doc(hidden)]
-    pub fn record(&mut self, ending: &Result<(), Stop>) {
-        match ending {
-            Ok(()) => self.finished += 1,
-            Err(Stop::Violated(_)) => self.failed += 1,
-            Err(Stop::Limit(limit)) => *self.unfinished.entry(limit.to_string()).or_default() += 1,
-        }
-    }
-
-    /// Counts `times` that the premise of `property` was met.
-    #[doc(hidden)]
-    pub fn meet(&mut self, property: Property, times: u64) {
-        if times > 0 {
-            let count = self.premises.entry(property).or_default();
-            *count = count.saturating_add(times);
-        }
-    }
-
     /// Adds a system, which has the features `with`, to the range.
     #[inline]
     pub(crate) fn cover(&mut self, extent: Extent, with: &With) {
@@ -111,6 +92,26 @@ impl Evidence {
 
     fn widen(&mut self, extent: Extent) {
         self.extent = Some(self.extent.map_or(extent, |so_far| so_far.union(extent)));
+    }
+}
+
+#[doc(hidden)]
+impl Evidence {
+    /// Counts how a run ended.
+    pub fn record(&mut self, ending: &Result<(), Stop>) {
+        match ending {
+            Ok(()) => self.finished += 1,
+            Err(Stop::Violated(_)) => self.failed += 1,
+            Err(Stop::Limit(limit)) => *self.unfinished.entry(limit.to_string()).or_default() += 1,
+        }
+    }
+
+    /// Counts `times` that the premise of `property` was met.
+    pub fn meet(&mut self, property: Property, times: u64) {
+        if times > 0 {
+            let count = self.premises.entry(property).or_default();
+            *count = count.saturating_add(times);
+        }
     }
 }
 

@@ -3,7 +3,6 @@
 //! A log does not show which accesses use the value of a load. As in the Axe checker, an access that
 //! began only after a read had ended is taken to depend on it, and so must follow it.
 
-use tardis_core::internal::Kept;
 use tardis_core::{Model, OpKind, Trace};
 
 /// When a request went in and its response came out, as far as a log says.
@@ -30,7 +29,7 @@ pub(crate) fn dependencies(
     model: Model,
     mut add: impl FnMut(u32, u32),
 ) {
-    if model.preserved().load_access == Kept::Always || spans.is_empty() {
+    if !model.preserved().dependencies || spans.is_empty() {
         return;
     }
     // For each core, the latest time at which an access began, and its reads sorted by their ends.

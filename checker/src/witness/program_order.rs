@@ -70,7 +70,7 @@ impl ProgramOrder {
     /// Gets ready for a new trace.
     pub(crate) fn restart(&mut self, model: Model, cores: usize) {
         use Kept::{Always, Never, SameAddress};
-        let Preserved { load_access, store_store, store_load } = model.preserved();
+        let Preserved { load_access, store_store, store_load, .. } = model.preserved();
         self.scheme = match (load_access, store_store, store_load) {
             (Always, Always, Always) => Scheme::Total,
             (Always, Always, Never) => Scheme::Buffered,

@@ -159,7 +159,7 @@ fn small_search(rng: &mut Rng) -> Search {
 fn fails_either_way<P: Protocol>(search: &Search, name: &str) -> Option<bool> {
     let fails = |reduction| {
         let mut search = search.clone();
-        (search.reduction, search.trusts_rules) = (reduction, reduction);
+        (search.reduction, search.tuning.trusts_rules) = (reduction, reduction);
         match search.run::<P>().unwrap().conclusion {
             Conclusion::Held => Some(false),
             Conclusion::Violated(_) => Some(true),

@@ -7,6 +7,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem::{Discriminant, discriminant};
 
 use fastrand::Rng;
+use tardis_checker::internal::run_search;
 use tardis_checker::{Conclusion, Programs, Search, Setup, Witness};
 use tardis_core::internal::{ClaimChecker, Machine, Param, Scope};
 use tardis_core::program::{Instr, Operand, Place, Thread};
@@ -242,7 +243,8 @@ fn a_search_of_a_variant_meets_all_that_a_plain_one_does() {
         let mut search = Search::new(Setup::default(), config, programs);
         search.total_ops = ops;
         search.setup.checks = "all,-theorem-1".parse().unwrap();
-        let found = search.run_on(protocol, &mut |_| std::ops::ControlFlow::Continue(())).unwrap();
+        let found =
+            run_search(&search, protocol, &mut |_| std::ops::ControlFlow::Continue(())).unwrap();
         let searched = SEEN.take();
         let fails = fails_plainly(protocol, &config, size);
         let plain = SEEN.take();

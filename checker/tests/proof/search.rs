@@ -44,7 +44,7 @@ fn every_processor_holds_with_atomics_and_rising_pts() {
             search.programs = Programs::All { cores, addrs, ops, atomics };
             (search.config.processor, search.config.network) = (processor, Network::PerAddress);
             (search.config.lease, search.raise_pts) = (0, 1);
-            search.partial_order = false;
+            search.tuning.partial_order = false;
             assert!(states_if_all_held(&search) > 1000);
         }
     }
@@ -111,9 +111,9 @@ fn reduction_and_jobs_change_no_verdict_on_any_fault() {
         let searches = searches_for(&fault);
         let shown = searches.is_empty()
             || searches.into_iter().any(|mut search| {
-                search.trusts_rules = true;
+                search.tuning.trusts_rules = true;
                 let reduced = verdict(&search);
-                (search.trusts_rules, search.jobs) = (false, 2);
+                (search.tuning.trusts_rules, search.jobs) = (false, 2);
                 assert_eq!(verdict(&search), reduced, "{search:?}");
                 reduced.is_some()
             });

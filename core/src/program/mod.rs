@@ -153,14 +153,28 @@ impl Instr {
         self.clone().place_mut().copied()
     }
 
+    fn place_mut(&mut self) -> Option<&mut Place> {
+        match self {
+            Self::Load { addr, .. }
+            | Self::Store { addr, .. }
+            | Self::PartialStore { addr, .. }
+            | Self::Rmw { addr, .. }
+            | Self::Cas { addr, .. }
+            | Self::LoadReserved { addr, .. }
+            | Self::StoreConditional { addr, .. } => Some(addr),
+            Self::Fence | Self::Compute { .. } | Self::Branch { .. } | Self::Rendezvous => None,
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Instr {
     /// Whether it accesses memory, and is neither a load nor a whole store.
-    #[doc(hidden)]
     pub fn is_atomic(&self) -> bool {
         self.place().is_some() && !matches!(self, Self::Load { .. } | Self::Store { .. })
     }
 
     /// The register that receives what it reads, or whether it failed.
-    #[doc(hidden)]
     pub fn result_mut(&mut self) -> Option<&mut Option<Reg>> {
         match self {
             Self::Load { to, .. }
@@ -174,19 +188,6 @@ impl Instr {
             | Self::Compute { .. }
             | Self::Branch { .. }
             | Self::Rendezvous => None,
-        }
-    }
-
-    fn place_mut(&mut self) -> Option<&mut Place> {
-        match self {
-            Self::Load { addr, .. }
-            | Self::Store { addr, .. }
-            | Self::PartialStore { addr, .. }
-            | Self::Rmw { addr, .. }
-            | Self::Cas { addr, .. }
-            | Self::LoadReserved { addr, .. }
-            | Self::StoreConditional { addr, .. } => Some(addr),
-            Self::Fence | Self::Compute { .. } | Self::Branch { .. } | Self::Rendezvous => None,
         }
     }
 }

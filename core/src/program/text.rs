@@ -64,9 +64,9 @@ impl Display for Instr {
     }
 }
 
+#[doc(hidden)]
 impl Program {
     /// The addresses that do not start at 0, unless there are none or too many to list.
-    #[doc(hidden)]
     pub fn initial_values(&self) -> Option<String> {
         let memory = Addr::all(self.memory.len()).zip(&self.memory);
         let set = memory.filter(|(_, value)| **value != 0);
@@ -75,7 +75,6 @@ impl Program {
     }
 
     /// A line for the initial values, if any are listed, and one for each thread that is not empty.
-    #[doc(hidden)]
     pub fn lines(&self) -> impl Iterator<Item = String> {
         let threads = CoreId::all(self.threads.len()).zip(&self.threads);
         let threads =

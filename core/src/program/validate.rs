@@ -4,8 +4,15 @@ use super::{Instr, Operand, Place, Program, Reg, Thread};
 use crate::{MAX_ADDRS, MAX_CORES};
 
 impl Program {
+    /// How many loads, stores, atomics and fences it has.
+    pub fn ops(&self) -> usize {
+        self.threads.iter().map(Thread::ops).sum()
+    }
+}
+
+#[doc(hidden)]
+impl Program {
     /// Says what is wrong, unless every address, register and branch target exists.
-    #[doc(hidden)]
     pub fn validate(&self) -> Result<(), String> {
         let (cores, addrs) = (self.threads.len(), self.memory.len());
         if !(1..=MAX_CORES).contains(&cores) {
@@ -25,13 +32,7 @@ impl Program {
         Ok(())
     }
 
-    /// How many loads, stores, atomics and fences it has.
-    pub fn ops(&self) -> usize {
-        self.threads.iter().map(Thread::ops).sum()
-    }
-
     /// Whether any branch goes back.
-    #[doc(hidden)]
     pub fn has_loop(&self) -> bool {
         let mut code = self.threads.iter().flat_map(|thread| thread.code.iter().zip(0..));
         code.any(|(instr, pc)| matches!(*instr, Instr::Branch { target, .. } if target <= pc))

@@ -88,19 +88,28 @@ impl Summary {
         }
     }
 
-    /// Whether the campaign ended before it could minimize `failure`.
-    #[doc(hidden)]
-    pub fn is_unminimized(&self, failure: &Failure) -> bool {
-        self.unminimized.contains(&failure.run)
-    }
-
     /// Why the case of `failure` is as it was found, if the minimizer met an error.
     pub fn minimizer_error(&self, failure: &Failure) -> Option<&str> {
         self.minimizer_errors.get(&failure.run).map(String::as_str)
     }
 
+    /// With one failure for each property that a case breaks. It can then no longer be resumed.
+    pub(crate) fn distinct(mut self) -> Self {
+        self.found_as.clear();
+        let mut distinct = Self::default();
+        distinct.merge(self);
+        distinct
+    }
+}
+
+#[doc(hidden)]
+impl Summary {
+    /// Whether the campaign ended before it could minimize `failure`.
+    pub fn is_unminimized(&self, failure: &Failure) -> bool {
+        self.unminimized.contains(&failure.run)
+    }
+
     /// Adds the result of other runs, in either order.
-    #[doc(hidden)]
     pub fn merge(&mut self, mut other: Self) {
         self.runs += other.runs;
         self.error = self.error.take().or(other.error.take());
@@ -131,13 +140,5 @@ impl Summary {
             self.failures.push(new);
         }
         self.failures.sort_by_key(|failure| failure.run);
-    }
-
-    /// With one failure for each property that a case breaks. It can then no longer be resumed.
-    pub(crate) fn distinct(mut self) -> Self {
-        self.found_as.clear();
-        let mut distinct = Self::default();
-        distinct.merge(self);
-        distinct
     }
 }

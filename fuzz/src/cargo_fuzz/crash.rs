@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use tardis_checker::internal::counted;
+use tardis_checker::internal::{counted, write_case};
 use tardis_checker::{Case, Limit};
 use tardis_core::AnyProtocol;
 
@@ -40,7 +40,7 @@ pub(super) fn report(protocol: AnyProtocol, found: Case, input: &[u8], runs: u64
 }
 
 fn save(protocol: AnyProtocol, case: &Case, path: &Path) -> Result<(), Box<dyn Error>> {
-    write_atomically(path, case.to_json_on(protocol).as_bytes())?;
+    write_atomically(path, write_case(case, protocol).as_bytes())?;
     // cargo fuzz takes every file there that is newer than its own start for an artifact. None is
     // as old as the target's binary.
     let built = std::env::current_exe().and_then(fs::metadata).and_then(|exe| exe.modified());

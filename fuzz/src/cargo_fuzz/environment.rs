@@ -15,7 +15,8 @@ pub fn setup_from_env(protocol: AnyProtocol, mut base: Setup) -> Result<Setup, S
         None => {}
     }
     if let Some(list) = variable("TARDIS_CHECKS") {
-        base.checks = list.parse::<Checks>().map_err(|error| format!("TARDIS_CHECKS: {error}"))?;
+        base.checks = Checks::parse_for(protocol, &list)
+            .map_err(|error| format!("TARDIS_CHECKS: {error}"))?;
     }
     Ok(base)
 }

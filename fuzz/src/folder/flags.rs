@@ -3,7 +3,8 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use tardis_checker::{Checks, Setup};
+use tardis_checker::Setup;
+use tardis_checker::internal::{canonical_checks, read_stored_checks};
 use tardis_core::{MAX_ADDRS, MAX_CORES, Space, With};
 
 use crate::{Campaign, Strategy, Target};
@@ -62,7 +63,7 @@ impl Flags {
 
     /// What is checked, however it is spelled.
     fn checks(&self) -> Option<String> {
-        Some(self.get("checks").as_str()?.parse::<Checks>().ok()?.canonical())
+        read_stored_checks(self.get("checks").as_str()?).ok().map(canonical_checks)
     }
 
     /// The features, in whatever order they are listed.

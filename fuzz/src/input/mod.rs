@@ -41,7 +41,7 @@ impl<'a> Arbitrary<'a> for Input {
         Ok(Self(if bytes.is_empty() {
             Format::Empty
         } else if let Some(version @ 1..=tagged::VERSION) =
-            bytes.peek_bytes(header).and_then(Self::version)
+            bytes.peek_bytes(header).and_then(input_version)
         {
             Format::Tagged(Box::new(tagged::decode(version, &bytes.bytes(bytes.len())?[header..])))
         } else {
@@ -64,16 +64,10 @@ impl Input {
 
     /// Like [`from_bytes`](Self::from_bytes), but refuses a tagged input of a later version.
     pub fn read(bytes: &[u8]) -> Result<Self, NewerInput> {
-        match Self::version(bytes) {
+        match input_version(bytes) {
             Some(version) if version > tagged::VERSION => Err(NewerInput(version)),
             _ => Ok(Self::from_bytes(bytes)),
         }
-    }
-
-    /// The version that `bytes` are tagged with, if they are tagged.
-    #[doc(hidden)]
-    pub fn version(bytes: &[u8]) -> Option<u8> {
-        bytes.strip_prefix(tagged::TAG)?.first().copied()
     }
 
     /// The file that cargo fuzz, `replay` and `minimize` take for it.
@@ -104,19 +98,7 @@ impl Input {
 
     /// Like [`play`](Self::play), with or without main memory, whatever it says.
     pub fn run<P: Protocol>(&self, setup: &Setup, memory: bool) -> Result<Case, UnknownFault> {
-        self.run_on(AnyProtocol::of::<P>(), setup, memory)
-    }
-
-    #[doc(hidden)]
-    pub fn run_on(
-        &self,
-        protocol: AnyProtocol,
-        setup: &Setup,
-        memory: bool,
-    ) -> Result<Case, UnknownFault> {
-        let mut trials = Trials::new(protocol, setup)?;
-        let ending = self.clone().run_with(&mut trials, setup, memory, &mut ());
-        Ok(trials.case(ending.err().as_ref()))
+        run_input(self, AnyProtocol::of::<P>(), setup, memory)
     }
 
     /// `observer` does not see the steps of an untagged input.
@@ -157,6 +139,23 @@ impl Input {
         }
         scenario
     }
+}
+
+/// The version that `bytes` are tagged with, if they are tagged.
+pub fn input_version(bytes: &[u8]) -> Option<u8> {
+    bytes.strip_prefix(tagged::TAG)?.first().copied()
+}
+
+/// [`Input::run`], for a protocol that is chosen at run time.
+pub fn run_input(
+    input: &Input,
+    protocol: AnyProtocol,
+    setup: &Setup,
+    memory: bool,
+) -> Result<Case, UnknownFault> {
+    let mut trials = Trials::new(protocol, setup)?;
+    let ending = input.clone().run_with(&mut trials, setup, memory, &mut ());
+    Ok(trials.case(ending.err().as_ref()))
 }
 
 /// The empty input: three cores store to, load and swap two addresses, under even weights.

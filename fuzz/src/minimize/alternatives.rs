@@ -4,6 +4,7 @@
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
+use tardis_checker::internal::run_search;
 use tardis_checker::{Case, Checks, Conclusion, Programs, Search, Stop};
 use tardis_core::internal::edit::{self, Site};
 use tardis_core::internal::one_of;
@@ -127,11 +128,11 @@ impl Shrinker {
             let mut search = Search::new(setup, config, programs);
             // Partial-order reduction may skip the shortest case. The reductions that trust the rules
             // may skip a failure too, but here that only costs an alternative.
-            search.partial_order = false;
-            search.trusts_rules = true;
+            search.tuning.partial_order = false;
+            search.tuning.trusts_rules = true;
             search.max_states = SEARCHED_STATES;
-            search.max_moves = self.best.firings() + self.best.program.ops();
-            let searched = search.run_on(self.protocol(), &mut |_| ControlFlow::Continue(()));
+            search.tuning.max_moves = self.best.firings() + self.best.program.ops();
+            let searched = run_search(&search, self.protocol(), &mut |_| ControlFlow::Continue(()));
             if let Ok(Conclusion::Violated(mut found)) = searched.map(|search| search.conclusion) {
                 found.setup = original.setup.clone();
                 self.consider(*found, original);

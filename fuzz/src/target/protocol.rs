@@ -1,7 +1,7 @@
 //! A model of a protocol as a target: its rules run in this process.
 
 use serde_json::{Value, json};
-use tardis_checker::internal::{Runner, Tally, counted};
+use tardis_checker::internal::{Runner, Tally, counted, read_case, write_case};
 use tardis_checker::{Case, CaseError, Evidence, Inapplicable, Limit, Pass, Property, Setup};
 use tardis_core::internal::Machine;
 use tardis_core::{AnyProtocol, Space, Step, UnknownFault};
@@ -79,11 +79,11 @@ impl Target for AnyProtocol {
     }
 
     fn read_case(&self, text: &str) -> Result<Case, CaseError> {
-        Case::from_json_on(*self, text)
+        read_case(*self, text)
     }
 
     fn write_case(&self, case: &Case) -> String {
-        case.to_json_on(*self)
+        write_case(case, *self)
     }
 
     fn explain(&self, case: &Case) -> Result<Option<String>, UnknownFault> {

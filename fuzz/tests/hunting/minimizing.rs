@@ -20,7 +20,7 @@ fn shortest(case: &Case, fault: &str, max_states: usize) -> Option<usize> {
     let programs =
         Programs::All { cores: 2, addrs: 2, ops: 2, atomics: needs.atomics.unwrap_or(false) };
     let mut search = Search::new(setup, needs.config(Config::default()), programs);
-    (search.max_states, search.trusts_rules) = (max_states, true);
+    (search.max_states, search.tuning.trusts_rules) = (max_states, true);
     match search.run::<Tardis>().unwrap().conclusion {
         Conclusion::Violated(shortest) => Some(shortest.firings()),
         _ => None,

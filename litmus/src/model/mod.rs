@@ -96,14 +96,8 @@ impl Test {
     pub fn allowed_within(&self, model: Model, states: usize) -> Result<Allowed> {
         let reduced = explore(self, model, states, Some(&future::futures(self))).transpose();
         reduced
-            .unwrap_or_else(|| self.allowed_unreduced(model, states))
+            .unwrap_or_else(|| allowed_unreduced(self, model, states))
             .map_err(|error| error.quoting(&self.text))
-    }
-
-    /// The same by every interleaving, which the reduced search is tested against.
-    #[doc(hidden)]
-    pub fn allowed_unreduced(&self, model: Model, states: usize) -> Result<Allowed> {
-        explore(self, model, states, None).map(|allowed| allowed.expect("it foresees nothing"))
     }
 
     /// For each loop, the role of its one instruction, or else of its branch.
@@ -118,6 +112,11 @@ impl Test {
             })
         })
     }
+}
+
+/// [`Test::allowed_within`] by trying every interleaving, which the reduced search is tested against.
+pub fn allowed_unreduced(test: &Test, model: Model, states: usize) -> Result<Allowed> {
+    explore(test, model, states, None).map(|allowed| allowed.expect("it foresees nothing"))
 }
 
 /// With `futures` the search is reduced. It is `None` if a pointer leads where they did not foresee.

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use fastrand::Rng;
-use tardis_checker::internal::{FinalState, Run, Runner};
+use tardis_checker::internal::{FinalState, Run, Runner, run_search};
 use tardis_checker::{Case, Checks, Conclusion, Limit, Programs, Property, Search, Stop};
 use tardis_core::internal::scheduler::{Fair, Script, Weighted};
 use tardis_core::{Addr, Config, CoreId, Program};
@@ -238,14 +238,14 @@ impl<'a> Trial<'a> {
         config.processor = processors[0];
         let starts_warm = program != self.test.program;
         let mut search = Search::new(options.setup.clone(), config, Programs::One(program));
-        search.starts_warm = starts_warm;
-        (search.max_states, search.read_back) = (max_states, self.observed.clone());
+        search.tuning.starts_warm = starts_warm;
+        (search.max_states, search.tuning.read_back) = (max_states, self.observed.clone());
         if self.test.program.has_loop() {
             // A spin can raise timestamps for ever, along so narrow a path that the limit on states
             // would take hours to reach.
-            search.max_moves = 300 + 4 * self.length;
+            search.tuning.max_moves = 300 + 4 * self.length;
         }
-        let exploration = search.run_on(*protocol, &mut |_| match options.go_on() {
+        let exploration = run_search(&search, *protocol, &mut |_| match options.go_on() {
             Ok(()) => ControlFlow::Continue(()),
             Err(_) => ControlFlow::Break(()),
         });

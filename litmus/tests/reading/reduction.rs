@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 use tardis_core::Model;
+use tardis_litmus::internal::allowed_unreduced;
 use tardis_litmus::{Allowed, Test, classic_suite};
 
 /// `@` stands for a location, and `#` for a number.
@@ -66,7 +67,8 @@ fn reduction_loses_no_state_and_no_hang() {
     let answer = |allowed: Allowed| (Vec::from_iter(allowed.states().cloned()), allowed.may_hang());
     for test in classic_suite().into_iter().chain((0..2000).map(|_| random_test(&mut rng))) {
         for model in [Model::Sc, Model::Tso] {
-            let whole = test.allowed_unreduced(model, 1 << 22).map(answer).map_err(|it| it.kind());
+            let whole =
+                allowed_unreduced(&test, model, 1 << 22).map(answer).map_err(|it| it.kind());
             assert_eq!(
                 test.allowed(model).map(answer).map_err(|it| it.kind()),
                 whole,

@@ -39,7 +39,7 @@ fn a_restated_claim_is_not_switched_off() {
         ("private-write", "store-at-rts", Property::Theorem1, ""),
     ] {
         let mut search = search(Some(fault), Checks::only(property), with);
-        (search.raise_pts, search.trusts_rules) = (1, true);
+        (search.raise_pts, search.tuning.trusts_rules) = (1, true);
         let (broken, summary) = summary::<Faulty>(&search);
         assert!(broken == Some(property) && summary.contains(exception), "{with}: {summary}");
     }
@@ -125,7 +125,7 @@ impl Feature for Hearsay {
 fn renaming_merges_no_more_states_than_there_are_orders_of_the_cores() {
     let mut search = search(None, Checks::ORDER, "hearsay");
     search.programs = Programs::All { cores: 3, addrs: 1, ops: 1, atomics: false };
-    search.trusts_rules = true;
+    search.tuning.trusts_rules = true;
     let [reduced, whole] = [true, false].map(|reduction| {
         search.reduction = reduction;
         search.run::<Tardis<Paper, Hearsay>>().unwrap().states

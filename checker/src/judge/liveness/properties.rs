@@ -124,7 +124,8 @@ pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
         return None;
     }
     // Until its lease ends the laps are all alike, so one large rise of `pts` stands for them.
-    let mut leases = machine.describe().leases.into_iter();
+    let snapshot = machine.describe();
+    let mut leases = snapshot.leases().iter();
     let lease = leases.find(|lease| (lease.core, lease.addr) == (core, addr));
     let lease_left =
         lease.map_or(u64::MAX, |lease| lease.rts.0.saturating_sub(machine.pts(core).0));
