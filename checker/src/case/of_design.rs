@@ -9,7 +9,7 @@ use super::stored::Unproven;
 use super::write::{block, json, object, program};
 use super::{Case, FinalState};
 use crate::exchange::{Access, Design, DesignFailure, Exchange, Stimulus, TARGET_NAME};
-use crate::{Checks, Limit, Property, Setup, Stop, Violation};
+use crate::{Limit, Property, Setup, Stop, Violation};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,8 +21,7 @@ struct Stored<'a> {
     property: Option<Property>,
     summary: Option<String>,
     unproven: Option<Unproven>,
-    #[serde(default)]
-    checks: Checks,
+    checks: Option<&'a RawValue>,
     model: Option<Model>,
     design: Design,
     #[serde(borrow)]
@@ -107,7 +106,8 @@ pub fn read_case(text: &str) -> Result<Case, CaseError> {
     let accesses = accesses.collect::<Result<_, _>>()?;
     let Stored { design, cycles, failure, end, property, summary, forbidden, .. } = stored;
     let exchange = Exchange { design, stimulus, accesses, cycles, failure, end };
-    let setup = Setup { fault: None, checks: stored.checks, model: stored.model };
+    let checks = source.checks(stored.checks, str::parse)?;
+    let setup = Setup { fault: None, checks, model: stored.model };
     Ok(Case {
         property,
         summary,

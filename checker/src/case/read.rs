@@ -7,7 +7,7 @@ use tardis_core::{AnyProtocol, Config, Model, Program, Protocol, Step};
 
 use super::stored::{StoredStep, Unproven, VERSION};
 use super::{Case, FinalState};
-use crate::{Checks, Property, Setup};
+use crate::{Checks, Property, Setup, UnknownCheck};
 
 /// What is wrong with a case's text.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -47,8 +47,7 @@ struct Stored<'a> {
     unproven: Option<Unproven>,
     #[serde(borrow)]
     fault: Option<&'a RawValue>,
-    #[serde(default)]
-    checks: Checks,
+    checks: Option<&'a RawValue>,
     model: Option<Model>,
     config: &'a RawValue,
     program: &'a RawValue,
@@ -74,6 +73,16 @@ impl<'s> Source<'s> {
     /// Parses the program in this `part` of the source, and refuses one that could not run.
     pub(super) fn program(&self, part: &RawValue) -> Result<Program, CaseError> {
         self.parse(part.get(), |program: Program| program.validate().map(|()| program))
+    }
+
+    /// The case's list of checks, or the default if it has none. `parse` knows the target's own names.
+    pub(super) fn checks(
+        &self,
+        list: Option<&RawValue>,
+        parse: impl FnOnce(&str) -> Result<Checks, UnknownCheck>,
+    ) -> Result<Checks, CaseError> {
+        let Some(list) = list else { return Ok(Checks::default()) };
+        self.parse(list.get(), |list: String| parse(&list).map_err(|error| error.to_string()))
     }
 
     /// Parses `part`, a slice of the source, and passes it through `check`. An error of either has its
@@ -117,13 +126,14 @@ pub fn read_case(protocol: AnyProtocol, text: &str) -> Result<Case, CaseError> {
         .fault
         .map(|fault| source.parse(fault.get(), |name| check_fault(protocol, name)))
         .transpose()?;
+    let checks = source.checks(stored.checks, |list| Checks::parse_for(protocol, list))?;
     let config = source.parse(stored.config.get(), |config| check_config(protocol, config))?;
     let program = source.program(stored.program)?;
     let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
     let check = |step: StoredStep| check_step(protocol, step.step(protocol)?, &config, &program);
     let schedule = steps.map(|step| source.parse(step.get(), check)).collect::<Result<_, _>>()?;
     Ok(Case {
-        setup: Setup { fault, checks: stored.checks, model: stored.model },
+        setup: Setup { fault, checks, model: stored.model },
         config,
         program,
         schedule,
