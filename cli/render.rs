@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use tardis_checker::{Case, Checks, Verdict};
-use tardis_fuzz::internal::{Coverage, FailureLine, Replay, Target};
+use tardis_fuzz::internal::{Coverage, FailureLine, Replayed, Target};
 
 use crate::output::{BAD, GOOD, Status, UNSURE, count};
 
@@ -71,7 +71,7 @@ pub(crate) fn verdict(target: &dyn Target, case: &Case) -> anyhow::Result<()> {
 pub(crate) fn no_failure(
     target: &dyn Target,
     saved: &Case,
-    replay: &Replay,
+    replay: &Replayed,
     named: Checks,
     json: bool,
 ) -> Status {

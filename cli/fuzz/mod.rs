@@ -18,7 +18,7 @@ use crate::interrupt::Interrupt;
 use crate::output::{self, Status, count};
 use crate::visible::Harm;
 use crate::{cases, dut, progress, render};
-pub(crate) use results::Results;
+pub(crate) use results::CampaignResults;
 
 /// Run random programs under random schedules, and minimize what fails
 ///
@@ -245,7 +245,7 @@ impl Args {
             if interrupt.happened() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         drop(bar);
-        let results = Results::new(target, &campaign, &record, record.verdict_here());
+        let results = CampaignResults::new(target, &campaign, &record, record.verdict_here());
         results.warn_of_minimizer_errors();
         if !self.json {
             self.print(&results, corpus.as_ref())?;
@@ -277,7 +277,7 @@ impl Args {
     }
 
     /// Prints the results for people, and how to go on if the campaign was stopped.
-    fn print(&self, results: &Results<'_>, corpus: Option<&Corpus>) -> anyhow::Result<()> {
+    fn print(&self, results: &CampaignResults<'_>, corpus: Option<&Corpus>) -> anyhow::Result<()> {
         results.print()?;
         if let Some((path, corpus)) = self.corpus.as_ref().zip(corpus) {
             say!("Added {} to {}", count(corpus.added, "input"), path.display());

@@ -13,7 +13,7 @@ use crate::output::{UNSURE, count};
 use crate::render::{self, LISTED_POINTS};
 use crate::verdict;
 
-pub(crate) struct Results<'a> {
+pub(crate) struct CampaignResults<'a> {
     target: &'a dyn Target,
     campaign: &'a Campaign,
     record: &'a Record,
@@ -24,7 +24,7 @@ pub(crate) struct Results<'a> {
     pub(crate) verdict: Verdict,
 }
 
-impl<'a> Results<'a> {
+impl<'a> CampaignResults<'a> {
     pub(crate) fn new(
         target: &'a dyn Target,
         campaign: &'a Campaign,

@@ -9,7 +9,7 @@ use tardis_fuzz::Shard;
 use tardis_fuzz::folder::{Folder, FolderError, Plan, Record};
 use tardis_fuzz::internal::{Target, find_record};
 
-use crate::fuzz::{self, Results};
+use crate::fuzz::{self, CampaignResults};
 use crate::output::{Status, UNSURE, count};
 
 /// Join the shards of a campaign, or of a litmus suite
@@ -70,7 +70,7 @@ impl Args {
         let verdict = merged.verdict();
         let (status, mut json) = match &merged.plan {
             Plan::Fuzz(campaign) => {
-                let results = Results::new(target, campaign, &merged, verdict.clone());
+                let results = CampaignResults::new(target, campaign, &merged, verdict.clone());
                 if !self.json {
                     results.print()?;
                 }

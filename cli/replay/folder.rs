@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use tardis_checker::internal::Tally;
 use tardis_checker::{Case, Checks, Evidence, Stop};
-use tardis_fuzz::internal::{Replay, Target, setup_from_env};
+use tardis_fuzz::internal::{Replayed, Target, setup_from_env};
 use walkdir::{DirEntry, WalkDir};
 
 use crate::cases::{Source, note_no_fault};
@@ -93,7 +93,7 @@ impl Replays {
 
     /// Replays the case that is `saved` at `path`, and counts how it went.
     fn judge(&mut self, target: &dyn Target, saved: &Case, path: &Path) -> anyhow::Result<()> {
-        let Replay { case, ending, evidence, tally, skipped_steps, .. } =
+        let Replayed { case, ending, evidence, tally, skipped_steps, .. } =
             target.replay(saved, &mut |_, _| {})?;
         self.diverged += u64::from(ending.is_ok() && skipped_steps > 0);
         self.mended += u64::from(ending.is_ok() && saved.property.is_some());

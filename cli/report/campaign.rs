@@ -10,7 +10,7 @@ use tardis_core::internal::text;
 use tardis_fuzz::folder::{FolderError, Plan, Record};
 use tardis_fuzz::internal::{Flags, RuleCoverage, Target, TestVerdict, find_record};
 
-use super::story::{Outcome, Verdict};
+use super::story::{Severity, Verdict};
 use crate::cases;
 use crate::output::count;
 
@@ -47,7 +47,7 @@ impl Failure {
     pub(super) fn verdict(&self) -> Verdict {
         let property = self.case.property.map(String::from).unwrap_or_default();
         let summary = self.case.summary.as_deref().unwrap_or("a check failed");
-        Verdict::new(Outcome::Failed, format_args!("FAILED {property}"), summary)
+        Verdict::new(Severity::Failed, format_args!("FAILED {property}"), summary)
     }
 }
 
@@ -145,7 +145,7 @@ impl Campaign {
         let (work, failures) = (&self.work, count(self.failures.len(), "failure"));
         match (&self.verdict, &self.failures[..]) {
             (Some(Held(_)), _) => {
-                Verdict::new(Outcome::Held, "HELD", format_args!("all held in {work}"))
+                Verdict::new(Severity::Held, "HELD", format_args!("all held in {work}"))
             }
             // Ours name the tests, where the library's only count them.
             (Some(Unproven(doubts)), _) => {
@@ -155,10 +155,10 @@ impl Campaign {
             (_, [first, ..]) => {
                 let first = first.case.summary.as_deref().unwrap_or("a check failed");
                 let clause = format!("{failures} in {work}, the first being that {first}");
-                Verdict::new(Outcome::Failed, "FAILED", clause)
+                Verdict::new(Severity::Failed, "FAILED", clause)
             }
             (_, []) => Verdict::new(
-                Outcome::Failed,
+                Severity::Failed,
                 "FAILED",
                 format_args!("of {work}, {}", self.doubts.join("; ")),
             ),

@@ -5,10 +5,10 @@ use std::ops::Range;
 use tardis_checker::internal::step_in_words;
 use tardis_checker::{Case, Checks, Stop};
 use tardis_core::{CoreId, Timestamp, Trace};
-use tardis_fuzz::internal::{Replay, Target};
+use tardis_fuzz::internal::{Replayed, Target};
 
 use super::excerpt::{self, Names};
-use super::story::{Clock, Excerpt, Frame, Outcome, Story, Verdict};
+use super::story::{Clock, Excerpt, Frame, Severity, Story, Verdict};
 use crate::output::count;
 
 /// The most steps that a chart shows.
@@ -24,7 +24,7 @@ fn replay(
     target: &dyn Target,
     case: &Case,
     watched: Range<usize>,
-) -> anyhow::Result<(Replay, Vec<u64>, Vec<Frame>)> {
+) -> anyhow::Result<(Replayed, Vec<u64>, Vec<Frame>)> {
     let (mut times, mut frames) = (Vec::new(), Vec::new());
     let (mut now, mut answered) = (0, 0);
     let replay = target.replay(case, &mut |machine, step| {
@@ -54,12 +54,12 @@ pub(super) fn story(case: &Case, target: &dyn Target) -> anyhow::Result<Story> {
     let (verdict, violation) = match (replayed.ending, verdict) {
         (Err(Stop::Violated(violation)), _) => {
             let label = format!("FAILED {}", violation.property);
-            (Verdict::new(Outcome::Failed, label, &violation.summary), Some(violation))
+            (Verdict::new(Severity::Failed, label, &violation.summary), Some(violation))
         }
         (_, tardis_checker::Verdict::Unproven(doubts)) => (Verdict::limit(doubts.join("; ")), None),
         _ => {
             let clause = format!("no check failed in this run ({})", case.setup.checks);
-            (Verdict::new(Outcome::Held, "HELD", clause), None)
+            (Verdict::new(Severity::Held, "HELD", clause), None)
         }
     };
     let order = violation.as_ref().and_then(|violation| violation.order.as_ref());
@@ -72,8 +72,8 @@ pub(super) fn story(case: &Case, target: &dyn Target) -> anyhow::Result<Story> {
         facts.extend(case.summary.clone().map(|summary| ("When it was saved".into(), summary)));
     }
     if steps < case.schedule.len() {
-        let rest = match verdict.outcome {
-            Outcome::Held => "the rest could not fire under these rules",
+        let rest = match verdict.severity {
+            Severity::Held => "the rest could not fire under these rules",
             _ => "the rest could not fire, or come later",
         };
         let all = count(case.schedule.len(), "step");

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use tardis_core::{Node, OpKind};
 
 use super::markup::{Curve, Svg, width_of};
-use super::story::{Event, Frame, Outcome, Story};
+use super::story::{Event, Frame, Severity, Story};
 
 /// The height of a row's line of text, of which it has one for each message sent.
 const LINE: f64 = 17.0;
@@ -167,7 +167,7 @@ fn performed(story: &Story, row: usize) -> impl Iterator<Item = (&Event, f64, f6
 fn step(svg: &mut Svg, story: &Story, layout: &Layout, row: usize) {
     let (frame, top) = (&story.frames[row], layout.rows[row]);
     let height = layout.rows[row + 1] - top;
-    let fails = story.verdict.outcome == Outcome::Failed && frame.step == story.steps;
+    let fails = story.verdict.severity == Severity::Failed && frame.step == story.steps;
     svg.group(&format!(r#"class="step" data-from="{row}" data-until="{}""#, row + 1), |svg| {
         svg.rect("band", (0.0, top), (layout.width, height));
         let class = if fails { "strong wrong" } else { "" };

@@ -5,19 +5,19 @@ use tardis_checker::{Case, Stop};
 use tardis_core::{CoreId, Trace};
 
 use super::excerpt::{self, Names};
-use super::story::{Clock, Outcome, Story, Verdict};
+use super::story::{Clock, Severity, Story, Verdict};
 use super::timeline::Timeline;
 
 /// The story of `case`, whose `exchange` was judged to have this `ending`.
 pub(super) fn story(case: &Case, exchange: &Exchange, ending: &Result<(), Stop>) -> Story {
     let verdict = match ending {
         Err(Stop::Violated(violation)) => Verdict::new(
-            Outcome::Failed,
+            Severity::Failed,
             format!("FAILED {}", violation.property),
             &violation.summary,
         ),
         Err(Stop::Limit(limit)) => Verdict::limit(limit),
-        Ok(()) => Verdict::new(Outcome::Held, "HELD", "no check failed in this run"),
+        Ok(()) => Verdict::new(Severity::Held, "HELD", "no check failed in this run"),
     };
     let execution = exchange.execution(&case.program, &case.setup);
     let (explanation, model) = (execution.explain(), case.setup.model.unwrap_or_default());

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::markup::{DRAWING_CSS, Text};
-use super::story::{Clock, Outcome, Story, Verdict};
+use super::story::{Clock, Severity, Story, Verdict};
 use super::{chart, graph, plot, state};
 use crate::output::count;
 
@@ -63,10 +63,10 @@ pub(super) fn document(input: &Path, verdict: &Verdict, body: &str) -> String {
 }
 
 pub(super) fn badge(verdict: &Verdict) -> String {
-    let class = match verdict.outcome {
-        Outcome::Held => "held",
-        Outcome::Unproven => "unproven",
-        Outcome::Failed => "failed",
+    let class = match verdict.severity {
+        Severity::Held => "held",
+        Severity::Unproven => "unproven",
+        Severity::Failed => "failed",
     };
     format!(r#"<span class="badge {class}">{}</span>"#, Text(&verdict.label))
 }

@@ -31,16 +31,16 @@ pub(super) struct Story {
     pub(super) loop_start: Option<usize>,
 }
 
-/// Of several outcomes, the greatest counts.
+/// How bad a verdict is. Of several, the greatest counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Outcome {
+pub(super) enum Severity {
     Held,
     Unproven,
     Failed,
 }
 
 pub(super) struct Verdict {
-    pub(super) outcome: Outcome,
+    pub(super) severity: Severity,
     /// A word or two, such as `FAILED deadlock`.
     pub(super) label: String,
     pub(super) sentence: String,
@@ -95,14 +95,14 @@ pub(super) struct Frame {
 }
 
 impl Verdict {
-    pub(super) fn new(outcome: Outcome, label: impl Display, clause: impl Display) -> Self {
+    pub(super) fn new(severity: Severity, label: impl Display, clause: impl Display) -> Self {
         let mut sentence = format!("{clause}.");
         sentence.get_mut(..1).map(str::make_ascii_uppercase);
-        Self { outcome, label: label.to_string(), sentence }
+        Self { severity, label: label.to_string(), sentence }
     }
 
     pub(super) fn limit(limit: impl Display) -> Self {
-        Self::new(Outcome::Unproven, "LIMIT", format_args!("nothing is proven: {limit}"))
+        Self::new(Severity::Unproven, "LIMIT", format_args!("nothing is proven: {limit}"))
     }
 }
 

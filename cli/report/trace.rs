@@ -8,7 +8,7 @@ use tardis_checker::logs::{self, Log, ReadError};
 use tardis_core::{CoreId, Model};
 
 use super::excerpt::{self, Names};
-use super::story::{Clock, Outcome, Story, Verdict};
+use super::story::{Clock, Severity, Story, Verdict};
 use crate::cases::Source;
 use crate::output::count;
 use crate::traces::{self, Reading};
@@ -20,21 +20,21 @@ pub(super) fn story(source: &Source, reading: &Reading, time: Duration) -> anyho
     for log in traces::read(source.open()?, &name, reading.options())? {
         let log = log?;
         traces += 1;
-        let so_far = worst.as_ref().map(|(story, _)| story.verdict.outcome);
-        if so_far == Some(Outcome::Failed) {
+        let so_far = worst.as_ref().map(|(story, _)| story.verdict.severity);
+        if so_far == Some(Severity::Failed) {
             continue;
         }
         let (verdict, explanation) = judge(&log, model, time);
-        if Some(verdict.outcome) > so_far {
+        if Some(verdict.severity) > so_far {
             worst = Some((tell(&log, model, verdict, explanation), traces));
         }
     }
     let (mut story, number) = worst.ok_or(ReadError::Empty)?;
     if traces > 1 {
-        let which = match story.verdict.outcome {
-            Outcome::Held => "all of which are OK",
-            Outcome::Unproven => "the first left undecided; none is known to fail",
-            Outcome::Failed => "the first that fails",
+        let which = match story.verdict.severity {
+            Severity::Held => "all of which are OK",
+            Severity::Unproven => "the first left undecided; none is known to fail",
+            Severity::Failed => "the first that fails",
         };
         story.facts.push(("Trace".into(), format!("{number} of {traces}, {which}")));
     }
@@ -45,11 +45,11 @@ fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanatio
     match log.check(model, time) {
         Ok(logs::Verdict::Allowed) => {
             let clause = format!("{} allows this trace", model);
-            (Verdict::new(Outcome::Held, "OK", clause), None)
+            (Verdict::new(Severity::Held, "OK", clause), None)
         }
         Ok(logs::Verdict::Forbidden(failure)) => {
             let explanation = failure.explain();
-            (Verdict::new(Outcome::Failed, "NO", &explanation.summary), Some(explanation))
+            (Verdict::new(Severity::Failed, "NO", &explanation.summary), Some(explanation))
         }
         Err(limit) => (Verdict::limit(limit), None),
     }

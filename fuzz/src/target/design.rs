@@ -13,7 +13,7 @@ use tardis_litmus::Options;
 use tardis_litmus::internal::{DutHarness, TestRunner};
 
 use super::design_trials::DesignTrials;
-use super::{Minimizing, Replay, Target, TargetError, TrialRunner};
+use super::{Minimizing, Replayed, Target, TargetError, TrialRunner};
 use crate::folder::Flags;
 use crate::{Campaign, Corpus};
 
@@ -115,7 +115,7 @@ impl Target for DesignTarget {
         &self,
         saved: &Case,
         _: &mut dyn FnMut(&Machine, Option<Step>),
-    ) -> Result<Replay, TargetError> {
+    ) -> Result<Replayed, TargetError> {
         let mut case = match &self.dut {
             Some(dut) => self.rerun(dut, saved)?,
             None => saved.clone(),
@@ -126,7 +126,7 @@ impl Target for DesignTarget {
         if let Err(stop) = &ending {
             case.note(stop);
         }
-        Ok(Replay {
+        Ok(Replayed {
             case,
             ending,
             evidence,

@@ -72,7 +72,7 @@ pub trait Target: Send + Sync {
         &self,
         case: &Case,
         observe: &mut dyn FnMut(&Machine, Option<Step>),
-    ) -> Result<Replay, TargetError>;
+    ) -> Result<Replayed, TargetError>;
 
     /// A case that has just failed, marked as not reproducible unless it fails again by itself.
     fn confirm(&self, case: Case) -> Case;
@@ -158,7 +158,7 @@ pub fn minimize_found(target: &dyn Target, case: &Case) -> Result<Option<Case>, 
 }
 
 /// How a case went when it was run again.
-pub struct Replay {
+pub struct Replayed {
     /// This run, with the property that it broke.
     pub case: Case,
     /// How it ended.
@@ -173,7 +173,7 @@ pub struct Replay {
     pub trace: Option<Trace>,
 }
 
-impl Replay {
+impl Replayed {
     /// What this one run comes to, if the user asked for the `named` checks.
     pub fn verdict(&self, named: Checks) -> Verdict {
         let mut evidence = self.evidence.clone();

@@ -9,7 +9,7 @@ use tardis_litmus::Options;
 use tardis_litmus::internal::{AnyHarness, TestRunner};
 
 use super::protocol_trials::ProtocolTrials;
-use super::{Coverage, Minimizing, Replay, Target, TargetError, TrialRunner};
+use super::{Coverage, Minimizing, Replayed, Target, TargetError, TrialRunner};
 use crate::minimize::{minimize_on, shrink_on};
 use crate::{Campaign, Corpus};
 
@@ -54,12 +54,12 @@ impl Target for AnyProtocol {
         &self,
         saved: &Case,
         observe: &mut dyn FnMut(&Machine, Option<Step>),
-    ) -> Result<Replay, TargetError> {
+    ) -> Result<Replayed, TargetError> {
         let mut runner = Runner::new(*self, &saved.setup)?.covering();
         let ending = runner.replay(saved, observe);
         let mut case = runner.case(&saved.program, ending.as_ref().err());
         case.forbidden.clone_from(&saved.forbidden);
-        Ok(Replay {
+        Ok(Replayed {
             skipped_steps: saved.schedule.len() - case.schedule.len(),
             case,
             ending,

@@ -5,7 +5,7 @@ use tardis_core::{Addr, CoreId, Model};
 
 use super::Move;
 use super::future::{Future, Lines};
-use super::reduction::{Outlook, Touch};
+use super::reduction::{PendingAccesses, Touch};
 use super::sizes::Sizes;
 use crate::emit::Role;
 use crate::error::{Error, Result};
@@ -137,7 +137,7 @@ impl<'a> Machine<'a> {
         &self,
         words: &[u64],
         futures: &[Vec<Future>],
-        cores: &mut Vec<Outlook>,
+        cores: &mut Vec<PendingAccesses>,
     ) -> Result<bool> {
         cores.clear();
         for (core, futures) in futures.iter().enumerate() {
@@ -152,7 +152,7 @@ impl<'a> Machine<'a> {
             }
             let mut buffered =
                 self.buffered(words, core).map(|at| Addr(words[at + 1] as u32)).peekable();
-            cores.push(Outlook {
+            cores.push(PendingAccesses {
                 next: addr.map(|addr| Touch { addr, writes: !is_load }),
                 waits: self.waits(words, core),
                 oldest_buffered: buffered.peek().copied(),

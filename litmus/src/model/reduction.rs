@@ -20,7 +20,7 @@ pub(super) struct Touch {
 
 /// What a core can do now, and what it may do later.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Outlook {
+pub(super) struct PendingAccesses {
     /// The next access of its thread, unless that has ended.
     pub(super) next: Option<Touch>,
     /// Whether that access must wait for the store buffer.
@@ -48,13 +48,13 @@ fn agent(step: Move) -> Agents {
 }
 
 /// Keeps of `moves` the smallest persistent set that grows from any one of them.
-pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[Outlook], needs: &mut Vec<Agents>) {
+pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[PendingAccesses], needs: &mut Vec<Agents>) {
     needs.clear();
-    for (core, outlook) in cores.iter().enumerate() {
-        let own_buffer = if outlook.waits { buffer(core) } else { 0 };
-        needs.push(own_buffer | outlook.next.map_or(0, |touch| rivals(core, touch, cores)));
+    for (core, pending) in cores.iter().enumerate() {
+        let own_buffer = if pending.waits { buffer(core) } else { 0 };
+        needs.push(own_buffer | pending.next.map_or(0, |touch| rivals(core, touch, cores)));
         needs.push(
-            outlook
+            pending
                 .oldest_buffered
                 .map_or(0, |addr| rivals(core, Touch { addr, writes: true }, cores)),
         );
@@ -77,12 +77,12 @@ pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[Outlook], needs: &mut Vec<A
 }
 
 /// The agents that hold back every access of another core that conflicts with `touch`.
-fn rivals(core: usize, Touch { addr, writes }: Touch, cores: &[Outlook]) -> Agents {
-    let all = cores.iter().rev().fold(0, |later: Agents, outlook| {
+fn rivals(core: usize, Touch { addr, writes }: Touch, cores: &[PendingAccesses]) -> Agents {
+    let all = cores.iter().rev().fold(0, |later: Agents, pending| {
         // No store or atomic of a core overtakes its oldest buffered store.
         let writer =
-            u8::from(outlook.writes.has(addr)) << u8::from(outlook.oldest_buffered.is_some());
-        let reader = u8::from(writes & outlook.reads.has(addr));
+            u8::from(pending.writes.has(addr)) << u8::from(pending.oldest_buffered.is_some());
+        let reader = u8::from(writes & pending.reads.has(addr));
         later << 2 | Agents::from(writer | reader)
     });
     all & !(thread(core) | buffer(core))

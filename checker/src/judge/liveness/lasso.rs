@@ -90,8 +90,8 @@ impl<'a> Lasso<'a> {
         self.lap.iter().any(|step| self.machine.protocol().refusals().contains(step.rule))
     }
 
-    /// What the lap must be to count, if no operation completes in it. Theorem 4 assumes no fairness,
-    /// but no design that refuses requests can do without.
+    /// What the lap must be to count, if no operation completes in it. A livelock needs no fairness,
+    /// unless the protocol refuses requests: no design that does so can do without.
     pub(super) fn fairness_without_progress(&self) -> Fairness {
         if self.refuses() { Fairness::Weak } else { Fairness::None }
     }
