@@ -1,5 +1,7 @@
 //! Bounded network buffers: one that keeps its messages in order, and one that does not.
 
+use std::cell::Cell;
+
 use crate::mostly_empty::MostlyEmpty;
 use crate::{Addr, Config, Network, Step};
 
@@ -227,11 +229,17 @@ impl<T: Copy> Unordered<T> {
     /// # Panics
     /// If there is none: the rule's guard should have asked [`chosen`](Self::chosen).
     pub fn deq(&mut self, step: Step) -> T {
+        LEFT_UNORDERED.set(true);
         let messages = &mut self.0.messages;
         let mut positions = (0..messages.len()).filter(|&at| messages[at].0 == step.addr);
         let position = positions.nth(step.arg as usize);
         messages.remove(position.expect("a rule dequeued a message that is not there")).1
     }
+}
+
+thread_local! {
+    /// Whether a message has left an [`Unordered`] since the engine last looked.
+    pub(crate) static LEFT_UNORDERED: Cell<bool> = const { Cell::new(false) };
 }
 
 impl<T> sealed::Sealed for Unordered<T> {

@@ -283,7 +283,9 @@ mod tests {
 
     #[test]
     fn the_groups_have_their_members() {
-        assert_eq!(Checks::ORDER | Checks::PROGRESS | Checks::LEMMAS, Checks::ALL);
+        // The release let users write these as patterns.
+        assert!(matches!(Checks::ORDER | Checks::PROGRESS | Checks::LEMMAS, Checks::ALL));
+        assert!(matches!("all,-lemmas,-progress".parse(), Ok(Checks::ORDER)));
         assert_eq!("all,-lemmas".parse(), Ok(Checks::ORDER | Checks::PROGRESS));
         assert_eq!(Checks::ALL.except("-lemma-13".parse().unwrap()), Checks::only(Lemma(13)));
         assert!((0..=u8::MAX).all(|number| Checks::ALL.contains(Lemma(number))));

@@ -58,11 +58,18 @@ impl Declared {
     }
 
     /// Fails if `checks` has a name that the protocol does not, or if the protocol has chosen a name
-    /// that already means something else.
+    /// that already means something else, such as another of its claims.
     pub(crate) fn ensure_names_are_known(&self, checks: Checks) -> Result<(), UnknownCheck> {
         let is_taken =
             |name: &&str| Checks::group_called(name).is_some() || name.parse::<Property>().is_ok();
-        if let Some(name) = self.own_names().find(is_taken) {
+        let is_shared = |name: &&str| {
+            let mut claims = self
+                .claims
+                .iter()
+                .filter(|&&claim| matches!(claim.into(), Property::Named(own) if own == *name));
+            claims.next().is_some_and(|first| claims.any(|other| other != first))
+        };
+        if let Some(name) = self.own_names().find(|name| is_taken(name) || is_shared(name)) {
             let protocol = self.protocol.name();
             return Err(UnknownCheck(format!(
                 "{protocol} calls a property of its own `{name}`, which means something else"

@@ -15,13 +15,21 @@ pub(crate) struct PropertySet {
 }
 
 /// A constant function cannot make a `'static` slice of its argument, so one property is kept inline.
-#[derive(Clone, Copy, Debug, Eq)]
+/// It always is, so that equality can be derived, which lets users match on the constants of `Checks`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum List {
     One(Property),
     Many(&'static [Property]),
 }
 
 impl List {
+    const fn of(properties: &'static [Property]) -> Self {
+        match *properties {
+            [only] => Self::One(only),
+            _ => Self::Many(properties),
+        }
+    }
+
     #[inline]
     fn as_slice(&self) -> &[Property] {
         match self {
@@ -31,18 +39,12 @@ impl List {
     }
 }
 
-impl PartialEq for List {
-    fn eq(&self, other: &Self) -> bool {
-        self.as_slice() == other.as_slice()
-    }
-}
-
 impl PropertySet {
     pub(crate) const EMPTY: Self = Self::of(&[]);
 
     /// `properties` must be in listing order.
     pub(crate) const fn of(properties: &'static [Property]) -> Self {
-        Self { has_lemmas: false, exceptions: List::Many(properties) }
+        Self { has_lemmas: false, exceptions: List::of(properties) }
     }
 
     /// The group `lemmas`, and `others` that are not in it.
@@ -94,6 +96,6 @@ impl PropertySet {
         let mut exceptions = Vec::from_iter(candidates.filter(is_exception));
         exceptions.sort_by_key(Property::listing_order);
         exceptions.dedup();
-        Self { has_lemmas, exceptions: List::Many(LISTS.intern(&exceptions)) }
+        Self { has_lemmas, exceptions: List::of(LISTS.intern(&exceptions)) }
     }
 }

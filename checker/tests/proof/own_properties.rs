@@ -221,6 +221,39 @@ impl Feature for ReadOnly {
     ];
 }
 
+/// An always-on feature whose claim has the name of `ReadOnly`'s, and is off by default.
+struct Namesake;
+
+impl Feature for Namesake {
+    const NAME: &str = "namesake";
+    const ALWAYS_ON: bool = true;
+    type L1Line = ();
+    type L2Line = ();
+    type Core = ();
+    type Cache = ();
+    type Message = ();
+
+    const ROWS: &[Row<Self>] = &[];
+    const LEMMAS: &[Lemma<Self>] =
+        &[Lemma::named(Claim::optional("no-owner", "another rule"), "it holds", |_| Some(true))];
+}
+
+#[test]
+fn two_claims_cannot_share_a_name() {
+    let protocol = AnyProtocol::of::<Tardis<Paper, (ReadOnly, Namesake)>>();
+    let refusal = Setup::default().applies_to(protocol, &Space::OPEN).unwrap_err().to_string();
+    assert!(refusal.contains("`no-owner`, which means something else"), "{refusal}");
+}
+
+#[test]
+fn no_list_of_features_leaves_out_the_claim_of_one_that_is_always_on() {
+    let protocol = AnyProtocol::of::<Tardis<Paper, Namesake>>();
+    let mut space = Space::OPEN;
+    space.with = Some(With::NONE);
+    let named = setup(Checks::parse_for(protocol, "no-owner").unwrap());
+    assert_eq!(named.applies_to(protocol, &space), Ok(()));
+}
+
 #[test]
 fn a_feature_names_its_invariants() {
     type Variant = Tardis<Paper, ReadOnly>;

@@ -30,7 +30,6 @@ impl Catalogue {
         Self { all: features, optional, names }
     }
 
-    /// Every feature of the protocol.
     /// The features that a system may have or lack.
     pub fn features(&self) -> &[FeatureInfo] {
         self.optional.as_slice()

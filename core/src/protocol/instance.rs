@@ -6,6 +6,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::update::{Update, next_slot};
 use super::{Claim, Ledger, Moment, Monitor, Movers, Protocol, Reducible, Signal, Timing};
+use crate::fifo::LEFT_UNORDERED;
 use crate::{
     Agenda, Channel, Config, CoreId, Data, Fingerprint, Overflow, Ports, Scope, Snapshot, Space,
     Step, Timestamp,
@@ -108,7 +109,18 @@ impl<P: Protocol> Watched<P> {
         agenda: &mut Agenda,
     ) -> Result<(), Overflow> {
         if const { POSITION < P::RULES.len() } {
+            // A rule that does not declare its unordered channel would always get the oldest message,
+            // and a pass would say nothing of the other orders. Tardis dequeues for its features itself.
+            let must_keep_order = P::RULES[POSITION].footprint.unordered_source().is_none()
+                && protocol.reducible().is_none();
+            if must_keep_order {
+                LEFT_UNORDERED.set(false);
+            }
             (P::RULES[POSITION].action)(protocol, ports, *step)?;
+            assert!(
+                !(must_keep_order && LEFT_UNORDERED.get()),
+                "a rule that dequeues from an `Unordered` must declare that it `receives` from an `unordered` channel"
+            );
             Update { protocol, ports, agenda }.after::<POSITION>(step.core, step.addr);
         }
         Ok(())

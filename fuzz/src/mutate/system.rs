@@ -1,7 +1,7 @@
 //! Edits of the system, and of what a run does besides its program.
 
 use tardis_core::internal::one_of;
-use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES};
+use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES, Space};
 
 use super::Mutator;
 use crate::scenario::{Plot, Spread};
@@ -32,7 +32,8 @@ impl Mutator<'_> {
                 let other =
                     generator.space.draw(protocol, generator.setup.processors(protocol), rng);
                 // The last field is the features, so it is left out for a protocol that has none.
-                let fields = FIELDS.len() - usize::from(protocol.catalogue().features().is_empty());
+                let fields =
+                    FIELDS.len() - usize::from(protocol.config(&Space::OPEN).with.is_empty());
                 one_of(&FIELDS[..fields], rng)(&mut scenario.config, &other);
             }
         }

@@ -315,10 +315,39 @@ impl Protocol for Unmarked {
     }
 }
 
+/// Its rule dequeues from a buffer that keeps no order, and declares nothing.
+#[derive(Clone, Default, Hash)]
+struct Undeclared(Unordered<()>);
+
+impl Protocol for Undeclared {
+    const RULES: &[Rule<Self>] = &[Rule::<Self>::per_line(
+        "Bounce",
+        |_, ports, step| ports.request(step.core, step.addr).is_some(),
+        |undeclared, _, step| {
+            undeclared.0.enq(step.addr, ());
+            undeclared.0.deq(step);
+            Ok(())
+        },
+    )];
+    const LOGICAL_TIME: bool = false;
+
+    fn name() -> &'static str {
+        "undeclared"
+    }
+
+    fn reset(&mut self, _: &Config, _: usize, _: &[Data]) {
+        *self = Self::default();
+    }
+
+    fn describe(&self, _: &mut Snapshot) {}
+}
+
 #[test]
 fn an_unordered_buffer_cannot_pass_for_an_ordered_one() {
     let summary = found_by_search::<Unmarked>(&search(1, 1, 1)).summary.unwrap();
     assert!(summary.contains("must be marked `unordered`"), "{summary}");
+    let summary = found_by_search::<Undeclared>(&search(1, 1, 1)).summary.unwrap();
+    assert!(summary.contains("must declare that it `receives`"), "{summary}");
 }
 
 #[test]

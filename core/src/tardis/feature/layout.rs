@@ -65,6 +65,15 @@ impl ErasedFeature {
                 !includes(&row.footprint.sends, C2C),
                 "c2c needs `sends_to`, which names the core"
             );
+            if row.footprint.unordered_source().is_some() {
+                let Footprint { receives, .. } = row.footprint;
+                let only_c2c =
+                    receives[0].is_none() || includes(&receives, C2C) && receives[1].is_none();
+                assert!(
+                    only_c2c,
+                    "a row that takes a message from c2c cannot also receive from another channel"
+                );
+            }
             rows.push((row.subject, row.footprint), "a feature has at most 24 rows");
             position += 1;
         }
@@ -300,9 +309,9 @@ impl Layout {
     }
 
     /// The claim of each invariant that a feature adds, with the name of that feature.
-    pub(in crate::tardis) fn claims(&self) -> impl Iterator<Item = (Claim, &'static str)> {
+    pub(in crate::tardis) fn claims(&self) -> impl Iterator<Item = (Claim, FeatureInfo)> {
         self.features()
-            .flat_map(|erased| (erased.claims)().into_iter().map(|claim| (claim, erased.info.name)))
+            .flat_map(|erased| (erased.claims)().into_iter().map(|claim| (claim, erased.info)))
     }
 
     /// A layer for each feature. `points` has the first free coverage point of each rule.

@@ -63,7 +63,9 @@ impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
             Claim::Named { .. } => {
                 let with = space.with?;
                 let mut claims = self.layout.claims();
-                let is_on = claims.any(|(other, feature)| other == claim && with.has(feature));
+                let is_on = claims.any(|(other, feature)| {
+                    other == claim && (feature.is_always_on || with.has(feature.name))
+                });
                 (!is_on).then_some("belongs to a feature that --with leaves out")
             }
             _ => None,
