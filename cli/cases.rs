@@ -1,4 +1,8 @@
 //! Reads and writes the files of cases.
+//!
+//! A *case* is one run, saved as JSON. An *artifact* is an input that cargo fuzz saved, which becomes a
+//! case by being run. A *trace* is a log of loads and stores, with no steps to replay. Commands take
+//! these by the same argument, so they are told apart here by name and content.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -46,7 +50,8 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    /// Makes sure that it can be read again and again.
+    /// If the source is standard input or a pipe, copies it to a temporary file, which later reads use.
+    /// A command reads its source several times, and a pipe can be read only once.
     pub(crate) fn keep(&mut self) -> anyhow::Result<()> {
         let mut pipe: Box<dyn Read> = match self.path.metadata() {
             _ if self.path.as_os_str() == "-" => Box::new(io::stdin().lock()),
@@ -96,6 +101,8 @@ impl Source {
         whole.with_extension(format!("min.{extension}"))
     }
 
+    /// Reads the file as a case, running it first if it is an artifact, and applies the flags. If an
+    /// artifact does not fail and has no fault, it prints a note that `--fault` may be missing.
     pub(crate) fn load(&self, target: &dyn Target) -> anyhow::Result<Case> {
         let bytes = self.read()?;
         let case = self.decode(target, &bytes)?;
@@ -105,7 +112,8 @@ impl Source {
         Ok(case)
     }
 
-    /// Like [`load`](Self::load), but `None` if the file does not even look like a case or an artifact.
+    /// The case in this file, or `None` if the file looks like neither a case nor an artifact. It is
+    /// for replaying a folder, whose other files are passed over. A damaged case is still an error.
     pub(crate) fn find(&self, target: &dyn Target) -> anyhow::Result<Option<Case>> {
         let bytes = self.read()?;
         let begins_as_case =
@@ -120,18 +128,22 @@ impl Source {
         read(self.file()).context(self.name())
     }
 
+    /// Whether to read the file as an artifact: `--artifact` says so, or its name and `bytes` suggest
+    /// it.
     fn is_artifact(&self, bytes: &[u8]) -> bool {
         self.artifact || is_artifact(&self.path, bytes)
     }
 
     /// The case that `bytes` hold, or that running them as an artifact makes, with the flags applied.
+    /// Fails if `--checks` names a check that a saved case's system cannot exercise.
     fn decode(&self, target: &dyn Target, bytes: &[u8]) -> anyhow::Result<Case> {
         let name = self.name();
         if self.is_artifact(bytes) {
             let protocol =
                 target.protocol().with_context(|| format!("{name} is a cargo-fuzz input"))?;
             let mut case = self.run_artifact(protocol, &Input::read(bytes).context(name)?)?;
-            // What is judged is a replay, which must not turn this run's failure into a pass.
+            // The caller judges the case by replaying it. A failure that a replay does not repeat is
+            // marked, so that it is not reported as a pass.
             if case.property.is_some() && !target.confirm(case.clone()).is_reproducible() {
                 case.limit = Some(Limit::Irreproducible);
             }
@@ -140,6 +152,8 @@ impl Source {
         let mut case = parse(target, bytes).with_context(|| name.to_string())?;
         case.setup = self.testing.over(target, case.setup)?;
         case.config.memory = self.memory.unwrap_or(case.config.memory);
+        // Only the checks that `--checks` names must apply to the case's system. Its saved ones need
+        // not.
         let (mut named, mut system) = (case.setup.clone(), Space::OPEN);
         named.checks = self.testing.named();
         (system.memory, system.requests) = (Some(case.config.memory), Some(case.config.requests));
@@ -147,10 +161,12 @@ impl Source {
         Ok(case)
     }
 
-    /// Whether it is a trace instead.
+    /// Whether the file is a trace, and not a case or an artifact, going by its extension or else its
+    /// content. With `--artifact` or `--dut` it never is.
     pub(crate) fn is_trace(&self) -> bool {
         let by_content = || {
             let mut start = Vec::new();
+            // One byte more than the longest artifact shows whether the file is too long to be one.
             let enough = LONGEST_ARTIFACT as u64 + 1;
             _ = File::open(self.file()).and_then(|file| file.take(enough).read_to_end(&mut start));
             !is_artifact(&self.path, &start) && self.open().is_ok_and(logs::is_trace)
@@ -162,8 +178,10 @@ impl Source {
             && (named || by_content())
     }
 
-    /// An artifact records no environment, but the case that its crash left beside it does. An
-    /// untagged one does not record its target either.
+    /// Runs the artifact `input` on `protocol`, and returns that run as a case.
+    ///
+    /// An artifact does not record the fault or the checks that it was fuzzed with. They come from the
+    /// case that its crash left beside it, if any, overridden by the environment and then by the flags.
     fn run_artifact(&self, protocol: AnyProtocol, input: &Input) -> anyhow::Result<Case> {
         let (path, mut setup) = (case_beside(&self.path), Setup::default());
         if path.exists() {
@@ -178,6 +196,8 @@ impl Source {
         if let Some(memory) = self.memory.or(input.memory()) {
             return Ok(run_input(input, protocol, &setup, memory)?);
         }
+        // An untagged input does not say whether its system has main memory, so both are tried for a
+        // failure. The first try goes by the folder, which cargo fuzz names after the fuzz target.
         let in_memory_folder =
             self.path.parent().is_some_and(|folder| folder.ends_with("protocol_memory"));
         let likelier = run_input(input, protocol, &setup, in_memory_folder)?;
@@ -205,6 +225,8 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// Parses the bytes of a saved case of `target`. If they are not a JSON object, the error says what
+/// kind of file they seem to be.
 fn parse(target: &dyn Target, bytes: &[u8]) -> anyhow::Result<Case> {
     let text = text::read(bytes, MAX_BYTES).context("not a case or a trace that can be read")?;
     let format = infer::get(bytes).map(|format| format!(", but {}", format.mime_type()));
@@ -220,7 +242,12 @@ fn is_object(text: &str) -> bool {
     text.trim_start().starts_with('{')
 }
 
-/// Any bytes are a valid artifact, so no other file must be taken for one: it would hold.
+/// Guesses whether a file is a cargo-fuzz artifact. It is one if it begins with our tag. Otherwise it
+/// must have no known extension, and either be named as libFuzzer names files, or be short, binary and
+/// of no known format.
+///
+/// The guess is strict because any bytes run as an artifact, so a file taken for one would seem to
+/// pass.
 fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
     if input_version(bytes).is_some() {
         return true;
@@ -229,13 +256,15 @@ fn is_artifact(path: &Path, bytes: &[u8]) -> bool {
     if name.split('.').skip(1).any(is_known_extension) {
         return false;
     }
+    // libFuzzer names a file by its SHA-1, in 40 hex digits, after a prefix for the kind of failure.
     let (kind, hash) = name.split_at_checked(name.len().saturating_sub(40)).unwrap_or_default();
     let kinds = ["crash-", "leak-", "oom-", "timeout-", "slow-unit-", "minimized-from-"];
     let named_by_libfuzzer = hash.len() == 40
         && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
         && (kind.is_empty() || kinds.iter().any(|known| kind.ends_with(known)));
     if named_by_libfuzzer {
-        // One artifact in some thousands begins with a short magic number, by chance.
+        // Only gzip is ruled out, as one artifact in some thousands begins with a short magic number by
+        // chance.
         return !infer::archive::is_gz(bytes);
     }
     bytes.len() <= LONGEST_ARTIFACT

@@ -1,4 +1,7 @@
 //! `--dut`, and `tardis adapter`.
+//!
+//! A *design* is a memory system in an external simulator, which `--dut` tests in place of one of the
+//! protocols that this program models.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -54,8 +57,8 @@ impl Flags {
         self.dut.as_deref()
     }
 
-    /// The design that these flags start, if they start one. A campaign that is `resumed` from a folder
-    /// keeps its `--max-latency`.
+    /// The design to test, with its limits, or `None` without `--dut`. `resumed` is the folder of a
+    /// campaign that is being continued, whose saved `--max-latency` applies unless the flag is given.
     pub(crate) fn design(&self, resumed: Option<&Path>) -> Option<DesignTarget> {
         let mut dut = Dut::new(self.dut.clone()?);
         let saved_latency = resumed
@@ -67,7 +70,8 @@ impl Flags {
         Some(DesignTarget { dut: Some(dut), max_latency: self.max_latency, wave: None })
     }
 
-    /// Warns that a resumed folder's `work`, such as `40 runs`, may be of an earlier build of the design.
+    /// With `--dut`, warns that the `work` already in a resumed folder, such as `40 runs`, may have
+    /// tested an earlier build of the design.
     pub(crate) fn warn_of_rebuild(&self, work: &str) {
         if self.dut.is_some() {
             note!("note: the folder has {work}, which say nothing of a design rebuilt since");
@@ -75,9 +79,12 @@ impl Flags {
     }
 }
 
-/// Fails if the subcommand of `matches` has both `--dut` and a flag that only a model of a protocol has.
+/// Fails if the command line has `--dut` together with a flag that only applies to a modelled protocol,
+/// such as `--lease`, which could have no effect on the design.
 pub(crate) fn refuse_flags_of_models(matches: &clap::ArgMatches) -> anyhow::Result<()> {
     let Some((_, flags)) = matches.subcommand() else { return Ok(()) };
+    // Whether the user typed the flag. Not every subcommand has every flag, and a default does not
+    // count.
     let is_typed = |id: &str| {
         flags.ids().any(|known| known == id)
             && flags.value_source(id) == Some(clap::parser::ValueSource::CommandLine)

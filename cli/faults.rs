@@ -1,4 +1,7 @@
 //! `tardis faults`
+//!
+//! A *fault* is a bug that can be put into the protocol on purpose, or *seeded*. To *hunt* it is to
+//! fuzz with it until a check fails, which shows that the checks would notice such a bug.
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -58,6 +61,8 @@ struct Hunt {
 }
 
 impl Args {
+    /// Hunts each fault of `protocol`, or each that `--fault` names, and prints a line for it. The
+    /// status is a success only if all are caught. With `--list`, it only describes them.
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let named =
             self.fault.iter().map(|name| protocol.fault(name)).collect::<Result<Vec<_>, _>>()?;
@@ -109,6 +114,7 @@ impl Args {
         campaign.seed = self.seed;
         campaign.time = Some(self.time);
         campaign.jobs = self.jobs.count();
+        // The failure is minimized below, so that finding it and minimizing it are timed separately.
         campaign.minimize = false;
         campaign.setup.applies_to(protocol, &campaign.space)?;
         let started = Instant::now();
@@ -127,7 +133,8 @@ impl Args {
         })
     }
 
-    /// Prints the line for one fault, and saves its case if `--out` is given.
+    /// Prints how the hunt for `fault` went, as a row of the table or a line of JSON. With `--out`, it
+    /// also saves the failing case there.
     fn print(&self, protocol: AnyProtocol, fault: &Fault, hunt: &Hunt) -> anyhow::Result<()> {
         let Hunt { runs, seconds, minimizing_seconds, case } = hunt;
         let name = fault.name;

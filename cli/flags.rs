@@ -1,4 +1,8 @@
 //! The flags that several commands share.
+//!
+//! A `Space` is the set of programs and systems that runs are drawn from: a flag fixes one of its
+//! fields, and the rest stay open to vary. A *target* is what is tested: a protocol, or with `--dut` a
+//! design.
 
 use std::num::NonZero;
 use std::str::FromStr;
@@ -61,7 +65,8 @@ pub(crate) struct Size {
 }
 
 impl Size {
-    /// What these flags set.
+    /// The space with the program sizes that these flags fix, and all else open. Fails if a run would
+    /// have too many operations.
     pub(crate) fn space(&self) -> anyhow::Result<Space> {
         let ops = self.cores.unwrap_or(1) * self.ops.unwrap_or(1);
         ensure!(ops <= MAX_OPS, "--cores times --ops is {ops}, and the limit is {MAX_OPS}");
@@ -107,7 +112,8 @@ pub(crate) struct System {
 }
 
 impl System {
-    /// What these flags set.
+    /// The space with the system settings that these flags fix, and all else open. Fails if `target`
+    /// cannot run the kind of processor that `--processor` asks for.
     pub(crate) fn space(&self, target: &dyn Target) -> anyhow::Result<Space> {
         if let Some(processor) = self.processor {
             let runs = target.protocol()?.processors().contains(&processor);
@@ -143,7 +149,8 @@ impl FromStr for CheckList {
 }
 
 impl CheckList {
-    /// The checks, unless `target` lacks one of the names. A design has no names of its own.
+    /// Parses the list again now that `target` is known, and fails on a name that is neither built in
+    /// nor one of its protocol's own. A design has no protocol, and so only the built-in names.
     pub(crate) fn for_target(&self, target: &dyn Target) -> anyhow::Result<Checks> {
         let checks = match target.protocol() {
             Ok(protocol) => Checks::parse_for(protocol, &self.text),
@@ -169,7 +176,8 @@ pub(crate) struct Testing {
 }
 
 impl Testing {
-    /// `base`, with whatever these flags set.
+    /// `base`, with its fault, checks and model replaced by those that the flags give, if they give
+    /// any. Fails if `target` does not know the fault or a check.
     pub(crate) fn over(&self, target: &dyn Target, mut base: Setup) -> anyhow::Result<Setup> {
         match self.fault.as_deref() {
             Some("none") => base.fault = None,
@@ -194,7 +202,9 @@ impl Testing {
     }
 }
 
-/// What the fault of `setup` needs in order to run at all. Warns if the flags rule that out.
+/// The settings that a system needs for the seeded fault of `setup` to have any effect, such as a main
+/// memory. With no fault, nothing is needed. Prints a warning if `space` or the model rules them out,
+/// as the runs would then pass without reaching the bug.
 pub(crate) fn fault_needs(
     target: &dyn Target,
     setup: &Setup,
@@ -203,6 +213,7 @@ pub(crate) fn fault_needs(
     let Some(name) = &setup.fault else { return Ok(Space::OPEN) };
     let protocol = target.protocol()?;
     let needs = protocol.fault(name)?.needs;
+    // Without `--processor`, runs use only the processors that provide the model.
     let drawn = |needed| space.processor.is_some() || setup.processors(protocol).contains(&needed);
     if !space.allows(&needs) || !needs.processor.is_none_or(drawn) {
         note!("{UNSURE}warning:{UNSURE:#} with these flags, the faulty code of {name} never runs");

@@ -83,8 +83,12 @@ enum Command {
 }
 
 impl Command {
-    /// What it is to test: the design of `--dut`, or else what `--protocol` has `named`, or else what its
-    /// files are of. A pipe is copied first, as that reads it.
+    /// What the command is to test: the design of `--dut`, or else the protocol `named` by
+    /// `--protocol`, or else the one that its input files were saved from, or else the first of
+    /// `protocols`.
+    ///
+    /// This has to read the input, so a piped one is first copied to a file for the command to read
+    /// again.
     fn target(
         &mut self,
         protocols: &[AnyProtocol],
@@ -135,8 +139,10 @@ pub fn run_any(
     run_words(protocols, args.into_iter().map(Into::into).collect())
 }
 
-/// It is not generic, so that no user's crate compiles the commands again.
+/// Parses the command line `words`, runs its command, prints any error, and returns the exit code. This
+/// is the body of `run_any`, kept free of generics so that no user's crate compiles the commands again.
 fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
+    // Under the name `axe`, this program stands in for the Axe trace checker, and takes its arguments.
     if let Some(words) = axe::words(&words) {
         return axe::run(words);
     }
@@ -148,6 +154,7 @@ fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
         Ok(parsed) => parsed,
         Err(usage) => {
             let _ = usage.print();
+            // clap returns `--help` and `--version` as errors too, but those go to standard output.
             return if usage.use_stderr() { Status::BadInput } else { Status::Held }.into();
         }
     };
@@ -160,7 +167,8 @@ fn run_words(protocols: &[AnyProtocol], words: Vec<OsString>) -> ExitCode {
     status.unwrap_or_else(|error| output::report(&error)).into()
 }
 
-/// Chooses the target, and runs the command on it.
+/// Chooses the protocol or design to test, and runs the parsed subcommand on it. `parser` is needed
+/// only to generate shell completions.
 fn run_command(
     protocols: &[AnyProtocol],
     Cli { protocol: named, mut command }: Cli,

@@ -1,4 +1,7 @@
 //! `tardis fuzz`
+//!
+//! A *campaign* is the random runs of one seed and one set of flags. Its *record* is its settings and
+//! its results so far, which the folder of `--out` keeps so that `--resume` can continue it.
 
 mod results;
 
@@ -114,7 +117,7 @@ pub(crate) fn set_aside(folder: &Folder) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The seed of a campaign with no `--seed`.
+/// The seed of a campaign with no `--seed`: `TARDIS_SEED` if that is set, or else a random one.
 fn default_seed() -> anyhow::Result<u64> {
     let Some(text) = std::env::var_os("TARDIS_SEED").filter(|text| !text.is_empty()) else {
         return Ok(fastrand::u32(..).into());
@@ -126,7 +129,8 @@ fn default_seed() -> anyhow::Result<u64> {
 }
 
 impl Args {
-    /// `base`, with whatever these flags set but for its limits.
+    /// `base`, which is a new campaign or a resumed one, with the settings that the flags give in place
+    /// of its own. `--runs` and `--time` are left to the caller. Fails if `target` cannot be tested so.
     fn over(&self, target: &dyn Target, mut base: Campaign) -> anyhow::Result<Campaign> {
         base.setup = self.system.testing.over(target, base.setup)?;
         base.space = self.size.space()?.or(self.system.space(target)?).or(base.space);
@@ -140,7 +144,9 @@ impl Args {
         Ok(base)
     }
 
-    /// The campaign that the flags ask for, if it is not resumed.
+    /// The campaign that the flags ask for, when none is resumed. With `--runs`, it by default has no
+    /// time limit and goes on after a failure. Without, it has a time limit and ends at the first
+    /// failure.
     fn fresh(&self, target: &dyn Target) -> anyhow::Result<Campaign> {
         let mut base = Campaign::default();
         base.seed = self.seed.map_or_else(default_seed, Ok)?;
@@ -154,8 +160,8 @@ impl Args {
         self.over(target, base)
     }
 
-    /// The campaign of `record`, with the further runs or time that the flags give it. Fails if they
-    /// would make it another campaign.
+    /// The campaign that `--resume` continues: the one in `record`, with the further runs or time that
+    /// the flags give it. Fails if the flags would change what it tests, or lower its number of runs.
     fn resumed(
         &self,
         target: &dyn Target,
@@ -163,7 +169,7 @@ impl Args {
         folder: &Path,
     ) -> anyhow::Result<Campaign> {
         let (saved, name) = (record.campaign(folder)?, folder.display());
-        // A command is started only if it is given here, whatever a folder says.
+        // A design's shell command is run only if the user gives it, and never because a folder has it.
         if let (Some(command), None) = (record.flags().get("dut").as_str(), self.dut.command()) {
             bail!("the campaign is of a design: give --dut {} again", render::quoted(command));
         }
@@ -193,7 +199,9 @@ impl Args {
         Ok(campaign)
     }
 
-    /// Where results go, the campaign, and its record as far as it has got.
+    /// Prepares to fuzz, and returns the folder for the results, the campaign, and its record so far.
+    /// With `--out`, it locks that folder, resumes the campaign in it or moves that aside, and saves
+    /// the record.
     fn begin(&self, target: &dyn Target) -> anyhow::Result<(Folder, Campaign, Record)> {
         // Nothing is to be made, or set aside, for a target that cannot do a run.
         target.probe(Some(&self.size.space()?))?;
@@ -206,7 +214,7 @@ impl Args {
         if !self.resume || !path.exists() {
             self.fresh(target)?;
         }
-        // Nor may a bad one set a campaign aside.
+        // A bad `--corpus` must fail before an earlier campaign is moved aside.
         if let Some(corpus) = &self.corpus {
             fs::create_dir_all(corpus)
                 .with_context(|| format!("cannot make {}", corpus.display()))?;
@@ -228,6 +236,8 @@ impl Args {
         Ok((folder, campaign, record))
     }
 
+    /// Runs the campaign until it ends or is interrupted, prints the results, and returns the exit
+    /// status. With `--visible`, it then looks for a program whose values show the first failure.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let interrupt = Interrupt::catch()?;
         let (mut folder, campaign, mut record) = self.begin(target)?;
@@ -268,7 +278,8 @@ impl Args {
             harm.print(target.protocol()?)?;
         }
         match (saved, Status::from(&results.verdict)) {
-            // A failure may well upset a design's last checks.
+            // A design may report an error as it shuts down, perhaps because of a violation that was
+            // found. The error is printed, but must not replace the status of the violation.
             (Err(error @ FolderError::Dut(_)), status) => {
                 Ok(status.max(output::report(&error.into())))
             }
@@ -292,7 +303,9 @@ impl Args {
         Ok(())
     }
 
-    /// What a program can see of the first failure, if there is one.
+    /// For `--visible`: searches for a small program in which the bug behind the campaign's first
+    /// failure gives values that the model forbids. What it finds is saved as a case and a litmus test.
+    /// It is `None` if the campaign had no failure.
     fn harm(
         &self,
         target: &dyn Target,

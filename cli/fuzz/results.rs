@@ -25,6 +25,7 @@ pub(crate) struct CampaignResults<'a> {
 }
 
 impl<'a> CampaignResults<'a> {
+    /// Gathers from `record` the totals and the coverage that `fuzz` and `merge` print with `verdict`.
     pub(crate) fn new(
         target: &'a dyn Target,
         campaign: &'a Campaign,
@@ -42,7 +43,8 @@ impl<'a> CampaignResults<'a> {
         self.summary.unfinished.keys().filter_map(|&run| self.record.file_of(run))
     }
 
-    /// The last line of `--json`.
+    /// The whole summary as one JSON object, which `--json` prints last: the counts, the coverage, the
+    /// failures and the verdict.
     pub(crate) fn json(&self) -> Value {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
         let rules = self.coverage.0.iter().map(|rule| (rule.name, rule.fired));
@@ -70,7 +72,8 @@ impl<'a> CampaignResults<'a> {
         json
     }
 
-    /// Everything but the last word.
+    /// Prints the summary for people: how much ran, how often each rule fired, the coverage, each
+    /// failure, and the unfinished runs. The caller prints the verdict afterwards.
     pub(crate) fn print(&self) -> anyhow::Result<()> {
         let Summary { runs, failures, inconclusive, tally, .. } = &self.summary;
         let work = self.target.tell_work(&self.summary.evidence, tally);
@@ -80,12 +83,13 @@ impl<'a> CampaignResults<'a> {
             format!("  {name:<14}{:>14}", indicatif::HumanCount(fired).to_string())
         });
         fired.collect::<Vec<_>>().chunks(3).for_each(|row| say!("{}", row.join("  ")));
-        // A campaign that stopped at a failure has had no time to reach much.
+        // How many unreached coverage points to list. None are for a campaign that stopped at a
+        // failure, as it has had no time to reach much.
         let listed =
             if failures.is_empty() || !self.campaign.fail_fast { LISTED_POINTS } else { 0 };
         render::coverage(&self.coverage, listed);
         failures.iter().try_for_each(|failure| self.print_failure(failure))?;
-        // Without a failure, the verdict gives these.
+        // These reasons are printed only beside a failure, as otherwise the verdict gives them.
         for (reason, runs) in inconclusive.iter().filter(|_| !failures.is_empty()) {
             say!("{UNSURE}{} proved nothing:{UNSURE:#} {reason}.", count(*runs, "run"));
         }
@@ -97,7 +101,7 @@ impl<'a> CampaignResults<'a> {
         Ok(())
     }
 
-    /// Tells one failure, with how to replay it or, if it is not saved, how to find it again.
+    /// Prints one failure, with how to replay it or, if it is not saved, how to find it again.
     fn print_failure(&self, failure: &Failure) -> anyhow::Result<()> {
         let case = &failure.case;
         say!();
@@ -126,7 +130,8 @@ impl<'a> CampaignResults<'a> {
         }
     }
 
-    /// The last word on one process's work.
+    /// Prints the closing lines of `tardis fuzz`: whether the campaign stopped early, whether this was
+    /// only one shard of it, and the verdict.
     pub(super) fn print_ending(&self) {
         if !self.complete {
             let goal = match (self.campaign.own_runs(), self.campaign.time) {

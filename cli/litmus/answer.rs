@@ -18,8 +18,9 @@ pub(super) struct Finding {
     pub(super) seconds: f64,
 }
 
-/// The exit status of a suite. A refusal is bad input. With no `verdict`, only the reference model
-/// ran, and an answer for each test is all that was asked.
+/// The exit status of a suite: that of its `verdict`, but at least bad input if a test could not be
+/// read. With `--model-only` there is no verdict, and the suite succeeds unless a test reached a limit
+/// or was left unrun.
 pub(crate) fn status(totals: &Totals, verdict: Option<&Verdict>) -> Status {
     let refused = if totals.refused > 0 { Status::BadInput } else { Status::Held };
     let limited = if totals.limited + totals.left > 0 { Status::Limit } else { Status::Held };

@@ -24,7 +24,9 @@ pub(super) enum Sink {
 }
 
 impl Sink {
-    /// Adds a finding from a suite of at most `tests`.
+    /// Reports a test that has just run, in this sink's format. If an error left the test with no
+    /// answer, that also goes to standard error. `tests` is the most that the suite can have, for the
+    /// text format.
     pub(super) fn add(&mut self, finding: Finding, tests: usize) {
         let Finding { result, name, answer, seconds } = &finding;
         let file = result.file();
@@ -53,7 +55,8 @@ impl Sink {
         }
     }
 
-    /// Adds a test that a design cannot run.
+    /// Reports a test that the design under test cannot run: on standard error, and in JUnit as
+    /// skipped.
     pub(super) fn skip(&mut self, file: &str, name: &str, seconds: f64, why: &Error) {
         note!("{UNSURE}skipped:{UNSURE:#} {}", why.in_file(file));
         if let Self::Junit(junit) = self {
@@ -61,7 +64,9 @@ impl Sink {
         }
     }
 
-    /// Adds a test that ran before the suite was resumed.
+    /// Reports a test from its result in the folder of a resumed suite, so that the output covers the
+    /// tests of earlier runs too. The folder keeps no full report, so litmus7's log gets no entry and
+    /// JUnit a time of 0.
     pub(super) fn add_kept(&mut self, test: &TestResult) {
         let (file, problems) = (test.file(), test.all_problems());
         let name = test.name().unwrap_or(file);
@@ -82,7 +87,9 @@ impl Sink {
         }
     }
 
-    /// Prints what ends the output. `verdict` is that of the whole suite, if the protocol ran.
+    /// Ends the output, with the summary for text or the whole document for JUnit. The formats for
+    /// programs say on standard error if nothing is proven. `verdict` is the suite's, or `None` with
+    /// `--model-only`.
     pub(super) fn finish(
         self,
         target: &dyn Target,

@@ -1,4 +1,8 @@
 //! `tardis litmus`
+//!
+//! The *suite* is all the tests that the flags select, and a *shard* is the part of it that this
+//! process runs. The *reference model* computes the final states that the consistency model allows a
+//! test.
 
 mod answer;
 mod formats;
@@ -105,7 +109,8 @@ enum Format {
 type Examined = (String, Answer, f64);
 
 impl Args {
-    /// How the flags say to run each test.
+    /// The options that every test is run with, from the flags. A setting that the flags leave open is
+    /// fixed if the seeded fault needs it. Fails if the checks do not apply to `target`.
     fn options(&self, target: &dyn Target) -> anyhow::Result<Options> {
         let mut options = Options::default();
         options.setup = self.system.testing.setup(target)?;
@@ -124,7 +129,9 @@ impl Args {
         Ok(options)
     }
 
-    /// Claims the folder at `path` for one shard of `suite`. What it holds is resumed, or set aside.
+    /// Locks and opens the folder of `--out`, which keeps this shard's results along with the tests and
+    /// flags that they are for. With `--resume`, it continues from the results there. Otherwise it
+    /// moves those aside.
     fn open_folder<'a>(
         &self,
         target: &'a dyn Target,
@@ -161,7 +168,8 @@ impl Args {
         }
     }
 
-    /// Reads and runs one test, and minimizes its failures, unless `--filter` leaves it out.
+    /// A worker's job for one test: reads it, runs it (or with `--model-only` lists its allowed
+    /// states), and minimizes its failures. It is `None` if `--filter` leaves the test out.
     fn examine(
         &self,
         target: &dyn Target,
@@ -193,7 +201,9 @@ impl Args {
         Some((name, answer, started.elapsed().as_secs_f64()))
     }
 
-    /// Saves the cases of the shard's `nth` test, which is in `file`, and gives its result.
+    /// Turns the `answer` of the shard's `nth` test, from `file`, into the result that is counted and
+    /// kept. Saves its failing and unfinished cases on the way. Fails if the design under test could
+    /// not be run.
     fn result(
         &self,
         target: &dyn Target,
@@ -202,6 +212,7 @@ impl Args {
         answer: &Answer,
     ) -> anyhow::Result<TestResult> {
         let shard = self.selection.shard();
+        // Shards take the tests in turn, so this is the test's place in the whole suite.
         let position = nth as u64 * shard.count + shard.index;
         let (test, report) = match answer {
             Ok(answer) => answer,
@@ -216,8 +227,9 @@ impl Args {
         Ok(TestResult::answered(position, file, test, report, !self.model_only, &saved))
     }
 
-    /// Runs those of `inputs` that `folder` does not have yet, until a signal comes. Each result goes
-    /// to `sink` and to `folder` in the order of the suite.
+    /// Runs in parallel those of `inputs` that `folder` has no result for, until they are done or the
+    /// user interrupts. Each result goes to `sink` and to `folder` in the order of the suite. The
+    /// totals that it returns include the folder's earlier results.
     fn run_tests(
         &self,
         target: &dyn Target,
@@ -233,7 +245,7 @@ impl Args {
         let runners =
             (0..self.jobs.count().min(rest.len())).map(|_| target.test_runner(options.clone()));
         let mut runners = runners.collect::<Result<Vec<_>, _>>()?;
-        // One job means one thread, so it is this one.
+        // A single runner works on the calling thread, and the pool then gets none.
         let mut own = if runners.len() == 1 { runners.pop() } else { None };
         let mut pool = Pool::new(runners);
         let examine = |runner: &mut Box<dyn TestRunner>, input| {
@@ -267,13 +279,16 @@ impl Args {
             anyhow::Ok(())
         })?;
         totals.left = (all - done) as u64;
-        // A failure may well upset a design's last checks.
+        // Closing a design runs its own final checks. After a failure those may well fail too, so they
+        // are run only if the suite finished without one.
         if totals.failed == 0 && totals.left == 0 {
             pool.workers().chain(&mut own).try_for_each(|runner| runner.close())?;
         }
         Ok(totals)
     }
 
+    /// Runs the selected tests on `target`, reports each and then the whole suite, and returns the exit
+    /// status. Results that a resumed folder already has are reported first, and are not run again.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let (mut options, started) = (self.options(target)?, Instant::now());
         let suite = self.selection.inputs()?;

@@ -6,6 +6,9 @@
 //! This is the usual search for a fair cycle by refining strongly connected components. If a step waits
 //! in every state of a component and none of its edges takes that step, no fair cycle passes a state in
 //! which the step can fire. Those states are removed, and what remains is split again.
+//!
+//! A *stall* is a step during which no operation completes, so a livelock is a cycle of stalls. A *lap*
+//! is one time round it.
 
 use std::collections::BTreeMap;
 
@@ -27,7 +30,8 @@ struct Edge<L = Step> {
     label: L,
 }
 
-/// A state that a livelock can start from, and the moves of one lap.
+/// Looks for a livelock among the stalls of the states that the search has expanded. Returns the number
+/// of a state on it, and the moves of one lap from that state, for the counterexample.
 pub(super) fn livelock(
     graph: &StateGraph,
     paths: &Paths,
@@ -59,7 +63,7 @@ pub(super) fn livelock(
 }
 
 /// A strongly connected part of `edges` such that a lap of all of it is a livelock: it has no refusal,
-/// or it is fair.
+/// or it is fair. `machines` has the machine of each state that an edge leaves.
 fn livelocked(edges: &[Edge], machines: &BTreeMap<u32, Machine>) -> Option<Vec<Edge>> {
     let refusals = machines.values().next()?.protocol().refusals();
     let without_refusals = edges.iter().copied().filter(|edge| !refusals.contains(edge.label.rule));
@@ -69,6 +73,7 @@ fn livelocked(edges: &[Edge], machines: &BTreeMap<u32, Machine>) -> Option<Vec<E
     let mut candidates = components(edges.iter().copied());
     while let Some(component) = candidates.pop() {
         let states = || component.iter().map(|edge| &machines[&edge.from]);
+        // A step that the component is unfair to: it waits in every state, and no edge takes it.
         let neglected = states().find_map(|machine| {
             machine.owed_steps().find(|&owed| {
                 !component.iter().any(|edge| machine.discharges(edge.label, owed))
@@ -82,7 +87,7 @@ fn livelocked(edges: &[Edge], machines: &BTreeMap<u32, Machine>) -> Option<Vec<E
     None
 }
 
-/// `edges` as a graph, and the node of each state.
+/// `edges` as a graph for petgraph's algorithms, and the node that stands for each state's number.
 fn graph_of<L: Copy>(
     edges: impl Iterator<Item = Edge<L>>,
 ) -> (DiGraph<(), Edge<L>>, BTreeMap<u32, NodeIndex>) {
@@ -96,7 +101,8 @@ fn graph_of<L: Copy>(
     (graph, nodes)
 }
 
-/// The edges within each strongly connected component that has any, in the order that they came in.
+/// Groups `edges` by strongly connected component, leaving out those that are on no cycle. Each group
+/// keeps the order of `edges`, and the groups are sorted by the state that their first edge leaves.
 fn components<L: Copy>(edges: impl Iterator<Item = Edge<L>>) -> Vec<Vec<Edge<L>>> {
     let (graph, _) = graph_of(edges);
     let mut component_of = vec![0; graph.node_count()];
@@ -115,9 +121,11 @@ fn components<L: Copy>(edges: impl Iterator<Item = Edge<L>>) -> Vec<Vec<Edge<L>>
     components
 }
 
-/// A closed walk that takes each of the strongly connected `edges`, starting with the first.
+/// The moves of one lap of a livelock: a closed walk that takes each of the strongly connected `edges`
+/// at least once, starting with the first. To skip an edge could make the lap unfair.
 fn tour(edges: &[Edge]) -> Vec<Move> {
     let (graph, nodes) = graph_of(edges.iter().copied());
+    // Extends `walk` to `goal` by a shortest path: A* with a cost of 1 for each edge, and no heuristic.
     let walk_to = |walk: &mut Vec<Edge>, goal: u32| {
         let here = nodes[&walk.last().expect("the walk has begun").to];
         let (_, path) = astar(&graph, here, |node| node == nodes[&goal], |_| 1, |_| 0)

@@ -1,4 +1,8 @@
 //! One thread of a search: it rebuilds states and finds their successors.
+//!
+//! The search keeps a state only as a number, and `Paths` has the move that first reached it. A worker
+//! rebuilds the state's machine by making the moves from the initial state again. A move *stalls* if it
+//! can be part of a loop in which no operation completes, which is a livelock.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -50,6 +54,8 @@ pub(super) struct Findings {
 }
 
 impl<'a> Worker<'a> {
+    /// A worker for `search`, with its own machine and judge. Fails if `protocol` does not have the
+    /// fault that the search seeds. `start` must be called before any state is expanded.
     pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         let successor = Machine::new(protocol, search.setup.fault.as_deref())?;
         let mut judge = Judge::new(&successor, &search.setup);
@@ -67,11 +73,14 @@ impl<'a> Worker<'a> {
         })
     }
 
-    /// Builds the initial state, and returns its key.
+    /// Builds the initial state, from which the worker rebuilds all others, and returns the key by
+    /// which the search recognizes it. Fails if a check is unknown, or there are too many leases to
+    /// try.
     pub(super) fn start(&mut self) -> Result<Key, Stop> {
         self.judge.ensure_checks_are_known()?;
         let has_leases =
             self.successor.protocol().rules().any(|(_, info)| info.param == Param::Lease);
+        // Each multiple of the stride is a lease to try, and a state's moves are numbered in a `u16`.
         if has_leases && self.search.config.lease / self.search.stride >= u16::MAX.into() {
             return Err(Limit::Branching.into());
         }
@@ -137,8 +146,10 @@ impl<'a> Worker<'a> {
         findings
     }
 
-    /// Adds the successors of `state` to `findings`. `trying` always has the move in progress, so
-    /// that the caller knows it even after a panic.
+    /// Rebuilds `state`, makes and checks each of its moves, and adds the successors to `findings`. It
+    /// also records there whether the state is final, deadlocked, or the longest stalled so far.
+    ///
+    /// `trying` always has the move in progress, so that the caller knows it even after a panic.
     fn expand_one(
         &mut self,
         paths: &Paths,
@@ -148,10 +159,14 @@ impl<'a> Worker<'a> {
     ) -> Result<(), Stop> {
         self.visit(paths, state)?;
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
+        // To merge states that differ only in data values is sound only if no rule looks at a value. A
+        // user's rules are watched for that, by a thread-local mark that every look sets.
         let checks_values = self.reductions.data_independence && !self.reductions.is_trusted;
         // This clears the mark that rebuilding the state may have left.
         take_value_was_seen();
-        // The moves come from the agenda, and so rest on what the rows say that they read and write.
+        // The list of moves relies on what each rule declares that it reads and writes. An audit tests
+        // that by evaluating every guard: always for a user's rules, and in a sample of states for
+        // ours.
         if (!self.reductions.is_trusted || is_audited(state.into()))
             && let Some(missed) = machine.audit(self.search.stride.get())
         {
@@ -171,7 +186,7 @@ impl<'a> Worker<'a> {
         for (choice, &chosen) in (0..choices).zip(moves) {
             *trying = Some(chosen);
             self.successor.clone_from(machine);
-            // To hash the last successor looked at its values, which is not the rules' doing.
+            // Hashing the last successor set the mark, which is not the rules' doing.
             take_value_was_seen();
             self.search.make(chosen, &mut self.successor, |machine, step| {
                 findings.firings += u64::from(step.rule.in_protocol().is_some());
@@ -189,11 +204,13 @@ impl<'a> Worker<'a> {
             let stalls = self.search.stalls(machine, chosen, &self.successor);
             findings.found.push(Found::Move { key, choice, stalls });
         }
+        // This separates the moves of one state from those of the next.
         findings.found.push(Found::End);
         Ok(())
     }
 
-    /// The machine in `state`, and its steps that stall, in the order of the graph's edges.
+    /// Rebuilds the machine in `state`, and lists its steps that stall, in the order of the state
+    /// graph's edges. The graph keeps neither, and the test of whether a cycle is fair needs both.
     pub(super) fn stalling_steps(&mut self, paths: &Paths, state: u32) -> (Machine, Vec<Step>) {
         self.visit(paths, state).expect("this path has run before");
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];
@@ -208,8 +225,11 @@ impl<'a> Worker<'a> {
         (machine.clone(), steps)
     }
 
-    /// The fewest stalling moves that lead from `state` back to exactly it, by a breadth-first search
-    /// of unreduced states. Under reduction that may be several turns of the cycle in the graph.
+    /// The loop of a livelock's counterexample: the fewest stalling moves that lead from `state`, which
+    /// must be on a cycle of them, back to exactly that state.
+    ///
+    /// The search's graph merges equivalent states, such as those with the cores renamed, so one turn
+    /// of its cycle may end in a different machine. This breadth-first search therefore merges none.
     pub(super) fn shortest_loop(&mut self, paths: &Paths, state: u32) -> Vec<Move> {
         self.visit(paths, state).expect("this path has run before");
         let start = self.levels[self.depth - 1].machine.clone();
@@ -238,13 +258,15 @@ impl<'a> Worker<'a> {
         unreachable!("the state is on a cycle")
     }
 
-    /// The run to `state` and on through `last`, not yet judged.
+    /// A case that replays the path to `state` and then the `last` moves, for reporting what the search
+    /// found there. The case is not yet judged, so it names no broken property.
     pub(super) fn case(&mut self, paths: &Paths, state: u32, last: &[Move]) -> Case {
         let Search { setup, config, .. } = self.search;
         let mut program = self.search.initial_program();
         let mut schedule = Vec::<Step>::new();
         // A failing move may end in a panic or a halt. A replay meets it again.
         let _ = panics::catch(|| {
+            // If `start` failed there is no initial state, and the case has no steps.
             if self.levels.is_empty() {
                 return Ok(());
             }
@@ -260,6 +282,7 @@ impl<'a> Worker<'a> {
                 })
             })
         });
+        // Moves may have appended instructions to the threads, and a replay needs those in its program.
         if !self.levels.is_empty() {
             self.successor.extend(&mut program);
         }

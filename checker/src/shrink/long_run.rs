@@ -6,6 +6,10 @@
 //! many laps of a pattern, or changes every lap.
 //!
 //! A protocol and a design under test differ only in how they [replay](Replay) such a list.
+//!
+//! A *pattern* is a few operations in a row, a *lap* is one pass through them, and a *repetition*
+//! (`Repeat`) is a pattern with all its consecutive laps. To *attempt* a list is to replay it, and to
+//! keep it as the run if it still fails.
 
 use std::collections::HashSet;
 use std::mem::discriminant;
@@ -69,7 +73,9 @@ pub struct LongRun<R: Replay> {
 }
 
 impl<R: Replay> LongRun<R> {
-    /// Makes the run a few patterns if it can, with as few laps and operations as still fail.
+    /// Shrinks `ops` to a few patterns if it can, with as few laps and operations as still fail. It
+    /// repeats its passes until they leave the length as it was, or the run is well short of
+    /// `SHORT_RUN`.
     pub fn shrink(&mut self) -> Result<(), R::Error> {
         self.replay.serialize(&mut self.ops)?;
         loop {
@@ -87,9 +93,11 @@ impl<R: Replay> LongRun<R> {
         }
     }
 
-    /// The run, divided into repetitions.
+    /// The run, divided into repetitions. Operations are matched by core, kind and address, and not by
+    /// value or timing. An operation that is in no pattern is a repetition of one lap.
     pub fn repeats(&self) -> Vec<Repeat> {
         let kind_and_addr = |op: &TimedOp<R::Timing>| {
+            // An operation with no fixed address, such as a fence, counts as one on address 0.
             let addr = if let Some(Place::At(addr)) = op.instr.place() { addr } else { Addr(0) };
             ((op.core, discriminant(&op.instr)), addr)
         };
@@ -101,7 +109,7 @@ impl<R: Replay> LongRun<R> {
         Repeat::folded_len(&self.repeats()) <= SHORT_RUN
     }
 
-    /// Goes on from `candidate` if it fails, and says whether it does.
+    /// Replays `candidate`, and says whether it fails as the original did. If so, it replaces `ops`.
     pub fn attempt(&mut self, candidate: Vec<TimedOp<R::Timing>>) -> Result<bool, R::Error> {
         let fails = self.replay.fails(&candidate)?;
         if fails {
@@ -116,8 +124,9 @@ impl<R: Replay> LongRun<R> {
         self.attempt(kept.map(|at| self.ops[at].clone()).collect())
     }
 
-    /// Delta debugging in which a repetition stays or goes whole. A run with no pattern is cut only
-    /// coarsely.
+    /// Removes the repetitions that the failure does not need, by delta debugging in which each stays
+    /// or goes whole. While the run is long even with each pattern counted once, only large chunks are
+    /// tried, as small ones would take too many replays.
     fn remove_repeats(&mut self) -> Result<(), R::Error> {
         let mut repeats = self.repeats();
         let mut chunks = Chunks::starting_at(repeats.len().next_power_of_two() / 2);
@@ -134,10 +143,13 @@ impl<R: Replay> LongRun<R> {
         Ok(())
     }
 
-    /// Looks for a short stretch of the run that fails when it is repeated, and goes on from that.
+    /// Gives a pattern to a run that has none, so that it can be shrunk by laps. Looks for a short
+    /// stretch that still fails when it is repeated, and replaces the run with the first such
+    /// repetition.
     fn find_pattern(&mut self) -> Result<(), R::Error> {
         let len = self.ops.len();
         for length in 1..=LONGEST_PATTERN.min(len) {
+            // The stretches are taken at evenly spaced places, from the end of the run backward.
             for place in (1..=PATTERN_PLACES).rev() {
                 let start = (len - length) * place / PATTERN_PLACES;
                 if self.attempt(self.repeating(start..start + length))? {
@@ -148,9 +160,11 @@ impl<R: Replay> LongRun<R> {
         Ok(())
     }
 
-    /// Laps of the operations at `pattern`, and then the run's ending. There is a lap for each
-    /// operation of the run, since each of those may have moved a counter on, and a lap may move it
-    /// only once.
+    /// A candidate run for `find_pattern`: many laps of the operations at `pattern`, and then the run's
+    /// last operations, which make the failure show.
+    ///
+    /// The failure may need a counter to reach some value. Every operation of the run may have advanced
+    /// it, and a lap may do so only once, so there are as many laps as the run has operations.
     fn repeating(&self, pattern: Range<usize>) -> Vec<TimedOp<R::Timing>> {
         let mut ending = self.ops[self.ops.len().saturating_sub(ENDING)..].to_vec();
         let taken = ending.iter_mut().filter_map(|op| edit::written_constant(&mut op.instr));
@@ -167,7 +181,9 @@ impl<R: Replay> LongRun<R> {
         ops
     }
 
-    /// Makes each operation of each pattern a plain load or store, on every lap at once.
+    /// Tries a plainer instruction in place of each one, such as a load or a store for an atomic, and
+    /// keeps the first that still fails. An operation of a pattern changes on every lap at once. Only
+    /// the first `SHORT_RUN` repetitions are tried, which bounds the replays.
     fn simplify_instrs(&mut self) -> Result<(), R::Error> {
         for repeat in self.repeats().into_iter().take(SHORT_RUN) {
             for first in repeat.start..repeat.start + repeat.length {
@@ -186,10 +202,11 @@ impl<R: Replay> LongRun<R> {
         Ok(())
     }
 
-    /// Removes laps from each repetition, and then each operation from all of its laps. It works
-    /// from the end of the run, so that no removal moves a repetition that is still to come.
+    /// Cuts each repetition to as few laps as still fail, and then its pattern to as few operations. It
+    /// works from the end of the run, so that no removal moves a repetition that is still to come.
     fn shrink_laps(&mut self) -> Result<(), R::Error> {
         for mut repeat in self.repeats().into_iter().rev().filter(|repeat| repeat.laps > 1) {
+            // How many laps to remove at once. It is halved whenever that many cannot go.
             let mut fewer = repeat.laps.next_power_of_two() / 2;
             while fewer > 0 {
                 if fewer <= repeat.laps && self.remove_laps(repeat, fewer)? {
@@ -199,7 +216,8 @@ impl<R: Replay> LongRun<R> {
                 }
             }
             self.shorten_pattern(&mut repeat)?;
-            // The failure itself may need an operation that the laps leading up to it do not.
+            // The last laps hold the failure itself, which may need an operation that the earlier laps
+            // do not. So the earlier laps are shortened again, on their own.
             if repeat.laps > FAILING_LAPS {
                 repeat.laps -= FAILING_LAPS;
                 self.shorten_pattern(&mut repeat)?;
@@ -208,7 +226,8 @@ impl<R: Replay> LongRun<R> {
         Ok(())
     }
 
-    /// Tries to remove each operation of the pattern of `repeat` from all of its laps.
+    /// Tries to remove each operation of the pattern of `repeat` from all of its laps at once. Keeps
+    /// each removal after which the run still fails, and updates `repeat.length` to match.
     fn shorten_pattern(&mut self, repeat: &mut Repeat) -> Result<(), R::Error> {
         for nth in (0..repeat.length).rev() {
             let is_nth =
@@ -220,7 +239,9 @@ impl<R: Replay> LongRun<R> {
         Ok(())
     }
 
-    /// Attempts the run without the first `laps` of `repeat`, or else without the last.
+    /// Removes the first `laps` laps of `repeat`, or else the last, if the run then still fails. Says
+    /// whether it removed any. Both ends are tried because laps may differ in address, value and
+    /// timing.
     fn remove_laps(&mut self, repeat: Repeat, laps: usize) -> Result<bool, R::Error> {
         let Range { start, end } = repeat.range();
         let count = laps * repeat.length;

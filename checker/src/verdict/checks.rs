@@ -1,4 +1,8 @@
 //! Which properties to check, as `--checks` spells it.
+//!
+//! A list names single properties, and the *groups* `order`, `progress` and `lemmas`. The last is a
+//! protocol's own properties, which it declares as *claims*. A run *exercises* a property if it gives
+//! it something to check.
 
 use std::fmt;
 use std::str::FromStr;
@@ -27,10 +31,12 @@ pub struct Checks {
 pub struct UnknownCheck(pub(super) String);
 
 impl UnknownCheck {
+    /// The error for the unknown check `name`, with a lemma as its example of a valid one.
     pub(super) fn named(name: &str) -> Self {
         Self::suggesting(name, "lemma-3")
     }
 
+    /// The error for the unknown check `name`, which offers `examples` of valid properties.
     pub(super) fn suggesting(name: &str, examples: &str) -> Self {
         Self(format!(
             "`{name}` is not one of order, progress, lemmas and all, nor a property such as {examples}"
@@ -60,9 +66,10 @@ impl Checks {
         Self { on, singly: PropertySet::EMPTY }
     }
 
-    /// One property.
+    /// The checks of a list that names just `property`.
     pub const fn only(property: Property) -> Self {
         match property {
+            // `order` is also the name of a group, of which it is the one member.
             Order => Self::ORDER,
             _ => Self { on: PropertySet::only(property), singly: PropertySet::only(property) },
         }
@@ -87,9 +94,11 @@ impl Checks {
         set.contains(claim.into())
     }
 
-    /// The properties that it turns on for a protocol that declares `claims`, in listing order. Those
-    /// that it names singly are there even if the protocol does not have them.
+    /// Lists the properties that these checks turn on for a protocol that declares `claims`, in the
+    /// order in which they are printed. One that was named singly is listed even if the protocol lacks
+    /// it.
     pub(crate) fn selected(self, claims: &[Claim]) -> Vec<Property> {
+        // These need no claim: any protocol can be checked for them.
         let undeclared = Property::GENERAL.into_iter().chain([Invariant]);
         let mut selected = Vec::from_iter(undeclared.filter(|&property| self.contains(property)));
         let wanted = claims.iter().copied().filter(|&claim| self.wants(claim));
@@ -99,11 +108,12 @@ impl Checks {
         selected
     }
 
-    /// These, but none of `others`.
+    /// These checks without any of `others`, as `-name` in a list asks.
     #[must_use]
     pub fn except(self, others: Self) -> Self {
         let (on, mut singly) = (self.on.difference(others.on), self.singly.difference(others.on));
-        // Without the group `lemmas`, a list can have its members only by naming each.
+        // If the group `lemmas` is gone, those of its members that remain count as named singly, since
+        // a list could spell them in no other way.
         if !on.has_lemmas() {
             singly = singly.union(on.intersection(Self::LEMMAS.on));
         }
@@ -120,15 +130,17 @@ impl Checks {
         self.singles().chain(self.on.exceptions())
     }
 
-    /// The groups that were asked for, each with all of its members.
+    /// The groups that were asked for: those with a member that is on but was not named singly. Each
+    /// comes with its name and all of its members, even those that the list left out.
     pub(super) fn groups(self) -> impl Iterator<Item = (&'static str, Self)> {
         let by_group = self.on.difference(self.singly);
         let is_asked_for = move |group: Self| group.on.intersection(by_group) != PropertySet::EMPTY;
         Self::GROUPS.into_iter().filter(move |&(_, group)| is_asked_for(group))
     }
 
-    /// Each group and property that was asked for by name, with the checks of which a pass must
-    /// have exercised one. All three groups together are the default, which names nothing.
+    /// Each group and property that the user asked for, as its name and its members that are on. A pass
+    /// requires that a member of each was exercised. All three groups together are the default, so they
+    /// then do not count as asked for.
     pub(super) fn named(self) -> Vec<(String, Self)> {
         let is_default = self.groups().count() == Self::GROUPS.len();
         let groups = self.groups().filter(|_| !is_default);
@@ -142,7 +154,9 @@ impl Checks {
         Self::parse_with(list, Property::from_stored)
     }
 
-    /// Reads from the left. A list that begins by leaving one out begins with all.
+    /// Parses a list such as `order,lemmas,-lemma-13` from the left: a name adds its checks, and
+    /// `-name` removes them. A list that begins with a removal starts from `all`. `property_called`
+    /// looks up each name that is not a group's, as callers differ in which protocol's names they know.
     fn parse_with(
         list: &str,
         property_called: impl Fn(&str) -> Result<Property, UnknownCheck>,
@@ -186,12 +200,14 @@ impl Checks {
     }
 }
 
-/// One spelling for all the lists that check the same. Version 1 of the campaign folder stored
-/// `deadlock,livelock` as `progress`, so those count as the same too.
+/// One spelling for all the lists that check the same, so that the flags of two campaigns can be
+/// compared. Version 1 of the campaign folder stored `deadlock,livelock` as `progress`, so those count
+/// as the same too.
 pub fn canonical_checks(checks: Checks) -> String {
     let is_old_progress = checks.singly.contains(Deadlock) && checks.singly.contains(Livelock);
     let on = if is_old_progress { checks.on.union(Checks::PROGRESS.on) } else { checks.on };
-    // To name a protocol's own property may be what turns it on.
+    // A protocol's own property may be off unless it is named, so its name is kept even beside
+    // `lemmas`.
     let maybe_optional = checks.singles().filter(|single| matches!(single, Named(_)));
     let mut names = Vec::from_iter(on.has_lemmas().then(|| "lemmas".to_owned()));
     for property in on.exceptions().chain(maybe_optional) {
@@ -220,6 +236,8 @@ impl std::ops::BitOr for Checks {
 }
 
 impl fmt::Display for Checks {
+    /// Writes the list as `--checks` takes it: the groups, then the properties named singly, and then
+    /// `-name` for each member that is left out of a group.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut names = Vec::from_iter(self.groups().map(|(name, _)| name.to_owned()));
         names.extend(self.singles().map(String::from));

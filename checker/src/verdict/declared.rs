@@ -1,4 +1,8 @@
 //! The properties that one protocol has, and what keeps each from applying to a system.
+//!
+//! A *claim* is a property that a protocol declares: a numbered lemma, or one with a name of the
+//! protocol's choosing. They are used to resolve the names in `--checks`, and to refuse a check that
+//! could never have anything to check.
 
 use tardis_core::internal::{ClaimChecker, Machine};
 use tardis_core::program::Thread;
@@ -34,7 +38,8 @@ impl Declared {
         &self.claims
     }
 
-    /// The names that the protocol has chosen itself.
+    /// The names of the claims that the protocol has named itself. `--checks` accepts these as well as
+    /// the built-in names.
     fn own_names(&self) -> impl Iterator<Item = &'static str> {
         self.claims.iter().filter_map(|&claim| match claim.into() {
             Property::Named(name) => Some(name),
@@ -42,7 +47,7 @@ impl Declared {
         })
     }
 
-    /// The property that `--checks` calls `name`.
+    /// The property that `name` means in `--checks`: one of the protocol's own, or else a built-in one.
     pub(super) fn property_called(&self, name: &str) -> Result<Property, UnknownCheck> {
         match self.own_names().find(|own| own.eq_ignore_ascii_case(name)) {
             Some(own) => Ok(Property::Named(own)),
@@ -50,6 +55,7 @@ impl Declared {
         }
     }
 
+    /// The error for the unknown check `name`. It suggests the protocol's own names, if there are any.
     fn unknown(&self, name: &str) -> UnknownCheck {
         match Vec::from_iter(self.own_names())[..] {
             [] => UnknownCheck::named(name),
@@ -57,8 +63,9 @@ impl Declared {
         }
     }
 
-    /// Fails if `checks` has a name that the protocol does not, or if the protocol has chosen a name
-    /// that already means something else, such as another of its claims.
+    /// Fails if `checks` names a property that the protocol does not declare, or if the protocol has
+    /// given one of its own the name of a built-in group or property, or of another of its claims. A list
+    /// from a file is parsed without knowing the protocol, so a misspelt name in it shows only here.
     pub(crate) fn ensure_names_are_known(&self, checks: Checks) -> Result<(), UnknownCheck> {
         let is_taken =
             |name: &&str| Checks::group_called(name).is_some() || name.parse::<Property>().is_ok();
@@ -83,11 +90,13 @@ impl Declared {
         })
     }
 
-    /// What keeps the premise of `property` from ever being met in `space`, if anything is known to.
+    /// Why no system of `space` could give `property` anything to check, if a reason is known. The text
+    /// follows the property's name in a message to the user.
     pub(crate) fn obstacle(&self, property: Property, space: &Space) -> Option<String> {
         let protocol = self.protocol;
         let claim = self.claims.iter().find(|&&claim| Property::from(claim) == property);
         match (property, claim) {
+            // A claim about the whole trace applies to every system.
             (_, Some(claim)) if ClaimChecker::trace_claims(protocol).contains(claim) => None,
             (_, Some(&claim)) => protocol.obstacle(claim, space).map(String::from),
             (Property::Invariant, None) => (!has_invariant(protocol))
@@ -97,8 +106,9 @@ impl Declared {
     }
 }
 
-/// Whether `protocol` replaces [`invariant`](tardis_core::Protocol::invariant), which only calling
-/// that can tell. If the call panics, this says yes and leaves a run to report the panic.
+/// Whether `protocol` overrides `Protocol::invariant`, without which the check `invariant` is empty.
+/// Only a call can tell, so this makes one on an idle machine, with an arbitrary step. If the call
+/// panics, this says yes and leaves a run to report the panic.
 fn has_invariant(protocol: AnyProtocol) -> bool {
     let called = panics::catch(|| {
         let mut machine = Machine::new(protocol, None).expect("there is no fault to look up");

@@ -1,4 +1,7 @@
 //! What runs and searches have shown. A pass rests on this, and not on the absence of failures.
+//!
+//! A property's *premise* is the condition under which it says anything. A property whose premise was
+//! never met could not have failed. The *range* is the sizes and settings of the systems that ran.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -97,7 +100,7 @@ impl Evidence {
 
 #[doc(hidden)]
 impl Evidence {
-    /// Counts how a run ended.
+    /// Counts one run as finished, as failed, or as unfinished because of the limit that stopped it.
     pub fn record(&mut self, ending: &Result<(), Stop>) {
         match ending {
             Ok(()) => self.finished += 1,
@@ -106,7 +109,8 @@ impl Evidence {
         }
     }
 
-    /// Counts `times` that the premise of `property` was met.
+    /// Records that the premise of `property` was met `times` more times, which shows that its check
+    /// had something to check. A property that was never met gets no entry.
     pub fn meet(&mut self, property: Property, times: u64) {
         if times > 0 {
             let count = self.premises.entry(property).or_default();

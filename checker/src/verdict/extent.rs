@@ -1,4 +1,7 @@
 //! The range of systems that a pass speaks of.
+//!
+//! A pass holds only for what ran, so it prints the sizes and settings that did. Each run gives a range
+//! of one system, and `union` merges those.
 
 use std::fmt;
 
@@ -39,6 +42,7 @@ pub(crate) struct Workload {
 }
 
 impl Workload {
+    /// The workload that covers both: the greater number of operations, and whatever either did.
     fn union(self, other: Self) -> Self {
         Self {
             ops: self.ops.max(other.ops),
@@ -86,6 +90,7 @@ impl Extent {
         }
     }
 
+    /// The smallest range that covers both, for adding up the evidence of several runs.
     pub(crate) fn union(self, other: Self) -> Self {
         Self {
             cores: self.cores.union(other.cores),
@@ -111,7 +116,8 @@ impl fmt::Display for Span {
 }
 
 impl Extent {
-    /// The range in the words of the flags, without the settings that are `ignored`.
+    /// The range as a pass prints it, such as `cores 2-4, addrs 1-3, lease 0-5, ...`. It leaves out the
+    /// `ignored` settings, which make no difference to the protocol.
     pub(crate) fn in_words(&self, ignored: &[Setting]) -> String {
         let Self { cores, addrs, programs, lease, capacity, memory, in_order, out_of_order, tso } =
             *self;
@@ -154,10 +160,12 @@ pub(crate) struct DutExtent {
 }
 
 impl DutExtent {
-    /// The range of one run.
+    /// The range of one run of `program` on a design, whose requests and responses `exchange` records.
+    /// A core with no instructions is not counted.
     pub(crate) fn of(exchange: &Exchange, program: &Program, model: Model) -> Self {
         let busy = program.threads.iter().filter(|thread| !thread.code.is_empty());
         let conditionals = exchange.accesses.iter().filter(|access| access.op == Opcode::Sc);
+        // A store-conditional is answered with 0 if it wrote.
         let wrote = |access: &Access| access.answer.is_some_and(|answer| answer.data == 0);
         Self {
             conditionals: (conditionals.clone().count() as u64, conditionals.clone().any(wrote)),
@@ -178,7 +186,8 @@ impl DutExtent {
             .then(|| format!("none of {} wrote", counted(all, "`sc` request")))
     }
 
-    /// The range that covers both. Of two witnesses or models it has the weaker, which holds of both.
+    /// The range that covers the runs of both. Where they were judged by different witnesses or models,
+    /// it has the weaker, as only that holds of all the runs.
     pub(crate) fn union(self, other: Self) -> Self {
         Self {
             cores: self.cores.union(other.cores),

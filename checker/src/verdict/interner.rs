@@ -11,6 +11,7 @@ impl<T: ?Sized + Ord> Interner<T> {
         Self(Mutex::new(BTreeSet::new()))
     }
 
+    /// The `'static` copy of `value`. It is leaked on the first call, and reused for every equal value.
     pub(super) fn intern(&self, value: &T) -> &'static T
     where
         Box<T>: for<'a> From<&'a T>,

@@ -1,4 +1,7 @@
 //! The one place that decides whether all held. Commands and reports only print it.
+//!
+//! That nothing failed is not enough for a pass. The work must have finished, and the checks must have
+//! been *exercised*: some run met a property's premise, so that the property could have failed.
 
 /// Stores a type as the text that it prints. A file may have names that only its protocol knows, so
 /// the type reads that with its `from_stored`.
@@ -72,7 +75,9 @@ impl Evidence {
         self.verdict_naming(checks, checks)
     }
 
-    /// Like [`verdict`](Self::verdict), when the user asked only for those that are `named`.
+    /// The verdict, if `checks` were on but the user asked by name only for those in `named`. Each of
+    /// those must have been exercised. The others may come from a default or a saved case, and need
+    /// not.
     #[doc(hidden)]
     pub fn verdict_naming(&self, checks: Checks, named: Checks) -> Verdict {
         if self.failed > 0 {
@@ -89,9 +94,11 @@ impl Evidence {
         }
     }
 
-    /// A clause for each way in which the work was not finished.
+    /// The reasons why the work is too incomplete for a pass, as phrases for the user: runs or searches
+    /// reached a limit, a design's store-conditionals never wrote, or nothing ran.
     fn shortfalls(&self) -> Vec<String> {
         let unfinished = self.unfinished.iter().map(|(reason, &runs)| match runs {
+            // A count of 0 marks a search or a replay, which has no runs to count.
             0 => reason.clone(),
             _ => format!("in {}, {reason}", counted(runs, "run")),
         });
@@ -103,11 +110,14 @@ impl Evidence {
         shortfalls
     }
 
-    /// A clause for each of the `named` checks that was never exercised, or one if none of `checks` was.
+    /// The reasons why a pass would be vacuous, as phrases for the user: one for each `named` check
+    /// that was never exercised, or else a single one if none of `checks` was.
     fn idle_clauses(&self, checks: Checks, named: Checks) -> Vec<String> {
         let idle = named.named().into_iter().filter(|&(_, members)| !self.exercised(members));
         let mut clauses =
             Vec::from_iter(idle.map(|(name, _)| format!("{name} was never exercised")));
+        // To compare a final state with the allowed ones is a check too, though `--checks` cannot list
+        // it.
         let exercised_any = self.exercised(checks | Checks::only(Property::ForbiddenState));
         if clauses.is_empty() && !exercised_any {
             clauses.push("no check was ever exercised".into());
@@ -115,8 +125,8 @@ impl Evidence {
         clauses
     }
 
-    /// Whether the premise of any of `checks` was met. Runs that recorded no premises are taken to
-    /// have met them all.
+    /// Whether the premise of any of `checks` was met. Runs from a version 1 campaign folder recorded
+    /// no premises, so if there are any, every check is taken to have been exercised.
     fn exercised(&self, checks: Checks) -> bool {
         let mut premises = self.premises.iter();
         self.unrecorded > 0
@@ -151,7 +161,8 @@ impl Pass {
         Self { ignored: in_range.into_iter().filter(is_ignored).collect(), ..self.clone() }
     }
 
-    /// The checks that were on and apply to `protocol`, but never had anything to check.
+    /// The checks that were on and apply to `protocol`, but never had anything to check. The pass says
+    /// nothing of these, so the user should be told of them.
     pub fn unexercised(&self, protocol: AnyProtocol) -> Vec<Property> {
         let declared = Declared::by(protocol);
         let applies = |&property: &_| declared.obstacle(property, &Space::OPEN).is_none();
@@ -168,7 +179,8 @@ impl Pass {
         selected.filter(|&property| !self.evidence.exercised(Checks::only(property)))
     }
 
-    /// The checks, without the groups of which no member was exercised.
+    /// The checks that the pass is printed with: those that were on, without any group of which no
+    /// member was exercised, since nothing was shown of that.
     fn exercised_groups(&self) -> Checks {
         let is_idle = |group| !self.evidence.exercised(self.checks.among(group));
         let idle = self.checks.groups().map(|(_, group)| group).filter(|&group| is_idle(group));
@@ -177,6 +189,8 @@ impl Pass {
 }
 
 impl Display for Pass {
+    /// Writes the checks in parentheses, how much ran, the range of systems, and then the reductions
+    /// that searches used and the protocol's features that were on.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let evidence = &self.evidence;
         let work = [(evidence.states, "state"), (evidence.finished, "run")].into_iter();

@@ -81,7 +81,8 @@ impl Property {
         (!Self::GENERAL.contains(self), released::is_numbered_lemma(*self), *self)
     }
 
-    /// Reads the name of a property of any protocol, as a file has it.
+    /// Parses a property's name from a saved file, whose protocol is not known yet. Unlike `from_str`,
+    /// it takes any other well-formed name to be one that a protocol has given a property of its own.
     pub(crate) fn from_stored(name: &str) -> Result<Self, UnknownCheck> {
         static STORED_NAMES: Interner<str> = Interner::new();
         match name.parse() {
@@ -95,6 +96,7 @@ impl fmt::Display for Property {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self, NAMES.iter().find(|(property, _)| property == self)) {
             (Self::Named(name), _) | (_, Some((_, name))) => f.pad(name),
+            // The rest are Theorem 1 and the numbered lemmas, such as `lemma-3`.
             _ => f.pad(&released::name(*self).expect("every other property is the paper's")),
         }
     }
@@ -103,6 +105,7 @@ impl fmt::Display for Property {
 impl FromStr for Property {
     type Err = UnknownCheck;
 
+    /// Parses a built-in name, in any case: one of `NAMES`, or one from the paper such as `lemma-3`.
     fn from_str(text: &str) -> Result<Self, UnknownCheck> {
         let lower_case = text.to_ascii_lowercase();
         let general = NAMES.iter().find(|(_, name)| *name == lower_case);

@@ -83,7 +83,8 @@ impl PropertySet {
         self.combine(other, |ours, theirs| ours && !theirs)
     }
 
-    /// The set that has a property if `keeps` says so, given whether each of the two has it.
+    /// The one implementation of union, intersection and difference. The result has a property if
+    /// `keeps` says so, given whether `self` has it and whether `other` does.
     fn combine(self, other: Self, keeps: fn(bool, bool) -> bool) -> Self {
         static LISTS: Interner<[Property]> = Interner::new();
         let has_lemmas = keeps(self.has_lemmas, other.has_lemmas);
@@ -94,6 +95,8 @@ impl PropertySet {
         // A property that is an exception in neither set is none in the result.
         let candidates = self.exceptions().chain(other.exceptions());
         let mut exceptions = Vec::from_iter(candidates.filter(is_exception));
+        // The list is sorted so that equal sets compare equal, and interned so that the set can be
+        // `Copy`.
         exceptions.sort_by_key(Property::listing_order);
         exceptions.dedup();
         Self { has_lemmas, exceptions: List::of(LISTS.intern(&exceptions)) }

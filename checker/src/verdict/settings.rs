@@ -32,7 +32,7 @@ impl Setting {
     pub(crate) const ALL: [Self; 5] =
         [Self::Lease, Self::Capacity, Self::Memory, Self::Network, Self::Requests];
 
-    /// `config`, but with this setting as `source` has it.
+    /// `config`, with the one field that this setting stands for copied from `source`.
     pub(crate) fn copied_from(self, mut config: Config, source: &Config) -> Config {
         match self {
             Self::Lease => config.lease = source.lease,
@@ -44,12 +44,16 @@ impl Setting {
         config
     }
 
-    /// Whether it changes any of some random runs. If not, a pass claims nothing of it.
+    /// Whether this setting changes how `protocol` behaves, as far as a sample of random runs shows.
+    /// Two machines that differ only in it take the same steps, and are compared at each. If they
+    /// never differ, a pass leaves the setting out of its range.
     pub(crate) fn has_effect(self, protocol: AnyProtocol) -> bool {
         self.tells_apart(protocol, |[low, high], seed| {
             let mut scheduler = Uniform::new(seed);
             for _ in 0..STEPS {
                 let Some(step) = scheduler.choose(low) else { break };
+                // A step that grants a lease carries its length, so the second machine is given its
+                // longest.
                 let has_lease =
                     self == Self::Lease && protocol.rule(step.rule).param == Param::Lease;
                 let high_step = if has_lease { step.with(high.config().lease) } else { step };
@@ -61,8 +65,9 @@ impl Setting {
         })
     }
 
-    /// Whether no rule can read it: it does not change the initial state, and is no rule's parameter.
-    /// Only then may a search stand for one that differs in it.
+    /// Whether no rule of `protocol` can read this setting: it is no rule's parameter, and in a sample
+    /// of systems it changes neither the initial state nor a run. `tardis verify` then need not search
+    /// systems that differ only in it.
     pub(crate) fn is_unread(self, protocol: AnyProtocol) -> bool {
         let hash = |machine: &Machine| {
             let mut hasher = DefaultHasher::new();
@@ -77,8 +82,9 @@ impl Setting {
             || self.has_effect(protocol))
     }
 
-    /// Whether `differ` is true of any pair of random systems that are alike but for this setting. It
-    /// gets their initial states and a seed. A panic counts as a difference.
+    /// Whether `differ` is true of any of `RUNS` pairs of random systems, which are alike but that one
+    /// has this setting low and the other high. `differ` gets the two machines in their initial states,
+    /// and a seed. A panic counts as a difference.
     fn tells_apart(
         self,
         protocol: AnyProtocol,
@@ -89,6 +95,7 @@ impl Setting {
         (0..RUNS).any(|seed| {
             let rng = &mut Rng::with_seed(seed);
             let config = Space::OPEN.draw(protocol, protocol.processors(), rng);
+            // Three cores share three addresses, and make eight accesses each.
             let program = racy_program(3, 3, 8, rng);
             let compared = panics::catch(|| {
                 for (machine, extreme) in pair.iter_mut().zip(extremes()) {
@@ -101,7 +108,8 @@ impl Setting {
     }
 }
 
-/// Two configurations that differ in every setting.
+/// Two configurations that differ in every setting. `tells_apart` takes from them the two values of the
+/// setting that it tests.
 fn extremes() -> [Config; 2] {
     let mut low = Config::default();
     low.lease = 0;
@@ -115,7 +123,8 @@ fn extremes() -> [Config; 2] {
     [low, high]
 }
 
-/// A program in which each of `cores` makes `ops` random loads and stores to `addrs` addresses.
+/// A program in which each of `cores` makes `ops` random loads and stores to the same `addrs`
+/// addresses, so that they race. It gives a protocol some traffic, and has no expected outcome.
 pub(crate) fn racy_program(cores: usize, addrs: u32, ops: usize, rng: &mut Rng) -> Program {
     let mut instr = |_| match Place::At(Addr(rng.u32(..addrs))) {
         addr if rng.bool() => Instr::Load { addr, to: None },

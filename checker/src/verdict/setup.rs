@@ -1,4 +1,7 @@
 //! What is tested and against what, and whether those checks apply to a protocol.
+//!
+//! A check that can have nothing to check would seem to hold, so a command refuses it before anything
+//! runs. An *obstacle* is the reason why a property can have nothing to check.
 
 use serde::{Deserialize, Serialize};
 use tardis_core::{AnyProtocol, Claim, Config, Model, Processor, Space};
@@ -40,8 +43,11 @@ impl Setup {
         config.processor.model().buffers_stores() && !self.model(config).buffers_stores()
     }
 
-    /// Says why, if a check was asked for by name and no system of `space` can exercise it, if the
-    /// checks or `space` name something that `protocol` does not have, or if the model is only for traces.
+    /// Checks, before anything runs, that this setup can be tested on `protocol` in the systems of
+    /// `space`.
+    ///
+    /// Fails if a feature or a check is unknown to the protocol, if no such system can exercise a check
+    /// that was asked for by name, or if the model is one that only traces can be held to.
     pub fn applies_to(&self, protocol: AnyProtocol, space: &Space) -> Result<(), Inapplicable> {
         let with = space.with.unwrap_or_default();
         protocol
@@ -53,7 +59,8 @@ impl Setup {
         self.applies_with(declared.claims(), |property| declared.obstacle(property, space))
     }
 
-    /// Like [`applies_with`](Self::applies_with), for a target that declares no claims.
+    /// Like `applies_to`, for a design under test, which declares no properties of its own. `obstacle`
+    /// says why a property cannot be checked on it, if it cannot.
     pub(crate) fn applies_unless(
         &self,
         obstacle: impl Fn(Property) -> Option<String>,
@@ -61,8 +68,9 @@ impl Setup {
         self.applies_with(&[], obstacle)
     }
 
-    /// Says why, if the model is only for traces, or if a check was asked for by name and each of its
-    /// properties has an `obstacle`. The group `lemmas` stands for `claims`.
+    /// Fails if a group or a property was asked for by name and every member of it has an `obstacle`,
+    /// or if the model is one that only traces can be held to (PSO or WMO). `claims` are the target's
+    /// own properties, which make up the group `lemmas`.
     fn applies_with(
         &self,
         claims: &[Claim],

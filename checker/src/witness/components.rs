@@ -46,11 +46,13 @@ pub(crate) fn cyclic_components<G>(graph: G, sources: &[G::NodeId]) -> Vec<Vec<G
 where
     G: IntoNodeIdentifiers + IntoNeighborsDirected + Visitable,
 {
+    // Keep the nodes that a source leads to, and of those, the ones that lead back to a source.
     let after = reachable(graph, sources);
     let after = NodeFiltered::from_fn(graph, |node| after.is_visited(&node));
     let between = reachable(Reversed(&after), sources);
     let between = NodeFiltered::from_fn(graph, |node| between.is_visited(&node));
     let mut components = kosaraju_scc(&between);
+    // A component of one node has a cycle only if the node has an edge to itself.
     components.retain(|component| match component[..] {
         [node] => graph.neighbors(node).any(|next| next == node),
         _ => true,
@@ -58,7 +60,7 @@ where
     components
 }
 
-/// The set of `roots` and of all the nodes that a path leads to from one of them.
+/// The set of nodes that can be reached from any of `roots`, including the roots themselves.
 fn reachable<G: IntoNeighbors + Visitable>(graph: G, roots: &[G::NodeId]) -> G::Map {
     let mut search = Dfs::from_parts(roots.into(), graph.visit_map());
     while search.next(graph).is_some() {}

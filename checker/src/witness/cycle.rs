@@ -93,7 +93,9 @@ impl CycleFinder {
         self.shortest_within(graph, MAX_VISITS)
     }
 
-    /// Once it has a cycle and has made more than `max_visits`, it looks for no shorter one.
+    /// The shortest cycle of `graph`, or no edges if it has none. It searches from each node that is on
+    /// a cycle. To bound the time on a large graph, it settles for the best cycle so far once the
+    /// searches have made more than `max_visits` visits.
     fn shortest_within(&mut self, graph: &Graph, max_visits: usize) -> Vec<Edge> {
         let ordering = EdgeFiltered::from_fn(graph, |edge| edge.weight().orders());
         let sources = back_edge_sources(&ordering, graph.node_indices(), &mut self.search);
@@ -174,7 +176,8 @@ impl CycleSearch<'_> {
     }
 }
 
-/// The edges from the start of a search to `end`.
+/// Rebuilds the path that a search took to `end`, first edge first, by following `origins` back to the
+/// start, which is the one arrival with no relation. A chain such as po;po comes out as one edge.
 fn path_to(end: Arrival, origins: &FxHashMap<Arrival, Arrival>) -> Vec<Edge> {
     let mut path = Vec::new();
     let mut arrival = end;

@@ -24,6 +24,8 @@ struct Read {
 
 /// Gives `add` an edge from a read to each later access of its core that began after it ended,
 /// or enough of those to imply the rest. `spans` is empty, or has one for each operation.
+///
+/// It adds none unless `model` keeps dependencies in order.
 pub(crate) fn dependencies(
     (trace, spans): (&Trace, &[Span]),
     model: Model,
@@ -42,6 +44,7 @@ pub(crate) fn dependencies(
         let ended = &reads[..reads.partition_point(|read| read.end < *begin)];
         // The edges added so far imply one from each read that ends before this time.
         let mut covered = 0;
+        // Go from the read that ended last, and stop once the remaining edges are implied.
         for read in ended.iter().rev() {
             if read.end < covered {
                 break;
@@ -58,7 +61,8 @@ pub(crate) fn dependencies(
     }
 }
 
-/// Whether `order`, which has every access, puts each after the reads that it depends on.
+/// Whether `order`, which lists every access of the trace, puts each after the reads that it depends
+/// on. This is part of verifying that a proposed memory order is legal under `model`.
 pub(crate) fn keeps_dependencies(timed: (&Trace, &[Span]), model: Model, order: &[u32]) -> bool {
     let mut ranks = Vec::new();
     let mut kept = true;

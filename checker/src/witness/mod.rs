@@ -84,7 +84,8 @@ impl Witness {
         OrderedTrace { witness: self, trace }
     }
 
-    /// [`OrderedTrace::check`], for a trace that needs no other check.
+    /// Sorts `trace` into memory order, and verifies that this order is a witness of `model`. It is
+    /// short for `of` and then `OrderedTrace::check`, for a trace that needs no other check.
     pub fn check(&mut self, trace: &Trace, model: Model) -> Judgement {
         self.of(trace).check(model)
     }
@@ -112,7 +113,8 @@ impl OrderedTrace<'_> {
         self.judge(reordered.or(bad_read), model)
     }
 
-    /// Like [`check`](Self::check), but it tests each edge as it is derived, for a graph too large to keep.
+    /// Verifies that the memory order is a witness of `model`, as `check` does, but tests each edge as
+    /// it is derived and stores none. It is for traces whose graph may be too large to keep.
     pub(crate) fn check_in_passing(&mut self, model: Model) -> Judgement {
         let Self { trace, witness: Witness { order, relations, .. } } = self;
         order.rank_fences(trace, model);
@@ -126,8 +128,9 @@ impl OrderedTrace<'_> {
         self.judge(reordered.or(bad_read), model)
     }
 
-    /// Verifies that along each core's program order, timestamps never fall and physical times rise.
-    /// Cores with store buffers do not meet this.
+    /// Verifies Definition 2 of the Tardis paper: along each core's program order, timestamps never
+    /// fall and physical times rise. Cores with store buffers do not meet this, so a breach is reported
+    /// under SC.
     pub(crate) fn check_commit_order(&mut self) -> Judgement {
         let ops = &self.trace.ops;
         let latest = &mut self.witness.latest;
@@ -150,7 +153,10 @@ impl OrderedTrace<'_> {
         self.check_acyclic_except(model, |_| false)
     }
 
-    /// The same, without the fr edges of the reads that are `excused`.
+    /// Verifies that the graph has no cycle that `model` forbids, as `check_acyclic` does, but leaves
+    /// out the fr edge of each read whose index is `excused`. That is for a load that passed a partial
+    /// store: it returned something newer than the value that the trace records, so its fr edge could
+    /// be false.
     pub(crate) fn check_acyclic_except(
         &mut self,
         model: Model,
@@ -185,6 +191,7 @@ impl OrderedTrace<'_> {
         by_value.index(trace, order);
         let sources = |read| by_value.likeliest(trace, order, read);
         relations.derive(trace, order, model, sources, |from, to, relation| {
+            // These are only the program order that the model preserves, and all of it was added above.
             if !matches!(relation, Relation::Po | Relation::PoLoc) {
                 let to = to as usize;
                 edges.extend(operation(trace, from).map(|from| Edge { from, to, relation }));
@@ -193,8 +200,11 @@ impl OrderedTrace<'_> {
         edges
     }
 
-    /// For each read, the store that it most likely read. It is [`NONE`] for any other operation,
-    /// and for a read of a value never written.
+    /// For each operation that reads, the store that it most likely read: the one that the memory order
+    /// implies if the value matches, or else the first with that value. It is for exporting a trace,
+    /// and as a first guess in the search for a legal order.
+    ///
+    /// The entry is `NONE` for any other operation, and for a read of a value never written.
     pub(crate) fn sources(&mut self, model: Model) -> Vec<u32> {
         let Self { trace, witness: Witness { order, relations, by_value, .. } } = self;
         let mut table = vec![NONE; trace.ops.len()];
@@ -204,6 +214,7 @@ impl OrderedTrace<'_> {
             table[read.op as usize] = sources.first;
             Ok(sources)
         };
+        // This is run only so that it calls `sources` for each read. Its edges are not needed.
         relations.derive(trace, order, model, sources, |_, _, _| ());
         table
     }

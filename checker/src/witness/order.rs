@@ -20,7 +20,8 @@ fn op_of(key: u64) -> u32 {
 }
 
 impl MemoryOrder {
-    /// Orders the accesses of `trace` by their times.
+    /// Makes this the memory order of `trace`: its accesses by timestamp, then physical time, then
+    /// place in the trace. Fences are left out.
     pub(super) fn sort(&mut self, trace: &Trace) {
         let accesses = trace.ops.iter().zip(0..).filter(|(op, _)| op.kind != OpKind::Fence);
         self.keys.clear();
@@ -49,7 +50,8 @@ impl MemoryOrder {
         self.rank(trace);
     }
 
-    /// Fills `ranks` from `keys`.
+    /// Records each access's place in the sorted `keys`, from 1, so that `precedes` is one comparison.
+    /// Initial stores and fences are left with rank 0.
     fn rank(&mut self, trace: &Trace) {
         refill(&mut self.ranks, trace.ops.len() + trace.initial.len(), 0);
         for (&key, rank) in self.keys.iter().zip(1..) {
@@ -81,8 +83,8 @@ impl MemoryOrder {
         self.ranks[earlier as usize] < self.ranks[later as usize]
     }
 
-    /// The breach, if this edge points backward in the memory order. Only a po edge can, as the others
-    /// are derived from that order.
+    /// Tests one edge against the memory order, and returns the breach if `to` comes before `from`.
+    /// Only a program-order edge can point backward, as the others are derived from the memory order.
     #[inline]
     pub(super) fn backward_edge(&self, from: u32, to: u32, relation: Relation) -> Option<Breach> {
         if self.precedes(from, to) || !relation.orders() {
@@ -91,6 +93,7 @@ impl MemoryOrder {
         // Equal ranks are no breach: only a fence shares one, with the access that it stands for.
         let rank = self.ranks[from as usize];
         (rank != self.ranks[to as usize]).then(|| {
+            // `from` may be a fence, so the breach names the access that has its rank.
             let earlier = op_of(self.keys[rank as usize - 1]) as usize;
             Breach::ProgramOrder { earlier, later: to as usize }
         })

@@ -67,7 +67,9 @@ impl ProgramOrder {
         program_order
     }
 
-    /// Gets ready for a new trace.
+    /// Forgets the last trace, and gets ready for one of `cores` cores under `model`. It chooses how to
+    /// derive the edges from which pairs the model keeps in order: load to any access, store to store,
+    /// and store to load.
     pub(crate) fn restart(&mut self, model: Model, cores: usize) {
         use Kept::{Always, Never, SameAddress};
         let Preserved { load_access, store_store, store_load, .. } = model.preserved();
@@ -132,8 +134,11 @@ impl ProgramOrder {
         Place { after, own: None }
     }
 
-    /// Orders an access after its core's latest fence and latest load, and a write also after the
-    /// latest store to its address.
+    /// Finds what the access `node` must follow under a model that orders stores only by address (PSO
+    /// or WMO), and records it for later operations.
+    ///
+    /// An access follows its core's latest fence and latest load, and a write also follows the core's
+    /// latest store to its address. With `loads_too`, only a load of the same address counts.
     #[inline(never)]
     fn place_by_address(&mut self, op: &Op, node: u32, loads_too: bool) -> Place {
         let key = (op.core, loads_too.then_some(op.addr));
@@ -146,6 +151,7 @@ impl ProgramOrder {
         let fence = self.cores[op.core.index()].barrier;
         // Nodes are numbered in program order, and whatever precedes the fence is implied by it.
         let after = [load.max(fence), store.filter(|_| store > fence && store != load)];
+        // The next fence needs no edge from an access that this one follows, so mark those.
         let unfenced = &mut self.unfenced[op.core.index()];
         for earlier in after.into_iter().flatten() {
             if let Ok(at) = unfenced.binary_search_by_key(&earlier, |access| access.0) {

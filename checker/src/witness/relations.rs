@@ -25,8 +25,11 @@ pub(super) struct Relations {
 }
 
 impl Relations {
-    /// Gives `add` every edge, with co from `order` and rf from `sources`.
-    /// Returns the first read without a source, or store-conditional that should have failed.
+    /// Calls `add(from, to, relation)` for every edge of the execution. Coherence order comes from
+    /// `order`, and `sources` says which stores each read may have read, which gives rf and fr.
+    ///
+    /// Returns the first breach that it meets: a read for which `sources` fails, or a store-conditional
+    /// that should have failed. It adds the remaining edges even then.
     pub(super) fn derive(
         &mut self,
         trace: &Trace,
@@ -75,8 +78,9 @@ impl Relations {
         }
     }
 
-    /// Gives `add` the rf edge into `read` and the fr edge out of it, and opens its reservation if it
-    /// is a load-reserved.
+    /// Gives `add` the rf edge into `read`, and the fr edge from it to the store that overwrote its
+    /// value. If it may have read several stores, rf is from the first and fr is past the last, as
+    /// those edges hold whichever it read. For a load-reserved, it also records the core's reservation.
     #[inline(always)]
     fn derive_read(
         &mut self,
@@ -87,6 +91,8 @@ impl Relations {
     ) {
         let op = &trace.ops[read.op as usize];
         match read.own {
+            // The load has the value of its core's own store, which the store buffer may have
+            // forwarded.
             Some(own) if trace.ops[own as usize].written == op.read => {
                 add(own, read.op, Relation::Rfi);
             }
@@ -99,6 +105,7 @@ impl Relations {
             }
         }
         let overwriter = self.next_store[sources.last as usize];
+        // An atomic overwrites the value that it read, and needs no edge to itself.
         if overwriter != NONE && overwriter != read.op {
             add(read.op, overwriter, Relation::Fr);
         }

@@ -18,7 +18,7 @@ pub(crate) fn operation(trace: &Trace, store: u32) -> Option<usize> {
     Some(store as usize).filter(|&index| index < trace.ops.len())
 }
 
-/// The value that `store` wrote.
+/// The value that the node `store` wrote. A node past the last operation is an address's initial value.
 fn value_of(trace: &Trace, store: u32) -> u64 {
     match trace.ops.get(store as usize) {
         Some(op) => op.written,

@@ -52,7 +52,8 @@ impl Breach {
         }
     }
 
-    /// One plain sentence, in which `name` says what to call each operation.
+    /// The breach as one sentence for the user, ending with the part of the Tardis paper that it
+    /// contradicts, if any. `name` says what to call the operation at each index.
     pub(crate) fn summary(&self, model: Model, name: &dyn Fn(usize) -> String) -> String {
         let store = |store: Option<usize>| store.map_or("the initial value".into(), name);
         let sentence = match *self {
