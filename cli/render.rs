@@ -16,7 +16,8 @@ pub(crate) fn failure_json(case: &Case, path: Option<&Path>) -> Value {
     json!(FailureLine::of(case, path))
 }
 
-/// What broke, in which program, why, and how to see it again.
+/// Prints a failing `case` that is saved at `path`: what broke and why, the system and the program, and
+/// the command that replays it, if it can be reproduced.
 pub(crate) fn failure(target: &dyn Target, case: &Case, path: &Path) -> anyhow::Result<()> {
     verdict(target, case)?;
     say!("In {}:\n{}", case.size(), case.setting());
@@ -39,7 +40,8 @@ pub(crate) fn replay_command(path: &Path) -> String {
     format!("{} replay {}", this_program(), quoted(&path.to_string_lossy()))
 }
 
-/// How many coverage points were reached, and up to `listed` of those that were not.
+/// Prints how many coverage points were reached, and up to `listed` of those that were not. A point is
+/// one rule firing in one situation. If that list is cut short, the rules that never fired are named too.
 pub(crate) fn coverage(coverage: &Coverage, listed: usize) {
     let (reached, unreached) = (coverage.points(true).len(), coverage.points(false));
     if reached + unreached.len() == 0 {
@@ -57,7 +59,8 @@ pub(crate) fn coverage(coverage: &Coverage, listed: usize) {
     }
 }
 
-/// The sentence that says what broke and, for the memory order, the explanation.
+/// Prints the `FAILED` line of `case`, which says what broke, and then the target's longer explanation if
+/// it has one, as for a broken memory order.
 pub(crate) fn verdict(target: &dyn Target, case: &Case) -> anyhow::Result<()> {
     if let (Some(property), Some(summary)) = (case.property, &case.summary) {
         say!("{BAD}FAILED {property}:{BAD:#} {summary}");
@@ -66,8 +69,9 @@ pub(crate) fn verdict(target: &dyn Target, case: &Case) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Says what it comes to that no check failed in this `replay` of `saved`. The user asked for the
-/// `named` checks.
+/// Prints the result of a `replay` of `saved` in which no check failed, and returns the exit status. That
+/// is a pass, or else "nothing is proven", as when the run reached a limit. `named` has the checks that
+/// the user asked for by name.
 pub(crate) fn no_failure(
     target: &dyn Target,
     saved: &Case,

@@ -1,4 +1,7 @@
 //! Which target a command runs on, when it has no `--dut`.
+//!
+//! A *target* is what is tested: a protocol, or a *design* in an external simulator. Saved cases and
+//! campaigns name theirs, so that the user need not repeat `--protocol`.
 
 use std::cell::Cell;
 use std::fs;
@@ -27,8 +30,9 @@ pub(crate) fn flag(protocol: AnyProtocol) -> Option<String> {
         .then(|| format!("--protocol {}", render::quoted(protocol.name())))
 }
 
-/// The one that is `named`, or that the first of `inputs` to say so is of, or else the first. What
-/// cannot be read here is left for the command to report.
+/// The target to run on: the one that `--protocol` has `named`, or else that of the first of the files
+/// and folders in `inputs` to tell, or else the first of `protocols`. An input that cannot be read is
+/// left for the command to report. It also records the first protocol as the default, for `flag`.
 pub(crate) fn choose(
     protocols: &[AnyProtocol],
     named: Option<&str>,
@@ -60,8 +64,9 @@ fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<Box<dyn Target>
     files.iter().take(SAMPLED_FILES).find_map(|file| of_file(protocols, file))
 }
 
-/// The target that a case names. An input of cargo fuzz names none, so for that it is the target of the
-/// case beside it, or else the first protocol that has its features.
+/// The target that the file at `path` was made on, if that can be told. A case names it, and a trace has
+/// none. Nor does an input of cargo fuzz name one, so for that it is the target of the case saved beside
+/// it, or else the first protocol that has the optional features which the input turns on.
 fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<Box<dyn Target>> {
     let read = |path: &Path| path.is_file().then(|| cases::read(path).ok()).flatten();
     let of_case = |bytes: &[u8]| {

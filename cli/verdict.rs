@@ -16,7 +16,9 @@ impl From<&Verdict> for Status {
     }
 }
 
-/// The last word. A failure has had its say already.
+/// Prints a command's closing lines: that all held, over what range and which checks never had anything
+/// to check, or else why nothing is proven. For a violation it prints nothing, as the caller has already
+/// printed the failure.
 pub(crate) fn print(target: &dyn Target, verdict: &Verdict) {
     match verdict {
         Verdict::Held(pass) => {

@@ -1,4 +1,7 @@
 //! `--visible`: shows the harm of a failure as a litmus test.
+//!
+//! A broken lemma need not change what any program sees. Its *harm* is a program that "can tell": one
+//! that, on the same protocol, reads values that the memory model forbids.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -46,6 +49,8 @@ impl Harm {
         json
     }
 
+    /// Prints the program that was found, with the commands that replay its case and run its litmus test,
+    /// or else says that none was found in time.
     pub(crate) fn print(&self, protocol: AnyProtocol) -> anyhow::Result<()> {
         match self {
             Self::Shown(visible, case, test) => {
@@ -63,6 +68,8 @@ impl Harm {
     }
 }
 
+/// The command that a user can paste to run the litmus `test` with the protocol, the seeded fault and the
+/// model of the case, and on TSO processors if it had those.
 fn litmus_command(protocol: AnyProtocol, Case { setup, config, .. }: &Case, test: &Path) -> String {
     let words = [
         Some(format!(

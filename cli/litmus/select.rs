@@ -58,7 +58,8 @@ impl Input {
         }
     }
 
-    /// Adds its name and its contents to `hash`, but not its folder, which differs from machine to
+    /// Folds this test into the running `hash` of a suite, by which a resume or a merge tells that it has
+    /// the same tests. The name and the contents count, but not the folder, which differs from machine to
     /// machine. A test that is built in or generated has no contents that a user could change.
     fn hash(&self, hash: u64) -> u64 {
         let mut bytes = self.stem().into_bytes();

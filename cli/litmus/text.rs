@@ -1,4 +1,8 @@
-//! Results for people: a histogram for one test, and a line each and a summary for several.
+//! Litmus results for people: a histogram for one test, and a line each and a summary for several.
+//!
+//! A *state* is a test's final values. If no random run ends in an allowed state, one more run is
+//! *steered* to it. With `--model-only` nothing runs, and a test is only *answered* by the reference
+//! model.
 
 use tardis_checker::Verdict;
 use tardis_core::Model;
@@ -30,7 +34,8 @@ impl Printer {
         print_kept(test);
     }
 
-    /// Prints a finding from a suite of at most `tests`.
+    /// Prints the result of one test, from a suite of at most `tests`. The first is held back until a
+    /// second comes, since `finish` prints a lone test in more detail.
     pub(super) fn add(&mut self, finding: Finding, tests: usize) {
         if self.first.is_none() && !self.several {
             self.first = Some(finding);
@@ -49,7 +54,8 @@ impl Printer {
         }
     }
 
-    /// Prints all about the only test, or else the summary of several, and then the verdict.
+    /// Ends the output: prints all about the only test, or else the summary of several. The verdict
+    /// follows if every test held. There is no `verdict` if only the reference model ran.
     pub(super) fn finish(
         self,
         target: &dyn Target,
@@ -90,7 +96,8 @@ fn label(verdict: TestVerdict) -> String {
     format!("{style}{word:<7}{style:#}")
 }
 
-/// Says what went wrong with a test that a folder kept, if anything did.
+/// Prints the file and the problems of a test that did not hold, and nothing for one that did. It is for
+/// results that are read back from an `--out` folder, when a suite is resumed or merged.
 pub(crate) fn print_kept(test: &TestResult) {
     if test.verdict != TestVerdict::Held {
         say!("{}{}", label(test.verdict), test.file());
@@ -98,7 +105,8 @@ pub(crate) fn print_kept(test: &TestResult) {
     }
 }
 
-/// Prints the line of one test among several, and under it whatever went wrong or was not shown.
+/// Prints the line of one test among several: its verdict, its name, how many states were seen, and
+/// whether they met its condition. Under that go its problems, and the allowed states that no run showed.
 fn row(result: &TestResult, test: &Test, report: &Report) {
     let states =
         count(report.outcomes.iter().filter(|outcome| outcome.observed()).count(), "state");

@@ -9,8 +9,9 @@ use tardis_fuzz::internal::{Suite, Totals};
 use crate::litmus;
 use crate::output::{Status, count};
 
-/// Prints each test of `merged` as `litmus` would, and returns the exit status and the last line of
-/// `--json`. The suite is `complete` if no shard is missing or unfinished.
+/// Prints the tests of `merged`: in JSON all of them, and in text those that did not hold and the totals.
+/// Returns the exit status, and the summary for the caller to print as the last line of `--json`. The
+/// suite is `complete` if no shard is missing or unfinished.
 pub(super) fn report(
     suite: &Suite,
     merged: &Record,
@@ -49,6 +50,7 @@ pub(super) fn report(
     if !suite.model_only {
         crate::verdict::add_json(&mut line, verdict, &totals.evidence);
     }
+    // With `--model-only` nothing ran, so the verdict counts only if a shard is missing or unfinished.
     let needs_verdict = !suite.model_only || !complete;
     Ok((litmus::status(&totals, needs_verdict.then_some(verdict)), line))
 }

@@ -1,4 +1,7 @@
 //! `tardis merge`
+//!
+//! A *shard* is one part of a campaign that `--shard` has split. Its folder has a *record* of its
+//! results.
 
 mod litmus;
 
@@ -35,7 +38,8 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    /// The records of all the folders, merged.
+    /// The records of all the folders, merged. A folder with no record is only a warning if it could be
+    /// that of a missing shard, and is otherwise an error.
     fn read(&self, target: &dyn Target) -> Result<Record, FolderError> {
         let (mut merged, mut empty) = (None::<Record>, Vec::new());
         for folder in &self.folders {
@@ -45,14 +49,15 @@ impl Args {
                 (None, _) => empty.push(FolderError::NoCampaign(folder.clone())),
             }
         }
-        // A shard that never started leaves no campaign. With none missing, it is a wrong path.
+        // A shard that never started leaves no record. If no shard is missing, the path must be wrong.
         let merged = merged.filter(|merged| empty.is_empty() || !merged.missing().is_empty());
         let Some(merged) = merged else { return Err(empty.remove(0)) };
         empty.iter().for_each(|error| note!("{UNSURE}warning:{UNSURE:#} {error}"));
         Ok(merged)
     }
 
-    /// Saves `merged` in `--out`. Whatever is there and is not part of it is set aside first.
+    /// Locks `--out` and saves `merged` there. If that folder has a campaign which `merged` does not
+    /// include, it is first moved to a subfolder, so that no result is lost.
     fn write(&self, target: &dyn Target, merged: &mut Record) -> anyhow::Result<()> {
         let mut folder = Folder::claim(&self.out)?;
         let held = find_record(target, &self.out).ok().flatten();
@@ -62,6 +67,8 @@ impl Args {
         Ok(folder.save_on(target, merged)?)
     }
 
+    /// Merges the folders into `--out`, and prints the joint results and which shards are missing or
+    /// unfinished. A failure to save is returned last, so that the results are still printed.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let mut merged = self.read(target)?;
         let (missing, unfinished) = (merged.missing(), merged.unfinished());

@@ -51,6 +51,8 @@ pub(crate) struct Args {
 }
 
 impl Args {
+    /// Shrinks the failing case or trace, saves the result and prints it. With `--visible` it goes on to
+    /// look for a program whose values show the failure.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         if self.reading.is_given() || self.source.is_trace() {
             ensure!(
@@ -102,7 +104,7 @@ impl Args {
     /// Says why there is nothing to minimize: `case` did not fail when the minimizer ran it.
     fn tell_no_failure(&self, target: &dyn Target, case: &Case) -> anyhow::Result<Status> {
         let mut replay = target.replay(case, &mut |_, _| {})?;
-        // It has now both held and failed.
+        // A case that passed in the minimizer and fails in this replay is not reproducible.
         if let Err(Stop::Violated(_)) = replay.ending {
             replay.ending = Err(Limit::Irreproducible.into());
         }
@@ -110,7 +112,9 @@ impl Args {
     }
 }
 
-/// `path` holds the case of the harm or, if none was found, the `minimized` one.
+/// Prints the result of `--visible`: the `harm`, which is a program that reads values that the model
+/// forbids, or else the `minimized` failure and that no such program was found. `case` is the original,
+/// whose size is told. `path` is where the harm's case, or else the minimized one, has been saved.
 fn report_harm(
     target: &dyn Target,
     harm: &Harm,
@@ -133,7 +137,8 @@ fn report_harm(
     harm.print(target.protocol()?)
 }
 
-/// Writes the program of `case` as a test, whose condition is what its run read.
+/// Writes the program of `case` to `path` as a litmus test. The case is replayed to learn what its loads
+/// return, which becomes the test's condition.
 fn write_litmus(target: &dyn Target, case: &Case, path: &Path) -> anyhow::Result<()> {
     let trace = target.replay(case, &mut |_, _| {})?.trace;
     let name = case.property.map_or("run".into(), String::from);

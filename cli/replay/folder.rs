@@ -31,9 +31,10 @@ struct Replays {
     passed_over: Vec<PathBuf>,
 }
 
-/// Judges every case and fuzz input under the path of `folder`, with its flags.
+/// Replays every case and fuzz input under the path of `folder`, with the flags that `folder` carries,
+/// and prints the failures and a summary. A file that cannot be read is reported, and the rest still run.
 pub(super) fn replay(target: &dyn Target, folder: &Source, json: bool) -> anyhow::Result<Status> {
-    // A bad flag is one error, and not one for each file.
+    // The flags and the environment are checked first, so that a mistake is not reported for each file.
     let setup = folder.testing.setup(target)?;
     if let Ok(protocol) = target.protocol() {
         setup_from_env(protocol, setup).map_err(anyhow::Error::msg)?;
@@ -73,7 +74,8 @@ impl Replays {
         }
     }
 
-    /// Judges `entry` with the flags of `folder`, if it is a case or an input of cargo fuzz.
+    /// Judges `entry` with the flags of `folder`, if it is a case or an input of cargo fuzz. Any other
+    /// file is noted as passed over.
     fn visit(
         &mut self,
         target: &dyn Target,
@@ -82,7 +84,7 @@ impl Replays {
     ) -> anyhow::Result<()> {
         let mut file = folder.clone();
         file.path = entry.path().into();
-        // A pipe would never end.
+        // Only regular files are opened, as reading a pipe might never end.
         match if entry.file_type().is_file() { file.find(target)? } else { None } {
             Some(case) => self.judge(target, &case, &file.path)?,
             None if entry.file_type().is_dir() => {}
@@ -91,12 +93,15 @@ impl Replays {
         Ok(())
     }
 
-    /// Replays the case that is `saved` at `path`, and counts how it went.
+    /// Replays the case that is `saved` at `path`, adds its result to the totals, and prints it with
+    /// `tell`.
     fn judge(&mut self, target: &dyn Target, saved: &Case, path: &Path) -> anyhow::Result<()> {
         let Replayed { case, ending, evidence, tally, skipped_steps, .. } =
             target.replay(saved, &mut |_, _| {})?;
         self.diverged += u64::from(ending.is_ok() && skipped_steps > 0);
         self.mended += u64::from(ending.is_ok() && saved.property.is_some());
+        // cargo fuzz names a failing input `crash-…`, and does not record the seeded fault in it. If one
+        // passes with no fault, `conclude` reminds the user to give the fault again.
         let is_crash =
             path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("crash-"));
         if is_crash && ending.is_ok() && saved.property.is_none() && saved.setup.fault.is_none() {
@@ -129,7 +134,9 @@ impl Replays {
         }
     }
 
-    /// Prints the notes and the summary of the whole folder. The user asked for the `named` checks.
+    /// Prints the notes, the summary and the verdict of the whole folder, and returns the exit status.
+    /// `named` has the checks that the user asked for by name. An unreadable file rules out a pass, and
+    /// makes the status that of bad input unless something failed.
     fn conclude(self, target: &dyn Target, named: Checks) -> Status {
         let Self { evidence, tally, replayed, diverged, unreadable, passed_over, .. } = &self;
         if let Some(first) = passed_over.first() {

@@ -24,7 +24,8 @@ impl<'a> Listing<'a> {
         Self { saved, json, steps: 0, state: Snapshot::default() }
     }
 
-    /// Prints `step` and what it changed in `machine`. With no step, the run is about to begin.
+    /// Prints `step`, which has just been taken, and what it changed in `machine`. The replay first calls
+    /// this with no step, to give the initial state, and the system and the program are printed then.
     pub(super) fn step(&mut self, machine: &Machine, step: Option<Step>) {
         let is_small = machine.cores() * machine.addrs() <= DESCRIBED_LINES;
         let after = if is_small { machine.describe() } else { Snapshot::default() };
@@ -48,7 +49,8 @@ impl<'a> Listing<'a> {
         say!("{}", format!("{:>3}  {words:<24} {}", self.steps, changes.join("; ")).trim_end());
     }
 
-    /// Prints the accesses that the ports of `run` saw, if it has any, and ends the listing.
+    /// Ends the listing. A `run` on a design, which is an external simulator, has no steps to list as it
+    /// goes, so the accesses that were recorded at its ports are printed here.
     pub(super) fn finish(self, run: &Case) {
         match &run.exchange {
             Some(exchange) if self.json => {

@@ -52,6 +52,7 @@ fn for_wave(path: PathBuf) -> Result<PathBuf, String> {
 }
 
 impl Args {
+    /// Replays one case, listing its steps and then its verdict, or else judges a whole folder.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let name = self.source.path.display();
         if self.source.path.is_dir() {
@@ -92,7 +93,8 @@ impl Args {
     }
 }
 
-/// A simulator that was built without waveforms takes the request and writes nothing.
+/// Fails unless the simulator wrote the file that `--wave` asked for. One that was built without
+/// waveforms takes the request and silently writes nothing.
 fn ensure_written(wave: &Path) -> anyhow::Result<()> {
     ensure!(
         wave.metadata().is_ok_and(|file| file.len() > 0),

@@ -1,4 +1,6 @@
-//! What a folder of results holds.
+//! What a folder of results holds, gathered for its report.
+//!
+//! A folder's *record* is the `campaign.json` that `fuzz` or `litmus` keeps there when given `--out`.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -43,7 +45,7 @@ pub(super) fn open(target: &dyn Target, folder: &Path) -> anyhow::Result<Campaig
 }
 
 impl Failure {
-    /// As it was when it was saved.
+    /// The headline of this failure, from what its case recorded when it was saved. Nothing is replayed.
     pub(super) fn verdict(&self) -> Verdict {
         let property = self.case.property.map(String::from).unwrap_or_default();
         let summary = self.case.summary.as_deref().unwrap_or("a check failed");
@@ -52,6 +54,8 @@ impl Failure {
 }
 
 impl Campaign {
+    /// What to report of the `record` of a fuzz campaign or a litmus suite: its verdict, work and
+    /// settings, its failures, and any shards that are missing or unfinished.
     fn of(target: &dyn Target, record: &Record) -> anyhow::Result<Self> {
         let mut campaign = match &record.plan {
             Plan::Fuzz(_) => Self::of_runs(target, record),
@@ -70,6 +74,8 @@ impl Campaign {
         Ok(campaign)
     }
 
+    /// The part of `of` for a fuzz campaign: a failure for each broken property, a doubt for each reason
+    /// that runs were inconclusive, and the coverage.
     fn of_runs(target: &dyn Target, record: &Record) -> Self {
         let summary = record.summary();
         let failures = summary.failures.iter().map(|failure| Failure {
@@ -89,6 +95,8 @@ impl Campaign {
         }
     }
 
+    /// The part of `of` for a litmus suite: a failure for each saved case, and a doubt for each test that
+    /// did not hold, unless its cases already tell all that went wrong.
     fn of_tests(record: &Record) -> Self {
         let tests = record.tests();
         let mut suite = Self { work: count(tests.len(), "litmus test"), ..Self::default() };
@@ -115,7 +123,8 @@ impl Campaign {
         suite
     }
 
-    /// A folder with failing cases and no record, as commands leave without `--out`.
+    /// Gathers the failing cases among the `.json` files of a `folder` that has no record, as commands
+    /// leave one without `--out`. It is an error if there are none.
     fn of_cases(target: &dyn Target, folder: &Path) -> anyhow::Result<Self> {
         let files = fs::read_dir(folder)
             .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
@@ -140,6 +149,7 @@ impl Campaign {
         Ok(Self { work: "this folder".into(), facts, failures, ..Self::default() })
     }
 
+    /// The headline of the campaign's page: that all held, why nothing is proven, or what failed first.
     pub(super) fn verdict(&self) -> Verdict {
         use tardis_checker::Verdict::{Held, Unproven};
         let (work, failures) = (&self.work, count(self.failures.len(), "failure"));
@@ -147,7 +157,8 @@ impl Campaign {
             (Some(Held(_)), _) => {
                 Verdict::new(Severity::Held, "HELD", format_args!("all held in {work}"))
             }
-            // Ours name the tests, where the library's only count them.
+            // `self.doubts` is preferred as it names the tests, where the checker's doubts only count
+            // them.
             (Some(Unproven(doubts)), _) => {
                 Verdict::limit(self.doubts.first().unwrap_or(&doubts[0]))
             }
@@ -157,6 +168,7 @@ impl Campaign {
                 let clause = format!("{failures} in {work}, the first being that {first}");
                 Verdict::new(Severity::Failed, "FAILED", clause)
             }
+            // A litmus test can fail without leaving a case, and is then among the doubts.
             (_, []) => Verdict::new(
                 Severity::Failed,
                 "FAILED",

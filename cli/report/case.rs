@@ -1,4 +1,7 @@
 //! The story of a case, from a replay of it.
+//!
+//! A *story* is all that a report shows of one run, and a *frame* is the state after one step. The
+//! *culprits* are the operations that the explanation of a failure blames.
 
 use std::ops::Range;
 
@@ -18,8 +21,8 @@ const MOST_LINES: usize = 4096;
 /// The most operations of a program that is listed.
 const LISTED_OPS: usize = 64;
 
-/// Replays `case`. It also returns the physical time after each number of steps, and a frame for each
-/// of those numbers that is `watched`.
+/// Replays `case`, and returns its result, the physical time after each number of steps from 0 on, and a
+/// frame for each of those numbers that is in `watched`.
 fn replay(
     target: &dyn Target,
     case: &Case,
@@ -41,8 +44,11 @@ fn replay(
     Ok((replay, times, frames))
 }
 
-/// Replays `case`, and tells what that showed: the accesses at a design's ports, or a model's steps.
+/// Replays `case` and gathers what its report shows: the verdict, the facts, the operations to draw, and
+/// either the accesses at a design's ports or the steps of a protocol.
 pub(super) fn story(case: &Case, target: &dyn Target) -> anyhow::Result<Story> {
+    // This replay keeps no frames. It finds the failure, and a second one keeps the frames that lead to
+    // it.
     let (replayed, times, _) = replay(target, case, 0..0)?;
     if let Some(exchange) = &replayed.case.exchange {
         return Ok(super::exchange::story(&replayed.case, exchange, &replayed.ending));
@@ -104,8 +110,10 @@ pub(super) fn story(case: &Case, target: &dyn Target) -> anyhow::Result<Story> {
     })
 }
 
-/// All the states of a short run. Of a long one, those that lead to the last culprit or the end.
+/// The step numbers whose frames the chart shows: all of a short run, and of a long one the `MOST_STEPS`
+/// that lead to the last culprit, or else to the end. `times` has the physical time after each step.
 fn window(times: &[u64], excerpt: &Excerpt) -> Range<usize> {
+    // A store that is still buffered has the timestamp `NEVER`, and no step has performed it.
     let culprits =
         excerpt.events.iter().filter(|event| event.blamed && event.op.ts != Timestamp::NEVER);
     let last = culprits.map(|culprit| culprit.op.pt).max().unwrap_or(u64::MAX);

@@ -1,4 +1,7 @@
 //! The message-sequence chart, from the differences between consecutive states.
+//!
+//! Each node of the system has a vertical lifeline, and each *frame*, the state after a step, has a row.
+//! The page's script highlights an element from the frame in its `data-from` to that in its `data-until`.
 
 use std::collections::BTreeSet;
 
@@ -54,7 +57,9 @@ pub(super) fn draw(story: &Story) -> (Svg, Svg) {
     (heads, svg)
 }
 
-/// In the order sent. Of equal messages in a buffer, the oldest leaves first.
+/// Every message to draw, in the order sent. A message counts as sent in the frame where it appears in a
+/// buffer, and as received in the one where it is gone. Of equal messages in a buffer, the oldest leaves
+/// first.
 fn messages(frames: &[Frame]) -> Vec<Message<'_>> {
     let mut messages: Vec<Message> = Vec::new();
     for (row, frame) in frames.iter().enumerate() {
@@ -78,7 +83,8 @@ fn messages(frames: &[Frame]) -> Vec<Message<'_>> {
     messages
 }
 
-/// The nodes whose lines or registers the step to `frames[row]` changed.
+/// The nodes whose lines or registers the step to `frames[row]` changed, which the chart marks with a
+/// bar. The first row has none.
 fn changed(frames: &[Frame], row: usize) -> BTreeSet<Node> {
     let before = frames[row.saturating_sub(1)].snapshot.cells();
     let cells = frames[row].snapshot.cells().iter().zip(before);
@@ -164,6 +170,8 @@ fn performed(story: &Story, row: usize) -> impl Iterator<Item = (&Event, f64, f6
     })
 }
 
+/// Draws the background band and the caption of one `row`. The last step of a failing run is marked as
+/// wrong, and the steps of a loop that repeats for ever get a line in the margin.
 fn step(svg: &mut Svg, story: &Story, layout: &Layout, row: usize) {
     let (frame, top) = (&story.frames[row], layout.rows[row]);
     let height = layout.rows[row + 1] - top;
@@ -182,6 +190,8 @@ fn step(svg: &mut Svg, story: &Story, layout: &Layout, row: usize) {
     }
 }
 
+/// Draws `message` as a labelled arrow from the row that sent it to the row that received it. `line` is
+/// its position among the messages that its step sent.
 fn arrow(svg: &mut Svg, story: &Story, layout: &Layout, message: &Message, line: usize) {
     let Message { ends: (from, to), text, sent, received, .. } = *message;
     let [start, end] = [from, to].map(|node| layout.x(node).unwrap_or_default());
@@ -189,6 +199,7 @@ fn arrow(svg: &mut Svg, story: &Story, layout: &Layout, message: &Message, line:
     let last = story.frames.len();
     let tip = match received {
         Some(row) => (end, layout.rows[row] + ARRIVAL),
+        // A message that has not arrived runs past the last row, and stops short of its receiver.
         None => (start + (end - start) * 0.8, layout.rows[last] + 8.0),
     };
     let fate = if received.is_some() { "" } else { "pending" };
@@ -201,6 +212,7 @@ fn arrow(svg: &mut Svg, story: &Story, layout: &Layout, message: &Message, line:
             "{text}, in {}",
             story.frames[sent].snapshot.buffers()[message.buffer].name
         ));
+        // A node's message to itself is bent, so that it does not lie on the lifeline.
         svg.arrow(Curve::bent(tail, tip, if from == to { -36.0 } else { 0.0 }), 8.0);
         let (class, shift) = if end < start { ("end", -8.0) } else { ("", 8.0) };
         svg.text(&format!("small halo {class}"), (start + shift, tail.1 - 8.0), text);

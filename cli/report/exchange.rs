@@ -1,4 +1,7 @@
 //! The story of a design's case, from its recorded exchange.
+//!
+//! A *design* is a memory system in an external simulator. An *exchange* is the record of a run on one:
+//! every request and response at its ports. A *story* is all that a report shows of a run.
 
 use tardis_checker::internal::exchange::{Exchange, Execution, Witnessed};
 use tardis_checker::{Case, Stop};
@@ -8,7 +11,8 @@ use super::excerpt::{self, Names};
 use super::story::{Clock, Severity, Story, Verdict};
 use super::timeline::Timeline;
 
-/// The story of `case`, whose `exchange` was judged to have this `ending`.
+/// What the report shows of `case`, whose `exchange` was judged to have this `ending`. A design's inner
+/// steps are not known, so there is a timeline of its ports in place of frames.
 pub(super) fn story(case: &Case, exchange: &Exchange, ending: &Result<(), Stop>) -> Story {
     let verdict = match ending {
         Err(Stop::Violated(violation)) => Verdict::new(

@@ -1,4 +1,6 @@
-//! Which L1 held which lease, and when.
+//! Which L1 held which lease, and when, for the boxes of a report's plot.
+//!
+//! The *culprits* are the operations that the explanation of a failure blames.
 
 use std::fmt::{self, Display};
 
@@ -8,6 +10,7 @@ use super::story::{Event, Story};
 
 /// With more leases than this, only those on the culprits' addresses are drawn.
 const FEW: usize = 12;
+/// The most leases that are drawn.
 const MOST: usize = 48;
 
 /// A lease, and the physical times between which it was held.
@@ -25,7 +28,8 @@ impl Display for Tenure {
     }
 }
 
-/// Those worth drawing, oldest first.
+/// The leases to draw, each with when it was held, found by comparing the story's consecutive states.
+/// They are in the order that they ended, and only the last `MOST` are kept.
 pub(super) fn tenures(Story { frames, excerpt, .. }: &Story) -> Vec<Tenure> {
     let (mut ended, mut held) = (Vec::new(), Vec::<Tenure>::new());
     let is_drawn = |lease: &&Lease| excerpt.cores.iter().any(|named| named.0 == lease.core);
@@ -41,6 +45,8 @@ pub(super) fn tenures(Story { frames, excerpt, .. }: &Story) -> Vec<Tenure> {
         }));
     }
     let mut tenures: Vec<_> = ended.into_iter().chain(held).collect();
+    // Of many, keep those that last until the first drawn operation, and are on a culprit's address or,
+    // with no culprits, on that of any drawn operation.
     if tenures.len() > FEW {
         let all_matter = !excerpt.has_culprits();
         let matter: Vec<&Event> =

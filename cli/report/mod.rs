@@ -78,6 +78,8 @@ fn with_format(path: PathBuf) -> Result<(PathBuf, Format), &'static str> {
 }
 
 impl Args {
+    /// Draws the campaign, trace or case in the format of `--output`, and writes that file. The status is
+    /// success whatever the report's own verdict is.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let Self { source, output: (path, format), patience, reading } = self;
         let input = &source.path;
@@ -109,7 +111,8 @@ fn draw(story: &Story, file: &Path, format: Format) -> String {
     }
 }
 
-/// A plot or a graph is of the first failure.
+/// The text of the report on a campaign's `folder`. An HTML page covers the whole campaign. A plot or a
+/// graph can show only one run, so it is of the first failure.
 fn draw_campaign(
     campaign: &Campaign,
     folder: &Path,

@@ -13,7 +13,8 @@ use crate::output::count;
 /// How many failures are drawn. The rest are only listed.
 const MOST_DRAWN: usize = 30;
 
-/// All of the page but its verdict.
+/// The HTML of a campaign's page below its verdict: the facts, and then its failures, other problems and
+/// coverage, where it has any.
 pub(super) fn sections(campaign: &Campaign, target: &dyn Target) -> anyhow::Result<String> {
     let mut out = page::facts(&campaign.facts);
     if !campaign.failures.is_empty() {
@@ -30,6 +31,8 @@ pub(super) fn sections(campaign: &Campaign, target: &dyn Target) -> anyhow::Resu
     Ok(out)
 }
 
+/// The HTML list of `failures`, each of which folds open. The first `MOST_DRAWN` are replayed and drawn
+/// in full, with a remark if the replay does not end as the saved case did.
 fn failures(failures: &[Failure], target: &dyn Target) -> anyhow::Result<String> {
     let mut out = String::new();
     for (number, failure) in failures.iter().enumerate() {
@@ -51,6 +54,8 @@ fn failures(failures: &[Failure], target: &dyn Target) -> anyhow::Result<String>
     Ok(out)
 }
 
+/// The page's section on coverage: a table that gives each rule's firings, how many of its coverage
+/// points were reached, and those that never were.
 fn coverage(rules: &[RuleCoverage]) -> String {
     let mut table = String::from(
         "<figure><table>\n<thead><tr><th>Rule<th>Firings<th>Points<th>Never reached<tbody>\n",

@@ -62,6 +62,7 @@ pub(super) fn document(input: &Path, verdict: &Verdict, body: &str) -> String {
     )
 }
 
+/// The HTML for the label of `verdict`, such as `FAILED deadlock`, coloured by its severity.
 pub(super) fn badge(verdict: &Verdict) -> String {
     let class = match verdict.severity {
         Severity::Held => "held",

@@ -11,12 +11,16 @@ use super::story::Story;
 /// What a line or buffer holds, and from which frame on.
 type History = Vec<(usize, String)>;
 
+/// The HTML table of the system's state, which stands beside the chart of steps. It has a row for each
+/// line, register and buffer. A row holds every value that it ever has, each with its range of frames
+/// (the states after each step), so that the page can show those of the step that the reader chooses.
 pub(super) fn table(story: &Story) -> String {
     // A core's registers sort just before its L1's lines.
     let group = |node| match node {
         Node::Core(core) | Node::L1(core) => Node::Core(core),
         shared => shared,
     };
+    // The key sorts the rows: by node, then buffers (`true`) after the rest, then as in the snapshot.
     let mut rows: BTreeMap<(Node, bool, usize), (&str, History)> = BTreeMap::new();
     for (frame, snapshot) in story.frames.iter().map(|frame| &frame.snapshot).enumerate() {
         let cells = snapshot.cells().iter().enumerate();

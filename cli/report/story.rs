@@ -95,6 +95,7 @@ pub(super) struct Frame {
 }
 
 impl Verdict {
+    /// A verdict whose sentence is `clause`, with a capital letter and a full stop.
     pub(super) fn new(severity: Severity, label: impl Display, clause: impl Display) -> Self {
         let mut sentence = format!("{clause}.");
         sentence.get_mut(..1).map(str::make_ascii_uppercase);

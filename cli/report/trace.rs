@@ -1,4 +1,6 @@
 //! The story of a file of traces from another simulator.
+//!
+//! A *story* is all that a report shows of one run. A `Log` is one trace, as it was read from the file.
 
 use std::time::Duration;
 
@@ -13,7 +15,8 @@ use crate::cases::Source;
 use crate::output::count;
 use crate::traces::{self, Reading};
 
-/// Tells of the first trace that fails, or else the first left undecided, or else the first.
+/// Checks the traces in `source`, for up to `time` each, and returns the story of one: the first that
+/// fails, or else the first left undecided, or else the first. Those after a failure are only counted.
 pub(super) fn story(source: &Source, reading: &Reading, time: Duration) -> anyhow::Result<Story> {
     let (name, model) = (source.name(), source.testing.model.unwrap_or_default());
     let (mut worst, mut traces) = (None::<(Story, usize)>, 0);
@@ -41,6 +44,8 @@ pub(super) fn story(source: &Source, reading: &Reading, time: Duration) -> anyho
     Ok(story)
 }
 
+/// Decides within `time` whether `model` allows `log`. Returns the report's verdict and, if the trace is
+/// forbidden, the explanation.
 fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanation>) {
     match log.check(model, time) {
         Ok(logs::Verdict::Allowed) => {
@@ -55,6 +60,8 @@ fn judge(log: &Log, model: Model, time: Duration) -> (Verdict, Option<Explanatio
     }
 }
 
+/// The story of a `log` that has been judged. Its operations are placed by whichever times the log gives,
+/// or by their line numbers if it gives none.
 fn tell(log: &Log, model: Model, verdict: Verdict, explanation: Option<Explanation>) -> Story {
     let trace = log.trace();
     let clock = match log_timing(log) {

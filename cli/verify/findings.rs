@@ -57,7 +57,8 @@ impl Findings {
         self.failure.as_ref().or(self.unfinished.as_ref())
     }
 
-    /// Adds what one search has `found`.
+    /// Adds what one `search` has `found` to the totals. A failure, or running out of states, memory or
+    /// time, makes `is_over` true.
     pub(super) fn add_search(&mut self, search: &Search, found: Exploration) {
         self.evidence.add(&found.evidence);
         self.tally.add(&found.tally);
@@ -75,7 +76,9 @@ impl Findings {
         }
     }
 
-    /// Adds random runs, of which there were to be `wanted`.
+    /// Adds the result of the random runs that `verify` makes to check starvation and propagation. If
+    /// there were fewer than `wanted` and none failed, time ran out, so the command is over and cannot
+    /// pass.
     pub(super) fn add_sample(&mut self, summary: Summary, wanted: u64) {
         // A pass of `verify` claims only the range that was searched exhaustively.
         self.evidence.add(&without_range(summary.evidence));
@@ -113,7 +116,8 @@ impl Findings {
         line
     }
 
-    /// Prints the totals and the verdict. A pass lists up to `listed` of the coverage points that were never reached.
+    /// Prints the totals, the failure or the run that cannot finish if one is saved at `path`, and the
+    /// verdict. A pass lists up to `listed` of the coverage points that were never reached.
     pub(super) fn print(
         &self,
         protocol: AnyProtocol,

@@ -1,4 +1,7 @@
 //! `tardis verify`
+//!
+//! A *search* explores every state of one small system. The *ladder* is the list of systems that are
+//! searched, cheapest first, when the flags give no size. A `Space` is what the flags fix of the system.
 
 mod findings;
 
@@ -86,7 +89,8 @@ impl Args {
         sizes.iter().any(Option::is_some) || self.stride.is_some() || !self.values.is_empty()
     }
 
-    /// The search of the one system that the flags describe.
+    /// The search of the one system that the flags describe. What they leave open is set as a seeded
+    /// fault needs, or else to its default, which for each size is 2.
     fn one_system(
         &self,
         protocol: AnyProtocol,
@@ -109,6 +113,8 @@ impl Args {
         Ok(search)
     }
 
+    /// Searches one system or the whole ladder, saves any counterexample in `--out`, and prints the
+    /// verdict.
     pub(crate) fn run(self, protocol: AnyProtocol) -> anyhow::Result<Status> {
         let setup = self.system.testing.setup(&protocol)?;
         let mut found = Findings::new();
@@ -138,8 +144,9 @@ impl Args {
         Ok(Status::from(&verdict))
     }
 
-    /// Searches each system of the ladder, and makes its random runs, until one fails or a bound is
-    /// reached. It prints a line for each.
+    /// Searches each system of the ladder until one fails or a bound is reached, and prints a line for
+    /// each. If starvation or propagation is checked it also makes one batch of random runs, since those
+    /// need programs that loop, and a search has none.
     fn ladder(
         &self,
         protocol: AnyProtocol,
@@ -174,7 +181,8 @@ impl Args {
         Ok(())
     }
 
-    /// Runs `search` within what is left of the bounds, and adds its result to `found`.
+    /// Runs `search` within `--max-memory` and what earlier searches have left of `--max-states` and
+    /// `--time`, and adds its result to `found`.
     fn search(
         &self,
         protocol: AnyProtocol,
@@ -197,8 +205,9 @@ impl Args {
         Ok(())
     }
 
-    /// The random runs of the ladder, which are no larger than its systems. They have three cores,
-    /// as two may have to take turns to starve a third.
+    /// The campaign of random runs that the ladder adds to check progress, with what is left of `--time`
+    /// after `elapsed`. Its systems are no larger than the ladder's. They have three cores, as two may
+    /// have to take turns to starve a third.
     fn sample(&self, setup: &Setup, space: Space, elapsed: Duration) -> Campaign {
         let mut small = Space::OPEN;
         small.cores = Some(3);

@@ -51,10 +51,12 @@ impl Page {
 }
 
 impl Agenda {
+    /// Empties the agenda, and sizes it for a run with so many `cores` and `addrs`.
     pub(crate) fn reset(&mut self, cores: usize, addrs: usize) {
         self.size = (cores, addrs);
         self.rules = RuleSet::default();
         self.core_bits = cores.next_power_of_two().trailing_zeros();
+        // An address has `1 << core_bits` places, of which one page holds at most 64, or `1 << 6`.
         self.span = u64::MAX >> (64 - (1 << self.core_bits.min(6)));
         let pages = (addrs.max(1) << self.core_bits).div_ceil(64);
         crate::refill(&mut self.pages, pages, Page::EMPTY);

@@ -99,8 +99,10 @@ impl Default for Config {
     }
 }
 
-/// The configuration that prints as `flags`.
+/// Parses `flags` as a `Config` prints them, such as `--lease 1 --capacity 2 …`. A litmus test that
+/// records a run gives its system in that form.
 pub fn config_from_flags(flags: &str) -> Result<Config, String> {
+    // Each flag becomes a field of a JSON object, so that serde checks the names and the values.
     let fields = flags.split("--").skip(1).map(|flag| {
         let (name, value) = flag.split_once(' ').unwrap_or((flag, ""));
         let value = match value.trim() {
@@ -196,7 +198,7 @@ impl Space {
         }
     }
 
-    /// The configuration that takes from `open` whatever is left open here.
+    /// The configuration with the settings that this space fixes, and those of `open` for the rest.
     pub fn config(&self, open: Config) -> Config {
         Config {
             lease: self.lease.unwrap_or(open.lease),

@@ -78,6 +78,7 @@ impl<T: Clone> Clone for Fifo<T> {
 }
 
 impl<T> Default for Fifo<T> {
+    /// An empty buffer with no bound, which keeps only the messages for one address in order.
     fn default() -> Self {
         Self {
             messages: MostlyEmpty::default(),
@@ -193,6 +194,7 @@ impl<T: Copy> Fifo<T> {
 pub struct Unordered<T>(Fifo<T>);
 
 impl<T> Default for Unordered<T> {
+    /// An empty buffer with no bound.
     fn default() -> Self {
         Self(Fifo::default())
     }

@@ -78,10 +78,12 @@ impl Model {
         [load_access, store_store, store_load].contains(&Kept::SameAddress)
     }
 
-    /// Whether two accesses of a core stay in order, whatever comes between them.
+    /// Whether the model keeps `earlier` before `later`, two accesses in one core's program order, with
+    /// no help from a fence, a dependency or an access between them.
     pub fn keeps(self, earlier: &Op, later: &Op) -> bool {
         let Preserved { load_access, store_store, store_load, .. } = self.preserved();
         let kept = match earlier.kind {
+            // An atomic is not `is_store`, so it holds later accesses back as a load does.
             kind if !kind.is_store() => load_access,
             _ if later.kind.writes() => store_store,
             _ => store_load,

@@ -1,4 +1,6 @@
 //! Where processors meet the protocol: each core's mRq and mRp.
+//!
+//! In the paper's names, mRq is the queue of a processor's requests to its L1, and mRp has the responses.
 
 use educe::Educe;
 
@@ -103,10 +105,14 @@ impl Ports {
         self.pending > 0
     }
 
+    /// Adds a processor's `request` to the end of its mRq, where it is pending until `respond` answers
+    /// it.
     #[inline(always)]
     pub(crate) fn issue(&mut self, core: CoreId, addr: Addr, request: Request) {
         let m_rq = &mut self.m_rq[core.index()];
         let oldest = &mut self.oldest[addr.index() * self.cores + core.index()];
+        // This changes only `NOWHERE`: an earlier request for `addr` has a lower position, and stays
+        // oldest.
         *oldest = (*oldest).min(m_rq.messages().len() as u16);
         m_rq.enq(addr, request);
         self.pending += 1;

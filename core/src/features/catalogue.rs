@@ -1,4 +1,8 @@
 //! The features that a protocol has, and the lists that can be made of them.
+//!
+//! A *feature* is an optional addition to a protocol, and a *parameter* is a number that tunes one. A
+//! *list* is a `With`: the features that a system has on and their parameters' values, as `--with` gives
+//! them. Each parameter has some *usual* values, of which the first is its default.
 
 use fastrand::Rng;
 
@@ -16,6 +20,8 @@ pub struct Catalogue {
 }
 
 impl Catalogue {
+    /// The catalogue of a protocol's `features`, built at compile time. It fails to compile if they have
+    /// more names than a `With` can hold.
     pub(crate) const fn of(features: &'static [FeatureInfo]) -> Self {
         let excess = "there are at most 32 features and parameters";
         let mut names = List::new("");
@@ -39,13 +45,14 @@ impl Catalogue {
         self.names.as_slice()
     }
 
-    /// The optional features that are `on`. Their parameters, and those of the features that are always
-    /// on, each have their `value`.
+    /// Builds the list of the optional features for which `on` is true. Their parameters, and those of
+    /// the features that are always on, each get their `value`.
     fn list(
         &'static self,
         mut on: impl FnMut(&FeatureInfo) -> bool,
         mut value: impl FnMut(&Parameter) -> u16,
     ) -> With {
+        // `position` is the feature's index in `names`, where its parameters follow it.
         let (mut with, mut position) = (With::among(self.names()), 0);
         for feature in self.all {
             if feature.is_always_on || on(feature) {
@@ -61,7 +68,8 @@ impl Catalogue {
         with
     }
 
-    /// Says what is wrong with a list that the protocol cannot have.
+    /// Checks that `with`, which may come from a user or a file, has only this protocol's features and
+    /// parameters, with values in range. The error is a message for the user.
     pub fn check(&'static self, with: &With) -> Result<(), String> {
         // A list that shares this catalogue's names was made by it.
         if with.is_empty() || std::ptr::eq(with.names, self.names()) {
@@ -70,6 +78,8 @@ impl Catalogue {
         with.entries().try_for_each(|(name, value)| self.check_entry(name, value, with))
     }
 
+    /// Checks one entry of the list `with`. It must be an optional feature with no value, or a parameter
+    /// with a value in its range, whose feature is on.
     fn check_entry(&self, name: &str, value: Option<u16>, with: &With) -> Result<(), String> {
         for feature in self.all {
             if feature.name == name {
@@ -95,7 +105,8 @@ impl Catalogue {
         Err(format!("no feature is named `{name}`; {}", self.in_words()))
     }
 
-    /// What a list may have, for an error message.
+    /// The end of the error message for an unknown name, which lists the features and parameters that
+    /// there are, such as `there are renew; finite,ways=N`.
     fn in_words(&self) -> String {
         let features = self.all.iter().map(|feature| {
             let name = (!feature.is_always_on).then(|| feature.name.to_owned());
@@ -114,7 +125,8 @@ impl Catalogue {
         self.fill(fixed, |_| true, |parameter| parameter.usual[0])
     }
 
-    /// Each feature alone, and then all together.
+    /// A list for each optional feature alone, and then one with all of them, with default parameters.
+    /// These are the combinations that `verify` searches when `--with` is not given.
     pub fn alone_and_together(&'static self) -> impl Iterator<Item = With> {
         let alone = |feature: &FeatureInfo| {
             self.list(|other| other.name == feature.name, |parameter| parameter.usual[0])
@@ -122,8 +134,9 @@ impl Catalogue {
         self.features().iter().map(alone).chain([self.complete(None)])
     }
 
-    /// Like [`complete`](Self::complete), but what is not fixed is random. A run has few features,
-    /// about half or most, so that each is tested alone, in pairs and in a crowd.
+    /// The list for a random run: the `fixed` features, or else random ones, with a random usual value
+    /// for each parameter that is not fixed. A run has few features, about half or most, so that each is
+    /// tested alone, in pairs and in a crowd.
     #[inline]
     pub(crate) fn draw(&'static self, fixed: Option<With>, rng: &mut Rng) -> With {
         if self.all.is_empty() {
@@ -152,7 +165,8 @@ impl Catalogue {
         }
     }
 
-    /// `with`, but lacking one of its features or with one parameter at its first usual value.
+    /// The lists that the minimizer tries in place of `with`. Each lacks one of its features, or has one
+    /// parameter back at its default.
     pub fn plainer(&'static self, with: &With) -> Vec<With> {
         let without = with.names().map(|dropped| {
             let is_kept = |feature: &FeatureInfo| feature.name != dropped && with.has(feature.name);

@@ -129,6 +129,8 @@ impl fmt::Debug for With {
 impl FromStr for With {
     type Err = String;
 
+    /// Parses a list such as `renew,finite,ways=2`, or `none`. It checks only the form: whether a
+    /// protocol has these names is for `Catalogue::check` to say.
     fn from_str(list: &str) -> Result<Self, String> {
         let list = list.trim().to_lowercase();
         let mut names = Vec::new();
@@ -153,7 +155,8 @@ impl FromStr for With {
     }
 }
 
-/// A `'static` copy of `names`, so that a configuration can be `Copy`. Each list is leaked only once.
+/// A `'static` copy of `names`, so that a parsed `With`, and the `Config` that holds it, can be `Copy`.
+/// The copy is leaked, but only once for each distinct list.
 fn intern(names: &[&str]) -> &'static [&'static str] {
     static KEPT: Mutex<BTreeMap<String, &[&str]>> = Mutex::new(BTreeMap::new());
     let copy = || &*Vec::from_iter(names.iter().map(|&name| &*String::from(name).leak())).leak();

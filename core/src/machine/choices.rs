@@ -1,4 +1,9 @@
 //! What a scheduler can choose from.
+//!
+//! A *place* is a rule at a core and an address. A *step* is a place with its argument, if the rule takes
+//! one: a lease's length, a *rise* of the processor's timestamp `pts`, one of the rule's named *choices*,
+//! or a *slot*, which is a position in an instruction window, a store buffer or an unordered buffer. A
+//! *move* is a processor's step, such as Issue or Commit. `entropy` is random bits from the scheduler.
 
 use super::Machine;
 use crate::{Movers, Param, Reducible, RuleId, RuleSet, Scope, Step, bits};
@@ -27,12 +32,14 @@ impl Machine {
         self.agenda.places(rule)
     }
 
-    /// Gives a [place](Self::places) a random slot or choice, or the least lease or rise.
+    /// Makes an enabled [place](Self::places) into a step that can fire, by giving it an argument: a slot
+    /// or a choice that `entropy` picks, a lease of 0, or a rise of 1.
     #[inline(always)]
     pub fn complete(&self, place: Step, entropy: u16) -> Step {
         match self.protocol.rule(place.rule).param {
             Param::None | Param::Lease => place,
             Param::Ticks => place.with(1),
+            // A protocol's slot is a message in an unordered buffer. Any other slot is a processor's.
             Param::Slot if place.rule.in_protocol().is_some() => self.pick_message(place, entropy),
             Param::Slot => {
                 let slots = self.args(place);
@@ -50,7 +57,9 @@ impl Machine {
         }
     }
 
-    /// Every step that can fire. `pts` rises by `stride`, and a lease is each multiple of it.
+    /// Visits every step that can fire, with each of its arguments, for an exhaustive search. To keep
+    /// them few, `pts` rises only by `stride`, and the leases are the multiples of it up to the
+    /// configured one.
     pub fn for_each_step(&self, stride: u64, mut visit: impl FnMut(Step)) {
         for rule in self.enabled_rules().iter() {
             let param = self.protocol.rule(rule).param;
@@ -68,8 +77,10 @@ impl Machine {
         }
     }
 
-    /// `step` if it can fire now. A processor's move needs no address: it gets the right one.
-    /// `pts` can be raised so even where no scheduler is offered that.
+    /// Returns `step`, ready to fire, if it can fire now. This vets a step that was not taken from the
+    /// enabled ones, such as that of a saved schedule. A processor's move has its address filled in. A
+    /// rise of `pts` is accepted even where the protocol times itself, and schedulers are not offered
+    /// one.
     pub fn resolve(&self, step: Step) -> Option<Step> {
         let info = self.protocol.rule(step.rule);
         let in_range = step.core.index() < self.cores
@@ -119,10 +130,13 @@ impl Machine {
         std::iter::successors(from(0), move |slot| from(slot + 1)).map(move |slot| place.with(slot))
     }
 
+    /// For a rule that reads an unordered channel: the step that receives one of the messages that it can
+    /// take at `place`, picked by `entropy`.
     #[inline(never)]
     fn pick_message(&self, place: Step, entropy: u16) -> Step {
         let nth = bits::below(self.messages(place).count(), entropy);
-        // There is none only if a row has left out something that it reads. The audit reports that.
+        // There is none only if the rule has not declared all that its guard reads, so that `place` is
+        // wrongly listed as enabled. `audit` reports that.
         self.messages(place).nth(nth).unwrap_or(place)
     }
 

@@ -7,8 +7,9 @@ use super::Machine;
 use crate::{Param, Scope, Step};
 
 impl Machine {
-    /// A step for each place where a rule or a move that is not voluntary can fire. In an unordered
-    /// buffer it is for the oldest message that the rule can receive.
+    /// The steps that a fair scheduler may not put off for ever: one for each place where a rule or a
+    /// processor's move can fire, unless it is voluntary, as an eviction is. In an unordered buffer the
+    /// step is for the oldest message that the rule can receive.
     pub fn owed_steps(&self) -> impl Iterator<Item = Step> {
         let obliged = self.enabled_rules() & self.protocol.obliged();
         let places = obliged.iter().flat_map(|rule| self.places(rule));
@@ -16,10 +17,13 @@ impl Machine {
             .map(|place| if self.chooses_message(place) { self.complete(place, 0) } else { place })
     }
 
-    /// Whether a loop that takes the step `taken` does its duty by the [`owed`](Self::owed_steps) one.
+    /// Whether a loop that takes the step `taken` has thereby given the [`owed`](Self::owed_steps) one
+    /// its turn. They must have the same rule and core and, unless they are a processor's moves, the same
+    /// address.
     ///
-    /// In an unordered buffer, to receive a message moves each younger one down a slot. So a loop in
-    /// time receives every message from the slot that it takes onwards, and never an older one.
+    /// In an unordered buffer, `arg` is the message's slot, counted from the oldest, and to receive a
+    /// message moves each younger one down a slot. So a loop in time receives every message from the slot
+    /// that it takes onwards, and never an older one.
     pub fn discharges(&self, taken: Step, owed: Step) -> bool {
         let is_move = self.protocol.rule(owed.rule).scope == Scope::Core;
         (taken.rule, taken.core) == (owed.rule, owed.core)

@@ -43,7 +43,10 @@ impl Identifier {
     /// Beyond this many addresses, trying every order of them costs more than it saves.
     pub const MOST_RENAMED_ADDRS: usize = 4;
 
-    /// The identity of `machine`'s state.
+    /// A hash of `machine`'s state, by which a search or a check for loops recognizes a state that it has
+    /// seen. It leaves out whatever this identifier's fields say does not matter. If addresses may be
+    /// renamed, it is the least hash over their orders, so that states which differ only in names get the
+    /// same one.
     pub fn identify(&mut self, machine: &Machine) -> u128 {
         let (renames_cores, addrs) = (self.renames_cores, machine.addrs());
         if self.orders.first().is_none_or(|order| order.len() != addrs) {
@@ -51,8 +54,10 @@ impl Identifier {
         }
 
         let (settled, has_choice) = (self.settled, self.orders.len() > 1 && self.history.is_some());
+        // An address is open unless it is in `settled`. Only open addresses are hashed.
         let is_open = |addr: Addr| settled.checked_shr(addr.0).is_none_or(|bits| bits & 1 == 0);
-        // Whatever their names, the addresses can be sorted by their histories.
+        // Sorting the addresses by their latest stores does not depend on their names, so with a history
+        // only the orders that are sorted in that way need be tried.
         let age = |&addr: &Addr| match is_open(addr) {
             true => (Some(machine.last_store(addr).ts), machine.last_store(addr).read_until.0),
             false => (None, addr.0.into()),
@@ -63,6 +68,7 @@ impl Identifier {
             self.listed.clear();
             self.listed.extend(order.iter().filter(|&&addr| is_open(addr)));
             let mut under = |renames_cores| self.under(machine, renames_cores);
+            // If the cores cannot be renamed in this state, they are hashed under their own numbers.
             under(renames_cores).or_else(|| under(false))
         });
         identities.min().unwrap_or_default()

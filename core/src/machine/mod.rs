@@ -1,4 +1,7 @@
 //! The one machine that fuzzing, litmus tests, replay and exhaustive search all drive.
+//!
+//! A *step* is the firing of a protocol's rule, or a processor's *move* such as Issue or Commit. The
+//! *engine* holds the protocol's state, and the *agenda* is the set of steps that can fire now.
 
 mod choices;
 mod fairness;
@@ -68,12 +71,14 @@ pub struct Machine {
 }
 
 impl Machine {
-    /// A machine with no cores, until it is [`reset`](Self::reset).
+    /// A machine for `protocol`, with no cores until it is [`reset`](Self::reset). `fault` names a bug to
+    /// put in on purpose, in the protocol or in the processors, to show that the checks notice it.
     pub fn new(protocol: AnyProtocol, fault: Option<&str>) -> Result<Self, UnknownFault> {
         assert_distinct("rule or move", protocol.rules().map(|(_, info)| info.name));
         assert_distinct("feature or parameter", protocol.catalogue().names().iter().copied());
         let fault = fault.map(|name| protocol.fault(name)).transpose()?;
         let of_processor = processor::FAULTS.iter().find(|(listed, _)| Some(*listed) == fault);
+        // A processor's fault replaces the processors' correct behaviour. Any other goes to the protocol.
         let discipline = of_processor.map_or(&Correct as _, |&(_, discipline)| discipline);
         let (processor, timing) = (Processor::InOrder, Timing::PAPER);
         Ok(Self {
@@ -95,8 +100,8 @@ impl Machine {
         })
     }
 
-    /// Goes to the initial state, reusing every buffer. `program` must be
-    /// [valid](Program::validate).
+    /// Goes to the initial state of a run of `program` on the system `config`, reusing every buffer so
+    /// that runs need not allocate. `program` must be [valid](Program::validate).
     pub fn reset(&mut self, config: &Config, program: &Program) -> Result<(), Halt> {
         let (cores, addrs) = (program.threads.len(), program.memory.len());
         self.config = *config;
@@ -116,6 +121,7 @@ impl Machine {
         self.engine.reset(config, &self.memory, &self.ports, &mut self.agenda);
         self.memory.clear();
         self.design.timing = self.engine.timing();
+        // Schedulers may raise `pts` only if the protocol has timestamps, and does not raise it itself.
         let rises = self.protocol.logical_time() && !self.timing().has(Timing::SELF_TIMED);
         self.offered = RuleSet::MOVES.without(RuleId::RAISE_PTS).with(RuleId::RAISE_PTS, rises);
         crate::grow(&mut self.cpus, cores).for_each(drop);
@@ -132,7 +138,9 @@ impl Machine {
         self.take(&step)
     }
 
-    /// Like [`fire`](Self::fire), for the loop of a run.
+    /// Takes an enabled step: advances physical time, makes the processor's move or fires the rule, and
+    /// delivers any responses. It is [`fire`](Self::fire), but inlined and by reference, for a run's hot
+    /// loop.
     #[inline(always)]
     pub fn take(&mut self, step: &Step) -> Result<(), Halt> {
         self.history.now += 1;
@@ -166,7 +174,8 @@ impl Machine {
         self.pass_rendezvous_if_idle()
     }
 
-    /// Hands the responses of the rule that has just fired to their processors.
+    /// Hands the responses of the rule that has just fired to their processors, and updates the moves
+    /// that those can make. A request has now been answered, so `stalled` starts again from 0.
     fn deliver_responses(&mut self) -> Result<(), Halt> {
         for index in 0..self.ports.m_rp.len() {
             // Operations that one rule performs together happen in the order of their responses.

@@ -1,4 +1,8 @@
 //! Checks the claims that a protocol declares, and that its rows say all that its rules read and write.
+//!
+//! A *claim* is a property of the protocol's own, such as a lemma of its proof. Its *monitor* checks
+//! those around each rule, and enters the results in a *ledger*. A *row* is a rule's entry in the table
+//! of rules.
 
 use super::Machine;
 use crate::internal::{Theorem1, Theorem1Breach};
@@ -30,7 +34,8 @@ pub struct ClaimChecker {
 }
 
 impl ClaimChecker {
-    /// A checker for the protocol of `machine`.
+    /// A checker of those claims of `machine`'s protocol that are `wanted`. The Tardis paper's Theorem 1
+    /// is kept apart from the monitor's claims, as it is about a whole trace and not one step.
     pub fn new(machine: &Machine, wanted: impl Fn(Claim) -> bool) -> Self {
         let ledger = Ledger::new(&machine.claims(), &wanted);
         let has_theorem_1 = Self::trace_claims(machine.protocol).contains(&Theorem1::CLAIM);
@@ -46,7 +51,9 @@ impl ClaimChecker {
         if protocol.logical_time() { &[Theorem1::CLAIM] } else { &[] }
     }
 
-    /// [Takes](Machine::take) `step`, and returns whether that broke any claim.
+    /// [Takes](Machine::take) `step`, showing the monitor the state before and after it, and returns
+    /// whether that broke any claim. A processor's move is taken unchecked, as monitors see only the
+    /// protocol's rules.
     #[inline(always)]
     pub fn take(&mut self, machine: &mut Machine, step: &Step) -> Result<bool, Halt> {
         if self.is_monitored && step.rule.in_protocol().is_some() {
@@ -67,7 +74,9 @@ impl ClaimChecker {
         self.ledger.first_failure().expect("the last step broke a claim")
     }
 
-    /// Checks the [trace claims](Self::trace_claims). `order` lists the accesses in memory order.
+    /// Checks the loads and stores of `machine`'s run against the [trace claims](Self::trace_claims), of
+    /// which the only one is the Tardis paper's Theorem 1. It passes if that is not wanted. `order` lists
+    /// the accesses by timestamp and then physical time.
     pub fn check_trace(
         &mut self,
         machine: &Machine,

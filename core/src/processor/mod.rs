@@ -333,7 +333,8 @@ fn merge(data: Data, mask: u64) -> Access {
     Access::Rmw(Update::swap(Condition::Bits(mask), data))
 }
 
-/// What a load returns of `word`, under the partial stores to `addr` in `buffer`.
+/// `word`, with the partial stores to `addr` in the store `buffer` written over it, oldest first. A load
+/// must see its own core's buffered stores, even those that write only some bits of the word.
 fn overlaid(word: Data, buffer: &[Buffered], addr: Addr) -> Data {
     let partial = buffer
         .iter()

@@ -1,4 +1,9 @@
 //! The guards of a processor's moves.
+//!
+//! A *move* is one action of a processor. Issue sends an instruction's request to the L1, Commit retires
+//! the oldest instruction, Replay makes a load ask again, FailSc fails a store-conditional, and Drain
+//! sends a buffered store to the L1. The `discipline` makes the decisions that a seeded fault may get
+//! wrong.
 
 use super::{Buffered, Cpu, Design, STORE_BUFFER, Slot, Status, WINDOW};
 use crate::{OpKind, Processor, RuleId, RuleSet};
@@ -45,6 +50,9 @@ impl Cpu {
         store.mask.is_some() && self.window.first().is_some_and(reads)
     }
 
+    /// The moves that the `oldest` instruction in the window allows now. One that has been issued waits
+    /// for its response, and one that has been answered commits or is replayed. The other arms are for
+    /// one that has not been issued.
     #[inline(always)]
     fn moves_of_oldest(&self, oldest: &Slot, design: &Design) -> RuleSet {
         use RuleId as Move;
@@ -53,6 +61,7 @@ impl Cpu {
         match (oldest.status, oldest.kind) {
             (Status::Issued, _) => RuleSet::default(),
             (Status::Answered, kind) => {
+                // An out-of-order load may have run early, and is replayed if its value is out of date.
                 let was_early = processor == Processor::OutOfOrder && kind == OpKind::Load;
                 let too_old = was_early
                     && (oldest.overwritten || discipline.must_replay(oldest.ts, self.pts));
@@ -64,10 +73,11 @@ impl Cpu {
                 only(Move::ISSUE, can_try).with(Move::FAIL_SC, true)
             }
             _ if processor != Processor::Tso => only(Move::ISSUE, true),
+            // The rest is TSO. A store, whole or partial (`Merge`), commits into the store buffer.
             (_, OpKind::Store | OpKind::Merge) => {
                 only(Move::COMMIT, self.buffer.len() < STORE_BUFFER)
             }
-            // A reservation is of one store's data, so it waits for a word that is in pieces.
+            // A reservation is of one store's data, so it waits for partial stores to its word to drain.
             (_, OpKind::LoadReserved)
                 if self
                     .buffer
@@ -80,6 +90,7 @@ impl Cpu {
                 let forwarded = discipline.forward(&self.buffer, oldest.addr).is_some();
                 only(Move::COMMIT, forwarded).with(Move::ISSUE, !forwarded)
             }
+            // An atomic waits for the store buffer to drain.
             _ => only(Move::ISSUE, self.buffer.is_empty()),
         }
     }

@@ -31,7 +31,8 @@ pub struct Renumbering {
 }
 
 impl Renumbering {
-    /// Keeps those of `len` items that `kept` names, in the order that it first names them.
+    /// The renumbering of a list of `len` items that keeps only the old positions in `kept`, in the order
+    /// that they first come there. Repeats are ignored.
     fn keeping(len: usize, kept: impl IntoIterator<Item = usize>) -> Self {
         let mut renumbering = Self { old: Vec::new(), new: vec![None; len] };
         for old in kept {
@@ -87,14 +88,16 @@ pub fn remove_instrs(
     renumberings
 }
 
-/// Removes every thread but those of the `kept` cores.
+/// Removes every thread but those of the `kept` cores, which are numbered in the order that they first
+/// come.
 pub fn keep_cores(program: &mut Program, kept: impl IntoIterator<Item = usize>) -> Renumbering {
     let cores = Renumbering::keeping(program.threads.len(), kept);
     cores.apply(&mut program.threads);
     cores
 }
 
-/// Removes every address but the `kept` ones, which are numbered in the order that they first come.
+/// Removes every address but the `kept` ones, which are numbered in the order that they first come. An
+/// instruction that named a removed address then accesses address 0.
 pub fn keep_addrs(program: &mut Program, kept: impl IntoIterator<Item = usize>) -> Renumbering {
     let addrs = Renumbering::keeping(program.memory.len(), kept);
     renumber_addrs(program, &addrs);
@@ -110,6 +113,8 @@ pub fn merge_addr(program: &mut Program, gone: Addr, into: Addr) -> Renumbering 
     addrs
 }
 
+/// Applies `addrs` to the initial memory, and to each instruction that names a fixed address. An access
+/// through a register is left as it is.
 fn renumber_addrs(program: &mut Program, addrs: &Renumbering) {
     addrs.apply(&mut program.memory);
     for place in instrs_mut(program).filter_map(Instr::place_mut) {
@@ -127,7 +132,8 @@ pub fn moved_to(mut instr: Instr, place: Place) -> Instr {
     instr
 }
 
-/// The instructions to try in place of `instr`. Each has a lower [`complexity`].
+/// The simpler instructions that a minimizer tries in place of `instr`, such as a load or a store for an
+/// atomic. Each has a lower [`complexity`].
 pub fn plainer(instr: Instr) -> Vec<Instr> {
     match instr {
         Instr::Rmw { addr, value, to, .. } | Instr::Cas { addr, value, to, .. } => {
@@ -147,7 +153,8 @@ pub fn plainer(instr: Instr) -> Vec<Instr> {
     }
 }
 
-/// How far `instr` is from a load, or from a store of a constant.
+/// A rank of how hard `instr` is to follow, from 0 for a load or a store of a constant to 2. The
+/// minimizer sums it over a program, to prefer the plainer of two that are equally long.
 pub fn complexity(instr: &Instr) -> usize {
     match instr {
         Instr::Load { .. } | Instr::Store { value: Operand::Imm(_), .. } => 0,
@@ -156,7 +163,8 @@ pub fn complexity(instr: &Instr) -> usize {
     }
 }
 
-/// The constant that `instr` writes to memory, or combines with what is there.
+/// The constant that `instr` writes to memory, or combines with what is there, for a minimizer to change.
+/// There is none if it writes nothing, or a register's value.
 pub fn written_constant(instr: &mut Instr) -> Option<&mut u64> {
     match instr {
         Instr::Store { value: Operand::Imm(value), .. }
@@ -168,7 +176,8 @@ pub fn written_constant(instr: &mut Instr) -> Option<&mut u64> {
     }
 }
 
-/// Visits each constant that can be in memory, or is compared with a value from there.
+/// Visits each constant that can be in memory, or may be compared with a value from there, so that a
+/// minimizer can replace a value in all the places where it occurs.
 pub fn for_each_value(program: &mut Program, mut visit: impl FnMut(&mut u64)) {
     program.memory.iter_mut().for_each(&mut visit);
     for instr in instrs_mut(program) {
@@ -181,7 +190,8 @@ pub fn for_each_value(program: &mut Program, mut visit: impl FnMut(&mut u64)) {
     }
 }
 
-/// Replaces the values with 1, 2, 3 and so on. Equal values stay equal, and 0 stays 0.
+/// Replaces the values with 1, 2, 3 and so on, to make a minimized program easier to read. Equal values
+/// stay equal, and 0 stays 0.
 pub fn renumber_values(program: &mut Program) {
     let mut numbers = HashMap::from([(0, 0)]);
     for_each_value(program, |value| {
@@ -190,7 +200,8 @@ pub fn renumber_values(program: &mut Program) {
     });
 }
 
-/// Starts memory at 0, and gives each write a value of its own: 1, 2, 3 and so on.
+/// Starts memory at 0, and gives each write of a constant a value of its own: 1, 2, 3 and so on. A reader
+/// of the minimized case can then tell from a load's value which write it saw.
 pub fn number_writes(program: &mut Program) {
     program.memory.fill(0);
     for (value, number) in instrs_mut(program).filter_map(written_constant).zip(1..) {
@@ -198,13 +209,14 @@ pub fn number_writes(program: &mut Program) {
     }
 }
 
-/// Takes the registers from each thread that only loads into them.
+/// Removes the registers of each thread that only loads into them and never uses them, to make a
+/// minimized case easier to read. The loads stay, and discard their results.
 pub fn drop_unused_registers(program: &mut Program) {
     for thread in &mut program.threads {
         let mut alone = Program { memory: program.memory.clone(), threads: vec![thread.clone()] };
         alone.threads[0].registers.clear();
         instrs_mut(&mut alone).filter_map(Instr::result_mut).for_each(|result| *result = None);
-        // It is invalid if an instruction still names a register.
+        // The copy has no registers, so it is invalid if any instruction still needs one.
         if alone.validate().is_ok() {
             *thread = alone.threads.remove(0);
         }

@@ -153,6 +153,7 @@ impl Instr {
         self.clone().place_mut().copied()
     }
 
+    /// The address that it accesses, if it accesses one, for an edit to change.
     fn place_mut(&mut self) -> Option<&mut Place> {
         match self {
             Self::Load { addr, .. }

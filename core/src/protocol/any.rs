@@ -32,6 +32,9 @@ struct Table {
 }
 
 impl Table {
+    /// Gathers at compile time what the harness needs of `P`, so that other code need not be generic over
+    /// it. The processors' moves and then `P`'s rules are numbered in one list, and the sets of those
+    /// that are voluntary, refuse requests or take an argument are worked out once.
     const fn of<P: Protocol>() -> Self {
         let count = PROCESSOR_MOVES.len() + P::RULES.len();
         assert!(count <= RuleSet::CAPACITY, "a protocol has at most 58 rules");
@@ -67,7 +70,7 @@ impl Table {
 }
 
 impl AnyProtocol {
-    /// The protocol `P`.
+    /// The protocol `P` as a value, which can be passed to code that is not generic over protocols.
     pub const fn of<P: Protocol>() -> Self {
         Self(const { &Table::of::<P>() })
     }

@@ -1,4 +1,7 @@
 //! What a rule reads and writes.
+//!
+//! Each rule declares this, its *footprint*, in its *row* of the protocol's table of rules. From the
+//! footprints the engine works out which guards to ask again after a step.
 
 /// Which places an access concerns, besides the rule's own core and address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -229,6 +232,10 @@ impl Footprint {
         Self { writes: known.writes.with(parts), ..known }
     }
 
+    /// This footprint, for a rule whose guard also needs a message at the head of `channel`. The first
+    /// such channel becomes the rule's `source`, but an unordered one takes its place, since the
+    /// scheduler must choose among that one's messages. A step has room for one such choice, so a second
+    /// is refused.
     pub(crate) const fn peeking(self, channel: Channel) -> Self {
         if let Some(earlier) = self.unordered_source() {
             let is_second = channel.is_unordered && channel.number != earlier.number;
@@ -239,7 +246,8 @@ impl Footprint {
         Self { source, ..self.reading(&[channel.head()]) }
     }
 
-    /// The channel among whose messages the scheduler chooses for this rule, if there is one.
+    /// The unordered channel that the rule reads, if it reads one. Any message there may come next, so
+    /// the scheduler chooses which the rule gets.
     #[inline(always)]
     pub(crate) const fn unordered_source(&self) -> Option<Channel> {
         match self.source {
@@ -256,8 +264,9 @@ impl Footprint {
         Self { sends: with_channel(self.sends, channel), ..self.reading(&[channel.room()]) }
     }
 
-    /// The engine does not know which core's buffer gets the message, so the rule counts as reading
-    /// the room in all of them, and as changing every one.
+    /// This footprint, for a rule that may also send on `channel` to any core, and not only its own. The
+    /// engine does not know which core's buffer gets the message, so the rule counts as reading the room
+    /// in all of them, and as changing every one.
     pub(crate) const fn sending_to_any_core(self, channel: Channel) -> Self {
         let heads = channel.head().of_any_core().of_any_addr();
         let room = channel.room().of_any_core();

@@ -1,5 +1,8 @@
 //! A protocol's state behind a pointer. All that is compiled once for each protocol starts here;
 //! the rest of the harness is compiled once for all.
+//!
+//! A rule's *row* is its entry in the protocol's table, with its guard, its action and the buffers that
+//! it uses. A *slot* says which message a step takes from an unordered buffer.
 
 use std::any::Any;
 use std::ops::{Deref, DerefMut};
@@ -149,6 +152,9 @@ impl<P: Protocol> Erased for Watched<P> {
         Update { protocol: &self.protocol, ports, agenda }.after_request(step.core, step.addr);
     }
 
+    /// Runs the action of `step`'s rule, and updates `agenda`, the set of steps that can fire. `FIRE` has
+    /// a function for each position in the table, so that each rule is compiled together with its own
+    /// update.
     fn fire(
         &mut self,
         step: &Step,
@@ -159,6 +165,8 @@ impl<P: Protocol> Erased for Watched<P> {
         Self::FIRE[position](&mut self.protocol, step, ports, agenda)
     }
 
+    /// Whether the guard of `step`'s rule holds. For a rule that reads an unordered buffer, whether it
+    /// holds for any of the messages there, from slot 0 on.
     fn guard(&self, ports: &Ports, step: Step) -> bool {
         let row = Update::<P>::row(step.rule);
         match row.footprint.unordered_source() {
@@ -171,12 +179,17 @@ impl<P: Protocol> Erased for Watched<P> {
         next_slot(&self.protocol, ports, step)
     }
 
+    /// Whether a buffer that `step` may send to is full. The checks of fairness ask this, to tell a step
+    /// that is only waiting for room from one that has nothing to do.
     fn lacks_room(&self, step: Step, cores: usize) -> bool {
         let row = Update::<P>::row(step.rule);
+        // A processor's queue of requests, mRq, has no bound.
         let is_full = |channel, core| {
             channel != Channel::M_RQ && self.protocol.buffer(channel, core).spare() == 0
         };
         let is_any_full = |channel| CoreId::all(cores).any(|core| is_full(channel, core));
+        // A rule that is per address has no core of its own. It sends to the core that its `partner`
+        // function names, or with no such function it may send to any.
         let is_own_full = |channel| match (row.info.scope, row.partner) {
             (Scope::Addr, Some(partner)) => {
                 partner(&self.protocol, step.addr).is_some_and(|core| is_full(channel, core))

@@ -27,7 +27,8 @@ pub trait Monitor<P>: Send + Sync {
         None
     }
 
-    /// Looks at the state before a rule fires, for the claims that are about transitions.
+    /// Is called just before a rule fires, so that the monitor can save what `after` needs to check a
+    /// claim that compares the old state with the new. By default it does nothing.
     fn before(&mut self, _protocol: &P, _moment: &Moment<'_>, _ledger: &Ledger) {}
 
     /// Records in `ledger` whether each claim holds of the state after the rule has fired.

@@ -51,7 +51,7 @@ impl Claim {
         Self::Named { name, title, is_on_by_default }
     }
 
-    /// What a sentence calls it, such as `Lemma 3`.
+    /// What the report of a failure calls this claim in a sentence, such as `Lemma 3`.
     pub fn title(self) -> String {
         match self {
             Self::Lemma(number) => format!("Lemma {number}"),
@@ -67,7 +67,8 @@ impl Claim {
     }
 }
 
-/// Whether a claim may have this name. It must fit in a list of checks and in the name of a file.
+/// Whether a claim may have this name: a lower-case letter, and then only those, digits and hyphens. A
+/// name must fit in the list that `--checks` takes, and in the name of a file.
 pub const fn is_claim_name(name: &str) -> bool {
     let [b'a'..=b'z', rest @ ..] = name.as_bytes() else { return false };
     each!(byte in rest => if !matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-') {
