@@ -1,4 +1,7 @@
-//! A case of a design under test: its program, and the exchange in place of a schedule.
+//! Builds, judges, reads and writes the case of a design under test: a memory system in a simulator.
+//!
+//! A case is the saved record of one run. A design's holds the program and, in place of a schedule, the
+//! exchange: every request and response at the design's ports. So it is judged without the simulator.
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -35,8 +38,9 @@ struct Stored<'a> {
     accesses: Vec<&'a RawValue>,
 }
 
-/// The case of a run of `program` on a design, and how that run ended. `forbidden` is a final state
-/// that the model does not allow.
+/// Makes a case of a finished run of `program` on a design, and judges it. Returns the case, with any
+/// violation or limit recorded in it, and that verdict. `forbidden` is a final state that the model
+/// does not allow.
 pub fn new_case(
     setup: Setup,
     program: Program,
@@ -61,7 +65,8 @@ pub fn of(case: &Case) -> &Exchange {
     case.exchange.as_deref().expect("it is a case of a design")
 }
 
-/// Judges the exchange of `case` afresh, whatever the case says that it broke.
+/// Judges the exchange of `case` afresh, whatever the case says that it broke. The error is the
+/// violation, or the limit because of which the run proves nothing.
 pub fn judge_case(case: &Case) -> Result<(), Stop> {
     let (exchange, Case { program, setup, .. }) = (of(case), case);
     let is_forbidden = case.forbidden.is_some() && case.forbidden == exchange.end;
@@ -82,7 +87,8 @@ pub fn judge_case(case: &Case) -> Result<(), Stop> {
     Err(Violation::new(property, summary).into())
 }
 
-/// What the design printed as it failed, or else why the order of its accesses is wrong.
+/// The details to print under the summary of `case`, if it has any: what the design printed as it
+/// failed, or else why the order of its accesses is wrong.
 pub fn explain_case(case: &Case) -> Option<String> {
     let text = match (&of(case).failure, case.property) {
         (Some(failure), _) => failure.output.iter().map(|line| format!("  | {line}\n")).collect(),

@@ -1,4 +1,7 @@
 //! Reads a case, and refuses one that could not run.
+//!
+//! A case is the JSON record of one run. Its target is what ran: a protocol, or a design in a
+//! simulator.
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
@@ -57,10 +60,12 @@ struct Stored<'a> {
     repeated: Option<Vec<&'a RawValue>>,
 }
 
+/// The whole text of a case, kept so that an error in any part of it can be given its line.
 pub(super) struct Source<'a>(&'a str);
 
 impl<'s> Source<'s> {
-    /// The text of a case, if it is in a version that we can read, and is of the target with this name.
+    /// Wraps `text` for parsing, after checking that this build reads its format version and that it is
+    /// a case of `target`. These come first, so that a mismatch is not reported as some unknown field.
     pub(super) fn of_case(text: &'s str, target: &str) -> Result<Self, CaseError> {
         let source = Self(text);
         let header: Header<'_> = source.parse(text, Ok)?;
@@ -75,7 +80,8 @@ impl<'s> Source<'s> {
         self.parse(part.get(), |program: Program| program.validate().map(|()| program))
     }
 
-    /// The case's list of checks, or the default if it has none. `parse` knows the target's own names.
+    /// Parses the case's `list` of the properties to check, or gives the default if it has none. The
+    /// caller supplies `parse`, as the valid names depend on the target.
     pub(super) fn checks(
         &self,
         list: Option<&RawValue>,
@@ -118,7 +124,9 @@ pub fn target_of_case(text: &str) -> Option<String> {
     serde_json::from_str(serde_json::from_str::<Named<'_>>(text).ok()?.protocol.get()).ok()
 }
 
-/// [`Case::from_json`], for a protocol that is chosen at run time.
+/// Parses the JSON `text` of a case of `protocol`, and checks that its fault, checks, configuration,
+/// program and steps are valid for it. This is [`Case::from_json`] for a protocol that is chosen at run
+/// time.
 pub fn read_case(protocol: AnyProtocol, text: &str) -> Result<Case, CaseError> {
     let source = Source::of_case(text, protocol.name())?;
     let stored: Stored<'_> = source.parse(text, Ok)?;
@@ -129,6 +137,7 @@ pub fn read_case(protocol: AnyProtocol, text: &str) -> Result<Case, CaseError> {
     let checks = source.checks(stored.checks, |list| Checks::parse_for(protocol, list))?;
     let config = source.parse(stored.config.get(), |config| check_config(protocol, config))?;
     let program = source.program(stored.program)?;
+    // The steps of the file's `loop` go on the end of the schedule, from `loop_start` on.
     let steps = stored.schedule.iter().chain(stored.repeated.iter().flatten());
     let check = |step: StoredStep| check_step(protocol, step.step(protocol)?, &config, &program);
     let schedule = steps.map(|step| source.parse(step.get(), check)).collect::<Result<_, _>>()?;
@@ -157,6 +166,7 @@ fn check_version(version: u64) -> Result<(), String> {
     }
 }
 
+/// Refuses a case that was recorded for the target `theirs`, unless that is the one being run, `ours`.
 fn check_target(ours: &str, theirs: String) -> Result<(), String> {
     if theirs == ours {
         return Ok(());

@@ -39,7 +39,7 @@ impl Repeat {
         let mut repeats = Vec::new();
         let mut start = 0;
         while start < ops.len() {
-            // The last of equals is taken for the greatest, so the shortest pattern wins a tie.
+            // `max_by_key` takes the last of equals, so with `rev` the shortest pattern wins a tie.
             let patterns = (1..=LONGEST_PATTERN).rev().map(|length| Self {
                 start,
                 length,
@@ -61,7 +61,8 @@ impl Repeat {
     }
 }
 
-/// How many laps `ops` begins with, if its first `length` operations are the pattern.
+/// How many times in a row the first `length` operations of `ops` are done, counting the first time. In
+/// each lap an operation must keep its kind, and move its address by the same stride.
 fn laps<K: PartialEq>(ops: &[(K, Addr)], length: usize) -> usize {
     let stride = |at: usize| ops[at].1.0.wrapping_sub(ops[at - length].1.0);
     // The second lap sets each operation's stride, and the later ones must keep it.
@@ -92,8 +93,9 @@ pub(super) fn in_words<K: Copy + PartialEq>(
     })
 }
 
-/// `heading` and a line for each operation of each pattern, unless those are too many or more than
-/// half of `ops`. An operation that changes from lap to lap is shown as its first and its last.
+/// Lists `ops` under `heading`, with each repeated pattern printed once below "N times:". An operation
+/// that changes from lap to lap is shown as its first and its last. Returns `None` if that would still
+/// print more than `MOST_PRINTED` operations, or more than half of `ops`.
 fn lines<K: Copy + PartialEq>(heading: &str, ops: &[Told<K>]) -> Option<Vec<String>> {
     let repeats = Repeat::find(&Vec::from_iter(ops.iter().map(|op| ((op.core, op.kind), op.addr))));
     if Repeat::folded_len(&repeats) > MOST_PRINTED.min(ops.len() / 2) {

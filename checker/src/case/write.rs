@@ -62,11 +62,13 @@ impl Case {
     }
 }
 
-/// [`Case::to_json`], for a protocol that is chosen at run time.
+/// The JSON text of the file that saves `case`, with the rules of `protocol` by name. This is
+/// [`Case::to_json`] for a protocol that is chosen at run time.
 pub fn write_case(case: &Case, protocol: AnyProtocol) -> String {
     let steps = |steps: &[Step]| {
         block(['[', ']'], steps.iter().map(|&step| json(StoredStep::of(protocol, step))))
     };
+    // If the run ends in a loop, the steps that repeat are written apart, under `loop`.
     let before_loop = case.loop_start.unwrap_or(usize::MAX).min(case.schedule.len());
     let (prefix, repeated) = case.schedule.split_at(before_loop);
     object([

@@ -1,4 +1,9 @@
 //! Which property an exchange breaks, if any.
+//!
+//! An exchange is the record of every request and response in a run on a simulated design. The setup
+//! writes the initial values, the program runs, and the read-back loads the final values. A witness is
+//! an order of the accesses that the memory model allows and that explains every value read. `ts` is
+//! the logical timestamp of a response, and `pts` the least that its request allows.
 
 use tardis_core::{CoreId, Model, Op, OpKind, Program, Timestamp, Trace};
 
@@ -78,7 +83,9 @@ impl Exchange {
         evidence.cover_design(DutExtent::of(self, program, setup.model.unwrap_or_default()));
     }
 
-    /// Its operations, with a witness looked for if every request was answered.
+    /// Turns the answered accesses into a trace of operations, to be judged or explained. If every
+    /// request was answered, it also searches for a witness, and records in `flaw` why there is none.
+    /// The search goes by the values alone or by the times too, as the design declares.
     pub fn execution(&self, program: &Program, setup: &Setup) -> Execution<'_> {
         let cores = program.threads.len();
         let by_values = self.design.witness == Witnessed::Values;
@@ -137,7 +144,8 @@ impl Execution<'_> {
         &self.exchange.accesses[self.accesses[op]]
     }
 
-    /// Why the model allows no order of the values at any times, if it allows none.
+    /// Judges the values that were read and written, ignoring all times. Returns why the model allows
+    /// no order of them, or `None` if it allows one.
     pub(super) fn decide_values(
         &self,
         budget: &mut Budget,
@@ -153,10 +161,11 @@ impl Execution<'_> {
         History { trace: self.trace.clone(), observer: self.observer, ..History::default() }
     }
 
-    /// Looks for an instant for each access, between its request and its response, at which every
-    /// read returns the latest store. The cycles of those that it finds become the physical times.
+    /// Judges the accesses by their times, and returns the flaw, if any. It looks for an instant for
+    /// each access, between its request and its response, at which every read returns the latest store.
+    /// The cycles of the instants that it finds replace the physical times in the trace.
     ///
-    /// A request's `pts` is at least the `ts` of all that its core has been answered. So program order
+    /// A request's `pts` is at least the `ts` of every response that its core has had. So program order
     /// needs no other check than that no `ts` is below its `pts`.
     fn decide_times(&mut self, budget: &mut Budget) -> Result<Option<Flaw>, history::Limit> {
         let mut spans = Vec::with_capacity(self.trace.ops.len());

@@ -1,4 +1,8 @@
 //! An exchange, and what is wrong with it, in words.
+//!
+//! An exchange is the record of every request and response in a run on a simulated design. Its witness
+//! is an order of the accesses that the memory model allows and that explains every value read. To
+//! blame is to pick the operations at fault, and say in a sentence what is wrong with them.
 
 use tardis_core::{CoreId, Op, Program};
 
@@ -22,7 +26,8 @@ impl Exchange {
         }
     }
 
-    /// Such as `cycles 3-9, pts 0, ts 2`.
+    /// When an access was requested and answered, as text for a report: `cycles 3-9`, or for a design
+    /// that reports logical timestamps `cycles 3-9, pts 0, ts 2`.
     pub fn times(&self, &Access { begin, pts, answer, .. }: &Access) -> String {
         match (answer, self.design.witness) {
             (Some(answer), Witnessed::Timestamps) => {
@@ -33,7 +38,8 @@ impl Exchange {
         }
     }
 
-    /// A line for each access.
+    /// The listing of the run for a report: a line for each access, with its number, its request, what
+    /// it returned and its times.
     pub fn lines(&self) -> impl Iterator<Item = String> {
         self.accesses.iter().enumerate().map(|(place, access)| {
             let returned = match access.answer.filter(|_| access.op.returns()) {
@@ -60,7 +66,8 @@ impl Exchange {
         Vec::from_iter(names.map(|(addr, number)| format!("{addr} at {number:#x}"))).join(", ")
     }
 
-    /// What happened, if a request has waited too long.
+    /// The summary of a deadlock: a sentence on the first request that went unanswered for more than
+    /// `max_latency` cycles, if one did.
     pub(crate) fn lateness(&self) -> Option<String> {
         let access = &self.accesses[self.overdue()?];
         let request = Self::request(access);
@@ -74,6 +81,8 @@ impl Names for Execution<'_> {
         format!("#{}", self.accesses[op])
     }
 
+    /// Such as `P0's read-back of x = 1`. An `sc` is judged as an atomic that read what its `lr` did,
+    /// so both values are shown.
     fn name(&self, op: usize) -> String {
         let access = self.access(op);
         let op = &self.trace.ops[op];
@@ -91,13 +100,16 @@ impl Names for Execution<'_> {
 }
 
 impl Execution<'_> {
-    /// Why it has no witness, if it has none.
+    /// Explains to the user why the run has no witness. Returns `None` if no flaw was found, or the
+    /// search for a witness reached a limit.
     pub fn explain(&self) -> Option<Explanation> {
         let budget = &mut Budget::steps(EFFORT);
         let blame = match self.flaw.as_ref().ok()?.as_ref()? {
             Flaw::IllegalValues(reason) => {
                 let mut explanation = self.explain_values(reason, budget);
                 let Exchange { accesses, design, .. } = self.exchange;
+                // `settle` is the number of idle cycles after which stores are taken to be visible. If
+                // it is too low, a correct design can fail, so the text mentions it.
                 if accesses.iter().any(|access| access.phase != Phase::Program) {
                     explanation.text +=
                         &format!("The setup and the read-back rely on settle={}.\n", design.settle);
@@ -115,8 +127,9 @@ impl Execution<'_> {
         Some(self.explain_times(blame, budget))
     }
 
-    /// Lists the accesses whose times are blamed, and says whether other times would make the
-    /// values legal.
+    /// Explains a flaw in the times. It lists the blamed accesses with their times, and then judges the
+    /// values alone, to tell the user whether only the times are wrong or no times could make the
+    /// values legal. That is left undecided if a core overlapped its requests, or `budget` runs out.
     fn explain_times(&self, Blame { summary, mut ops }: Blame, budget: &mut Budget) -> Explanation {
         let model = self.model;
         let mut cycle = Vec::new();
@@ -151,7 +164,8 @@ impl Execution<'_> {
     }
 
     /// Whether each core waited for each response before its next request. Requests that are
-    /// outstanding together have no program order.
+    /// outstanding together have no program order. The values can be judged without the times only if
+    /// this holds.
     fn has_program_order(&self) -> bool {
         CoreId::all(self.trace.cores).all(|core| {
             let own = self.exchange.accesses.iter().filter(|access| access.core == core);
@@ -160,8 +174,9 @@ impl Execution<'_> {
         })
     }
 
-    /// Tells why the values have no order: by one that was never written, or else by the refutation
-    /// in `reason`. Where values repeat there may be neither, and it can only say that they have none.
+    /// Explains why the model allows no order of the values: by a read of a value that was never
+    /// written, or else by the refutation in `reason`, a set of operations that contradict each other.
+    /// Where values repeat there may be neither, and the explanation says only that there is no order.
     fn explain_values(&self, reason: &Reason, budget: &mut Budget) -> Explanation {
         let values = self.values();
         let Blame { summary, ops } = match (values.unwritten(), reason) {
@@ -184,6 +199,7 @@ impl Execution<'_> {
         let ops = &self.trace.ops;
         let name = self.name(read);
         let value = ops[read].read;
+        // A read of 0 is never traced to a store to another address.
         match ops.iter().position(|op| op.kind.writes() && op.written == value && value != 0) {
             Some(store) => {
                 let summary = format!("{name} has the value of {}", self.name(store));
@@ -196,8 +212,8 @@ impl Execution<'_> {
         }
     }
 
-    /// Given all the `accesses` to an address that has no order, blames the first read whose fault is
-    /// simple, or else all of them.
+    /// Finds what to blame at an address whose `accesses` have no order that their times allow: the
+    /// earliest read that `blame_read` can show to be wrong by itself, or else all of the accesses.
     fn blame_address(&self, accesses: &[usize]) -> Blame {
         let mut accesses = accesses.to_vec();
         accesses.sort_by_key(|&op| self.window(op).begin);
@@ -209,8 +225,9 @@ impl Execution<'_> {
         })
     }
 
-    /// Blames `read` if the `accesses` to its address show that its value was never written, or not
-    /// yet, or had been replaced.
+    /// Blames `read` if the `accesses` to its address show that its value was never written, was
+    /// written only after the read ended, or was overwritten before the read began. Returns `None` if
+    /// they show none of these.
     fn blame_read(&self, read: usize, accesses: &[usize]) -> Option<Blame> {
         let ops = &self.trace.ops;
         let value = ops[read].read;
@@ -220,6 +237,7 @@ impl Execution<'_> {
             true => ops[op].kind.writes() && ops[op].written != ops[op].read,
             false => true,
         };
+        // The value that the address holds just after `op`.
         let leaves = |op: usize| if changes_value(op) { ops[op].written } else { ops[op].read };
         let others = accesses.iter().copied().filter(|&op| op != read);
         let stores = others.clone().filter(|&op| changes_value(op) && leaves(op) == value);
@@ -229,7 +247,8 @@ impl Execution<'_> {
             let summary = format!("{} comes before {}", self.name(read), self.name(store));
             return Some(Blame { summary, ops: vec![store, read] });
         }
-        // An access that left another value, after every store of this one. A store is the clearest.
+        // The read is stale if an access left another value before it, and after every store that it
+        // may have read. Of such accesses a store is preferred, as the clearest to show.
         let is_between = |&op: &usize| {
             leaves(op) != value
                 && precedes(op, read)

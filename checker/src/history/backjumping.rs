@@ -5,6 +5,11 @@
 //! until all its readers have run, so to run one is a choice. When the waits form a cycle, the latest
 //! choice on the cycle is taken back, and its store must from then on wait for the one that it kept
 //! out. The search may give up, so it never proves that there is no order.
+//!
+//! To run an operation is to append it to the order being built. A node is an operation or an initial
+//! value. A chain is a sequence of one core's operations that the model keeps in order, and its head is
+//! the first that has not run. The given edges are the orderings that hold whatever is chosen, such as
+//! program order and reads-from. A nogood is a rule, learned from a cycle, that makes a store wait.
 
 use rustc_hash::FxHashMap;
 use tardis_core::Addr;
@@ -76,7 +81,8 @@ pub(super) struct Stuck {
     pub(super) chains: usize,
 }
 
-/// Finds an order that meets `constraints`, or gives up.
+/// Finds a memory order that meets `constraints`, as indices of accesses. If the search gives up, the
+/// result says where, so that the caller can look there for a proof that there is no order.
 pub(super) fn solve(constraints: Constraints, budget: &mut Budget) -> Solved<Stuck> {
     let index = Index::new(&constraints);
     Ok(match Search::new(constraints, &index).search(budget)? {
@@ -120,8 +126,9 @@ struct Search<'a> {
     run_prefixes: FxHashMap<*const u32, usize>,
 }
 
-/// The first of `nodes` that has not run, and is not `other_than`. For a long list it remembers
-/// where that was, since to scan it from its start each time would be quadratic.
+/// The first of `nodes` that has not run, and is not `other_than`. A node has run if it has a place in
+/// `places`. For a long list, `run_prefixes` remembers how many from its start have run, since to scan
+/// it from its start each time would be quadratic.
 #[inline(always)]
 fn first_unrun(
     nodes: &[u32],
@@ -140,16 +147,19 @@ fn first_unrun(
 }
 
 impl<'a> Search<'a> {
+    /// A search in which no operation has run, and each address holds its initial value.
     fn new(constraints: Constraints<'a>, index: &'a Index) -> Self {
         let trace = constraints.trace;
         let nodes = trace.ops.len() + trace.initial.len();
         let mut edges = Vec::with_capacity(2 * nodes);
         let mut places = vec![0; nodes];
         constraints.given_edges(index, |from, to, _| {
+            // Higher nodes are initial values, which nothing has to wait for.
             if (from as usize) < trace.ops.len() {
                 edges.push((to, from));
             }
         });
+        // Only the nodes on chains have yet to run. The others keep the place 0.
         index.chains.items().iter().for_each(|&node| places[node as usize] = NONE);
         Self {
             constraints,
@@ -176,8 +186,10 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Works towards one goal after another. Returns the nodes in order, or if it gives up, the
-    /// operations by their distance from where it did.
+    /// The main loop. It runs the head of the top goal's chain, or makes a goal of what that waits for.
+    /// If the awaited operation's chain has a goal already, the waits form a cycle, and a choice is
+    /// taken back. Returns the nodes in order or, if it gives up, operations by their distance from
+    /// where it did.
     fn search(mut self, budget: &mut Budget) -> Solved<Vec<u32>> {
         let mut furthest = 0;
         let mut conflicts = 0;
@@ -208,7 +220,8 @@ impl<'a> Search<'a> {
         self.index.chains.of(chain as u32)[self.progress[chain] as usize]
     }
 
-    /// The operations by their distance from the goals and `last`: a breadth-first search along
+    /// Lists operations by their distance from where the search gave up, which is at the goals and
+    /// `last`, so that a proof can be looked for among the nearest. It is a breadth-first search along
     /// program order and reads-from, in both directions.
     fn surroundings(&self, last: u32) -> Vec<u32> {
         let goals = self.goals.iter().map(|goal| goal.node).chain([last]);
@@ -229,9 +242,10 @@ impl<'a> Search<'a> {
         nearest
     }
 
-    /// The top goal that has not run. If there is none, it sets a new one: a reader of the store
-    /// that has held its address longest, so that a wrong choice shows soon, or else the first
-    /// operation of the trace that has not run.
+    /// The operation to work towards next, or `None` once all have run. It pops the goals that have
+    /// run, and returns the top one. If none is left, it pushes a new one: a reader of the store that
+    /// has held its address longest, so that a wrong choice shows soon, or else the first operation of
+    /// the trace that has not run.
     fn next_goal(&mut self) -> Option<u32> {
         while let Some(&Goal { node, .. }) = self.goals.last() {
             if !self.has_run(node) {
@@ -270,7 +284,10 @@ impl<'a> Search<'a> {
         first_unrun(self.index.readers.of(store), other_than, &self.places, &mut self.run_prefixes)
     }
 
-    /// An operation that must run before `node`, which is the head of its chain, and why.
+    /// An operation that must run before `node`, the head of its chain, and why, or `None` if `node`
+    /// can run now. Any node waits for its given edges. A store also waits for the rival in a nogood
+    /// that applies, for the readers of the value that it would overwrite, and for a store that
+    /// `look_ahead` finds.
     fn awaited_by(&mut self, node: u32) -> Option<(u32, Cause)> {
         if let Some(before) =
             first_unrun(self.earlier.of(node), NONE, &self.places, &mut self.run_prefixes)
@@ -310,8 +327,9 @@ impl<'a> Search<'a> {
         Race { level, serial, winner, loser }
     }
 
-    /// If the winner of `race` still comes before its loser, the same race with the choice that now
-    /// makes it so. The first choice may have been taken back and made again.
+    /// Tests whether a reason of a nogood still applies: whether the winner of `race` still comes
+    /// before its loser. If so, it returns the race with the choice that now makes it so, as the
+    /// original choice may have been taken back and made again.
     fn still_holds(&self, race @ Race { level, serial, winner, loser }: Race) -> Option<Race> {
         if self.choices.get(level as usize).is_some_and(|choice| choice.serial == serial) {
             return Some(race);
@@ -321,8 +339,10 @@ impl<'a> Search<'a> {
             .then(|| self.race(level, loser))
     }
 
-    /// Looks a short way back from the readers of `store` for another store to its address. Such a
-    /// store must run first, as it could not run while `store` waits for those readers.
+    /// Foresees that to run `store` now would end in a cycle. It looks a short way back from the
+    /// readers of `store`, along the given edges, for another store to its address that has not run.
+    /// Such a store must run first, as it could not run while `store` waits for those readers. It may
+    /// miss one.
     fn look_ahead(&mut self, store: u32) -> Option<u32> {
         let ops = &self.constraints.trace.ops;
         self.lookaheads += 1;
@@ -353,8 +373,9 @@ impl<'a> Search<'a> {
         None
     }
 
-    /// Adds `node` to the order. A store whose readers have yet to run makes a new choice, unless
-    /// it is an atomic, whose place was fixed by the store that it read.
+    /// Appends `node` to the order, and if it writes, makes its address hold it. To run a store whose
+    /// readers have yet to run is recorded as a choice that may be taken back. An atomic instead shares
+    /// the choice of the store that it read, which fixed its place.
     fn run(&mut self, node: u32) {
         let op = &self.constraints.trace.ops[node as usize];
         if op.kind.writes() {
@@ -370,15 +391,17 @@ impl<'a> Search<'a> {
         self.progress[self.index.chain(node)] += 1;
     }
 
-    /// Records a choice of `store`, and returns its level.
+    /// Records a choice in favour of `store`, with the point in the order to which `undo` would go
+    /// back. Returns its level, which is its index among the choices.
     fn choose(&mut self, store: u32) -> u32 {
         self.serials += 1;
         self.choices.push(Choice { store, place: self.order.len() as u32, serial: self.serials });
         self.choices.len() as u32 - 1
     }
 
-    /// The races behind the cycle that closes when the top goal waits for `node`, from the earliest
-    /// choice to the latest.
+    /// The races behind the cycle that closes when the top goal waits for `node` because of `cause`,
+    /// from the earliest choice to the latest. They cannot all hold, so `learn` takes one back. The
+    /// cycle is that wait and those of the goals above the one on the chain of `node`.
     fn races_on_cycle(&self, node: u32, cause: Cause) -> Vec<Race> {
         let above = self
             .goals
@@ -403,12 +426,15 @@ impl<'a> Search<'a> {
         races
     }
 
-    /// Takes back the latest of `races`, which cannot all hold, and records that its winner must
-    /// wait for its loser while the others do. Returns false if there is no race to take back.
+    /// Breaks a cycle that rests on `races`, which are sorted and cannot all hold. It takes back the
+    /// choice behind the latest, and records a nogood so that the cycle does not recur: that race's
+    /// winner must wait for its loser while the other races hold. Returns false if there is no race to
+    /// take back.
     fn learn(&mut self, mut races: Vec<Race>) -> bool {
         let Some(Race { level, winner: store, loser, .. }) = races.pop() else { return false };
         self.undo(level);
-        // If the store won other races too, it is supposed that it still wins those.
+        // The same choice may have won other races of the cycle. Each becomes a choice of its own,
+        // which supposes that the store still wins it, and can be taken back separately.
         for race in races.iter_mut().filter(|race| race.level == level) {
             let supposition = self.choose(store);
             *race = self.race(supposition, race.loser);
@@ -419,7 +445,8 @@ impl<'a> Search<'a> {
         true
     }
 
-    /// Goes back to just before the choice at `level`.
+    /// Takes back the choice at `level`, and all the choices, goals and operations that came after it.
+    /// The nogoods are kept.
     fn undo(&mut self, level: u32) {
         let place = self.choices[level as usize].place;
         self.choices.truncate(level as usize);
@@ -432,6 +459,8 @@ impl<'a> Search<'a> {
             if op.kind.writes() {
                 self.memory[op.addr.index()] = self.overwritten[node as usize];
             }
+            // The store that `node` read has a reader to wait for again, so `next_goal` must revisit
+            // it.
             let source =
                 self.constraints.source_op(node as usize).map_or(NONE, |store| self.places[store]);
             self.first_held = self.first_held.min(source).min(place);

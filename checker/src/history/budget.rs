@@ -57,8 +57,10 @@ impl Budget {
         Self { steps: (1 + times) * self.spent + steps, ..self }
     }
 
-    /// Gives `attempt` at most `steps` of what is left. The result is `None` if those were too few,
-    /// and an error only if this budget has run out too.
+    /// Runs `attempt` with at most `steps` of what is left, and charges this budget what it spent, so
+    /// that a caller can try one solver briefly and then another. The result is `None` if those steps
+    /// were too few. It is an error if this budget has run out too, or `attempt` met another kind of
+    /// limit.
     pub(super) fn lend<T>(
         &mut self,
         steps: u64,
@@ -68,6 +70,7 @@ impl Budget {
         let result = attempt(&mut loan);
         self.spent = loan.spent;
         match result {
+            // Spending nothing tests whether this budget has run out, or only the loan.
             Err(Limit::Time) => self.spend(0).map(|()| None),
             result => result.map(Some),
         }

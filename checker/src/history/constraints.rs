@@ -1,4 +1,7 @@
 //! What the values of a history demand of a memory order, whatever its times.
+//!
+//! A memory order is one sequence of all the accesses. An edge says that one node must precede another
+//! in it, and a node is an operation or the initial value of an address.
 
 use tardis_core::{CoreId, Model, OpKind, Trace};
 
@@ -24,8 +27,9 @@ impl Constraints<'_> {
         operation(self.trace, self.sources[op])
     }
 
-    /// Gives `add` the edges that need no inference: preserved program order, dependencies,
-    /// reads-from, and those that put each final value after all stores to its address.
+    /// Calls `add(from, to, relation)` for each edge that needs no inference, which the solvers start
+    /// from: preserved program order, dependencies, reads-from, and those that put each load of a final
+    /// value after all stores to its address.
     pub(super) fn given_edges(&self, index: &Index, mut add: impl FnMut(u32, u32, Relation)) {
         let Self { trace, model, sources, observer, spans } = *self;
         dependencies((trace, spans), model, |read, access| add(read, access, Relation::Dep));
@@ -57,8 +61,10 @@ impl Constraints<'_> {
         nodes
     }
 
-    /// The third operation, if any, without which `edge` would not hold: a fence or an atomic
-    /// between its ends, or the access whose begin time its second end inherits.
+    /// The third operation, if any, without which `edge` would not hold, and which a proof that uses
+    /// the edge must therefore include. For program order that the model does not keep by itself, it is
+    /// a fence or another operation between the ends that is ordered with both. For a dependency, it is
+    /// the last access of the core, up to `edge.to`, that began after the read `edge.from` ended.
     pub(super) fn support(&self, edge: Edge) -> Option<usize> {
         let Self { model, spans, .. } = *self;
         let ops = &self.trace.ops;

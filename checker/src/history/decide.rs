@@ -1,4 +1,8 @@
 //! The one place that chooses a solver for a history.
+//!
+//! Of the three solvers, backjumping is a quick search that may give up. Inference derives from the values
+//! what must precede what, and can prove that there is no order. Interleaving tries one access after
+//! another, and takes any history. A tie is a set of accesses that have the same exact time.
 
 use tardis_core::Model;
 
@@ -55,6 +59,7 @@ pub(crate) fn decide(
     } else if history.timing == Timing::Unique {
         return by_unique_values(history, model, budget);
     }
+    // If the order by time is already legal, no search is needed.
     let by_time = history.order_by_time();
     if let Ok(order) = verify(history, model, &by_time) {
         Ok(Decision::Allowed(order))
@@ -67,7 +72,9 @@ pub(crate) fn decide(
     }
 }
 
-/// Whether the times are exact, and each tie can be cut out and solved by itself.
+/// Whether `by_ties` can decide `history`: the times are exact, and each tie can be cut out and solved
+/// by itself. The solver of ties does not handle accesses of several addresses, unknown initial values,
+/// a program order that depends on addresses, or dependencies.
 fn leaves_only_ties(history: &History, model: Model) -> bool {
     history.timing == Timing::Instants
         && history.joined.is_empty()
@@ -76,7 +83,8 @@ fn leaves_only_ties(history: &History, model: Model) -> bool {
         && history.dependency_spans(model).is_empty()
 }
 
-/// Whether there are no times, or all accesses have the same.
+/// Whether there are no times, or all accesses have the same, so that only the values and program order
+/// can decide the history.
 fn times_order_nothing(history: &History) -> bool {
     let mut windows = history.accesses().map(|(op, _)| history.window(op));
     let first = windows.next();
@@ -89,6 +97,8 @@ fn accept(history: &History, model: Model, order: &[u32]) -> Result<Decision, Li
     verify(history, model, order).map(Decision::Allowed).or(Err(Limit::Unverified))
 }
 
+/// Decides any history by a depth-first search over the orders of its accesses, and verifies the order
+/// that it finds. This is the fallback where no more specialized solver applies.
 fn by_interleaving(
     history: &History,
     model: Model,
@@ -100,7 +110,9 @@ fn by_interleaving(
     }
 }
 
-/// For exact times. They give `order`, and leave open only the order of accesses that tie.
+/// Decides a history with exact times. `order` is its accesses sorted by time, so only the order within
+/// each tie is open. It solves the ties as small histories with no times, and then verifies the whole
+/// order. A violation that remains is the reason to forbid the history.
 fn by_ties(
     history: &History,
     model: Model,
@@ -121,9 +133,9 @@ fn by_ties(
     }
 }
 
-/// For values that each name one store. Backjumping finds most orders in linear time. If it gets
-/// stuck, the fault is likely to be near that place, so inference looks there before it takes on
-/// the whole history.
+/// Decides a history in which each value is stored once, so that each read's store is known.
+/// Backjumping finds most orders in linear time. If it gets stuck, the fault is likely to be near that
+/// place, so inference looks there before it takes on the whole history.
 fn by_unique_values(
     history: &History,
     model: Model,
@@ -143,8 +155,9 @@ fn by_unique_values(
     }
 }
 
-/// For values that may repeat, with no times to help. Inference goes first, because its `NO` comes
-/// with a proof.
+/// Decides a history whose values may repeat, with no times to help. A bounded run of inference goes
+/// first, because if it finds that there is no order it can show why. Then the history's guesses at
+/// which store each read returned are tried, if it has any, and last an exact search.
 fn by_values(history: &History, model: Model, budget: &mut Budget) -> Result<Decision, Limit> {
     let inferred = match history.constraints(model).solve_with_modest_effort(budget)? {
         Some(Err(refutation)) => return Ok(Decision::Forbidden(Reason::Refutation(refutation))),
@@ -158,6 +171,7 @@ fn by_values(history: &History, model: Model, budget: &mut Budget) -> Result<Dec
     {
         return Ok(Decision::Allowed(order));
     }
+    // Only interleaving handles accesses of several addresses, and dependencies here.
     if !history.joined.is_empty() || !history.dependency_spans(model).is_empty() {
         return by_interleaving(history, model, budget);
     }
@@ -170,10 +184,11 @@ fn by_values(history: &History, model: Model, budget: &mut Budget) -> Result<Dec
     })
 }
 
+/// Decides `history` by running inference and interleaving in turns until one of them answers.
 /// Inference suits values that seldom repeat, and interleaving those that often do. Which will end
-/// first is hard to tell, so they take turns, each four times as long as the last.
+/// first is hard to tell, so each round allows both four times the steps of the last.
 ///
-/// Inference looks only for orders in which each read that has one of `sources` reads that store.
+/// Inference looks only for orders in which each read that has an entry in `sources` reads that store.
 /// `inferred` is the order that it has already found for those, if it has.
 fn take_turns(
     history: &History,
@@ -185,15 +200,18 @@ fn take_turns(
     let ops = &history.trace.ops;
     let lacks_source = |&op: &usize| ops[op].kind.reads() && sources[op] == NONE;
     let ambiguous_reads = (0..ops.len()).filter(lacks_source).count();
+    // If every read's store is known, inference gets a turn without a limit.
     let mut turn = match ambiguous_reads {
         0 => u64::MAX,
         _ => SHORTEST_TURN + 64 * ops.len() as u64,
     };
-    // Where many reads are ambiguous, inference has little to go on, and gets shorter turns.
+    // Where over a quarter of the operations are reads whose store is unknown, inference has little to
+    // go on, and gets shorter turns.
     let handicap = if 4 * ambiguous_reads > ops.len() { 16 } else { 1 };
     loop {
         let infer =
             |budget: &mut _| inference::search_sources(history, model, sources, inferred, budget);
+        // The outer `Option` is whether inference finished, and the inner whether it found an order.
         match budget.lend(turn / handicap, infer) {
             Ok(Some(Some(order))) => return Ok(Decision::Allowed(order)),
             Ok(Some(None)) if history.open.is_empty() => {
@@ -211,7 +229,10 @@ fn take_turns(
     }
 }
 
-/// For linearizability. The suspects of a `NO` are all the accesses to one address.
+/// Decides a history in which only the times order the accesses, which is a question of
+/// linearizability. Each address's accesses are cut into independent segments, and interleaving
+/// searches those that need it. If there is no order, the suspects are all the accesses to the address
+/// that failed.
 fn by_segments(history: &History, model: Model, budget: &mut Budget) -> Result<Decision, Limit> {
     match segments::solve(history, |segment| interleaving::solve(segment, model, budget))? {
         Ok(order) => accept(history, model, &order),

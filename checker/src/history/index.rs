@@ -29,6 +29,7 @@ pub(super) struct Index {
 }
 
 impl Index {
+    /// Puts each operation on its chain, and lists each store's last reader on each chain.
     pub(super) fn new(constraints: &Constraints) -> Self {
         let Constraints { trace, model, sources, .. } = *constraints;
         let nodes = trace.ops.len() + trace.initial.len();
@@ -36,6 +37,7 @@ impl Index {
         let preserved = model.preserved();
         let mut chain_numbers = FxHashMap::default();
         let mut on_chains = Vec::with_capacity(trace.ops.len());
+        // A fence needs a node only if the model orders accesses by address.
         let is_node = |op: &Op| op.kind != OpKind::Fence || model.orders_by_address();
         for (op, node) in trace.ops.iter().zip(0..).filter(|(op, _)| is_node(op)) {
             on_chains.push(node);
@@ -43,7 +45,8 @@ impl Index {
             let kept = if buffered { preserved.store_store } else { preserved.load_access };
             let by_address = kept != Kept::Always && op.kind != OpKind::Fence;
             let addr = if by_address { u64::from(op.addr.0) + 1 } else { 0 };
-            // A chain is known by these three things. One word is quicker to hash than a tuple.
+            // A chain is known by its address (0 for all), its 16-bit core, and whether it is of
+            // buffered stores. They are packed into one word, which is quicker to hash than a tuple.
             let key = addr << 17 | u64::from(op.core.0) << 1 | u64::from(buffered);
             let next = chain_numbers.len() as u32;
             chain_of[node as usize] = *chain_numbers.entry(key).or_insert(next);
@@ -72,7 +75,9 @@ impl Index {
         self.chain_of[node as usize] as usize
     }
 
-    /// For each chain that has stores to `addr`, those stores in program order.
+    /// For each chain that has stores to `addr`, those stores in program order. The solvers use it to
+    /// find a chain's first or latest store to an address without a scan. The first call builds the
+    /// table.
     pub(super) fn stores_by_chain(
         &self,
         trace: &Trace,

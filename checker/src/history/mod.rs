@@ -1,5 +1,8 @@
 //! Decides whether a history of loads and stores has an order that a memory model allows.
 //!
+//! A history is a trace of operations, with whatever is known of their times. A read's source is the
+//! store whose value it returned.
+//!
 //! Logs, runs of a design and explanations all state their question as a [`History`], and ask
 //! [`decide`]. The solvers are private to this module, and `decide` alone chooses among them:
 //!
@@ -99,8 +102,9 @@ pub(crate) struct History {
 }
 
 impl History {
-    /// Fills in `has_logical_time`, `open` and the unknown initial values, which follow from the
-    /// other fields, and empties the tables that say nothing.
+    /// The last step in building a history: fills in `has_logical_time`, `open` and the unknown initial
+    /// values, which follow from the other fields. It empties `joined` and `unknown` if they are all
+    /// false, as `decide` chooses a solver by whether they are empty.
     pub(crate) fn completed(mut self) -> Self {
         let first = self.accesses().next().map(|(_, op)| op.ts);
         let has_logical_time = self.accesses().any(|(_, op)| Some(op.ts) != first);
@@ -121,7 +125,8 @@ impl History {
         self.trace.ops.iter().enumerate().filter(|(_, op)| op.kind != OpKind::Fence)
     }
 
-    /// The operations that take effect in one step with `op`, itself included.
+    /// The indices of all the pieces of the access that `op` belongs to. An access that covers several
+    /// addresses has an operation for each, and they take effect in one step. Any other is just `op`.
     pub(crate) fn access(&self, op: usize) -> Range<usize> {
         let before = (0..=op).rev().take_while(|&piece| self.is_joined(piece)).count();
         let after = (op + 1..).take_while(|&piece| self.is_joined(piece)).count();
@@ -136,7 +141,8 @@ impl History {
         self.open.get(op) == Some(&true)
     }
 
-    /// When the operation at `index` may have taken effect.
+    /// The range of instants, each a timestamp and a cycle, in which the operation at `index` may have
+    /// taken effect. It lets the solvers treat every kind of `Timing` alike.
     #[inline]
     pub(crate) fn window(&self, index: usize) -> Window {
         let op = &self.trace.ops[index];
@@ -173,7 +179,9 @@ impl History {
         if model.preserved().dependencies && !windows_imply_them { &self.spans } else { &[] }
     }
 
-    /// For each read, the store that it read, if its value names just one. All else has [`NONE`].
+    /// For each read, the store that it read, if only one store wrote that value to its address. Other
+    /// operations have [`NONE`], as do the `open` reads, which may have seen an unknown initial value.
+    /// The table is computed on first use.
     fn sources(&self) -> &[u32] {
         self.sources.get_or_init(|| {
             let mut sources = StoresByValue::new(&self.trace).certain_sources();
@@ -189,16 +197,18 @@ impl History {
         StoresByValue::new(&self.trace).first_unwritten()
     }
 
-    /// What its values demand of an order under `model`. That leaves out its times, and that an
-    /// access is one step: what refutes the constraints refutes the history, but not the reverse.
+    /// The view of this history that the solvers for values take: program order under `model`, and
+    /// which store each read returned. It leaves out the times, and that the pieces of an access are
+    /// one step. So if the constraints have no order then neither has the history, but not the reverse.
     pub(crate) fn constraints(&self, model: Model) -> Constraints<'_> {
         let spans = if self.timing == Timing::Unique { self.dependency_spans(model) } else { &[] };
         let Self { ref trace, observer, .. } = *self;
         Constraints { trace, model, sources: self.sources(), observer, spans }
     }
 
-    /// Just the operations `kept`, which are sorted and make whole accesses. The addresses in
-    /// `initial` start at the values given there.
+    /// A smaller history of just the operations `kept`, for testing whether a part of a log still
+    /// fails. `kept` is sorted, and has all the pieces of each of its accesses. The addresses in
+    /// `initial` start at the values given there, and the others as they do here.
     pub(crate) fn excerpt(&self, kept: &[usize], initial: &[(Addr, u64)]) -> Self {
         let mut trace = excerpt(&self.trace, kept);
         let mut unknown = vec![false; trace.initial.len()];
@@ -224,7 +234,8 @@ impl History {
         excerpt.completed()
     }
 
-    /// The same values in the same program order, at any times.
+    /// A copy without the times or the observer, for asking whether the values are illegal in
+    /// themselves or only the times are wrong.
     pub(crate) fn untimed(&self) -> Self {
         let untimed = Self {
             trace: self.trace.clone(),
@@ -241,7 +252,8 @@ pub(crate) fn select<T: Copy>(table: &[T], kept: &[usize]) -> Vec<T> {
     kept.iter().map_while(|&op| table.get(op).copied()).collect()
 }
 
-/// The operations `kept` of `trace`, with their addresses renumbered to leave out all others.
+/// A trace of just the operations `kept`. Its addresses are renumbered from 0, so that a solver's
+/// tables need no room for those that it does not use.
 fn excerpt(trace: &Trace, kept: &[usize]) -> Trace {
     let mut ops = select(&trace.ops, kept);
     let mut renamed = FxHashMap::default();

@@ -2,6 +2,9 @@
 //!
 //! What refutes a part of a history refutes the whole. So a short argument is found by inferring
 //! over parts of the history: those near a suspect, or those of a longer argument.
+//!
+//! To refute operations is to show that no memory order gives their values. Inference is the solver
+//! that does so, by deriving what must precede what. A read's source is the store that it read.
 
 use std::collections::BTreeSet;
 
@@ -47,8 +50,9 @@ impl Proof {
         self.cycle.iter().chain(self.reasons.iter().flat_map(|(_, path)| path))
     }
 
-    /// The operations that it rests on, sorted: the ends of its edges, the stores that those read,
-    /// and what [supports](Constraints::support) the edges.
+    /// The operations that must be shown for the proof to stand by itself, sorted: the ends of its
+    /// edges, the stores that those read, and the fences or other operations that
+    /// [support](Constraints::support) the edges.
     pub(super) fn ops(&self, constraints: &Constraints) -> Vec<usize> {
         let mut ops = Vec::new();
         for edge in self.edges().filter(|edge| edge.from < constraints.trace.ops.len()) {
@@ -61,7 +65,8 @@ impl Proof {
         ops
     }
 
-    /// Turns a proof about the excerpt `kept` into one about the whole history.
+    /// Turns a proof about a part of a history into one about the whole. The part's operation `i` is
+    /// the whole history's `kept[i]`.
     fn renumbered(mut self, kept: &[usize]) -> Self {
         let reasons =
             self.reasons.iter_mut().flat_map(|(edge, path)| path.iter_mut().chain([edge]));
@@ -73,8 +78,9 @@ impl Proof {
 }
 
 impl Constraints<'_> {
-    /// What inference finds, if that takes no more than about a second's effort and a pass over
-    /// the operations, and its tables fit in memory.
+    /// Runs inference as a first attempt, for about a second's effort plus 64 steps an operation.
+    /// Returns the order or the refutation that it finds, or `None` if it needs more steps or its
+    /// tables do not fit in memory, so that the caller can go on another way.
     pub(super) fn solve_with_modest_effort(
         self,
         budget: &mut Budget,
@@ -91,8 +97,9 @@ impl Constraints<'_> {
         Ok(matches!(self.solve_with_modest_effort(budget)?, Some(Err(_))))
     }
 
-    /// Refutes just the sorted operations `kept`, if they have no order. A read whose store is left
-    /// out may return anything. The result numbers operations as the whole history does.
+    /// Runs inference on just the sorted operations `kept`, and returns their refutation, or `None` if
+    /// they have an order. A read whose store is left out may return anything. The result numbers
+    /// operations as the whole history does.
     fn refute(&self, kept: &[usize], budget: &mut Budget) -> Result<Option<Refutation>, Limit> {
         let trace = &excerpt(self.trace, kept);
         let sources = kept.iter().zip(&trace.ops).map(|(&op, copy)| match self.source_op(op) {
@@ -108,9 +115,12 @@ impl Constraints<'_> {
         }))
     }
 
-    /// Tries to refute the first few operations of `nearest`, then four times as many, and so on
-    /// up to half of the history. It tries nothing if the history, which has this many `chains`, is
-    /// small.
+    /// Looks for a refutation near where a search got stuck, which is cheaper than inference on the
+    /// whole history. `nearest` lists operations by their distance from that place. It tries the first
+    /// few, then four times as many, and so on up to half of the history.
+    ///
+    /// It tries nothing if the whole is cheap anyway. That cost is the operations times `chains`, the
+    /// number of sequences into which program order divides them.
     pub(super) fn refute_nearest(
         &self,
         nearest: &[u32],
@@ -133,8 +143,9 @@ impl Constraints<'_> {
         Ok(None)
     }
 
-    /// Tries to refute the operations that are near in time to one of `suspects`, or to the store
-    /// that it read. It finds nothing if the budget runs out.
+    /// Looks for a refutation among the operations that are near in time to one of `suspects`, or to
+    /// the store that it read, as a cheap attempt before the whole history is decided. `None` proves
+    /// nothing: that part has an order, or a limit was reached.
     pub(crate) fn refute_around(
         &self,
         suspects: &[usize],
@@ -153,7 +164,8 @@ impl Constraints<'_> {
         self.refute(&self.region(|op| is_near[op]), budget).ok()?
     }
 
-    /// Removes operations from `refutation` for as long as the rest are still refuted. If the
+    /// Makes `refutation` short enough to read: starting from the operations of its proof, if it has
+    /// one, it removes operations by delta debugging for as long as the rest are still refuted. If the
     /// budget runs out, it returns the smallest so far.
     pub(crate) fn shrink(&self, mut refutation: Refutation, budget: &mut Budget) -> Refutation {
         if let Some(proof) = &refutation.proof {
@@ -166,14 +178,16 @@ impl Constraints<'_> {
         refutation
     }
 
-    /// The refuted `ops` with their sources, or a smaller such set from near them. Shrinking can
-    /// only drop operations, so this looks for other arguments that do without each of them in turn.
-    /// At a limit it returns the smallest so far.
+    /// Looks for a smaller set of refuted operations than `ops`, as the start for cutting down a
+    /// failing log. Shrinking can only drop operations, so this leaves out each in turn and looks for
+    /// another refutation among those nearby. Returns the smallest set that it finds within the budget,
+    /// which may be `ops`, with the stores that its reads returned.
     pub(crate) fn shortest_near(&self, ops: Vec<usize>, budget: &mut Budget) -> Vec<usize> {
         let mut shortest = self.with_sources(ops);
         if shortest.len() <= SHORT_ENOUGH {
             return shortest;
         }
+        // An operation's depth, the longest path of edges that leads to it, stands in for its time.
         let Ok(depths) = inference::depths(*self) else { return shortest };
         let accesses = shortest.iter().filter(|&&op| self.trace.ops[op].kind != OpKind::Fence);
         let first = accesses.clone().map(|&op| depths[op]).min().unwrap_or(0);
@@ -193,7 +207,8 @@ impl Constraints<'_> {
         shortest
     }
 
-    /// The accesses that are `inside`, the stores that they read, and the fences that order them.
+    /// A part of the history to try to refute, as sorted indices: the accesses for which `inside`
+    /// holds, the stores that they read, and the fences that order them.
     fn region(&self, inside: impl Fn(usize) -> bool) -> Vec<usize> {
         let ops = &self.trace.ops;
         let mut is_kept = vec![false; ops.len()];
@@ -204,7 +219,8 @@ impl Constraints<'_> {
         with_fences(self.trace, &is_kept)
     }
 
-    /// Adds to `ops` the stores that they read, and those that these read, and so on.
+    /// Adds to `ops` the stores that they read, and those that these read, and so on. The result is
+    /// sorted, and as a trace of its own has no read whose known store is missing.
     fn with_sources(&self, mut ops: Vec<usize>) -> Vec<usize> {
         let mut closed = BTreeSet::new();
         while let Some(op) = ops.pop() {
@@ -216,8 +232,9 @@ impl Constraints<'_> {
     }
 }
 
-/// The operations that are kept, and after each the next fence of its core. Any further fence
-/// before the core's next kept operation would order nothing more.
+/// The indices of the operations that `is_kept` marks, and after each the next fence of its core, so
+/// that a part cut from `trace` keeps the order that its fences gave it. Any further fence before the
+/// core's next kept operation would order nothing more.
 pub(crate) fn with_fences(trace: &Trace, is_kept: &[bool]) -> Vec<usize> {
     let mut needs_fence = vec![false; trace.cores];
     let mut kept = Vec::new();

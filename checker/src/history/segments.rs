@@ -3,6 +3,9 @@
 //! A memory is linearizable if each of its addresses is (Herlihy and Wing, 1990). The accesses to an
 //! address are cut further, into segments, at each moment when none is outstanding and the value is
 //! the same in every order. In most segments the order of the responses is legal, so few need a search.
+//!
+//! A linearization is an order in which each access takes effect between its request and its response,
+//! and each read returns the latest store.
 
 use tardis_core::{Addr, Op, OpKind, Trace};
 
@@ -17,7 +20,9 @@ pub(super) struct NotLinearizable {
     pub(super) partial_order: Vec<u32>,
 }
 
-/// Finds a linearization of `history`, which ignores program order. `search` decides a segment.
+/// Finds a linearization of `history`, which ignores program order, by ordering each address's accesses
+/// by themselves and merging the orders by time. It stops at the first address that has none. `search`
+/// is the solver for a segment that needs one.
 pub(super) fn solve<Why>(
     history: &History,
     mut search: impl FnMut(&History) -> Solved<Why>,
@@ -46,7 +51,9 @@ fn by_instant(mut timed: Vec<(usize, Instant)>) -> Vec<u32> {
     timed.into_iter().map(|(op, _)| op as u32).collect()
 }
 
-/// Orders the `accesses` to an address that starts at `value`. They are sorted by their beginnings.
+/// Finds a linearization of the `accesses` to one address, which starts at `value`, a segment at a
+/// time. It tries the order of a segment's responses first, and calls `search` only if a read is wrong
+/// in that. `accesses` are sorted by their beginnings.
 fn solve_address<Why>(
     history: &History,
     accesses: &[u32],
@@ -76,9 +83,10 @@ fn solve_address<Why>(
     Ok(Ok(order))
 }
 
-/// How many of `accesses`, which are sorted by their beginnings, make the first segment. All of a
-/// segment's accesses end before the next begins, and one of its stores, if it has any, begins after
-/// the others have ended. So the value that it leaves does not depend on its order.
+/// How many of `accesses`, which are to one address and sorted by their beginnings, make the first
+/// segment. A segment ends where all its accesses end before the next access begins, and its last
+/// store, if it has any, begins after its other stores have ended. The value that it leaves then does
+/// not depend on its order, so the rest can be solved separately.
 fn first_segment_length(history: &History, accesses: &[u32]) -> usize {
     let mut last_end = None;
     let mut last_store_end = None;
@@ -97,7 +105,8 @@ fn first_segment_length(history: &History, accesses: &[u32]) -> usize {
     accesses.len()
 }
 
-/// Whether each read of `ops` returns the latest value, at an address that starts at `value`.
+/// Whether `ops` are legal in the order given: each read returns the latest value written to their
+/// address, which starts at `value`.
 fn is_coherent<'a>(mut value: u64, mut ops: impl Iterator<Item = &'a Op>) -> bool {
     ops.all(|op| {
         let is_right = !op.kind.reads() || op.read == value;
@@ -108,7 +117,8 @@ fn is_coherent<'a>(mut value: u64, mut ops: impl Iterator<Item = &'a Op>) -> boo
     })
 }
 
-/// The history of just `segment`, whose address starts at `initial`.
+/// The accesses `segment` of `whole` as a history of their own, for a solver to search. Their one
+/// address becomes address 0, and starts at `initial`.
 fn history_of(whole: &History, segment: &[u32], initial: u64) -> History {
     let ops = segment.iter().map(|&index| {
         let op = whole.trace.ops[index as usize];

@@ -16,6 +16,8 @@ pub(crate) struct StoresByValue<'a> {
 }
 
 impl<'a> StoresByValue<'a> {
+    /// Indexes the stores of `trace` by address and value. Those that share both form a list, linked
+    /// backwards from `last` through `previous`.
     pub(crate) fn new(trace: &'a Trace) -> Self {
         let initial = Addr::all(trace.initial.len()).zip(&trace.initial);
         let mut last: FxHashMap<_, _> =
@@ -33,14 +35,16 @@ impl<'a> StoresByValue<'a> {
         self.previous.get(store as usize).copied().filter(|&previous| previous != NONE)
     }
 
-    /// The stores that `op` may have read.
+    /// The stores that `op` may have read: all that wrote its value to its address, the last in the
+    /// trace first. There are none if `op` is not a read.
     pub(crate) fn candidates(&self, op: usize) -> impl Iterator<Item = u32> {
         let op = &self.trace.ops[op];
         let last = op.kind.reads().then(|| self.last.get(&(op.addr, op.read))).flatten();
         std::iter::successors(last.copied(), |&store| self.repeated(store))
     }
 
-    /// For each read that has just one candidate, that store. All else has [`NONE`].
+    /// For each operation, the store that it must have read, because no other wrote that value to its
+    /// address. The entry is [`NONE`] if it is not a read, or if no store or several did.
     pub(crate) fn certain_sources(&self) -> Vec<u32> {
         let only_candidate = |op| {
             let mut stores = self.candidates(op);

@@ -1,4 +1,8 @@
 //! Tells an illegal execution from a legal one whose timestamps are wrong.
+//!
+//! The timestamps of a trace claim one memory order. If that order breaks the model, another may still
+//! explain the same values, and the execution is then legal. A refutation is a set of operations whose
+//! values no order explains.
 
 use tardis_core::{Model, Trace};
 
@@ -34,8 +38,10 @@ impl From<Refutation> for Finding {
     }
 }
 
-/// What the values of `original` say, given that its timestamps have this `violation`.
-/// The cheap arguments are tried first, and the whole trace is decided only if none settles it.
+/// Finds out whether any memory order gives the values of `original`, whose order by timestamps has
+/// this `violation`, and which operations show it. The cheap arguments are tried first: a value that
+/// was never written, a refutation near the violation, and the order that the timestamps give the
+/// stores. The whole trace is decided only if none settles it.
 pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Budget) -> Finding {
     let model = violation.model;
     let culprits = violation.breach.ops();
@@ -52,6 +58,8 @@ pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Bu
         return constraints.shrink(refutation, budget).into();
     }
 
+    // The context to show with the violation: the stores that its reads returned, and any fence or
+    // other operation that makes the broken program order binding.
     let mut ops = Vec::from_iter(culprits.iter().filter_map(|&op| constraints.source_op(op)));
     if let Breach::ProgramOrder { earlier: from, later: to } = violation.breach {
         ops.extend(constraints.support(Edge { from, to, relation: Relation::Po }));
@@ -60,7 +68,8 @@ pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Bu
         return Finding { legality: Legality::Undecided, ops, proof: None };
     }
 
-    // The stores may be in a right order, even if the loads are not.
+    // The timestamps may order the stores rightly, even if not the loads. If that order of the stores
+    // leads to no cycle, and each read's store is known, the execution is legal.
     let mut proof = None;
     let is_unambiguous =
         trace.ops.iter().zip(sources).all(|(op, &source)| !op.kind.reads() || source != NONE);
@@ -87,8 +96,9 @@ pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Bu
     Finding { legality, ops, proof }
 }
 
-/// The history of the values alone. Most reads are innocent, so all but the `culprits` are guessed
-/// to have read the stores that the timestamps suggest.
+/// The trace as a history with no times, so that `decide` judges its values alone. To speed that up,
+/// each read is guessed to have read the store that the timestamps suggest, except for the `culprits`,
+/// the operations of the violation.
 fn values_of(constraints: &Constraints, culprits: &[usize]) -> History {
     let Constraints { trace, model, sources, .. } = *constraints;
     let mut likely_sources = Witness::default().of(trace).sources(model);

@@ -48,7 +48,9 @@ pub(crate) struct Blame {
 }
 
 impl OrderViolation {
-    /// Explains the violation, given the `trace` that it was found in.
+    /// Explains the violation for a report, given the `trace` that it was found in: what broke, and
+    /// whether the values are illegal or only the timestamps are wrong. That takes a search of bounded
+    /// effort.
     pub fn explain(&self, trace: &Trace) -> Explanation {
         let names = ByIndex(trace);
         let breach = &self.breach;
@@ -56,6 +58,7 @@ impl OrderViolation {
         let blame = Blame { summary, ops: breach.ops() };
         let finding = self.finding(trace, &mut Budget::steps(EFFORT));
         let mut explanation = finding.tell(trace, self.model, blame, &names);
+        // If the search gave no cycle, the violation's own is reported.
         if let (Breach::Cycle { edges }, []) = (breach, &explanation.cycle[..]) {
             explanation.cycle.clone_from(edges);
         }
@@ -75,7 +78,9 @@ impl OrderViolation {
 }
 
 impl Finding {
-    /// Joins what broke and what the values say into one explanation.
+    /// Builds the explanation that the user sees from what broke (the `Blame`) and this finding of
+    /// whether the values are legal at any times. The text covers the operations of both, as `names`
+    /// calls them.
     pub(crate) fn tell(
         self,
         trace: &Trace,
@@ -93,7 +98,8 @@ impl Finding {
 }
 
 impl Constraints<'_> {
-    /// Shrinks `refutation`, and tells by it why the values alone have no order.
+    /// Explains to the user why no order gives the values, whatever the times. `refutation` is a set of
+    /// operations that contradict each other, and is first shrunk as far as `budget` allows.
     pub(crate) fn explain(
         &self,
         refutation: Refutation,

@@ -1,4 +1,8 @@
 //! Vector clocks, which say in constant time whether one operation must precede another.
+//!
+//! A node is an operation or an initial value. A chain is a sequence of one core's operations that the
+//! model keeps in order, and a node's clock has an entry for each chain. A mark is a point to which a
+//! search can undo the clocks.
 
 use crate::history::Limit;
 use crate::history::index::Index;
@@ -48,8 +52,10 @@ impl<'a> Clocks<'a> {
         self.get(to, self.index.chain(from)) > from
     }
 
-    /// Adds all that precedes `from` to what precedes `to`. Returns the chains on which that
-    /// changed the clock of `to`, or before the first mark all chains, which is quicker.
+    /// Updates the clock of `to` for an edge from `from`: all that precedes `from` now precedes `to`.
+    /// Returns the chains whose entries rose, so that inference need only revisit those. Before the
+    /// first mark nothing is recorded for undoing, and any change is reported as all chains, which is
+    /// quicker.
     pub(super) fn join(&mut self, from: u32, to: u32) -> ChainSet {
         let row = |node: u32| node as usize * self.width..(node as usize + 1) * self.width;
         let (source, target) = (row(from), row(to));

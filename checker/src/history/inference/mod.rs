@@ -3,6 +3,9 @@
 //! The algorithm is TSOtool's (Manovit and Hangal, HPCA 2006). It infers the order of stores to a
 //! fixed point, and then searches over the pairs of stores that are still unordered. It branches
 //! only on a pair at which a greedy schedule gets stuck.
+//!
+//! A read's source is the store that it read. The given edges are the orderings that need no inference,
+//! such as program order and reads-from.
 
 mod clocks;
 mod paths;
@@ -25,7 +28,9 @@ use schedule::Schedule;
 /// How many of the pairs that last led to a cycle are decided before any other.
 const LAST_CONFLICTS: usize = 32;
 
-/// Decides exactly whether some order meets `constraints`.
+/// Decides exactly whether some memory order meets `constraints`, and returns the order or a
+/// refutation. The refutation names all the operations, and has a cycle as its proof only if inference
+/// met one before any search.
 pub(super) fn solve(constraints: Constraints, budget: &mut Budget) -> Solved<Refutation> {
     let trace = constraints.trace;
     budget.spend(trace.ops.len() + trace.cores / 32)?;
@@ -42,8 +47,9 @@ pub(super) fn solve(constraints: Constraints, budget: &mut Budget) -> Solved<Ref
     Ok(Err(Refutation { ops: (0..trace.ops.len()).collect(), proof }))
 }
 
-/// For each operation, the length of the longest path of given edges that leads to it: a guess at
-/// when it ran. All are 0 if those edges have a cycle.
+/// For each operation, the length of the longest path of given edges that leads to it: a guess at when
+/// it ran. All are 0 if those edges have a cycle. It lets the search for a shorter refutation tell
+/// which operations are near each other in a history with no times.
 pub(super) fn depths(constraints: Constraints) -> Result<Vec<u32>, Limit> {
     let index = Index::new(&constraints);
     let mut precedence = Precedence::new(constraints, &index)?;
@@ -51,7 +57,9 @@ pub(super) fn depths(constraints: Constraints) -> Result<Vec<u32>, Limit> {
     Ok(precedence.depths)
 }
 
-/// Backtracking search: orders a pair of stores one way, and if that leads to a cycle, the other.
+/// Orders the stores that inference left unordered, and returns all the operations in a legal order, or
+/// `None` if there is none. Wherever the greedy schedule gets stuck on a pair of stores, the search
+/// assumes one order of the pair, and if that leads to a cycle, backtracks to the other.
 ///
 /// The pairs that last led to a cycle are decided first (Lecoutre's last-conflict rule). So a choice
 /// with no part in a cycle is undone at once, without all that came after it being tried again.
@@ -139,7 +147,9 @@ pub(super) fn search_sources(
     }
 }
 
-/// Sorts `stores` by how far from `load` they are in `order`.
+/// Sorts the `stores` that `load` may have read by how far from it they are in `order`, so that
+/// `search_sources` first tries those that would change that order least. An initial value counts as
+/// being at the start.
 fn nearest_first(
     trace: &Trace,
     stores: impl Iterator<Item = u32>,

@@ -2,6 +2,9 @@
 //!
 //! The algorithm is Dijkstra's. The cost of an edge depends on the edge before it, and a path may
 //! have to pass a waypoint, so it runs over [states](State) that are made as it goes.
+//!
+//! The graph's edges say which operation must precede which. Its paths become the proofs that a user
+//! reads, which is why they should name few operations.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -66,8 +69,11 @@ pub(super) struct PathFinder<'a> {
 }
 
 impl<'a> PathFinder<'a> {
+    /// A finder of paths in `precedence`, with the weight of each node worked out.
     pub(super) fn new(precedence: &'a Precedence<'a>, budget: &'a mut Budget) -> Self {
         let constraints = &precedence.constraints;
+        // A store is shallower in the graph than the atomics that read it, so its weight is ready
+        // first.
         let mut shallowest_first: Vec<_> = (0..constraints.trace.ops.len()).collect();
         shallowest_first.sort_unstable_by_key(|&op| precedence.depths[op]);
         let mut weights = vec![1; precedence.depths.len()];

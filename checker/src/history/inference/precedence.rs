@@ -2,6 +2,11 @@
 //!
 //! One rule does the inferring. If a store precedes another to its address, or one of that one's
 //! readers, then it comes first in coherence order, and so do its own readers.
+//!
+//! A node is an operation or an initial value. The given edges are those that need no inference, such
+//! as program order and reads-from. A chain is a sequence of one core's operations that the model keeps
+//! in order, and a node's clock holds the latest operation of each chain that precedes it. A node's
+//! depth is the length of the longest path that leads to it.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -59,6 +64,7 @@ pub(super) struct Precedence<'a> {
 
 impl<'a> Precedence<'a> {
     /// The graph of the given edges, and of those that put each initial value before all stores.
+    /// Nothing is inferred until `saturate` is called.
     pub(super) fn new(constraints: Constraints<'a>, index: &'a Index) -> Result<Self, Limit> {
         let trace = constraints.trace;
         let mut graph = Graph::with_capacity(trace.ops.len(), 3 * trace.ops.len());
@@ -83,11 +89,13 @@ impl<'a> Precedence<'a> {
         })
     }
 
-    /// Infers all that follows from the given edges.
+    /// The first round of inference: adds every edge that follows from the given ones, and measures the
+    /// depths of the result. It stops at a cycle, which proves that there is no order.
     pub(super) fn saturate(&mut self, budget: &mut Budget) -> Result<(), Stop> {
         if !self.measure_depths() {
             return Err(Stop::Cycle(None));
         }
+        // Every operation counts as changed, so that each is looked at once.
         for chain in 0..self.index.width() as u32 {
             self.index
                 .chains
@@ -100,7 +108,8 @@ impl<'a> Precedence<'a> {
         Ok(())
     }
 
-    /// Supposes that the store `first` comes before `second`, and infers all that follows.
+    /// Supposes that the store `first` comes before `second`, and infers all that follows. The search
+    /// calls this to try one order of a pair. After a cycle, it must `undo` to an earlier mark.
     pub(super) fn assume(
         &mut self,
         first: u32,
@@ -115,6 +124,8 @@ impl<'a> Precedence<'a> {
         Mark { edges: self.graph.edge_count(), clocks: self.clocks.mark() }
     }
 
+    /// Goes back to `mark` when the search backtracks: removes the edges added since, restores the
+    /// clocks, and drops the work that an interrupted inference left queued.
     pub(super) fn undo(&mut self, mark: Mark) {
         self.clocks.undo(mark.clocks);
         for edge in (mark.edges..self.graph.edge_count()).rev() {
@@ -124,8 +135,9 @@ impl<'a> Precedence<'a> {
         self.pending.drain(..).for_each(|store| self.changed_chains[store as usize] = 0);
     }
 
-    /// Alternates between updating the clocks and applying the rule, until neither changes
-    /// anything.
+    /// Adds all the edges that follow from the queued changes, or stops at a cycle. It alternates
+    /// between passing changed clocks along the edges and applying the module's rule to the stores that
+    /// they affect, until neither changes anything.
     fn infer(&mut self, budget: &mut Budget) -> Result<(), Stop> {
         let mut candidates = Vec::new();
         loop {
@@ -146,7 +158,8 @@ impl<'a> Precedence<'a> {
                 candidates.sort_unstable_by_key(|&store| Reverse(self.depths[store as usize]));
                 candidates.drain(..).try_for_each(|earlier| self.order_stores(earlier, store))?;
             }
-            // In a topological order each clock changes once. Many new edges call for a new one.
+            // Taken in order of depth, each clock changes only once. New edges make the depths stale,
+            // so they are measured again if over a 32nd of the nodes have changed.
             if self.changed.len() > self.depths.len() / 32 && self.measure_depths() {
                 let changed = self.changed.drain().map(|Reverse((_, node))| node);
                 self.changed =
@@ -173,7 +186,8 @@ impl<'a> Precedence<'a> {
         Ok(())
     }
 
-    /// Updates the clock of `to` for an edge from `from`, unless that edge closes a cycle.
+    /// Updates the clock of `to` for an edge from `from`, and queues `to` to be looked at again if that
+    /// changed it. It fails if `to` already precedes `from`, as the edge then closes a cycle.
     fn join(&mut self, from: u32, to: u32) -> Result<(), Stop> {
         if self.clocks.reaches(to, from) {
             return Err(Stop::Cycle(Some((from, to))));
@@ -185,8 +199,9 @@ impl<'a> Precedence<'a> {
         Ok(())
     }
 
-    /// Notes that the clock of `node` has moved on `chains`, so that its successors, and the stores
-    /// that it wrote or read, are looked at again.
+    /// Queues the work for `infer` that follows when the clock of `node` has risen on `chains`: the
+    /// clock must be passed to its successors, and the rule applied again to `node` if it is a store,
+    /// and to the store that it read.
     fn note_change(&mut self, node: u32, chains: ChainSet) {
         if !std::mem::replace(&mut self.is_changed[node as usize], true) {
             self.changed.push(Reverse((self.depths[node as usize], node)));
@@ -201,8 +216,10 @@ impl<'a> Precedence<'a> {
         }
     }
 
-    /// Applies the rule: adds to `found`, for each of `chains`, the latest store to the same
-    /// address that precedes `store` or one of its readers.
+    /// Finds the stores that the module's rule puts before `store` in coherence order. For each of
+    /// `chains`, it adds to `found` the latest other store to the same address that precedes `store` or
+    /// one of its readers. If there is none and `store` is its chain's first to the address, it adds
+    /// the initial value.
     fn find_earlier_stores(&self, store: u32, chains: ChainSet, found: &mut Vec<u32>) {
         let Constraints { trace, sources, .. } = self.constraints;
         let addr = trace.ops[store as usize].addr;
@@ -215,7 +232,8 @@ impl<'a> Precedence<'a> {
             let clocks = readers.iter().map(|&reader| self.clocks.get(reader, chain));
             let bound = clocks.fold(self.clocks.get(store, chain), u32::max);
             let mut earlier = stores[..stores.partition_point(|&other| other < bound)].iter().rev();
-            // An atomic that read the store reaches a reader, itself, and yet comes after.
+            // An atomic that read `store` is one of its readers, so it is within the bound. It is
+            // skipped, as it comes after `store`.
             match earlier.find(|&&other| other != store && sources[other as usize] != store) {
                 Some(&other) => found.push(other),
                 None if stores[0] == store => found.push(initial_store(trace, addr)),
@@ -224,8 +242,11 @@ impl<'a> Precedence<'a> {
         }
     }
 
-    /// Puts the store `first`, and its readers, before the store `second`.
+    /// Records that the store `second` overwrites `first`: adds a coherence (co) edge to it from
+    /// `first`, and a from-read (fr) edge from each reader of `first`, unless they are already implied.
+    /// It fails if an edge closes a cycle.
     fn order_stores(&mut self, first: u32, second: u32) -> Result<(), Stop> {
+        // An initial value is already before every store, so only its readers need edges.
         let co = operation(self.constraints.trace, first).map(|_| (first, Relation::Co));
         let fr = self.index.readers.of(first).iter().map(|&reader| (reader, Relation::Fr));
         for (from, relation) in co.into_iter().chain(fr) {
@@ -237,7 +258,9 @@ impl<'a> Precedence<'a> {
         Ok(())
     }
 
-    /// Measures the depths anew. If the graph has a cycle, it leaves them and returns false.
+    /// Sets each node's depth to the length of the longest path that leads to it, so that sorting by
+    /// depth gives a topological order. If the graph has a cycle, it leaves the depths and returns
+    /// false.
     ///
     /// This is Kahn's algorithm, which finds the depths in the same pass as the order. With petgraph's
     /// `toposort` and a second pass, this function took three times as many instructions, and judging

@@ -1,4 +1,8 @@
 //! Picks from a graph with a cycle a short argument that a person can follow.
+//!
+//! The graph's edges say which operation must precede which. Some are given, such as program order, and
+//! the rest were inferred: a co edge orders two stores to an address, and an fr edge puts a read before
+//! the store that overwrote its value. A proof is a cycle, with a path to justify each inferred edge.
 
 use rustc_hash::FxHashSet;
 
@@ -8,8 +12,9 @@ use crate::history::{Budget, Constraints, Proof};
 use crate::witness::cycle::CycleFinder;
 use crate::witness::{Edge, Relation, operation};
 
-/// `closing` is an edge on a cycle, or `None` if the given edges have a cycle by themselves.
-/// There is no proof if the budget runs out first.
+/// Builds the proof, for the user, that the graph of `precedence` allows no order. `closing` is the
+/// edge at which inference met a cycle, or `None` if the given edges have a cycle by themselves. There
+/// is no proof if the budget runs out first.
 pub(super) fn prove(
     precedence: &Precedence,
     closing: Option<(u32, u32)>,
@@ -21,6 +26,7 @@ pub(super) fn prove(
     };
     let mut prover = Prover { precedence, finder: PathFinder::new(precedence, budget) };
     let mut proof = prover.prove_stale_read(from, to)?;
+    // The cycle is told from the operation that comes first in the trace.
     let first = (0..proof.cycle.len()).min_by_key(|&edge| proof.cycle[edge].from)?;
     proof.cycle.rotate_left(first);
     Some(proof)
@@ -40,6 +46,7 @@ impl Prover<'_> {
     fn prove_stale_read(&mut self, from: u32, to: u32) -> Option<Proof> {
         let Precedence { graph, clocks, constraints, .. } = self.precedence;
         let Constraints { trace, sources, .. } = *constraints;
+        // Finds the rest of the cycle, and from its newest edge the store whose value was read stale.
         let (back, _) = self.finder.find(Route {
             start: to,
             edges: graph.edge_count(),
@@ -55,6 +62,7 @@ impl Prover<'_> {
             let op = &trace.ops[node as usize];
             node != stale && op.kind.writes() && op.addr == trace.ops[edge.to].addr
         };
+        // Finds a path of older edges from that store, through one that overwrites it, to its reader.
         let (mut steps, waypoint) = self.finder.find(Route {
             start: stale,
             edges: newest,
@@ -85,9 +93,10 @@ impl Prover<'_> {
         Some(proof)
     }
 
-    /// The path from which `edge` was inferred. It uses only edges that were added before `edge`,
-    /// whose index is `age`, so no argument is circular. An fr edge from a read of an initial value
-    /// needs none.
+    /// The path that justifies the inferred `edge` in a proof. For a co edge, it leads from the first
+    /// store to a reader of the second. For an fr edge, it leads from the store that was read to the
+    /// one that overwrote it, and is empty if an initial value was read. It uses only edges that were
+    /// added before `edge`, whose index is `age`, so no argument is circular.
     fn reason(&mut self, edge: Edge, age: usize) -> Option<Vec<Step>> {
         let Precedence { clocks, constraints, index, .. } = self.precedence;
         let to = edge.to as u32;

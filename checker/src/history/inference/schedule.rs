@@ -1,4 +1,9 @@
 //! Runs the operations greedily in an order that the known edges allow, until none can run.
+//!
+//! This either completes a memory order, or shows the search which pair of stores to order next. To run
+//! an operation is to append it to the order. A chain is a sequence of one core's operations that the
+//! model keeps in order. A node's depth is the length of the longest path of edges that leads to it,
+//! and serves as a guess at when it ran.
 
 use petgraph::Incoming;
 use tardis_core::Addr;
@@ -21,16 +26,20 @@ pub(super) struct Schedule {
     awaited: Vec<u32>,
     /// For each address, the store that it holds.
     memory: Vec<u32>,
-    /// For each store, the depth at which its readers, and through atomics theirs, are all done.
+    /// For each store, an estimate of when its address can be overwritten: the greatest depth among it
+    /// and its readers. If a reader is an atomic, the readers of that count too, and so on.
     release: Vec<u32>,
 }
 
 impl Schedule {
+    /// A schedule in which no operation has run, and each address holds its initial value.
     pub(super) fn new(precedence: &Precedence) -> Self {
         let Precedence { constraints, index, depths, .. } = precedence;
         let trace = constraints.trace;
         let mut places = vec![NONE; trace.ops.len()];
         places.resize(depths.len(), 0);
+        // Deepest first, so that an atomic's `release` is final before it is passed to the store it
+        // read.
         let mut deepest_first: Vec<_> = (0..trace.ops.len()).collect();
         deepest_first.sort_unstable_by_key(|&op| std::cmp::Reverse(depths[op]));
         let mut release = depths.clone();
@@ -50,11 +59,12 @@ impl Schedule {
         }
     }
 
-    /// Runs all that it can. If that is not everything, it returns two stores that no edge orders,
-    /// in the order that is likelier to be right.
+    /// Extends the order as far as it can, and returns `None` once every operation has run. If it gets
+    /// stuck, it returns two stores that no edge orders, in the order that is likelier to be right, for
+    /// the search to decide.
     ///
-    /// A store whose readers have yet to run holds its address until they have, so it is run only
-    /// when nothing else can be. Of several, it is the one that should release its address soonest.
+    /// A store whose readers have yet to run holds its address until they have, so it is run only when
+    /// nothing else can be. Of several, the one that should release its address soonest is run.
     pub(super) fn advance(
         &mut self,
         precedence: &Precedence,
@@ -92,8 +102,9 @@ impl Schedule {
         }
     }
 
-    /// Takes back the end of the order, from the first operation that ran too early for one of the
-    /// edges from the index `first_new` on.
+    /// Makes the order agree with the edges that the search has just added, those from the index
+    /// `first_new` on. It takes back the earliest operation that ran before one that must now precede
+    /// it, and all that ran later, so that `advance` can go on from there.
     pub(super) fn take_back_for_edges(&mut self, precedence: &Precedence, first_new: usize) {
         let place = |node: petgraph::graph::NodeIndex| self.places[node.index()];
         let edges = precedence.graph.raw_edges()[first_new..].iter();
@@ -137,6 +148,8 @@ impl Schedule {
         readers.iter().copied().find(|&reader| reader != store && !self.has_run(reader))
     }
 
+    /// Appends `node` to the order. If it writes, its address now holds it, and the store that it
+    /// overwrote is kept so that the step can be taken back.
     fn run(&mut self, precedence: &Precedence, node: u32) {
         let op = &precedence.constraints.trace.ops[node as usize];
         self.places[node as usize] = self.order.len() as u32;
@@ -148,10 +161,13 @@ impl Schedule {
         });
     }
 
-    /// Each `blocked` store waits for a reader of the store that its address holds, and that reader
-    /// waits for a blocked store. These waits form a loop. Of the addresses on the loop, this takes
-    /// the one that was written last, and returns its blocked store and the store that it holds:
-    /// the two should have run in that order.
+    /// When nothing can run, picks the pair of stores that the search should order next. Returns `None`
+    /// if no store is `blocked`, which means that the order is complete.
+    ///
+    /// Each blocked store waits for a reader of the store that its address holds, and that reader waits
+    /// for a blocked store. These waits form a loop. Of the addresses on the loop, this takes the one
+    /// that was written last, and returns its blocked store and then the store that it holds, as the
+    /// guess is that they should have run in that order.
     fn deadlock(&self, precedence: &Precedence, blocked: &[u32]) -> Option<(u32, u32)> {
         let awaited = |&store: &u32| {
             let reader = self.pending_reader(precedence, store)?;

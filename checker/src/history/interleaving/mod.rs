@@ -5,8 +5,8 @@
 //! value to be unique. It also takes what inference cannot: windows of time, accesses of several
 //! addresses at once, and memory that starts unknown.
 //!
-//! The search moves in steps. A step is a fence, or all the pieces of one access, and is known by
-//! the index of its first operation.
+//! The search moves in steps. A step is a fence or one access, and is known by the index of its first
+//! operation. An access has one operation, or piece, for each address that it covers.
 
 mod search;
 mod state;
@@ -26,8 +26,11 @@ use versions::Versions;
 /// The operations at which it turned out that there is no order.
 type Suspects = Vec<usize>;
 
-/// Decides exactly whether `history` has an order under `model`.
+/// Decides exactly whether `history` has an order under `model`, and returns the order or the
+/// operations to suspect. Building the search's tables may already show that there is none: times that
+/// go against program order, or a read that no store can explain.
 pub(super) fn solve(history: &History, model: Model, budget: &mut Budget) -> Solved<Suspects> {
+    // A rough charge for building the tables.
     budget.spend(4 * history.trace.ops.len())?;
     let tables =
         Steps::new(history, model).and_then(|steps| Ok((Versions::new(history, &steps)?, steps)));
@@ -38,7 +41,8 @@ pub(super) fn solve(history: &History, model: Model, budget: &mut Budget) -> Sol
 }
 
 impl History {
-    /// The operations that `step` performs on memory. A fence performs none.
+    /// The indices of the operations that `step` performs on memory: its first, and those joined to it.
+    /// For a fence the range is empty.
     fn pieces(&self, step: u32) -> Range<usize> {
         let first = step as usize;
         let more = (first + 1..).take_while(|&op| self.is_joined(op)).count();

@@ -1,4 +1,9 @@
 //! The depth-first search, and the choices that it need not try.
+//!
+//! The search builds a memory order a step at a time. A step is an access or a fence, and is ready once
+//! it waits for no other. A state's depth is how many steps are done, and its most urgent step is the
+//! one left whose window of time ends first. A version stands for a value at an address: a read shares
+//! it with every store that it may have read.
 
 use std::cmp::Reverse;
 
@@ -69,6 +74,7 @@ pub(super) fn search(state: State, budget: &mut Budget) -> Solved<Suspects> {
             search.dead_ends = 0;
             search.restarts = 0;
         }
+        // Drops the latest choices for as long as their other steps cannot do better than this state.
         while search.choices.pop_if(|choice| choice.is_settled(state)).is_some() {}
 
         let steps = closure.stubborn_set(state, urgent, budget)?;
@@ -87,8 +93,9 @@ pub(super) fn search(state: State, budget: &mut Budget) -> Solved<Suspects> {
 }
 
 impl Search<'_> {
-    /// Makes a choice of the steps `untried`. Returns false at a dead end: there are none, or this
-    /// state has been seen before.
+    /// Records the current state as a choice among the steps `untried`, sorted so that `try_next`
+    /// performs the likeliest first. Returns false at a dead end: there are no steps, or this state has
+    /// been seen before.
     fn branch(&mut self, mut untried: Vec<u32>) -> Result<bool, Limit> {
         if self.seen.len() >= MOST_STATES {
             self.seen.clear();
@@ -100,6 +107,7 @@ impl Search<'_> {
         }
         let awaited = awaited_versions(state);
         untried.sort_by_cached_key(|&step| Reverse(priority(state, step, &awaited)));
+        // After a restart, one choice in eight is shuffled, so that the search takes a different path.
         if self.restarts > 0 && rng.u32(..8) == 0 {
             rng.shuffle(&mut untried);
         }
@@ -135,7 +143,7 @@ impl Search<'_> {
         }
         self.dead_ends = 0;
         self.restarts += 1;
-        // It goes back twice as far half as often.
+        // Successive distances are 4, 8, 4, 16, 4, 8 and so on: twice as far back, half as often.
         let distance = 4 << self.restarts.trailing_zeros().min(40);
         let kept = self.choices.len().saturating_sub(self.rng.usize(distance / 2..distance));
         let depth = self.choices[kept].depth;
@@ -167,7 +175,8 @@ impl Choice {
     }
 }
 
-/// Performs [safe](Readiness::Safe) steps until there is none.
+/// Performs [safe](Readiness::Safe) steps until there is none. Such a step, like a load of the value
+/// that memory holds, can never be the wrong choice, so the search need not branch on it.
 fn perform_safe_steps(state: &mut State, budget: &mut Budget) -> Result<(), Limit> {
     loop {
         let before = state.depth();
@@ -178,6 +187,7 @@ fn perform_safe_steps(state: &mut State, budget: &mut Budget) -> Result<(), Limi
                 _ => place += 1,
             }
         }
+        // A step that was performed costs one, and one that was only looked at a quarter.
         budget.spend(1 + place / 4 + state.depth() - before)?;
         if state.depth() == before {
             return Ok(());
@@ -185,7 +195,8 @@ fn perform_safe_steps(state: &mut State, budget: &mut Budget) -> Result<(), Limi
     }
 }
 
-/// The versions that ready reads want and memory does not hold, sorted.
+/// The versions that ready reads want and memory does not hold, sorted. `priority` favours the stores
+/// that write them, as those would let a waiting read go on.
 fn awaited_versions(state: &State) -> Vec<u32> {
     let ready_ops = state.ready.iter().flat_map(|&ready| state.history.pieces(ready));
     let waiting = ready_ops.filter(|&op| state.op(op).kind.reads() && !state.holds(op));
@@ -194,10 +205,13 @@ fn awaited_versions(state: &State) -> Vec<u32> {
     versions
 }
 
-/// The key by which steps are tried, the lowest first.
+/// The key by which the steps of a choice are tried, the lowest first. It is a heuristic, and affects
+/// only how soon an order is found.
 ///
-/// A store goes first if the accesses of its version must be over soonest. After that come a store
-/// of an `awaited` version, and then the core that is furthest behind.
+/// The first part estimates when the step is due, which is normally the end of its window. For the only
+/// store of a version, if its window has an end, it is when all of that version's accesses have begun,
+/// or one has ended if that is sooner. The second part favours the core that is furthest behind in its
+/// program, and gives a store of an `awaited` version a head start of `LEAD`.
 fn priority(state: &State, step: u32, awaited: &[u32]) -> (Instant, u32) {
     let versions = state.versions;
     let written = || state.history.pieces(step).map(|op| versions.written[op]);

@@ -1,4 +1,10 @@
 //! Which steps have been performed, and what memory holds.
+//!
+//! This is the state of the search for a memory order. A step is a fence or an access, with a piece for
+//! each address that it covers. A version stands for a value at an address: a read shares it with every
+//! store that it may have read. The deadline is the earliest end of the time window of any step that is
+//! left. A step is admitted once it begins by the deadline, and is ready once it is admitted and all
+//! that program order puts before it is done.
 
 use tardis_core::Op;
 use xxhash_rust::xxh3::xxh3_128;
@@ -71,6 +77,8 @@ pub(super) struct State<'a> {
 }
 
 impl<'a> State<'a> {
+    /// The state before any step: memory holds its initial versions, and the steps that can come first
+    /// are ready.
     pub(super) fn new(history: &'a History, steps: &'a Steps, versions: &'a Versions) -> Self {
         let count = history.trace.ops.len();
         let addrs = history.trace.initial.len();
@@ -127,7 +135,8 @@ impl<'a> State<'a> {
         ops.map(|op| op as u32).collect()
     }
 
-    /// The steps of the admitted accesses to the address of `op`, from the first that is left.
+    /// The steps that compete with `op` for its address, which a stubborn set must include: those of
+    /// the admitted accesses to it, from the first that is left. Some of them may be done already.
     pub(super) fn conflicting(&self, op: usize) -> impl Iterator<Item = u32> {
         let steps = self.steps;
         let addr = self.op(op).addr;
@@ -153,6 +162,9 @@ impl<'a> State<'a> {
         self.history.pieces(step).map(|op| self.readiness_of(op)).max().unwrap_or(Readiness::Safe)
     }
 
+    /// Whether the operation at `index`, of a ready step, can be performed on what memory now holds,
+    /// and if so whether that could be a wrong choice. A load whose core has a store to its address
+    /// still buffered must return that store's value instead.
     fn readiness_of(&self, index: usize) -> Readiness {
         let op = self.op(index);
         let held = self.memory[op.addr.index()];
@@ -187,8 +199,8 @@ impl<'a> State<'a> {
         (!self.is_done[*self.steps.of.get(own)? as usize]).then(|| self.op(own))
     }
 
-    /// Performs `step`, which is ready and not blocked, and makes ready the steps that waited only
-    /// for it.
+    /// Performs `step`, which is ready and not blocked: updates memory and the key, records what
+    /// `go_back` needs to undo it, and makes ready the steps that waited only for it.
     pub(super) fn perform(&mut self, step: u32) {
         let (admitted, done_by_end) = (self.admitted as u32, self.done_by_end as u32);
         self.trail.push(Performed { step, admitted, done_by_end });
@@ -198,6 +210,8 @@ impl<'a> State<'a> {
         for op in self.history.pieces(step) {
             let addr = self.op(op).addr;
             let from = self.memory[addr.index()];
+            // A store leaves its own version. A load leaves the address as it was, unless it is the
+            // first to read an unknown initial value from memory, which it then fixes.
             let to = match self.versions.written[op] {
                 NONE if from == NONE && self.buffered(op).is_none() => self.versions.read[op],
                 NONE => from,
@@ -214,7 +228,8 @@ impl<'a> State<'a> {
         self.admit();
     }
 
-    /// Takes back all but the first `depth` steps.
+    /// Backtracks until only the first `depth` steps are done, by undoing `perform` for each later one,
+    /// the latest first.
     pub(super) fn go_back(&mut self, depth: usize) {
         let steps = self.steps;
         while self.trail.len() > depth
@@ -237,10 +252,13 @@ impl<'a> State<'a> {
         }
     }
 
-    /// Adds `more`, which is 1 or -1, to the counts of the accesses that are left of the versions
-    /// of `op`, and makes its address hold `version`. It keeps the key up to date.
+    /// Accounts for `op` being performed (`more` is -1) or taken back (`more` is 1). It adds `more` to
+    /// the reads and writes that are left of the versions that `op` reads and writes, makes its address
+    /// hold `version`, and keeps the key up to date.
     fn update(&mut self, op: usize, more: i32, version: u32) {
         let addr = self.op(op).addr;
+        // The address's part of the key, which is taken out before the change and put back after. An
+        // unknown value is hashed by its address, and a version that no read wants adds nothing.
         let term = |state: &Self| match state.memory[addr.index()] {
             NONE => hash_of_version(NONE - addr.0),
             held if state.is_wanted(held) => hash_of_version(held),
@@ -257,7 +275,9 @@ impl<'a> State<'a> {
         self.key ^= term(self);
     }
 
-    /// Moves the deadline past the steps that are done, and admits those that begin by then.
+    /// Moves the deadline past the steps that are done, and admits those that begin by the new one.
+    /// This is how the search respects time: a step cannot be ready while one that ended before it
+    /// began is left.
     fn admit(&mut self) {
         let Steps { by_begin, windows, .. } = self.steps;
         while self.most_urgent().is_some_and(|step| self.is_done[step as usize]) {

@@ -1,4 +1,8 @@
 //! Which steps must precede which, whatever the values.
+//!
+//! A step is a fence or an access, which the search for a memory order performs at once. An access has
+//! an operation for each address that it covers. A window is the range of time in which a step may have
+//! taken effect.
 
 use tardis_core::{Model, OpKind, Trace};
 
@@ -30,7 +34,9 @@ pub(super) struct Steps {
 }
 
 impl Steps {
-    /// Fails if the times go against program order.
+    /// Builds the tables that stay fixed during the search, from the times of `history` and the program
+    /// order that `model` keeps. It fails, with the two steps at fault, if the times go against that
+    /// order.
     pub(super) fn new(history: &History, model: Model) -> Result<Self, Suspects> {
         let trace = &history.trace;
         let count = trace.ops.len();
@@ -75,9 +81,10 @@ impl Steps {
     }
 }
 
-/// The window of each step, narrowed so that it begins no earlier than the steps that it follows,
-/// and ends no later than those that follow it. It fails with two steps whose times go against
-/// program order. `edges` are sorted pairs of a step and an earlier one that it must follow.
+/// The window of each step, narrowed so that it begins no earlier than the steps that it follows, and
+/// ends no later than those that follow it. It fails with two steps whose times go against program
+/// order. `edges` are sorted pairs of a step and an earlier one that it must follow. Narrower windows
+/// leave the search fewer steps to choose from.
 fn narrowed(history: &History, edges: &[(u32, u32)]) -> Result<Vec<Window>, Suspects> {
     let windows = history.trace.ops.iter().enumerate().map(|(index, op)| match op.kind {
         OpKind::Fence => Window::ALWAYS,
@@ -98,10 +105,12 @@ fn narrowed(history: &History, edges: &[(u32, u32)]) -> Result<Vec<Window>, Susp
     Ok(windows)
 }
 
-/// For each operation, its place in its core's program, scaled so that all programs end level.
+/// For each operation, how far it is through its core's program, scaled so that every core's last has
+/// the same number. The search uses it as a guess at when the operation ran, to keep the cores abreast.
 fn progress(trace: &Trace) -> Vec<u32> {
     let mut lengths = vec![0_u64; trace.cores];
     trace.ops.iter().for_each(|op| lengths[op.core.index()] += 1);
+    // The cap keeps the results well within a `u32`.
     let end = u64::from(ONE_OPERATION) * lengths.iter().copied().max().unwrap_or(0).min(1 << 20);
     let mut places = vec![0; trace.cores];
     let scaled = trace.ops.iter().map(|op| {

@@ -1,5 +1,8 @@
 //! Cuts down the steps to try from a state, by partial-order reduction with stubborn sets
 //! (Valmari, 1990). If any order is left, then so is one that begins with a step of the set.
+//!
+//! A step is an access or a fence that the search for a memory order performs. It is ready once it
+//! waits for no other step, and the urgent step is the one left whose window of time ends first.
 
 use rustc_hash::FxHashSet;
 
@@ -23,7 +26,9 @@ impl Closure {
         Self { members: Vec::new(), is_member, addrs: FxHashSet::default() }
     }
 
-    /// The steps of a stubborn set around `urgent` that can be performed now.
+    /// The steps that the search must try from `state`: those of a stubborn set built from `urgent`, or
+    /// all the ready steps if no small set is found. Steps that the values in memory block are left
+    /// out, so an empty result is a dead end.
     pub(super) fn stubborn_set(
         &mut self,
         state: &State,
@@ -38,11 +43,13 @@ impl Closure {
         Ok(steps)
     }
 
-    /// Builds the set, and returns its members that wait for no step, unless it grows too large.
+    /// Builds a stubborn set, and returns its ready members, or `None` if it grows too large to be
+    /// worth the work.
     ///
     /// The set starts from `urgent`. For a member that waits for other steps, one of those is added.
     /// For one that does not, all the steps that share an address with it are. So in any order, the
-    /// steps before the first member share no address with it, and it could as well come first.
+    /// steps before the first member share no address with that member, and it could as well come
+    /// first.
     fn close(
         &mut self,
         state: &State,
@@ -55,6 +62,8 @@ impl Closure {
         let mut ready = Vec::new();
         let mut next = 0;
         let mut visits = 0;
+        // The work allowed grows with the number of ready steps, which is the most that the set can
+        // save.
         let longest = LONGEST_CLOSURE.min(64 + 8 * state.ready.len());
         while let Some(&step) = self.members.get(next).filter(|_| visits < longest) {
             next += 1;

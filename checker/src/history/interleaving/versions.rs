@@ -2,6 +2,9 @@
 //!
 //! A value that is stored again much later becomes a new version. So each version is soon read for
 //! the last time, and the search can then forget it.
+//!
+//! A window is the range of time in which an access may have taken effect. An address is open if its
+//! initial value is unknown, and the first read will fix it.
 
 use super::Suspects;
 use super::steps::Steps;
@@ -30,7 +33,8 @@ pub(super) struct Version {
 }
 
 impl Versions {
-    /// Fails with the earliest read that no store can explain.
+    /// Gives a version to every read, store and initial value of `history`. It fails with the earliest
+    /// read that no store can explain, as there is then no order to search for.
     pub(super) fn new(history: &History, steps: &Steps) -> Result<Self, Suspects> {
         let none = vec![NONE; history.trace.ops.len()];
         let mut versions = Self { read: none.clone(), written: none, ..Self::default() };
@@ -42,7 +46,9 @@ impl Versions {
         }
     }
 
-    /// Gives versions to the accesses of `addr`, and returns the reads that no store can explain.
+    /// Gives versions to the accesses and the initial value of `addr`. Stores of one value share a
+    /// version if, going by the windows, some read may have returned either. Returns the reads that no
+    /// store can explain. It must be called for each address in order, as it appends to `initial`.
     fn add_address(&mut self, history: &History, steps: &Steps, addr: u32) -> Vec<usize> {
         let ops = &history.trace.ops;
         let windows = &steps.windows;
@@ -54,7 +60,8 @@ impl Versions {
             open_reads.map(|read| ops[read].read).chain([history.trace.initial[addr as usize]]);
         let stores = Readable::all(ops, windows, accesses, initial);
 
-        // For each store, the first that one read may be unable to tell from it.
+        // `stores` is sorted by value and then time, so the stores that a read may have returned are a
+        // range of it. For each store, this is the earliest start of such a range that ends at it.
         let mut firsts = Vec::from_iter(0..stores.len());
         let mut explained = Vec::new();
         let mut unexplained = Vec::new();
@@ -107,7 +114,9 @@ impl Versions {
         unexplained
     }
 
-    /// Makes the times of `version` take in those of one more `access`.
+    /// Updates the latest beginning and the earliest end of `version` for one more of its accesses,
+    /// whose window is `access`. Returns the version, so that the caller can count the read or the
+    /// write.
     fn include(&mut self, version: u32, access: Window) -> &mut Version {
         let version = &mut self.all[version as usize];
         version.last_begin = version.last_begin.max(access.begin);
