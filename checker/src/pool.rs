@@ -24,29 +24,32 @@ pub struct Pool<Worker> {
 }
 
 impl<Worker: Send> Pool<Worker> {
-    /// Starts a thread for each of `workers`.
+    /// Starts a thread for each of `workers`. If the system refuses, `in_order` does its jobs on the
+    /// calling thread.
     pub fn new(workers: Vec<Worker>) -> Self {
         let builder = ThreadPoolBuilder::new().num_threads(workers.len());
         let threads = if workers.is_empty() { None } else { builder.build().ok() };
         Self { workers: workers.into_iter().map(Mutex::new).collect(), threads }
     }
 
-    /// The workers, while no job is running.
+    /// Gives the caller each worker between jobs, as to collect what it has counted.
     pub fn workers(&mut self) -> impl ExactSizeIterator<Item = &mut Worker> {
         self.workers
             .iter_mut()
             .map(|worker| worker.get_mut().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// Has every worker do `work` once, on its own thread.
+    /// Has every worker do `work` once, on its own thread, and waits for them all. It does nothing if
+    /// the pool has no threads.
     pub(crate) fn broadcast(&mut self, work: impl Fn(&mut Worker) + Sync) {
         if let Some(threads) = &self.threads {
             threads.broadcast(|thread| work(&mut lock(&self.workers[thread.index()])));
         }
     }
 
-    /// Has the workers do `jobs`, while `consume` takes the results on the calling thread. Once it
-    /// returns, the jobs that have begun are waited for, and no more begin.
+    /// Has the workers do `work` on each of `jobs`, while `consume` takes the results on the calling
+    /// thread, in the order of the jobs. Returns what `consume` does. Once that has returned, the jobs
+    /// that have begun are waited for, and no more begin.
     ///
     /// With a worker of its `own`, the calling thread does a job whenever it would otherwise wait.
     pub fn in_order<Job, Done: Send, T>(
@@ -97,7 +100,10 @@ pub struct Results<'a, Done> {
 }
 
 impl<Done> Results<'_, Done> {
-    /// The next result, unless it takes longer than `timeout` or there are no more.
+    /// The result of the next job in order. It fails if there are no more, or after waiting `timeout`,
+    /// so that the caller can attend to other things. Results that come early are kept for their turn.
+    /// If the calling thread has a worker, it does jobs rather than wait, and may then overrun
+    /// `timeout`.
     pub fn next_within(&mut self, timeout: Duration) -> Result<Done, RecvTimeoutError> {
         let started = Instant::now();
         loop {

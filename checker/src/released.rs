@@ -1,5 +1,8 @@
 //! The names from the Tardis paper that the released API has. The rest of the checker knows only
 //! the claims that a protocol declares, and this module translates between the two.
+//!
+//! A *claim* is a lemma or an invariant that a protocol declares of itself. A *property* is anything
+//! that is checked, as `--checks` and failures name it.
 
 use tardis_core::internal::{Theorem1, Theorem1Breach};
 use tardis_core::{Claim, Model, OpKind, Timing, Trace};
@@ -10,6 +13,7 @@ use crate::{Breach, OrderViolation, OrderedTrace, Property};
 pub(crate) type Buffers = Theorem1;
 
 impl From<Claim> for Property {
+    /// The property under which a protocol's `claim` is selected and reported.
     fn from(claim: Claim) -> Self {
         match claim {
             Claim::Lemma(number) => Self::Lemma(number),
@@ -21,7 +25,7 @@ impl From<Claim> for Property {
     }
 }
 
-/// The name of `property`, if it is one of the paper's.
+/// What `--checks` and reports call `property`, if it is a theorem or a lemma of the paper.
 pub(crate) fn name(property: Property) -> Option<String> {
     match property {
         Property::Theorem1 => Some("theorem-1".into()),
@@ -31,7 +35,8 @@ pub(crate) fn name(property: Property) -> Option<String> {
     }
 }
 
-/// The property of the paper's that has this name, in lower case.
+/// Parses `text`, which must be in lower case, as the name of a theorem or a lemma of the paper, such
+/// as `lemma-3`. It is the inverse of `name`.
 pub(crate) fn property(text: &str) -> Option<Property> {
     let number = text.rsplit_once('-')?.1.parse().ok()?;
     let candidates = [Property::Theorem1, Property::Lemma(number), Property::PrintedLemma(number)];
@@ -47,7 +52,9 @@ pub(crate) fn is_on_by_default(property: Property) -> bool {
     matches!(property, Property::Theorem1 | Property::Lemma(_))
 }
 
-/// If `property` is one of the paper's, why it does not apply to a `protocol` that does not declare it.
+/// Tells a user why the check `property` cannot be made of `protocol`, which does not declare it. The
+/// words follow the property's name in a sentence. Returns `None` if the property is not from the
+/// paper.
 pub(crate) fn why_undeclared(property: Property, protocol: &str) -> Option<String> {
     if property == Property::Theorem1 {
         return Some(format!("is about logical time, which {protocol} does not have"));
@@ -62,12 +69,15 @@ impl OrderedTrace<'_> {
         self.check_commit_order()
     }
 
-    /// Verifies the three invariants of Theorem 1.
+    /// Verifies the three invariants of the paper's Theorem 1, from which it follows that the order of
+    /// the timestamps explains every value that was read.
     ///
-    /// Initial values are stores at timestamp 0, before all physical time. Left out are stores
-    /// still in a store buffer, and loads forwarded from one: those that follow, in program order,
-    /// a store to their address with a later physical time.
+    /// Initial values are stores at timestamp 0, before all physical time. Left out are stores still in
+    /// a store buffer, and loads forwarded from one: those that follow, in program order, a store to
+    /// their address with a later physical time.
     pub fn check_theorem_1(&mut self) -> Result<(), Box<OrderViolation>> {
+        // The witness keeps the checker so that its buffers are reused. It is taken out while `self` is
+        // borrowed.
         let mut theorem_1 = std::mem::take(&mut self.witness.released);
         let checked = theorem_1.check(self.trace, self.order(), Timing::PAPER);
         self.witness.released = theorem_1;
@@ -75,7 +85,9 @@ impl OrderedTrace<'_> {
     }
 }
 
-/// `breach` as the API reports it, with the model that the cores of `trace` seem to have.
+/// Converts a breach of Theorem 1 into the API's `OrderViolation`. That names a consistency model,
+/// which is not given here, so it is guessed from `trace`: TSO if the cores seem to have store buffers,
+/// else SC.
 #[cold]
 pub(crate) fn order_violation(breach: Theorem1Breach, trace: &Trace) -> Box<OrderViolation> {
     let breach = match breach {

@@ -1,4 +1,7 @@
 //! Chooses the initial values of addresses that may start at any value.
+//!
+//! Such an address is called *unknown*. Its *early reads* are those that may have come before every
+//! store to it, and so may have returned its initial value.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use tardis_core::Addr;
@@ -33,6 +36,7 @@ impl History {
     /// For each unknown address, the reads that may have returned its initial value: no store to it
     /// had ended when they began, and their own core had made none.
     fn early_reads(&self) -> FxHashMap<Addr, Vec<usize>> {
+        // For each address, the instant by which some store to it has certainly taken effect.
         let mut overwritten_by = vec![NEVER; self.unknown.len()];
         for (index, op) in self.accesses().filter(|(_, op)| op.kind.writes()) {
             let earliest = &mut overwritten_by[op.addr.index()];

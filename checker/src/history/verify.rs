@@ -1,4 +1,6 @@
 //! Checks an order that a solver has found, with none of the solvers' reasoning.
+//!
+//! So a bug in a solver cannot make an illegal history pass.
 
 use std::ops::Deref;
 
@@ -21,8 +23,9 @@ impl Deref for LegalOrder {
     }
 }
 
-/// Checks that `order` is a legal order of `history` under `model`. If it is the witness checker
-/// that rejects it, the error holds that checker's violation.
+/// Checks that `order`, which a solver has proposed, is a legal order of `history` under `model`. The
+/// error holds a violation if `Witness` finds that the order breaks the model, and is `None` if any of
+/// the checks before that one fails.
 pub(super) fn verify(
     history: &History,
     model: Model,
@@ -48,8 +51,9 @@ pub(super) fn verify(
 }
 
 impl History {
-    /// Each access of `order`, with the earliest instant at which it can take effect: once it and
-    /// all the accesses before it have begun.
+    /// Pairs each access of `order` with the earliest instant at which it can take effect in that
+    /// order: when it and all the accesses before it have begun. The order fits the history's times
+    /// only if no such instant is past the end of its access's window.
     pub(crate) fn instants(&self, order: &[u32]) -> impl Iterator<Item = (usize, Instant)> {
         let mut now = (0, 0);
         order.iter().map(move |&op| {
@@ -65,7 +69,8 @@ fn has_each_access_once(history: &History, order: &[u32]) -> bool {
     history.accesses().all(|(op, _)| is_listed[op]) && history.accesses().count() == order.len()
 }
 
-/// Whether each piece of an access, other than its first, comes just after the piece before it.
+/// Whether nothing comes between the pieces of any access in `order`. An access that covers several
+/// addresses is one operation, or piece, for each, and they must take effect in one step.
 fn keeps_pieces_together(history: &History, order: &[u32]) -> bool {
     let is_in_place = |(place, &op): (usize, &u32)| {
         !history.is_joined(op as usize) || order[..place].last() == Some(&(op - 1))
@@ -73,7 +78,8 @@ fn keeps_pieces_together(history: &History, order: &[u32]) -> bool {
     history.joined.is_empty() || order.iter().enumerate().all(is_in_place)
 }
 
-/// Whether each read returns what the last store before it in `order` wrote.
+/// Whether each read returns what the last store before it in `order` wrote. That is all that a history
+/// which ignores program order asks of its values.
 fn reads_latest_stores(trace: &Trace, order: &[u32]) -> bool {
     let mut memory = trace.initial.clone();
     for op in order.iter().map(|&op| &trace.ops[op as usize]) {
@@ -86,13 +92,15 @@ fn reads_latest_stores(trace: &Trace, order: &[u32]) -> bool {
     true
 }
 
-/// If some reads are [open](History::open), the trace in which each of their addresses starts at
-/// the value that the first of them in `order` returned.
+/// A copy of the trace with the initial values that `order` implies, to check `order` against. An
+/// *open* read may have seen an initial value that is not known, so the first one in `order` at each
+/// address fixes that value. Returns `None` if no read is open, as the trace then needs no change.
 fn with_initial_values(history: &History, order: &[u32]) -> Option<Trace> {
     if history.open.is_empty() {
         return None;
     }
     let mut trace = history.trace.clone();
+    // Going backwards, the first read of each address is the last to set it.
     for &read in order.iter().rev().filter(|&&op| history.is_open(op as usize)) {
         let read = &history.trace.ops[read as usize];
         trace.initial[read.addr.index()] = read.read;

@@ -41,8 +41,11 @@ pub(crate) struct Readable {
 }
 
 impl Readable {
-    /// One for each store among `accesses` and for each of the `initial` values, sorted by value
-    /// and then by beginning. The accesses are to one address, and are sorted by beginning.
+    /// Works out when each value of one address may be read, as the table that `sources` searches.
+    /// There is an entry for each store among `accesses` and for each of the possible `initial` values,
+    /// sorted by value and then by beginning.
+    ///
+    /// `accesses` are indices into `ops` and `windows`, and must be sorted by when they begin.
     pub(crate) fn all(
         ops: &[Op],
         windows: &[Window],
@@ -63,6 +66,7 @@ impl Readable {
             Self { value: ops[op].written, window: Window { end, ..window }, store: Some(op) }
         }));
         all.sort_by_key(|readable| readable.value);
+        // Make the ends of each value rise like its beginnings, so that `sources` can bisect on both.
         for at in 1..all.len() {
             if all[at - 1].value == all[at].value {
                 all[at].window.end = all[at].window.end.max(all[at - 1].window.end);
@@ -71,8 +75,9 @@ impl Readable {
         all
     }
 
-    /// Those of `all` that a read of `value` within the window `read` may have returned. If there
-    /// are none, the range is empty, and is where they would be.
+    /// The range of `all`, a table from `Readable::all`, whose stores a read of `value` within the
+    /// window `read` may have returned. If there are none, the range is empty, and is where they would
+    /// be.
     pub(crate) fn sources(all: &[Self], value: u64, read: Window) -> Range<usize> {
         let has_begun = |store: &Self| (store.value, store.window.begin) <= (value, read.end);
         let is_over = |store: &Self| store.value < value || store.window.precedes(read);

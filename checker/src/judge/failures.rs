@@ -1,11 +1,16 @@
 //! The sentences that report a step which failed a check.
+//!
+//! A rule's *row* declares what the rule reads and writes. The machine relies on the rows to keep its
+//! *agenda*, the set of steps that can fire, up to date without evaluating every guard. An *audit* does
+//! evaluate every guard, and compares the answers with the agenda.
 
 use tardis_core::internal::{ClaimChecker, Machine, Scope};
 use tardis_core::{CoreId, Step};
 
 use crate::{Property, Violation, step_in_words};
 
-/// `step` has just broken one of the protocol's own claims.
+/// The violation to report when `step` has just broken one of the protocol's own claims, such as a
+/// lemma. It names the firing and the claim, and quotes what the claim says.
 #[cold]
 pub(super) fn broken_claim(
     machine: &Machine,
@@ -21,8 +26,9 @@ pub(super) fn broken_claim(
     Violation::new(claim.into(), summary)
 }
 
-/// The guard of `missed` disagrees with the agenda about whether it can fire, so some rule's row
-/// does not declare all that the rule reads or writes. `cause` is the step before, if it is known.
+/// The violation to report when an audit finds that the guard of `missed` disagrees with the agenda
+/// about whether it can fire. Some rule's row then does not declare all that the rule reads or writes,
+/// which is filed as a panic. `cause` is the step before, if it is known.
 #[cold]
 pub(crate) fn wrong_row(machine: &Machine, cause: Option<Step>, missed: Step) -> Box<Violation> {
     let in_words = |step| step_in_words(machine.protocol(), step);
@@ -42,7 +48,8 @@ pub(crate) fn wrong_row(machine: &Machine, cause: Option<Step>, missed: Step) ->
     Violation::new(Property::Panic, summary)
 }
 
-/// A request is pending, and at most some voluntary rules can fire.
+/// The violation to report for a deadlock: a request is pending, and no rule can fire but voluntary
+/// ones, which need never happen. It names the request and those rules.
 #[cold]
 pub(super) fn deadlock(machine: &Machine) -> Box<Violation> {
     let voluntary = machine.enabled_rules().iter().filter(|rule| rule.in_protocol().is_some());
@@ -55,7 +62,8 @@ pub(super) fn deadlock(machine: &Machine) -> Box<Violation> {
     Violation::new(Property::Deadlock, summary)
 }
 
-/// Names the oldest request of the first core that has one pending.
+/// Names a request that is waiting, for the report of a deadlock or a livelock: the oldest of the first
+/// core that has one.
 #[cold]
 pub(super) fn pending_request(machine: &Machine) -> String {
     let request = CoreId::all(machine.cores()).find_map(|core| {

@@ -2,6 +2,10 @@
 //!
 //! A protocol's own claims and deadlock are checked after each step. The memory order is checked on
 //! the whole trace, and [`liveness`] looks for loops.
+//!
+//! A protocol's *claims* are the lemmas and invariants that it declares of itself. A rule's *row*
+//! declares what the rule reads and writes. *Evidence* counts how often each property had something to
+//! check, so that a pass can say what it rests on.
 
 mod failures;
 pub(crate) mod liveness;
@@ -59,7 +63,7 @@ pub(crate) fn is_audited(number: u64) -> bool {
 }
 
 impl Judge {
-    /// A judge for the protocol of `machine`.
+    /// A judge that applies the checks of `setup` to runs of the protocol of `machine`.
     pub(crate) fn new(machine: &Machine, setup: &Setup) -> Self {
         let checks = setup.checks;
         let trace_claims = ClaimChecker::trace_claims(machine.protocol());
@@ -86,7 +90,9 @@ impl Judge {
         if self.knows_every_check { Ok(()) } else { Err(Limit::UnknownCheck) }
     }
 
-    /// All that it has checked.
+    /// Moves the judge's running counts of operations, requests, invariants and claims into its
+    /// evidence, and returns that evidence, which covers all that it has checked so far. The counts go
+    /// back to zero, so a second call adds nothing twice.
     pub(crate) fn totals(&mut self) -> &mut Evidence {
         let evidence = &mut self.evidence;
         let Work { performed, requested } = std::mem::take(&mut self.work);
@@ -103,7 +109,9 @@ impl Judge {
         evidence
     }
 
-    /// Counts as checked what `machine` has done since it had done `before`.
+    /// Adds to the judge's counts the operations and requests of `machine` since `before` was taken of
+    /// it. `totals` turns them into evidence that the memory order, deadlock and livelock were put to
+    /// the test.
     #[inline]
     pub(crate) fn count_work(&mut self, machine: &Machine, before: Work) {
         let now = Work::of(machine);
@@ -116,7 +124,9 @@ impl Judge {
         self.unreached = Tally::points(protocol);
     }
 
-    /// Takes `step`, then checks the protocol's own claims, and for a deadlock.
+    /// Fires `step` on `machine`, and makes the checks that follow every step: the protocol's own
+    /// claims, its rows and its invariant if those are on, and deadlock. It also tallies the rule, and
+    /// any coverage point that the rule reaches for the first time.
     #[inline(always)]
     pub(crate) fn step(&mut self, machine: &mut Machine, step: &Step) -> Result<(), Stop> {
         let rule = step.rule.index();
@@ -138,7 +148,9 @@ impl Judge {
         Ok(())
     }
 
-    /// The checks that most steps do not need, which are kept out of the inlined [`step`](Self::step).
+    /// After `step`, audits the rows if an audit is due, and checks the protocol's own invariant. If
+    /// the protocol proves to have none, that check is turned off. Most steps need neither, so this is
+    /// kept out of the inlined `step`.
     #[inline(never)]
     fn check_rows_and_invariant(
         &mut self,
@@ -175,7 +187,8 @@ impl Judge {
     }
 }
 
-/// Holds the trace of `machine`, which is `ordered`, to the consistency model of `setup`.
+/// Checks the operations of `machine` against the consistency model of `setup`. `ordered` is its trace
+/// in the order of the timestamps, which normally must itself be an order that the model allows.
 fn check_order(
     ordered: &mut OrderedTrace<'_>,
     machine: &Machine,
@@ -187,7 +200,9 @@ fn check_order(
         ordered.check(model)?;
         return if model.buffers_stores() { Ok(()) } else { ordered.check_commit_order() };
     }
-    // A store that is still buffered has no place in coherence order yet.
+    // The timestamps are not meant to satisfy a model stronger than the processor's, so only a cycle
+    // among the operations breaks it. That must wait while a store is buffered, as such a store has no
+    // place in coherence order yet.
     if trace.ops.iter().any(|op| op.ts == Timestamp::NEVER) {
         return Ok(());
     }
@@ -204,7 +219,8 @@ pub(crate) struct Work {
 }
 
 impl Work {
-    /// That of the run of `machine` so far. A store that is still buffered has not been performed.
+    /// Counts the operations performed and the requests made in the run of `machine` so far. A store
+    /// that is still buffered has not been performed.
     #[inline]
     pub(crate) fn of(machine: &Machine) -> Self {
         let buffered: usize = CoreId::all(machine.cores()).map(|core| machine.buffered(core)).sum();

@@ -12,8 +12,9 @@ thread_local! {
     static MESSAGE: RefCell<String> = const { RefCell::new(String::new()) };
 }
 
-/// Runs `work`, and returns a panic in it as a violation. A campaign may panic a million times, so a
-/// panic hook keeps the message and does not print it.
+/// Runs `work`, and returns a panic in it as a violation. A campaign may panic a million times, so the
+/// first call installs a panic hook for the whole process, which keeps the message and does not print
+/// it. Panics outside `catch` still go to the previous hook.
 pub(crate) fn catch<T>(work: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop> {
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {

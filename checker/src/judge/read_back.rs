@@ -40,7 +40,8 @@ pub(crate) struct Poll {
 }
 
 impl Poll {
-    /// Appends to the code of `core` a loop that loads `addr` until it has the value stored last.
+    /// Appends to the code of `core` a loop that loads `addr` until it has the value stored last, to
+    /// test that the store reaches that core. Returns the scheduler that drives the loop.
     pub(crate) fn append(machine: &mut Machine, core: CoreId, addr: Addr) -> Result<Self, Halt> {
         let to = machine.add_register(core);
         let target = machine.code(core).len() as u32;
@@ -58,6 +59,10 @@ impl Poll {
 }
 
 impl Scheduler for Poll {
+    /// Raises the polling core's `pts` once for each lap of its loop, so that a lease on a stale copy
+    /// runs out, and leaves every other step to `Prompt`. The rise is one tick, or none if the protocol
+    /// raises `pts` itself. Once, after `SLOW_LAPS`, it goes past every store, so that a long lease
+    /// need not be waited out.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let committed = Some(machine.committed(self.core));
         let is_same_lap = self.risen_at == committed;

@@ -40,8 +40,9 @@ pub fn export(trace: &Trace, model: Model, format: Format, out: impl Write) -> i
     out.flush()
 }
 
-/// Makes each partial store a store of the word that it left. One that is still buffered has left
-/// none, and a load that passed one returned no word that memory held, so those are left out.
+/// Rewrites `trace` for export, where every store writes a whole word: each partial store (a `Merge`)
+/// becomes a plain store of the word that it left. One that is still buffered has left no word, and a
+/// load that passed one returned no word that memory held, so those are left out.
 fn whole_stores(mut trace: Trace) -> Trace {
     let mut overlaid = overlaid_loads(&trace).into_iter();
     trace.ops.retain(|op| overlaid.next() == Some(false) && op.kind != OpKind::BufferedMerge);
@@ -95,7 +96,9 @@ fn write_axe(op: &Op, out: &mut impl Write) -> io::Result<()> {
     }
 }
 
-/// Numbers the stores from 1 at each address where Axe would refuse their values.
+/// The operations of `trace`, with values that Axe accepts. At each address that does not start at 0,
+/// repeats a value or has too large a one, the stores are numbered from 1 and the initial value becomes
+/// 0. Each read gets the new value of the store that it most likely read under `model`.
 fn with_unique_values(trace: &Trace, model: Model) -> Vec<Op> {
     // Axe's own limit on a value.
     const TOO_LARGE: u64 = 1 << 23;

@@ -26,10 +26,12 @@ pub struct Failure<'a> {
 }
 
 impl Log {
-    /// Judges the log exactly, or says which limit stood in the way.
+    /// Decides whether `model` allows the log: whether its accesses have an order that fits the model,
+    /// their values and their times. The answer is exact, or else the error says which limit stood in
+    /// the way.
     ///
-    /// `time` bounds the search for what its times leave open. A witness that is given is always
-    /// verified to the end.
+    /// `time` bounds the search for whatever order the log's times leave open. An order that the times
+    /// give is always verified to the end.
     pub fn check(&self, model: Model, time: Duration) -> Result<Verdict<'_>, Limit> {
         let mut budget = Budget::time(time);
         Ok(match decide(&self.history, model, &mut budget)? {

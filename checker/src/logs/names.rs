@@ -1,4 +1,7 @@
 //! A log's operations in the file's own terms.
+//!
+//! In a log of mixed sizes, one access of the file is split into several operations, its *pieces*, each
+//! on a range of bytes. Reports put them together again.
 
 use tardis_core::{Addr, Op, OpKind};
 
@@ -59,7 +62,9 @@ impl Log {
         self.addrs[addr.index()] + (u64::from(self.widths[addr.index()]) - 1)
     }
 
-    /// The one number that the adjacent pieces `run` make. Past 64 bits it is in hex.
+    /// The value of an access as the file would give it, from `run`, its pieces at adjacent addresses.
+    /// `value` picks what a piece read or wrote, and the pieces are joined little-endian. A number past
+    /// 64 bits is always in hex.
     fn run_value(&self, run: &[Op], value: fn(&Op) -> u64) -> String {
         if let [only] = run {
             return self.value_name(value(only));
@@ -81,6 +86,9 @@ impl Names for Log {
         self.describe(op)
     }
 
+    /// The words that follow an operation's name in a report to say when it happened, such as ` at pt
+    /// 7` or ` from 3 to 9`. They are empty if the log gives no times. `index` is the place of `op` in
+    /// the log.
     fn when(&self, index: usize, op: &Op) -> String {
         let ts = if self.has_logical_time() { format!(" at ts {},", op.ts) } else { String::new() };
         match (

@@ -1,4 +1,8 @@
 //! Says why a log fails.
+//!
+//! An explanation has two parts. The *blame* is a sentence on what went wrong, with the operations at
+//! fault. The *finding* says whether the values are illegal whatever the times, or only the times are
+//! wrong. In a log of mixed sizes, one access may be several operations, its *pieces*.
 
 use tardis_core::OpKind;
 
@@ -12,12 +16,14 @@ use crate::witness::Breach;
 const MOST_SUSPECTS: usize = 64;
 
 impl Failure<'_> {
-    /// The offending operations, their lines, and the edges between them.
+    /// Explains to the user why the model forbids the log: the offending operations, their lines, and
+    /// the edges between them. It may search for a smaller proof, with bounded effort.
     pub fn explain(&self) -> Explanation {
         let Self { log, model, .. } = *self;
         let history = &log.history;
         let budget = &mut self.budget.follow_up(1, EFFORT);
         let (blame, finding) = match &self.reason {
+            // The log's times give an order, and that order breaks the model.
             Reason::Violation(violation) => {
                 let misread = match violation.breach {
                     Breach::Value { load, .. } if !history.has_logical_time => log.misread(load),
@@ -26,15 +32,18 @@ impl Failure<'_> {
                 let blame = misread.unwrap_or_else(|| self.blame_breach(&violation.breach));
                 (blame, violation.finding(log.trace(), budget))
             }
+            // The values alone rule out every order.
             Reason::Refutation(refutation) if history.joined.is_empty() => {
                 return history.constraints(model).explain(refutation.clone(), log, budget);
             }
+            // The same with mixed sizes, where the blame is widened from pieces to whole accesses.
             Reason::Refutation(refutation) => {
                 let smallest = history.constraints(model).shrink(refutation.clone(), budget);
                 let blame = self.blame_all(whole_accesses(history, &smallest.ops), "");
                 let proof = smallest.proof.filter(|proof| can_be_shown(history, proof));
                 (blame, Finding { proof, ..Finding::illegal(Vec::new()) })
             }
+            // A search found no order, and has only suspects to show for it.
             Reason::NoOrder { suspects, .. } => {
                 let blame = self.blame_suspects(suspects, &mut budget.follow_up(1, EFFORT / 2));
                 let finding = self.finding(&blame.ops, budget);
@@ -49,7 +58,10 @@ impl Failure<'_> {
         Blame { summary, ops: breach.ops() }
     }
 
-    /// The simplest fault that `suspects` show, or else the fewest operations around them that fail.
+    /// The blame for a log in which a search found no order, given the operations that the search
+    /// `suspects`. It is a single read of a wrong value, or two accesses whose times contradict program
+    /// order, if the suspects show that. Otherwise it is a small set of operations around them that
+    /// still fails.
     fn blame_suspects(&self, suspects: &[usize], budget: &mut Budget) -> Blame {
         let log = self.log;
         let history = &log.history;
@@ -78,7 +90,8 @@ impl Failure<'_> {
         self.blame_all(cut.ops, &circumstances)
     }
 
-    /// Says that `ops` have no order, and singles out none of them.
+    /// A blame which says that the model allows no order of `ops`, and singles out none of them.
+    /// `circumstances` ends the sentence. The pieces of one access are counted as one operation.
     fn blame_all(&self, ops: Vec<usize>, circumstances: &str) -> Blame {
         let accesses = ops.iter().filter(|&&op| self.log.access(op).start == op).count();
         let operations = counted(accesses, "operation");
@@ -87,12 +100,15 @@ impl Failure<'_> {
         Blame { summary, ops }
     }
 
-    /// What the values say, whatever the times. A proof is looked for first around `blamed`.
+    /// Decides whether the log's values are illegal even with its times ignored, which tells the user a
+    /// wrong value from a wrong time. A short proof is looked for first around `blamed`. The answer is
+    /// undecided if `budget` runs out.
     fn finding(&self, blamed: &[usize], budget: &mut Budget) -> Finding {
         let values = self.log.history.untimed();
         if let Some(read) = values.unwritten() {
             return Finding::illegal(vec![read]);
         } else if self.log.history.timing == Timing::Untimed {
+            // The log has failed, and has no times that could be the cause.
             return Finding::illegal(Vec::new());
         }
         let constraints = values.constraints(self.model);
@@ -120,7 +136,8 @@ fn can_be_shown(history: &History, proof: &Proof) -> bool {
     proof.edges().all(|edge| edge.from == edge.to || !history.access(edge.from).contains(&edge.to))
 }
 
-/// All the pieces of the accesses that the sorted `ops` are part of.
+/// Widens the sorted `ops` to all the pieces of their accesses, so that a report names whole lines of
+/// the log.
 fn whole_accesses(history: &History, ops: &[usize]) -> Vec<usize> {
     let mut accesses = Vec::from_iter(ops.iter().map(|&op| history.access(op)));
     accesses.dedup();
@@ -128,8 +145,8 @@ fn whole_accesses(history: &History, ops: &[usize]) -> Vec<usize> {
 }
 
 impl Log {
-    /// Why `read` cannot have returned its value at its time, if that is simple: the value was never
-    /// written, or not yet, or had been overwritten.
+    /// Blames `read` in simple terms, if it cannot have returned its value at its time: the value was
+    /// never written, or not yet, or had been overwritten. Returns `None` if none of those is certain.
     fn misread(&self, read: usize) -> Option<Blame> {
         let history = &self.history;
         let ops = &history.trace.ops;
@@ -138,9 +155,13 @@ impl Log {
         let stores = (0..ops.len()).filter(|&other| {
             ops[other].kind.writes() && ops[other].addr == op.addr && other != read
         });
+        // The stores of the value that was read: those that had begun when the read ended, and the
+        // rest.
         let (begun, late): (Vec<_>, Vec<_>) = (stores.clone())
             .filter(|&store| ops[store].written == op.read)
             .partition(|&store| !window(read).precedes(window(store)));
+        // A read may take a value early from its own store buffer. An *open* one may have seen an
+        // initial value that is not known. Neither can be blamed.
         let may_be_forwarded = late.iter().any(|&store| store < read && ops[store].core == op.core);
         if !op.kind.reads() || history.is_open(read) || may_be_forwarded {
             return None;
@@ -160,6 +181,7 @@ impl Log {
                 format!("{name} comes before {}, whose value it has{bytes}", self.describe(store));
             return Some(Blame { summary, ops: vec![store, read] });
         }
+        // The value is stale if another store came wholly between its source and the read.
         let is_between = |&store: &usize| {
             window(store).precedes(window(read))
                 && source.is_none_or(|source| window(source).precedes(window(store)))

@@ -1,4 +1,7 @@
 //! The loop of a search: it expands one batch of states while it numbers the last one's successors.
+//!
+//! To *expand* a state is to make every move from it. A *loop* is a lap of moves that can repeat for
+//! ever while requests wait.
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -42,6 +45,7 @@ pub(super) struct Explorer<'a> {
 }
 
 impl<'a> Explorer<'a> {
+    /// An explorer for one pass of `search`, with its workers made and no state reached yet.
     pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         Ok(Self {
             protocol,
@@ -59,7 +63,9 @@ impl<'a> Explorer<'a> {
         })
     }
 
-    /// Runs the search to its end, and gathers what it found.
+    /// Runs the search to its end, and gathers what it found. It concludes that the checks held only if
+    /// every state was reached, no run was left unable to finish, and the checks were exercised.
+    /// `watch` is told the number of states after each batch, and may stop the search.
     pub(super) fn explore(mut self, watch: Watch<'_>) -> Exploration {
         let stopped = self.reach_every_state(watch).err();
         let states = self.graph.len();
@@ -118,7 +124,9 @@ impl<'a> Explorer<'a> {
         Extent::of(&config, cores, addrs, Workload { ops: ops as u64, atomics, rises })
     }
 
-    /// Expands batches of states until none is left. It fails with whatever ends the search sooner.
+    /// Expands the states breadth first, a batch at a time, until none is left. The error is whatever
+    /// ends the search sooner: a violation or a limit. It looks for loops at the end, even at a limit,
+    /// and each time that the states have grown fourfold, as a loop may make them endless.
     fn reach_every_state(&mut self, watch: Watch<'_>) -> Result<(), Conclusion> {
         let root = self.pool.start().map_err(|stop| self.conclude(stop, 0, &[]))?;
         self.graph.insert(root);
@@ -130,6 +138,8 @@ impl<'a> Explorer<'a> {
         while self.graph.expanded() < self.graph.len() {
             self.advance(batch)?;
             if let Some(limit) = self.limit_reached(watch) {
+                // Merge the last batch and expand no more: a failure in it is a better result than a
+                // limit.
                 self.advance(0)?;
                 self.look_for_loops()?;
                 return Err(Conclusion::Limit(limit));
@@ -176,7 +186,8 @@ impl<'a> Explorer<'a> {
         self.graph.bytes() + self.paths.bytes()
     }
 
-    /// The first of the bounds that the search has passed, if any.
+    /// The limit at which the search must give up now, if any: too many states, too much memory, too
+    /// long a path, or a stop that `watch` asks for when it is told the number of states.
     fn limit_reached(&self, watch: Watch<'_>) -> Option<Limit> {
         let Search { max_states, max_bytes, .. } = *self.search;
         if self.graph.len() > max_states || self.graph.is_nearly_full() {
@@ -184,6 +195,7 @@ impl<'a> Explorer<'a> {
         } else if self.bytes() > max_bytes {
             Some(Limit::Memory)
         } else if self.paths.depth(self.handed_out as u32 - 1) >= self.max_moves {
+            // Only `look_for_loops` lowers the bound, when it finds a loop that no check objects to.
             Some(if self.max_moves < self.search.tuning.max_moves {
                 Limit::Loop
             } else {
@@ -194,14 +206,22 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    /// Looks for a cycle in which requests wait and none completes. If timestamps grow there is no
-    /// cycle but an endless path, so failing a cycle, the run that has stalled longest is replayed.
+    /// Looks among the states so far for a cycle in which requests wait and none completes. If
+    /// timestamps grow there is no cycle but an endless path, so failing a cycle, the run that has
+    /// stalled longest is replayed.
+    ///
+    /// Fails if the loop breaks a property that is checked. Any other loop is recorded in `unfinished`,
+    /// and bounds how much deeper the search goes.
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
         let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
+        // With partial-order reduction, the search cannot tell whether a request is pending on the
+        // cycle.
         if cyclic.is_some() && self.search.tuning.partial_order {
             return Err(Conclusion::Limit(NEEDS_FEWER_REDUCTIONS));
         }
+        // Even a correct protocol that refuses requests has cycles of retries, so there only a fair one
+        // counts.
         let cyclic = if self.protocol.refusals().is_empty() {
             cyclic.map(|state| (state, lead.shortest_loop(paths, state)))
         } else {

@@ -96,10 +96,13 @@ const RUNGS: &[Rung] = &[
 const CHEAP: usize = 14;
 
 impl Search {
-    /// Searches of small systems, cheapest first, that together expire leases and use wide
-    /// timestamps, repeated values, memory, atomics and each processor. They have what `space` and
-    /// `raise_pts` fix of a system, and do not depend on the fault. If the protocol has features
-    /// and `space` does not fix them, the cheaper systems have each alone, and then all. No two differ
+    /// The searches that `verify` makes if it is given no size: small systems, cheapest first, that
+    /// together expire leases and use wide timestamps, repeated values, memory, atomics and each
+    /// processor.
+    ///
+    /// Every system has the settings that the user fixed in `space` and `raise_pts`, and none depends
+    /// on the fault. If the protocol has optional features and `space` does not fix them, only the
+    /// cheaper systems are searched, with each feature alone and then with all. No two searches differ
     /// only in a setting that the protocol does not read.
     pub fn ladder(
         protocol: AnyProtocol,
@@ -125,6 +128,8 @@ impl Search {
             let Some(mut search) = rung.search(protocol, setup, &space) else { continue };
             search.raise_pts =
                 if protocol.logical_time() { raise_pts.unwrap_or(search.raise_pts) } else { 0 };
+            // Give each unread setting one value, so that searches that differ only there print alike,
+            // and all but the first are dropped below.
             for setting in &unread {
                 search.config = setting.copied_from(search.config, &protocol.config(&space));
             }
@@ -140,13 +145,16 @@ impl Search {
 }
 
 impl Rung {
-    /// Its search, unless `space` rules it out or none of the checks applies to it.
+    /// The search of this rung's system, with the settings that the user fixed in `space`. It is `None`
+    /// if the rung contradicts those, if its processor does not suit `setup`, or if none of the checks
+    /// applies to it.
     fn search(&self, protocol: AnyProtocol, setup: &Setup, space: &Space) -> Option<Search> {
         let mut own = Space::OPEN;
         (own.memory, own.atomics, own.processor) = (self.memory, self.atomics, self.processor);
         let suitable = |processor| {
             space.processor.is_some() || setup.processors(protocol).contains(&processor)
         };
+        // `or` prefers its receiver, so the two differ just where both fix a setting, and disagree.
         let contradicts_space = own.or(*space) != space.or(own);
         if contradicts_space || !self.processor.is_none_or(suitable) {
             return None;
@@ -159,6 +167,7 @@ impl Rung {
         let space = space.or(own);
         let [cores, addrs, ops, total_ops] = self.size;
         let config = protocol.config(&space);
+        // Whether a check applies may depend on these two, so take them from the final system.
         (own.memory, own.requests) = (Some(config.memory), Some(config.requests));
         let declared = Declared::by(protocol);
         let applies = |property| declared.obstacle(property, &own).is_none();

@@ -1,4 +1,7 @@
 //! Finds a livelock in the state graph: a cycle of moves in which no operation completes.
+//!
+//! A move *stalls* if it can be part of such a cycle, as when a rule fires while a request is pending
+//! and dequeues nothing. The graph keeps only those moves as edges.
 
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, GraphBase, IntoNeighbors, Visitable};
@@ -6,9 +9,11 @@ use petgraph::visit::{DfsPostOrder, GraphBase, IntoNeighbors, Visitable};
 use super::graph::StateGraph;
 use crate::witness::components::{back_edge_sources, cyclic_components};
 
-/// Of the states on a cycle of moves that stall, the one nearest the initial state.
+/// The state nearest the initial one that is on a cycle of stalling moves, and so may begin a livelock,
+/// if there is any. States are numbered breadth first, so it is the one with the least number.
 pub(super) fn first_state_on_a_cycle(graph: &StateGraph) -> Option<u32> {
     let expanded = 0..graph.expanded() as u32;
+    // Every cycle has a back edge in a depth-first search, so with none there is no cycle.
     let sources = back_edge_sources(graph, expanded.clone(), &mut DfsPostOrder::default());
     if sources.is_empty() {
         return None;

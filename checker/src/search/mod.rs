@@ -132,7 +132,8 @@ pub struct Exploration {
 }
 
 impl Search {
-    /// A search on one thread, with reduction, in at most 4 GiB.
+    /// An exhaustive search of `programs` on the system `config`, with the fault and the checks of
+    /// `setup`. Until its fields are changed, it runs on one thread, with reduction, in at most 4 GiB.
     pub fn new(setup: Setup, config: Config, programs: Programs) -> Self {
         Self {
             setup,
@@ -162,8 +163,8 @@ impl Search {
         self.run_watched::<P>(&mut |_| ControlFlow::Continue(()))
     }
 
-    /// Like [`run`](Self::run), but tells `watch` the number of states now and then. It may stop
-    /// the search.
+    /// Like [`run`](Self::run), but calls `watch` now and then with the number of states so far, as for
+    /// a display of progress. If `watch` returns `Break`, the search stops.
     pub fn run_watched<P: Protocol>(
         &self,
         watch: &mut dyn FnMut(usize) -> ControlFlow<()>,
@@ -172,7 +173,7 @@ impl Search {
     }
 }
 
-/// [`Search::run_watched`], for a protocol that is chosen at run time.
+/// Runs `search` on a protocol that is chosen at run time, and is otherwise [`Search::run_watched`].
 pub fn run_search(
     search: &Search,
     protocol: AnyProtocol,

@@ -2,6 +2,10 @@
 //!
 //! A search of all programs does not list them first. To choose a core's next instruction is one more
 //! kind of move, so programs that begin alike share their states.
+//!
+//! A search of one program may end with a *read-back*, in which a core loads the addresses so that a
+//! lost store shows. Under partial-order reduction, the protocol's `Movers` say which steps can be *put
+//! off*: tried only later, as they commute with the steps between.
 
 use tardis_core::internal::scheduler::{Prompt, Scheduler};
 use tardis_core::internal::{Machine, Urgency};
@@ -39,7 +43,10 @@ impl Search {
         }
     }
 
-    /// Lists the moves from a state.
+    /// Replaces the contents of `moves` with every move that the search must try from the state of
+    /// `machine`: the steps that can fire, the choices of a core's next instruction, and the read-backs
+    /// once a program has finished. Rises of `pts` past the bound, and steps that can be put off, are
+    /// left out.
     pub(super) fn moves(&self, machine: &Machine, moves: &mut Vec<Move>) {
         moves.clear();
         match self.programs {
@@ -68,6 +75,7 @@ impl Search {
                         && machine.can_fetch(core)
                 };
                 for core in cores.filter(has_room) {
+                    // Unless values are given, a store writes one that no other instruction does.
                     let unique = [(core.index() * ops + machine.code(core).len() + 1) as u64];
                     let values = if self.values.is_empty() { &unique } else { &self.values[..] };
                     self.instructions(machine, values, atomics, |instr| {
@@ -106,7 +114,9 @@ impl Search {
             && self.config.processor != Processor::OutOfOrder
     }
 
-    /// Whether one program has finished, and memory has been read back.
+    /// Whether `machine` is in a final state of a search of one program: the program has finished, and
+    /// memory has been read back if that was asked for. A core whose code has grown is the sign of a
+    /// read-back. It is never true in a search of all programs.
     pub(super) fn has_ended(&self, machine: &Machine) -> bool {
         let Programs::One(program) = &self.programs else { return false };
         let mut threads = CoreId::all(machine.cores()).zip(&program.threads);
@@ -202,7 +212,10 @@ impl Search {
         Ok(())
     }
 
-    /// Fires `step`, and its sequel if it could have waited for that.
+    /// Has `fire` take `step`, and then the steps that need no state of their own before them, which
+    /// saves states. Those are its *sequel*, the step that serves the request at the same line, if
+    /// partial-order reduction lets `step` wait for that; and the commit of an in-order core that now
+    /// has its response.
     fn take(
         &self,
         step: Step,
@@ -225,7 +238,9 @@ impl Search {
         Ok(())
     }
 
-    /// Has `core` load the addresses to read back, and serves those loads with nothing in between.
+    /// Makes the move `ReadBack`: has `core` load each address of `tuning.read_back`, and serves those
+    /// loads in one fixed order with nothing in between, with `fire` taking each step. Fails with a
+    /// limit if they take so many steps that they seem never to end.
     fn read_back(
         &self,
         core: CoreId,

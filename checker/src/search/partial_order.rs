@@ -4,6 +4,11 @@
 //! the same history and the same failure. It has three weaknesses, for which the search is made again
 //! without it: it cannot tell whether a request is pending on a loop, it forgets the old stores among
 //! which a late one would be ordered, and its counterexamples may not be the shortest.
+//!
+//! A search of all programs *chooses* each core's instructions one by one as it goes. Once it has
+//! chosen as many as its bounds allow, an address that no core waits for may be *settled*: no step for
+//! it can matter any more, so those steps are not tried, and states that differ only there count as
+//! one.
 
 use tardis_core::internal::{Identifier, Machine, Movers, Urgency};
 use tardis_core::program::Place;
@@ -14,13 +19,17 @@ use super::{Move, Programs, Search};
 use crate::Limit;
 
 impl Search {
-    /// The identity of the state `after` a move, less what can no longer matter.
+    /// The hash by which the search tells whether it has seen the state `after` a move. It leaves out
+    /// what can no longer matter, such as the settled addresses. Fails with `NEEDS_FEWER_REDUCTIONS`,
+    /// which restarts the search, if the move from `before` shows that something left out did matter.
     pub(super) fn identify(
         &self,
         identifier: &mut Identifier,
         before: &Machine,
         after: &Machine,
     ) -> Result<u128, Limit> {
+        // Overwritten stores are left out, which is sound only while each new store lands after the
+        // last.
         let mut new_ops = after.trace().ops[before.trace().ops.len()..].iter();
         if identifier.stores_in_order
             && new_ops.any(|op| op.kind.writes() && op.ts <= before.last_store(op.addr).ts)
@@ -29,7 +38,7 @@ impl Search {
         }
         identifier.is_closing = self.has_chosen_all(after);
         identifier.settled = self.settled(after);
-        // A rule may send a message for an address that is not its own.
+        // A rule may send a message for an address that is not its own, and so disturb a settled one.
         if let Some(movers) = self.movers(after).filter(|_| self.has_chosen_all(before)) {
             let is_disturbed =
                 |addr: Addr| movers.has_message(addr) && self.is_settled(before, addr);
@@ -40,7 +49,9 @@ impl Search {
         Ok(identifier.identify(after))
     }
 
-    /// Whether every instruction has been chosen, in a search that puts steps off.
+    /// Whether the cores of `machine` have been given all the instructions that the bounds allow, so
+    /// that no new one can come and an address can be settled for good. It is false unless this is a
+    /// search of all programs with partial-order reduction.
     fn has_chosen_all(&self, machine: &Machine) -> bool {
         let (Programs::All { cores, ops, .. }, true) = (&self.programs, self.tuning.partial_order)
         else {
@@ -50,7 +61,8 @@ impl Search {
         chosen >= self.total_ops.min(cores.saturating_mul(*ops))
     }
 
-    /// A bit for each of the first 64 addresses that no failure can involve any more.
+    /// The settled addresses of `machine`, as a bit for each, so only among the first 64. None is
+    /// settled while instructions may still be chosen.
     fn settled(&self, machine: &Machine) -> u64 {
         let addrs = if self.has_chosen_all(machine) { machine.addrs().min(64) } else { 0 };
         Addr::all(addrs)
@@ -66,13 +78,17 @@ impl Search {
             && self.movers(machine).is_some_and(|movers| movers.is_settled(machine.ports(), addr))
     }
 
-    /// Takes out of `moves` the steps that can wait, and puts each before the issues that it waits for.
+    /// Reduces `moves`, the moves from `machine`, by how urgent `movers` says that each rule's step is.
+    /// One that is needed `Now` stays, and one that is `Never` needed goes. One that can wait until its
+    /// core issues a request for its line is joined to each such issue, as one move. One that can wait
+    /// until `Later` goes, unless a request is pending and no other rule must fire.
     pub(super) fn put_off(&self, machine: &Machine, movers: &dyn Movers, moves: &mut Vec<Move>) {
         // It stays true if a request is pending, and only the steps that wait until later can serve it.
         let mut is_stuck = machine.ports().has_pending();
         let settled = self.settled(machine);
         let urgency = |step: Step| match movers.urgency(machine.ports(), step) {
-            // A WBRp that is left could pass for a way out of a deadlock.
+            // These are kept even for a settled address: a write-back (WBRp) that was never received
+            // could pass for a way out of a deadlock.
             Urgency::Later => Urgency::Later,
             _ if settled.checked_shr(step.addr.0).is_some_and(|bits| bits & 1 == 1) => {
                 Urgency::Never

@@ -1,4 +1,7 @@
 //! Divides the states of a search among its workers.
+//!
+//! To *expand* a state is to make every move from it. A *share* is a range of states that one worker
+//! expands at a time.
 
 use std::ops::Range;
 
@@ -20,6 +23,8 @@ pub(super) struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
+    /// Makes a worker for each of the `jobs` of `search`: the lead, and the rest on threads of their
+    /// own.
     pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         let helpers = (1..search.jobs).map(|_| Worker::new(protocol, search));
         let helpers = pool::Pool::new(helpers.collect::<Result<_, _>>()?);
@@ -32,8 +37,9 @@ impl<'a> Pool<'a> {
         self.lead.start()
     }
 
-    /// What expanding `states` finds, in their order, up to the first share that stops the search.
-    /// The lead joins in once it has done `meanwhile`.
+    /// Expands `states` on all the workers, which rebuild them from `paths`. Returns the findings of
+    /// each share in order, up to the first that stops the search. The calling thread first does
+    /// `meanwhile`, in which the explorer merges the last batch, and then joins in as the lead.
     pub(super) fn expand(
         &mut self,
         paths: &Paths,
@@ -54,7 +60,8 @@ impl<'a> Pool<'a> {
         })
     }
 
-    /// What all the workers have checked and exercised.
+    /// The sums, over all the workers, of what they have checked and of the rules that they have fired,
+    /// for the search's result.
     pub(super) fn totals(&mut self) -> (Evidence, Tally) {
         let mut evidence = self.lead.judge.totals().clone();
         let mut tally = self.lead.judge.tally.clone();
@@ -66,10 +73,12 @@ impl<'a> Pool<'a> {
     }
 }
 
-/// Cuts `states` into ever smaller shares, so that so many `workers` end together however fast each
-/// is. This is guided self-scheduling (Polychronopoulos and Kuck, 1987).
+/// Cuts `states` into ever smaller shares, which the `workers` take in turn. Large ones first keep the
+/// shares few, and small ones last let the workers end together however fast each is. This is guided
+/// self-scheduling (Polychronopoulos and Kuck, 1987).
 fn shares(mut states: Range<usize>, workers: usize) -> impl Iterator<Item = Range<usize>> {
     std::iter::from_fn(move || {
+        // About half of an even split of what is left, or all of it for a lone worker.
         let size = (states.len() / (2 * workers - 1)).max(LEAST_SHARE).min(states.len());
         states.start += size;
         (size > 0).then(|| states.start - size..states.start)

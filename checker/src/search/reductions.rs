@@ -4,6 +4,9 @@
 //! relies on it. That a variant of Tardis looks at no value can be checked so, at every step. The
 //! other reductions cannot for less than they save, so they are off unless the rules
 //! [are built in](tardis_core::internal::Reducible::is_built_in).
+//!
+//! Each such saving is a *reduction*. To *put a step off* is to try it only later, as it commutes with
+//! the steps between: that is partial-order reduction.
 
 use std::ops::ControlFlow;
 
@@ -71,7 +74,8 @@ impl Search {
         }
     }
 
-    /// Those that are sound for the rules of `machine`, and are asked for.
+    /// Chooses the reductions of this search: those that it asks for, and that are sound for the rules
+    /// of `machine` and for its programs and checks.
     pub(super) fn reductions(&self, machine: &Machine) -> Reductions {
         let is_trusted = machine
             .reducible()
@@ -83,7 +87,8 @@ impl Search {
             Programs::All { cores, addrs, .. } => (cores, addrs, self.values.is_empty()),
             Programs::One(_) => (0, 0, false),
         };
-        // It stays on without the others, as the Murphi model names its data in the same way.
+        // Data independence stays on even if the other reductions are off, as the Murphi model names
+        // its data in the same way.
         let data_independence = machine.reducible().is_some()
             && !self.rules_see_values
             && has_distinct_values
@@ -103,9 +108,10 @@ impl Search {
         }
     }
 
-    /// Whether partial-order reduction may put steps off. A step that it never takes is known to keep
-    /// the monitor's default claims only if all of them held before it. So the checks must be
-    /// exactly those claims, or none of the monitor's.
+    /// Whether the settings of this search allow partial-order reduction. It must be asked for, and the
+    /// cores must be in order. Also, a step that the reduction never takes is known to keep the
+    /// protocol's default claims (its lemmas) only if all of them held before it. So of the protocol's
+    /// claims, the search must check exactly the default ones, or none.
     fn may_put_off(&self, machine: &Machine) -> bool {
         let claims = machine.claims();
         let is_wanted = |claim| self.setup.checks.wants(claim);
@@ -117,24 +123,29 @@ impl Search {
             && (wants_none || wants_defaults)
     }
 
-    /// What hashes its states, so that those that `reductions` count as one get the same identity.
+    /// Makes the hasher by which the search recognizes a state that it has seen, set up so that states
+    /// that `reductions` count as one get the same hash.
     pub(super) fn identifier(&self, reductions: Reductions) -> Identifier {
         let mut identifier = Identifier::default();
         identifier.history = Some(self.setup.model(&self.config));
         identifier.whole_trace = self.setup.is_stronger_than_processor(&self.config);
+        // A user's rule may not declare all that it touches, and then equal states can differ in their
+        // agenda, the machine's record of which steps can fire.
         identifier.agenda = !reductions.is_trusted;
         identifier.renames_cores = reductions.core_symmetry;
         identifier.renames_addrs = reductions.addr_symmetry;
         identifier.anonymous_data = reductions.data_independence;
         identifier.forgets_writers = reductions.forgets_writers;
         identifier.sorts_buffers = reductions.sorts_buffers;
-        // A load is judged by its value, which an overwritten store may share.
+        // Overwritten stores can be forgotten only if values are distinct: a load is judged by its
+        // value, which such a store might otherwise share.
         identifier.stores_in_order = reductions.partial_order && reductions.data_independence;
         identifier
     }
 
-    /// What a pass calls the `reductions`. A warm start is a bound and no reduction, but a pass must
-    /// mention it in the same way.
+    /// The names of the `reductions` that are on, which the report of a pass lists so that the user
+    /// knows what it relies on. A warm start is a bound and no reduction, but a pass must mention it in
+    /// the same way.
     pub(super) fn names_of(&self, reductions: Reductions) -> impl Iterator<Item = &'static str> {
         let named = [
             (reductions.data_independence || reductions.forgets_writers, "data independence"),

@@ -1,4 +1,8 @@
 //! Solves one component of a tie, as a small history with no times.
+//!
+//! A *tie* is a set of accesses with the same timestamp and physical time, which the times therefore
+//! leave unordered. A *race* is a tie's stores of different values to one address, of which any may
+//! come last. A component may *ask* that an earlier race end in a value that one of its reads returned.
 
 use std::ops::Range;
 
@@ -33,8 +37,10 @@ pub(super) struct Contested {
 }
 
 impl Component {
-    /// The `choice`th way to pick, for each contested address, one of its options or none. The first
-    /// picks none at all. It counts like an odometer with a wheel for each address.
+    /// The `choice`th combination of values that the component can ask of earlier races, or `None` once
+    /// all have been tried. For each contested address it holds one of the `options`, or `None` to ask
+    /// nothing. Choice 0 asks nothing at all, and the rest count like an odometer with a wheel for each
+    /// address.
     pub(super) fn nth_inputs(&self, mut choice: usize) -> Option<Vec<Option<u64>>> {
         let inputs = Vec::from_iter(self.contested.iter().map(|Contested { options, .. }| {
             let digit = choice % (options.len() + 1);
@@ -57,6 +63,7 @@ impl Ties<'_> {
     ) -> Result<bool, Limit> {
         let tied = &mut order[component.places.clone()];
         let (trace, originals) = self.restate(component, asked, tied);
+        // `restate` puts the reads of the final values on the last core.
         let observer = Some(CoreId(trace.cores as u16 - 1));
         let Some(found) = solve(&History { trace, observer, ..History::default() })? else {
             return Ok(false);
@@ -66,9 +73,11 @@ impl Ties<'_> {
         Ok(true)
     }
 
-    /// The component as a trace of its own, whose last core reads the values that must be left in
-    /// memory. With it comes, for each of its operations, the index in the whole trace, or [`NONE`]
-    /// for those reads and for fences.
+    /// Rewrites the component's accesses, `tied`, as a small trace of their own for a solver to order.
+    /// An extra last core reads the values that later reads need the component to leave in memory.
+    ///
+    /// Also returns, for each operation of the small trace, its index in the whole trace, or [`NONE`]
+    /// for those extra reads and for fences.
     fn restate(
         &self,
         component: &Component,
@@ -91,6 +100,7 @@ impl Ties<'_> {
             let mut fences = self.fences[program[0] as usize];
             for &node in program {
                 let op = op(node);
+                // One fence stands for all that the core ran since its last access here.
                 if std::mem::replace(&mut fences, self.fences[node as usize]) != fences {
                     small.ops.push(Op { core, kind: OpKind::Fence, ..op });
                     originals.push(NONE);
@@ -129,8 +139,10 @@ impl Ties<'_> {
         (small, originals)
     }
 
-    /// What each contested address holds before the accesses `tied`. If that is up to a race of
-    /// which nothing is `asked`, it is a value that no read can use.
+    /// The initial memory of the component's small trace: for each contested address, the value that it
+    /// is known to hold before the tie, or else the one `asked` of the earlier race. With neither, it
+    /// is a value that none of the accesses `tied` read, so that no solution relies on how that race
+    /// ends.
     fn initial_values(
         &self,
         component: &Component,

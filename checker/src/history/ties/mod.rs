@@ -44,7 +44,7 @@ pub(super) fn resolve(
             }
             attempt.choice += 1;
         };
-        // If it failed, it withdraws what it had asked for.
+        // Record what the component asks of earlier races. If it failed, that withdraws its requests.
         let asked = inputs.iter().flatten().copied().chain(std::iter::repeat(None));
         for (contested, value) in component.contested.iter().zip(asked) {
             if let Some(race) = contested.earlier_race {
@@ -62,6 +62,7 @@ pub(super) fn resolve(
         attempt.conflicts.extend(races.filter_map(|race| Some(ties.races[race].request?.by)));
         match attempt.conflicts.pop_first().filter(|_| !is_hopeless) {
             Some(asker) => {
+                // The components before the asker will start again from their first choice.
                 while attempts.first_key_value().is_some_and(|(&first, _)| first < asker) {
                     attempts.pop_first();
                 }

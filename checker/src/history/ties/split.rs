@@ -1,4 +1,8 @@
 //! Splits the ties into components, and works out what memory holds before and after each.
+//!
+//! A *tie* is a set of accesses with the same timestamp and physical time. An address is *contested* in
+//! a tie if several of its accesses have that address and one writes it. A *component* is a part of a
+//! tie that shares no core or contested address with the rest, and so can be ordered by itself.
 
 use petgraph::unionfind::UnionFind;
 use tardis_core::{Model, Op, OpKind, Trace};
@@ -60,6 +64,7 @@ impl<'a> Ties<'a> {
             fences: Vec::with_capacity(trace.ops.len()),
             memory: trace.initial.iter().map(|&value| Held::Value(value)).collect(),
         };
+        // A load is forwarded if its core's latest store to the address takes effect after it.
         for (op, node) in trace.ops.iter().zip(0..) {
             let own_store = program_order.place(op, node, |_| ());
             ties.forwarded.push(own_store.is_some_and(|own| time(own) > time(node)));
@@ -92,6 +97,7 @@ impl<'a> Ties<'a> {
             addresses.extend(self.add_accesses(accesses).map(|contested| (contested, range)));
         }
         if addresses.is_empty() {
+            // With nothing contested, the order of the trace will do, as it keeps program order.
             return tie.sort_unstable();
         }
 
@@ -106,6 +112,7 @@ impl<'a> Ties<'a> {
         for (_, range) in &addresses {
             range.clone().for_each(|place| _ = linked.union(range.start, place));
         }
+        // Bring each component's accesses together, and record those that have a contested address.
         let labels = linked.into_labeling();
         let mut labelled: Vec<_> = labels.iter().copied().zip(tie.iter().copied()).collect();
         labelled.sort_unstable();
@@ -124,8 +131,9 @@ impl<'a> Ties<'a> {
         }
     }
 
-    /// Takes the accesses of one tie to one address, and updates what that holds. Returns the
-    /// address as contested if their order matters.
+    /// Takes the `accesses` of one tie to one address, and updates `memory` with what they leave there:
+    /// a value, or a new race. If one of them can have read its value only from an earlier race, that
+    /// race is marked as needing to end in it. Returns the address as contested if their order matters.
     fn add_accesses(&mut self, accesses: &[u32]) -> Option<Contested> {
         let addr = self.op(accesses[0]).addr;
         let ops =

@@ -1,4 +1,8 @@
 //! A run that ends with a lap, and whether that lap can fairly repeat.
+//!
+//! A *lap* is the last steps of a run, taken as a loop. It shows a failure of liveness only if it can
+//! repeat for ever without the scheduler being to blame. A lap *neglects* a step that can fire and is
+//! not voluntary, if it never takes that step.
 
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
@@ -66,7 +70,8 @@ pub(super) struct Lasso<'a> {
 }
 
 impl<'a> Lasso<'a> {
-    /// A copy of the state that `schedule` has led to.
+    /// A copy of the state that `schedule` has led to, on which to try laps. It reuses a machine from
+    /// the pool if there is one.
     pub(super) fn copy(&self) -> PooledMachine<'a> {
         let spare = self.pool.lock().unwrap_or_else(PoisonError::into_inner).pop();
         let copy = match spare {
@@ -96,7 +101,8 @@ impl<'a> Lasso<'a> {
         if self.refuses() { Fairness::Weak } else { Fairness::None }
     }
 
-    /// The steps that are [neglected](Self::neglected) at any point of one lap from `start`.
+    /// Takes one lap on a copy of `start`, and returns each step that the lap neglects in any state on
+    /// the way. These are the steps that a fair schedule may still owe.
     pub(super) fn ever_neglected(&self, start: &Machine) -> Vec<Step> {
         let mut machine = self.copy();
         machine.clone_from(start);
@@ -112,8 +118,10 @@ impl<'a> Lasso<'a> {
         neglected
     }
 
-    /// Whether the lap can be taken for ever from `machine`, fairly, with `stuck` true after each lap.
-    /// Fairness is checked on the later laps too, as a counter may enable a step only after many.
+    /// Whether the lap seems able to repeat for ever from `machine`: it can be taken `laps` more times
+    /// with this `fairness`, and `stuck`, the caller's test that no progress was made, holds after
+    /// each. Fairness is checked on the later laps too, as a counter may enable a step only after many.
+    /// The steps that it takes are added to `steps_taken`.
     pub(super) fn repeats(
         &self,
         mut machine: PooledMachine<'_>,
@@ -153,15 +161,17 @@ impl<'a> Lasso<'a> {
         always_neglected.is_empty()
     }
 
-    /// The state after `steps` more, if they can all fire.
+    /// A copy of the run's last state that has gone on to take `steps`, or `None` if one of them cannot
+    /// fire or halts the machine.
     pub(super) fn after(&self, steps: &[Step]) -> Option<PooledMachine<'a>> {
         let mut machine = self.copy();
         steps.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;
         Some(machine)
     }
 
-    /// The same state in a system whose buffers never fill. A step that waits only for room can
-    /// fire there, so that a lap cannot excuse itself by keeping a buffer full at the right times.
+    /// Replays the whole run in a system whose buffers never fill, and returns its last state, or
+    /// `None` if the replay fails. A step that waits only for room can fire there, so a lap that
+    /// starves a request only by keeping a buffer full at the right times is seen to be unfair.
     pub(super) fn with_ample_buffers(&self) -> Option<PooledMachine<'a>> {
         let mut machine = self.copy();
         let mut program = self.program.clone();

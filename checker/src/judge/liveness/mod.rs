@@ -114,7 +114,10 @@ impl LoopFinder {
         self.same_outline.clear();
     }
 
-    /// Fails if `prefix` ends with a lap that can repeat for ever, against a property that is checked.
+    /// Records the state that `prefix` has reached, and fails if the run ends with a lap that can
+    /// repeat for ever against a property that is checked. The laps tried begin at the latest earlier
+    /// states with the same outline. None is tried while too many steps have been wasted on laps that
+    /// ended. `evidence` counts the laps that put starvation or propagation to the test.
     #[cold]
     pub(super) fn look(
         &mut self,
@@ -157,8 +160,9 @@ impl LoopFinder {
         self.repeat_lap(prefix, start, self.checked).map(drop)
     }
 
-    /// Fails if the steps from `start` on can repeat for ever, against a property that is
-    /// `suspected`. Otherwise returns how many steps it took to tell.
+    /// Takes the steps from `start` on as a lap, and repeats it on copies of the machine. Fails if it
+    /// can repeat for ever against a property that is `suspected`. Otherwise returns how many steps the
+    /// repeating took, which `look` counts as wasted.
     fn repeat_lap(
         &self,
         Prefix { machine, program, schedule }: Prefix<'_>,
@@ -184,7 +188,9 @@ impl LoopFinder {
         Ok(lasso.steps_taken.get())
     }
 
-    /// Records the state that `schedule` has led to, and returns the last one with the same outline.
+    /// Records the outline of the state that `schedule` has led to, and any retirement, drain, dequeue
+    /// or store that has just happened, by which `look` rules laps out. Returns the latest earlier
+    /// state with the same outline, where a lap may begin.
     fn remember(&mut self, machine: &Machine, schedule: &[Step]) -> Option<usize> {
         let now = schedule.len();
         let follows_last =
@@ -213,7 +219,8 @@ impl LoopFinder {
         earlier
     }
 
-    /// Forgets the states before `now`. Whatever happened in the unseen ones counts as happening now.
+    /// Forgets the states before `now`, at the start of a run or after states that the finder was not
+    /// shown. Any progress may have been made in those, so every kind counts as last made at `now`.
     fn start_at(&mut self, now: usize, cores: usize) {
         self.first = now;
         self.stored_at = now;
@@ -224,7 +231,9 @@ impl LoopFinder {
         refill(&mut self.progress, cores, progress);
     }
 
-    /// The earliest state since which some operation has waited to retire or to drain.
+    /// The earliest state since which some core has had no retirement while it has an access to retire,
+    /// or no drain while it has a store buffered. Only a lap that begins there or later can starve an
+    /// operation. It is `usize::MAX` if no operation is waiting.
     fn waited_since(&self, machine: &Machine) -> usize {
         let cores = CoreId::all(machine.cores()).zip(&self.progress);
         let waits = cores.flat_map(|(core, progress)| {

@@ -1,5 +1,7 @@
 //! The three ways in which a lap can deny progress: livelock, starvation, and a store that never
 //! propagates. Each function returns the sentence that reports it, if the lap does.
+//!
+//! A *lap* is the last steps of a run, taken as a loop that may repeat for ever.
 
 use tardis_core::internal::{Identifier, Machine, Param, Scope};
 use tardis_core::{Addr, AnyProtocol, CoreId, Op, RuleId, Step, Timing};
@@ -13,7 +15,8 @@ use crate::{Property, counted};
 const TICKS_PER_STEP: u64 = 1 << 16;
 const TICKS_PER_CHOSEN_TICK: u64 = 1 << 10;
 
-/// Rules fire for ever while a request is pending, and none is dequeued.
+/// Reports a livelock, if the lap is one: rules fire for ever while a request is pending, and no
+/// request is ever dequeued.
 pub(super) fn livelock(lasso: &Lasso<'_>) -> Option<String> {
     let Lasso { machine, lap, .. } = *lasso;
     // `pts` may rise meanwhile, but a processor that does anything else is getting somewhere.
@@ -27,6 +30,7 @@ pub(super) fn livelock(lasso: &Lasso<'_>) -> Option<String> {
     if !is_livelock {
         return None;
     }
+    // The report says whether a lap comes back to the very same state.
     let mut identifier = Identifier::default();
     let recurs = identifier.identify(&*lasso.after(lap)?) == identifier.identify(machine);
     let growing = if recurs { "" } else { ", though no state recurs," };
@@ -50,8 +54,9 @@ pub(super) fn starvation(lasso: &Lasso<'_>) -> Option<String> {
     })
 }
 
-/// Says how the operation of `core` on `addr` starves, if it does. `stuck` tells whether it has still
-/// not completed in a later state.
+/// Reports that the operation of `core` on `addr` starves, if the lap can fairly repeat for ever while
+/// the operation is replayed, is refused or just waits. `stuck` tells whether it has still not
+/// completed in a later state.
 fn starves(
     lasso: &Lasso<'_>,
     core: CoreId,
@@ -61,6 +66,7 @@ fn starves(
     let Lasso { machine, lap, .. } = *lasso;
     let own_steps = || lap.iter().filter(|step| step.core == core);
     let replayed = own_steps().any(|step| step.rule == RuleId::REPLAY);
+    // If a rule serves its line in every lap and it still does not complete, it counts as refused.
     let refused = own_steps().any(|step| {
         let rule = machine.protocol().rule(step.rule);
         rule.scope == Scope::Line && !rule.voluntary && step.addr == addr
@@ -109,8 +115,10 @@ pub(super) fn polled<'a>(machine: &'a Machine, schedule: &[Step]) -> Option<&'a 
     (op.kind.reads() && !op.kind.writes() && machine.versions(op.addr).len() > 1).then_some(op)
 }
 
-/// A core loads an address for ever and never sees the last store to it. With logical time, that
-/// counts only if its `pts` keeps rising, or if to raise it is the protocol's job.
+/// Reports a store that never propagates, if the lap shows one: a core loads an address for ever and
+/// never sees the last store to it. With logical time a stale value is legal until `pts` passes its
+/// lease, so that counts only if the core's `pts` keeps rising, or if to raise it is the protocol's
+/// job.
 pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
     let Lasso { machine, lap, schedule, .. } = *lasso;
     let &Op { core, addr, read, .. } = polled(machine, schedule)?;
@@ -155,8 +163,9 @@ pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
     })
 }
 
-/// How many ticks a reader is asked to wait for its lease to end. It is far more than a correct
-/// protocol could have granted in `schedule`.
+/// How many ticks `propagation` lets a reader wait for its lease to end, before the lease counts as
+/// endless. It is a generous estimate: far more than a correct protocol could have granted in
+/// `schedule`.
 fn longest_wait(protocol: AnyProtocol, schedule: &[Step]) -> u64 {
     let ticks = schedule.iter().map(|step| match protocol.rule(step.rule).param {
         Param::Lease | Param::Ticks => step.arg.saturating_mul(TICKS_PER_CHOSEN_TICK),

@@ -1,4 +1,7 @@
 //! Checked runs, one after another: a scheduler drives the machine and the judge watches.
+//!
+//! A *case* is a saved run, which can be replayed. A *loop* is a lap of steps that can repeat for ever
+//! without progress, and so breaks liveness.
 
 mod run;
 
@@ -78,7 +81,9 @@ impl Runner {
         self.conduct(config, program, budget, |run| run.follow(scheduler))
     }
 
-    /// Starts `program`, lets `driver` take at most `budget` steps, and judges the trace.
+    /// Makes one checked run: starts `program`, lets `driver` take at most `budget` steps through the
+    /// `Run` that it is given, and then judges the trace. A panic on the way becomes a violation. It is
+    /// for callers that need more than one scheduler's steps, such as to read memory back at the end.
     pub fn conduct(
         &mut self,
         config: &Config,
@@ -93,7 +98,9 @@ impl Runner {
         })
     }
 
-    /// Goes to the initial state of `program`.
+    /// Forgets the last run, and puts the machine in the initial state of `program` under `config`.
+    /// Fails if the machine cannot be set up so, or if a check is named that the protocol does not
+    /// have.
     #[inline(never)]
     fn begin(&mut self, config: &Config, program: &Program) -> Result<(), Stop> {
         self.schedule.clear();
@@ -104,7 +111,8 @@ impl Runner {
         Ok(self.judge.ensure_checks_are_known()?)
     }
 
-    /// Checks the trace of a run that came to `ending`, and adds the run to the evidence.
+    /// Gives a run its result, once its driver has returned `ending`. Unless the run has already
+    /// failed, this checks its trace and, if that passes, adds the run to the evidence.
     #[inline(never)]
     fn end(&mut self, ending: Result<(), Stop>) -> Result<(), Stop> {
         // A forbidden final state may follow from a wrong memory order, which is the better report.
@@ -122,7 +130,8 @@ impl Runner {
         ending
     }
 
-    /// What the processors did in the last run.
+    /// What the processors did in the last run, so that a pass can say what it covered: the most
+    /// operations that one core retired, and whether there were atomics or rises of `pts`.
     fn workload(&self) -> Workload {
         let machine = &self.machine;
         let is_atomic =
@@ -147,8 +156,8 @@ impl Runner {
         self.replay_observed(case, &mut observe)
     }
 
-    /// Like [`replay`](Self::replay), but a few laps make a loop. It is far quicker, and a failure
-    /// that it finds is only likely.
+    /// Like [`replay`](Self::replay), but a lap counts as endless after only a few repeats. It is far
+    /// quicker, and a loop that it finds is only likely. The minimizer screens its candidates with it.
     pub fn glance(&mut self, case: &Case) -> Result<(), Stop> {
         self.loops.laps = FEW_LAPS;
         let ending = self.replay_observed(case, &mut |_, _| {});
@@ -156,7 +165,9 @@ impl Runner {
         ending
     }
 
-    /// The body of [`replay`](Self::replay). It is not generic, so it is compiled only once.
+    /// Replays the schedule of `case`, showing `observe` each state, and then checks the loop or the
+    /// final state that the case records. It is the body of `replay` and `glance`, and is not generic,
+    /// so that it is compiled only once.
     fn replay_observed(
         &mut self,
         case: &Case,
@@ -168,7 +179,8 @@ impl Runner {
             if is_thorough {
                 run.look_for_loops();
             }
-            // A wrong row is saved as a panic, and only an audit finds it again.
+            // An audit finds a rule whose row does not declare all that it reads and writes. Such a
+            // failure is saved as a panic, and only an audit finds it again.
             if (is_thorough && run.is_small()) || case.property == Some(Property::Panic) {
                 run.audit();
             }
@@ -182,7 +194,8 @@ impl Runner {
         })
     }
 
-    /// The verdict on the one run of this runner, given how it ended and which checks were `named`.
+    /// Records `ending` in the evidence, and returns the verdict of a runner that has made just that
+    /// one run, as for a replay. `named` are the checks that the user asked for.
     pub fn verdict(&mut self, ending: &Result<(), Stop>, named: Checks) -> Verdict {
         let checks = self.judge.setup.checks;
         let evidence = self.judge.totals();
@@ -213,7 +226,9 @@ impl Runner {
         &mut self.judge.tally
     }
 
-    /// The last run, which was of `program`, as a case.
+    /// The last run as a case, which can be saved and replayed. `program` is what it ran, to which any
+    /// instructions appended to read memory back are added. `stop` is the failure or limit that ended
+    /// it.
     pub fn case(&self, program: &Program, stop: Option<&Stop>) -> Case {
         let setup = self.judge.setup.clone();
         let mut case =
@@ -240,8 +255,9 @@ fn is_worth_a_thorough_replay(case: &Case) -> bool {
     steps.saturating_mul(lines) <= SMALL_REPLAY && !(steps > LONG_SCHEDULE && failed_without_a_loop)
 }
 
-/// Fails if a replay of `case` has left `machine` in the state that the case forbids, or if the
-/// case's reason for proving nothing still stands.
+/// The last check of a replay of `case`. Fails if `machine` has finished in the state that the case
+/// forbids. If the case was saved because its run came to a limit, this returns that limit again unless
+/// the replay has finished. A case that could not be reproduced always keeps its limit.
 fn check_final_state(case: &Case, machine: &Machine) -> Result<(), Stop> {
     let is_finished = machine.is_finished();
     if is_finished && case.forbidden.as_ref().is_some_and(|state| *state == FinalState::of(machine))

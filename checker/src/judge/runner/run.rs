@@ -1,4 +1,8 @@
 //! A run in progress.
+//!
+//! A *loop* is a lap of steps that can repeat for ever without progress. To look for one is costly, so
+//! a run does it only during a range of *watched* steps, or while requests have waited suspiciously
+//! long.
 
 use std::ops::Range;
 
@@ -29,6 +33,8 @@ pub struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
+    /// A run of `program` that may take `budget` steps. Its watched steps begin once it has used an
+    /// eighth of them.
     pub(super) fn new(runner: &'a mut Runner, program: &'a Program, budget: usize) -> Self {
         // A healthy run ends long before it has used this much of its budget.
         let overdue = budget / 8;
@@ -62,7 +68,8 @@ impl<'a> Run<'a> {
         self.machine().cores() * self.machine().addrs() <= MOST_AUDITED_LINES
     }
 
-    /// Takes the steps that `scheduler` chooses, until it has no more.
+    /// Takes and checks the steps that `scheduler` chooses, until it has no more or a check fails. A
+    /// rise of `pts` is skipped while requests have waited suspiciously long.
     #[inline(never)]
     pub fn follow(&mut self, scheduler: &mut impl Scheduler) -> Result<(), Stop> {
         while let Some(step) = scheduler.choose(self.machine()) {
@@ -75,8 +82,9 @@ impl<'a> Run<'a> {
         self.ensure_no_deadlock()
     }
 
-    /// Like [`follow`](Self::follow), and shows `observe` each state. If it `stops_early`, an
-    /// operation that breaks the memory order of a short trace ends the run at once.
+    /// Replays the steps of `script` with the usual checks, and shows `observe` the first state and
+    /// then each step with the state after it. If it `stops_early`, a short trace is judged whenever it
+    /// changes, so that the run ends at the very operation that breaks the memory order.
     pub(super) fn follow_script(
         &mut self,
         script: &mut Script<'_>,
@@ -110,7 +118,8 @@ impl<'a> Run<'a> {
         judge.step(machine, schedule.push_mut(step))
     }
 
-    /// Looks for a loop, if this step is among those watched or requests have waited too long.
+    /// Fails if the run has just completed a lap that can repeat for ever. It looks only if this step
+    /// is among those watched, or if requests have waited too long.
     #[inline(always)]
     fn watch(&mut self) -> Result<(), Box<Violation>> {
         let Runner { machine, judge, schedule, loops, .. } = self.runner;
@@ -122,7 +131,9 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Fails if the last `length` steps can repeat for ever.
+    /// Fails if the last `length` steps can repeat for ever, against a liveness property that is
+    /// checked. A replay confirms a saved loop with it. A lap that is empty, or longer than the run,
+    /// passes.
     pub(super) fn try_lap(&self, length: usize) -> Result<(), Box<Violation>> {
         let Runner { machine, schedule, loops, .. } = &*self.runner;
         match schedule.len().checked_sub(length).filter(|_| length > 0) {

@@ -121,13 +121,16 @@ impl Cursor<'_> {
         Ok(access)
     }
 
+    /// Parses the `begin:end` that follows an `@`: the times of an operation's request and response.
+    /// Either number may be missing.
     fn times(&mut self) -> Result<Span, Mistake> {
         let begin = if self.eat(":") {
             None
         } else {
             Some(self.number().and_then(|number| self.demand(":").map(|()| number))?)
         };
-        // After a space, a number with a colon is the next statement's thread.
+        // Look ahead for the end time without consuming it. After a space, a number with a colon is not
+        // one, but the next statement's thread.
         let mut ahead = self.clone();
         if !self.as_axe {
             ahead.skip_space();

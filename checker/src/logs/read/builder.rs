@@ -31,6 +31,7 @@ pub(super) struct Builder {
 }
 
 impl Builder {
+    /// A builder of an empty log, whose file is written as `layout` says.
     pub(super) fn new(layout: Layout) -> Self {
         let log = Log {
             history: History::default(),
@@ -117,8 +118,9 @@ impl Builder {
         Ok(())
     }
 
-    /// Works out what the times mean, applies the initial values, and checks what can be checked
-    /// only of a whole trace.
+    /// Turns the statements gathered so far into a log. It works out from the fields that were given
+    /// what the times mean, applies the initial values, splits accesses of mixed sizes, and makes the
+    /// checks that need a whole trace.
     pub(super) fn finish(mut self, options: &Options) -> Result<Log, ReadError> {
         let [has_ts, has_pt, has_begin, has_size] = self.first.map_or([false; 4], |first| first.1);
         let (count, history) = (self.log.lines.len(), &mut self.log.history);
@@ -128,6 +130,7 @@ impl Builder {
             _ if has_ts || has_pt => Timing::Instants,
             _ => Timing::Untimed,
         };
+        // With no times, an operation's line number stands in for its physical time.
         if matches!(history.timing, Timing::Unique | Timing::Untimed) {
             history
                 .trace
@@ -137,6 +140,7 @@ impl Builder {
                 .for_each(|(op, &line)| op.pt = line as u64);
         }
         history.trace.cores = self.log.cores.len();
+        // The final values are loads with no core.
         history.observer = self.cores.get(&None).copied();
         let has_spans = !history.spans.is_empty() && !options.ignore_times;
         history.spans.resize(if has_spans { count } else { 0 }, Span::default());

@@ -55,21 +55,29 @@ impl Lanes {
     }
 }
 
-/// Divides the operations of `log`, which are of words, and each of the bytes that its entry in
-/// `masks` names. `initial` are the values that lines give.
+/// Rewrites a log of mixed sizes so that any two operations are on the same address or do not overlap,
+/// as the checker requires. Each eight-byte word is cut into parts wherever some access begins or ends,
+/// and each part becomes an address. Each operation becomes one for each part that it covers, and those
+/// from one line are marked as `joined`, to take effect together.
+///
+/// On entry the operations are of whole words, and `masks` says which bytes each one touches. `initial`
+/// are the initial values, each with the line that gave it.
 pub(super) fn divide(log: &mut Log, masks: &[u8], initial: &[(usize, Word)]) {
     // For each word, a bit for each byte that begins a part.
     let mut starts = FxHashMap::<u64, u8>::default();
     let accessed =
         log.history.accesses().map(|(index, op)| (log.addrs[op.addr.index()], masks[index]));
     for (word, mask) in accessed.chain(initial.iter().map(|(_, word)| (word.addr, word.mask))) {
+        // A part begins at byte 0, and wherever a bit of the mask differs from the one below it.
         *starts.entry(word).or_insert(1) |= mask ^ (mask << 1);
     }
     let words = std::mem::take(&mut log.addrs);
     let mut numbers = FxHashMap::default();
+    // Splits an access to a word into its parts, each with its address and its share of the values.
     let mut parts = |Word { addr, mask, read, written }| {
         let starts = starts[&addr];
         Vec::from_iter((0..8_u32).filter(|lane| (starts & mask) >> lane & 1 == 1).map(|lane| {
+            // The part reaches to the start of the next, or to the end of the word.
             let width = 1 + ((u32::from(starts) | 1 << 8) >> (lane + 1)).trailing_zeros();
             let part = *numbers.entry(addr + u64::from(lane)).or_insert_with(|| {
                 log.addrs.push(addr + u64::from(lane));

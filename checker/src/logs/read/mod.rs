@@ -220,8 +220,11 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Warns the user of two signs that `statement`, though it parsed, is not what was meant: its line
+    /// is the last and has no end, or its mask looks like binary written without `0b`.
     fn warn_of(&mut self, statement: &Statement) {
         let (Statement::Op(access) | Statement::Initial(access)) = statement else { return };
+        // A line of JSON that was cut short would not have parsed.
         if self.lines.is_cut() && self.format() != Format::JsonLines {
             self.notes.warn(format!("the last line, {}, {MAY_BE_CUT}", self.lines.number()));
         }

@@ -47,7 +47,8 @@ impl Notes {
         self.passed.get_or_insert_with(|| (line, quote(text), 0)).2 += 1;
     }
 
-    /// Takes the name of a column that is not read.
+    /// Notes that the log has a column or key, `name`, that is not read. The first time, it warns the
+    /// user if a word of the name suggests that it bears on the verdict, and says what is read instead.
     pub(super) fn ignore(&mut self, name: &[u8]) {
         if self.ignored.len() >= MOST_IGNORED || self.ignored.iter().any(|seen| seen == name) {
             return;
@@ -87,8 +88,9 @@ pub(super) fn is_finish(line: &[u8]) -> bool {
     memchr::memchr_iter(b'$', line).any(|at| line[at..].starts_with(b"$finish"))
 }
 
-/// Whether `line` could be an operation in any format, even one that is damaged or mixed with other
-/// text. Under a header, whose `delimiter` is given, it takes less.
+/// Guesses whether `line` could be an operation in any format, even one that is damaged or mixed with
+/// other text. The reader passes over a line as a simulator's own output only if it could not, so that
+/// no operation is dropped unseen. `delimiter` is that of the file's CSV header, if it has one.
 pub(super) fn may_be_operation(line: &[u8], delimiter: Option<u8>) -> bool {
     let has = |text: &str| {
         line.windows(text.len()).any(|part| part.eq_ignore_ascii_case(text.as_bytes()))
@@ -101,6 +103,8 @@ pub(super) fn may_be_operation(line: &[u8], delimiter: Option<u8>) -> bool {
         });
         let numbers = cells.clone().filter(|cell| number(cell).is_some()).count();
         let names = cells.filter(|cell| kind_named(cell).is_some()).count();
+        // A row has the name of an operation and a number, or else many numbers. With the file's own
+        // delimiter, one name or number is enough.
         (names > 0 && numbers > 0)
             || numbers > 3
             || (Some(mark) == delimiter && names + numbers > 0)

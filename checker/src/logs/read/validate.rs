@@ -48,8 +48,9 @@ fn infer_initial_values(log: &mut Log) {
     }
 }
 
-/// The store that each read returned. Only its value can say which, so this fails with the first
-/// operation whose value names no store, or more than one.
+/// For each operation, the store or initial value that it read, or `NONE` if it is no read. In Axe's
+/// format only the value can say which store that is. So this fails, with the operation and what is
+/// wrong with it, at the first store that repeats a value or read of a value that was never written.
 fn sources(log: &Log) -> Result<Vec<u32>, (usize, String)> {
     let stores = StoresByValue::new(log.trace());
     let sources = stores.certain_sources();

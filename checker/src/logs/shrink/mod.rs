@@ -2,6 +2,10 @@
 //!
 //! A store goes only together with the reads that may have returned it. Otherwise every log would
 //! shrink to one read of a value that was never written.
+//!
+//! The stores that a read may have returned are its *sources*, and it is their *reader*. A log is
+//! *illegal* if its values break the model whatever its times. A cut of an illegal log must stay
+//! illegal.
 
 mod needs;
 
@@ -49,19 +53,22 @@ impl Failure<'_> {
         self.cut_with(blamed, self.log.history.timing != Timing::Unique, budget)
     }
 
-    /// The operations to start from: those of the explanation, or of a shorter refutation near it.
+    /// The operations that the cutting starts from: those that the explanation of the failure names. If
+    /// the failure was proved from the values (a refutation), a shorter proof near them is preferred.
     fn blamed(&self) -> Vec<usize> {
         let blamed = self.explain().ops;
         if !matches!(self.reason, Reason::Refutation(_)) {
             return blamed;
         }
-        // A shorter argument is worth a few checks' time, and no more.
+        // A shorter proof is worth six times the steps of the check and a little over, and no more.
         let budget = &mut self.budget.follow_up(6, EFFORT / 64);
         self.log.history.constraints(self.model).shortest_near(blamed, budget)
     }
 
-    /// Cuts the log down, starting from `blamed`. With `may_rebase`, initial values may take the
-    /// place of atomics.
+    /// Cuts the log down to a small part that still fails: finds a failing part around the operations
+    /// `blamed`, and removes from it all that can go. With `may_rebase`, initial values may then take
+    /// the place of chains of atomics. If `budget` runs out, the cut is the best so far, and holds the
+    /// limit.
     fn cut_with(&self, blamed: &[usize], may_rebase: bool, budget: &mut Budget) -> Cut {
         let history = &self.log.history;
         let kept = Vec::from_iter(
@@ -110,7 +117,8 @@ impl Cutter<'_> {
         Ok(self.history.excerpt(&pieces(self.history, accesses), initial))
     }
 
-    /// Whether `part` fails as badly as what is kept does.
+    /// Whether `part`, a candidate for the cut, still fails. If the cut is illegal, the values of
+    /// `part` must be refuted too. Otherwise it is enough that the model forbids it with its times.
     fn fails(&mut self, part: &History) -> Result<bool, Limit> {
         if self.is_illegal {
             return part.constraints(self.model).is_refuted(self.budget);
@@ -118,7 +126,9 @@ impl Cutter<'_> {
         Ok(matches!(decide(part, self.model, self.budget)?, Decision::Forbidden(_)))
     }
 
-    /// Keeps `blamed`, and as much around it in time as it takes to fail.
+    /// Sets `kept` to a first failing part of the log, so that the shrinking need not begin with all of
+    /// it. It tries `blamed` with its sources, and then ever more of the accesses near it in time. It
+    /// also sets `is_illegal` for that part.
     fn start(&mut self, blamed: &[usize]) -> Result<(), Limit> {
         let mut radius = 0;
         loop {
@@ -134,7 +144,8 @@ impl Cutter<'_> {
         }
     }
 
-    /// Removes ever smaller chunks of accesses, until no single one can go.
+    /// Tries to remove ever smaller chunks of the kept accesses, until no single one can go with the
+    /// rest still failing. At each new size of chunk, it first tries the accesses that have no reader.
     fn shrink(&mut self) -> Result<(), Limit> {
         let mut chunks = Chunks::starting_at(self.kept.len().div_ceil(2));
         let mut last_size = 0;
@@ -148,8 +159,9 @@ impl Cutter<'_> {
         Ok(())
     }
 
-    /// Tries to remove each access that has no reader, if those are few. One that must stay keeps
-    /// all its sources too, so a long chain of atomics is settled by one try.
+    /// Tries to remove each leaf, a kept access that has no reader, if the leaves are few. It is a
+    /// short cut: one that must stay keeps all its sources too, so a long chain of atomics is settled
+    /// by one try.
     fn try_each_leaf(&mut self) -> Result<(), Limit> {
         let is_leaf = |access: &usize| {
             !self.needed.contains(access) && self.readers(*access).next().is_none()
@@ -161,7 +173,9 @@ impl Cutter<'_> {
         leaves.into_iter().try_for_each(|leaf| self.try_without(&[leaf]))
     }
 
-    /// Removes those of `accesses` that may go, and their readers, if the rest still fail.
+    /// Removes `accesses` and their readers from `kept`, if the rest still fail. Those already known to
+    /// be `needed` are not tried. If a single access cannot go, it and its sources are marked as
+    /// needed.
     fn try_without(&mut self, accesses: &[usize]) -> Result<(), Limit> {
         let may_go = |access: &usize| self.has(*access) && !self.needed.contains(access);
         let accesses = Vec::from_iter(accesses.iter().copied().filter(may_go));
@@ -189,8 +203,9 @@ impl Cutter<'_> {
         self.needs.readers(store).filter(|&reader| self.has(reader))
     }
 
-    /// Puts initial values in place of as much of the start of each chain of atomics as can go.
-    /// How much that is, it finds by bisection.
+    /// Shortens the cut by dropping the start of each chain of atomics, and making the value that it
+    /// left the address's initial value. So a counter that fails at 1000 need not keep the increments
+    /// before. It finds by bisection how much of each chain can go with the rest still failing.
     fn rebase(&mut self) -> Result<(), Limit> {
         let had_unwritten = self.part(&self.kept.clone(), &[])?.unwritten().is_some();
         for chain in self.chains() {
@@ -209,6 +224,7 @@ impl Cutter<'_> {
                 let mut values = Vec::from_iter(FxHashMap::from_iter(values));
                 values.sort_unstable();
                 let part = self.part(&rest, &values)?;
+                // The part must not fail merely because a read has lost the store of its value.
                 if (had_unwritten || part.unwritten().is_none()) && self.fails(&part)? {
                     self.kept = rest;
                     self.initial = values;
@@ -222,7 +238,9 @@ impl Cutter<'_> {
         Ok(())
     }
 
-    /// The runs of stores that must come first at their address, each read only by the next.
+    /// The chains of kept accesses that `rebase` may replace by an initial value. A chain begins with
+    /// an address's only plain store, or with an atomic that read no store. Each later link is an
+    /// atomic that is the only reader of the link before, and has no other source.
     fn chains(&self) -> Vec<Vec<usize>> {
         let op = |access: usize| &self.history.trace.ops[access];
         let mut plain_stores = FxHashMap::<Addr, usize>::default();
@@ -251,8 +269,9 @@ fn without(accesses: &[usize], gone: &FxHashSet<usize>) -> Vec<usize> {
     accesses.iter().copied().filter(|access| !gone.contains(access)).collect()
 }
 
-/// `blamed`, the accesses within `radius` of it in time, and the fences among those. It is everything
-/// once `radius` is the length of the trace.
+/// The operations that `Cutter::start` tries as a failing part: `blamed`, the accesses within `radius`
+/// places of one of those in the order of time, and the fences among them. It is everything once
+/// `radius` is the length of the trace.
 fn around(history: &History, blamed: &[usize], radius: usize) -> Vec<usize> {
     let ops = &history.trace.ops;
     if radius == 0 {

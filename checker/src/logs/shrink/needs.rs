@@ -1,4 +1,8 @@
 //! Which stores must stay in an excerpt for its reads to mean what they did.
+//!
+//! The stores that a read may have returned are its *sources*, and it is their *reader*. When a failing
+//! log is cut down, a read is kept only with its sources, or it would seem to return a value never
+//! written. An access of a log with mixed sizes may be several operations, its *pieces*.
 
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, IntoNeighbors, NodeFiltered, Reversed, Visitable, Walker};
@@ -29,6 +33,8 @@ pub(super) struct Needs<'a> {
 }
 
 impl<'a> Needs<'a> {
+    /// Indexes the stores of `history`. The graph has no edges yet: `closure` adds those that are
+    /// needed.
     pub(super) fn new(history: &'a History) -> Self {
         let ops = history.trace.ops.len();
         let mut own = vec![NONE; ops];
@@ -55,7 +61,9 @@ impl<'a> Needs<'a> {
         }
     }
 
-    /// The sorted accesses of `ops`, the stores that they may have read, and so on.
+    /// All the accesses that an excerpt must keep if it keeps `ops`, sorted: their own, their sources,
+    /// the sources of those, and so on. It adds their edges to the graph on the way, and fails if
+    /// `budget` runs out or the edges grow too many.
     pub(super) fn closure(
         &mut self,
         ops: &[usize],
@@ -70,6 +78,7 @@ impl<'a> Needs<'a> {
             if self.graph.edge_count() > MOST_PAIRS {
                 return Err(Limit::Memory);
             }
+            // The access counts as one step, and every eight of its sources as another.
             budget.spend(1 + self.sources(access).count() / 8)?;
             pending.extend(self.sources(access).filter(|&store| closed.insert(store)));
         }
@@ -88,7 +97,8 @@ impl<'a> Needs<'a> {
         self.graph.neighbors_directed(NodeIndex::new(store), Incoming).map(NodeIndex::index)
     }
 
-    /// `accesses`, their sources, and so on, through accesses that are `inside`.
+    /// `accesses` and all that must stay if they do: their sources, the sources of those, and so on.
+    /// Only sources for which `inside` is true are followed.
     pub(super) fn with_sources(
         &self,
         accesses: &[usize],
@@ -97,7 +107,8 @@ impl<'a> Needs<'a> {
         reachable(&self.graph, accesses, inside)
     }
 
-    /// `accesses`, their readers, and so on, through accesses that are `inside`.
+    /// `accesses` and all that must go if they do: their readers, the readers of those, and so on. Only
+    /// readers for which `inside` is true are followed.
     pub(super) fn with_readers(
         &self,
         accesses: &[usize],
@@ -106,6 +117,7 @@ impl<'a> Needs<'a> {
         reachable(Reversed(&self.graph), accesses, inside)
     }
 
+    /// Adds to the graph one edge from `access` to each store that any of its pieces may have read.
     fn add_edges(&mut self, access: usize) {
         let history = self.history;
         let pieces = history.access(access).flat_map(|read| self.stores_read_by(read));
@@ -117,8 +129,10 @@ impl<'a> Needs<'a> {
         }
     }
 
-    /// The stores that `read` may have returned. If the times rule out all, it is the nearest of its
-    /// value, so that an excerpt does not turn a stale value into one that was never written.
+    /// The stores that `read` may have returned, going by its value and the times. The initial value is
+    /// not listed, as an excerpt always has it. If the times rule out every store, the nearest one of
+    /// that value is given, so that an excerpt does not turn a stale value into one that was never
+    /// written.
     fn stores_read_by(&mut self, read: usize) -> Vec<usize> {
         let trace = &self.history.trace;
         let op = &trace.ops[read];
