@@ -25,8 +25,9 @@ impl RecordedRun {
         format!("{SYSTEM}={}\n{SCHEDULE}={}\n", case.config, steps.join("; "))
     }
 
-    /// The run that `test` records, if it does and `protocol` has its features. A step that
-    /// `protocol` does not have is left out, as one that cannot fire would be.
+    /// Parses the run that `test` records in its info lines, so that a harness can replay it. It is
+    /// `None` if the test records none, or if the run needs an optional feature that `protocol` lacks. A
+    /// step that `protocol` does not have is left out, as one that cannot fire would be.
     pub(crate) fn of(protocol: AnyProtocol, test: &Test) -> Result<Option<Self>> {
         let Some(steps) = test.info(SCHEDULE) else { return Ok(None) };
         let config = config_from_flags(test.info(SYSTEM).unwrap_or_default())

@@ -1,4 +1,7 @@
 //! What a campaign folder holds.
+//!
+//! A campaign is a set of fuzzing runs or a suite of litmus tests. It may be split into shards, which run
+//! apart and are merged later. Its record is saved as it goes, so that it can be resumed.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -52,7 +55,9 @@ pub(super) struct Part {
 }
 
 impl Part {
-    /// The shard of `campaign` that has come to `summary` in this `time`.
+    /// The progress to save for a fuzzing shard of `campaign` that has reached `summary` after running
+    /// for `time`. It is finished only if the campaign is over, every failure is minimized, and no
+    /// simulator error stopped it. The error itself is not kept.
     pub(super) fn of_runs(campaign: &Campaign, summary: &Summary, time: Duration) -> Self {
         let finished = campaign.is_over(summary, time) && summary.unminimized.is_empty();
         let mut part = Self { finished, time, summary: summary.clone(), tests: Vec::new() };
@@ -82,6 +87,7 @@ impl Record {
         Self::new(Plan::Fuzz(campaign), Flags::default(), shard)
     }
 
+    /// A record of `plan` that holds only `shard`, with no results yet.
     pub(super) fn new(plan: Plan, target_flags: Flags, shard: Shard) -> Self {
         let parts = [(shard.index, Part::default())].into();
         let files = BTreeMap::new();
@@ -114,7 +120,8 @@ impl Record {
         self.verdict_so_far().despite(self.shortfalls())
     }
 
-    /// What the runs and tests here come to, whichever shards are missing or unfinished.
+    /// The verdict on the runs and tests that are recorded here. It ignores that shards may be missing or
+    /// unfinished, which the callers add as reasons for doubt.
     fn verdict_so_far(&self) -> Verdict {
         let totals = self.totals();
         match self.checks() {
@@ -181,19 +188,23 @@ impl Record {
         self.submission.as_ref()
     }
 
-    /// Makes it go on as `campaign`, which may have more to do, in the batch job `submission`.
+    /// Prepares a saved record to be resumed as `campaign`, which may ask for more runs or time: its
+    /// shard keeps its results, but is unfinished again. `submission` names the batch job that resumes
+    /// it; with `None`, the old name stays.
     pub fn reopen(&mut self, campaign: Campaign, submission: Option<String>) {
         self.parts.entry(campaign.shard.index).or_default().finished = false;
         self.plan = Plan::Fuzz(campaign);
         self.submission = submission.or(self.submission.take());
     }
 
-    /// All the flags that decide what its runs do.
+    /// All the command-line flags that decide what its runs do: the plan's and the target's. Records must
+    /// agree on them to be resumed or merged.
     pub fn flags(&self) -> Flags {
         self.plan.flags().and(&self.target_flags)
     }
 
-    /// What keeps its one shard from being resumed as `new`: a flag as it is here, and as it is there.
+    /// Why this saved record cannot be resumed as `new`, if it cannot: a flag that differs, spelled as it
+    /// is here and as it is in `new`, for the error message. Each record must hold one shard.
     pub fn conflict(&self, new: &Self) -> Option<[String; 2]> {
         let shards = [self, new].map(|record| record.shards_where(|part| part.is_some())[0]);
         let as_flag = |shard| match shard {
@@ -210,7 +221,8 @@ impl Record {
         self.difference(other).is_none() && other.parts.iter().all(has)
     }
 
-    /// What was checked, unless only the reference model ran.
+    /// The checks that its runs make. It is `None` for a litmus suite in which only the reference model
+    /// ran.
     pub fn checks(&self) -> Option<Checks> {
         match &self.plan {
             Plan::Fuzz(campaign) => Some(campaign.setup.checks),
@@ -236,7 +248,8 @@ impl Record {
         tests
     }
 
-    /// What those tests add up to, with the evidence of all the shards here.
+    /// The counts of the litmus tests here, and the evidence of what all the shards here have checked.
+    /// For fuzzing there are no tests, so only the evidence is filled in.
     pub fn totals(&self) -> Totals {
         let mut totals = Totals { evidence: self.joined().evidence, ..Totals::default() };
         self.tests().into_iter().for_each(|test| totals.count(test));

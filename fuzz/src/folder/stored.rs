@@ -84,7 +84,8 @@ pub(super) struct StoredTest {
 }
 
 impl Stored {
-    /// The record in `folder`, if there is one.
+    /// Reads the record file of `folder`, or returns `None` if there is none. It is an error if the file
+    /// is damaged, has a newer format, or names a case outside the folder.
     pub(super) fn find(folder: &Path) -> Result<Option<Self>, FolderError> {
         let path = folder.join(RECORD_FILE);
         if !folder.is_dir() || !path.try_exists().map_err(FolderError::io("read", &path))? {
@@ -93,6 +94,7 @@ impl Stored {
         let text = files::read(&path)?;
         let damaged = |cause| FolderError::unusable(&path, format!("not a campaign: {cause}"));
         let unparsed = |error: serde_json::Error| damaged(error.to_string());
+        // The version is read first, so that a newer format is not reported as damage.
         match serde_json::from_str::<Header>(&text).map_err(unparsed)?.version {
             0 => return Err(damaged("there is no version 0 of the format".into())),
             1..=VERSION => {}

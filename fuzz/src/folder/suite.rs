@@ -60,7 +60,9 @@ pub struct SuiteFolder<'a> {
 }
 
 impl<'a> SuiteFolder<'a> {
-    /// Begins `shard` of `suite` in `folder`, or goes on from the record that was `saved` there.
+    /// Begins `shard` of `suite` in `folder`, or goes on from the record that was `saved` there, and
+    /// writes the record at once. It refuses a saved record of fuzzing, of merged shards, or with other
+    /// flags.
     pub fn open(
         target: &'a dyn Target,
         mut folder: Folder,
@@ -97,7 +99,8 @@ impl<'a> SuiteFolder<'a> {
         last.map_or(0, |position| (position / self.shard.count + 1) as usize)
     }
 
-    /// Adds the shard's next test, whose runs gave `evidence`. It saves now and then.
+    /// Adds the result of the shard's next test, and the `evidence` of what its runs checked. It also
+    /// saves the record, if a checkpoint is due.
     pub fn add(
         &mut self,
         test: TestResult,
@@ -109,7 +112,8 @@ impl<'a> SuiteFolder<'a> {
         if self.folder.is_due() { self.save(false) } else { Ok(()) }
     }
 
-    /// Saves what it has, and whether the shard has now `finished`.
+    /// Writes the record and its cases to the folder, with the time spent so far and whether the shard
+    /// has now `finished`.
     pub fn save(&mut self, finished: bool) -> Result<(), FolderError> {
         self.part().finished = finished;
         self.part().time = self.spent + self.started.elapsed();

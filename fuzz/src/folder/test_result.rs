@@ -92,7 +92,7 @@ pub struct FailureLine {
 }
 
 impl FailureLine {
-    /// That of `case`, which is saved at `path` if it is saved.
+    /// The JSON form of the failing `case`. `path` is its file, if it has been saved.
     pub fn of(case: &Case, path: Option<&Path>) -> Self {
         Self {
             property: case.property,
@@ -106,7 +106,8 @@ impl FailureLine {
 }
 
 impl TestResult {
-    /// That of the test in `file`, which has no answer because of `error`.
+    /// The result of the test in `file`, at `position` in its suite, when `error` kept it from giving an
+    /// answer: it reached a limit, or else was refused.
     pub fn unanswered(position: u64, file: String, error: &Error) -> Self {
         let is_limit = error.kind() == ErrorKind::Limit;
         let verdict = if is_limit { TestVerdict::Limit } else { TestVerdict::Refused };
@@ -116,8 +117,9 @@ impl TestResult {
         Self { position, verdict, line, cases: Vec::new(), problems: vec![error] }
     }
 
-    /// That of the `test` in `file`. Unless it `ran`, `report` is only the reference model's. `saved`
-    /// has the file of each failure of `report`, and then that of its unfinished run.
+    /// The result of the `test` in `file`, at `position` in its suite, made from its `report`. `ran` is
+    /// false if only the reference model ran, and the keys about runs are then left out. `saved` has the
+    /// file of each failure of `report`, and then that of its unfinished run.
     pub fn answered(
         position: u64,
         file: String,
@@ -156,7 +158,8 @@ impl TestResult {
             line.verdict = Some(verdict);
         }
         let cases = report.failures.iter().chain(&report.unfinished_case).cloned();
-        // The sentence of a failure names its file, which may move, so it is made again from its case.
+        // The first sentences are those of the failures. Each names a file that a merge may move, so they
+        // are dropped here, and `all_problems` makes them again from the cases.
         let problems = report.problems(test, saved).split_off(report.failures.len());
         Self { position, verdict, line, cases: cases.zip(saved.to_vec()).collect(), problems }
     }

@@ -55,7 +55,8 @@ impl Totals {
         self.evidence.verdict(checks).despite(self.unanswered())
     }
 
-    /// A clause for each reason why some tests have no answer.
+    /// A clause such as `refused: 2 tests` for each reason why some tests have no answer. A verdict gives
+    /// them as the reasons why nothing is proven.
     pub(super) fn unanswered(&self) -> impl Iterator<Item = String> {
         [("refused", self.refused), ("at a limit", self.limited), ("not run", self.left)]
             .into_iter()

@@ -1,4 +1,5 @@
-//! Writes a record, with rules and coverage points by name.
+//! Writes a campaign's record to its folder: a file for each case, and the JSON that names them. Rules
+//! and coverage points are stored by name.
 
 use std::path::Path;
 
@@ -9,7 +10,8 @@ use super::{FolderError, Part, Plan, Record, save_case};
 use crate::Target;
 
 impl Record {
-    /// Saves each case in `folder`, unless it is there already, and notes where it is.
+    /// Saves the case of each failure and unfinished run in `folder`, unless it is there already, and
+    /// notes its path for `to_json`. A failure that is not yet minimized goes in a subfolder.
     pub(super) fn save_cases(
         &mut self,
         target: &dyn Target,
@@ -31,7 +33,8 @@ impl Record {
         Ok(())
     }
 
-    /// The text of its file in `folder`, where its cases have been saved.
+    /// The text of the record file for `folder`. `save_cases` must come first, since the text names the
+    /// files of the cases.
     pub(super) fn to_json(&self, target: &dyn Target, folder: &Path) -> String {
         let command = match &self.plan {
             Plan::Fuzz(campaign) => Command::Fuzz {
@@ -51,6 +54,7 @@ impl Record {
         let parts =
             self.parts.iter().map(|(&shard, part)| stored_part(target, shard, part, folder));
         let stored = Stored {
+            // Only an exhaustive search, which counts states, needs more than version 2 of the format.
             version: if summary.evidence.states > 0 { VERSION } else { 2 },
             protocol: target.name().into(),
             command,

@@ -1,5 +1,9 @@
-//! Draws the scenarios for bugs that only a long or a hostile history shows: which kind, how large,
-//! and how often.
+//! Draws long histories: runs that repeat a pattern many times, for bugs that need a counter to wrap, a
+//! predictor to be trained or a core to be starved. This file chooses their kind, their size and how
+//! often they come.
+//!
+//! A long history is made from a short program, whose operations are then repeated. Each repetition is a
+//! lap. A run's cost is an estimate of its time, counted in the operations of a small run.
 
 use fastrand::Rng;
 use tardis_core::internal::scheduler::Weights;
@@ -61,9 +65,16 @@ pub(crate) struct LongHistory {
 }
 
 impl LongHistory {
-    /// Draws one now and then, after `run` runs. One that costs `n` times as much as an ordinary run is
-    /// drawn `n` times less often. In a system of some shape, a step has the guards asked at
-    /// `places_asked` places besides its own, which adds to its cost.
+    /// Decides whether the run with the number `run` is a long history, and if so draws its kind and
+    /// size. One that costs `n` times as much as an ordinary run is drawn `n` times less often, so that
+    /// each kind gets about its share of the time.
+    ///
+    /// Decides whether the run with the number `run` is a long history, and if so draws its kind and
+    /// size. One that costs `n` times as much as an ordinary run is drawn `n` times less often, so that
+    /// each kind gets about its share of the time.
+    ///
+    /// `places_asked` adds to the cost: it says at how many other places the protocol's guards are
+    /// evaluated after a step, in a system of a given shape.
     pub(crate) fn draw(
         space: &Space,
         run: u64,
@@ -72,7 +83,9 @@ impl LongHistory {
         rng: &mut Rng,
     ) -> Option<Self> {
         let (kind, share) = one_of(&SHARES, rng);
+        // The greater of two draws is below `run` with a chance of `(run / RAMP)` squared.
         let is_early = rng.u64(..RAMP).max(rng.u64(..RAMP)) >= run;
+        // If the user has set the number of operations, only a relay is drawn: its threads loop instead.
         if is_early || space.ops.is_some() && kind != History::Relay {
             return None;
         }
@@ -85,7 +98,7 @@ impl LongHistory {
             History::Relay => costs.endless,
             _ => laps * kind.ops_a_lap(shape) + 2 * shape.addrs,
         };
-        // Most lines are idle here, so their guards answer sooner than in a race.
+        // Most lines are idle in a long history, so a guard weighs 2 here, and 16 in an ordinary race.
         let cost = shape.weighted(ops, 2 * places_asked(shape));
         let usual_shape = fitted(Shape::dense(2, 2, 0), space);
         let usual_cost = usual_shape.weighted(costs.usual, 16 * places_asked(usual_shape));
@@ -99,7 +112,8 @@ impl LongHistory {
         (self.shape, if self.kind == History::Relay { Plot::Endless } else { Plot::ReadBack })
     }
 
-    /// Turns `scenario`, which has that [outline](Self::outline), into this history.
+    /// Turns `scenario`, a short program drawn from `outline`, into this long history, by making its
+    /// operations repeat.
     pub(crate) fn lengthen(self, scenario: &mut Scenario, rng: &mut Rng) {
         match self.kind {
             History::Relay => scenario.relay(rng),
@@ -111,7 +125,8 @@ impl LongHistory {
     }
 }
 
-/// `shape` in a system of the size that `space` sets, if it sets one.
+/// `shape` in a system with the numbers of cores and addresses that the user has set in `space`, if any.
+/// It then uses no more of either than that system has.
 fn fitted(shape: Shape, space: &Space) -> Shape {
     let all_cores = space.cores.unwrap_or(shape.all_cores);
     let all_addrs = space.addrs.unwrap_or(shape.all_addrs);
@@ -119,8 +134,8 @@ fn fitted(shape: Shape, space: &Space) -> Shape {
 }
 
 impl Generator<'_> {
-    /// Now and then makes `scenario` a long history, and says whether it did. `run` is how many runs
-    /// have gone before.
+    /// Now and then makes `scenario` a long history, and says whether it did. `run` is how many runs have
+    /// gone before.
     pub(super) fn draw_history(self, scenario: &mut Scenario, run: u64, rng: &mut Rng) -> bool {
         let places = |shape: Shape| self.protocol.places_asked(shape.all_cores, shape.all_addrs);
         let Some(history) = LongHistory::draw(self.space, run, Costs::OF_PROTOCOL, places, rng)
@@ -129,6 +144,8 @@ impl Generator<'_> {
         };
         self.fill(scenario, history.outline(), rng);
         history.lengthen(scenario, rng);
+        // Three in four sweeps and lockstep patterns get few evictions, which would wipe what the laps
+        // build up.
         let in_lockstep = scenario.phases.iter().any(|phase| phase.in_lockstep);
         if (in_lockstep || history.kind == History::Sweep)
             && self.strategy == Strategy::Weighted

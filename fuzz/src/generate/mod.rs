@@ -1,4 +1,8 @@
-//! Random scenarios.
+//! Draws random scenarios. A scenario is all that decides one run: a system, a program and a scheduler.
+//!
+//! A program's shape is its size in cores, addresses and operations. Its plot is what the run does with
+//! the operations, such as to race them and read memory back, or to loop for ever. The space holds the
+//! settings that the user has fixed, and the rest are drawn.
 
 mod history;
 mod phases;
@@ -31,9 +35,12 @@ pub(crate) struct Generator<'a> {
 }
 
 impl Generator<'_> {
-    /// Makes `scenario` a new one, in the buffers that it has. `run` is how many have gone before.
+    /// Overwrites `scenario` with a random one for a campaign's run, reusing its allocations. Most are
+    /// short races, and a few are long histories, which repeat a pattern many times. `run` is how many
+    /// runs have gone before: long histories are rare at first.
     pub(crate) fn draw(self, scenario: &mut Scenario, run: u64, rng: &mut Rng) {
-        // A long history has random numbers of its own, so that it changes no short run of a seed.
+        // A long history has its own random numbers, so that trying for one does not change the short run
+        // that this seed gives.
         if self.draw_history(scenario, run, &mut Rng::with_seed(!rng.get_seed())) {
             return;
         }
@@ -53,7 +60,8 @@ impl Generator<'_> {
         self.fill(scenario, outline, rng);
     }
 
-    /// Like [`draw`](Self::draw), with this shape and plot.
+    /// Overwrites `scenario` with a random system, program and scheduler, for a shape and a plot that the
+    /// caller has chosen.
     pub(crate) fn fill(self, scenario: &mut Scenario, (shape, plot): (Shape, Plot), rng: &mut Rng) {
         let mut space = *self.space;
         // Only a large program can fill a deep buffer, and most readily with evictions.
@@ -77,7 +85,9 @@ impl Generator<'_> {
 }
 
 impl Scenario {
-    /// Draws its operations, and the cores and addresses that they use, for the processor that it has.
+    /// Replaces its program with a random one of this shape and plot, suited to the processor in its
+    /// `config`. It also draws where the cores and addresses in use lie in the system, which core reads
+    /// back and which address is polled, and clears the old steps and phases.
     pub(crate) fn draw_program(
         &mut self,
         mut space: Space,
@@ -89,7 +99,7 @@ impl Scenario {
             shape.addrs = shape.addrs.max(idiom.addrs());
             self.count(shape, rng);
         } else {
-            // A lap must be short to be found, however long the other programs are.
+            // An endless loop must be short for the liveness checks to find it, so it ignores `--ops`.
             space.ops = space.ops.filter(|_| plot != Plot::Endless);
             self.race(shape, &space, rng);
         }

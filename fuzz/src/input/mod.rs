@@ -1,4 +1,7 @@
 //! Any bytes as a run, for cargo fuzz and proptest.
+//!
+//! A tagged input begins with a fixed tag and a format version, and encodes a whole scenario. Any other
+//! bytes are an untagged input, which has a decoding of its own, so that no input is invalid.
 
 mod tagged;
 mod text;
@@ -36,6 +39,8 @@ enum Format {
 pub struct NewerInput(u8);
 
 impl<'a> Arbitrary<'a> for Input {
+    /// Decodes all of `bytes` as a tagged input if they begin with the tag and a known version. Otherwise
+    /// reads an untagged input, or the empty one if there are no bytes.
     fn arbitrary(bytes: &mut Unstructured<'a>) -> arbitrary::Result<Self> {
         let header = tagged::TAG.len() + 1;
         Ok(Self(if bytes.is_empty() {
@@ -146,7 +151,8 @@ pub fn input_version(bytes: &[u8]) -> Option<u8> {
     bytes.strip_prefix(tagged::TAG)?.first().copied()
 }
 
-/// [`Input::run`], for a protocol that is chosen at run time.
+/// Runs `input` once on `protocol`, with or without main `memory`, and returns the run as a case, which
+/// says whether a check failed. It is `Input::run` for a protocol that is chosen at run time.
 pub fn run_input(
     input: &Input,
     protocol: AnyProtocol,

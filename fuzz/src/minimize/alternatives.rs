@@ -34,8 +34,8 @@ impl Shrinker {
         self.try_small_systems(original);
     }
 
-    /// Shrinks `alternative`, and keeps it if it then costs less than the best case and is in no way
-    /// longer than `original`.
+    /// Shrinks `alternative`, if it breaks the property. The result replaces the best case only if it
+    /// costs less, and has no more operations or firings than `original`, the case as it was found.
     fn consider(&mut self, alternative: Case, original: &Case) {
         let Some(alternative) = self.failing(alternative) else { return };
         let previous = std::mem::replace(&mut self.best, alternative);
@@ -47,7 +47,9 @@ impl Shrinker {
         }
     }
 
-    /// Runs small random programs, and variations of the best, under random schedules.
+    /// Looks for a smaller failure by running small random programs, and variations of the best case's
+    /// program, under random schedules. Each run that breaks the property is shrunk, and may become the
+    /// best case.
     fn try_random_runs(&mut self, original: &Case) {
         let rng = &mut Rng::with_seed(0);
         let mut scenario = Scenario::default();
@@ -73,8 +75,9 @@ impl Shrinker {
         }
     }
 
-    /// Makes `scenario` a race of a few operations. Its system has some of what is unusual in
-    /// `original`, and the features of the best case or, as often, plainer ones.
+    /// Makes `scenario` a random race of a few operations, in a system where the failure is likely to
+    /// recur. The system has some of the settings of `original`, and the optional protocol features of
+    /// the best case or, as often, simpler ones.
     fn draw_small(&self, scenario: &mut Scenario, original: &Config, rng: &mut Rng) {
         scenario.config = partly_default(original, rng);
         let with = self.best.config.with;
@@ -107,10 +110,12 @@ impl Shrinker {
         matches!(ending, Err(Stop::Violated(violation)) if violation.property == self.property)
     }
 
-    /// Searches breadth first through every program of the smallest systems.
+    /// Looks for a shorter failure by a bounded breadth-first search through every program of a few tiny
+    /// systems. Each failure that it finds is shrunk, and may become the best case.
     fn try_small_systems(&mut self, original: &Case) {
         let own = self.best.config;
         let own_ops = self.best.program.ops().min(4);
+        // Each row is a system, and the numbers of cores, addresses and operations on a core.
         for (mut config, cores, addrs, ops) in [
             (Config::default(), 2, 1, 1),
             (own, 2, 1, 1),
@@ -131,6 +136,7 @@ impl Shrinker {
             search.tuning.partial_order = false;
             search.tuning.trusts_rules = true;
             search.max_states = SEARCHED_STATES;
+            // A path much longer than the best case could not improve on it.
             search.tuning.max_moves = self.best.firings() + self.best.program.ops();
             let searched = run_search(&search, self.protocol(), &mut |_| ControlFlow::Continue(()));
             if let Ok(Conclusion::Violated(mut found)) = searched.map(|search| search.conclusion) {
@@ -141,7 +147,8 @@ impl Shrinker {
     }
 }
 
-/// Makes a random store of `program` a load, or removes a random instruction, or leaves it as it is.
+/// Makes a random store of `program` a load, or removes a random instruction, or leaves it as it is. Such
+/// a near copy of a failing program may fail sooner under another schedule.
 fn vary(program: &mut Program, rng: &mut Rng) {
     let core = rng.usize(..program.threads.len());
     let pc = rng.usize(..=program.threads[core].code.len());

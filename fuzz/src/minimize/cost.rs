@@ -27,6 +27,8 @@ pub(super) struct Cost {
 }
 
 impl Cost {
+    /// Measures `case`, so that the minimizer can tell whether an edit made it simpler. With
+    /// `is_litmus_test`, not needing TSO and having few operations count before all else.
     pub(super) fn of(case: &Case, protocol: AnyProtocol, is_litmus_test: bool) -> Self {
         let Case { config, program, schedule, .. } = case;
         let default = Config::default();

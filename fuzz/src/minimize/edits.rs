@@ -21,7 +21,8 @@ pub(super) enum Steps {
 }
 
 impl Shrinker {
-    /// Without `cores`, their threads and their steps.
+    /// A copy of the best case without `cores`, their threads and their steps. The other cores are
+    /// renumbered to close the gap.
     pub(super) fn without_cores(&self, cores: Range<usize>) -> Case {
         let mut case = self.best.clone();
         let kept = (0..case.program.threads.len()).filter(|core| !cores.contains(core));
@@ -35,7 +36,8 @@ impl Shrinker {
         case
     }
 
-    /// Without `addrs`, the accesses to them, and the protocol's steps on them.
+    /// A copy of the best case without `addrs`, the accesses to them, and the protocol's steps on them.
+    /// The other addresses are renumbered to close the gap.
     pub(super) fn without_addrs(&mut self, addrs: Range<usize>) -> Case {
         let is_gone = |addr: Addr| addrs.contains(&addr.index());
         let accesses_them =
@@ -47,15 +49,17 @@ impl Shrinker {
         case
     }
 
-    /// With every access to `gone`, and every step on it, moved to the address `into`.
+    /// A copy of the best case with every access to `gone`, and every step on it, moved to the address
+    /// `into`.
     pub(super) fn with_addr_merged(&self, gone: Addr, into: Addr) -> Case {
         let mut case = self.best.clone();
         renumber_addrs(&mut case.schedule, &edit::merge_addr(&mut case.program, gone, into));
         case
     }
 
-    /// Without the `unwanted` instructions, and without their `steps`. A step does not name its
-    /// instruction, so a replay finds where each core is when it takes one.
+    /// A copy of the best case without the `unwanted` instructions, and without those of their steps that
+    /// `steps` selects. A step does not name its instruction, so this replays the case to see which
+    /// instruction the step's core had reached. The replay counts towards the shrinker's effort.
     pub(super) fn without_instrs(
         &mut self,
         unwanted: impl Fn(Site, &Instr) -> bool,
@@ -67,6 +71,7 @@ impl Shrinker {
         let protocol = self.protocol();
         let mut before = Progress::default();
         let _ = self.runner.replay(&self.best, |machine, step| {
+            // The first call has no step, and shows the initial state.
             let Some(step) = step else { return before = Progress::of(machine) };
             // An out-of-order core may issue an instruction some way past its oldest.
             let ahead = if step.rule == RuleId::ISSUE { step.arg as usize } else { 0 };
@@ -88,7 +93,8 @@ impl Shrinker {
     }
 }
 
-/// How far a machine has come through its program.
+/// How far a machine has come through its program. `without_instrs` keeps one from before each step, to
+/// tell which instruction the step belongs to.
 #[derive(Default)]
 struct Progress {
     /// The position of each core in its thread.
@@ -107,8 +113,8 @@ impl Progress {
         }
     }
 
-    /// Catches up with `machine`, which has just taken `step`. That moves only the step's own core,
-    /// unless it lets them all past a rendezvous.
+    /// Updates this snapshot to `machine`, which has just taken `step`. Only the step's own core need be
+    /// read again, unless the step let all the cores past a rendezvous.
     fn follow(&mut self, machine: &Machine, step: Step) {
         if machine.rendezvous_passed() == self.rendezvous_passed {
             self.pcs[step.core.index()] = machine.pc(step.core);
@@ -124,6 +130,7 @@ fn is_of_core(protocol: AnyProtocol, step: &Step) -> bool {
     protocol.rule(step.rule).scope != Scope::Addr
 }
 
+/// Gives each step the new number of its address, after an edit has renumbered the program's addresses.
 fn renumber_addrs(schedule: &mut [Step], addrs: &Renumbering) {
     for step in schedule {
         step.addr = Addr(addrs.position(step.addr.index()) as u32);

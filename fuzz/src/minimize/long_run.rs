@@ -1,4 +1,8 @@
-//! Replays a [`LongRun`] on a protocol, and simplifies the steps of its patterns.
+//! Shrinks a failing case that has too many operations to edit one by one.
+//!
+//! A `LongRun` lists the operations in the order of time, and shrinks that list towards a few patterns
+//! that repeat. This file makes the list from a case, replays each edited list on the protocol, and
+//! simplifies the steps that go with its operations.
 
 use std::ops::Range;
 
@@ -21,8 +25,9 @@ const ADDED_STEPS: usize = 32;
 pub(super) type ScheduledOp = TimedOp<Vec<Step>>;
 
 impl Shrinker {
-    /// Shrinks the best case, which is long. Returns whether it is still long, and is now a few
-    /// patterns that repeat.
+    /// Shrinks the best case, which has many operations, as a list of repeating patterns. Returns true if
+    /// the result is still long but is only a few such patterns, which the caller should then not break
+    /// up.
     pub(super) fn shrink_long_run(&mut self) -> bool {
         if !self.remove_all_but_ops() {
             return false;
@@ -40,7 +45,8 @@ impl Shrinker {
         is_regular && self.best.program.ops() > SHORT_RUN
     }
 
-    /// Leaves the best case only its accesses and fences, if it still fails then. Says whether it does.
+    /// Strips the best case's program down to its memory accesses and fences, which are all that a
+    /// `LongRun` can list. Returns false, and changes nothing, if the case would then no longer fail.
     fn remove_all_but_ops(&mut self) -> bool {
         let mut straight = self.best.clone();
         edit::remove_instrs(&mut straight.program, |_, instr| {
@@ -50,8 +56,9 @@ impl Shrinker {
             || self.failing(straight).map(|failing| self.best = failing).is_some()
     }
 
-    /// The operations of the best case in the order that they are performed, and then those that may
-    /// be under way when it fails.
+    /// Replays the best case to make the list that a `LongRun` shrinks: its operations in the order that
+    /// they are performed, each with the steps that led up to it. Last come the next few of each core,
+    /// which may be under way when the case fails.
     fn ops_in_time_order(&mut self) -> Vec<ScheduledOp> {
         let threads = &self.best.program.threads;
         let mut ops = Vec::new();
@@ -92,8 +99,9 @@ struct Replayer<'a> {
 }
 
 impl Replayer<'_> {
-    /// Runs `ops` on cores of the kind `processor`. If that breaks the property, the run becomes the
-    /// best case, whatever it costs.
+    /// Builds a case from `ops` on cores of the kind `processor`, runs it, and says whether it breaks the
+    /// property. If so it becomes the best case, whatever it costs. With `is_serial` the operations run
+    /// one at a time; otherwise their saved steps are followed, and any that are missing are added.
     fn fails_on(
         &mut self,
         ops: &[ScheduledOp],
@@ -138,7 +146,9 @@ impl Replay for Replayer<'_> {
         self.fails_on(ops, self.shrinker.best.config.processor, self.is_serial)
     }
 
-    /// Tries in-order cores first, and then the case's own.
+    /// Tries to run `ops` one at a time, with no races: on in-order cores first, and then on the case's
+    /// own. If the failure survives, `ops` keep only their voluntary steps and lease grants, and later
+    /// replays are serial too.
     fn serialize(&mut self, ops: &mut Vec<ScheduledOp>) -> Result<(), OutOfEffort> {
         let protocol = self.shrinker.protocol();
         let own = self.shrinker.best.config.processor;
@@ -158,8 +168,9 @@ impl Replay for Replayer<'_> {
     }
 }
 
-/// Leaves out each voluntary rule, and makes each lease or rise of `pts` small: in the whole run, and
-/// then in one repetition at a time.
+/// Simplifies the schedule of `run` as far as it still fails. Rule by rule, it tries to drop all the
+/// steps of a voluntary rule, and to cap leases and rises of `pts` at 2 or less: first in the whole run,
+/// and then within each stretch that repeats.
 fn simplify_steps(run: &mut LongRun<Replayer<'_>>) -> Result<(), OutOfEffort> {
     let protocol = run.replay.shrinker.protocol();
     let repeats = run.repeats().into_iter().take(SHORT_RUN).map(|repeat| repeat.range());
@@ -188,7 +199,8 @@ fn simplify_steps(run: &mut LongRun<Replayer<'_>>) -> Result<(), OutOfEffort> {
     Ok(())
 }
 
-/// Attempts the run with `change` made to the steps of each of `ops`, unless that changes nothing.
+/// Applies `change` to the steps of each operation in the range `ops`, and keeps the result if the run
+/// still fails. Says whether it was kept. A change that alters nothing is not run.
 fn attempt_steps(
     run: &mut LongRun<Replayer<'_>>,
     ops: &Range<usize>,

@@ -2,6 +2,9 @@
 //!
 //! A [`Shrinker`] holds the best case so far. Each pass proposes an edit of it, and the shrinker
 //! keeps the edit if a replay still fails and the [`Cost`] is lower.
+//!
+//! Effort is the number of steps spent on running long schedules. It is capped, so that a huge case is
+//! minimized in bounded time.
 
 mod alternatives;
 mod cost;
@@ -38,7 +41,9 @@ pub fn minimize<P: Protocol>(case: &Case) -> Result<Option<Case>, UnknownFault> 
     minimize_on(AnyProtocol::of::<P>(), case)
 }
 
-/// [`minimize`], for a protocol that is chosen at run time.
+/// The smallest case that it finds to break the same property as `case`, or `None` if `case` breaks none.
+/// It shrinks `case`, and then tries other small programs. It is `minimize` for a protocol that is chosen
+/// at run time.
 pub fn minimize_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, UnknownFault> {
     reduce(protocol, case, |shrinker| {
         shrinker.shrink();
@@ -60,7 +65,8 @@ pub fn shrink_on(protocol: AnyProtocol, case: &Case) -> Result<Option<Case>, Unk
     reduce(protocol, case, Shrinker::shrink)
 }
 
-/// Replays `case` to learn what it breaks, and returns what `passes` make of it.
+/// The common frame of minimizing and shrinking: replays `case` to learn which property it breaks, lets
+/// `passes` make it smaller, and tidies the result. It is `None` if `case` breaks no property.
 fn reduce(
     protocol: AnyProtocol,
     case: &Case,
@@ -76,7 +82,7 @@ fn reduce(
     passes(&mut shrinker);
     shrinker.tidy();
     // If the rules keep state between runs, the small case may have failed only because of the runs
-    // before it.
+    // before it. So it is replayed afresh, and the unshrunk case is returned if it does not fail again.
     let smallest = shrinker.best.replayed(protocol);
     Ok(Some(if smallest.is_reproducible() { smallest } else { found.replayed(protocol) }))
 }
@@ -98,7 +104,8 @@ impl Shrinker {
         self.runner.machine().protocol()
     }
 
-    /// Counts a run of `case` towards the effort, if its schedule is long.
+    /// Charges one run of `case` to the effort, which is capped at `MOST_EFFORT`. Short schedules are
+    /// free.
     fn spend(&mut self, case: &Case) {
         if case.schedule.len() > LONG_SCHEDULE {
             self.effort += case.schedule.len();
@@ -114,7 +121,9 @@ impl Shrinker {
         Cost::of(case, self.protocol(), self.must_be_visible)
     }
 
-    /// Runs `candidate`. If it breaks the property, returns it with just the steps that fired.
+    /// Runs `candidate`. If it breaks the property, and shows that in its values where `must_be_visible`
+    /// asks for it, returns it with just the steps that fired and with its failure noted. The best case
+    /// does not change.
     fn failing(&mut self, mut candidate: Case) -> Option<Case> {
         self.place_loop(&mut candidate);
         self.spend(&candidate);
@@ -144,7 +153,8 @@ impl Shrinker {
 
     /// Makes `candidate` the best if it breaks the property and costs less, and says whether it did.
     fn attempt(&mut self, mut candidate: Case) -> bool {
-        // To confirm a loop takes many laps, so a few must first show that it is worth it.
+        // A liveness failure is a loop, which takes many laps to confirm. So a quick replay of a few laps
+        // first weeds out the candidates that pass or cost no less.
         if self.property.is_liveness() {
             self.place_loop(&mut candidate);
             self.spend(&candidate);
@@ -174,9 +184,11 @@ impl Shrinker {
         }
     }
 
-    /// `case` with the gaps in its schedule filled, and the steps that finish it.
+    /// `case` with a schedule that can run again after an edit: missing steps are added, those that still
+    /// cannot fire are dropped, and more follow to finish the program.
     fn repaired(&mut self, mut case: Case) -> Case {
         self.spend(&case);
+        // This leaves room for the added steps, but ends a run that would never finish.
         let most_steps = 2 * case.schedule.len() + 32;
         let mut repair = Repair::new(&case.schedule);
         // Only the steps that this run takes matter. The caller replays them for a verdict.
@@ -186,7 +198,9 @@ impl Shrinker {
     }
 }
 
-/// Whether the last run, which `stop` ended, finished with values that its model cannot explain.
+/// Whether the failure that `stop` reports is one that the program itself could see: the runner's last
+/// run finished, and no order that the consistency model allows explains the values that it read. Wrong
+/// timestamps alone are not visible.
 fn is_visible(runner: &Runner, stop: &Stop) -> bool {
     let Stop::Violated(violation) = stop else { return false };
     let machine = runner.machine();

@@ -1,4 +1,8 @@
 //! Shrinks each part of a case in turn: its cores, addresses, instructions, system and schedule.
+//!
+//! Each pass attempts edits of the best case so far. An edit is kept only if the case still breaks the
+//! same property and is smaller. A warm-up is the code that fills the caches before a litmus test begins,
+//! and it ends in a rendezvous, at which all the threads wait for each other.
 
 use std::ops::Range;
 
@@ -18,9 +22,10 @@ const MOST_REARRANGED: usize = 48;
 const MERGE_TARGETS: usize = 4;
 
 impl Shrinker {
-    /// Repeats every pass until none helps.
+    /// Makes the best case smaller by repeating every pass until none helps.
     pub(super) fn shrink(&mut self) {
-        // A final state is forbidden only of its own litmus test, so only the warm-up may go.
+        // A forbidden final state means something only for its own litmus test, so of such a program only
+        // the warm-up may go.
         let keeps_test = self.best.forbidden.is_some();
         let is_long = self.best.program.ops() > SHORT_RUN && !keeps_test && !self.must_be_visible;
         // To edit single instructions or steps of a pattern would only make its laps differ.
@@ -49,8 +54,9 @@ impl Shrinker {
         }
     }
 
-    /// Delta debugging over a list that the best case has `len` items of. `attempt_without` is given
-    /// each chunk, starting with the whole list.
+    /// Delta debugging: tries to remove ever smaller chunks of some list in the best case, starting with
+    /// the whole. `len` measures the list, which shrinks meanwhile, and `attempt_without` tries the case
+    /// without one chunk. It stops early if the effort runs out.
     fn remove_chunks(
         &mut self,
         len: impl Fn(&Case) -> usize,
@@ -64,6 +70,7 @@ impl Shrinker {
         }
     }
 
+    /// Removes the steps of the schedule that the failure does not need.
     fn remove_steps(&mut self) {
         self.remove_chunks(
             |case| case.schedule.len(),
@@ -75,7 +82,8 @@ impl Shrinker {
         );
     }
 
-    /// A system keeps at least one of each.
+    /// Removes the cores, and then the addresses, that the failure does not need. At least one of each
+    /// stays.
     fn remove_cores_and_addrs(&mut self) {
         self.remove_chunks(
             |case| case.program.threads.len(),
@@ -96,8 +104,9 @@ impl Shrinker {
         );
     }
 
-    /// Removes the accesses that come before a litmus test. The rendezvous between the two must stay
-    /// while the warm-up has a store, which could otherwise land among the test's.
+    /// Removes the accesses of a litmus test's warm-up that the failure does not need. The rendezvous
+    /// between the warm-up and the test must stay while the warm-up has a store, which could otherwise
+    /// land among the test's.
     fn shrink_warm_up(&mut self) {
         for core in 0..self.best.program.threads.len() {
             self.remove_instrs(core, Thread::warm_up, |instr| *instr != Instr::Rendezvous);
@@ -109,6 +118,7 @@ impl Shrinker {
         }
     }
 
+    /// Tries to remove every rendezvous from the program at once, if it has any.
     fn remove_rendezvous(&mut self) {
         if self.best.program.threads.iter().any(|thread| thread.warm_up() > 0) {
             let candidate = self.without_instrs(|_, instr| *instr == Instr::Rendezvous, Steps::Own);
@@ -116,7 +126,8 @@ impl Shrinker {
         }
     }
 
-    /// Tries to remove those of the first `len` instructions of `core` that `may_go`.
+    /// Removes the instructions of `core` that the failure does not need. Only the first `len` of its
+    /// thread are tried, and of those only the ones that `may_go` accepts.
     fn remove_instrs(
         &mut self,
         core: usize,
@@ -129,6 +140,7 @@ impl Shrinker {
                 let unwanted = |site: Site, instr: &Instr| {
                     site.core == core && pcs.contains(&site.pc) && may_go(instr)
                 };
+                // The steps that served their misses go too, unless the case fails only with them.
                 for steps in [Steps::OwnAndMisses, Steps::Own] {
                     let candidate = shrinker.without_instrs(unwanted, steps);
                     if shrinker.attempt_repaired(candidate) {
@@ -139,7 +151,8 @@ impl Shrinker {
         );
     }
 
-    /// Removes instructions from each thread, and makes those that stay plainer.
+    /// Removes the instructions that the failure does not need from each thread, and tries a simpler
+    /// instruction in place of each that stays.
     fn shrink_threads(&mut self) {
         self.remove_rendezvous();
         for core in 0..self.best.program.threads.len() {
@@ -156,7 +169,7 @@ impl Shrinker {
         }
     }
 
-    /// Tries to make each address one with a lower address.
+    /// Tries to do with fewer addresses, by moving all the accesses of each one to one of the first few.
     fn merge_addrs(&mut self) {
         for gone in (1..self.best.program.memory.len()).rev() {
             for into in Addr::all(gone.min(MERGE_TARGETS)) {
@@ -167,7 +180,8 @@ impl Shrinker {
         }
     }
 
-    /// Turns each feature off, and puts each parameter back to its first usual value.
+    /// Tries to turn off each optional feature of the protocol, and to put each of their parameters back
+    /// to its first usual value. It starts again after each success, since the choices have then changed.
     fn drop_features(&mut self) {
         'dropped: loop {
             for with in self.protocol().catalogue().plainer(&self.best.config.with) {
@@ -213,7 +227,8 @@ impl Shrinker {
         }
     }
 
-    /// Bisects for the least capacity of the buffers with which the case fails.
+    /// Lowers the capacity of the buffers towards the default, as far as the case still fails. The amount
+    /// taken off is halved whenever an attempt is refused.
     fn lower_capacity(&mut self) {
         let mut cut = self.best.config.capacity.saturating_sub(Config::default().capacity);
         while cut > 0 {
@@ -244,8 +259,9 @@ impl Shrinker {
         }
     }
 
-    /// Tries to leave a local minimum by removing two steps at once, or by putting one off until
-    /// after another. Says whether that helped.
+    /// A last resort for a short schedule, when no other pass helps: for each pair of steps, tries to
+    /// remove both, or to put the first off until after the second. Stops at the first edit that makes
+    /// the case smaller, and says whether there was one.
     fn rearrange_steps(&mut self) -> bool {
         let len = self.best.schedule.len();
         let mut pairs = (0..len).flat_map(|second| (0..second).map(move |first| (first, second)));

@@ -27,8 +27,12 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    /// Adds a random probe to `case`, a straight-line program whose run left `trace`, and takes the
-    /// schedule out of the case. It is `None` if the cores that were drawn will not do.
+    /// Adds a probe between two random cores to the program of `case`, which has no branches and whose
+    /// run left `trace`. Returns the scheduler for the new program, which takes the schedule out of
+    /// `case`.
+    ///
+    /// It is `None`, and `case` is unchanged, if the same core was drawn twice or the early one has no
+    /// operation in `trace`.
     pub(super) fn add(case: &mut Case, trace: &Trace, rng: &mut Rng) -> Option<Self> {
         let Program { threads, memory } = &mut case.program;
         let early = CoreId(rng.usize(..threads.len()) as u16);

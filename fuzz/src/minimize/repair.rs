@@ -21,6 +21,9 @@ impl<'a> Repair<'a> {
 }
 
 impl Scheduler for Repair<'_> {
+    /// The next step of the schedule if it can fire, or else a step that may unblock it. If there is
+    /// neither, that step is skipped. Once the schedule is used up, steps that are not voluntary finish
+    /// the program.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let due_rules = machine.enabled_rules() & machine.protocol().obliged();
         let due = || due_rules.iter().flat_map(|rule| machine.places(rule));
@@ -38,7 +41,9 @@ impl Scheduler for Repair<'_> {
     }
 }
 
-/// Whether `blocked`, which cannot fire, may be waiting for `enabled`, which can.
+/// Guesses whether `blocked`, a step of the schedule that cannot fire, is waiting for `enabled`, which
+/// can. If so, the repair fires `enabled` first. A rule that is not in the protocol is a processor's
+/// move.
 fn may_wait_for(machine: &Machine, blocked: Step, enabled: Step) -> bool {
     let has_request = |addr| machine.ports().request(blocked.core, addr).is_some();
     if enabled.rule.in_protocol().is_none() {

@@ -1,4 +1,6 @@
 //! Schedules a list of operations one at a time, so that none races with another.
+//!
+//! The minimizer uses it to find out whether a long failing run needs its races at all.
 
 use tardis_core::internal::scheduler::Scheduler;
 use tardis_core::internal::{Machine, Param, RuleSet};
@@ -23,13 +25,17 @@ impl<'a> Serial<'a> {
 }
 
 impl Scheduler for Serial<'_> {
+    /// The next step for the current operation: first any that the protocol has to take, then the
+    /// operation's saved voluntary steps, and then its core's own moves. When none is left, the next
+    /// operation becomes the current one.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let protocol = machine.protocol();
         let grants_lease = |step: &Step| protocol.rule(step.rule).param == Param::Lease;
         loop {
             let ScheduledOp { core, timing: steps, .. } = self.ops.first()?;
             let committed_before = *self.committed_before.get_or_insert(machine.committed(*core));
-            // The protocol finishes what it is doing first, and grants the lease that it did before.
+            // The protocol finishes what it is doing first. A lease is as long as the last one in the
+            // operation's saved steps.
             let due = (machine.enabled_rules() & protocol.obliged()).except(RuleSet::MOVES);
             if let Some(rule) = due.iter().next() {
                 let step = machine.complete(machine.pick(rule, 0), 0);

@@ -9,7 +9,9 @@ use super::{LONG_SCHEDULE, Shrinker};
 const MOST_LOWERED: usize = 32;
 
 impl Shrinker {
-    /// Drops the registers that nothing reads, and makes the values small. A litmus test stays as it is.
+    /// Makes the best case easier to read, as far as it still fails: drops the registers that nothing
+    /// reads, and numbers the written values 1, 2, 3. If the failure depends on its values, they are
+    /// lowered one by one instead. A litmus test stays as it is.
     pub(super) fn tidy(&mut self) {
         if self.best.forbidden.is_some() {
             return;
@@ -21,8 +23,8 @@ impl Shrinker {
         }
     }
 
-    /// Replaces each value, wherever it stands, with the first small number or power of two that
-    /// still fails.
+    /// Makes the program's constants easier to read. Each value is replaced, wherever it stands, with the
+    /// first lower small number or power of two with which the case still fails.
     fn lower_values(&mut self) {
         let mut values = Vec::new();
         edit::for_each_value(&mut self.best.program, |value| values.push(*value));
@@ -39,7 +41,8 @@ impl Shrinker {
         }
     }
 
-    /// Keeps `change` if the case still fails, even though it costs no less. Says whether it does.
+    /// Applies `change` to the best case's program, and keeps it if the case still fails, even if it is
+    /// no smaller. Says whether it was kept.
     fn try_edit(&mut self, change: impl FnOnce(&mut Program)) -> bool {
         let mut candidate = self.best.clone();
         change(&mut candidate.program);

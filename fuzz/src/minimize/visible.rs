@@ -38,8 +38,9 @@ pub struct Visible {
     pub test: Test,
 }
 
-/// The smallest such program that it finds within `time`, under the fault and the model of
-/// `failure`, in the systems of `space`.
+/// Searches for a small program whose loaded values alone show that the consistency model is broken,
+/// under the same fault and model as `failure`, in the systems of `space`. Returns the smallest that it
+/// finds within `time`, with a litmus test made from it, or `None` if it finds none.
 pub fn visible(
     protocol: AnyProtocol,
     failure: &Case,
@@ -86,9 +87,10 @@ pub fn visible(
     Ok(search.smallest)
 }
 
-/// The systems and the size of one random run: mostly the size of a litmus test, and half of the time
-/// with the memory, processor and features of `failure`. `to_beat` is the number of operations of
-/// the smallest program so far.
+/// Draws the systems and the program size for one random run of `visible`: mostly the size of a litmus
+/// test, and half of the time with the memory, processor and features of `failure`, where `space` leaves
+/// them open. `to_beat` is the number of operations of the smallest program so far, if there is one, and
+/// keeps the new program near that size.
 fn draw_space(
     protocol: AnyProtocol,
     failure: &Case,
@@ -103,6 +105,7 @@ fn draw_space(
         own.with = Some(failure.config.with);
     }
     let mut shape = Shape::draw(protocol, &Space::OPEN, rng);
+    // A large shape is kept only while no program has been found.
     if to_beat.is_some() || !shape.is_large() {
         let cores = rng.usize(1..=4).min(to_beat.unwrap_or(usize::MAX));
         let most_ops = to_beat.map_or(7, |ops| ops.div_ceil(cores).clamp(2, 7));
@@ -121,7 +124,9 @@ struct VisibleSearch {
 }
 
 impl VisibleSearch {
-    /// Tries to make the wrong timestamps of `case`, whose run left `trace`, show in its values.
+    /// Tries to make the wrong timestamps of `case`, whose run left `trace`, show in its values. It adds
+    /// one random probe at a time, which is a few accesses to a fresh address, and considers the first
+    /// program whose values are then wrong.
     fn try_probes(&mut self, case: &Case, trace: &Trace, rng: &mut Rng) {
         let runner = &mut self.shrinker.runner;
         for _ in 0..PROBES {
@@ -136,7 +141,8 @@ impl VisibleSearch {
         }
     }
 
-    /// Shrinks `candidate` if its values are wrong, and keeps it if it is then the smallest.
+    /// Shrinks `candidate` if no order of the model explains its values. The result becomes `smallest` if
+    /// it is smaller than that, and still shows the wrong values as a litmus test.
     fn consider(&mut self, candidate: Case) {
         let Self { shrinker, smallest, shrunk } = self;
         let Some(failing) = shrinker.failing(candidate) else { return };
@@ -157,12 +163,13 @@ impl VisibleSearch {
     }
 }
 
-/// `case` as a litmus test, if the test's recorded run gives its values and the reference model
-/// forbids them too.
+/// Exports `case` as a litmus test, and checks the export: it is `None` unless replaying the run that the
+/// test records ends in the case's values, and the reference model forbids them.
 fn as_test(protocol: AnyProtocol, case: &Case) -> Option<Test> {
     let test = export_run(protocol, "visible", case).ok()?;
     let mut options = Options::default();
     options.setup = case.setup.clone();
+    // No random runs are needed, since a harness always tries the recorded run first.
     options.runs = 0;
     options.space.processor = Some(case.config.processor);
     let report = AnyHarness::new(protocol, options).ok()?.run(&test).ok()?;

@@ -38,7 +38,9 @@ impl Scenario {
         self
     }
 
-    /// Keeps only the operations that its given steps begin, or those of its phases if it has any.
+    /// Drops the operations that none of its `steps` issues or retires, so that a mutation can give the
+    /// run a new ending. A scenario with phases, which are operations that repeat, keeps just those of
+    /// its phases instead.
     pub(super) fn drop_unbegun_ops(&mut self) {
         if !self.phases.is_empty() {
             return self.ops.truncate(self.phases.iter().map(|phase| phase.ops).sum());
@@ -59,7 +61,9 @@ impl Scenario {
         });
     }
 
-    /// Removes operation number `nth`, and the steps that issue and retire it.
+    /// Removes operation number `nth`, and the steps that issue and retire it, so that the core's later
+    /// steps still go with the same operations. If it is in a repeating phase, that phase gets one
+    /// shorter.
     pub(super) fn remove_op(&mut self, nth: usize) {
         let op = self.ops.remove(nth);
         let mut end = 0;

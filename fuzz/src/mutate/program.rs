@@ -1,4 +1,4 @@
-//! Edits of one operation.
+//! Mutations for cargo fuzz that add, drop, move or change one operation of a scenario's program.
 
 use tardis_core::internal::one_of;
 

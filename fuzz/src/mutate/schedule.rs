@@ -1,4 +1,4 @@
-//! Edits of the steps.
+//! Mutations for cargo fuzz that edit the steps of a scenario's schedule.
 
 use tardis_core::Step;
 use tardis_core::internal::{Param, long_tailed};
@@ -25,7 +25,8 @@ impl Mutator<'_> {
         steps.swap(first, second);
     }
 
-    /// Draws one lease, or one rise of `pts`, anew.
+    /// Picks a random step that grants a lease or raises `pts`, if there is one, and draws a new amount
+    /// for it.
     pub(super) fn change_amount(&mut self) {
         let protocol = self.generator.protocol;
         let param = |step: &Step| protocol.rule(step.rule).param;
@@ -37,6 +38,8 @@ impl Mutator<'_> {
         let step = &mut self.scenario.steps[at];
         step.arg = match param(step) {
             Param::Lease => self.rng.u64(..=lease),
+            // A rise is mostly small, but may pass the end of a lease. The cap keeps the sum from
+            // overflowing.
             _ => long_tailed(lease.min(1 << 40) + 4, self.rng),
         };
     }

@@ -72,9 +72,11 @@ impl Simplifier {
     }
 }
 
-/// The cuts of one round, with the first to be tried at the end.
+/// Lists every simplification to try on `scenario` in one round. The list is reversed, since `propose`
+/// pops from its end.
 fn cuts(scenario: &Scenario) -> Vec<Cut> {
     let mut cuts = vec![Cut::Plot, Cut::Phases];
+    // A phase loses laps by powers of two, the greatest first.
     for (nth, phase) in scenario.phases.iter().enumerate() {
         cuts.extend(
             (0..=phase.laps.ilog2()).rev().map(|bits| Cut::Laps { phase: nth, fewer: 1 << bits }),
@@ -96,7 +98,8 @@ fn chunks(len: usize) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl Scenario {
-    /// Makes `cut` as far as it still applies: an earlier cut of its round may have shortened a list.
+    /// Applies the simplification `cut`, as far as it still fits: an earlier cut of its round may have
+    /// shortened a list.
     fn cut(&mut self, cut: Cut) {
         let within =
             |range: Range<usize>, length: usize| range.start.min(length)..range.end.min(length);
@@ -129,9 +132,10 @@ impl Scenario {
         }
     }
 
-    /// Removes the cores and addresses that no operation uses, and numbers the others from 0.
+    /// Shrinks the system to the cores and addresses that its operations use, and the core that reads
+    /// back, if one does. They are renumbered from 0, and a step that named a removed one gets number 0.
     fn remove_idle(&mut self) {
-        // A sweep uses more addresses than its operations name.
+        // A phase that moves on to other addresses with each lap uses more than its operations name.
         if self.ops.is_empty() || self.phases.iter().any(|phase| phase.addr_step > 0) {
             return;
         }

@@ -1,4 +1,5 @@
-//! Edits of the system, and of what a run does besides its program.
+//! Mutations for cargo fuzz that edit a scenario's system, and its plot: whether the run reads memory
+//! back, polls an address or loops for ever.
 
 use tardis_core::internal::one_of;
 use tardis_core::{Config, CoreId, MAX_ADDRS, MAX_CORES, Space};
@@ -18,7 +19,8 @@ pub(super) const FIELDS: [fn(&mut Config, &Config); 7] = [
 ];
 
 impl Mutator<'_> {
-    /// Draws one field of the system anew or, one time in four, what the run does besides racing.
+    /// Draws one field of the system's configuration anew. One time in four it instead draws a new plot,
+    /// with the core that reads back and the address that is polled.
     pub(super) fn change_system(&mut self) {
         let Self { scenario, generator, rng } = self;
         let protocol = generator.protocol;

@@ -31,6 +31,9 @@ pub struct Point {
 }
 
 impl Coverage {
+    /// Puts names to the raw counts of `tally`, for reports and campaign folders: a row for each rule of
+    /// `protocol`, with its firings and which of its points were reached. The processors' moves are left
+    /// out.
     pub(super) fn of(protocol: AnyProtocol, tally: &Tally) -> Self {
         let rules = protocol.rules().filter(|(id, _)| id.in_protocol().is_some());
         let rows = rules.map(|(id, info)| {
@@ -48,7 +51,8 @@ impl Coverage {
         self.0.iter().map(|rule| rule.fired).sum()
     }
 
-    /// The full names of the points that were reached, or else of those that were not.
+    /// The names, each a rule and a situation, of the coverage points that were reached or, if `reached`
+    /// is false, of those that were not.
     pub fn points(&self, reached: bool) -> Vec<String> {
         let of_each_rule = self.0.iter().flat_map(|rule| {
             let points = rule.points.iter().filter(move |point| point.is_reached == reached);

@@ -36,7 +36,8 @@ impl DesignTarget {
         self.dut.as_ref().ok_or_else(missing)
     }
 
-    /// Gives the stimulus of `saved` to a new process of `dut`, and returns the case of that run.
+    /// Runs the requests of the case `saved` again in a new simulator process, and returns the case of
+    /// that run. It applies this target's `max_latency` and writes its waveform, if they are set.
     fn rerun(&self, dut: &Dut, saved: &Case) -> Result<Case, TargetError> {
         let mut simulator = Simulator::start(dut)?;
         if let Some(path) = &self.wave {
@@ -82,6 +83,8 @@ impl Target for DesignTarget {
         exchange::applies_to_ports(setup)
     }
 
+    /// Finds a bad command or bad flags before any work begins: starts the simulator once and, given a
+    /// `space`, checks that a run of it can be drawn for the design.
     fn probe(&self, space: Option<&Space>) -> Result<(), TargetError> {
         let Some(dut) = &self.dut else { return Ok(()) };
         let simulator = Simulator::start(dut)?;
@@ -92,6 +95,8 @@ impl Target for DesignTarget {
         Ok(())
     }
 
+    /// What does the runs of `campaign` on one thread, in a simulator of its own. A corpus is ignored,
+    /// since a design shows no coverage.
     fn trial_runner<'a>(
         &'a self,
         campaign: &'a Campaign,
@@ -104,6 +109,8 @@ impl Target for DesignTarget {
         4
     }
 
+    /// What runs litmus tests on the design. It is an error if there is no command to start the
+    /// simulator.
     fn test_runner(&self, options: Options) -> Result<Box<dyn TestRunner>, TargetError> {
         Ok(Box::new(DutHarness::new(
             self.command("litmus tests run on the design")?.clone(),
@@ -111,6 +118,9 @@ impl Target for DesignTarget {
         )))
     }
 
+    /// Runs `saved` again in the simulator and judges that run. With no command to start one, it judges
+    /// the recorded run instead. A design shows no steps or rules, so the observer is never called and
+    /// the tally is empty.
     fn replay(
         &self,
         saved: &Case,
@@ -141,9 +151,12 @@ impl Target for DesignTarget {
         self.dut.as_ref().and_then(|dut| dut.confirmed(case.clone()).ok()).unwrap_or(case)
     }
 
+    /// Shrinks `case` by running it in the simulator again and again, within the time of `limits`. It is
+    /// `None` if the case does not fail when it is first run again.
     fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError> {
         let dut = self.command("a design's case is minimized by running it again")?;
-        // A saved case does not say which instruction each access came of, and a new run does.
+        // The minimizer must know which instruction made each access. A saved case does not say, and a
+        // new run does.
         let again = self.rerun(dut, case)?;
         if again.property.is_none() {
             return Ok(None);
@@ -163,12 +176,17 @@ impl Target for DesignTarget {
         Ok(exchange::explain_case(case))
     }
 
+    /// Tells the user why a design's failure may not have recurred: a clause that follows "Not minimized,
+    /// as".
     fn why_irreproducible(&self) -> String {
         "it did not recur in a process of its own. A reset may leave state behind, or `settle` be \
          too short"
             .into()
     }
 
+    /// What to print when a replay of `saved` fails no check: the words that follow "No check failed",
+    /// and the line of JSON. If the case had failed and the simulator ran it again, both say that the
+    /// failure did not recur.
     fn tell_passed_replay(&self, saved: &Case) -> (String, Value) {
         let did_not_recur = saved.property.filter(|_| self.dut.is_some());
         let words = match (did_not_recur, &self.dut) {

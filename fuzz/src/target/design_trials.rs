@@ -1,4 +1,8 @@
 //! One thread of a campaign on a design under test.
+//!
+//! Most runs are short random programs. A few are long histories, which repeat a pattern for many laps,
+//! to find bugs that need a counter to wrap or a request to starve. They come from the generator that
+//! models of protocols use, and are adapted here to a simulator.
 
 use fastrand::Rng;
 use tardis_checker::internal::exchange::{self, Design};
@@ -31,6 +35,9 @@ impl<'a> DesignTrials<'a> {
 }
 
 impl TrialRunner for DesignTrials<'_> {
+    /// Draws the campaign's run with this number, plays it in the simulator, and records in the batch
+    /// what it checked and how it ended. A long history that does not fit the design gives way to a short
+    /// run.
     fn run(&mut self, run: u64, Batch { summary, .. }: &mut Batch) -> Result<(), Error> {
         let Campaign { setup, space, .. } = self.campaign;
         let dut = self.target.command("a campaign runs on the design")?;
@@ -40,7 +47,8 @@ impl TrialRunner for DesignTrials<'_> {
         };
         let design = simulator.design();
         let rng = &mut self.campaign.rng(run);
-        // A long history has random numbers of its own, so that it changes no short run of a seed.
+        // A long history has its own random numbers, so that trying for one does not change the short run
+        // that this seed gives.
         let history_rng = &mut Rng::with_seed(!rng.get_seed());
         let long_run = match draw_history(self.campaign, dut, design, run, history_rng) {
             Some(program) => fit_run(dut, design, &program, history_rng)?,
@@ -50,6 +58,7 @@ impl TrialRunner for DesignTrials<'_> {
             Some(long_run) => long_run,
             None => draw_run(dut, design, space, rng)?,
         };
+        // These programs have no loops, so they are allowed 0 accesses beyond their instructions.
         let played = simulator.play(&program, &stimulus, 0)?;
         played.count(&program, setup, &mut summary.evidence);
         let (case, ending) = exchange::new_case(setup.clone(), program, played, None);
@@ -62,7 +71,9 @@ impl TrialRunner for DesignTrials<'_> {
     }
 }
 
-/// The program of a long history, if the run with this number is to be one.
+/// The program of a long history for `design`, if the run with this number is to be one. Most are not,
+/// and none is if the user has set the number of operations. An endless loop is unrolled into a fixed
+/// number of laps.
 fn draw_history(
     campaign: &Campaign,
     dut: &Dut,
@@ -74,13 +85,17 @@ fn draw_history(
     if space.ops.is_some() {
         return None;
     }
+    // Histories often use up to four cores, so they are cut down to fit a design that has fewer.
     space.cores = space.cores.or((design.cores < 4).then_some(design.cores));
     // A request has starved once it has waited for `max_latency` cycles, and an access takes at least
     // one. So that many laps are as good as endless.
     let endless_laps = (dut.max_latency as usize).min(LONGEST_LOOP);
+    // The costs decide how often a history is drawn. A lap is estimated at three operations.
     let costs = Costs { usual: USUAL_OPS, endless: 3 * endless_laps };
-    // A design is slow, so its long histories begin after half as many operations as a model's.
+    // Long histories grow more common with the run's number, counted in a model's shorter runs. A design
+    // is slow, so the factor of 2 brings them on after half as many operations.
     let runs_of_a_model = run.saturating_mul((2 * USUAL_OPS / Costs::OF_PROTOCOL.usual) as u64);
+    // A design has no guards to evaluate, so they add 0 to the cost.
     let history = LongHistory::draw(&space, runs_of_a_model, costs, |_| 0, rng)?;
 
     let mut scenario = Scenario::default();

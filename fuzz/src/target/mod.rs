@@ -1,6 +1,8 @@
 //! What is tested: a model of a protocol, or a design in a simulator.
 //!
 //! Campaigns, litmus suites, folders, replays and reports work through [`Target`], and so serve both.
+//!
+//! A trial is one random run of a campaign.
 
 mod coverage;
 mod design;
@@ -52,8 +54,8 @@ pub trait Target: Send + Sync {
         Ok(())
     }
 
-    /// What draws and runs the trials of `campaign` on one thread. With a `corpus`, it also reports the
-    /// runs that reach coverage which that lacks.
+    /// Makes what draws and does the runs of `campaign` on one thread. Given a `corpus` of fuzz inputs,
+    /// that also reports each run that reaches coverage which the corpus lacks.
     fn trial_runner<'a>(
         &'a self,
         campaign: &'a Campaign,
@@ -114,7 +116,8 @@ pub trait TrialRunner: Send {
     /// Does the run with this number, and records it in `batch`.
     fn run(&mut self, run: u64, batch: &mut Batch) -> Result<(), tardis_dut::Error>;
 
-    /// Moves into `batch` what it has counted but not yet recorded.
+    /// Called at the end of each batch of runs. A runner that keeps counts of its own, such as of rule
+    /// firings, moves them into `batch` here.
     fn flush(&mut self, _batch: &mut Batch) {}
 
     /// Does any checks that follow its last run.
@@ -147,8 +150,9 @@ pub struct Minimizing {
     pub time: Duration,
 }
 
-/// Minimizes a failure that a campaign or a suite has just found. The failure must be reported
-/// whatever the minimizer meets, so even a panic, which has printed its own message, is an error here.
+/// Minimizes a failure that a campaign or a suite has just found, giving a simulator up to a minute. It
+/// is `None` if the case does not fail again. A panic in the minimizer is caught and returned as an
+/// error, so that the caller can still report the failure.
 pub fn minimize_found(target: &dyn Target, case: &Case) -> Result<Option<Case>, String> {
     let limits = Minimizing { same_program: false, time: Duration::from_secs(60) };
     match catch_unwind(AssertUnwindSafe(|| target.minimize(case, limits))) {
@@ -174,11 +178,12 @@ pub struct Replayed {
 }
 
 impl Replayed {
-    /// What this one run comes to, if the user asked for the `named` checks.
+    /// The verdict on this one replay: held, violated or unproven. `named` are the checks that the user
+    /// asked for by name, and nothing is proven if one of them had nothing to check.
     pub fn verdict(&self, named: Checks) -> Verdict {
         let mut evidence = self.evidence.clone();
         match &self.ending {
-            // A count of 0 gives the reason without "in 1 run".
+            // With a count of 0, the verdict names the limit without adding "in 1 run".
             Err(Stop::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
             ending => evidence.record(ending),
         }

@@ -38,6 +38,8 @@ impl Target for AnyProtocol {
         Ok(Box::new(ProtocolTrials::new(*self, campaign, corpus)?))
     }
 
+    /// Estimates how many runs take a few milliseconds, so that a campaign, which can end only between
+    /// batches, ends promptly. A size that the user has left open is taken to be a typical small one.
     fn batch_size(&self, &Space { cores, addrs, ops, .. }: &Space) -> u64 {
         const OPS_IN_A_BATCH: usize = 32_768;
         // Resetting eight of a core's lines costs about as much as one of its operations.
@@ -50,6 +52,8 @@ impl Target for AnyProtocol {
         Ok(Box::new(AnyHarness::new(*self, options)?))
     }
 
+    /// Takes the steps of `saved` again on a new machine, showing each to `observe`, and returns how the
+    /// run ended, what it checked and which rules it fired.
     fn replay(
         &self,
         saved: &Case,
@@ -94,6 +98,8 @@ impl Target for AnyProtocol {
         Limit::Irreproducible.to_string()
     }
 
+    /// What to print when a replay of `saved` fails no check: the words that follow "No check failed",
+    /// and the line of JSON. If the case failed when it was saved, the words say why it may pass now.
     fn tell_passed_replay(&self, saved: &Case) -> (String, Value) {
         let mut words = format!("in this run ({}).", saved.setup.checks);
         if let Some(property) = saved.property {

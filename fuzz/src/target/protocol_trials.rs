@@ -1,4 +1,7 @@
 //! One thread of a campaign on a model of a protocol.
+//!
+//! A campaign may also grow a corpus of inputs for cargo fuzz. A feature here is an item of coverage, and
+//! a run that shows one that the corpus lacks is reported as a find.
 
 use tardis_checker::Stop;
 use tardis_core::{AnyProtocol, UnknownFault};
@@ -23,6 +26,8 @@ pub(super) struct ProtocolTrials<'a> {
 }
 
 impl<'a> ProtocolTrials<'a> {
+    /// Prepares one thread's runs of `campaign`. With a `corpus`, it starts from a copy of that corpus's
+    /// coverage. It fails if `protocol` lacks the seeded fault that the campaign names.
     pub(super) fn new(
         protocol: AnyProtocol,
         campaign: &'a Campaign,
@@ -36,7 +41,8 @@ impl<'a> ProtocolTrials<'a> {
         })
     }
 
-    /// Draws the run with this number and does it. If it shows a new feature, it joins `finds`.
+    /// Draws the campaign's run with this number, does it, and returns how it ended. With a corpus, a
+    /// passing run that shows new coverage is added to `finds`, and that coverage is no longer new.
     fn draw_and_run(&mut self, run: u64, finds: &mut Vec<Find>) -> Result<(), Stop> {
         let Self { campaign, trials, scenario, covered } = self;
         let Campaign { setup, space, strategy, .. } = campaign;
@@ -57,12 +63,16 @@ impl<'a> ProtocolTrials<'a> {
 }
 
 impl TrialRunner for ProtocolTrials<'_> {
+    /// Does the run with this number, and records in `batch` how it ended. Only a simulator can give an
+    /// error, so this never does.
     fn run(&mut self, run: u64, batch: &mut Batch) -> Result<(), tardis_dut::Error> {
         let ending = self.draw_and_run(run, &mut batch.finds);
         batch.summary.record(run, &ending, |stop| self.trials.case(Some(stop)));
         Ok(())
     }
 
+    /// Moves into `batch` what the runs since the last flush have checked and how often each rule fired,
+    /// and resets those counts so that no batch repeats them.
     fn flush(&mut self, batch: &mut Batch) {
         let runner = &mut self.trials.runner;
         batch.summary.evidence.add(&std::mem::take(runner.evidence()));

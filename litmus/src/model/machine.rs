@@ -132,7 +132,12 @@ impl<'a> Machine<'a> {
             }
     }
 
-    /// Fills `cores`, and says whether each next access is one that the futures foresaw.
+    /// Fills `cores` with what each core accesses next in the state `words`, and what it may access
+    /// later, from which the partial-order reduction chooses the moves to explore.
+    ///
+    /// `futures` predicts, from the code alone, the addresses that a thread may access from each
+    /// instruction on. Returns false if some core's next access is not among them: the reduction would
+    /// then be unsound, and the caller must search without it.
     pub(super) fn outlooks(
         &self,
         words: &[u64],

@@ -92,8 +92,11 @@ impl Test {
         self.allowed_within(model, limits::MODEL_STATES)
     }
 
-    /// Like [`allowed`](Self::allowed), but it gives up past this many machine `states`.
+    /// The final states that `model` allows, or an error if the search needs more than this many machine
+    /// `states`.
     pub fn allowed_within(&self, model: Model, states: usize) -> Result<Allowed> {
+        // The search with partial-order reduction comes first. It gives `None` if a pointer leads to an
+        // address that it did not predict, and then every interleaving is tried.
         let reduced = explore(self, model, states, Some(&future::futures(self))).transpose();
         reduced
             .unwrap_or_else(|| allowed_unreduced(self, model, states))

@@ -1,7 +1,9 @@
-//! Persistent sets (Godefroid, 1996): a few moves of a state, with which every way to end can begin.
+//! Partial-order reduction for the reference model, by persistent sets (Godefroid, 1996). A persistent
+//! set is a subset of a state's moves that is enough to reach every final state, so the search skips the
+//! others.
 //!
-//! An agent is a thread, or its store buffer. If an agent is in the set, so is one that must move
-//! before any other core can make an access that conflicts with its next.
+//! An agent is a thread, or its store buffer. If an agent is in the set, then so is, for each other core
+//! that may make a conflicting access, the agent that must move before that access can happen.
 
 use tardis_core::{Addr, CoreId};
 
@@ -47,7 +49,9 @@ fn agent(step: Move) -> Agents {
     }
 }
 
-/// Keeps of `moves` the smallest persistent set that grows from any one of them.
+/// Cuts `moves` down to a persistent set, so that the search has fewer to explore. It grows a set from
+/// the agent of each move, and keeps the one with the fewest agents that can move now. `needs` is scratch
+/// space: for each agent, the agents that must be in any set that it is in.
 pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[PendingAccesses], needs: &mut Vec<Agents>) {
     needs.clear();
     for (core, pending) in cores.iter().enumerate() {
@@ -76,7 +80,9 @@ pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[PendingAccesses], needs: &m
     moves.retain(|&step| best & agent(step) != 0);
 }
 
-/// The agents that hold back every access of another core that conflicts with `touch`.
+/// The agents that must join a persistent set in which `core` makes this access: for each other core that
+/// may later write the address, or read it if this access writes, the agent that has to move first. For a
+/// read that is the thread. For a write it is the store buffer, or the thread if the buffer is empty.
 fn rivals(core: usize, Touch { addr, writes }: Touch, cores: &[PendingAccesses]) -> Agents {
     let all = cores.iter().rev().fold(0, |later: Agents, pending| {
         // No store or atomic of a core overtakes its oldest buffered store.

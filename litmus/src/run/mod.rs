@@ -125,7 +125,9 @@ pub struct AnyHarness {
 }
 
 impl AnyHarness {
-    /// Fails if `protocol` has no such fault as `options` names.
+    /// A harness that runs tests on `protocol`, with the processor that `options` sets, or else with any
+    /// of the protocol's that provides the consistency model under test. It fails if `protocol` has no
+    /// such fault as `options` names.
     pub fn new(protocol: AnyProtocol, options: Options) -> std::result::Result<Self, UnknownFault> {
         let provides_model = |processor: &Processor| processor.model() == options.model();
         let suitable = protocol.processors().iter().copied().filter(provides_model);
@@ -136,6 +138,10 @@ impl AnyHarness {
 }
 
 impl TestRunner for AnyHarness {
+    /// Runs `test` on the protocol, and reports its final states against those that the reference model
+    /// allows. First comes the run that the test records, if any, and then the random runs or the search.
+    /// Last, for each state that the processor should reach but has not, one run follows the reference
+    /// model's interleaving to it.
     fn run(&mut self, test: &Test) -> Result<Report> {
         let (model, provided) = (self.options.model(), self.processors[0].model());
         let allowed_by = |model| test.allowed_within(model, self.options.model_states);

@@ -41,6 +41,9 @@ impl TestRunner for DutHarness {
         Ok(self.simulator.take().map_or(Ok(()), Simulator::close)?)
     }
 
+    /// Runs `test` in the simulator many times, on random cores, with random timing and sometimes with
+    /// warm caches, and reports its final states against those that the reference model allows. Each
+    /// failure is then tried again in a new process, and is marked if it does not recur.
     fn run(&mut self, test: &Test) -> Result<Report> {
         let Self { options, dut, simulator } = self;
         let simulator = match simulator {
@@ -66,7 +69,8 @@ impl TestRunner for DutHarness {
             let (program, cores) = place_threads(program, design.cores, rng);
             let mut stimulus = draw_stimulus(dut, &design, &program, rng)?;
             stimulus.read_back = test.observed_addrs();
-            // With any other witness, requests that overlap keep no order.
+            // Requests may overlap only in a design that is judged by its values alone. In any other,
+            // requests that overlap keep no order.
             if design.witness == Witnessed::Values {
                 stimulus.window = one_of(&[1, design.outstanding], rng);
             }
@@ -91,7 +95,9 @@ impl TestRunner for DutHarness {
     }
 }
 
-/// The program with its threads on random ones of so many `cores`, and where each went.
+/// Moves the threads of `program` to random cores of a design that has this many `cores`, so that a test
+/// does not always use the first few. Returns the new program, in which the other cores are idle, and the
+/// core of each original thread.
 fn place_threads(program: &Program, cores: usize, rng: &mut Rng) -> (Program, Vec<usize>) {
     let mut places = Vec::from_iter(0..cores.max(program.threads.len()));
     rng.shuffle(&mut places);
@@ -122,7 +128,9 @@ fn count_state(report: &mut Report, test: &Test, run: &Exchange, cores: &[usize]
     (!outcome.allowed).then_some(state)
 }
 
-/// Counts how a run ended, and keeps its `case` if that shows a failure or the first limit.
+/// Adds how a run ended to `report`, and keeps its `case` if that shows a failure or is the first to
+/// reach a limit. `may_hang` says that the reference model lets the test spin for ever. A run that uses
+/// up its steps is then only counted, and casts no doubt on the verdict.
 fn record(report: &mut Report, case: Case, ending: Result<(), Stop>, may_hang: bool) {
     match ending {
         Ok(()) => {}

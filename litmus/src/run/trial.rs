@@ -1,4 +1,7 @@
-//! One test on its way through a harness.
+//! One litmus test on its way through a harness: its random runs or exhaustive searches, and the runs
+//! that are steered to a final state by following the reference model's interleaving.
+//!
+//! A cold run starts with empty caches. A warm one first runs a few accesses that put lines in them.
 
 use std::ops::ControlFlow;
 
@@ -86,13 +89,16 @@ impl<'a> Trial<'a> {
         self.harness.options.go_on()
     }
 
+    /// Does the test's random runs, each on a random system, until there have been as many as the options
+    /// ask or the caller stops it. They are drawn in batches, and sorted so that like runs go together,
+    /// which is faster.
     fn random_runs(&mut self, rng: &mut Rng) {
         let (cold, mut warmer) = (&self.test.program, Warmer::new(&self.test.program));
         while let left @ 1.. = self.harness.options.runs - self.report.runs
             && self.harness.options.go_on().is_ok()
         {
-            // Outcomes come from the order of the operations, which runs of whole operations vary the most. The
-            // others have the evictions and the races between messages.
+            // Seven runs in eight mostly interleave whole operations, which varies their order, and so
+            // the outcome, the most. The others have the evictions and the races between messages.
             let draws = (self.report.runs..self.report.runs + left.min(DRAWS)).map(|run| {
                 (self.harness.options.starts_warm(run), rng.u8(..8) > 0, self.draw(rng))
             });
@@ -135,7 +141,12 @@ impl<'a> Trial<'a> {
         space.draw(self.harness.protocol, &self.harness.processors, rng)
     }
 
-    /// `program` is the test's, cold or after a warm-up.
+    /// Does one run of `program`, which is the test's own or that with a warm-up before it, and adds how
+    /// it ended and its final state to the report.
+    ///
+    /// `lead` says who chooses the first steps. Any others are random, and with `whole_ops` they mostly
+    /// finish one operation before the next begins. At the end a random core loads the addresses whose
+    /// final values the test observes.
     fn run(
         &mut self,
         config: &Config,
@@ -150,6 +161,8 @@ impl<'a> Trial<'a> {
         let weighted = Weighted::new(protocol, rng.u64(..));
         let first =
             if whole_ops { weighted.favouring_whole_operations(protocol) } else { weighted };
+        // Well past the usual length of a run, the scheduler drops its bias, which could keep a core
+        // spinning.
         let (mut chance, mut ended) =
             (Fair { first, patience: 200 + 4 * self.length as u64, rng: rng.fork() }, false);
         let conductor = |run: &mut Run<'_>| {
@@ -232,6 +245,9 @@ impl<'a> Trial<'a> {
         }
     }
 
+    /// Searches the schedules of `program` exhaustively on one system, up to `max_states` states, and
+    /// adds to the report each final state that it finds, and any failure or limit. `program` is the
+    /// test's own, or that with a warm-up before it.
     fn search(&mut self, program: Program, max_states: usize) {
         let AnyHarness { protocol, options, processors, .. } = &*self.harness;
         let mut config = protocol.config(&options.space);
@@ -293,7 +309,8 @@ impl<'a> Trial<'a> {
     }
 }
 
-/// Runs of one kind take the same branches, so the host predicts them better when they go together.
+/// A key by which to sort random runs, for speed alone. Runs with the same key take much the same
+/// branches in this code, so the host's CPU predicts them better when they go together.
 fn kind_of_run(whole_ops: bool, config: &Config) -> u32 {
     let Config { memory, processor, requests, capacity, .. } = *config;
     let length = u8::from(whole_ops) << 1 | u8::from(memory);
