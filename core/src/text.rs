@@ -31,6 +31,7 @@ fn peek<'a>(mut source: impl Read + 'a) -> io::Result<(Vec<u8>, Box<dyn Read + '
 
 /// Streams `source` unzipped and without its byte-order mark, turning UTF-16 into UTF-8.
 /// Other bytes pass unchanged, so they need not be valid UTF-8.
+/// A compression other than gzip is an error that says how to unpack it.
 pub fn stream<'a>(source: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
     let (mut start, mut source) = peek(source)?;
     if start.starts_with(&GZIP_MAGIC) {

@@ -89,7 +89,9 @@ pub struct Trace {
     pub ops: Vec<Op>,
 }
 
-/// For each operation, whether it is a load that passed a partial store of its core to its address.
+/// For each operation, whether it is a load that was performed while its core's earlier partial store
+/// to the same address was still buffered. Such a load returned the buffered bytes laid over the word
+/// that the trace records, so checks and exports that need a load's true value leave it out.
 pub fn overlaid_loads(trace: &Trace) -> Vec<bool> {
     let mut merged_at = std::collections::HashMap::new();
     let is_overlaid = |op: &Op| {

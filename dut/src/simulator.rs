@@ -62,13 +62,16 @@ impl Simulator {
         played
     }
 
-    /// Gives the design the stimulus of `case`, and returns the new case.
+    /// Runs the program of `case` on the design again, with the same timing of requests, and returns
+    /// a case of what happened this time. Callers compare the two to see whether a failure
+    /// reproduces.
     pub fn rerun(&mut self, case: &Case) -> Result<Case, Error> {
         let Case { setup, program, forbidden, .. } = case;
         let played = self.play(program, &exchange::of(case).stimulus, Self::LAPS)?;
         let (mut new, _) =
             exchange::new_case(setup.clone(), program.clone(), played, forbidden.clone());
-        // The exchange shows that the state is forbidden, but only the litmus test knew why.
+        // The new run shows that the final state is forbidden, but only the old summary, which came
+        // from the litmus test, says why.
         if new.property == Some(Property::ForbiddenState) {
             new.summary.clone_from(&case.summary);
         }

@@ -1,4 +1,8 @@
 //! A folder of fuzz inputs, which a campaign adds to and cargo fuzz goes on from.
+//!
+//! Here a *feature* is libFuzzer's term: something that a run did, which counts as coverage. A
+//! *tagged* input is one in the format that spells out its system, such as whether it has main
+//! memory.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -52,7 +56,9 @@ pub struct Corpus {
 }
 
 impl Corpus {
-    /// Makes the folder if need be, and runs the tagged inputs there to learn what they cover.
+    /// Makes the folder if need be, and runs the tagged inputs there to learn what they cover, so
+    /// that a campaign adds only inputs that cover more. Other inputs, and those that do not pass,
+    /// are ignored.
     pub fn open(protocol: AnyProtocol, path: &Path, setup: &Setup) -> Result<Self, FolderError> {
         make_folder(path)?;
         let (mut trials, mut feedback) = (Trials::new(protocol, setup)?, Feedback::default());
@@ -73,7 +79,8 @@ impl Corpus {
         Ok(Self { path: path.into(), covered, added: 0, error: None })
     }
 
-    /// Saves the input if no earlier one has all its features.
+    /// Saves a run's input if it has a feature that the corpus does not cover yet. If the write
+    /// fails, the error is kept in `error`, and nothing more is saved.
     pub(crate) fn offer(&mut self, Find { input, features }: Find) {
         if self.error.is_none() && !self.covered.add(features.into_iter()).is_empty() {
             let bytes = input.to_bytes();

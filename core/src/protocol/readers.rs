@@ -76,7 +76,8 @@ const fn instances<P>(row: &Rule<P>, reach: Reach) -> Reach {
     }
 }
 
-/// Those of `rules` whose source is `channel`.
+/// Those of `rules` whose source is `channel`: they can fire only at an address for which it has a
+/// message. After a step, one walk along that buffer then serves to ask all of their guards.
 const fn with_source<P>(channel: Channel, rules: &[Rule<P>]) -> RuleSet {
     let (mut set, mut position) = (RuleSet(0), 0);
     while position < rules.len() {

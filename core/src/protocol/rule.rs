@@ -21,7 +21,8 @@ pub struct Rule<P> {
 }
 
 impl<P> Rule<P> {
-    /// A rule with an instance for each core and address.
+    /// A rule with an instance for each core and address, such as a rule of an L1. An instance can
+    /// fire when `guard` holds, and `action` is what it then does.
     pub const fn per_line(name: &'static str, guard: Guard<P>, action: Action<P>) -> Self {
         let info = RuleInfo::new(name, Scope::Line);
         let footprint = Footprint::UNKNOWN;
@@ -77,7 +78,9 @@ impl<P> Rule<P> {
         self
     }
 
-    /// What the harness knows of it. A rule that reads an unordered channel has a slot to choose.
+    /// The rule's description for schedulers and reports. If the rule reads an unordered channel, its
+    /// parameter becomes a slot, by which the scheduler chooses which waiting message it receives. A
+    /// step has only one argument, so such a rule can have no other parameter.
     pub(crate) const fn complete_info(&self) -> RuleInfo {
         if self.footprint.unordered_source().is_none() {
             return self.info;

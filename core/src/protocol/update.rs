@@ -3,6 +3,11 @@
 //! Every set of rules here is a constant once a step's rule is known, so a release build compiles
 //! each set of readers to one straight piece of code. The rules share those pieces: a copy in each
 //! would not fit the host's instruction cache.
+//!
+//! The *agenda* records which rules can fire at each *place*, which is a core and an address. To
+//! *ask* a rule is to evaluate its guard and store the answer there. The *readers* of a buffer's
+//! head, or of its room, are the rules whose guards look at that. A rule with no core of its own is
+//! stored under core 0, and its *partner* is the core whose buffers it uses.
 
 use std::hint::cold_path;
 
@@ -119,7 +124,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
-    /// A dequeue can bring another address's message to the head, and make room in a full buffer.
+    /// Asks the guards that a dequeue for `addr` may have changed: it can bring another address's
+    /// message to the head, and make room in a full buffer.
     #[inline(always)]
     fn after_dequeue(&mut self, channel: Channel, core: CoreId, addr: Addr) {
         // An mRq is never full, and keeps no order between addresses.
@@ -133,11 +139,14 @@ impl<'a, P: Protocol> Update<'a, P> {
         if let Some(uncovered) = buffer.in_line(0).filter(|&first| first != addr) {
             self.refresh(Self::KNOWN.head[channel.number()], core, uncovered);
         }
+        // With just one free entry now, the buffer was full before.
         if buffer.spare() == 1 {
             self.refresh(Self::KNOWN.room[channel.number()], core, addr);
         }
     }
 
+    /// Asks the guards that an enqueue for `addr` may have changed: it can displace another address's
+    /// message from the head, and fill the buffer.
     #[inline(always)]
     fn after_enqueue(&mut self, channel: Channel, core: CoreId, addr: Addr) {
         let buffer = self.buffer(channel, core);
@@ -156,8 +165,9 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
-    /// A step has used a buffer that the protocol does not show, so its head at any address may have
-    /// changed, and so may its room.
+    /// Asks the readers of a buffer's head at every address, and the readers of its room. This is the
+    /// fallback when `Protocol::buffer` does not expose the buffer, so that what a step changed in it
+    /// cannot be seen.
     #[inline(never)]
     fn after_unknown_change(&mut self, channel: Channel, core: CoreId, addr: Addr) {
         for other in Addr::all(self.agenda.size.1) {
@@ -166,6 +176,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         self.refresh(Self::KNOWN.room[channel.number()], core, addr);
     }
 
+    /// The buffer of `core` for `channel`. The engine's ports hold mRq, and the protocol holds the
+    /// rest.
     #[inline(always)]
     fn buffer(&self, channel: Channel, core: CoreId) -> &'a dyn Queue {
         if channel == Channel::M_RQ {
@@ -257,7 +269,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         });
     }
 
-    /// Asks those of `rules` whose partner at `addr` is `core`.
+    /// After a change at `core`, asks those of `rules` whose partner at `addr` is that core. They
+    /// have no core of their own, so they are asked and stored at core 0.
     #[inline(always)]
     fn ask_of_partner(&mut self, rules: RuleSet, core: CoreId, addr: Addr) {
         let (mut asked, mut enabled) = (RuleSet(0), RuleSet(0));
@@ -271,7 +284,9 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
-    /// Asks `rules` at the address of each message in `source`.
+    /// Asks `rules`, which all need a message in `source`, at the address of each message in that
+    /// buffer of `core`. That spares asking at every address, unless the protocol does not expose the
+    /// buffer.
     #[inline(always)]
     fn ask_along(&mut self, rules: RuleSet, source: Channel, core: CoreId) {
         let buffer = self.buffer(source, core);
@@ -310,7 +325,9 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
-    /// The set of `rule` if it can fire at a place, and otherwise the empty one.
+    /// Evaluates the guard of `rule` at a place. A rule with a choice or a slot can fire if any value
+    /// of that lets it. The result is the set of just `rule`, or the empty set, so that callers can
+    /// unite results.
     #[inline(always)]
     fn holds(&self, rule: RuleId, core: CoreId, addr: Addr) -> RuleSet {
         let (row, step) = (Self::row(rule), Step::new(rule, core, addr));
@@ -318,6 +335,7 @@ impl<'a, P: Protocol> Update<'a, P> {
             _ if row.footprint.unordered_source().is_some() => {
                 next_slot(self.protocol, self.ports, step).is_some()
             }
+            // The same as the next arm, written out for two choices.
             Param::Choice([_, _]) => {
                 (row.guard)(self.protocol, self.ports, step)
                     || (row.guard)(self.protocol, self.ports, step.with(1))
@@ -330,7 +348,7 @@ impl<'a, P: Protocol> Update<'a, P> {
     }
 }
 
-/// The protocol's buffer for `channel`.
+/// The protocol's buffer for `channel`, checked to agree with the channel on whether it is unordered.
 ///
 /// # Panics
 /// If only one of the two is unordered. A rule would then always receive the oldest message, and a
@@ -345,8 +363,9 @@ fn checked_buffer<P: Protocol>(protocol: &P, channel: Channel, core: CoreId) -> 
     buffer
 }
 
-/// For a rule that reads an unordered channel: the first slot, from that of `step` on, with whose
-/// message it can fire.
+/// For a rule that reads an unordered channel, finds a message that it can receive. A slot numbers
+/// the waiting messages for the step's address. This is the first, from `step.arg` on, whose guard
+/// holds.
 #[inline(never)]
 pub(super) fn next_slot<P: Protocol>(protocol: &P, ports: &Ports, step: Step) -> Option<u64> {
     let row = Update::<P>::row(step.rule);

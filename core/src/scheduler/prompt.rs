@@ -1,4 +1,5 @@
-//! A schedule with no chance in it.
+//! A deterministic schedule that serves each request as directly as it can. It is for the parts of a
+//! run that need no races, such as a warm start or the read-back.
 
 use fastrand::Rng;
 
@@ -10,13 +11,15 @@ use crate::{Machine, Step};
 pub struct Prompt;
 
 impl Scheduler for Prompt {
+    /// Fires the highest-numbered enabled rule that is neither voluntary nor a refusal (a NACK), at
+    /// its first place and with its least argument.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let obliged = machine.enabled_rules() & machine.protocol().obliged();
         let refusals = machine.protocol().refusals();
         if machine.is_finished() {
             return None;
         }
-        // The protocol's rules are numbered after the processors' moves.
+        // The protocol's rules are numbered after the processors' moves, so `last` prefers them.
         let Some(rule) = obliged.except(refusals).iter().last() else {
             // A refusal leads to a retry and to the same refusal. So it comes last, and which one is
             // taken varies with the time, or one core's retries could go on for ever.

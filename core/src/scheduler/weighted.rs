@@ -1,4 +1,8 @@
 //! Rule weights that differ from run to run, in the manner of swarm testing.
+//!
+//! For each step the scheduler draws a *level*, and a rule that *lags* is left out at the likelier
+//! levels, so it fires seldom. An *obliged* rule is one that is not voluntary, and a *refusal* is a
+//! rule that turns a request away (a NACK). A *place* is a core and an address where a rule can fire.
 
 use fastrand::Rng;
 
@@ -23,10 +27,12 @@ impl Weights {
     /// Every rule weighs the same.
     pub const EVEN: Self = Self { lagging: [RuleSet(0); _], eager: RuleSet(0) };
 
-    /// The weights of one run of `protocol`.
+    /// Draws at random which rules of `protocol` lag in one run, how far, and which are eager, so
+    /// that different runs favour different races.
     pub fn draw(protocol: AnyProtocol, rng: &mut Rng) -> Self {
         let voluntary = protocol.voluntary().0;
         let all = u64::MAX >> (64 - protocol.rules().len());
+        // In a quarter of the runs no rule lags.
         let flat = rng.u8(..4) == 0;
         // Each call tosses a coin for every rule.
         let mut coins = || rng.u64(..) & all;
@@ -45,9 +51,9 @@ impl Weights {
         Self { lagging, eager }.with_bounded_retries(protocol)
     }
 
-    /// A refused request is retried until the step that it waits for is taken. So a refusal is never
-    /// eager, and if any other rule lags far, refusals lag as far. Retries would otherwise use up the
-    /// run's steps.
+    /// Adjusts the weights so that retries do not use up the run's steps. A refused request is
+    /// retried until the step that it waits for is taken. So a refusal is never eager, and if an
+    /// obliged rule lags by two levels or more, refusals lag as far as any obliged rule does.
     fn with_bounded_retries(mut self, protocol: AnyProtocol) -> Self {
         let refusals = protocol.refusals();
         let delays_requests = |lagging: RuleSet| !(lagging & protocol.obliged()).is_empty();
@@ -81,15 +87,19 @@ impl Weighted {
         Self::with(Weights::draw(protocol, &mut rng), rng)
     }
 
-    /// The scheduler of one run.
+    /// The scheduler of one run, with the given weights. Each level admits the rules that do not lag
+    /// behind it. `before` starts full, so that no rule counts as newly enabled, and fires eagerly,
+    /// at the first step.
     pub fn with(Weights { lagging, eager }: Weights, mut rng: Rng) -> Self {
         let admitted =
             std::array::from_fn(|level| RuleSet(!lagging.get(level).map_or(0, |rules| rules.0)));
         Self { amounts: Amounts::new(&mut rng), rng, admitted, eager, before: RuleSet(u64::MAX) }
     }
 
-    /// The same, but voluntary rules are rare and the others eager, so that it mostly interleaves
-    /// whole operations. That makes for short runs, and for many orders of the operations.
+    /// Makes voluntary rules and refusals rare, by admitting them only at the two least likely
+    /// levels, and every other rule but Issue eager. A request then tends to complete before the next
+    /// is issued. That makes for short runs, and for many orders of the operations, as litmus tests
+    /// need.
     #[must_use]
     pub fn favouring_whole_operations(mut self, protocol: AnyProtocol) -> Self {
         let obliged = protocol.obliged().except(protocol.refusals());
@@ -98,7 +108,9 @@ impl Weighted {
         self
     }
 
-    /// Draws a level, then a rule at or below it, then a place.
+    /// Makes the weighted choice of a step: draws a level, then an `enabled` rule that the level
+    /// admits, then a place. If the level admits none, any enabled obliged rule will do, or else any
+    /// enabled rule.
     #[inline(always)]
     fn draw(&mut self, enabled: RuleSet, machine: &Machine) -> Step {
         // One draw serves three choices: 8 bits the level, 16 the rule and 32 the place.

@@ -1,5 +1,8 @@
 //! Coverage points: rule x line state x timestamp relation x queue context. Also what cargo fuzz
 //! steers by.
+//!
+//! A point is a situation in which a rule fires, and a campaign reports which ones its runs reached.
+//! Each rule numbers its points from 0 to 63.
 
 use std::hash::BuildHasher;
 
@@ -61,6 +64,8 @@ impl Points {
         Self { of_l1: false, lines, time, context }
     }
 
+    /// The number of the point that the step at `at` reaches. It encodes the line's state, where the
+    /// rule's timestamp lies against the line's lease, and whether the rule's `Context` applies.
     fn reached(&self, at: Place<'_>) -> u8 {
         let (state, block) = if self.of_l1 {
             (at.l1().state, &at.l1().block)
@@ -73,6 +78,7 @@ impl Points {
             Time::Mts => Some(at.caches.mts),
         };
         let relation = time.filter(|_| state != I).map_or(0, |time| relation(time, block));
+        // The message that the rule itself is to receive does not count as other traffic.
         let own = |channel| usize::from(table::footprint(at.step.rule).source == Some(channel));
         let contended = match self.context {
             Context::P2c => at.link().p2c.messages().len() > own(P2C),
@@ -128,6 +134,8 @@ pub(super) fn points(stack: &Stack, rule: RuleId) -> Vec<(u8, String)> {
     [points, stack.points(rule)].concat()
 }
 
+/// The points that the step at `at` reaches, a bit each: one of the paper's, or point 0 for a rule
+/// that has none of those, and any that the features add.
 pub(super) fn reached(stack: &Stack, at: Place<'_>) -> u64 {
     1 << of_paper(at.step.rule).map_or(0, |points| points.reached(at)) | stack.reached(at)
 }

@@ -71,6 +71,8 @@ fn beside(texts: impl Iterator<Item = Option<String>>) -> String {
     }
 }
 
+/// Adds to `snapshot` the buffers between the L1 of `core` and the L2, and its c2c (from other L1s)
+/// if features use one, with each message in words.
 fn link(caches: &Caches, stack: &Stack, core: CoreId, snapshot: &mut Snapshot) {
     let (link, up, down) =
         (caches.link(core), (Node::L1(core), Node::L2), (Node::L2, Node::L1(core)));
@@ -106,9 +108,11 @@ fn messages<T: Copy>(
 ) -> Vec<String> {
     let mut counts = BTreeMap::<Addr, usize>::new();
     let texts = buffer.iter().map(|&(addr, ref message)| {
+        // Features keep their parts of a message under how many for its address are ahead of it.
         let count = counts.entry(addr).or_default();
         let slot = Slot { core, channel, addr, ahead: std::mem::replace(count, *count + 1) };
         let mut added = stack.stores().filter_map(|store| store.message_text(slot));
+        // A feature's own message gets the address as its first field, as the paper's messages have.
         let text = in_words(addr, message).unwrap_or_else(|| {
             let own = added.next().unwrap_or_default();
             match own.split_once('(') {

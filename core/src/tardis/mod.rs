@@ -141,6 +141,8 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
         }
     }
 
+    /// Starts a new run with empty caches and the initial values of `memory`. If the protocol has
+    /// features, it also turns on those that `config` selects, and clears their state.
     fn reset(&mut self, config: &Config, cores: usize, memory: &[Data]) {
         self.caches.reset(config, cores, memory);
         if !Self::IS_PLAIN {
@@ -152,6 +154,8 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
         describe::all(&self.caches, &self.stack, snapshot);
     }
 
+    /// Shows the engine a buffer, so that it can tell which guards a step may have changed. Only
+    /// features send from one L1 to another, so their stack holds c2c, and the caches hold the rest.
     #[inline(always)]
     fn buffer(&self, channel: Channel, core: CoreId) -> &dyn Queue {
         match channel {

@@ -1,5 +1,10 @@
 //! Runs that are smaller or plainer than a given one: the edits of a program, with its stimulus
 //! kept in line, and those of the stimulus alone.
+//!
+//! These are the candidates that the minimizer tries. The *stimulus* is all that decides a run
+//! besides its program. It has a *cue* for each instruction: the earliest cycle of its request, and
+//! how far `pts` rises first. The *read-back* is the loads with which one core, the reader, ends the
+//! run. A *warm-up* is the part of a litmus run that only puts lines in the caches.
 
 use tardis_checker::internal::exchange::{Cue, Stimulus};
 use tardis_core::internal::edit::{self, Site};
@@ -44,8 +49,8 @@ impl Run {
         self.without(|_, instr| *instr == Instr::Rendezvous)
     }
 
-    /// The run without a litmus test's whole warm-up, then without each core's part of it, and then
-    /// without each of its accesses.
+    /// Candidates that shorten only a litmus test's warm-up: one without all of it, one without each
+    /// core's part of it, and one without each of its accesses.
     pub(super) fn with_less_warm_up(&self) -> Vec<Self> {
         let warms_up = |&(site, instr): &(Site, &Instr)| {
             *instr != Instr::Rendezvous && site.pc < self.program.threads[site.core].warm_up()
@@ -61,8 +66,9 @@ impl Run {
         runs
     }
 
-    /// The run with less read back, then without each core's instructions, and then without each
-    /// address's accesses.
+    /// Candidates that each lose one large part: some or all of the read-back, all of one core's
+    /// instructions, or all accesses to one address. Only those that are smaller than this run are
+    /// returned.
     pub(super) fn without_parts(&self) -> Vec<Self> {
         let read_back = &self.stimulus.read_back;
         let (early, late) = read_back.split_at(read_back.len() / 2);
@@ -79,8 +85,9 @@ impl Run {
         reads.chain(cores).chain(addrs).filter(|run| run.size() < self.size()).collect()
     }
 
-    /// For each two accesses to different addresses, the run without the first, and with the second
-    /// moved to its address. That may reach the same state of the caches by a shorter way.
+    /// Candidates that each replace two accesses to different addresses by one: the first is removed,
+    /// and the second moves to its address. That may reach the same state of the caches by a shorter
+    /// way.
     pub(super) fn with_accesses_merged(&self) -> Vec<Self> {
         let mut runs = Vec::new();
         for (gone, gone_instr) in edit::instrs(&self.program) {
@@ -102,8 +109,9 @@ impl Run {
         edit::instrs(&self.program).take_while(move |_| is_short)
     }
 
-    /// Runs with as many operations, but plainer ones, on fewer cores and addresses, with small
-    /// values.
+    /// Candidates that have as many operations but are easier to read. Each makes one change: one
+    /// outstanding request per core, no unused addresses, a plainer instruction for an atomic, no
+    /// idle cores, or small values.
     pub(super) fn simpler_programs(&self) -> Vec<Self> {
         let mut runs =
             vec![self.edited(|run| run.stimulus.window = 1), self.edited(Self::drop_unused_addrs)];
@@ -122,7 +130,9 @@ impl Run {
         runs
     }
 
-    /// Keeps only the addresses that are accessed, numbered in the order of their first use.
+    /// Keeps only the addresses that are accessed or read back, renumbered in the order of their
+    /// first use in both the program and the stimulus. It changes nothing if any access is through a
+    /// pointer.
     fn drop_unused_addrs(&mut self) {
         let Self { program, stimulus } = self;
         let mut used = Vec::new();
@@ -139,7 +149,8 @@ impl Run {
         }
     }
 
-    /// Keeps only the cores that have instructions or read back.
+    /// Keeps only the cores that have instructions or do the read-back, renumbered in both the
+    /// program and the stimulus.
     fn drop_idle_cores(&mut self) {
         let Self { program, stimulus } = self;
         let reader = stimulus.reader.index();
@@ -151,7 +162,9 @@ impl Run {
         stimulus.reader = CoreId(cores.position(reader) as u16);
     }
 
-    /// Runs of the same program with shorter delays, or smaller rises of `pts`.
+    /// Candidates with the same program and plainer timing: shorter delays, or smaller rises of
+    /// `pts`. The boldest come first: those that zero every cue, then those that narrow a gap, then
+    /// those that lower one cue.
     pub(super) fn simpler_stimuli(&self) -> Vec<Self> {
         let with_every_cue = |change: &dyn Fn(&mut Cue)| {
             self.edited(|run| run.stimulus.cues.iter_mut().flatten().for_each(change))

@@ -1,4 +1,8 @@
 //! Replays a [`LongRun`] on a design, one request at a time.
+//!
+//! Some failures need a pattern of accesses to repeat many times, as when a counter must wrap.
+//! `LongRun` shrinks such a run by finding the pattern and cutting its operations and its *laps*, or
+//! repetitions. The *best* run is the smallest so far that still fails.
 
 use tardis_checker::internal::exchange::Cue;
 use tardis_checker::internal::{LongRun, Replay, TimedOp};
@@ -11,20 +15,23 @@ use super::{SHORT_WAIT, Shrinker};
 use crate::Error;
 
 impl Shrinker<'_> {
-    /// Shrinks the best run as a pattern, if it still fails when each request is answered before the
-    /// next is due. It then needs no race, so a removal does not upset the timing of the rest.
+    /// Shrinks the best run as a repeating pattern, if it has no branch and still fails when its
+    /// requests are spaced out to come one at a time. It then needs no race, so a removal does not
+    /// upset the timing of the rest.
     pub(super) fn shrink_long_run(&mut self) -> Result<(), Error> {
         let is_branch = |(_, instr): (Site, &Instr)| matches!(instr, Instr::Branch { .. });
         if edit::instrs(&self.best.run.program).any(is_branch) {
             return Ok(());
         }
+        // Over twice the slowest response so far, up to a cap, so that each request should be
+        // answered before the next is due.
         let gap = (2 * self.best.longest_wait() + 2).min(SHORT_WAIT);
         let ops = self.ops_in_time_order();
         if !(OneAtATime { shrinker: self, gap }).fails(&ops)? {
             return Ok(());
         }
-        // The read-back goes first, if it can. A failure that is left to it is harder to shrink,
-        // since its loads have no cues to edit.
+        // First remove the read-back and other whole parts, if the run fails without them. A failure
+        // that shows only in the read-back is harder to shrink, since its loads have no cues to edit.
         self.apply_all(Run::without_parts, 0)?;
         let before = self.best.clone();
         let ops = self.ops_in_time_order();
@@ -36,7 +43,8 @@ impl Shrinker<'_> {
         Ok(())
     }
 
-    /// The instructions of the best run in the order of their issue, without any rendezvous.
+    /// The best run as the single list that `LongRun` edits: its instructions in the order of their
+    /// issue, each with its core and its rise of `pts`, and without any rendezvous.
     fn ops_in_time_order(&self) -> Vec<TimedOp<u64>> {
         let Run { program, stimulus } = &self.best.run;
         let timed = |Site { core, pc }| TimedOp {
@@ -60,7 +68,10 @@ impl Replay for OneAtATime<'_, '_> {
     type Timing = u64;
     type Error = Error;
 
+    /// Whether the design still fails when given just `ops`, in order and `gap` cycles apart. If it
+    /// does, that run becomes the shrinker's best.
     fn fails(&mut self, ops: &[TimedOp<u64>]) -> Result<bool, Error> {
+        // Keep the best run's memory, addresses and read-back, and none of its instructions.
         let mut run = self.shrinker.best.run.clone().without(|_, _| true);
         for (op, nth) in ops.iter().zip(0..) {
             run.program.threads[op.core.index()].code.push(op.instr);

@@ -3,6 +3,11 @@
 //! It is delta debugging over the instructions in the order of their issue, in rounds. Each round
 //! tries every smaller program with more timings than the round before, since a removal often loses
 //! a race that another timing finds again. What is left is then made plainer.
+//!
+//! A *design* is a memory system in a simulator. A run *fails* if it breaks the same property as the
+//! original case, and the *best* run is the latest candidate that did. An *effort* is about how many
+//! operations may be simulated to try one candidate with other timings. A *pinned* run has each
+//! request held to the cycle that it had.
 
 mod edits;
 mod long_run;
@@ -34,8 +39,10 @@ const LONG_RUN: usize = 64;
 /// The fewest cycles after which a request is taken to be lost.
 const SHORT_WAIT: u64 = 300;
 
-/// The smallest case that `time` allows which breaks what `case` does, in a process of its own. It
-/// is `case` itself if there is no smaller one.
+/// Shrinks the failing `case` of the design `dut` for about `time`, and returns the smallest case
+/// found that breaks the same property in a fresh simulator process. If the first result does not, it
+/// starts again without shortcuts (see `is_careful`). If that result does not either, it returns
+/// `case`.
 pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
     let started = Instant::now();
     let mut simulator = Simulator::start(dut)?;
@@ -48,6 +55,7 @@ pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
             Shrinker { simulator: &mut simulator, case, is_careful, started, time, best, rng };
         shrinker.shrink()?;
         let mut best = shrinker.best;
+        // `shrink` may have cut the time limit on responses. Confirm with the original one.
         best.exchange.stimulus.max_latency = run.stimulus.max_latency;
         let mut small = case.clone();
         small.program = best.run.program;
@@ -78,8 +86,11 @@ struct Shrinker<'a> {
 }
 
 impl Shrinker<'_> {
+    /// Does the whole minimization, leaving the result in `best`: first the program, and then its
+    /// timing.
     fn shrink(&mut self) -> Result<(), Error> {
         let mut run = self.best.run.clone();
+        // Every run that deadlocks waits out `max_latency`, so cut that to save time.
         if !self.is_careful && self.case.property == Some(Property::Deadlock) {
             let ample = self.best.longest_wait().saturating_mul(2).max(SHORT_WAIT);
             run.stimulus.max_latency = ample.min(run.stimulus.max_latency);
@@ -95,7 +106,10 @@ impl Shrinker<'_> {
         self.apply_all(Run::simpler_stimuli, 0)
     }
 
+    /// Removes as many instructions as it can, in rounds of rising effort, and then makes the rest
+    /// plainer.
     fn shrink_program(&mut self) -> Result<(), Error> {
+        // If the threads have a rendezvous, first try to do without it.
         if self.best.run.program.threads.iter().any(|thread| thread.warm_up() > 0) {
             self.attempt(&self.best.pinned_without_rendezvous())?;
         }
@@ -118,7 +132,9 @@ impl Shrinker<'_> {
         self.best.exchange.accesses.len()
     }
 
-    /// Tries each way to remove instructions once. Says whether any went.
+    /// One pass of removals from the best run: whole cores, addresses or loads of the read-back, then
+    /// chunks of instructions, and then, in a short run, one of each pair of accesses. Pairs are
+    /// many, so each gets less effort. Returns whether the run got smaller.
     fn remove_parts(&mut self, effort: usize) -> Result<bool, Error> {
         let before = self.best.run.size();
         self.apply_all(Run::without_parts, effort)?;
@@ -129,7 +145,9 @@ impl Shrinker<'_> {
         Ok(self.best.run.size() < before)
     }
 
-    /// Delta debugging over the instructions, in the order of their issue.
+    /// Delta debugging: tries the best run without each chunk of instructions, in the order of their
+    /// issue, and keeps each removal that still fails. Chunks start at half of the run, and shrink
+    /// until there would be more than `most_chunks`.
     fn remove_chunks(&mut self, effort: usize) -> Result<(), Error> {
         // It would take hours to try a long run without each of its operations.
         let most_chunks = match effort {
@@ -152,7 +170,9 @@ impl Shrinker<'_> {
         Ok(())
     }
 
-    /// Goes on from the first of the `candidates` of the best run that fails, until none does.
+    /// Applies one kind of edit for as long as it helps. It tries the `candidates` of the best run in
+    /// order. The first that still fails becomes the best, and it starts again from that, until none
+    /// fails.
     fn apply_all(&mut self, candidates: fn(&Run) -> Vec<Run>, effort: usize) -> Result<(), Error> {
         'edited: loop {
             // Other timings are drawn around the cycles that the requests really had.
@@ -166,7 +186,8 @@ impl Shrinker<'_> {
         }
     }
 
-    /// Attempts `run` as it is, and then with as many other timings as `effort` pays for.
+    /// Attempts `run` as it is, and then with as many random timings as `effort` pays for, since an
+    /// edit may have lost the race. Returns whether one of them failed, and so became the best.
     fn attempt_retimed(&mut self, run: &Run, effort: usize) -> Result<bool, Error> {
         let mut fails = self.attempt(run)?;
         // To begin a run costs about as much as four operations.
@@ -184,7 +205,9 @@ impl Shrinker<'_> {
         self.started.elapsed() >= self.time
     }
 
-    /// Makes `run` the best if it fails as the case does, and says whether it does.
+    /// Plays `run` on the design, makes it the best if it fails as the case does, and says whether it
+    /// does. It is false too if time is up, or if the run is invalid or needs something that the
+    /// design lacks.
     fn attempt(&mut self, run: &Run) -> Result<bool, Error> {
         let Run { program, stimulus } = run;
         if self.is_out_of_time() || stimulus.validate(program).is_err() {
@@ -193,12 +216,14 @@ impl Shrinker<'_> {
         if self.is_careful {
             self.simulator.restart();
         }
+        // Loops may add up to twice as many accesses as the best run made.
         let exchange = match self.simulator.play(program, stimulus, 2 * self.accesses()) {
             Err(Error::Lacks(_)) => return Ok(false),
             played => played?,
         };
         let Case { setup, property, forbidden, .. } = self.case;
         let fails = match exchange.broken(program, setup) {
+            // No check objects, but a litmus test still fails if it ends in its forbidden state.
             Ok(None) => forbidden.is_some() && *forbidden == exchange.end,
             broken => broken == Ok(*property),
         };

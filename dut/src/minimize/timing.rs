@@ -2,6 +2,9 @@
 //!
 //! To remove an operation changes the timing of the rest, and a race may then be lost. So the rest
 //! are first held to the cycles that they had, and are then tried at other cycles at random.
+//!
+//! An instruction's *cue* has the earliest cycle of its request. That counts from the start of its
+//! *round*, which is the start of the program or the last rendezvous, a barrier of all the threads.
 
 use fastrand::Rng;
 use tardis_checker::internal::exchange::{Access, Design, Exchange};
@@ -26,12 +29,13 @@ impl Played {
         self.exchange.accesses.iter().filter_map(wait).max().unwrap_or(0)
     }
 
-    /// For each instruction of each thread, the `cycle` of its first access. One that made no
-    /// access gets the end of the run.
+    /// When each instruction ran, indexed by core and then by pc: the time that `cycle` gives for its
+    /// first access. An instruction that made no access gets the end of the run.
     fn cycles(&self, cycle: impl Fn(&Access) -> u64) -> Vec<Vec<u64>> {
         let threads = self.run.program.threads.iter();
         let mut cycles =
             Vec::from_iter(threads.map(|thread| vec![self.exchange.cycles; thread.code.len()]));
+        // Backwards, so that the first access of an instruction in a loop is written last.
         for access in self.exchange.accesses.iter().rev() {
             if let Some(pc) = access.pc {
                 cycles[access.core.index()][pc] = cycle(access);
@@ -40,7 +44,8 @@ impl Played {
         cycles
     }
 
-    /// The run, with each instruction cued at the `cycle` of its first access.
+    /// A copy of the run in which each instruction's cue is the time that `cycle` gives for its first
+    /// access. Each request then waits for its old time, even if those before it are removed.
     fn cued_at(&self, cycle: impl Fn(&Access) -> u64) -> Run {
         let mut run = self.run.clone();
         let cues = run.stimulus.cues.iter_mut().flatten();
@@ -55,14 +60,16 @@ impl Played {
         self.cued_at(|access| access.begin.saturating_sub(access.round_began))
     }
 
-    /// The [pinned](Self::pinned) run with no rendezvous: the cycles alone keep its rounds apart.
+    /// The [pinned](Self::pinned) run with every rendezvous removed. Its cues all count from the
+    /// start of the first round, so that the cycles alone keep the rounds apart.
     pub(super) fn pinned_without_rendezvous(&self) -> Run {
         let first = self.exchange.accesses.iter().find(|access| access.pc.is_some());
         let start = first.map_or(0, |access| access.round_began);
         self.cued_at(|access| access.begin.saturating_sub(start)).without_rendezvous()
     }
 
-    /// Every instruction, by when it was first issued. Those of a thread stay in program order.
+    /// The core and pc of every instruction, by when it was first issued, so that the minimizer can
+    /// remove instructions that ran together. Those of a thread stay in program order.
     pub(super) fn sites_in_time_order(&self) -> Vec<Site> {
         let program = &self.run.program;
         let mut cycles = self.cycles(|access| access.begin);
@@ -83,7 +90,9 @@ impl Played {
 }
 
 impl Run {
-    /// The same program with a random other timing. Mostly each request moves by a few cycles.
+    /// The same program with a random other timing, which may find again a race that an edit lost.
+    /// One time in four all the cues are drawn afresh. Otherwise each request moves by a few cycles.
+    /// Half of the time the design also gets a new seed for its own random choices.
     pub(super) fn retimed(mut self, design: &Design, rng: &mut Rng) -> Self {
         let Self { program, stimulus } = &mut self;
         if rng.bool() {

@@ -101,7 +101,8 @@ impl Campaign {
     }
 }
 
-/// Does the whole of `campaign` on `target`, and saves nothing.
+/// Does the whole of `campaign` on `target`, a protocol or a design that is chosen at run time, and
+/// returns what it found. It saves nothing and reports no progress.
 pub fn run_campaign(target: &dyn Target, campaign: &Campaign) -> Result<Summary, UnknownFault> {
     let watch = &mut |_: &_| ControlFlow::Continue(());
     let progress = Progress { campaign, target, summary: Summary::default(), corpus: None, watch };

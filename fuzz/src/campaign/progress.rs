@@ -1,5 +1,8 @@
 //! A campaign in progress. Workers do batches of runs, and the calling thread adds each batch to the
 //! summary in order, and minimizes each new kind of failure.
+//!
+//! A *shard* is this process's share of the campaign's runs, and a *position* counts runs within it.
+//! The *watcher* is the caller's `watch`, which can show or save the progress.
 
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::AtomicBool;
@@ -39,7 +42,9 @@ pub(crate) struct Progress<'a> {
 }
 
 impl Progress<'_> {
-    /// Does the runs that the summary lacks. Those that it has took the time `spent`.
+    /// Does the rest of the campaign on its worker threads, and returns the final summary. It goes on
+    /// after the runs that the summary already has, first minimizing any of their failures that still
+    /// need it. Those runs took the time `spent`, which counts against the time limit.
     pub(crate) fn resume(mut self, spent: Duration) -> Result<Summary, UnknownFault> {
         let Self { campaign, target, .. } = self;
         let new_runner = |_| target.trial_runner(campaign, self.corpus.as_deref());
@@ -70,7 +75,10 @@ impl Progress<'_> {
         Ok(self.summary)
     }
 
-    /// Adds each batch as it comes, until there are no more or one of them stops the campaign.
+    /// Adds the workers' batches to the summary in order, until there are no more or one stops the
+    /// campaign. Meanwhile it offers their finds to the corpus, minimizes new failures and keeps the
+    /// watcher informed. It sets `is_ending`, so that no new batch begins, if the watcher says so or
+    /// the corpus cannot be written.
     fn gather(&mut self, mut batches: Results<'_, Batch>, is_ending: &AtomicBool) {
         while !self.campaign.must_stop(&self.summary) {
             match batches.next_within(WATCH_INTERVAL) {
@@ -89,17 +97,22 @@ impl Progress<'_> {
         }
     }
 
-    /// Ends `runner`, and notes an error of its last checks unless the summary has an earlier one.
+    /// Ends a worker's `runner`. A simulated design may run checks of its own as it exits, so this
+    /// can give an error, which the summary keeps unless it has an earlier one.
     fn close(&mut self, runner: &mut dyn TrialRunner) {
         let Summary { error, evidence, .. } = &mut self.summary;
         *error = error.take().or(runner.close().err());
-        // This is about runs that are done, so it goes into the evidence, which a resumed campaign keeps.
+        // That casts doubt on runs that are done. So it also goes into the evidence, which a resumed
+        // campaign keeps, as a reason that nothing is proven. The count is 0, as no one run is to
+        // blame.
         if let Some(tardis_dut::Error::FailedAtEnd(_)) = error {
             evidence.unfinished.insert("the design failed after its last run".into(), 0);
         }
     }
 
-    /// Shows the summary to the watcher, and again as each failure that needs it is minimized.
+    /// Replaces the case of each failure that is not yet minimized by a minimized one, or notes why
+    /// it could not. The watcher sees the summary at the start, during each wait and after each case.
+    /// Returns `Break` as soon as the watcher does.
     fn minimize_failures(&mut self) -> ControlFlow<()> {
         let Self { summary, watch, target, .. } = self;
         watch(summary)?;
@@ -130,7 +143,8 @@ impl Progress<'_> {
 }
 
 impl Campaign {
-    /// Does the runs at these `positions` in its shard, up to one that stops the campaign.
+    /// One job of a worker: does the runs at these `positions` in the shard, and returns their
+    /// results. It ends early at an error, or at a failure if the campaign is to stop at the first.
     fn run_batch(&self, runner: &mut dyn TrialRunner, positions: Range<u64>) -> Batch {
         let mut batch = Batch::default();
         for run in self.shard.runs(positions) {
@@ -149,7 +163,8 @@ impl Campaign {
     }
 
     /// Adds the next `batch` to `summary`. Only the first failure of each property is kept, so only
-    /// that one is run again to `confirm` it.
+    /// that one is run again to `confirm` it. If it reproduces, and the campaign minimizes, it is
+    /// marked to be minimized.
     fn add_batch(
         &self,
         mut batch: Summary,

@@ -58,7 +58,9 @@ impl Summary {
         self.failures.iter().position(|failure| self.kind(failure) == kind)
     }
 
-    /// Counts the next run, which had this `ending`. It asks for its `case` if that is to be kept.
+    /// Counts the run numbered `run`, which passed, hit a limit or broke a property, as `ending`
+    /// says. It calls `case` only for a run that is kept: the first to break each property, and the
+    /// first few to hit each limit.
     pub(crate) fn record(
         &mut self,
         run: u64,
@@ -93,7 +95,9 @@ impl Summary {
         self.minimizer_errors.get(&failure.run).map(String::as_str)
     }
 
-    /// With one failure for each property that a case breaks. It can then no longer be resumed.
+    /// The summary to report, with the failures merged whose cases break the same property. During a
+    /// campaign they are grouped by what their runs broke, but a replayed case may break another
+    /// property sooner. That grouping is lost here, so the result cannot be resumed.
     pub(crate) fn distinct(mut self) -> Self {
         self.found_as.clear();
         let mut distinct = Self::default();

@@ -39,10 +39,11 @@ pub(super) fn report(protocol: AnyProtocol, found: Case, input: &[u8], runs: u64
     }
 }
 
+/// Writes `case` to `path`, in cargo fuzz's folder of artifacts, and backdates the file.
 fn save(protocol: AnyProtocol, case: &Case, path: &Path) -> Result<(), Box<dyn Error>> {
     write_atomically(path, write_case(case, protocol).as_bytes())?;
-    // cargo fuzz takes every file there that is newer than its own start for an artifact. None is
-    // as old as the target's binary.
+    // cargo fuzz reports every file there that is newer than its own start as a failing input. Dating
+    // the case before the target's binary keeps it out of that list.
     let built = std::env::current_exe().and_then(fs::metadata).and_then(|exe| exe.modified());
     let _ = built.and_then(|built| File::open(path)?.set_modified(built - Duration::from_secs(1)));
     Ok(())

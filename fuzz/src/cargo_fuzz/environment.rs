@@ -4,6 +4,8 @@ use tardis_checker::{Checks, Setup};
 use tardis_core::AnyProtocol;
 
 /// `base`, with the fault named by `TARDIS_FAULT` and the checks named by `TARDIS_CHECKS`.
+/// A variable that is unset or empty changes nothing, and `TARDIS_FAULT=none` removes the fault. An
+/// unknown name is an error.
 pub fn setup_from_env(protocol: AnyProtocol, mut base: Setup) -> Result<Setup, String> {
     let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
     match variable("TARDIS_FAULT").as_deref() {

@@ -1,4 +1,7 @@
 //! A cargo-fuzz target.
+//!
+//! Here a *feature* is libFuzzer's term: something that a run did, which counts as coverage. The
+//! *frontier* remembers how each feature was reached, so that mutations can go on from there.
 
 mod breeder;
 mod crash;
@@ -94,6 +97,7 @@ impl<'a> Arbitrary<'a> for Bytes<'a> {
 }
 
 impl fmt::Debug for Bytes<'_> {
+    /// Shows the input decoded, and not as bytes, or else says that its format is too new to read.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match Input::read(self.0) {
             Ok(input) => input.fmt(f),
@@ -114,7 +118,9 @@ pub struct FuzzTarget {
 }
 
 impl FuzzTarget {
-    /// `memory` is that of the runs that it draws, unless they vary.
+    /// A target that fuzzes `protocol` with the fault and the checks of `setup`. `memory` says
+    /// whether the systems that it generates have main memory, and `None` lets that vary. It is an
+    /// error if `setup` does not apply to those systems.
     pub fn new(
         protocol: AnyProtocol,
         setup: Setup,
@@ -135,11 +141,12 @@ impl FuzzTarget {
         })
     }
 
-    /// The target of this process. A bad environment ends it, before libFuzzer would take that for
-    /// a crash.
+    /// The target that `protocol_target!` makes at startup, with the fault and the checks that
+    /// `TARDIS_FAULT` and `TARDIS_CHECKS` name. If those are bad, it exits with a usage error, so
+    /// that libFuzzer does not take the mistake for a crash.
     pub fn from_env(protocol: AnyProtocol, memory: Option<bool>) -> Self {
-        // Rating every input by the rarity of its edges takes longer than running it, and the
-        // frontier does as much for the protocol's features.
+        // Turn off libFuzzer's entropic schedule. Rating every input by the rarity of its edges takes
+        // longer than running it, and the frontier does as much for the protocol's features.
         libfuzzer::default_flag("entropic", "0");
         let setup =
             setup_from_env(protocol, Setup::default()).unwrap_or_else(|error| refuse(error));
@@ -153,6 +160,7 @@ impl FuzzTarget {
     }
 
     /// Runs one input. If a check fails, reports that and aborts, so that libFuzzer saves the input.
+    /// Otherwise it marks the run's features in `counters`, which libFuzzer reads as coverage.
     pub fn run(&mut self, bytes: &[u8], counters: &Counters) {
         if let Some(failure) = self.failure(bytes) {
             crash::report(self.trials.protocol(), failure, bytes, self.runs);
@@ -161,7 +169,9 @@ impl FuzzTarget {
         self.feedback.features().for_each(|feature| counters.0[feature].store(1, Relaxed));
     }
 
-    /// Runs one input, learns from it, and returns its case if a check fails.
+    /// Runs one input, and returns its case if a check fails. A run that passes is recorded in the
+    /// frontier. An input that cannot be read, or a run that hits a limit, gives `None` and at most a
+    /// warning.
     pub fn failure(&mut self, bytes: &[u8]) -> Option<Case> {
         self.trials.number = self.runs;
         self.runs += 1;

@@ -1,4 +1,8 @@
 //! The evidence of a stored shard. Version 1 kept none, so there it is inferred.
+//!
+//! Evidence is the account of what the runs checked and how they ended, from which the verdict
+//! follows. The version is that of the campaign folder's format. A reason listed in `unfinished`,
+//! even with a count of 0, keeps the verdict from being that all held.
 
 use tardis_checker::{Evidence, Property};
 
@@ -7,18 +11,21 @@ use super::stored::{StoredPart, StoredTest};
 use crate::{Target, TestLine, TestVerdict};
 
 impl StoredPart {
-    /// The stored evidence, or for version 1 what can be inferred.
+    /// The evidence of this shard: what was stored, or for version 1 what can be inferred.
     pub(super) fn evidence(&self, target: &dyn Target, flags: &Flags) -> Evidence {
         let mut evidence = self.evidence.clone().unwrap_or_else(|| self.inferred(target, flags));
-        // What is listed counts, whatever the evidence says.
+        // The inconclusive runs and the failures that the shard lists count even if its evidence
+        // omits them.
         evidence.unfinished.extend(self.inconclusive.clone());
         let failed_tests = self.ended(TestVerdict::Violated).count() as u64;
         evidence.failed = evidence.failed.max(self.failed_runs() + failed_tests);
         evidence
     }
 
-    /// Counts the runs that finished. Version 1 called some passes that proved nothing, so whatever could
-    /// have been one gets a doubt.
+    /// Rebuilds the evidence of a version 1 shard from its counts of runs and tests. That version
+    /// could report a pass that proved nothing. So this adds a reason to `unfinished` if the checks
+    /// do not apply to the systems, or if deadlock was not checked and a request may have gone
+    /// unanswered.
     fn inferred(&self, target: &dyn Target, flags: &Flags) -> Evidence {
         let mut evidence = Evidence::default();
         let of_held_tests = |count: fn(&TestLine) -> Option<u64>| {
@@ -45,7 +52,9 @@ impl StoredPart {
         evidence
     }
 
-    /// Whether as many requests were answered as issued. Only Tardis's answering rules are known by name.
+    /// Whether the counts of fired rules show an answer for every request, and so that no run was
+    /// stuck. The moves Issue and Drain make requests, and Tardis's three hits answer them. A
+    /// protocol whose answering rules have other names gets false.
     fn answered_every_request(&self) -> bool {
         let fired =
             |rules: &[&str]| rules.iter().filter_map(|&rule| self.rules.get(rule)).sum::<u64>();

@@ -22,7 +22,8 @@ pub(crate) fn make_folder(path: &Path) -> Result<(), FolderError> {
     fs::create_dir_all(path).map_err(FolderError::io("make", path))
 }
 
-/// Saves `case` in `folder`, named by its property and contents, so that none replaces another.
+/// Saves `case` in `folder`, and returns its path. The name is the property that it breaks, or else
+/// `unfinished` or `run`, and a hash of its contents, so that different cases get different files.
 pub fn save_case(target: &dyn Target, folder: &Path, case: &Case) -> Result<PathBuf, FolderError> {
     let json = target.write_case(case);
     let unbroken = if case.limit.is_some() { "unfinished" } else { "run" };

@@ -25,7 +25,8 @@ struct FuzzFlags {
 }
 
 impl Flags {
-    /// The fields of `settings` that are set.
+    /// Turns a struct of `settings` into flags, one for each field that is not `None`, so that they
+    /// can be stored and compared by name.
     pub(crate) fn of(settings: impl Serialize) -> Self {
         let Ok(Value::Object(mut fields)) = serde_json::to_value(settings) else {
             unreachable!("settings are a struct of plain values")
@@ -97,7 +98,9 @@ impl Flags {
         }))
     }
 
-    /// The campaign that has these flags, if it could run on `target`.
+    /// Rebuilds a campaign from the flags stored in its folder. The file may have been edited, so a
+    /// fault, feature or processor that `target` lacks, or a size out of range, is an error. What
+    /// flags do not hold, such as the number of runs, has its default.
     pub(super) fn campaign(&self, target: &dyn Target) -> Result<Campaign, String> {
         let FuzzFlags { seed, scheduler: strategy, minimize, setup, space } = self.parse()?;
         let protocol = || target.protocol().map_err(|error| error.to_string());

@@ -31,7 +31,9 @@ impl Record {
         Ok(())
     }
 
-    /// The first thing that makes `other` another campaign: as it is here, and as it is there.
+    /// `None` if the two records are of the same campaign, so that their shards can be merged.
+    /// Otherwise the first thing that differs (the kind of work, the number of shards or a flag) in
+    /// words for an error: as it is in `self`, and as it is in `other`.
     pub(super) fn difference(&self, other: &Self) -> Option<[String; 2]> {
         let both = [self, other];
         let work = both.map(|record| match record.plan {

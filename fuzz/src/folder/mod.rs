@@ -123,7 +123,9 @@ impl Folder {
 /// The same, for a target that is chosen at run time.
 #[doc(hidden)]
 impl Folder {
-    /// See [`save`](Self::save).
+    /// [`save`](Self::save) for any `target`: writes the cases of `record`, and then, if this
+    /// campaign has claimed the folder, the record itself. It also sets when the next checkpoint is
+    /// due.
     pub fn save_on(&mut self, target: &dyn Target, record: &mut Record) -> Result<(), FolderError> {
         let started = Instant::now();
         record.save_cases(target, &self.path)?;
@@ -136,7 +138,9 @@ impl Folder {
         Ok(())
     }
 
-    /// See [`fuzz`](Self::fuzz). `corpus` gets the runs that reach new coverage.
+    /// [`fuzz`](Self::fuzz) for any `target`: runs what is left of the campaign of `record`, and
+    /// updates and saves `record` at each checkpoint, at each new case and at the end. An error in
+    /// saving ends the campaign. `corpus` gets the runs that reach new coverage.
     pub fn fuzz_into(
         &mut self,
         target: &dyn Target,
@@ -154,7 +158,8 @@ impl Folder {
         let count_cases = |summary: &Summary| (summary.failures.len(), summary.unminimized.len());
         let (mut saved_cases, mut saved) = (count_cases(&before), Ok(()));
         let watch = &mut |summary: &Summary| {
-            // Only a record can tell a case as found from the minimized one that follows it.
+            // A shared folder has no record to mark a case as not yet minimized, so there saving
+            // waits.
             let may_save = self.lock.is_some() || summary.unminimized.is_empty();
             if saved.is_ok() && may_save && (self.is_due() || count_cases(summary) != saved_cases) {
                 update(record, summary);

@@ -1,4 +1,7 @@
 //! Reads a record, and refuses one that no campaign could have left.
+//!
+//! A *record* is the saved state of a campaign: its flags, and a *part* with the results of each
+//! shard.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -34,7 +37,9 @@ pub fn stored_target(folder: &Path) -> Option<(String, Flags)> {
     Stored::find(folder).ok()?.map(|stored| (stored.protocol, stored.flags))
 }
 
-/// [`Record::find`], for a target that is chosen at run time.
+/// Reads the campaign that `folder` holds, with all the cases that it names, or gives `None` if there
+/// is none. One that is damaged, or not of `target`, is an error. This is [`Record::find`] for a
+/// target that is chosen at run time.
 pub fn find_record(target: &dyn Target, folder: &Path) -> Result<Option<Record>, FolderError> {
     let Some(stored) = Stored::find(folder)? else { return Ok(None) };
     let unusable = |cause| FolderError::unusable(&folder.join(RECORD_FILE), cause);
@@ -63,6 +68,8 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    /// Validates the stored record and converts it: its shards' results, the plan of what to run, and
+    /// the file of each kept run's case.
     fn record(&self) -> Result<Record, String> {
         let Stored { command, flags, shards, cases, .. } = self.stored;
         if !(1..=Shard::MAX_COUNT).contains(shards) {
@@ -74,6 +81,7 @@ impl Reader<'_> {
                 return Err(format!("shard {} is repeated, or not below `shards`", part.shard));
             }
         }
+        // The plan is for the first shard that the folder has.
         let shard =
             Shard { index: *parts.keys().next().ok_or("`parts` is empty")?, count: *shards };
         let bad_flags = |cause| format!("`flags`: {cause}");
@@ -86,6 +94,7 @@ impl Reader<'_> {
             }
             Command::Litmus => Plan::Litmus(flags.parse().map_err(bad_flags)?),
         };
+        // The flags that are not the plan's describe the target.
         let target_flags = flags.clone().except(&plan.flags());
         let failures = self.stored.parts.iter().flat_map(|part| &part.failures);
         let files = failures.map(|(broken, failure)| (&failure.run, &cases[broken]));
@@ -102,7 +111,8 @@ impl Reader<'_> {
         })
     }
 
-    /// One shard, if its counts and its time are ones that a campaign can reach.
+    /// Converts one shard's stored results: its summary, with its cases, and its litmus tests. Counts
+    /// or a time that no campaign could reach are refused, since adding them up could overflow.
     fn part(&self, part: &StoredPart) -> Result<Part, String> {
         let time = Duration::try_from_secs_f64(part.seconds);
         let time = time.ok().filter(|time| time.as_secs() <= u32::MAX.into());
@@ -111,6 +121,7 @@ impl Reader<'_> {
         if let Some(count) = counts.chain([&part.runs]).find(|&&count| count > MAX_COUNT) {
             return Err(format!("the count {count} is more than a campaign can reach"));
         }
+        // Runs are dealt to the shards in turn, by their numbers.
         let own = |&(run, _): &(&u64, _)| run % self.stored.shards == part.shard;
         let unfinished = self.stored.unfinished.iter().filter(own);
         let mut summary = Summary {
@@ -155,8 +166,9 @@ impl Reader<'_> {
     }
 }
 
-/// The rules that `part` fired and the points that it reached, from their names. A point that this
-/// release no longer has is left out.
+/// Rebuilds how often each rule fired in `part`, and which coverage points it reached. The file has
+/// them by name, and a `Tally` by number. An unknown rule is an error, but a point that this release
+/// no longer has is left out.
 fn tally(target: &dyn Target, part: &StoredPart) -> Result<Tally, String> {
     let mut tally = Tally::default();
     let coverage = target.coverage(&tally);

@@ -1,4 +1,8 @@
 //! Where a monitor records whether each claim held.
+//!
+//! A claim is a lemma or an invariant that a monitor checks after a step. It is *wanted* if the user
+//! asked for it, and *exercised* when its premise is met. The *unnamed* claims are the numbered
+//! lemmas, the same lemmas as the paper prints them, and the protocol's general invariant.
 
 use rustc_hash::FxHashMap;
 
@@ -38,8 +42,8 @@ fn unnamed_claims() -> impl Iterator<Item = Claim> {
 }
 
 impl Ledger {
-    /// A ledger for a monitor that lists `claims`. An unnamed claim may be `wanted` even if it is
-    /// not listed.
+    /// An empty ledger for a monitor that lists `claims`. Only the `wanted` claims can fail a run. An
+    /// unnamed claim may be wanted even if it is not listed.
     pub(crate) fn new(claims: &[Claim], wanted: impl Fn(Claim) -> bool) -> Self {
         let mut ledger = Self {
             met: [0; _],
@@ -62,7 +66,9 @@ impl Ledger {
         ledger
     }
 
-    /// The place of `claim` among all claims. The named ones come after the rest.
+    /// A number for `claim`, which orders failures and, for an unnamed claim, indexes `met` and
+    /// `wanted`. The 256 lemma numbers come first, then the 256 as printed, the invariant, and the
+    /// named claims.
     #[inline(always)]
     fn position(&self, claim: Claim) -> usize {
         match claim {
@@ -78,8 +84,9 @@ impl Ledger {
         index.unwrap_or_else(|| panic!("the monitor's `claims` does not list `{name}`"))
     }
 
-    /// Records whether `claim` holds, or `None` if its premise is not met. A pass lists the claims
-    /// whose premise was never met.
+    /// Records one check of `claim`. `holds` is `None` if its premise is not met. Otherwise the claim
+    /// counts as exercised, and if it is false and wanted, the step fails. The counts let the report
+    /// of a pass list the claims that were never exercised.
     ///
     /// # Panics
     /// If it is a named claim that [`Monitor::claims`](super::Monitor::claims) does not list.
@@ -95,6 +102,8 @@ impl Ledger {
         }
     }
 
+    /// `check` for a named claim: counts it as exercised if its premise is met, and notes it as
+    /// broken if it is false. A claim that is not wanted is ignored.
     fn check_named(&mut self, name: &str, holds: Option<bool>) {
         let index = self.index_of(name);
         let entry = &mut self.named[index];
@@ -104,7 +113,8 @@ impl Ledger {
         }
     }
 
-    /// It takes a position, since to pass a whole claim would slow even the checks that hold.
+    /// Notes the unnamed claim at `position` as broken, if it is wanted. It takes a position, since
+    /// to pass a whole claim would slow even the checks that hold.
     #[cold]
     fn fail_unnamed(&mut self, position: usize) {
         if self.wanted[position] {
@@ -147,7 +157,8 @@ impl Ledger {
         self.broken.iter().copied().min_by_key(|&claim| self.position(claim))
     }
 
-    /// Each claim, with how often its premise has been met since the last call.
+    /// Each claim, with how often its premise has been met, as evidence of what the runs exercised.
+    /// Each count is reset to 0 as the iterator yields it.
     pub(crate) fn take_counts(&mut self) -> impl Iterator<Item = (Claim, u64)> {
         let named = self.named.iter_mut().map(|entry| (entry.claim, &mut entry.met));
         let all = unnamed_claims().zip(&mut self.met).chain(named);

@@ -51,9 +51,12 @@ impl Declared {
         }
     }
 
-    /// Whether the action may write `part` of this `core` and `addr`.
+    /// Whether the action may write `part` of this `core` and `addr`. After a step, only the guards
+    /// that read its declared writes are evaluated again, so an undeclared write could leave one out
+    /// of date.
     pub(super) fn may_write(&self, part: Part, core: CoreId, addr: Addr) -> bool {
-        // No guard may read what an issue changes. Only asking the guards can show that one does.
+        // An action on Issue may write whatever no guard reads. That is not checked here: a breach
+        // shows only when the guards are evaluated afresh.
         if self.step.rule == RuleId::ISSUE {
             return true;
         }
@@ -61,7 +64,7 @@ impl Declared {
         let written = of_feature(Footprint::EMPTY.writing(&[needed]), self.feature);
         let is_read =
             || self.layout.entries().iter().any(|rule| rule.footprint.reads_from(&written));
-        // A counter that no guard reads concerns nothing but the feature's own actions.
+        // The feature's fields in a core or in the L2 need no declaration if no guard reads them.
         self.entry().footprint.includes(&written) || [CORE, CACHE].contains(&part) && !is_read()
     }
 

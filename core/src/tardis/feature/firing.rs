@@ -32,7 +32,10 @@ struct ReadOnly<F: Feature> {
 type Comparison<F> = Box<dyn Fn(&View<'_, F>) -> bool + Send + Sync>;
 
 impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
-    /// Runs `action`, and panics if it writes what its rule does not declare.
+    /// Runs one feature's `action` for the rule that is firing. `rest` has the later features'
+    /// actions and the paper's, which it may run with `proceed`. If this feature's accesses are
+    /// checked, it then panics if the action changed a part that its rule does not declare as
+    /// written.
     #[inline(always)]
     pub(super) fn run(
         action: Action<F>,

@@ -1,4 +1,8 @@
 //! Joins the paper's table and the features' rows into one, when the protocol is compiled.
+//!
+//! A *row* of a feature either adds a rule or changes existing ones, and its *subject* says which. A
+//! *footprint* is what a rule reads and writes. A rule *forces* a voluntary rule of the paper's if it
+//! runs that rule's action where the feature needs it.
 
 use std::sync::Arc;
 
@@ -56,6 +60,8 @@ struct ErasedFeature {
 }
 
 impl ErasedFeature {
+    /// Copies what the layout needs of `F` into a value with no type parameter, so that different
+    /// features fit in one list.
     const fn of<F: Feature>() -> Self {
         let filler = (Subject::Forced("", RuleId::ISSUE), Footprint::EMPTY);
         let (mut rows, mut position) = (List::new(filler), 0);
@@ -83,6 +89,8 @@ impl ErasedFeature {
     }
 }
 
+/// The claims under which the invariants of `F` are reported. An exception to one of the paper's
+/// lemmas has no claim of its own.
 fn claims<F: Feature>() -> Vec<Claim> {
     let claims = F::LEMMAS.iter().filter_map(|lemma| match lemma.kind {
         Kind::Invariant(claim, _) => Some(claim),
@@ -91,7 +99,8 @@ fn claims<F: Feature>() -> Vec<Claim> {
     claims.collect()
 }
 
-/// The faults of `F`. Each needs `F` to be turned on, unless it lists the features that it needs.
+/// The bugs that can be seeded in `F`. Each needs `F` to be turned on, unless `F` is always on or the
+/// fault lists the features that it needs.
 fn faults<F: Feature>() -> Vec<Fault> {
     let mut faults = Vec::from_iter(F::FAULTS.iter().map(|seeded| seeded.fault));
     for fault in faults.iter_mut().filter(|_| !F::ALWAYS_ON) {
@@ -100,6 +109,9 @@ fn faults<F: Feature>() -> Vec<Fault> {
     faults
 }
 
+/// Builds the run-time form of `F`, which is at position `feature` in `layout`: its guards and
+/// actions, with `fault` seeded if that is one of its own, and its empty state. `points` has each
+/// rule's next free coverage point, and is advanced past those that `F` adds.
 fn layer<F: Feature>(
     layout: &'static Layout,
     feature: usize,
@@ -194,6 +206,8 @@ pub(in crate::tardis) struct Layout {
 impl Layout {
     pub(in crate::tardis) const MOST_RULES: usize = 58;
 
+    /// Builds the table: the paper's rules, then the rules that the features of `tree` add. Each
+    /// rule's footprint then grows by what any feature's change to that rule reads and writes.
     pub(in crate::tardis) const fn of(tree: &Tree) -> Self {
         let mut layout = Self {
             features: List::new(None),
@@ -228,6 +242,7 @@ impl Layout {
         layout
     }
 
+    /// Adds each feature of a nest of tuples, from left to right.
     const fn add_features(&mut self, Tree(node): &Tree) {
         match *node {
             Node::One(erased) => self.add_feature(erased),
@@ -235,6 +250,8 @@ impl Layout {
         }
     }
 
+    /// Lists a feature, and appends the rules that it adds. Its changes to existing rules are left to
+    /// `amend`, once every feature's rules are in the table.
     const fn add_feature(&mut self, erased: &'static ErasedFeature) {
         let feature = self.infos().len();
         self.infos.push(erased.info, "there are at most 24 features");
@@ -255,7 +272,8 @@ impl Layout {
         });
     }
 
-    /// Adds `footprint` to that of each rule that a change is about.
+    /// For a row that changes existing rules, adds its `footprint` to that of each rule that its
+    /// `subject` names, so that the engine knows all that the changed rule reads and writes.
     const fn amend(&mut self, subject: Subject, footprint: Footprint) {
         let (entries, mut position) = (self.entries.as_mut_slice(), 0);
         while position < entries.len() {
@@ -304,6 +322,7 @@ impl Layout {
         self.features.as_slice().iter().flatten().copied()
     }
 
+    /// The bugs that can be seeded in any of the features.
     pub(in crate::tardis) fn faults(&self) -> impl Iterator<Item = Fault> {
         self.features().flat_map(|erased| (erased.faults)())
     }

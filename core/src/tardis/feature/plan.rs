@@ -1,4 +1,8 @@
 //! A feature's rows by rule, with those of its fault in their place.
+//!
+//! A row adds a rule or changes some. A plan files each row's guards and action under the numbers of
+//! those rules, so that a step can look them up. A fault is a seeded bug, whose rows replace the
+//! correct ones.
 
 use std::collections::BTreeMap;
 
@@ -28,7 +32,10 @@ pub(super) struct Plan<F: Feature> {
 }
 
 impl<F: Feature> Plan<F> {
-    /// `next_points` has, for each rule, the first number that no coverage point has yet.
+    /// Files the rows of `F`, which is at position `feature` in `layout`. If `fault` is one of its
+    /// own, the fault's rows then overwrite them. `next_points` has each rule's first free coverage
+    /// point, and is advanced past those that `F` adds. A rule's points must fit in a mask of 64
+    /// bits.
     pub(super) fn new(
         layout: &'static Layout,
         feature: usize,
@@ -72,7 +79,8 @@ impl<F: Feature> Plan<F> {
         plan
     }
 
-    /// Gives `rule` the guards and the action that `row` has. Returns whether it had none of those kinds.
+    /// Files the guards, action and addressee that `row` has under `rule`, replacing any that are
+    /// there. Returns false if it replaced one, which only a fault's row may do.
     fn enter(&mut self, row: &Row<F>, rule: RuleId) -> bool {
         fn enter<T>(table: &mut ByRule<T>, rule: RuleId, new: Option<T>) -> bool {
             new.and_then(|new| table[rule.index()].replace(new)).is_none()
@@ -110,7 +118,8 @@ impl<F: Feature> Plan<F> {
 }
 
 impl Subject {
-    /// That of the rule that it adds, if it adds one.
+    /// The name of the rule that a row with this subject adds, or `None` if it only changes existing
+    /// rules.
     fn name(self) -> Option<&'static str> {
         match self {
             Self::Own { info, .. } => Some(info.name),

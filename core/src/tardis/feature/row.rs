@@ -43,6 +43,7 @@ pub struct Row<F: Feature> {
 }
 
 impl<F: Feature> Row<F> {
+    /// A row about `subject` that does nothing yet, for the public constructors to fill in.
     const fn about(subject: Subject) -> Self {
         Self {
             subject,
@@ -109,7 +110,8 @@ impl<F: Feature> Row<F> {
         Self::about(Subject::Papers(RuleSet::of(rules)))
     }
 
-    /// Marks a new rule that fires of its own accord, and so excuses no deadlock.
+    /// Marks a new rule that fires of its own accord, such as an eviction. If only such rules can
+    /// fire while a request is pending, that is a deadlock.
     #[must_use]
     pub const fn voluntary(mut self) -> Self {
         let Subject::Own { info, .. } = &mut self.subject else {
@@ -119,7 +121,8 @@ impl<F: Feature> Row<F> {
         self
     }
 
-    /// Marks a new rule that turns away a request, as [`Rule::refuses`](crate::Rule::refuses) does.
+    /// Marks a new rule that turns away a request, which its sender then repeats: a NACK. A loop with
+    /// this rule in it is a failure only if it is fair. See [`Rule::refuses`](crate::Rule::refuses).
     #[must_use]
     pub const fn refuses(mut self) -> Self {
         let Subject::Own { info, .. } = &mut self.subject else {
@@ -129,9 +132,10 @@ impl<F: Feature> Row<F> {
         self
     }
 
-    /// What a new rule [sends](Firing::send) goes alone to the [`C2C`] or the [`P2C`] of the core that
-    /// `addressee` names. The rule fires only if it names one, and that buffer has room. `addressee` is
-    /// asked before the rule fires, and may read what the guard may.
+    /// Lets a new rule [send](Firing::send) to any core's L1. The feature's message goes, with none of
+    /// the paper's, into `channel` ([`C2C`] or [`P2C`]) of the core that `addressee` returns. The rule
+    /// fires only if there is such a core, and its buffer has room. `addressee` is called before the
+    /// rule fires, and may read what the guard may.
     #[must_use]
     pub const fn sends_to(mut self, channel: Channel, addressee: Addressee<F>) -> Self {
         assert!(matches!(channel, C2C | P2C), "only c2c and p2c lead to an L1");
@@ -176,7 +180,8 @@ impl<F: Feature> Lemma<F> {
         Self { words, kind: Kind::Invariant(Claim::Invariant, holds) }
     }
 
-    /// Like [`invariant`](Self::invariant), but checked and reported as `claim`.
+    /// Like [`invariant`](Self::invariant), but under the name of `claim`, so that the user can turn it
+    /// on or off by itself and a failure names it. `words` state the invariant in a report.
     ///
     /// # Panics
     /// Unless `claim` comes from [`Claim::named`] or [`Claim::optional`].

@@ -49,11 +49,14 @@ impl Clone for Stack {
         Self { layers: self.layers.clone(), c2c: self.c2c.clone(), ..*self }
     }
 
+    /// Copies `source`, which has the same layout, into the existing allocations. The state of a
+    /// feature that is off is never read, so it need not be copied.
     #[inline]
     fn clone_from(&mut self, source: &Self) {
         self.on = source.on;
         self.guarded = source.guarded;
         self.c2c.clone_from(&source.c2c);
+        // `reset` sorts the features that are on to the front, so the two orders may differ.
         for (ours, theirs) in self.layers.iter_mut().zip(&source.layers) {
             if ours.feature != theirs.feature {
                 *ours = theirs.clone();
@@ -190,7 +193,9 @@ impl Stack {
             && entry.footprint.sends_to_any_core[0].is_none_or(reaches_addressee)
     }
 
-    /// The guard of one of the paper's rules, as the features have widened and narrowed it.
+    /// Whether one of the paper's rules can fire, given the features that are on. Either the paper's
+    /// guard holds, or the rule has its message and room to send and some feature's `also_if` holds.
+    /// In both cases every feature's `only_if` must hold too.
     fn allows_papers(&self, rules: &dyn Rules, entry: &Entry, at: Place<'_>) -> bool {
         let mut widening =
             self.layers().iter().filter(|layer| layer.also_if.contains(at.step.rule));
@@ -286,12 +291,16 @@ impl Stack {
     }
 }
 
-/// Whether a rule has its message, and room for what it sends.
+/// Whether the buffers let a rule fire: the message that it receives is at the head, and there is
+/// room for what it sends. Features' guards leave that to this function.
 ///
-/// Without `is_own` the rule takes the paper's messages. With it, the rule takes only messages that a
-/// feature sent alone, and `is_own` says whether the one in a channel is its feature's.
+/// `is_own` is `None` for a rule that receives the paper's messages. Otherwise the rule receives only
+/// messages that a feature sent by themselves, and `is_own` says whether the one in a channel belongs
+/// to the rule's feature.
 fn is_ready(entry: &Entry, at: Place<'_>, is_own: Option<&dyn Fn(Channel) -> bool>) -> bool {
     let (Step { core, addr, rule, .. }, caches) = (at.step, at.caches);
+    // `is_features` says whether the head is a feature's own message. It is `None` if there is no
+    // head.
     let suits = |channel, is_features: Option<bool>| {
         is_features == Some(is_own.is_some()) && is_own.is_none_or(|is_own| is_own(channel))
     };

@@ -95,11 +95,14 @@ pub(in crate::tardis) trait AnyStore: Any + Send + Sync {
     /// A message has been enqueued at `slot`. It carries whatever the feature was about to send.
     fn enqueued(&mut self, slot: Slot);
 
-    /// Whether the feature has an exception to `lemma` here.
+    /// Whether the feature declares an exception to the paper's `lemma` whose condition holds at
+    /// `at`. The monitor then does not count a breach of that lemma as a failure.
     fn excuses(&self, lemma: u8, at: Place<'_>) -> bool;
-    /// Its exceptions to `lemma`, in words.
+    /// The feature's exceptions to `lemma` in words, for the statement of the lemma in a failure's
+    /// report.
     fn exceptions(&self, lemma: u8) -> Vec<String>;
-    /// Each invariant that says something here: its claim, the feature, its words, and whether it holds.
+    /// Evaluates the feature's invariants at `at`. For each whose premise is met, it calls `see` with
+    /// the claim, the feature's name, the invariant in words, and whether it holds.
     fn invariants(&self, at: Place<'_>, see: &mut dyn FnMut(Claim, &str, &str, bool));
 
     fn points(&self, rule: RuleId) -> Vec<(u8, String)>;
@@ -182,6 +185,8 @@ impl<F: Feature> AnyStore for Store<F> {
         self.mail.enqueued(slot, self.sent.take());
     }
 
+    /// Whether an exception that `F` makes to the paper's `lemma` applies at `at`, so that a breach
+    /// there is no failure.
     fn excuses(&self, lemma: u8, at: Place<'_>) -> bool {
         F::LEMMAS.iter().any(|restated| match restated.kind {
             Kind::Exception(number, holds) => number == lemma && holds(&self.view(at)),
@@ -189,6 +194,7 @@ impl<F: Feature> AnyStore for Store<F> {
         })
     }
 
+    /// The exceptions that `F` makes to `lemma`, in words for a failure's report.
     fn exceptions(&self, lemma: u8) -> Vec<String> {
         let restated = F::LEMMAS
             .iter()
@@ -196,6 +202,8 @@ impl<F: Feature> AnyStore for Store<F> {
         restated.map(|restated| format!("{} (with {})", restated.words, F::NAME)).collect()
     }
 
+    /// Tells `see` whether each invariant of `F` holds at `at`, leaving out those whose premise is
+    /// not met.
     fn invariants(&self, at: Place<'_>, see: &mut dyn FnMut(Claim, &str, &str, bool)) {
         for lemma in F::LEMMAS {
             if let Kind::Invariant(claim, holds) = lemma.kind

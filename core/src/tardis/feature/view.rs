@@ -139,6 +139,7 @@ impl<'a, F: Feature> View<'a, F> {
     }
 
     /// The core's own GetS or GetM for the address, if it is at the head of its c2pRq.
+    /// It is `None` if a feature's own request is there instead.
     pub fn get(&self) -> Option<&'a Get> {
         self.read((C2P_RQ.head(), "C2P_RQ.head()"));
         self.place

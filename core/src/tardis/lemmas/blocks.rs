@@ -1,4 +1,8 @@
 //! The copies of an address, and which of them are clean (Definition 4).
+//!
+//! A *block* is data with its `wts` and `rts`, in a line or in a message. A *clean* one is the master
+//! copy: an L2 line in S, an L1 line in M, a ToM or a WBRp. A *census* sums up the blocks of an
+//! address, and the lemmas about blocks are checked on that summary.
 
 use crate::tardis::State::{I, M, S};
 use crate::tardis::{Block, L1Line, Link};
@@ -42,8 +46,10 @@ impl Census {
         census
     }
 
-    /// A conservative census, which looks only at the step's L1 and at the one with the clean block.
-    /// Every lemma that holds of it would hold of the whole census.
+    /// A cheap, conservative census, which spares visiting every L1 after each step. It looks only at
+    /// the L2, the step's L1 and the L1 with the clean block, and takes `others` as a bound on the
+    /// rest. Every lemma that holds of it would hold of the whole census, but one that fails of it
+    /// may yet be true.
     #[inline(always)]
     pub(super) fn estimate(at: &At<'_>, others: OtherL1s, has_stored: bool) -> Self {
         let mut census = Self::of_l2(at);
@@ -52,6 +58,7 @@ impl Census {
         }
         census.add_l1(at, at.core, (at.l1, at.link), true);
         census.greatest_rts = census.greatest_rts.max(others.greatest_rts);
+        // A store may have outdated a block that was not looked at, if a lease reaches its timestamp.
         census.outdated |= has_stored && others.greatest_rts >= at.latest.ts;
         census
     }
@@ -61,7 +68,8 @@ impl Census {
         OtherL1s { clean_id: self.clean_id, greatest_rts: self.greatest_rts }
     }
 
-    /// The census of the L2's line alone.
+    /// Starts a census with the block in the L2's line, if that is valid. The caller adds the L1s'
+    /// blocks.
     #[inline(always)]
     fn of_l2(at: &At<'_>) -> Self {
         let mut census = Self {
@@ -79,6 +87,8 @@ impl Census {
     }
 
     /// Adds the blocks in the line of `core` and in the messages to and from it.
+    /// To save time, the data of its line and of the replies to it is checked only if `core` is the
+    /// step's own, or if a block may have changed or become outdated `anywhere`, as by a store.
     #[inline(always)]
     fn add_l1(
         &mut self,
@@ -120,7 +130,8 @@ impl Census {
         }
     }
 
-    /// Records whether `block` has data that a store overwrote within its lease.
+    /// Sets `outdated`, which breaks Lemma 3, if the data of `block` comes from no store, or was
+    /// overwritten by a store at or before the block's `rts`.
     #[inline(always)]
     fn check_data(&mut self, at: &At<'_>, block: &Block) {
         if !at.is_current(block.data, block.rts) {

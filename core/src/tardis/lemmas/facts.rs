@@ -14,7 +14,10 @@ struct Located {
     clean: bool,
 }
 
-/// What contradicts `claim`, a lemma that is not about the lattice.
+/// The part of a failure's report that shows the state which contradicts `claim`. For a lemma, chosen
+/// by its number, that is the lines, blocks or messages that it speaks of. For a feature's invariant
+/// it is the L1's and the L2's line. Failures in Table 4's lattice are described by `Positions`
+/// instead.
 #[cold]
 pub(super) fn against(claim: Claim, at: &At<'_>) -> String {
     let (Claim::Lemma(lemma) | Claim::Printed(lemma)) = claim else {

@@ -134,7 +134,8 @@ impl Positions {
         self.start_with(caches, ports, addr, distinct.filter_map(|nth| near[nth]));
     }
 
-    /// Records where the requests of `cores` for `addr` are.
+    /// Before a step, records which entries of Table 4 the requests of `cores` for `addr` are in, for
+    /// `finish` to compare with. It forgets what was recorded before.
     #[inline(always)]
     fn start_with(
         &mut self,
@@ -152,8 +153,10 @@ impl Positions {
         }
     }
 
-    /// Follows the requests through `step`. For Lemma 8's first two claims, none may move up, and
-    /// one must move down or be dequeued.
+    /// After `step`, finds each recorded request's new entries, stores them, and returns whether the
+    /// three lemmas hold. Each request must be in exactly one entry (Lemmas 15 and 16). None may have
+    /// moved up, and unless the rule is exempt, one must have moved down or been answered (Lemma 8).
+    /// `dequeued` says whether the step answered its core's request.
     #[inline(always)]
     pub(super) fn finish(
         &mut self,
@@ -175,7 +178,8 @@ impl Positions {
                 lemmas.lemma_15 = lemmas.lemma_15.min(Some(lemma_15(after)));
                 lemmas.lemma_16 = lemmas.lemma_16.min(Some(lemma_16(after)));
             }
-            // A request that was in no entry has no direction, and one behind a dequeue is a new one.
+            // There is nothing to compare if the request was in no entry, or if it was answered and
+            // this is the core's next one.
             if before == 0 || (dequeued && *core == step.core) {
                 continue;
             } else if after > before {
@@ -218,7 +222,8 @@ impl Positions {
         places.collect::<Vec<_>>().join("; ")
     }
 
-    /// How Lemma 8 failed.
+    /// How Lemma 8 failed, for the report: a request moved up, or else the step made no progress. The
+    /// text follows the lemma's statement, so "it made none" means no progress.
     pub(super) fn in_words(&self) -> String {
         let name = |entries: Entries| ENTRY_NAMES[entries.ilog2() as usize];
         match self.moved_up {

@@ -1,4 +1,10 @@
 //! Tardis's monitor: it checks the lemmas, and the features' invariants, after each rule.
+//!
+//! The lemmas are those of the paper's proof, by their numbers. A few are false *as printed*, and are
+//! checked in that form only on request. A *block* is a copy of an address's data, in a line or in a
+//! message, and a *census* sums up all the blocks of an address. The *lattice* is Table 4, the stages
+//! that a request goes through. Each result goes into a `Ledger`, which counts it and notes a
+//! failure.
 
 use super::lattice::{self, Positions, Reading};
 use super::{
@@ -40,6 +46,8 @@ fn moves_no_block(rule: RuleId) -> bool {
 }
 
 impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
+    /// All that this monitor can check: the paper's 18 lemmas, the misprinted ones as printed, and
+    /// the features' invariants.
     fn claims(&self) -> Vec<Claim> {
         let mut claims = Vec::from_iter((1..=18).map(Claim::Lemma));
         claims.extend(statements::MISPRINTED.map(Claim::Printed));
@@ -52,6 +60,8 @@ impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
         claims
     }
 
+    /// Why no system of `space` can exercise `claim`, if its flags rule that out. The words follow
+    /// the claim's name in a message to the user.
     fn obstacle(&self, claim: Claim, space: &Space) -> Option<&'static str> {
         match claim {
             Claim::Lemma(8 | 15 | 16) if space.requests == Some(Requests::PerCore) => {
@@ -72,6 +82,8 @@ impl<R, F> Monitor<Tardis<R, F>> for Lemmas {
         }
     }
 
+    /// The paper's theorem that a deadlock or a livelock contradicts, for the failure's report to
+    /// cite.
     fn citation(&self, property: &str) -> Option<&'static str> {
         match property {
             "deadlock" => Some("Theorem 3"),
@@ -133,13 +145,17 @@ impl Lemmas {
         }
         self.mts = caches.mts;
         self.elsewhere = None;
-        // A feature's action may touch any core's blocks and requests.
+        // The summaries in `others` stay true only if the monitor saw the previous rule, and there is
+        // no feature, whose action may touch any core's blocks and requests.
         let is_local = moment.follows_last_rule() && stack.is_empty();
         if !is_local {
             self.others.clear();
         } else if self.others.is_empty() {
             self.others.resize(caches.l2.len(), None);
         }
+        // The lattice applies only with one shared c2pRq. With many cores, only the requests that the
+        // step can move are followed. Otherwise all are, and their positions are reused if still
+        // true.
         if caches.is_shared() {
             if is_local && caches.cores > FEW_CORES {
                 self.positions.start_near(caches, ports, step);
@@ -152,8 +168,10 @@ impl Lemmas {
         }
     }
 
-    /// Tries to show from an [estimate](Census::estimate) that all the lemmas about blocks hold. If it
-    /// cannot, it records nothing and returns false.
+    /// The fast way to check the lemmas about blocks: on an [estimate](Census::estimate), which
+    /// visits at most two L1s. If all hold of that, it records them, updates the address's summary
+    /// and returns true. Otherwise, or with no summary to start from, it records nothing, and the
+    /// caller must take a census.
     #[inline(always)]
     fn check_estimate(&mut self, at: &At<'_>, has_stored: bool, ledger: &mut Ledger) -> bool {
         let Some(Some(others)) = self.others.get_mut(at.addr.index()) else { return false };
@@ -167,7 +185,9 @@ impl Lemmas {
         holds
     }
 
-    /// Checks the lemmas about blocks on a whole census.
+    /// The slow and exact way to check the lemmas about blocks: on a census of every L1. If all hold,
+    /// it keeps a summary from which later steps can estimate. `anywhere` says that the step may have
+    /// changed or outdated other L1s' blocks, so that their data is checked too.
     #[inline(never)]
     fn check_census(&mut self, at: &At<'_>, anywhere: bool, ledger: &mut Ledger) {
         let census = Census::take(at, anywhere);
@@ -197,6 +217,7 @@ impl Lemmas {
         let at = &At::new(caches, moment, step);
         // A feature's action may touch any block of the address.
         let anywhere = moment.has_stored() || !stack.is_empty();
+        // The lemmas about blocks need no new check if no block has changed and nothing was stored.
         let same_line = || self.line.state == at.l1.state && self.line.block == at.l1.block;
         let same_blocks = !anywhere && moves_no_block(step.rule) && same_line();
         if !same_blocks && !self.check_estimate(at, anywhere, ledger) {
@@ -210,8 +231,10 @@ impl Lemmas {
         }
     }
 
-    /// The checks that plain Tardis never needs: lemmas as printed, the features' exceptions and
-    /// invariants, and the lemmas at other addresses than the step's.
+    /// The checks that most steps can skip, kept out of line: the lemmas as printed, and the
+    /// features' exceptions and invariants. If `mts` fell, or the rule may write other addresses'
+    /// lines, it also checks the lemmas at every other address, and notes the first that fails in
+    /// `elsewhere`.
     #[inline(never)]
     fn check_rare_cases(
         &mut self,
@@ -240,7 +263,8 @@ impl Lemmas {
         }
     }
 
-    /// What `claim` says, with the exceptions that features make to it, and the values that break it.
+    /// The text of the report that `claim` has failed: what it says, the exceptions that features
+    /// make to it, and the values that break it.
     #[cold]
     fn in_words(
         &self,
@@ -279,7 +303,8 @@ impl Lemmas {
     }
 }
 
-/// Whether each lemma about blocks holds, by its number. These speak only of blocks and stores, so they hold for as long as neither changes.
+/// Whether each lemma about blocks holds, by its number. These speak only of blocks and stores, so
+/// they hold for as long as neither changes.
 #[inline(always)]
 fn lemmas_of_blocks(at: &At<'_>, census: &Census) -> [(u8, Holds); 6] {
     [
@@ -297,6 +322,7 @@ fn all_hold(lemmas: &[(u8, Holds)]) -> bool {
     lemmas.iter().all(|&(_, holds)| holds != Some(false))
 }
 
+/// Enters the results of `lemmas_of_blocks` in the ledger.
 #[inline(always)]
 fn record(lemmas: [(u8, Holds); 6], ledger: &mut Ledger) {
     for (number, holds) in lemmas {
@@ -305,6 +331,7 @@ fn record(lemmas: [(u8, Holds); 6], ledger: &mut Ledger) {
 }
 
 /// Checks the lemmas about busy lines, and about the messages that they wait for.
+/// `in_flight` counts the core's GetS, GetM, ToS and ToM for the address.
 #[inline(always)]
 fn check_requests(at: &At<'_>, ledger: &mut Ledger) {
     ledger.check(Claim::Lemma(5), deadlock::lemma_5(at));
@@ -331,7 +358,9 @@ fn check_another_address(at: &At<'_>, ledger: &mut Ledger) {
     check_requests(at, ledger);
 }
 
-/// Applies the features' exceptions, and checks their invariants, after a rule fired on `fired_on`.
+/// Takes back the failure of each lemma to which a feature has an exception at `at`, and then checks
+/// the features' own invariants there. `fired_on` is the address of the rule that fired, which may
+/// not be that of `at`.
 fn apply_features(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
     ledger.excuse(|lemma| stack.stores().any(|store| store.excuses(lemma, at)));
     let at = for_invariants(at, fired_on);

@@ -8,9 +8,12 @@ use super::At;
 use super::lattice::LatticeLemmas;
 use crate::{Claim, Ledger};
 
-/// Checks each of them. `lattice` has the results for Table 4 as printed.
+/// After a step, checks these lemmas in the paper's uncorrected wording, and records each in `ledger`
+/// under its number. A result is `None` if the lemma's premise is not met. `lattice` has the results
+/// for Table 4 as printed.
 #[cold]
 pub(super) fn check(at: &At<'_>, lattice: LatticeLemmas, ledger: &mut Ledger) {
+    // As printed, a request is at the head of a whole buffer, and not just first for its address.
     let heads_m_rq =
         at.ports.m_rq(at.core).messages().first().is_some_and(|head| head.0 == at.addr);
     let heads_a_c2p_rq = CoreId::all(at.caches.cores).zip(at.caches.links()).any(|(core, link)| {

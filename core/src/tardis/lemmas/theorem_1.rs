@@ -42,12 +42,13 @@ impl Theorem1 {
     /// The property that it checks.
     pub const CLAIM: Claim = Claim::named("theorem-1", "Theorem 1");
 
-    /// Checks the accesses of `trace`, which `order` lists by timestamp and then physical time.
+    /// Checks the three invariants on the accesses of `trace`, whose indices `order` lists by timestamp
+    /// and then physical time.
     ///
     /// Initial values are stores at timestamp 0, before all physical time. Stores that are still in
     /// a store buffer are left out, and so are the loads that were forwarded from one.
-    /// With [`Timing::TIED_STORES`], a core may tie with its own operations while the latest store
-    /// to the address is its own.
+    /// With [`Timing::TIED_STORES`], a core's store may share a timestamp with its own earlier
+    /// operations, as long as the latest store to the address is that core's.
     pub fn check(
         &mut self,
         trace: &Trace,
@@ -119,9 +120,11 @@ struct EarlierStores {
 }
 
 impl ForwardedLoads {
+    /// Fills `is_forwarded` for `trace`. Such a load takes its value from its core's store buffer and
+    /// not from the caches, so the check of Theorem 1 leaves it out.
     fn find(&mut self, trace: &Trace) {
         refill(&mut self.is_forwarded, trace.ops.len(), false);
-        // Then no operation was performed before an earlier one of its core.
+        // If the trace is in order of physical time, no load passed an earlier store of its core.
         if trace.ops.is_sorted_by_key(|op| op.pt) {
             return;
         }
