@@ -143,10 +143,12 @@ impl TestRunner for AnyHarness {
     /// Last, for each state that the processor should reach but has not, one run follows the reference
     /// model's interleaving to it.
     fn run(&mut self, test: &Test) -> Result<Report> {
-        let (model, provided) = (self.options.model(), self.processors[0].model());
+        let model = self.options.model();
         let allowed_by = |model| test.allowed_within(model, self.options.model_states);
         let allowed = allowed_by(model)?;
         let report = Report::of_model(model, &allowed);
+        // The reference model has by now refused any model that no processor provides.
+        let provided = self.processors[0].model();
         // Under a weaker model than its own, a processor need show only the states of its own.
         let reachable = if provided == model { allowed } else { allowed_by(provided)? };
         let mut rng = self.options.rng(test);

@@ -14,10 +14,7 @@ pub use run::Run;
 use crate::judge::liveness::{FEW_LAPS, LAPS, LoopFinder};
 use crate::judge::{Judge, Work, panics};
 use crate::verdict::extent::Workload;
-use crate::{
-    Case, Checks, Evidence, Extent, FinalState, Limit, Property, Setup, Stop, Tally, Verdict,
-    Violation,
-};
+use crate::{Case, Evidence, Extent, FinalState, Limit, Property, Setup, Stop, Tally, Violation};
 
 /// A replay looks for a loop at every step if its steps times its L1 lines are at most this.
 /// Otherwise it looks only when a campaign would.
@@ -192,18 +189,6 @@ impl Runner {
             }
             check_final_state(case, run.machine())
         })
-    }
-
-    /// Records `ending` in the evidence, and returns the verdict of a runner that has made just that
-    /// one run, as for a replay. `named` are the checks that the user asked for.
-    pub fn verdict(&mut self, ending: &Result<(), Stop>, named: Checks) -> Verdict {
-        let checks = self.judge.setup.checks;
-        let evidence = self.judge.totals();
-        match ending {
-            Err(Stop::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
-            _ => evidence.record(ending),
-        }
-        evidence.verdict_naming(checks, named)
     }
 
     /// The machine as the last run left it.
