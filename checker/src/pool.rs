@@ -39,11 +39,16 @@ impl<Worker: Send> Pool<Worker> {
             .map(|worker| worker.get_mut().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// Has every worker do `work` once, on its own thread, and waits for them all. It does nothing if
-    /// the pool has no threads.
-    pub(crate) fn broadcast(&mut self, work: impl Fn(&mut Worker) + Sync) {
-        if let Some(threads) = &self.threads {
-            threads.broadcast(|thread| work(&mut lock(&self.workers[thread.index()])));
+    /// Has every worker do `work` once, each on its own thread, and returns what each returned.
+    pub fn broadcast<Done: Send>(
+        &mut self,
+        work: impl Fn(&mut Worker) -> Done + Sync,
+    ) -> Vec<Done> {
+        match &self.threads {
+            Some(threads) => {
+                threads.broadcast(|thread| work(&mut lock(&self.workers[thread.index()])))
+            }
+            None => self.workers().map(work).collect(),
         }
     }
 

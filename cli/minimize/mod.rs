@@ -5,9 +5,9 @@ mod trace;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use tardis_checker::{Case, Limit, Stop};
+use tardis_checker::Case;
 use tardis_core::Space;
-use tardis_fuzz::internal::{Minimizing, Target, write_atomically};
+use tardis_fuzz::internal::{Minimized, Minimizing, Target, write_atomically};
 
 use crate::cases::Source;
 use crate::check::Patience;
@@ -63,8 +63,12 @@ impl Args {
         }
         let case = self.source.load(target)?;
         let limits = Minimizing { same_program: self.same_program, time: self.patience.time };
-        let Some(minimized) = target.minimize(&case, limits)? else {
-            return self.tell_no_failure(target, &case);
+        let minimized = match target.minimize(&case, limits)? {
+            Minimized::Smaller(minimized) => *minimized,
+            Minimized::DidNotFail(replayed) => {
+                let named = self.source.testing.named();
+                return Ok(render::no_failure(target, &case, &replayed, named, self.json));
+            }
         };
         let mut path = self.output.unwrap_or_else(|| self.source.minimized("json"));
         let as_litmus = path.extension().is_some_and(|extension| extension == "litmus");
@@ -100,16 +104,6 @@ impl Args {
         }
         Ok(Status::Violated)
     }
-
-    /// Says why there is nothing to minimize: `case` did not fail when the minimizer ran it.
-    fn tell_no_failure(&self, target: &dyn Target, case: &Case) -> anyhow::Result<Status> {
-        let mut replay = target.replay(case, &mut |_, _| {})?;
-        // A case that passed in the minimizer and fails in this replay is not reproducible.
-        if let Err(Stop::Violated(_)) = replay.ending {
-            replay.ending = Err(Limit::Irreproducible.into());
-        }
-        Ok(render::no_failure(target, case, &replay, self.source.testing.named(), self.json))
-    }
 }
 
 /// Prints the result of `--visible`: the `harm`, which is a program that reads values that the model
@@ -140,7 +134,11 @@ fn report_harm(
 /// Writes the program of `case` to `path` as a litmus test. The case is replayed to learn what its loads
 /// return, which becomes the test's condition.
 fn write_litmus(target: &dyn Target, case: &Case, path: &Path) -> anyhow::Result<()> {
-    let trace = target.replay(case, &mut |_, _| {})?.trace;
+    // A design's run has no trace, so its simulator need not be started again.
+    let trace = match target.protocol() {
+        Ok(protocol) => protocol.replay(case, &mut |_, _| {})?.trace,
+        Err(_) => None,
+    };
     let name = case.property.map_or("run".into(), String::from);
     let test = tardis_litmus::export(&name, &case.program, trace.as_ref())
         .with_context(|| format!("cannot write {}", path.display()))?;

@@ -5,7 +5,7 @@ mod listing;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use tardis_checker::Stop;
 use tardis_checker::logs::{self, Format};
@@ -65,18 +65,17 @@ impl Args {
             "{name}: a trace has no steps to replay; `check` judges it"
         );
         let saved = self.source.load(target)?;
+        ensure!(
+            self.export.is_none() || target.protocol().is_ok(),
+            "--export needs the instant of each access, which ports do not show"
+        );
         let mut listing = Listing::new(&saved, self.json);
         let replay = target.replay(&saved, &mut |machine, step| listing.step(machine, step))?;
-        let mut exported = Vec::new();
-        if let Some((_, format)) = self.export {
-            let trace = replay.trace.as_ref();
-            let trace = trace
-                .context("--export needs the instant of each access, which ports do not show")?;
-            logs::export(trace, saved.config.processor.model(), format, &mut exported)?;
-        }
         listing.finish(&replay.case);
-        if let Some((path, _)) = &self.export {
-            write_atomically(path, &exported)?;
+        if let (Some((path, format)), Some(trace)) = (&self.export, &replay.trace) {
+            let mut text = Vec::new();
+            logs::export(trace, saved.config.processor.model(), *format, &mut text)?;
+            write_atomically(path, &text)?;
         }
         let status = if let Err(Stop::Violated(_)) = replay.ending {
             if self.json {

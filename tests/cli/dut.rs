@@ -363,3 +363,26 @@ fn a_resumed_campaign_keeps_its_latency() {
     let other = scratch.on(&design, "fuzz --max-latency 6000 --out a --resume");
     other.refuses("has --max-latency 5000, so it cannot be resumed with --max-latency 6000");
 }
+
+#[test]
+fn minimizing_judges_the_run_that_did_not_fail() {
+    let scratch = Scratch::new();
+    let (_, case) = scratch.find("clears=1 bug=no-invalidation", "--no-minimize");
+    let (hanging, sound) = (stand_in("clears=1 bug=no-answer"), stand_in("clears=1"));
+    let hangs_once = format!("test -e seen && exec {sound}; touch seen; exec {hanging}");
+    let minimized = scratch.on(&hangs_once, &format!("minimize {case} --checks order"));
+    assert!(minimized.exits(3).out.contains("never answered"));
+}
+
+#[test]
+fn a_case_does_not_pass_if_one_of_its_checks_had_nothing_to_check() {
+    let scratch = Scratch::new();
+    let text = std::fs::read_to_string(in_repository("corpus/dut/lost-store.json")).unwrap();
+    let mut case: Value = serde_json::from_str(&text).unwrap();
+    case["checks"] = "order,deadlock".into();
+    case["accesses"] =
+        json!([{ "core": 0, "op": "fence", "addr": 0, "begin": 0, "answer": { "cycle": 3 } }]);
+    case["end"] = json!({ "registers": [], "memory": [] });
+    scratch.write("case.json", case.to_string());
+    assert!(scratch.tardis("replay case.json").exits(3).out.contains("order was never exercised"));
+}

@@ -71,7 +71,9 @@ impl Progress<'_> {
         };
         let mut pool = Pool::new(runners);
         pool.in_order(None, batches, work, |results| self.gather(results, is_ending));
-        pool.workers().for_each(|runner| self.close(runner.as_mut()));
+        // A simulator can take long to exit, so they all do it side by side.
+        let last_errors = pool.broadcast(|runner| runner.close().err());
+        self.note_last_error(last_errors.into_iter().flatten().next());
         Ok(self.summary)
     }
 
@@ -97,11 +99,11 @@ impl Progress<'_> {
         }
     }
 
-    /// Ends a worker's `runner`. A simulated design may run checks of its own as it exits, so this
-    /// can give an error, which the summary keeps unless it has an earlier one.
-    fn close(&mut self, runner: &mut dyn TrialRunner) {
+    /// A simulated design may run checks of its own as it exits. If those gave `last_error`, the summary
+    /// keeps it, unless it has an earlier one.
+    fn note_last_error(&mut self, last_error: Option<tardis_dut::Error>) {
         let Summary { error, evidence, .. } = &mut self.summary;
-        *error = error.take().or(runner.close().err());
+        *error = error.take().or(last_error);
         // That casts doubt on runs that are done. So it also goes into the evidence, which a resumed
         // campaign keeps, as a reason that nothing is proven. The count is 0, as no one run is to
         // blame.

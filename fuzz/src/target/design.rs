@@ -13,7 +13,7 @@ use tardis_litmus::Options;
 use tardis_litmus::internal::{DutHarness, TestRunner};
 
 use super::design_trials::DesignTrials;
-use super::{Minimizing, Replayed, Target, TargetError, TrialRunner};
+use super::{Minimized, Minimizing, Replayed, Target, TargetError, TrialRunner};
 use crate::folder::Flags;
 use crate::{Campaign, Corpus};
 
@@ -137,6 +137,7 @@ impl Target for DesignTarget {
             case.note(stop);
         }
         Ok(Replayed {
+            required: case.setup.checks,
             case,
             ending,
             evidence,
@@ -151,17 +152,16 @@ impl Target for DesignTarget {
         self.dut.as_ref().and_then(|dut| dut.confirmed(case.clone()).ok()).unwrap_or(case)
     }
 
-    /// Shrinks `case` by running it in the simulator again and again, within the time of `limits`. It is
-    /// `None` if the case does not fail when it is first run again.
-    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError> {
+    /// Shrinks `case` by running it in the simulator again and again, within the time of `limits`.
+    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Minimized, TargetError> {
         let dut = self.command("a design's case is minimized by running it again")?;
         // The minimizer must know which instruction made each access. A saved case does not say, and a
         // new run does.
-        let again = self.rerun(dut, case)?;
-        if again.property.is_none() {
-            return Ok(None);
+        let again = self.replay(case, &mut |_, _| {})?;
+        if again.case.property.is_none() {
+            return Ok(Minimized::DidNotFail(again.into()));
         }
-        Ok(Some(tardis_dut::minimize(dut, &again, limits.time)?))
+        Ok(Minimized::Smaller(tardis_dut::minimize(dut, &again.case, limits.time)?.into()))
     }
 
     fn read_case(&self, text: &str) -> Result<Case, CaseError> {

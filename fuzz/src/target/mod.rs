@@ -79,8 +79,8 @@ pub trait Target: Send + Sync {
     /// A case that has just failed, marked as not reproducible unless it fails again by itself.
     fn confirm(&self, case: Case) -> Case;
 
-    /// A smaller case that breaks the same property, or `None` if `case` does not fail again.
-    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError>;
+    /// Runs `case` again and, if it still fails, looks for a smaller case that breaks the same property.
+    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Minimized, TargetError>;
 
     /// Reads the text of one of its cases.
     fn read_case(&self, text: &str) -> Result<Case, CaseError>;
@@ -150,13 +150,23 @@ pub struct Minimizing {
     pub time: Duration,
 }
 
+/// What came of minimizing a case.
+pub enum Minimized {
+    /// The smallest case that was found to fail in the same way.
+    Smaller(Box<Case>),
+    /// There was nothing to minimize, as this run of the case broke no property.
+    DidNotFail(Box<Replayed>),
+}
+
 /// Minimizes a failure that a campaign or a suite has just found, giving a simulator up to a minute. It
 /// is `None` if the case does not fail again. A panic in the minimizer is caught and returned as an
 /// error, so that the caller can still report the failure.
 pub fn minimize_found(target: &dyn Target, case: &Case) -> Result<Option<Case>, String> {
     let limits = Minimizing { same_program: false, time: Duration::from_secs(60) };
     match catch_unwind(AssertUnwindSafe(|| target.minimize(case, limits))) {
-        Ok(minimized) => minimized.map_err(|error| error.to_string()),
+        Ok(Ok(Minimized::Smaller(case))) => Ok(Some(*case)),
+        Ok(Ok(Minimized::DidNotFail(_))) => Ok(None),
+        Ok(Err(error)) => Err(error.to_string()),
         Err(_) => Err("the minimizer panicked".into()),
     }
 }
@@ -169,6 +179,8 @@ pub struct Replayed {
     pub ending: Result<(), Stop>,
     /// What it checked. How it ended is not yet recorded here.
     pub evidence: Evidence,
+    /// The checks that must have had something to check for it to pass, whatever the user asks for.
+    pub required: Checks,
     /// The rules that it fired.
     pub tally: Tally,
     /// How many steps of the saved schedule could not fire, or were not reached.
@@ -187,6 +199,6 @@ impl Replayed {
             Err(Stop::Limit(limit)) => _ = evidence.unfinished.insert(limit.to_string(), 0),
             ending => evidence.record(ending),
         }
-        evidence.verdict_naming(self.case.setup.checks, named)
+        evidence.verdict_naming(self.case.setup.checks, named | self.required)
     }
 }

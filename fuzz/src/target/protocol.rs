@@ -2,14 +2,16 @@
 
 use serde_json::{Value, json};
 use tardis_checker::internal::{Runner, Tally, counted, read_case, write_case};
-use tardis_checker::{Case, CaseError, Evidence, Inapplicable, Limit, Pass, Property, Setup};
+use tardis_checker::{
+    Case, CaseError, Checks, Evidence, Inapplicable, Limit, Pass, Property, Setup,
+};
 use tardis_core::internal::Machine;
 use tardis_core::{AnyProtocol, Space, Step, UnknownFault};
 use tardis_litmus::Options;
 use tardis_litmus::internal::{AnyHarness, TestRunner};
 
 use super::protocol_trials::ProtocolTrials;
-use super::{Coverage, Minimizing, Replayed, Target, TargetError, TrialRunner};
+use super::{Coverage, Minimized, Minimizing, Replayed, Target, TargetError, TrialRunner};
 use crate::minimize::{minimize_on, shrink_on};
 use crate::{Campaign, Corpus};
 
@@ -68,6 +70,8 @@ impl Target for AnyProtocol {
             case,
             ending,
             evidence: std::mem::take(runner.evidence()),
+            // A minimized case may well end before one of its checks has anything to check.
+            required: Checks::NONE,
             tally: runner.tally().clone(),
             trace: Some(runner.machine().trace().clone()),
         })
@@ -77,9 +81,12 @@ impl Target for AnyProtocol {
         case.replayed(*self)
     }
 
-    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Option<Case>, TargetError> {
+    fn minimize(&self, case: &Case, limits: Minimizing) -> Result<Minimized, TargetError> {
         let minimize = if limits.same_program { shrink_on } else { minimize_on };
-        Ok(minimize(*self, case)?)
+        Ok(match minimize(*self, case)? {
+            Some(smaller) => Minimized::Smaller(smaller.into()),
+            None => Minimized::DidNotFail(self.replay(case, &mut |_, _| {})?.into()),
+        })
     }
 
     fn read_case(&self, text: &str) -> Result<Case, CaseError> {
