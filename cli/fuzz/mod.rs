@@ -2,6 +2,9 @@
 //!
 //! A *campaign* is the random runs of one seed and one set of flags. Its *record* is its settings and
 //! its results so far, which the folder of `--out` keeps so that `--resume` can continue it.
+//!
+//! The *target* is what is tested: a protocol, or a *design*, which is a memory system in a simulator
+//! that `--dut` starts.
 
 mod results;
 
@@ -129,8 +132,9 @@ fn default_seed() -> anyhow::Result<u64> {
 }
 
 impl Args {
-    /// `base`, which is a new campaign or a resumed one, with the settings that the flags give in place
-    /// of its own. `--runs` and `--time` are left to the caller. Fails if `target` cannot be tested so.
+    /// Applies the command line's flags over `base`, a new campaign or a resumed one, and returns the
+    /// result. `--runs` and `--time` are left to the caller. Fails if `target` does not accept the
+    /// resulting settings.
     fn over(&self, target: &dyn Target, mut base: Campaign) -> anyhow::Result<Campaign> {
         base.setup = self.system.testing.over(target, base.setup)?;
         base.space = self.size.space()?.or(self.system.space(target)?).or(base.space);
@@ -237,7 +241,8 @@ impl Args {
     }
 
     /// Runs the campaign until it ends or is interrupted, prints the results, and returns the exit
-    /// status. With `--visible`, it then looks for a program whose values show the first failure.
+    /// status. With `--visible`, it then looks for a program in which the bug behind the first failure
+    /// gives values that the model forbids.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         let interrupt = Interrupt::catch()?;
         let (mut folder, campaign, mut record) = self.begin(target)?;

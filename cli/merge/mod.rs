@@ -38,8 +38,9 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    /// The records of all the folders, merged. A folder with no record is only a warning if it could be
-    /// that of a missing shard, and is otherwise an error.
+    /// Reads the record in each of the given folders, and merges them into one. A folder with no record
+    /// is an error, unless the merged record lacks a shard: the folder may then be that shard's, and
+    /// gets only a warning.
     fn read(&self, target: &dyn Target) -> Result<Record, FolderError> {
         let (mut merged, mut empty) = (None::<Record>, Vec::new());
         for folder in &self.folders {

@@ -1,4 +1,7 @@
-//! What the searches of one command have found.
+//! What the searches of one `tardis verify` have found, added up for its report.
+//!
+//! Each search explores every state of one small system. It may find a failure, or a run that cannot
+//! finish. Either is saved as a *case*, a file that can be replayed.
 
 use std::path::Path;
 use std::time::{Duration, Instant};

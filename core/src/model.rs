@@ -51,8 +51,8 @@ pub struct Preserved {
 
 #[doc(hidden)]
 impl Model {
-    /// What it keeps of program order. The checker knows nothing else of the models, so a new model is
-    /// a new row of this table.
+    /// Which pairs of one core's accesses this model keeps in program order. The checker knows nothing
+    /// else of the models, so a new model is a new row of this table.
     #[inline]
     pub const fn preserved(self) -> Preserved {
         use Kept::{Always, Never, SameAddress};

@@ -72,6 +72,7 @@ pub fn judge_case(case: &Case) -> Result<(), Stop> {
     let is_forbidden = case.forbidden.is_some() && case.forbidden == exchange.end;
     let (property, summary) = match exchange.broken(program, setup)? {
         None if is_forbidden => (Property::ForbiddenState, case.summary.clone()),
+        // The case is marked as one whose failure did not recur, so a clean run is no pass.
         None if !case.is_reproducible() => return Err(Limit::Irreproducible.into()),
         None => return Ok(()),
         Some(Property::Order) => {
@@ -124,7 +125,8 @@ pub fn read_case(text: &str) -> Result<Case, CaseError> {
     })
 }
 
-/// The text of a design's case, with an instruction or an access on each line.
+/// The JSON that a design's case is saved as, and that `read_case` reads back. Each instruction and each
+/// access has a line of its own.
 pub fn write_case(case: &Case) -> String {
     let exchange = of(case);
     let Stimulus { seed, window, max_latency, addresses, cues, reader, read_back } =

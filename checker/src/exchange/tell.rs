@@ -3,6 +3,9 @@
 //! An exchange is the record of every request and response in a run on a simulated design. Its witness
 //! is an order of the accesses that the memory model allows and that explains every value read. To
 //! blame is to pick the operations at fault, and say in a sentence what is wrong with them.
+//!
+//! Around the program's own accesses, the *setup* stores the initial values and the *read-back* loads
+//! the final ones. An `lr` is a load-reserved, and an `sc` a store-conditional.
 
 use tardis_core::{CoreId, Op, Program};
 
@@ -81,8 +84,8 @@ impl Names for Execution<'_> {
         format!("#{}", self.accesses[op])
     }
 
-    /// Such as `P0's read-back of x = 1`. An `sc` is judged as an atomic that read what its `lr` did,
-    /// so both values are shown.
+    /// What an explanation calls `op`, such as `P0's read-back of x = 1`. An `sc` is judged as an atomic
+    /// that read what its `lr` did, so both values are shown.
     fn name(&self, op: usize) -> String {
         let access = self.access(op);
         let op = &self.trace.ops[op];

@@ -10,9 +10,10 @@ use super::History;
 use super::window::NEVER;
 
 impl History {
-    /// Gives each unknown address the value that its early reads call for: one that no store wrote,
-    /// or else the one that they all returned. Where they leave a choice, the address gets a value
-    /// that no read returned, and the early reads are marked [open](Self::open).
+    /// Sets an initial value for each unknown address, so that the history can be checked like any
+    /// other. It is a value that an early read returned and no store wrote, or else the one that all the
+    /// early reads returned. Failing both, it is a value that no read returned, and the early reads are
+    /// marked [open](Self::open): whichever of them is ordered first then fixes the value.
     pub(super) fn choose_initial_values(&mut self) {
         let stores = self.accesses().filter(|(_, op)| op.kind.writes());
         let written = FxHashSet::from_iter(stores.map(|(_, op)| (op.addr, op.written)));

@@ -1,4 +1,7 @@
 //! Writes a trace of our own for other tools.
+//!
+//! The formats are JSON Lines, CSV, and that of Axe, an independent checker of memory consistency. Axe
+//! tells which store a load read by its value alone.
 
 use std::io::{self, BufWriter, Write};
 
@@ -40,9 +43,10 @@ pub fn export(trace: &Trace, model: Model, format: Format, out: impl Write) -> i
     out.flush()
 }
 
-/// Rewrites `trace` for export, where every store writes a whole word: each partial store (a `Merge`)
-/// becomes a plain store of the word that it left. One that is still buffered has left no word, and a
-/// load that passed one returned no word that memory held, so those are left out.
+/// Rewrites `trace` for export, as the formats have only stores of whole words. Each partial store (a
+/// `Merge`) becomes a plain store of the word that resulted. Two kinds of operation have no such word,
+/// and are left out: a partial store that is still in its store buffer, and a load that took some of its
+/// bytes from a buffered partial store.
 fn whole_stores(mut trace: Trace) -> Trace {
     let mut overlaid = overlaid_loads(&trace).into_iter();
     trace.ops.retain(|op| overlaid.next() == Some(false) && op.kind != OpKind::BufferedMerge);

@@ -145,9 +145,10 @@ impl Search {
 }
 
 impl Rung {
-    /// The search of this rung's system, with the settings that the user fixed in `space`. It is `None`
-    /// if the rung contradicts those, if its processor does not suit `setup`, or if none of the checks
-    /// applies to it.
+    /// Turns this rung into an exhaustive search of its system. The settings that the user fixed in
+    /// `space` take precedence over the rung's lease and buffers. It is `None`, and the ladder skips the
+    /// rung, if the user fixed its memory, atomics or processor otherwise, if its processor does not
+    /// suit `setup`, or if none of the checks applies to it.
     fn search(&self, protocol: AnyProtocol, setup: &Setup, space: &Space) -> Option<Search> {
         let mut own = Space::OPEN;
         (own.memory, own.atomics, own.processor) = (self.memory, self.atomics, self.processor);

@@ -38,8 +38,9 @@ impl<'a> Pool<'a> {
     }
 
     /// Expands `states` on all the workers, which rebuild them from `paths`. Returns the findings of
-    /// each share in order, up to the first that stops the search. The calling thread first does
-    /// `meanwhile`, in which the explorer merges the last batch, and then joins in as the lead.
+    /// each share in order, up to the first that stops the search. While the other threads begin, the
+    /// calling thread runs `meanwhile`, in which the search takes in the findings of the previous call.
+    /// It then expands shares too, as the `lead` worker.
     pub(super) fn expand(
         &mut self,
         paths: &Paths,

@@ -3,6 +3,9 @@
 //! The search keeps a state only as a number, and `Paths` has the move that first reached it. A worker
 //! rebuilds the state's machine by making the moves from the initial state again. A move *stalls* if it
 //! can be part of a loop in which no operation completes, which is a livelock.
+//!
+//! A worker's *judge* checks each step against the properties. A *case* is a run that can be saved and
+//! replayed.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -210,7 +213,8 @@ impl<'a> Worker<'a> {
     }
 
     /// Rebuilds the machine in `state`, and lists its steps that stall, in the order of the state
-    /// graph's edges. The graph keeps neither, and the test of whether a cycle is fair needs both.
+    /// graph's edges. The graph keeps neither. The search needs both to test whether a cycle is fair,
+    /// and so a real livelock, or exists only because some step that could be taken never is.
     pub(super) fn stalling_steps(&mut self, paths: &Paths, state: u32) -> (Machine, Vec<Step>) {
         self.visit(paths, state).expect("this path has run before");
         let Level { machine, moves, .. } = &self.levels[self.depth - 1];

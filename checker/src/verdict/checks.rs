@@ -3,6 +3,10 @@
 //! A list names single properties, and the *groups* `order`, `progress` and `lemmas`. The last is a
 //! protocol's own properties, which it declares as *claims*. A run *exercises* a property if it gives
 //! it something to check.
+//!
+//! A property is named *singly* if the list has its own name, and not only its group's. The difference
+//! matters to the verdict: a pass must exercise each property that was named singly, but only some
+//! member of a named group.
 
 use std::fmt;
 use std::str::FromStr;
@@ -31,7 +35,8 @@ pub struct Checks {
 pub struct UnknownCheck(pub(super) String);
 
 impl UnknownCheck {
-    /// The error for the unknown check `name`, with a lemma as its example of a valid one.
+    /// The error for a `name` in a list that is not a check. It offers `lemma-3` as a valid name, for
+    /// callers that have no names of a protocol's own to suggest.
     pub(super) fn named(name: &str) -> Self {
         Self::suggesting(name, "lemma-3")
     }
@@ -66,7 +71,7 @@ impl Checks {
         Self { on, singly: PropertySet::EMPTY }
     }
 
-    /// The checks of a list that names just `property`.
+    /// The checks that turn on `property` and nothing else, as `--checks` with just its name does.
     pub const fn only(property: Property) -> Self {
         match property {
             // `order` is also the name of a group, of which it is the one member.

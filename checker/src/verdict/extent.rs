@@ -69,13 +69,15 @@ impl Span {
         Self(value, value)
     }
 
+    /// The smallest span that includes the values of both.
     fn union(self, other: Self) -> Self {
         Self(self.0.min(other.0), self.1.max(other.1))
     }
 }
 
 impl Extent {
-    /// The range of one system.
+    /// The range that covers just one system, with its size and what its `programs` did. `union` widens
+    /// it into the range that a pass prints.
     pub(crate) fn of(config: &Config, cores: usize, addrs: usize, programs: Workload) -> Self {
         Self {
             cores: Span::just(cores as u64),

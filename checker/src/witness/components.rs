@@ -9,11 +9,10 @@ use petgraph::visit::{
     Reversed, VisitMap, Visitable,
 };
 
-/// The nodes from which a depth-first search of `graph`, which has these `nodes`, finds a back edge.
-/// Each is on a cycle, and every cycle has one of them.
-///
-/// If there are none, it allocates nothing once `search` is warm. `toposort` would always allocate,
-/// need the incoming edges too, and take twice as long.
+/// Tests `graph`, which has these `nodes`, for a cycle. Returns the nodes from which a depth-first
+/// search finds a back edge: each is on a cycle, and every cycle has one of them. For a graph with no
+/// cycle the result is empty, and nothing is allocated if `search` has room from an earlier call.
+/// `toposort` would always allocate, need the incoming edges too, and take twice as long.
 pub(crate) fn back_edge_sources<G: IntoNeighbors + Visitable>(
     graph: G,
     nodes: impl DoubleEndedIterator<Item = G::NodeId>,

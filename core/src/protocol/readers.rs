@@ -1,4 +1,7 @@
 //! Which guards each step can change, worked out from the rows when the protocol is compiled.
+//!
+//! A *row* is a rule's entry in the protocol's table, and declares what the rule reads and writes. After
+//! a step, only the guards that the step may have changed are *asked*, or evaluated, again.
 
 use super::footprint::{Parts, Reach};
 use super::{Channel, Footprint, Rule};
@@ -76,8 +79,9 @@ const fn instances<P>(row: &Rule<P>, reach: Reach) -> Reach {
     }
 }
 
-/// Those of `rules` whose source is `channel`: they can fire only at an address for which it has a
-/// message. After a step, one walk along that buffer then serves to ask all of their guards.
+/// The set of the `rules` whose source is the buffer `channel`, which means that they can fire only at
+/// an address for which it holds a message. They are grouped so that, after a step, one pass over the
+/// buffer's messages serves to evaluate all of their guards.
 const fn with_source<P>(channel: Channel, rules: &[Rule<P>]) -> RuleSet {
     let (mut set, mut position) = (RuleSet(0), 0);
     while position < rules.len() {

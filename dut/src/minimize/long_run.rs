@@ -3,6 +3,10 @@
 //! Some failures need a pattern of accesses to repeat many times, as when a counter must wrap.
 //! `LongRun` shrinks such a run by finding the pattern and cutting its operations and its *laps*, or
 //! repetitions. The *best* run is the smallest so far that still fails.
+//!
+//! Each instruction has a *cue*: the earliest cycle for its request, and how far its core's timestamp
+//! `pts` rises first. A *rendezvous* is a barrier among the threads, and the *read-back* is the loads
+//! that end a run.
 
 use tardis_checker::internal::exchange::Cue;
 use tardis_checker::internal::{LongRun, Replay, TimedOp};

@@ -95,9 +95,10 @@ impl Summary {
         self.minimizer_errors.get(&failure.run).map(String::as_str)
     }
 
-    /// The summary to report, with the failures merged whose cases break the same property. During a
-    /// campaign they are grouped by what their runs broke, but a replayed case may break another
-    /// property sooner. That grouping is lost here, so the result cannot be resumed.
+    /// Turns a finished campaign's summary into the one to report, with one failure for each property
+    /// that a saved case breaks. Until now, failures were grouped by the property that the original run
+    /// broke. A case is a replay of that run and may break another property sooner, so two groups can
+    /// end up with the same one, and are merged here. The result cannot be resumed.
     pub(crate) fn distinct(mut self) -> Self {
         self.found_as.clear();
         let mut distinct = Self::default();

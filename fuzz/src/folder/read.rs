@@ -2,6 +2,9 @@
 //!
 //! A *record* is the saved state of a campaign: its flags, and a *part* with the results of each
 //! shard.
+//!
+//! A *shard* is one of the pieces that a campaign's runs are split into, and a *case* is one run, saved
+//! in a file of its own.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

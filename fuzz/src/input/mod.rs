@@ -67,7 +67,8 @@ impl Input {
         Self::arbitrary(&mut Unstructured::new(bytes)).expect("missing bytes read as 0")
     }
 
-    /// Like [`from_bytes`](Self::from_bytes), but refuses a tagged input of a later version.
+    /// Decodes `bytes` as [`from_bytes`](Self::from_bytes) does, but refuses a tagged input of a later
+    /// format version, which that would misread as an untagged input and so as a different run.
     pub fn read(bytes: &[u8]) -> Result<Self, NewerInput> {
         match input_version(bytes) {
             Some(version) if version > tagged::VERSION => Err(NewerInput(version)),

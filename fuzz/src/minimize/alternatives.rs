@@ -1,5 +1,8 @@
 //! Looks for other cases that break the same property. Removal alone stops at the first local
 //! minimum, which may be twice as long as the shortest case.
+//!
+//! A *case* is a saved run. The *best* case is the smallest so far that breaks the property, and to
+//! *shrink* a case is to simplify it for as long as it still does.
 
 use std::ops::ControlFlow;
 
@@ -160,7 +163,9 @@ fn vary(program: &mut Program, rng: &mut Rng) {
     }
 }
 
-/// A system with short leases. Each of its other parts is that of `config` or the default, at random.
+/// Draws a system for a random run, between the failing system `config` and the default one. Its lease
+/// is at most 3. Each other setting is kept from `config`, as the failure may need it, or at random left
+/// at the default, which gives a simpler case.
 fn partly_default(config: &Config, rng: &mut Rng) -> Config {
     let mut kept = Space::OPEN;
     kept.lease = Some(rng.u64(..=config.lease.clamp(1, 3)));

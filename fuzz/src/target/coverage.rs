@@ -1,4 +1,7 @@
 //! Which rules some runs fired, and in which situations, by name.
+//!
+//! A *coverage point* is a rule together with one situation in which it can fire. Reports list the
+//! points that no run reached, to show what went untested.
 
 use tardis_checker::internal::Tally;
 use tardis_core::{AnyProtocol, RuleId};

@@ -1,4 +1,8 @@
 //! Works out, off the hot path, how bad a violation is and how to tell it.
+//!
+//! A violation says that the order which a run's timestamps give is wrong. The run's values are still
+//! *legal* if some other order that the memory model allows would give them. A `Finding` is the result
+//! of the search for such an order.
 
 mod legality;
 mod text;
@@ -78,9 +82,9 @@ impl OrderViolation {
 }
 
 impl Finding {
-    /// Builds the explanation that the user sees from what broke (the `Blame`) and this finding of
-    /// whether the values are legal at any times. The text covers the operations of both, as `names`
-    /// calls them.
+    /// Builds the explanation that the user sees. It joins the `Blame`, which says what broke, with this
+    /// finding, which says whether the values are legal. The text lists the operations of both, and
+    /// `names` says what to call each.
     pub(crate) fn tell(
         self,
         trace: &Trace,

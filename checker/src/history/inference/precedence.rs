@@ -1,7 +1,8 @@
 //! What must precede what: the edges that the values give, and all that follows from them.
 //!
-//! One rule does the inferring. If a store precedes another to its address, or one of that one's
-//! readers, then it comes first in coherence order, and so do its own readers.
+//! One rule does the inferring. Take two stores A and B to one address. If A precedes B, or a read of B,
+//! then A is before B in coherence order, and every read of A precedes B too. Where the rule leaves two
+//! stores unordered, the search for a memory order assumes one order, and undoes it if a cycle follows.
 //!
 //! A node is an operation or an initial value. The given edges are those that need no inference, such
 //! as program order and reads-from. A chain is a sequence of one core's operations that the model keeps

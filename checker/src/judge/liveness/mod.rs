@@ -4,6 +4,10 @@
 //! ever. Timestamps grow, so a lap need not return to the same state. Instead, the steps between
 //! two states with the same [outline](Machine::outline) are a candidate, which is then repeated many
 //! times on a copy of the machine.
+//!
+//! An outline is a hash of where each thread is and which steps can fire, with no timestamp or value.
+//! Three things are progress: a *dequeue*, in which the protocol answers a request; a *retirement*, in
+//! which a core completes an operation; and a *drain*, in which a store leaves its store buffer.
 
 mod lasso;
 mod properties;

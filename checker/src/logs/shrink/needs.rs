@@ -33,8 +33,9 @@ pub(super) struct Needs<'a> {
 }
 
 impl<'a> Needs<'a> {
-    /// Indexes the stores of `history`. The graph has no edges yet: `closure` adds those that are
-    /// needed.
+    /// Prepares to find which accesses of `history` need which: lists the stores to each address, and
+    /// for each access its own core's latest store there. The graph has no edges until `closure` adds
+    /// them.
     pub(super) fn new(history: &'a History) -> Self {
         let ops = history.trace.ops.len();
         let mut own = vec![NONE; ops];

@@ -1,4 +1,8 @@
 //! The state, as a feature's guards and lemmas see it.
+//!
+//! A *feature* is an optional addition to Tardis, with fields, messages or rules of its own. Each part
+//! of the state that a guard reads here is reported, so that it can be checked against what the guard's
+//! rule declares.
 
 use super::declared::{Named, is_checked};
 use super::store::Store;
@@ -138,8 +142,9 @@ impl<'a, F: Feature> View<'a, F> {
         heads.filter(|&get| *get != Get::FEATURE)
     }
 
-    /// The core's own GetS or GetM for the address, if it is at the head of its c2pRq.
-    /// It is `None` if a feature's own request is there instead.
+    /// The GetS or GetM for the address that is at the head of the core's c2pRq, its buffer of requests
+    /// to the L2, if there is one. A feature may send requests of its own through that buffer, each held
+    /// there as the placeholder `Get::FEATURE`. If one of those is at the head, this is `None`.
     pub fn get(&self) -> Option<&'a Get> {
         self.read((C2P_RQ.head(), "C2P_RQ.head()"));
         self.place
