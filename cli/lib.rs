@@ -87,8 +87,8 @@ impl Command {
     /// `--protocol`, or else the one that its input files were saved from, or else the first of
     /// `protocols`.
     ///
-    /// This has to read the input, so a piped one is first copied to a file for the command to read
-    /// again.
+    /// Finding the protocol means reading the input, so piped input is first copied to a file, which the
+    /// command can read again.
     fn target(
         &mut self,
         protocols: &[AnyProtocol],

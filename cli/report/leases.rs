@@ -1,6 +1,8 @@
 //! Which L1 held which lease, and when, for the boxes of a report's plot.
 //!
-//! The *culprits* are the operations that the explanation of a failure blames.
+//! A *story* is the run that a report shows. Its *frames* are the states after its steps, and its
+//! *excerpt* is the operations that are drawn. The *culprits* are the operations that the explanation of
+//! a failure blames.
 
 use std::fmt::{self, Display};
 

@@ -226,11 +226,13 @@ impl<T: Copy> Unordered<T> {
         self.0.of(step.addr).nth(step.arg as usize)
     }
 
-    /// Removes the message that `step` receives.
+    /// Removes and returns the message that the scheduler chose for `step`: of those for the step's
+    /// address, the one in slot `step.arg`, where 0 is the oldest.
     ///
     /// # Panics
     /// If there is none: the rule's guard should have asked [`chosen`](Self::chosen).
     pub fn deq(&mut self, step: Step) -> T {
+        // This lets the engine catch a rule that dequeues here without declaring an unordered channel.
         LEFT_UNORDERED.set(true);
         let messages = &mut self.0.messages;
         let mut positions = (0..messages.len()).filter(|&at| messages[at].0 == step.addr);

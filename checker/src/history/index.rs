@@ -1,5 +1,5 @@
-//! Tables that the solvers for values look things up in: the chains of program order, each store's
-//! readers, and each address's stores.
+//! Lookup tables for the solvers that seek a memory order from the values that a history's reads
+//! returned: the chains of program order, each store's readers, and each address's stores.
 
 use std::cell::OnceCell;
 
@@ -29,7 +29,9 @@ pub(super) struct Index {
 }
 
 impl Index {
-    /// Puts each operation on its chain, and lists each store's last reader on each chain.
+    /// Builds the index before solving begins: puts each operation on its chain of program order, and
+    /// lists each store's last reader on each chain. What follows those readers follows all of the
+    /// store's readers.
     pub(super) fn new(constraints: &Constraints) -> Self {
         let Constraints { trace, model, sources, .. } = *constraints;
         let nodes = trace.ops.len() + trace.initial.len();
@@ -100,6 +102,8 @@ struct Stores {
 }
 
 impl Stores {
+    /// Builds the table behind `Index::stores_by_chain`. The stores are listed chain after chain, so
+    /// those of one address on one chain form a run, in program order.
     fn new(trace: &Trace, index: &Index) -> Self {
         let writes = index.chains.items().iter().map(|&node| (&trace.ops[node as usize], node));
         let writes = writes.filter(|(op, _)| op.kind.writes()).map(|(op, node)| (op.addr.0, node));

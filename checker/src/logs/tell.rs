@@ -58,10 +58,10 @@ impl Failure<'_> {
         Blame { summary, ops: breach.ops() }
     }
 
-    /// The blame for a log in which a search found no order, given the operations that the search
-    /// `suspects`. It is a single read of a wrong value, or two accesses whose times contradict program
-    /// order, if the suspects show that. Otherwise it is a small set of operations around them that
-    /// still fails.
+    /// The blame for a log in which a search found no order. `suspects` are the operations at which the
+    /// search got stuck. One suspect that read a wrong value is blamed for that, and two whose times
+    /// contradict program order are blamed for that. Otherwise the log is cut down to a small part around
+    /// the suspects that still fails, and all of that part is blamed.
     fn blame_suspects(&self, suspects: &[usize], budget: &mut Budget) -> Blame {
         let log = self.log;
         let history = &log.history;

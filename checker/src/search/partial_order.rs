@@ -61,8 +61,9 @@ impl Search {
         chosen >= self.total_ops.min(cores.saturating_mul(*ops))
     }
 
-    /// The settled addresses of `machine`, as a bit for each, so only among the first 64. None is
-    /// settled while instructions may still be chosen.
+    /// A bit mask of the settled addresses of `machine`, which the search leaves out of its moves and of
+    /// a state's hash. Only the first 64 addresses can be in it, and none is while instructions may still
+    /// be chosen.
     fn settled(&self, machine: &Machine) -> u64 {
         let addrs = if self.has_chosen_all(machine) { machine.addrs().min(64) } else { 0 };
         Addr::all(addrs)
@@ -78,10 +79,12 @@ impl Search {
             && self.movers(machine).is_some_and(|movers| movers.is_settled(machine.ports(), addr))
     }
 
-    /// Reduces `moves`, the moves from `machine`, by how urgent `movers` says that each rule's step is.
-    /// One that is needed `Now` stays, and one that is `Never` needed goes. One that can wait until its
-    /// core issues a request for its line is joined to each such issue, as one move. One that can wait
-    /// until `Later` goes, unless a request is pending and no other rule must fire.
+    /// Prunes `moves`, the moves to try from `machine`, so that the search explores fewer orders. The
+    /// protocol's `movers` says how long each rule's step can be put off.
+    ///
+    /// A step that is needed `Now` stays, and one that is `Never` needed goes. One that can wait until
+    /// its core issues a request for its line is joined to each such issue, as one move. One that can
+    /// wait until `Later` goes, unless a request is pending and no other rule must fire.
     pub(super) fn put_off(&self, machine: &Machine, movers: &dyn Movers, moves: &mut Vec<Move>) {
         // It stays true if a request is pending, and only the steps that wait until later can serve it.
         let mut is_stuck = machine.ports().has_pending();

@@ -62,8 +62,9 @@ pub(super) fn livelock(
     })
 }
 
-/// A strongly connected part of `edges` such that a lap of all of it is a livelock: it has no refusal,
-/// or it is fair. `machines` has the machine of each state that an edge leaves.
+/// Finds a livelock among the stalls `edges`, and returns its edges, which are strongly connected. A
+/// cycle in which no request is refused is a livelock as it stands. One with a refusal must also be fair.
+/// `machines` has the machine of each state that an edge leaves.
 fn livelocked(edges: &[Edge], machines: &BTreeMap<u32, Machine>) -> Option<Vec<Edge>> {
     let refusals = machines.values().next()?.protocol().refusals();
     let without_refusals = edges.iter().copied().filter(|edge| !refusals.contains(edge.label.rule));
@@ -101,8 +102,9 @@ fn graph_of<L: Copy>(
     (graph, nodes)
 }
 
-/// Groups `edges` by strongly connected component, leaving out those that are on no cycle. Each group
-/// keeps the order of `edges`, and the groups are sorted by the state that their first edge leaves.
+/// Groups `edges` by strongly connected component, leaving out those that are on no cycle, so each group
+/// is a place to look for a livelock. Each keeps the order of `edges`, and the groups are sorted by the
+/// state that their first edge leaves.
 fn components<L: Copy>(edges: impl Iterator<Item = Edge<L>>) -> Vec<Vec<Edge<L>>> {
     let (graph, _) = graph_of(edges);
     let mut component_of = vec![0; graph.node_count()];

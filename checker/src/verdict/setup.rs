@@ -47,7 +47,7 @@ impl Setup {
     /// `space`.
     ///
     /// Fails if a feature or a check is unknown to the protocol, if no such system can exercise a check
-    /// that was asked for by name, or if the model is one that only traces can be held to.
+    /// that was asked for by name, or if the model is PSO or WMO, which are only for recorded traces.
     pub fn applies_to(&self, protocol: AnyProtocol, space: &Space) -> Result<(), Inapplicable> {
         let with = space.with.unwrap_or_default();
         protocol
@@ -59,8 +59,9 @@ impl Setup {
         self.applies_with(declared.claims(), |property| declared.obstacle(property, space))
     }
 
-    /// Like `applies_to`, for a design under test, which declares no properties of its own. `obstacle`
-    /// says why a property cannot be checked on it, if it cannot.
+    /// Checks, before anything runs, that this setup can be tested on a hardware design in a simulator,
+    /// which has no lemmas of its own. `obstacle` says why a property cannot be checked on the design, if
+    /// it cannot. It fails in the cases that `applies_with` lists.
     pub(crate) fn applies_unless(
         &self,
         obstacle: impl Fn(Property) -> Option<String>,
@@ -68,9 +69,10 @@ impl Setup {
         self.applies_with(&[], obstacle)
     }
 
-    /// Fails if a group or a property was asked for by name and every member of it has an `obstacle`,
-    /// or if the model is one that only traces can be held to (PSO or WMO). `claims` are the target's
-    /// own properties, which make up the group `lemmas`.
+    /// Refuses a setup that cannot be tested as asked, for protocols and designs alike. It fails if the
+    /// user named a property that has an `obstacle`, or a group whose members all have one. It also fails
+    /// if the model is PSO or WMO, against which only recorded traces can be checked. `claims` are the
+    /// target's own properties, which make up the group `lemmas`.
     fn applies_with(
         &self,
         claims: &[Claim],

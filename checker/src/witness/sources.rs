@@ -18,7 +18,8 @@ pub(crate) fn operation(trace: &Trace, store: u32) -> Option<usize> {
     Some(store as usize).filter(|&index| index < trace.ops.len())
 }
 
-/// The value that the node `store` wrote. A node past the last operation is an address's initial value.
+/// The value that the node `store` wrote, which a read of it must return. A node past the last operation
+/// is an address's initial value.
 fn value_of(trace: &Trace, store: u32) -> u64 {
     match trace.ops.get(store as usize) {
         Some(op) => op.written,

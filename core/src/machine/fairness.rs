@@ -7,9 +7,10 @@ use super::Machine;
 use crate::{Param, Scope, Step};
 
 impl Machine {
-    /// The steps that a fair scheduler may not put off for ever: one for each place where a rule or a
-    /// processor's move can fire, unless it is voluntary, as an eviction is. In an unordered buffer the
-    /// step is for the oldest message that the rule can receive.
+    /// The steps that can fire now and that a fair scheduler may not put off for ever. There is one for
+    /// each core and address at which a rule or a processor's move can fire, unless it is voluntary, as
+    /// an eviction is. In an unordered buffer the step is for the oldest message that the rule can
+    /// receive.
     pub fn owed_steps(&self) -> impl Iterator<Item = Step> {
         let obliged = self.enabled_rules() & self.protocol.obliged();
         let places = obliged.iter().flat_map(|rule| self.places(rule));
@@ -21,9 +22,9 @@ impl Machine {
     /// its turn. They must have the same rule and core and, unless they are a processor's moves, the same
     /// address.
     ///
-    /// In an unordered buffer, `arg` is the message's slot, counted from the oldest, and to receive a
-    /// message moves each younger one down a slot. So a loop in time receives every message from the slot
-    /// that it takes onwards, and never an older one.
+    /// In an unordered buffer, `arg` is the message's slot, counted from the oldest. Receiving a message
+    /// moves each younger one down a slot. So a loop that keeps taking one slot eventually receives the
+    /// messages in all higher slots too, but never one in a lower slot.
     pub fn discharges(&self, taken: Step, owed: Step) -> bool {
         let is_move = self.protocol.rule(owed.rule).scope == Scope::Core;
         (taken.rule, taken.core) == (owed.rule, owed.core)

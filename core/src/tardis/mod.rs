@@ -154,8 +154,9 @@ impl<R: Rules + Clone + Default, F: Features> Protocol for Tardis<R, F> {
         describe::all(&self.caches, &self.stack, snapshot);
     }
 
-    /// Shows the engine a buffer, so that it can tell which guards a step may have changed. Only
-    /// features send from one L1 to another, so their stack holds c2c, and the caches hold the rest.
+    /// The buffer of `channel` at `core`, which the engine reads to tell which guards a step may have
+    /// changed. The L1-to-L1 channel, c2c, is used only by features, so it is kept with their state in
+    /// `stack`. The caches hold the other channels.
     #[inline(always)]
     fn buffer(&self, channel: Channel, core: CoreId) -> &dyn Queue {
         match channel {

@@ -29,7 +29,7 @@ impl Run {
         edit::instrs(&self.program).count() + self.stimulus.read_back.len()
     }
 
-    /// A copy, with `change` made to it.
+    /// A copy of this run with `change` made to it, as a candidate for the minimizer.
     fn edited(&self, change: impl FnOnce(&mut Self)) -> Self {
         let mut run = self.clone();
         change(&mut run);

@@ -6,8 +6,10 @@
 //!
 //! A *design* is a memory system in a simulator. A run *fails* if it breaks the same property as the
 //! original case, and the *best* run is the latest candidate that did. An *effort* is about how many
-//! operations may be simulated to try one candidate with other timings. A *pinned* run has each
-//! request held to the cycle that it had.
+//! operations may be simulated to try one candidate with other timings. A *pinned* run has each request
+//! held to the cycle that it had. The *read-back* is the loads with which one core ends a run. A
+//! *rendezvous* is a barrier of all the threads, and a thread's *warm-up* is its instructions up to the
+//! last one.
 
 mod edits;
 mod long_run;
@@ -39,10 +41,12 @@ const LONG_RUN: usize = 64;
 /// The fewest cycles after which a request is taken to be lost.
 const SHORT_WAIT: u64 = 300;
 
-/// Shrinks the failing `case` of the design `dut` for about `time`, and returns the smallest case
-/// found that breaks the same property in a fresh simulator process. If the first result does not, it
-/// starts again without shortcuts (see `is_careful`). If that result does not either, it returns
-/// `case`.
+/// Shrinks the failing `case` of the design `dut` for about `time`, and returns the smallest case found
+/// that breaks the same property in a fresh simulator process.
+///
+/// The first try takes shortcuts: it reuses one process, and gives up early on a deadlock. If its result
+/// does not reproduce, a second try does without them. If that result does not either, `case` is
+/// returned.
 pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
     let started = Instant::now();
     let mut simulator = Simulator::start(dut)?;

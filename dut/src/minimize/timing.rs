@@ -60,8 +60,9 @@ impl Played {
         self.cued_at(|access| access.begin.saturating_sub(access.round_began))
     }
 
-    /// The [pinned](Self::pinned) run with every rendezvous removed. Its cues all count from the
-    /// start of the first round, so that the cycles alone keep the rounds apart.
+    /// A candidate for the minimizer that has no rendezvous. Each request is instead held to the cycle
+    /// that it had, counted from the start of the first round, so that the cycles alone keep the rounds
+    /// apart.
     pub(super) fn pinned_without_rendezvous(&self) -> Run {
         let first = self.exchange.accesses.iter().find(|access| access.pc.is_some());
         let start = first.map_or(0, |access| access.round_began);

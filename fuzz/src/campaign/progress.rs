@@ -1,8 +1,9 @@
 //! A campaign in progress. Workers do batches of runs, and the calling thread adds each batch to the
 //! summary in order, and minimizes each new kind of failure.
 //!
-//! A *shard* is this process's share of the campaign's runs, and a *position* counts runs within it.
-//! The *watcher* is the caller's `watch`, which can show or save the progress.
+//! A *shard* is this process's share of the campaign's runs, and a *position* counts runs within it. The
+//! *watcher* is the caller's `watch`, which can show or save the progress. A *find* is a run that reached
+//! new coverage, and the *corpus* is a folder that keeps finds as inputs for cargo fuzz.
 
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::AtomicBool;

@@ -1,4 +1,5 @@
-//! The format of a folder's record. docs/campaigns.md describes it.
+//! The format of a folder's *record*: the file campaign.json, which holds a campaign's settings and
+//! results so far. docs/campaigns.md describes it.
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};

@@ -50,6 +50,7 @@ impl Generator<'_> {
             _ if shape.all_cores * shape.all_addrs > MOST_LINES_WITH_LOOPS => {
                 (shape, Plot::ReadBack)
             }
+            // The cores add to a shared counter, whose final value is then known.
             0 if self.space.ops.is_none() => {
                 (shape.focused(MOST_CORES_WITH_LOOPS, 3, shape.ops), Plot::Count(self.idiom(rng)))
             }
@@ -85,9 +86,10 @@ impl Generator<'_> {
 }
 
 impl Scenario {
-    /// Replaces its program with a random one of this shape and plot, suited to the processor in its
-    /// `config`. It also draws where the cores and addresses in use lie in the system, which core reads
-    /// back and which address is polled, and clears the old steps and phases.
+    /// Replaces the scenario's program with a random one of this shape and plot, suited to the processor
+    /// in its `config`. It also draws which of the system's cores and addresses are used, which core
+    /// reads memory back at the end, and which address that core may spin on first. The scripted `steps`
+    /// and repeating `phases` belonged to the old program, and are cleared.
     pub(crate) fn draw_program(
         &mut self,
         mut space: Space,
@@ -134,6 +136,8 @@ impl Scenario {
 }
 
 impl Spread {
+    /// Picks which `used` of a system's `all` cores or addresses the program uses. They are evenly
+    /// spaced, from a random first one.
     fn draw(used: usize, all: usize, rng: &mut Rng) -> Self {
         let all = all.max(used);
         Self { used, all, first: rng.usize(..all / used) }

@@ -1,7 +1,8 @@
 //! Keeps a scenario's steps in line with its operations when either list is edited.
 //!
-//! A step does not name its operation. But each core retires its operations in program order, so
-//! its nth step that retires one belongs to its nth operation.
+//! A scenario, the fuzzer's input, has a list of memory operations and a list of the first steps to
+//! schedule. A step does not name its operation. But each core retires its operations in program order,
+//! so its nth step that retires one belongs to its nth operation.
 
 use tardis_core::{RuleId, Step};
 

@@ -19,8 +19,9 @@ pub(super) const FIELDS: [fn(&mut Config, &Config); 7] = [
 ];
 
 impl Mutator<'_> {
-    /// Draws one field of the system's configuration anew. One time in four it instead draws a new plot,
-    /// with the core that reads back and the address that is polled.
+    /// A mutation that keeps the scenario's operations and changes their setting: it draws one field of
+    /// the system's configuration anew. One time in four it instead draws a new plot, with the core that
+    /// reads back and the address that is polled.
     pub(super) fn change_system(&mut self) {
         let Self { scenario, generator, rng } = self;
         let protocol = generator.protocol;

@@ -1,9 +1,10 @@
 //! The depth-first search, and the choices that it need not try.
 //!
 //! The search builds a memory order a step at a time. A step is an access or a fence, and is ready once
-//! it waits for no other. A state's depth is how many steps are done, and its most urgent step is the
-//! one left whose window of time ends first. A version stands for a value at an address: a read shares
-//! it with every store that it may have read.
+//! it waits for no other. A state's depth is how many steps are done, and its most urgent step is the one
+//! left whose window of time ends first. A version stands for a value at an address: a read shares it
+//! with every store that it may have read. A step's window is the span of time in which it must take
+//! effect.
 
 use std::cmp::Reverse;
 
@@ -149,6 +150,7 @@ impl Search<'_> {
         let depth = self.choices[kept].depth;
         self.choices.truncate(kept);
         if let Some(choice) = self.choices.last_mut() {
+            // Going back undoes changes that `is_settled` has passed, so it must look afresh.
             choice.settled = choice.changes;
         }
         // The states that it leaves have not failed, so they may be visited again.
@@ -208,10 +210,12 @@ fn awaited_versions(state: &State) -> Vec<u32> {
 /// The key by which the steps of a choice are tried, the lowest first. It is a heuristic, and affects
 /// only how soon an order is found.
 ///
-/// The first part estimates when the step is due, which is normally the end of its window. For the only
-/// store of a version, if its window has an end, it is when all of that version's accesses have begun,
-/// or one has ended if that is sooner. The second part favours the core that is furthest behind in its
-/// program, and gives a store of an `awaited` version a head start of `LEAD`.
+/// The first part estimates when the step is due, which is normally the end of its window. If that end is
+/// known and the step is the only store of a version, the version's readers give a better estimate: the
+/// time when all its accesses have begun, or when the first has ended if that is sooner.
+///
+/// The second part favours the core that is furthest behind in its program, and gives a store of an
+/// `awaited` version a head start of `LEAD`.
 fn priority(state: &State, step: u32, awaited: &[u32]) -> (Instant, u32) {
     let versions = state.versions;
     let written = || state.history.pieces(step).map(|op| versions.written[op]);

@@ -1,8 +1,10 @@
 //! Splits the ties into components, and works out what memory holds before and after each.
 //!
-//! A *tie* is a set of accesses with the same timestamp and physical time. An address is *contested* in
-//! a tie if several of its accesses have that address and one writes it. A *component* is a part of a
-//! tie that shares no core or contested address with the rest, and so can be ordered by itself.
+//! A *tie* is a set of accesses with the same timestamp and physical time. An address is *contested* in a
+//! tie if several of its accesses have that address and one writes it. A *component* is a part of a tie
+//! that shares no core or contested address with the rest, and so can be ordered by itself. The times do
+//! not order a tie, so the checker must search for an order that explains its values. A *race* is a tie's
+//! stores of different values to one address, of which any may come last.
 
 use petgraph::unionfind::UnionFind;
 use tardis_core::{Model, Op, OpKind, Trace};
@@ -50,8 +52,8 @@ pub(super) struct Ties<'a> {
 }
 
 impl<'a> Ties<'a> {
-    /// Splits the ties of `order`, which is sorted by time, and brings the accesses of each
-    /// component together in it.
+    /// Prepares the search for an order within each tie. It splits the ties of `order`, which is sorted
+    /// by time, into components, and rearranges `order` so that each component's accesses are together.
     pub(super) fn new(trace: &'a Trace, model: Model, order: &mut [u32]) -> Self {
         let time = |op: u32| trace.ops[op as usize].memory_order();
         let mut program_order = ProgramOrder::new(model, trace.cores);
@@ -83,8 +85,9 @@ impl<'a> Ties<'a> {
         &self.trace.ops[op as usize]
     }
 
-    /// Adds the components of `tie`, which begins at the place `start` of the memory order, and
-    /// sorts it by component.
+    /// Splits `tie` into components, sorts it by component, and records those that have a contested
+    /// address, as only they need a search. It also moves `memory` on past the tie. `start` is where the
+    /// tie begins in the memory order.
     fn add_tie(&mut self, tie: &mut [u32], start: usize) {
         let op = |op: u32| &self.trace.ops[op as usize];
         tie.sort_unstable_by_key(|&node| op(node).addr);

@@ -129,8 +129,8 @@ impl Cursor<'_> {
         } else {
             Some(self.number().and_then(|number| self.demand(":").map(|()| number))?)
         };
-        // Look ahead for the end time without consuming it. After a space, a number with a colon is not
-        // one, but the next statement's thread.
+        // Look ahead for the end time without consuming it. Axe itself allows no space before it. After a
+        // space, a number followed by a colon is not an end time, but the next statement's thread.
         let mut ahead = self.clone();
         if !self.as_axe {
             ahead.skip_space();

@@ -4,8 +4,8 @@
 //! shrink to one read of a value that was never written.
 //!
 //! The stores that a read may have returned are its *sources*, and it is their *reader*. A log is
-//! *illegal* if its values break the model whatever its times. A cut of an illegal log must stay
-//! illegal.
+//! *illegal* if its values break the model whatever its times. A cut of an illegal log must stay illegal.
+//! A *refutation* is a proof of that. The *cut* is the part of the log that is kept.
 
 mod needs;
 
@@ -117,8 +117,9 @@ impl Cutter<'_> {
         Ok(self.history.excerpt(&pieces(self.history, accesses), initial))
     }
 
-    /// Whether `part`, a candidate for the cut, still fails. If the cut is illegal, the values of
-    /// `part` must be refuted too. Otherwise it is enough that the model forbids it with its times.
+    /// Whether `part`, a candidate for the cut, still fails. If the cut is illegal, `part` must be proved
+    /// illegal too, so that a wrong value does not shrink to a mere wrong time. Otherwise it is enough
+    /// that the model forbids `part` with its times.
     fn fails(&mut self, part: &History) -> Result<bool, Limit> {
         if self.is_illegal {
             return part.constraints(self.model).is_refuted(self.budget);

@@ -1,4 +1,7 @@
 //! A rule that is firing, as a feature's action sees it.
+//!
+//! A *feature* is an extension of the paper's protocol. Its *action* for a rule wraps the actions of the
+//! later features and the paper's own, and its *store* holds the state that it adds.
 
 use super::declared::Named;
 use super::row::Action;
@@ -32,10 +35,11 @@ struct ReadOnly<F: Feature> {
 type Comparison<F> = Box<dyn Fn(&View<'_, F>) -> bool + Send + Sync>;
 
 impl<'a, 'b, F: Feature> Firing<'a, 'b, F> {
-    /// Runs one feature's `action` for the rule that is firing. `rest` has the later features'
-    /// actions and the paper's, which it may run with `proceed`. If this feature's accesses are
-    /// checked, it then panics if the action changed a part that its rule does not declare as
-    /// written.
+    /// Runs one feature's `action` for the rule that is firing. `rest` has the later features' actions
+    /// and the paper's, which `action` may run with `proceed`.
+    ///
+    /// A feature declares which parts of the state its rules write. If this feature is held to that,
+    /// `run` then panics if the action changed any other part.
     #[inline(always)]
     pub(super) fn run(
         action: Action<F>,

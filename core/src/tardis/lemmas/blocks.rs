@@ -86,9 +86,11 @@ impl Census {
         census
     }
 
-    /// Adds the blocks in the line of `core` and in the messages to and from it.
-    /// To save time, the data of its line and of the replies to it is checked only if `core` is the
-    /// step's own, or if a block may have changed or become outdated `anywhere`, as by a store.
+    /// Adds to the census the blocks in the L1 line of `core` and in the messages to and from it, and
+    /// checks that their data is not outdated.
+    ///
+    /// To save time, that check is skipped for the line and the replies to it when `core` is not the
+    /// step's own. `anywhere` forces it, after a step such as a store that can outdate any core's blocks.
     #[inline(always)]
     fn add_l1(
         &mut self,
@@ -130,8 +132,8 @@ impl Census {
         }
     }
 
-    /// Sets `outdated`, which breaks Lemma 3, if the data of `block` comes from no store, or was
-    /// overwritten by a store at or before the block's `rts`.
+    /// Checks Lemma 3 for one block: its data must be the latest store's up to the end of its lease. Sets
+    /// `outdated` if the data comes from no store, or was overwritten at or before the block's `rts`.
     #[inline(always)]
     fn check_data(&mut self, at: &At<'_>, block: &Block) {
         if !at.is_current(block.data, block.rts) {

@@ -222,8 +222,9 @@ impl Positions {
         places.collect::<Vec<_>>().join("; ")
     }
 
-    /// How Lemma 8 failed, for the report: a request moved up, or else the step made no progress. The
-    /// text follows the lemma's statement, so "it made none" means no progress.
+    /// The end of the report that Lemma 8 failed: which request moved up the lattice, or else that the
+    /// step made no progress. It is printed after the lemma's statement, to whose "progress" the words
+    /// "it made none" refer.
     pub(super) fn in_words(&self) -> String {
         let name = |entries: Entries| ENTRY_NAMES[entries.ilog2() as usize];
         match self.moved_up {

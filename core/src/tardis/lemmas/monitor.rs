@@ -3,8 +3,11 @@
 //! The lemmas are those of the paper's proof, by their numbers. A few are false *as printed*, and are
 //! checked in that form only on request. A *block* is a copy of an address's data, in a line or in a
 //! message, and a *census* sums up all the blocks of an address. The *lattice* is Table 4, the stages
-//! that a request goes through. Each result goes into a `Ledger`, which counts it and notes a
-//! failure.
+//! that a request goes through. Each result goes into a `Ledger`, which counts it and notes a failure.
+//!
+//! A *feature* is an extension of the paper's protocol, and the `Stack` holds those that are on. A
+//! feature may add invariants of its own, and make *exceptions*: cases in which a lemma need not hold.
+//! `mts` is main memory's timestamp, the greatest `rts` that the L2 has evicted.
 
 use super::lattice::{self, Positions, Reading};
 use super::{
@@ -211,6 +214,7 @@ impl Lemmas {
             // A dequeue may bring a new request to the head.
             self.followed = (!dequeued).then_some(step.addr);
         }
+        // Lemma 8 also says that L1 downgrades and write-backs cannot go on for ever by themselves.
         if !lattice::lemma_8_finitely(caches, step, self.rank) {
             ledger.check(Claim::Lemma(8), Some(false));
         }
@@ -330,13 +334,14 @@ fn record(lemmas: [(u8, Holds); 6], ledger: &mut Ledger) {
     }
 }
 
-/// Checks the lemmas about busy lines, and about the messages that they wait for.
-/// `in_flight` counts the core's GetS, GetM, ToS and ToM for the address.
+/// Checks the lemmas about busy lines and the messages that they wait for, at the core and address of the
+/// step that has just fired. The proofs of freedom from deadlock and livelock rest on these.
 #[inline(always)]
 fn check_requests(at: &At<'_>, ledger: &mut Ledger) {
     ledger.check(Claim::Lemma(5), deadlock::lemma_5(at));
     ledger.check(Claim::Lemma(7), deadlock::lemma_7(at));
     ledger.check(Claim::Lemma(11), livelock::lemma_11(at));
+    // This counts the core's GetS, GetM, ToS and ToM for the address.
     let mut in_flight = 0;
     for get in at.link.gets(at.addr) {
         ledger.check(Claim::Lemma(12), livelock::lemma_12(at, get));
@@ -358,9 +363,9 @@ fn check_another_address(at: &At<'_>, ledger: &mut Ledger) {
     check_requests(at, ledger);
 }
 
-/// Takes back the failure of each lemma to which a feature has an exception at `at`, and then checks
-/// the features' own invariants there. `fired_on` is the address of the rule that fired, which may
-/// not be that of `at`.
+/// Adjusts the step's results in `ledger` for the features that are on. It withdraws the failure of each
+/// lemma to which a feature makes an exception at `at`, and then checks the features' own invariants
+/// there. `fired_on` is the address of the rule that fired, which may not be that of `at`.
 fn apply_features(stack: &Stack, at: Place<'_>, fired_on: Addr, ledger: &mut Ledger) {
     ledger.excuse(|lemma| stack.stores().any(|store| store.excuses(lemma, at)));
     let at = for_invariants(at, fired_on);
