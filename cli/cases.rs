@@ -101,8 +101,9 @@ impl Source {
         whole.with_extension(format!("min.{extension}"))
     }
 
-    /// Reads the file as a case, running it first if it is an artifact, and applies the flags. If an
-    /// artifact does not fail and has no fault, it prints a note that `--fault` may be missing.
+    /// Reads the file as a case, running it first if it is an artifact, and applies the flags. An
+    /// artifact does not record the seeded fault that it was fuzzed with, so if one passes with no fault,
+    /// this prints a note that `--fault` may be missing.
     pub(crate) fn load(&self, target: &dyn Target) -> anyhow::Result<Case> {
         let bytes = self.read()?;
         let case = self.decode(target, &bytes)?;
@@ -242,9 +243,9 @@ fn is_object(text: &str) -> bool {
     text.trim_start().starts_with('{')
 }
 
-/// Guesses whether a file is a cargo-fuzz artifact. It is one if it begins with our tag. Otherwise it
-/// must have no known extension, and either be named as libFuzzer names files, or be short, binary and
-/// of no known format.
+/// Guesses whether a file is a cargo-fuzz artifact. It is one if it begins with the tag that marks this
+/// project's fuzz inputs. Otherwise it must have no known extension, and either be named as libFuzzer
+/// names files, or be short, binary and of no known format.
 ///
 /// The guess is strict because any bytes run as an artifact, so a file taken for one would seem to
 /// pass.

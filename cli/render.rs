@@ -1,4 +1,6 @@
 //! Cases and violations in words and as JSON.
+//!
+//! A *case* is the record of one run. Its *target* is what ran: a protocol, or a design in a simulator.
 
 use std::path::Path;
 

@@ -1,4 +1,7 @@
 //! The summary of a litmus suite's merged shards.
+//!
+//! A shard is a part of the suite that ran by itself. With `--model-only`, the reference model lists each
+//! test's allowed states and no protocol runs.
 
 use anyhow::ensure;
 use serde_json::{Value, json};

@@ -145,8 +145,8 @@ impl Args {
     }
 
     /// Searches each system of the ladder until one fails or a bound is reached, and prints a line for
-    /// each. If starvation or propagation is checked it also makes one batch of random runs, since those
-    /// need programs that loop, and a search has none.
+    /// each. If starvation or propagation is checked it also makes one batch of random runs, since only a
+    /// program that loops can break those, and a search's programs never loop.
     fn ladder(
         &self,
         protocol: AnyProtocol,

@@ -198,7 +198,8 @@ impl Space {
         }
     }
 
-    /// The configuration with the settings that this space fixes, and those of `open` for the rest.
+    /// The configuration with the settings that this space fixes, and those of `open` for the rest. It
+    /// turns a space, in which any setting may be left open, into one system that can run.
     pub fn config(&self, open: Config) -> Config {
         Config {
             lease: self.lease.unwrap_or(open.lease),

@@ -9,7 +9,9 @@
 //! To run an operation is to append it to the order being built. A node is an operation or an initial
 //! value. A chain is a sequence of one core's operations that the model keeps in order, and its head is
 //! the first that has not run. The given edges are the orderings that hold whatever is chosen, such as
-//! program order and reads-from. A nogood is a rule, learned from a cycle, that makes a store wait.
+//! program order and reads-from. A nogood is a rule, learned from a cycle, that makes a store wait. A
+//! goal is an operation that the search is working towards running. A race is the fact that one store,
+//! the winner, comes before another to its address, the loser, because of a choice.
 
 use rustc_hash::FxHashMap;
 use tardis_core::Addr;

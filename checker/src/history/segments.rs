@@ -20,8 +20,8 @@ pub(super) struct NotLinearizable {
     pub(super) partial_order: Vec<u32>,
 }
 
-/// Finds a linearization of `history`, which ignores program order, by ordering each address's accesses
-/// by themselves and merging the orders by time. It stops at the first address that has none. `search`
+/// Finds a linearization of `history`, without regard to program order. It orders each address's accesses
+/// by themselves, and merges those orders by time. It stops at the first address that has none. `search`
 /// is the solver for a segment that needs one.
 pub(super) fn solve<Why>(
     history: &History,

@@ -1,7 +1,8 @@
 //! A log's operations in the file's own terms.
 //!
 //! In a log of mixed sizes, one access of the file is split into several operations, its *pieces*, each
-//! on a range of bytes. Reports put them together again.
+//! on a range of bytes. Reports put them together again. An operation's `ts` is its logical timestamp,
+//! and its `pt` is its physical time.
 
 use tardis_core::{Addr, Op, OpKind};
 

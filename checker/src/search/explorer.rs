@@ -1,4 +1,5 @@
-//! The loop of a search: it expands one batch of states while it numbers the last one's successors.
+//! Drives a search of every state of one system. It expands one batch of states while it adds the
+//! previous batch's successors to the graph.
 //!
 //! To *expand* a state is to make every move from it. A *loop* is a lap of moves that can repeat for
 //! ever while requests wait.
@@ -45,7 +46,8 @@ pub(super) struct Explorer<'a> {
 }
 
 impl<'a> Explorer<'a> {
-    /// An explorer for one pass of `search`, with its workers made and no state reached yet.
+    /// An explorer that is ready to run `search` once, with its workers made and no state reached yet. It
+    /// fails if `protocol` has no such fault as `search` names.
     pub(super) fn new(protocol: AnyProtocol, search: &'a Search) -> Result<Self, UnknownFault> {
         Ok(Self {
             protocol,
@@ -126,7 +128,8 @@ impl<'a> Explorer<'a> {
 
     /// Expands the states breadth first, a batch at a time, until none is left. The error is whatever
     /// ends the search sooner: a violation or a limit. It looks for loops at the end, even at a limit,
-    /// and each time that the states have grown fourfold, as a loop may make them endless.
+    /// and each time that the states have grown fourfold, as a loop in which timestamps grow makes new
+    /// states without end.
     fn reach_every_state(&mut self, watch: Watch<'_>) -> Result<(), Conclusion> {
         let root = self.pool.start().map_err(|stop| self.conclude(stop, 0, &[]))?;
         self.graph.insert(root);
@@ -206,17 +209,17 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    /// Looks among the states so far for a cycle in which requests wait and none completes. If
-    /// timestamps grow there is no cycle but an endless path, so failing a cycle, the run that has
-    /// stalled longest is replayed.
+    /// Looks for a livelock among the states so far: a cycle in which requests wait and none completes. A
+    /// loop in which timestamps grow never returns to a state, so if there is no cycle, the run that has
+    /// gone longest without serving a request is replayed under the checks of liveness.
     ///
     /// Fails if the loop breaks a property that is checked. Any other loop is recorded in `unfinished`,
     /// and bounds how much deeper the search goes.
     fn look_for_loops(&mut self) -> Result<(), Conclusion> {
         let (lead, paths) = (&mut self.pool.lead, &self.paths);
         let cyclic = lasso::first_state_on_a_cycle(&self.graph);
-        // With partial-order reduction, the search cannot tell whether a request is pending on the
-        // cycle.
+        // With partial-order reduction, the search cannot tell whether a request is pending on the cycle.
+        // This limit makes the caller search again without that reduction.
         if cyclic.is_some() && self.search.tuning.partial_order {
             return Err(Conclusion::Limit(NEEDS_FEWER_REDUCTIONS));
         }

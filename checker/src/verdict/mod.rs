@@ -2,6 +2,8 @@
 //!
 //! That nothing failed is not enough for a pass. The work must have finished, and the checks must have
 //! been *exercised*: some run met a property's premise, so that the property could have failed.
+//! `Evidence` is the record of what ran and what it exercised. A *group* is a set of checks with one
+//! name, such as `progress`.
 
 /// Stores a type as the text that it prints. A file may have names that only its protocol knows, so
 /// the type reads that with its `from_stored`.
@@ -75,9 +77,9 @@ impl Evidence {
         self.verdict_naming(checks, checks)
     }
 
-    /// The verdict, if `checks` were on but the user asked by name only for those in `named`. Each of
-    /// those must have been exercised. The others may come from a default or a saved case, and need
-    /// not.
+    /// The verdict, if `checks` were on but the user asked by name only for those in `named`. A pass
+    /// needs no failure, finished work, and every named check to have been exercised. The other checks
+    /// may come from a default or a saved case, so it is enough that some check was exercised.
     #[doc(hidden)]
     pub fn verdict_naming(&self, checks: Checks, named: Checks) -> Verdict {
         if self.failed > 0 {
@@ -179,8 +181,8 @@ impl Pass {
         selected.filter(|&property| !self.evidence.exercised(Checks::only(property)))
     }
 
-    /// The checks that the pass is printed with: those that were on, without any group of which no
-    /// member was exercised, since nothing was shown of that.
+    /// The checks that the pass is printed with: those that were on, less each group in which no check
+    /// was exercised, so that the pass does not claim what it never tested.
     fn exercised_groups(&self) -> Checks {
         let is_idle = |group| !self.evidence.exercised(self.checks.among(group));
         let idle = self.checks.groups().map(|(_, group)| group).filter(|&group| is_idle(group));
@@ -189,8 +191,9 @@ impl Pass {
 }
 
 impl Display for Pass {
-    /// Writes the checks in parentheses, how much ran, the range of systems, and then the reductions
-    /// that searches used and the protocol's features that were on.
+    /// Writes what the pass covers, as the words that follow "All held": the checks in parentheses, how
+    /// much ran, the range of systems, and then the reductions that searches used and the protocol's
+    /// features that were on.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let evidence = &self.evidence;
         let work = [(evidence.states, "state"), (evidence.finished, "run")].into_iter();

@@ -128,9 +128,9 @@ impl OrderedTrace<'_> {
         self.judge(reordered.or(bad_read), model)
     }
 
-    /// Verifies Definition 2 of the Tardis paper: along each core's program order, timestamps never
-    /// fall and physical times rise. Cores with store buffers do not meet this, so a breach is reported
-    /// under SC.
+    /// Verifies Definition 2 of the Tardis paper: along each core's program order, timestamps never fall
+    /// and physical times rise. That is the paper's condition for SC, which cores with store buffers do
+    /// not meet, so a breach is always reported as one of SC.
     pub(crate) fn check_commit_order(&mut self) -> Judgement {
         let ops = &self.trace.ops;
         let latest = &mut self.witness.latest;
@@ -153,10 +153,10 @@ impl OrderedTrace<'_> {
         self.check_acyclic_except(model, |_| false)
     }
 
-    /// Verifies that the graph has no cycle that `model` forbids, as `check_acyclic` does, but leaves
-    /// out the fr edge of each read whose index is `excused`. That is for a load that passed a partial
-    /// store: it returned something newer than the value that the trace records, so its fr edge could
-    /// be false.
+    /// Verifies that the graph has no cycle that `model` forbids, as `check_acyclic` does, but leaves out
+    /// the fr edge of each read whose index is `excused`. That is for a load that took some of its bits
+    /// from a buffered store to part of the word. The trace records only the older word beneath that
+    /// store, so the load's fr edge could be false.
     pub(crate) fn check_acyclic_except(
         &mut self,
         model: Model,

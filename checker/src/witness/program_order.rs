@@ -67,9 +67,9 @@ impl ProgramOrder {
         program_order
     }
 
-    /// Forgets the last trace, and gets ready for one of `cores` cores under `model`. It chooses how to
-    /// derive the edges from which pairs the model keeps in order: load to any access, store to store,
-    /// and store to load.
+    /// Forgets the last trace, and gets ready for one of `cores` cores under `model`. The scheme for
+    /// deriving edges depends on which of three kinds of pair the model keeps in order: load to any
+    /// access, store to store, and store to load.
     pub(crate) fn restart(&mut self, model: Model, cores: usize) {
         use Kept::{Always, Never, SameAddress};
         let Preserved { load_access, store_store, store_load, .. } = model.preserved();

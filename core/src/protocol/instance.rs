@@ -105,6 +105,10 @@ type Fire<P> = fn(&mut P, &Step, &mut Ports, &mut Agenda) -> Result<(), Overflow
 impl<P: Protocol> Watched<P> {
     const FIRE: &[Fire<P>; 58] = &for_each_position!(Self::fire_rule);
 
+    /// Runs the action of the rule at `POSITION` in the protocol's table, and then updates `agenda`, the
+    /// set of steps that can fire. It panics if the rule dequeues from an unordered buffer without
+    /// declaring one. `FIRE` has the same length for every protocol, so a position past the last rule
+    /// does nothing.
     fn fire_rule<const POSITION: usize>(
         protocol: &mut P,
         step: &Step,
@@ -112,8 +116,9 @@ impl<P: Protocol> Watched<P> {
         agenda: &mut Agenda,
     ) -> Result<(), Overflow> {
         if const { POSITION < P::RULES.len() } {
-            // A rule that does not declare its unordered channel would always get the oldest message,
-            // and a pass would say nothing of the other orders. Tardis dequeues for its features itself.
+            // A rule that does not declare its unordered channel would always get the oldest message, and
+            // a pass would say nothing of the other orders. Tardis, the only `reducible` protocol, is
+            // exempt, as it dequeues for its features itself.
             let must_keep_order = P::RULES[POSITION].footprint.unordered_source().is_none()
                 && protocol.reducible().is_none();
             if must_keep_order {
@@ -179,8 +184,8 @@ impl<P: Protocol> Erased for Watched<P> {
         next_slot(&self.protocol, ports, step)
     }
 
-    /// Whether a buffer that `step` may send to is full. The checks of fairness ask this, to tell a step
-    /// that is only waiting for room from one that has nothing to do.
+    /// Whether a buffer that `step` may send to is full. The checks of fairness ask this, as a step that
+    /// always loses its room to other messages has not had a fair turn.
     fn lacks_room(&self, step: Step, cores: usize) -> bool {
         let row = Update::<P>::row(step.rule);
         // A processor's queue of requests, mRq, has no bound.

@@ -1,8 +1,9 @@
 //! Coverage points: rule x line state x timestamp relation x queue context. Also what cargo fuzz
 //! steers by.
 //!
-//! A point is a situation in which a rule fires, and a campaign reports which ones its runs reached.
-//! Each rule numbers its points from 0 to 63.
+//! A point is a situation in which a rule fires, and a campaign reports which ones its runs reached. Each
+//! rule numbers its points from 0 to 63. A `Place` is a step together with the state in which it fires,
+//! and a `Stack` holds the features, the optional extensions of the paper's protocol.
 
 use std::hash::BuildHasher;
 
@@ -65,7 +66,8 @@ impl Points {
     }
 
     /// The number of the point that the step at `at` reaches. It encodes the line's state, where the
-    /// rule's timestamp lies against the line's lease, and whether the rule's `Context` applies.
+    /// rule's timestamp lies against the line's lease, and whether there is contention of the kind that
+    /// the rule's `Context` names, such as other messages in a buffer.
     fn reached(&self, at: Place<'_>) -> u8 {
         let (state, block) = if self.of_l1 {
             (at.l1().state, &at.l1().block)
@@ -134,8 +136,9 @@ pub(super) fn points(stack: &Stack, rule: RuleId) -> Vec<(u8, String)> {
     [points, stack.points(rule)].concat()
 }
 
-/// The points that the step at `at` reaches, a bit each: one of the paper's, or point 0 for a rule
-/// that has none of those, and any that the features add.
+/// The coverage points that the step at `at` reaches, as a mask with one bit for each. One bit is for the
+/// situation as the paper's rules see it, and is bit 0 if the rule has no such points. The features may
+/// set more.
 pub(super) fn reached(stack: &Stack, at: Place<'_>) -> u64 {
     1 << of_paper(at.step.rule).map_or(0, |points| points.reached(at)) | stack.reached(at)
 }

@@ -1,4 +1,8 @@
-//! The state in the paper's words.
+//! Describes the state in the paper's words, as a `Snapshot` for reports.
+//!
+//! A *feature* is an optional extension of the protocol, and the `Stack` holds the features' state. A
+//! feature may add fields to one of the paper's messages, or send a message of its own. The feature keeps
+//! the contents in both cases, so for its own message the buffer has only a placeholder.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};

@@ -1,7 +1,8 @@
 //! What a campaign folder holds.
 //!
 //! A campaign is a set of fuzzing runs or a suite of litmus tests. It may be split into shards, which run
-//! apart and are merged later. Its record is saved as it goes, so that it can be resumed.
+//! apart and are merged later. Its record is saved as it goes, so that it can be resumed. A litmus suite
+//! may run only the *reference model*, which lists each test's allowed states and tests no protocol.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -72,6 +73,8 @@ impl Part {
 }
 
 impl Plan {
+    /// The plan's settings that decide what each run does, under the names of their command-line flags.
+    /// They are compared before records are resumed or merged, so that unlike runs are never added up.
     pub(super) fn flags(&self) -> Flags {
         match self {
             Self::Fuzz(campaign) => Flags::of_campaign(campaign),
@@ -173,7 +176,8 @@ impl Record {
         Self { target_flags: target.flags(), ..Self::of(campaign) }
     }
 
-    /// The campaign, if this record of `folder` is one that can be resumed.
+    /// The fuzzing campaign to resume from this record. It fails, naming `folder`, if the record holds
+    /// merged shards or litmus tests.
     pub fn campaign(&self, folder: &Path) -> Result<&Campaign, FolderError> {
         let cause = match &self.plan {
             Plan::Fuzz(campaign) if self.parts.len() == 1 => return Ok(campaign),

@@ -1,4 +1,7 @@
 //! Keeps the results of a litmus suite in a folder, so that it can be resumed and merged.
+//!
+//! A *shard* is the part of a suite that one process runs. The *record* is what the folder keeps: the
+//! suite's settings and the results so far.
 
 use std::ops::Not;
 use std::time::{Duration, Instant};

@@ -31,7 +31,8 @@ pub struct Totals {
 }
 
 impl Totals {
-    /// Counts `test` and its runs. Its evidence is for the caller to add.
+    /// Adds `test` to the count for its verdict, and its runs to the counts of runs. A `TestResult` does
+    /// not hold the evidence of what was checked, so the caller must add that.
     pub fn count(&mut self, test: &TestResult) {
         *match test.verdict {
             TestVerdict::Held => &mut self.held,

@@ -2,7 +2,8 @@
 //!
 //! A `LongRun` lists the operations in the order of time, and shrinks that list towards a few patterns
 //! that repeat. This file makes the list from a case, replays each edited list on the protocol, and
-//! simplifies the steps that go with its operations.
+//! simplifies the steps that go with its operations. The *best case* is the failing case that the
+//! shrinker has got to so far. A *voluntary* rule fires of its own accord, as a downgrade does.
 
 use std::ops::Range;
 
@@ -146,9 +147,9 @@ impl Replay for Replayer<'_> {
         self.fails_on(ops, self.shrinker.best.config.processor, self.is_serial)
     }
 
-    /// Tries to run `ops` one at a time, with no races: on in-order cores first, and then on the case's
-    /// own. If the failure survives, `ops` keep only their voluntary steps and lease grants, and later
-    /// replays are serial too.
+    /// Tries to simplify the case by running `ops` one at a time, with no races: on in-order cores first,
+    /// and then on the case's own. If the failure survives, later replays are serial too, and `ops` keep
+    /// only the steps that are free choices: voluntary steps and lease grants.
     fn serialize(&mut self, ops: &mut Vec<ScheduledOp>) -> Result<(), OutOfEffort> {
         let protocol = self.shrinker.protocol();
         let own = self.shrinker.best.config.processor;

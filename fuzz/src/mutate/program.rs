@@ -6,6 +6,7 @@ use super::Mutator;
 use crate::scenario::{Kind, Operation};
 
 impl Mutator<'_> {
+    /// Inserts a new random operation at a random place in the program.
     pub(super) fn add_op(&mut self) {
         let op = self.new_op();
         let at = self.rng.usize(..=self.scenario.ops.len());

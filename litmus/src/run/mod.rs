@@ -1,4 +1,5 @@
-//! Runs tests on a protocol, and holds what it shows against the reference model.
+//! Runs litmus tests on a protocol, and compares their final states with those that the reference model
+//! allows. The reference model lists the states that a consistency model permits, without any protocol.
 
 mod log;
 mod on_dut;
@@ -88,7 +89,8 @@ impl Options {
 pub struct Harness<P: Protocol>(AnyHarness, PhantomData<P>);
 
 impl<P: Protocol> Harness<P> {
-    /// Fails if `P` has no such fault as `options` names.
+    /// A harness that runs tests on `P` as `options` say. It fails if they name a seeded fault that `P`
+    /// does not have.
     pub fn new(options: Options) -> std::result::Result<Self, UnknownFault> {
         Ok(Self(AnyHarness::new(AnyProtocol::of::<P>(), options)?, PhantomData))
     }
@@ -98,7 +100,9 @@ impl<P: Protocol> Harness<P> {
         &self.0.options
     }
 
-    /// Runs `test` with every check, and then steers a run to each state not yet seen.
+    /// Runs `test` on `P`, and reports its final states against those that the reference model allows.
+    /// For each state that the processor should reach but has not, it then tries one run that follows the
+    /// reference model's interleaving to it.
     pub fn run(&mut self, test: &Test) -> Result<Report> {
         self.0.run(test)
     }

@@ -1,4 +1,4 @@
-//! Runs tests on a design under test.
+//! Runs litmus tests on a design under test: a memory system in an external simulator.
 
 use fastrand::Rng;
 use tardis_checker::internal::FinalState;
@@ -55,11 +55,13 @@ impl TestRunner for DutHarness {
         let mut report = Report::of_model(options.model(), &allowed);
         let rng = &mut options.rng(test);
         report.checks = Some(options.setup.checks);
+        // A test that may spin for ever is cut off sooner.
         let laps = if allowed.may_hang() { FEW_LAPS } else { Simulator::LAPS };
         let mut warmer = Warmer::new(&test.program);
         let unused_words = design.words().saturating_sub(test.program.memory.len() as u64);
         while report.runs < options.runs {
             options.go_on()?;
+            // A warm-up may also load this many words that the test does not use, to cause evictions.
             let spare = one_of(&SPARE_WORDS, rng).min(unused_words) as usize;
             let program = if options.starts_warm(report.runs) {
                 warmer.draw(spare, rng)

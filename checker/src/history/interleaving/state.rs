@@ -3,8 +3,9 @@
 //! This is the state of the search for a memory order. A step is a fence or an access, with a piece for
 //! each address that it covers. A version stands for a value at an address: a read shares it with every
 //! store that it may have read. The deadline is the earliest end of the time window of any step that is
-//! left. A step is admitted once it begins by the deadline, and is ready once it is admitted and all
-//! that program order puts before it is done.
+//! left. A step is admitted once it begins by the deadline, and is ready once it is admitted and all that
+//! program order puts before it is done. The key is a hash by which the search recognizes a state that it
+//! has been in before.
 
 use tardis_core::Op;
 use xxhash_rust::xxh3::xxh3_128;
@@ -135,8 +136,9 @@ impl<'a> State<'a> {
         ops.map(|op| op as u32).collect()
     }
 
-    /// The steps that compete with `op` for its address, which a stubborn set must include: those of
-    /// the admitted accesses to it, from the first that is left. Some of them may be done already.
+    /// The admitted steps that access the address of `op`, from the first that is not done; later ones
+    /// may be done already. Their order with `op` can matter, so partial-order reduction uses this to
+    /// decide which steps the search must also try.
     pub(super) fn conflicting(&self, op: usize) -> impl Iterator<Item = u32> {
         let steps = self.steps;
         let addr = self.op(op).addr;

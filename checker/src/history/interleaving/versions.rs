@@ -114,9 +114,9 @@ impl Versions {
         unexplained
     }
 
-    /// Updates the latest beginning and the earliest end of `version` for one more of its accesses,
-    /// whose window is `access`. Returns the version, so that the caller can count the read or the
-    /// write.
+    /// Updates the latest beginning and the earliest end of `version` for one more of its accesses, whose
+    /// window is `access`. The search estimates from those two when the version's store is due. Returns
+    /// the version, so that the caller can count the read or the write.
     fn include(&mut self, version: u32, access: Window) -> &mut Version {
         let version = &mut self.all[version as usize];
         version.last_begin = version.last_begin.max(access.begin);

@@ -1,7 +1,10 @@
 //! The three ways in which a lap can deny progress: livelock, starvation, and a store that never
 //! propagates. Each function returns the sentence that reports it, if the lap does.
 //!
-//! A *lap* is the last steps of a run, taken as a loop that may repeat for ever.
+//! A *lap* is the last steps of a run, taken as a loop that may repeat for ever. A `Lasso` is a run with
+//! such a lap. A lap *neglects* a step that can fire and is not voluntary, if it never takes it. A lap is
+//! weakly fair if it neglects no step that can fire throughout, and strongly fair if it neglects none at
+//! all. A request is *dequeued* when the protocol has served it, and `pts` is a core's logical time.
 
 use tardis_core::internal::{Identifier, Machine, Param, Scope};
 use tardis_core::{Addr, AnyProtocol, CoreId, Op, RuleId, Step, Timing};
@@ -128,6 +131,7 @@ pub(super) fn propagation(lasso: &Lasso<'_>) -> Option<String> {
     let self_timed = machine.timing().has(Timing::SELF_TIMED);
     let time_passes = rises || self_timed;
     let may_stay_stale = machine.protocol().logical_time() && !time_passes;
+    // The protocol is not to blame if the value is fresh or may stay stale, or if the lap is unfair.
     if read == last.data.value() || may_stay_stale || lasso.neglected(machine).next().is_some() {
         return None;
     }

@@ -1,4 +1,9 @@
 //! The features of a system, one around the next, with the paper's rules innermost.
+//!
+//! A *feature* is an optional extension of Tardis, and a `Layer` is one feature's state. A feature may
+//! narrow a rule's guard with an `only_if`, or widen it with an `also_if`. It may add to one of the
+//! paper's messages, or send a message of its own, for which the buffer holds only a placeholder. The
+//! *layout* lists all the features and rules, and an `Entry` describes one rule.
 
 use super::layout::{Entry, Layout};
 use super::store::AnyStore;
@@ -294,9 +299,9 @@ impl Stack {
 /// Whether the buffers let a rule fire: the message that it receives is at the head, and there is
 /// room for what it sends. Features' guards leave that to this function.
 ///
-/// `is_own` is `None` for a rule that receives the paper's messages. Otherwise the rule receives only
-/// messages that a feature sent by themselves, and `is_own` says whether the one in a channel belongs
-/// to the rule's feature.
+/// `is_own` is `None` for a rule that receives the paper's messages. Otherwise the rule receives only a
+/// feature's own messages, and `is_own` says whether the one at the head of a channel belongs to the
+/// rule's feature.
 fn is_ready(entry: &Entry, at: Place<'_>, is_own: Option<&dyn Fn(Channel) -> bool>) -> bool {
     let (Step { core, addr, rule, .. }, caches) = (at.step, at.caches);
     // `is_features` says whether the head is a feature's own message. It is `None` if there is no
