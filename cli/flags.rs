@@ -176,8 +176,8 @@ pub(crate) struct Testing {
 }
 
 impl Testing {
-    /// `base`, with its fault, checks and model replaced by those that the flags give, if they give
-    /// any. Fails if `target` does not know the fault or a check.
+    /// Applies `--fault`, `--checks` and `--model` to the setup `base`, which keeps whatever no flag
+    /// sets. `--fault none` removes its fault. Fails if `target` does not know the fault or a check.
     pub(crate) fn over(&self, target: &dyn Target, mut base: Setup) -> anyhow::Result<Setup> {
         match self.fault.as_deref() {
             Some("none") => base.fault = None,

@@ -103,7 +103,8 @@ pub(crate) fn order_violation(breach: Theorem1Breach, trace: &Trace) -> Box<Orde
     OrderViolation::new(breach, if has_store_buffers { Model::Tso } else { Model::Sc }, trace)
 }
 
-/// What the sentence about `breach` ends with: the part of the paper that it contradicts, if any.
+/// The part of the paper that `breach` contradicts, in parentheses, to end the sentence that reports the
+/// breach to the user. It is empty for a breach that is not stated in the paper's terms.
 pub(crate) fn citation(breach: &Breach) -> &'static str {
     match breach {
         Breach::Definition2 { .. } => " (Definition 2)",

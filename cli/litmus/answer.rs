@@ -18,9 +18,9 @@ pub(super) struct Finding {
     pub(super) seconds: f64,
 }
 
-/// The exit status of a suite: that of its `verdict`, but at least bad input if a test could not be
-/// read. With `--model-only` there is no verdict, and the suite succeeds unless a test reached a limit
-/// or was left unrun.
+/// The exit status of a suite of litmus tests. It follows from the suite's `verdict`, but is at least
+/// `BadInput` if a test could not be read. With `--model-only` no protocol runs, so there is no verdict:
+/// the status is then `Limit` if a test reached a limit or was left unrun.
 pub(crate) fn status(totals: &Totals, verdict: Option<&Verdict>) -> Status {
     let refused = if totals.refused > 0 { Status::BadInput } else { Status::Held };
     let limited = if totals.limited + totals.left > 0 { Status::Limit } else { Status::Held };

@@ -1,4 +1,7 @@
 //! Results in each format. Those for other programs are JSON Lines, litmus7's log and JUnit XML.
+//!
+//! A *finding* is all that is known of a litmus test that has just run. Its *answer* is its report of
+//! final states, or the error that prevented one. litmus7 is the test runner of the herd tools.
 
 use tardis_core::Model;
 use tardis_fuzz::internal::{Target, TestResult, TestVerdict, Totals};
@@ -24,9 +27,9 @@ pub(super) enum Sink {
 }
 
 impl Sink {
-    /// Reports a test that has just run, in this sink's format. If an error left the test with no
-    /// answer, that also goes to standard error. `tests` is the most that the suite can have, for the
-    /// text format.
+    /// Reports a test that has just run, in this sink's format. If an error left the test with no answer,
+    /// that also goes to standard error. `tests` is the most that the suite can have: the text format
+    /// does not list the passing tests of a long suite.
     pub(super) fn add(&mut self, finding: Finding, tests: usize) {
         let Finding { result, name, answer, seconds } = &finding;
         let file = result.file();
@@ -87,9 +90,9 @@ impl Sink {
         }
     }
 
-    /// Ends the output, with the summary for text or the whole document for JUnit. The formats for
-    /// programs say on standard error if nothing is proven. `verdict` is the suite's, or `None` with
-    /// `--model-only`.
+    /// Ends the output, with the summary for text or the whole document for JUnit. If the suite's
+    /// `verdict` is that nothing is proven, the formats other than text give the reasons on standard
+    /// error. There is no verdict with `--model-only`.
     pub(super) fn finish(
         self,
         target: &dyn Target,

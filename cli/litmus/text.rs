@@ -3,6 +3,9 @@
 //! A *state* is a test's final values. If no random run ends in an allowed state, one more run is
 //! *steered* to it. With `--model-only` nothing runs, and a test is only *answered* by the reference
 //! model.
+//!
+//! A test's *condition* is the question that it asks about its final values, as in `exists (...)`. A test
+//! has *held* if it passed, and is *refused* if it could not be read.
 
 use tardis_checker::Verdict;
 use tardis_core::Model;
@@ -34,8 +37,9 @@ impl Printer {
         print_kept(test);
     }
 
-    /// Prints the result of one test, from a suite of at most `tests`. The first is held back until a
-    /// second comes, since `finish` prints a lone test in more detail.
+    /// Prints the result of one test, from a suite of at most `tests`: as a histogram if those were asked
+    /// for, or else as a line, which a long suite omits for a test that held. The first test is kept
+    /// until a second comes, since `finish` prints a lone test in more detail.
     pub(super) fn add(&mut self, finding: Finding, tests: usize) {
         if self.first.is_none() && !self.several {
             self.first = Some(finding);
@@ -85,7 +89,7 @@ impl Printer {
     }
 }
 
-/// The word that begins the line of a test.
+/// The coloured word that begins the line of a test, padded so that what follows lines up.
 fn label(verdict: TestVerdict) -> String {
     let (style, word) = match verdict {
         TestVerdict::Held => (GOOD, "ok"),
@@ -184,7 +188,8 @@ fn effort(runs: u64, states: u64, steered: u64, unfinished: u64) -> String {
     format!("{work} and {}{unfinished}", count(steered, "steered run"))
 }
 
-/// Prints how many tests there were and, unless all held, how many ended each way.
+/// Prints the closing lines of a suite: how many tests there were, the work and the time that they took
+/// and, unless all held, how many ended each way. `ran` is false if only the reference model ran.
 fn summary(totals: &Totals, ran: bool, model: Model, seconds: f64) {
     let Totals { held, failed, refused, limited, runs, steered, unfinished, .. } = *totals;
     let work = if ran {

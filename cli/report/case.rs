@@ -21,8 +21,9 @@ const MOST_LINES: usize = 4096;
 /// The most operations of a program that is listed.
 const LISTED_OPS: usize = 64;
 
-/// Replays `case`, and returns its result, the physical time after each number of steps from 0 on, and a
-/// frame for each of those numbers that is in `watched`.
+/// Replays `case` to gather what a report draws. Returns the replay's result, the physical time after
+/// each step, and a frame for each step whose number is in `watched`. Step 0 is the initial state. The
+/// times let `window` find the step at which an operation was performed.
 fn replay(
     target: &dyn Target,
     case: &Case,

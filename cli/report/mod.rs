@@ -111,8 +111,9 @@ fn draw(story: &Story, file: &Path, format: Format) -> String {
     }
 }
 
-/// The text of the report on a campaign's `folder`. An HTML page covers the whole campaign. A plot or a
-/// graph can show only one run, so it is of the first failure.
+/// The contents of the report file for the fuzzing campaign that is stored in `folder`. An HTML page
+/// covers the whole campaign. A plot or a graph can show only one run, so it is of the first failure, and
+/// is an error if there is none.
 fn draw_campaign(
     campaign: &Campaign,
     folder: &Path,

@@ -89,6 +89,7 @@ impl Exchange {
     pub fn execution(&self, program: &Program, setup: &Setup) -> Execution<'_> {
         let cores = program.threads.len();
         let by_values = self.design.witness == Witnessed::Values;
+        // By values alone, the read-back's loads go to an extra core, which is ordered after all others.
         let observer = by_values.then_some(CoreId(cores as u16));
         let initial = program.memory.clone();
         let ops = Vec::with_capacity(self.accesses.len());
@@ -161,9 +162,10 @@ impl Execution<'_> {
         History { trace: self.trace.clone(), observer: self.observer, ..History::default() }
     }
 
-    /// Judges the accesses by their times, and returns the flaw, if any. It looks for an instant for
-    /// each access, between its request and its response, at which every read returns the latest store.
-    /// The cycles of the instants that it finds replace the physical times in the trace.
+    /// Judges the accesses by their timestamps and cycles, and returns the flaw, if any. It looks for an
+    /// instant for each access, which is its `ts` and a cycle between its request and its response, such
+    /// that every read returns the latest store. The cycles that it finds replace the physical times in
+    /// the trace.
     ///
     /// A request's `pts` is at least the `ts` of every response that its core has had. So program order
     /// needs no other check than that no `ts` is below its `pts`.

@@ -115,9 +115,9 @@ impl Constraints<'_> {
         }))
     }
 
-    /// Looks for a refutation near where a search got stuck, which is cheaper than inference on the
-    /// whole history. `nearest` lists operations by their distance from that place. It tries the first
-    /// few, then four times as many, and so on up to half of the history.
+    /// Looks for a refutation near where the search for a legal order got stuck, which is cheaper than
+    /// inference on the whole history. `nearest` lists operations by their distance from that place. It
+    /// tries the first few, then four times as many, and so on up to half of the history.
     ///
     /// It tries nothing if the whole is cheap anyway. That cost is the operations times `chains`, the
     /// number of sequences into which program order divides them.

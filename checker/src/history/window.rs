@@ -1,4 +1,7 @@
 //! When an access may have taken effect, and when the value of a store may be read.
+//!
+//! A log or a design may give only a range of times for each access, its *window*. Several stores may
+//! write the same value, so the windows are used to narrow down which of them a read returned.
 
 use std::ops::Range;
 

@@ -173,7 +173,9 @@ impl Search {
     }
 }
 
-/// Runs `search` on a protocol that is chosen at run time, and is otherwise [`Search::run_watched`].
+/// Runs the exhaustive `search` on `protocol`, for callers such as the command line that have the
+/// protocol as a value and not as a type. `watch` is called now and then with the number of states so
+/// far, and stops the search by returning `Break`.
 pub fn run_search(
     search: &Search,
     protocol: AnyProtocol,

@@ -63,9 +63,11 @@ impl Declared {
         }
     }
 
-    /// Fails if `checks` names a property that the protocol does not declare, or if the protocol has
-    /// given one of its own the name of a built-in group or property, or of another of its claims. A list
-    /// from a file is parsed without knowing the protocol, so a misspelt name in it shows only here.
+    /// Fails if `checks` has a name that is neither built in nor one of the protocol's own. A list from a
+    /// file is parsed without knowing the protocol, so a misspelt name in it shows only here.
+    ///
+    /// It also fails if one of the protocol's own names is ambiguous, because a built-in group, a
+    /// built-in property or another of its claims has that name too.
     pub(crate) fn ensure_names_are_known(&self, checks: Checks) -> Result<(), UnknownCheck> {
         let is_taken =
             |name: &&str| Checks::group_called(name).is_some() || name.parse::<Property>().is_ok();
@@ -90,8 +92,9 @@ impl Declared {
         })
     }
 
-    /// Why no system of `space` could give `property` anything to check, if a reason is known. The text
-    /// follows the property's name in a message to the user.
+    /// Why checking `property` would be pointless on every system that `space` allows, such as that the
+    /// protocol has no such lemma. It is `None` if no reason is known. The text follows the property's
+    /// name in the message that refuses the check.
     pub(crate) fn obstacle(&self, property: Property, space: &Space) -> Option<String> {
         let protocol = self.protocol;
         let claim = self.claims.iter().find(|&&claim| Property::from(claim) == property);
@@ -114,6 +117,7 @@ fn has_invariant(protocol: AnyProtocol) -> bool {
         let mut machine = Machine::new(protocol, None).expect("there is no fault to look up");
         let idle = Program { memory: vec![0], threads: vec![Thread::default()] };
         machine.reset(&protocol.config(&Space::OPEN), &idle)?;
+        // Only the default method, which checks nothing, gives `None`.
         Ok(machine.invariant(Step::new(RuleId::RAISE_PTS, CoreId(0), Addr(0))).is_some())
     });
     called.unwrap_or(true)

@@ -139,11 +139,12 @@ struct CycleSearch<'a> {
 }
 
 impl CycleSearch<'_> {
-    /// The shortest cycle through `start`, if it has fewer than `bound` edges.
+    /// The shortest cycle through `start`, if it has fewer than `bound` edges. A chain such as po;po or
+    /// fr;co counts as one edge: its first edge [absorbs](Relation::absorbs) the rest, which cost
+    /// nothing.
     ///
-    /// An edge costs nothing if the one before it [absorbs](Relation::absorbs) it. petgraph's `astar`
-    /// can express that only on a second graph, of arrivals, and cannot stop at `bound`. Measured on
-    /// traces of 200 and 2,000 operations, it took 5 and 20 times as long as this.
+    /// petgraph's `astar` can express that only on a second graph, of arrivals, and cannot stop at
+    /// `bound`. Measured on traces of 200 and 2,000 operations, it took 5 and 20 times as long as this.
     fn shortest_through(&mut self, start: NodeIndex, bound: usize) -> Option<Vec<Edge>> {
         // For each arrival, the one at which its edge, or its chain of absorbed edges, began.
         let mut origins: FxHashMap<Arrival, Arrival> = FxHashMap::default();

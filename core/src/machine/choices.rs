@@ -77,10 +77,10 @@ impl Machine {
         }
     }
 
-    /// Returns `step`, ready to fire, if it can fire now. This vets a step that was not taken from the
-    /// enabled ones, such as that of a saved schedule. A processor's move has its address filled in. A
-    /// rise of `pts` is accepted even where the protocol times itself, and schedulers are not offered
-    /// one.
+    /// Checks a step that was not taken from the enabled ones, such as one from a saved schedule. Returns
+    /// it if it can fire now, with the address filled in if it is a processor's move.
+    ///
+    /// If a protocol raises `pts` itself, schedulers are not offered a rise, but this still accepts one.
     pub fn resolve(&self, step: Step) -> Option<Step> {
         let info = self.protocol.rule(step.rule);
         let in_range = step.core.index() < self.cores

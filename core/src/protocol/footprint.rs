@@ -232,10 +232,12 @@ impl Footprint {
         Self { writes: known.writes.with(parts), ..known }
     }
 
-    /// This footprint, for a rule whose guard also needs a message at the head of `channel`. The first
-    /// such channel becomes the rule's `source`, but an unordered one takes its place, since the
-    /// scheduler must choose among that one's messages. A step has room for one such choice, so a second
-    /// is refused.
+    /// This footprint, for a rule whose guard also needs a message at the head of `channel`.
+    ///
+    /// One such channel is recorded as the rule's `source`, so that the engine can skip the addresses
+    /// that have no message there. It is the first, unless a later one is unordered: the scheduler must
+    /// choose among that one's messages. A step can carry only one such choice, so a second unordered
+    /// channel panics.
     pub(crate) const fn peeking(self, channel: Channel) -> Self {
         if let Some(earlier) = self.unordered_source() {
             let is_second = channel.is_unordered && channel.number != earlier.number;

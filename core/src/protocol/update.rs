@@ -176,8 +176,8 @@ impl<'a, P: Protocol> Update<'a, P> {
         self.refresh(Self::KNOWN.room[channel.number()], core, addr);
     }
 
-    /// The buffer of `core` for `channel`. The engine's ports hold mRq, and the protocol holds the
-    /// rest.
+    /// The buffer of `core` for `channel`, to see which messages wait in it and how much room is left.
+    /// The engine's ports hold mRq, the queue of a processor's requests, and the protocol holds the rest.
     #[inline(always)]
     fn buffer(&self, channel: Channel, core: CoreId) -> &'a dyn Queue {
         if channel == Channel::M_RQ {
@@ -325,9 +325,9 @@ impl<'a, P: Protocol> Update<'a, P> {
         }
     }
 
-    /// Evaluates the guard of `rule` at a place. A rule with a choice or a slot can fire if any value
-    /// of that lets it. The result is the set of just `rule`, or the empty set, so that callers can
-    /// unite results.
+    /// Whether `rule` can fire at a place, by its guard. If the rule takes an argument, such as which
+    /// message of an unordered buffer to receive, it is enough that one value passes. The result is the
+    /// set of just `rule`, or the empty set, so that callers can unite results.
     #[inline(always)]
     fn holds(&self, rule: RuleId, core: CoreId, addr: Addr) -> RuleSet {
         let (row, step) = (Self::row(rule), Step::new(rule, core, addr));
@@ -363,9 +363,9 @@ fn checked_buffer<P: Protocol>(protocol: &P, channel: Channel, core: CoreId) -> 
     buffer
 }
 
-/// For a rule that reads an unordered channel, finds a message that it can receive. A slot numbers
-/// the waiting messages for the step's address. This is the first, from `step.arg` on, whose guard
-/// holds.
+/// For a rule that reads an unordered channel, where any waiting message may come next, finds one that
+/// the rule can receive. The messages for the step's address are numbered from 0, and that number is a
+/// *slot*. Returns the first slot, from `step.arg` on, for which the rule's guard holds.
 #[inline(never)]
 pub(super) fn next_slot<P: Protocol>(protocol: &P, ports: &Ports, step: Step) -> Option<u64> {
     let row = Update::<P>::row(step.rule);

@@ -65,9 +65,9 @@ impl Pct {
 }
 
 impl Scheduler for Pct {
-    /// Takes the step of the enabled thread of highest priority, and demotes that thread if this is a
-    /// change point. Now and then, or if nothing else can fire, it takes a random voluntary rule or
-    /// refusal instead.
+    /// Takes the step of the enabled thread of highest priority, and demotes that thread if this is one
+    /// of the run's change points. Now and then, or if nothing else can fire, it instead takes a random
+    /// rule that has no priority: a voluntary one, such as an eviction, or one that refuses a request.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let enabled = live_rules(machine)?;
         let voluntary = enabled & (machine.protocol().voluntary() | machine.protocol().refusals());

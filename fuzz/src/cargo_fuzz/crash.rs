@@ -39,7 +39,8 @@ pub(super) fn report(protocol: AnyProtocol, found: Case, input: &[u8], runs: u64
     }
 }
 
-/// Writes `case` to `path`, in cargo fuzz's folder of artifacts, and backdates the file.
+/// Writes the failing `case` to `path`, in cargo fuzz's folder of artifacts, for `tardis replay`. It
+/// backdates the file, so that cargo fuzz does not take it for a fuzz input.
 fn save(protocol: AnyProtocol, case: &Case, path: &Path) -> Result<(), Box<dyn Error>> {
     write_atomically(path, write_case(case, protocol).as_bytes())?;
     // cargo fuzz reports every file there that is newer than its own start as a failing input. Dating

@@ -3,6 +3,8 @@
 //! Evidence is the account of what the runs checked and how they ended, from which the verdict
 //! follows. The version is that of the campaign folder's format. A reason listed in `unfinished`,
 //! even with a count of 0, keeps the verdict from being that all held.
+//!
+//! A *shard* is one process's share of a campaign's runs or of a suite's litmus tests.
 
 use tardis_checker::{Evidence, Property};
 

@@ -1,4 +1,7 @@
 //! The result of one litmus test, as a folder keeps it and as `litmus --json` prints it.
+//!
+//! A test's *answer* is its report of the final states that are allowed and that were seen. A test has
+//! none if it was *refused*, because it could not be read, or if a limit stopped it first.
 
 use std::path::{Path, PathBuf};
 
@@ -195,7 +198,8 @@ impl TestResult {
         TestLine { failures, ..self.line.clone() }
     }
 
-    /// A sentence for each of its failures, and then its other [`problems`](Self::problems).
+    /// All that went wrong in the test, as sentences to print: one for each failing case, with its
+    /// property and its file, and then the other [`problems`](Self::problems).
     pub fn all_problems(&self) -> Vec<String> {
         let failures = self.cases.iter().filter_map(|(case, path)| {
             Some(format!("{}: {} ({})", case.property?, case.summary.as_ref()?, path.display()))

@@ -1,5 +1,9 @@
 //! The edits of a program, with its schedule kept in line. Each returns a changed copy of the best
 //! case, which may no longer fail.
+//!
+//! A *case* is a program with the schedule of steps that makes it fail. The *best* is the smallest that
+//! the shrinker has so far. A *rendezvous* is a point in a program at which all cores wait for each
+//! other.
 
 use std::ops::Range;
 
@@ -105,6 +109,8 @@ struct Progress {
 }
 
 impl Progress {
+    /// A snapshot of where each core of `machine` is in its thread, and of the two counts by which the
+    /// next step can be seen to perform a request or to pass a rendezvous.
     fn of(machine: &Machine) -> Self {
         Self {
             pcs: CoreId::all(machine.cores()).map(|core| machine.pc(core)).collect(),

@@ -27,9 +27,10 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    /// Adds a probe between two random cores to the program of `case`, which has no branches and whose
-    /// run left `trace`. Returns the scheduler for the new program, which takes the schedule out of
-    /// `case`.
+    /// Adds a probe between two random cores to the program of `case`, in the hope that wrong timestamps
+    /// then show as wrong values. The program must have no branches, and `trace` is that of its run.
+    /// Returns the scheduler for the new program. The schedule of `case` is moved into it, and the case's
+    /// longest lease is raised if the probe needs that.
     ///
     /// It is `None`, and `case` is unchanged, if the same core was drawn twice or the early one has no
     /// operation in `trace`.

@@ -9,10 +9,11 @@ use super::{LONG_SCHEDULE, Shrinker};
 const MOST_LOWERED: usize = 32;
 
 impl Shrinker {
-    /// Makes the best case easier to read, as far as it still fails: drops the registers that nothing
-    /// reads, and numbers the written values 1, 2, 3. If the failure depends on its values, they are
-    /// lowered one by one instead. A litmus test stays as it is.
+    /// Makes the best case, the smallest failing one so far, easier to read while keeping it failing:
+    /// drops the registers that nothing reads, and numbers the written values 1, 2, 3. If the failure
+    /// depends on its values and the schedule is short, they are lowered one by one instead.
     pub(super) fn tidy(&mut self) {
+        // A forbidden final state, as in a litmus test, is in terms of these very registers and values.
         if self.best.forbidden.is_some() {
             return;
         }

@@ -104,9 +104,11 @@ fn draw_space(
         own.processor = Some(failure.config.processor);
         own.with = Some(failure.config.with);
     }
+    // A shape is the numbers of cores, addresses and operations.
     let mut shape = Shape::draw(protocol, &Space::OPEN, rng);
     // A large shape is kept only while no program has been found.
     if to_beat.is_some() || !shape.is_large() {
+        // The size of a litmus test: up to 4 cores, 3 addresses, and 7 operations on each core.
         let cores = rng.usize(1..=4).min(to_beat.unwrap_or(usize::MAX));
         let most_ops = to_beat.map_or(7, |ops| ops.div_ceil(cores).clamp(2, 7));
         shape = Shape::dense(cores, rng.usize(1..=3), rng.usize(2..=most_ops));

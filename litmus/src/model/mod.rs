@@ -95,8 +95,9 @@ impl Test {
     /// The final states that `model` allows, or an error if the search needs more than this many machine
     /// `states`.
     pub fn allowed_within(&self, model: Model, states: usize) -> Result<Allowed> {
-        // The search with partial-order reduction comes first. It gives `None` if a pointer leads to an
-        // address that it did not predict, and then every interleaving is tried.
+        // The search with partial-order reduction comes first. It relies on `futures`, a prediction of
+        // the addresses that each thread may yet access. It gives `None` if a pointer leads to an address
+        // that was not predicted, and then every interleaving is tried.
         let reduced = explore(self, model, states, Some(&future::futures(self))).transpose();
         reduced
             .unwrap_or_else(|| allowed_unreduced(self, model, states))

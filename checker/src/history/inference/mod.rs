@@ -99,11 +99,13 @@ fn search_store_orders(
     }
 }
 
-/// Finds an order of a history whose values repeat, if there is one that has the given `sources`.
+/// Finds a legal order of a history in which several stores write the same value, so that the source of
+/// some reads is unknown. `sources` has each read's source, or `NONE` if it is unknown. Returns `None` if
+/// no choice of the unknown sources gives a legal order.
 ///
-/// A read with no source is at first left free to return anything. Only if it is wrong in the order
-/// that results is it tied to each store of its value in turn, with backtracking. `inferred`
-/// saves the first round: it is what [`solve`] returns for `sources`, if that is known.
+/// A read with no source is at first left free to return anything. Only if it is wrong in the order that
+/// results is it tied to each store of its value in turn, with backtracking. `inferred` saves the first
+/// round: it is what [`solve`] returns for `sources`, if that is known.
 pub(super) fn search_sources(
     history: &History,
     model: Model,

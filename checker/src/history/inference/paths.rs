@@ -69,11 +69,12 @@ pub(super) struct PathFinder<'a> {
 }
 
 impl<'a> PathFinder<'a> {
-    /// A finder of paths in `precedence`, with the weight of each node worked out.
+    /// A finder of paths in `precedence`. It works out each node's weight, which is what a path pays to
+    /// stop there: the number of operations that a proof must show if it names that one.
     pub(super) fn new(precedence: &'a Precedence<'a>, budget: &'a mut Budget) -> Self {
         let constraints = &precedence.constraints;
-        // A store is shallower in the graph than the atomics that read it, so its weight is ready
-        // first.
+        // A node's depth is the longest path of edges that leads to it. A store is shallower than the
+        // atomics that read it, so its weight is ready first.
         let mut shallowest_first: Vec<_> = (0..constraints.trace.ops.len()).collect();
         shallowest_first.sort_unstable_by_key(|&op| precedence.depths[op]);
         let mut weights = vec![1; precedence.depths.len()];

@@ -38,11 +38,12 @@ struct Prover<'a> {
 }
 
 impl Prover<'_> {
-    /// Makes a proof of the cycle that the edge `from` -> `to` closes.
+    /// Makes a short proof for the user, given that the edge `from` -> `to` closes a cycle. It is `None`
+    /// if the budget runs out.
     ///
-    /// The edge of a cycle that was inferred last always shows a stale read: a path leads from a
-    /// store, through another to its address, to a reader of the first. The shortest such path,
-    /// with the fr edge from the reader back to the second store, is the cycle of the proof.
+    /// The edge of a cycle that was inferred last always shows a stale read: a path leads from a store,
+    /// through a second store to its address, to a reader of the first. The proof's cycle is the shortest
+    /// such path from the second store on, closed by the fr edge from the reader back to that store.
     fn prove_stale_read(&mut self, from: u32, to: u32) -> Option<Proof> {
         let Precedence { graph, clocks, constraints, .. } = self.precedence;
         let Constraints { trace, sources, .. } = *constraints;

@@ -2,6 +2,9 @@
 //!
 //! A *case* is a saved run, which can be replayed. A *loop* is a lap of steps that can repeat for ever
 //! without progress, and so breaks liveness.
+//!
+//! The *evidence* is the account of what the runs have checked, from which a verdict follows. A *limit*
+//! is a reason why a run proves nothing, such as that it used up its steps.
 
 mod run;
 
@@ -128,7 +131,8 @@ impl Runner {
     }
 
     /// What the processors did in the last run, so that a pass can say what it covered: the most
-    /// operations that one core retired, and whether there were atomics or rises of `pts`.
+    /// operations that one core retired, whether there were atomics, and whether a core raised its
+    /// timestamp `pts` of its own accord.
     fn workload(&self) -> Workload {
         let machine = &self.machine;
         let is_atomic =
@@ -176,8 +180,9 @@ impl Runner {
             if is_thorough {
                 run.look_for_loops();
             }
-            // An audit finds a rule whose row does not declare all that it reads and writes. Such a
-            // failure is saved as a panic, and only an audit finds it again.
+            // An audit evaluates every guard after each step, to find a rule that has not declared all
+            // that it reads and writes. Such a failure is saved as a panic, and only an audit finds it
+            // again.
             if (is_thorough && run.is_small()) || case.property == Some(Property::Panic) {
                 run.audit();
             }
@@ -211,9 +216,9 @@ impl Runner {
         &mut self.judge.tally
     }
 
-    /// The last run as a case, which can be saved and replayed. `program` is what it ran, to which any
-    /// instructions appended to read memory back are added. `stop` is the failure or limit that ended
-    /// it.
+    /// The last run as a case, which can be saved and replayed. `program` is the one that the run was
+    /// given. If the run appended loads to read memory back, the case has those too. `stop` is the
+    /// failure or limit that ended the run, if any.
     pub fn case(&self, program: &Program, stop: Option<&Stop>) -> Case {
         let setup = self.judge.setup.clone();
         let mut case =
@@ -231,7 +236,8 @@ impl Runner {
     }
 }
 
-/// Whether a replay of `case` can afford to look for a loop at every step.
+/// Whether a replay of `case` should look for a loop from its first step on. That is costly, so the case
+/// must be small, and must not be a long one that is known to fail in some other way.
 fn is_worth_a_thorough_replay(case: &Case) -> bool {
     let steps = case.schedule.len();
     let lines = case.program.threads.len() * case.program.memory.len();

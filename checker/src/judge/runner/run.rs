@@ -33,8 +33,8 @@ pub struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    /// A run of `program` that may take `budget` steps. Its watched steps begin once it has used an
-    /// eighth of them.
+    /// A run of `program` that may take `budget` steps. A run that has used an eighth of them may be in a
+    /// loop, so from there it looks for one at each of `WATCHED_STEPS` steps.
     pub(super) fn new(runner: &'a mut Runner, program: &'a Program, budget: usize) -> Self {
         // A healthy run ends long before it has used this much of its budget.
         let overdue = budget / 8;
@@ -68,8 +68,9 @@ impl<'a> Run<'a> {
         self.machine().cores() * self.machine().addrs() <= MOST_AUDITED_LINES
     }
 
-    /// Takes and checks the steps that `scheduler` chooses, until it has no more or a check fails. A
-    /// rise of `pts` is skipped while requests have waited suspiciously long.
+    /// Takes and checks the steps that `scheduler` chooses, until it has no more or a check fails. While
+    /// requests have waited suspiciously long, it skips any step by which a core would raise its
+    /// timestamp `pts` of its own accord.
     #[inline(never)]
     pub fn follow(&mut self, scheduler: &mut impl Scheduler) -> Result<(), Stop> {
         while let Some(step) = scheduler.choose(self.machine()) {

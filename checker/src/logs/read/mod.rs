@@ -220,8 +220,9 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Warns the user of two signs that `statement`, though it parsed, is not what was meant: its line
-    /// is the last and has no end, or its mask looks like binary written without `0b`.
+    /// Warns the user of two signs that `statement`, though it parsed, is not what was meant. Its line
+    /// may be the last and lack a newline, as in a log that was cut short. Or its byte mask may look like
+    /// binary written without `0b`.
     fn warn_of(&mut self, statement: &Statement) {
         let (Statement::Op(access) | Statement::Initial(access)) = statement else { return };
         // A line of JSON that was cut short would not have parsed.

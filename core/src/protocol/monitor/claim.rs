@@ -67,8 +67,8 @@ impl Claim {
     }
 }
 
-/// Whether a claim may have this name: a lower-case letter, and then only those, digits and hyphens. A
-/// name must fit in the list that `--checks` takes, and in the name of a file.
+/// Whether a claim may have this name: a lower-case letter, followed only by lower-case letters, digits
+/// and hyphens. A name must fit in the list that `--checks` takes, and in the name of a file.
 pub const fn is_claim_name(name: &str) -> bool {
     let [b'a'..=b'z', rest @ ..] = name.as_bytes() else { return false };
     each!(byte in rest => if !matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-') {

@@ -1,4 +1,8 @@
 //! The values that break a lemma, in words.
+//!
+//! The lemmas are numbered as in the Tardis paper, and statements.rs says what each claims. A *block* is
+//! a copy of an address's data with its timestamps. It is *clean* if it is the master copy: in an L2 line
+//! in S, an L1 line in M, a ToM response or a write-back.
 
 use crate::tardis::Block;
 use crate::tardis::State::{self, I, M, S};
@@ -14,10 +18,9 @@ struct Located {
     clean: bool,
 }
 
-/// The part of a failure's report that shows the state which contradicts `claim`. For a lemma, chosen
-/// by its number, that is the lines, blocks or messages that it speaks of. For a feature's invariant
-/// it is the L1's and the L2's line. Failures in Table 4's lattice are described by `Positions`
-/// instead.
+/// Describes the state that contradicts `claim`, to follow the claim's statement in the report of a
+/// failure. For a lemma, it shows the lines, blocks or messages that the lemma speaks of. For any other
+/// claim, it shows the L1's and the L2's line.
 #[cold]
 pub(super) fn against(claim: Claim, at: &At<'_>) -> String {
     let (Claim::Lemma(lemma) | Claim::Printed(lemma)) = claim else {
@@ -25,12 +28,15 @@ pub(super) fn against(claim: Claim, at: &At<'_>) -> String {
     };
     let (At { core, addr, l1, l2, .. }, copies) = (at, copies(at));
     match lemma {
+        // These are about which blocks are clean.
         1 | 6 | 17 => format!("L2[{addr}] = {l2}, and {}", clean_blocks(&copies)),
+        // No block's rts, and no store's timestamp, may exceed the clean block's rts.
         2 => {
             let least = copies.iter().filter(|copy| copy.clean).min_by_key(|copy| copy.block.rts);
             let Located { place, block, .. } = least.expect("the lemma's premise");
             format!("{place} has rts {}, but {}", block.rts, beyond(block.rts, &copies, at))
         }
+        // A block must hold the data that is current at its rts.
         3 => {
             let outdated =
                 copies.iter().find(|copy| !at.is_current(copy.block.data, copy.block.rts));
@@ -38,6 +44,7 @@ pub(super) fn against(claim: Claim, at: &At<'_>) -> String {
             format!("{place} holds {}", stale(block.data, ("rts", block.rts), at))
         }
         5 | 7 | 11 => format!("L2[{addr}] = {l2}"),
+        // The same two conditions, for main memory and its timestamp `mts`.
         18 => {
             let (mts, printed) = (at.caches.mts, claim != Claim::Lemma(18));
             let data = if printed { at.caches.mem[addr.index()] } else { at.data_in_memory() };
