@@ -51,8 +51,9 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    /// Shrinks the failing case or trace, saves the result and prints it. With `--visible` it goes on to
-    /// look for a program whose values show the failure.
+    /// Shrinks the failing case or trace, saves the result and prints it. A failure such as a broken
+    /// lemma need not change what a program sees, so with `--visible` it goes on to look for a program
+    /// that reads values that the model forbids.
     pub(crate) fn run(self, target: &dyn Target) -> anyhow::Result<Status> {
         if self.reading.is_given() || self.source.is_trace() {
             ensure!(
@@ -106,9 +107,9 @@ impl Args {
     }
 }
 
-/// Prints the result of `--visible`: the `harm`, which is a program that reads values that the model
-/// forbids, or else the `minimized` failure and that no such program was found. `case` is the original,
-/// whose size is told. `path` is where the harm's case, or else the minimized one, has been saved.
+/// Prints the result of `--visible`. `harm` is the outcome of its search for a program that reads values
+/// that the model forbids. If one was found, that is printed, and otherwise the `minimized` failure is.
+/// `path` is where the printed case has been saved. `case` is the original, and only its size is printed.
 fn report_harm(
     target: &dyn Target,
     harm: &Harm,

@@ -1,4 +1,5 @@
-//! The page for a campaign.
+//! The HTML page that `tardis report` writes for a fuzzing campaign. A *coverage point* is one rule
+//! firing in one situation.
 
 use anyhow::Context;
 use indicatif::HumanCount;
@@ -13,8 +14,8 @@ use crate::output::count;
 /// How many failures are drawn. The rest are only listed.
 const MOST_DRAWN: usize = 30;
 
-/// The HTML of a campaign's page below its verdict: the facts, and then its failures, other problems and
-/// coverage, where it has any.
+/// The HTML of a campaign's page below its verdict: the list of facts about it, and then its failures,
+/// other problems and coverage, where it has any.
 pub(super) fn sections(campaign: &Campaign, target: &dyn Target) -> anyhow::Result<String> {
     let mut out = page::facts(&campaign.facts);
     if !campaign.failures.is_empty() {

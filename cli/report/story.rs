@@ -95,7 +95,8 @@ pub(super) struct Frame {
 }
 
 impl Verdict {
-    /// A verdict whose sentence is `clause`, with a capital letter and a full stop.
+    /// The outcome that a report states, as a short `label` and a sentence. The sentence is `clause`,
+    /// given a capital letter and a full stop.
     pub(super) fn new(severity: Severity, label: impl Display, clause: impl Display) -> Self {
         let mut sentence = format!("{clause}.");
         sentence.get_mut(..1).map(str::make_ascii_uppercase);

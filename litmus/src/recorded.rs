@@ -1,5 +1,6 @@
-//! A run of the protocol, kept in two info lines of a test. Random runs may take long to repeat a
-//! race, and other tools pass over the lines.
+//! A run of the protocol, kept in two `key=value` info lines of a litmus test. Random runs may take long
+//! to hit the race that the test was made from, so the test carries a schedule that does. Other tools
+//! ignore these lines.
 
 use tardis_checker::Case;
 use tardis_checker::internal::{step_from_words, step_in_words};

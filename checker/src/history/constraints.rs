@@ -35,6 +35,7 @@ impl Constraints<'_> {
         dependencies((trace, spans), model, |read, access| add(read, access, Relation::Dep));
         let mut program_order = ProgramOrder::new(model, trace.cores);
         for ((op, &source), node) in trace.ops.iter().zip(sources).zip(0..) {
+            // For a load that may pass stores, `own` is its core's latest store to the address.
             let own = program_order.place(op, node, |earlier| add(earlier, node, Relation::Po));
             // A load may take its core's latest store from the buffer, which orders nothing. If it
             // returned any other, its own store had already left the buffer.
@@ -50,8 +51,8 @@ impl Constraints<'_> {
         }
     }
 
-    /// Makes a memory order of the order in which a solver ran the nodes: it drops the fences, and
-    /// moves the observer's loads, which nothing waits for, to the end.
+    /// Makes a memory order of the order in which a solver ran the nodes: it drops the fences, and moves
+    /// the observer's loads to the end, as they stand for the final values of memory.
     pub(super) fn memory_order(&self, mut nodes: Vec<u32>) -> Vec<u32> {
         let ops = &self.trace.ops;
         nodes.retain(|&node| ops[node as usize].kind != OpKind::Fence);
@@ -61,10 +62,11 @@ impl Constraints<'_> {
         nodes
     }
 
-    /// The third operation, if any, without which `edge` would not hold, and which a proof that uses
-    /// the edge must therefore include. For program order that the model does not keep by itself, it is
-    /// a fence or another operation between the ends that is ordered with both. For a dependency, it is
-    /// the last access of the core, up to `edge.to`, that began after the read `edge.from` ended.
+    /// The operation besides its two ends, if any, that makes `edge` hold. An explanation of a failure
+    /// that uses the edge must show that operation too. For program order that the model does not keep by
+    /// itself, it is a fence or another operation between the ends that is ordered with both. For a
+    /// dependency, it is the last access of the core, up to `edge.to`, that began after the read
+    /// `edge.from` ended.
     pub(super) fn support(&self, edge: Edge) -> Option<usize> {
         let Self { model, spans, .. } = *self;
         let ops = &self.trace.ops;

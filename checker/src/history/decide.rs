@@ -1,8 +1,12 @@
 //! The one place that chooses a solver for a history.
 //!
-//! Of the three solvers, backjumping is a quick search that may give up. Inference derives from the values
-//! what must precede what, and can prove that there is no order. Interleaving tries one access after
-//! another, and takes any history. A tie is a set of accesses that have the same exact time.
+//! A history is a record of each core's operations and their values, with any times that are known. To
+//! decide it is to find an order of its accesses that the model and the times allow, or to show that
+//! there is none.
+//!
+//! Of the three solvers, backjumping is a quick search that may give up. Inference derives from the
+//! values what must precede what, and can prove that there is no order. Interleaving tries one access
+//! after another, and takes any history. A tie is a set of accesses that have the same exact time.
 
 use tardis_core::Model;
 
@@ -47,8 +51,9 @@ impl Decision {
 
 /// Decides exactly whether `model` allows `history`, unless a limit stands in the way.
 ///
-/// The problem is NP-complete in general (Gibbons and Korach, 1997), which is why it takes a budget.
-/// To verify an order costs none of that budget.
+/// The problem is NP-complete in general (Gibbons and Korach, 1997), which is why it takes a budget. To
+/// verify an order costs none of that budget. The solver is chosen by what the history's times and values
+/// allow.
 pub(crate) fn decide(
     history: &History,
     model: Model,
@@ -171,12 +176,14 @@ fn by_values(history: &History, model: Model, budget: &mut Budget) -> Result<Dec
     {
         return Ok(Decision::Allowed(order));
     }
-    // Only interleaving handles accesses of several addresses, and dependencies here.
+    // Of the two exact searches, only interleaving handles dependencies, and accesses that cover several
+    // addresses.
     if !history.joined.is_empty() || !history.dependency_spans(model).is_empty() {
         return by_interleaving(history, model, budget);
     }
     Ok(match take_turns(history, model, history.sources(), inferred.as_deref(), budget)? {
-        // Without times, where a search got stuck says little. A value from nowhere says more.
+        // Without times, the place where a search got stuck is a poor suspect. A read of a value that was
+        // never written is a better one.
         Decision::Forbidden(_) if history.open.is_empty() => {
             Decision::no_order(Vec::from_iter(history.unwritten()))
         }
@@ -217,7 +224,8 @@ fn take_turns(
             Ok(Some(None)) if history.open.is_empty() => {
                 return Ok(Decision::no_order(Vec::new()));
             }
-            // Inference cannot choose an initial value, or the history is too large for it.
+            // Inference cannot settle it: either an initial value is unknown, and one that it did not try
+            // may allow an order, or the history is too large for it.
             Ok(Some(None)) | Err(Limit::Size) => return by_interleaving(history, model, budget),
             Ok(None) => {}
             Err(limit) => return Err(limit),

@@ -1,6 +1,7 @@
 //! Checks an order that a solver has found, with none of the solvers' reasoning.
 //!
-//! So a bug in a solver cannot make an illegal history pass.
+//! So a bug in a solver cannot make an illegal history pass. An access's *window* is the range of time in
+//! which it may have taken effect.
 
 use std::ops::Deref;
 
@@ -24,8 +25,9 @@ impl Deref for LegalOrder {
 }
 
 /// Checks that `order`, which a solver has proposed, is a legal order of `history` under `model`. The
-/// error holds a violation if `Witness` finds that the order breaks the model, and is `None` if any of
-/// the checks before that one fails.
+/// error holds a violation to report if `Witness`, the checker of a given order, finds that it breaks the
+/// model. The error is `None` for any other fault, such as a missing access or an order that goes against
+/// the times.
 pub(super) fn verify(
     history: &History,
     model: Model,
@@ -63,6 +65,8 @@ impl History {
     }
 }
 
+/// Whether `order` lists every load, store and atomic of `history` exactly once, and nothing else. A
+/// solver must not pass by leaving out an access that does not fit.
 fn has_each_access_once(history: &History, order: &[u32]) -> bool {
     let mut is_listed = vec![false; history.trace.ops.len()];
     order.iter().for_each(|&op| is_listed[op as usize] = true);
@@ -78,8 +82,8 @@ fn keeps_pieces_together(history: &History, order: &[u32]) -> bool {
     history.joined.is_empty() || order.iter().enumerate().all(is_in_place)
 }
 
-/// Whether each read returns what the last store before it in `order` wrote. That is all that a history
-/// which ignores program order asks of its values.
+/// Whether each read returns what the last store before it in `order` wrote. For a history that ignores
+/// program order, and so is checked only for linearizability, this takes the place of the model's check.
 fn reads_latest_stores(trace: &Trace, order: &[u32]) -> bool {
     let mut memory = trace.initial.clone();
     for op in order.iter().map(|&op| &trace.ops[op as usize]) {

@@ -109,9 +109,9 @@ impl Judge {
         evidence
     }
 
-    /// Adds to the judge's counts the operations and requests of `machine` since `before` was taken of
-    /// it. `totals` turns them into evidence that the memory order, deadlock and livelock were put to
-    /// the test.
+    /// Adds to the judge's counts the operations and requests of `machine` since `before`, which is an
+    /// earlier count of the same run. `totals` turns them into evidence that the memory order, deadlock
+    /// and livelock were put to the test.
     #[inline]
     pub(crate) fn count_work(&mut self, machine: &Machine, before: Work) {
         let now = Work::of(machine);
@@ -136,6 +136,7 @@ impl Judge {
             self.unreached[rule] ^= new_points;
             self.tally.situations[rule] |= new_points;
         }
+        // `take` fires the step, and returns true if that broke a claim.
         if self.claims.take(machine, step)? {
             return Err(failures::broken_claim(machine, step, &self.claims).into());
         }
@@ -148,9 +149,10 @@ impl Judge {
         Ok(())
     }
 
-    /// After `step`, audits the rows if an audit is due, and checks the protocol's own invariant. If
-    /// the protocol proves to have none, that check is turned off. Most steps need neither, so this is
-    /// kept out of the inlined `step`.
+    /// After `step`, checks the protocol's own invariant, or turns that check off if the protocol proves
+    /// to have none. Before that, if an audit is due, it evaluates every guard to find a rule whose row
+    /// does not declare all that it reads and writes. Most steps need neither, so this is kept out of the
+    /// inlined `step`.
     #[inline(never)]
     fn check_rows_and_invariant(
         &mut self,
@@ -198,6 +200,8 @@ fn check_order(
     let model = setup.model(machine.config());
     if !setup.is_stronger_than_processor(machine.config()) {
         ordered.check(model)?;
+        // Without store buffers, each core's times must also follow its program order (the paper's
+        // Definition 2).
         return if model.buffers_stores() { Ok(()) } else { ordered.check_commit_order() };
     }
     // The timestamps are not meant to satisfy a model stronger than the processor's, so only a cycle
@@ -206,7 +210,8 @@ fn check_order(
     if trace.ops.iter().any(|op| op.ts == Timestamp::NEVER) {
         return Ok(());
     }
-    // A load that passed a partial store returned something newer than the word that it records.
+    // A load that passed its core's buffered partial store returned those bytes too, which the trace does
+    // not record. So such loads are left out.
     let is_overlaid = overlaid_loads(trace);
     ordered.check_acyclic_except(model, |load| is_overlaid[load])
 }
@@ -219,8 +224,9 @@ pub(crate) struct Work {
 }
 
 impl Work {
-    /// Counts the operations performed and the requests made in the run of `machine` so far. A store
-    /// that is still buffered has not been performed.
+    /// Counts the operations performed and the requests made in the run of `machine` so far, for
+    /// `Judge::count_work` to compare with a later count. A store that is still buffered has not been
+    /// performed.
     #[inline]
     pub(crate) fn of(machine: &Machine) -> Self {
         let buffered: usize = CoreId::all(machine.cores()).map(|core| machine.buffered(core)).sum();

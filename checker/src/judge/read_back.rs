@@ -1,7 +1,8 @@
 //! Reads memory back through the protocol once a program has ended.
 //!
-//! If no load follows a store, the trace cannot show that the protocol lost it. So a core is given
-//! more loads: one for each address, or a loop that spins until it sees the last store.
+//! If no load follows a store, the trace cannot show that the protocol lost it. So a core is given more
+//! loads: one for each address, or a loop that spins until it sees the last store. A core's `pts` is its
+//! logical time. It can go on reading a stale copy until its `pts` passes the end of that copy's lease.
 
 use tardis_core::internal::Machine;
 use tardis_core::internal::scheduler::{Prompt, Scheduler};
@@ -60,9 +61,9 @@ impl Poll {
 
 impl Scheduler for Poll {
     /// Raises the polling core's `pts` once for each lap of its loop, so that a lease on a stale copy
-    /// runs out, and leaves every other step to `Prompt`. The rise is one tick, or none if the protocol
-    /// raises `pts` itself. Once, after `SLOW_LAPS`, it goes past every store, so that a long lease
-    /// need not be waited out.
+    /// runs out, and leaves every other step to `Prompt`, the scheduler that serves requests directly.
+    /// The rise is one tick, or none if the protocol raises `pts` itself. Once, after `SLOW_LAPS`, it
+    /// goes past every store, so that a long lease need not be waited out.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let committed = Some(machine.committed(self.core));
         let is_same_lap = self.risen_at == committed;

@@ -32,7 +32,8 @@ impl Setting {
     pub(crate) const ALL: [Self; 5] =
         [Self::Lease, Self::Capacity, Self::Memory, Self::Network, Self::Requests];
 
-    /// `config`, with the one field that this setting stands for copied from `source`.
+    /// `config`, with the one field that this setting stands for copied from `source`. It makes two
+    /// systems that differ in this setting alone.
     pub(crate) fn copied_from(self, mut config: Config, source: &Config) -> Config {
         match self {
             Self::Lease => config.lease = source.lease,
@@ -44,9 +45,9 @@ impl Setting {
         config
     }
 
-    /// Whether this setting changes how `protocol` behaves, as far as a sample of random runs shows.
-    /// Two machines that differ only in it take the same steps, and are compared at each. If they
-    /// never differ, a pass leaves the setting out of its range.
+    /// Whether this setting changes how `protocol` behaves, as far as a sample of random runs shows. Two
+    /// machines that differ only in it take the same steps, and are compared at each. If they never
+    /// differ, the report of a pass does not list the setting among those that were tested.
     pub(crate) fn has_effect(self, protocol: AnyProtocol) -> bool {
         self.tells_apart(protocol, |[low, high], seed| {
             let mut scheduler = Uniform::new(seed);
@@ -82,9 +83,10 @@ impl Setting {
             || self.has_effect(protocol))
     }
 
-    /// Whether `differ` is true of any of `RUNS` pairs of random systems, which are alike but that one
-    /// has this setting low and the other high. `differ` gets the two machines in their initial states,
-    /// and a seed. A panic counts as a difference.
+    /// Looks for a sign that this setting matters to `protocol`. It draws `RUNS` random systems, builds
+    /// each once with the setting low and once with it high, and returns whether `differ` is true of any
+    /// such pair. `differ` gets the two machines in their initial states, and a seed. A panic counts as a
+    /// difference.
     fn tells_apart(
         self,
         protocol: AnyProtocol,

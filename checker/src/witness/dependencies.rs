@@ -22,8 +22,9 @@ struct Read {
     covers: u64,
 }
 
-/// Gives `add` an edge from a read to each later access of its core that began after it ended,
-/// or enough of those to imply the rest. `spans` is empty, or has one for each operation.
+/// Calls `add(read, access)` for each access that depends on an earlier read of its core, so that the
+/// caller can keep the two in order. It may skip a pair that the others imply. `spans` is empty, or has
+/// one for each operation.
 ///
 /// It adds none unless `model` keeps dependencies in order.
 pub(crate) fn dependencies(

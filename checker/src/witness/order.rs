@@ -83,14 +83,16 @@ impl MemoryOrder {
         self.ranks[earlier as usize] < self.ranks[later as usize]
     }
 
-    /// Tests one edge against the memory order, and returns the breach if `to` comes before `from`.
-    /// Only a program-order edge can point backward, as the others are derived from the memory order.
+    /// Tests an edge, which says that the model requires `from` to precede `to`, and returns the breach
+    /// of the model if the memory order has them the other way round. Only a program-order edge can point
+    /// backward, as the others are derived from the memory order.
     #[inline]
     pub(super) fn backward_edge(&self, from: u32, to: u32, relation: Relation) -> Option<Breach> {
         if self.precedes(from, to) || !relation.orders() {
             return None;
         }
-        // Equal ranks are no breach: only a fence shares one, with the access that it stands for.
+        // Equal ranks are no breach: only a fence shares one, with the latest access that its core made
+        // before it.
         let rank = self.ranks[from as usize];
         (rank != self.ranks[to as usize]).then(|| {
             // `from` may be a fence, so the breach names the access that has its rank.

@@ -121,7 +121,8 @@ impl Machine {
         self.engine.reset(config, &self.memory, &self.ports, &mut self.agenda);
         self.memory.clear();
         self.design.timing = self.engine.timing();
-        // Schedulers may raise `pts` only if the protocol has timestamps, and does not raise it itself.
+        // Schedulers may raise `pts`, a core's logical time, only if the protocol has timestamps, and
+        // does not raise it itself.
         let rises = self.protocol.logical_time() && !self.timing().has(Timing::SELF_TIMED);
         self.offered = RuleSet::MOVES.without(RuleId::RAISE_PTS).with(RuleId::RAISE_PTS, rises);
         crate::grow(&mut self.cpus, cores).for_each(drop);
@@ -150,6 +151,7 @@ impl Machine {
         self.stalled += 1;
         self.fired_at = self.history.now;
         self.engine.fire(step, &mut self.ports, &mut self.agenda)?;
+        // `m_rp` is the paper's mRp, the buffer of responses from the L1s to the processors.
         if self.ports.m_rp.is_empty() { Ok(()) } else { self.deliver_responses() }
     }
 
@@ -175,7 +177,8 @@ impl Machine {
     }
 
     /// Hands the responses of the rule that has just fired to their processors, and updates the moves
-    /// that those can make. A request has now been answered, so `stalled` starts again from 0.
+    /// that those can make. It also resets `stalled`, the count of rules that have fired since a request
+    /// was last answered.
     fn deliver_responses(&mut self) -> Result<(), Halt> {
         for index in 0..self.ports.m_rp.len() {
             // Operations that one rule performs together happen in the order of their responses.

@@ -2,8 +2,8 @@
 //!
 //! A *move* is one action of a processor. Issue sends an instruction's request to the L1, Commit retires
 //! the oldest instruction, Replay makes a load ask again, FailSc fails a store-conditional, and Drain
-//! sends a buffered store to the L1. The `discipline` makes the decisions that a seeded fault may get
-//! wrong.
+//! sends a buffered store to the L1. The *window* holds the instructions that are fetched and not yet
+//! committed. The `discipline` makes the decisions that a seeded fault may get wrong.
 
 use super::{Buffered, Cpu, Design, STORE_BUFFER, Slot, Status, WINDOW};
 use crate::{OpKind, Processor, RuleId, RuleSet};
@@ -68,6 +68,8 @@ impl Cpu {
                 only(Move::REPLAY, too_old).with(Move::COMMIT, !too_old)
             }
             (_, OpKind::Fence) => only(Move::COMMIT, discipline.may_fence(&self.buffer)),
+            // A store-conditional may always fail. It is sent to the L1 only if its reservation stands
+            // and no store is buffered.
             (_, OpKind::StoreConditional) => {
                 let can_try = self.reserved(oldest.addr).is_some() && self.buffer.is_empty();
                 only(Move::ISSUE, can_try).with(Move::FAIL_SC, true)

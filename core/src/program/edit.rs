@@ -55,7 +55,7 @@ impl Renumbering {
     }
 }
 
-/// Every instruction, thread by thread.
+/// Every instruction with its site, thread by thread, for a minimizer to choose what to edit.
 pub fn instrs(program: &Program) -> impl Iterator<Item = (Site, &Instr)> + Clone {
     program.threads.iter().enumerate().flat_map(|(core, thread)| {
         thread.code.iter().enumerate().map(move |(pc, instr)| (Site { core, pc }, instr))
@@ -88,15 +88,15 @@ pub fn remove_instrs(
     renumberings
 }
 
-/// Removes every thread but those of the `kept` cores, which are numbered in the order that they first
-/// come.
+/// Removes every thread but those of the `kept` cores, which are renumbered from 0 in the order of
+/// `kept`.
 pub fn keep_cores(program: &mut Program, kept: impl IntoIterator<Item = usize>) -> Renumbering {
     let cores = Renumbering::keeping(program.threads.len(), kept);
     cores.apply(&mut program.threads);
     cores
 }
 
-/// Removes every address but the `kept` ones, which are numbered in the order that they first come. An
+/// Removes every address but the `kept` ones, which are renumbered from 0 in the order of `kept`. An
 /// instruction that named a removed address then accesses address 0.
 pub fn keep_addrs(program: &mut Program, kept: impl IntoIterator<Item = usize>) -> Renumbering {
     let addrs = Renumbering::keeping(program.memory.len(), kept);
@@ -104,7 +104,8 @@ pub fn keep_addrs(program: &mut Program, kept: impl IntoIterator<Item = usize>) 
     addrs
 }
 
-/// Removes the address `gone`. What accessed it accesses `into` instead.
+/// Removes the address `gone`, and makes the instructions that named it access `into` instead. A
+/// minimizer tries this to see whether a failure needs both addresses.
 pub fn merge_addr(program: &mut Program, gone: Addr, into: Addr) -> Renumbering {
     let len = program.memory.len();
     let mut addrs = Renumbering::keeping(len, (0..len).filter(|&addr| addr != gone.index()));
@@ -124,7 +125,8 @@ fn renumber_addrs(program: &mut Program, addrs: &Renumbering) {
     }
 }
 
-/// `instr`, made to access `place` if it accesses memory.
+/// A copy of `instr` that accesses `place` instead, for a minimizer to try. An instruction that does not
+/// access memory is returned as it is.
 pub fn moved_to(mut instr: Instr, place: Place) -> Instr {
     if let Some(own) = instr.place_mut() {
         *own = place;
@@ -209,8 +211,8 @@ pub fn number_writes(program: &mut Program) {
     }
 }
 
-/// Removes the registers of each thread that only loads into them and never uses them, to make a
-/// minimized case easier to read. The loads stay, and discard their results.
+/// If a thread only loads into its registers and never uses any, removes them all, to make a minimized
+/// case easier to read. The loads stay, and discard their results.
 pub fn drop_unused_registers(program: &mut Program) {
     for thread in &mut program.threads {
         let mut alone = Program { memory: program.memory.clone(), threads: vec![thread.clone()] };

@@ -78,9 +78,9 @@ impl<P> Rule<P> {
         self
     }
 
-    /// The rule's description for schedulers and reports. If the rule reads an unordered channel, its
-    /// parameter becomes a slot, by which the scheduler chooses which waiting message it receives. A
-    /// step has only one argument, so such a rule can have no other parameter.
+    /// The rule's description for schedulers and reports, with its parameter settled. The parameter is
+    /// what a scheduler chooses in `Step::arg`. A rule that reads an unordered channel may receive any
+    /// waiting message, so its parameter becomes that message's slot, and it can have no other.
     pub(crate) const fn complete_info(&self) -> RuleInfo {
         if self.footprint.unordered_source().is_none() {
             return self.info;

@@ -11,8 +11,10 @@ use crate::{Machine, Step};
 pub struct Prompt;
 
 impl Scheduler for Prompt {
-    /// Fires the highest-numbered enabled rule that is neither voluntary nor a refusal (a NACK), at
-    /// its first place and with its least argument.
+    /// Chooses a step that serves a request or a program, and so never a voluntary one such as an
+    /// eviction. It takes the highest-numbered such rule that is enabled and is no refusal (a NACK), at
+    /// the first core and address where it can fire, and with its least argument, such as the shortest
+    /// lease.
     fn choose(&mut self, machine: &Machine) -> Option<Step> {
         let obliged = machine.enabled_rules() & machine.protocol().obliged();
         let refusals = machine.protocol().refusals();

@@ -1,4 +1,5 @@
-//! What makes two campaigns the same one.
+//! The settings that a campaign's folder stores, so that a resume or a merge can tell whether two
+//! campaigns are the same one.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

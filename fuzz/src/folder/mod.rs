@@ -1,4 +1,6 @@
-//! Campaign folders: the cases, coverage and progress of a campaign, safe from a kill.
+//! Campaign folders: the cases, coverage and progress of a campaign, safe from a kill. A *case* is a
+//! saved run, such as one that failed. The *record* holds the campaign's settings and its results so far,
+//! and a *checkpoint* is a periodic save of it.
 //!
 //! ```
 //! use std::ops::ControlFlow;

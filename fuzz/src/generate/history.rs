@@ -3,7 +3,8 @@
 //! often they come.
 //!
 //! A long history is made from a short program, whose operations are then repeated. Each repetition is a
-//! lap. A run's cost is an estimate of its time, counted in the operations of a small run.
+//! lap. A shape is a program's numbers of cores, addresses and operations, and a scenario is all that
+//! decides one run. A run's cost is an estimate of its time, counted in the operations of a small run.
 
 use fastrand::Rng;
 use tardis_core::internal::scheduler::Weights;
@@ -69,10 +70,6 @@ impl LongHistory {
     /// size. One that costs `n` times as much as an ordinary run is drawn `n` times less often, so that
     /// each kind gets about its share of the time.
     ///
-    /// Decides whether the run with the number `run` is a long history, and if so draws its kind and
-    /// size. One that costs `n` times as much as an ordinary run is drawn `n` times less often, so that
-    /// each kind gets about its share of the time.
-    ///
     /// `places_asked` adds to the cost: it says at how many other places the protocol's guards are
     /// evaluated after a step, in a system of a given shape.
     pub(crate) fn draw(
@@ -83,7 +80,8 @@ impl LongHistory {
         rng: &mut Rng,
     ) -> Option<Self> {
         let (kind, share) = one_of(&SHARES, rng);
-        // The greater of two draws is below `run` with a chance of `(run / RAMP)` squared.
+        // Long histories are phased in over the first `RAMP` runs. The greater of two draws is below
+        // `run` with a chance of `(run / RAMP)` squared.
         let is_early = rng.u64(..RAMP).max(rng.u64(..RAMP)) >= run;
         // If the user has set the number of operations, only a relay is drawn: its threads loop instead.
         if is_early || space.ops.is_some() && kind != History::Relay {
@@ -98,7 +96,8 @@ impl LongHistory {
             History::Relay => costs.endless,
             _ => laps * kind.ops_a_lap(shape) + 2 * shape.addrs,
         };
-        // Most lines are idle in a long history, so a guard weighs 2 here, and 16 in an ordinary race.
+        // Each such place adds 16/64 to an operation's cost in an ordinary run, taken to have two cores
+        // and two addresses. It adds only 2/64 in a long history, where most lines are idle.
         let cost = shape.weighted(ops, 2 * places_asked(shape));
         let usual_shape = fitted(Shape::dense(2, 2, 0), space);
         let usual_cost = usual_shape.weighted(costs.usual, 16 * places_asked(usual_shape));
@@ -125,8 +124,8 @@ impl LongHistory {
     }
 }
 
-/// `shape` in a system with the numbers of cores and addresses that the user has set in `space`, if any.
-/// It then uses no more of either than that system has.
+/// Makes a drawn `shape` obey the user's settings. Where `space` fixes the number of cores or addresses,
+/// the system gets that number, and the program uses no more than that.
 fn fitted(shape: Shape, space: &Space) -> Shape {
     let all_cores = space.cores.unwrap_or(shape.all_cores);
     let all_addrs = space.addrs.unwrap_or(shape.all_addrs);

@@ -1,6 +1,8 @@
 //! Schedules a list of operations one at a time, so that none races with another.
 //!
-//! The minimizer uses it to find out whether a long failing run needs its races at all.
+//! The minimizer uses it to find out whether a long failing run needs its races at all. Each operation
+//! comes with the steps that led up to it in that run. A *voluntary* step is one that the protocol need
+//! not take, such as an eviction.
 
 use tardis_core::internal::scheduler::Scheduler;
 use tardis_core::internal::{Machine, Param, RuleSet};

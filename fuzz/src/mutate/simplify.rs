@@ -1,7 +1,8 @@
 //! Ever simpler scenarios, for shrinkers that judge them themselves: proptest and `cargo fuzz tmin`.
 //!
-//! It is delta debugging turned inside out: the caller asks for a proposal, runs it, and says
-//! whether it still fails.
+//! It is delta debugging turned inside out: the caller asks for a proposal, runs it, and says whether it
+//! still fails. A *scenario* is all that decides one run: its system, its operations and its schedule. A
+//! *phase* repeats some of the operations, and each repetition is a *lap*.
 
 use std::ops::Range;
 
@@ -133,7 +134,8 @@ impl Scenario {
     }
 
     /// Shrinks the system to the cores and addresses that its operations use, and the core that reads
-    /// back, if one does. They are renumbered from 0, and a step that named a removed one gets number 0.
+    /// memory back after the program, if one does. They are renumbered from 0, and a step that named a
+    /// removed one gets number 0.
     fn remove_idle(&mut self) {
         // A phase that moves on to other addresses with each lap uses more than its operations name.
         if self.ops.is_empty() || self.phases.iter().any(|phase| phase.addr_step > 0) {

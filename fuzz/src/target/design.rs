@@ -1,4 +1,5 @@
-//! A design under test as a target: it runs in a simulator, and only its ports can be seen.
+//! A design under test as a target: it runs in a simulator, and only its ports can be seen. The design is
+//! a user's hardware, and a *case* is a saved run of it.
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -54,7 +55,8 @@ impl DesignTarget {
         let mut again = simulator.rerun(&wanted)?;
         if again.property.is_none() {
             simulator.close()?;
-            // A failure that came and went before is not shown to be gone by one good run.
+            // If the saved failure was already known not to recur every time, one good run does not show
+            // that it is gone, so the new case keeps that mark.
             again.limit = saved.limit.filter(|_| !saved.is_reproducible()).or(again.limit);
         }
         Ok(again)
@@ -95,8 +97,8 @@ impl Target for DesignTarget {
         Ok(())
     }
 
-    /// What does the runs of `campaign` on one thread, in a simulator of its own. A corpus is ignored,
-    /// since a design shows no coverage.
+    /// Makes the worker that draws and does the random runs of `campaign` on one thread, in a simulator
+    /// of its own. A corpus is ignored, since a design shows no coverage.
     fn trial_runner<'a>(
         &'a self,
         campaign: &'a Campaign,
@@ -109,8 +111,8 @@ impl Target for DesignTarget {
         4
     }
 
-    /// What runs litmus tests on the design. It is an error if there is no command to start the
-    /// simulator.
+    /// Makes the worker that runs litmus tests on the design. It is an error if there is no command to
+    /// start the simulator.
     fn test_runner(&self, options: Options) -> Result<Box<dyn TestRunner>, TargetError> {
         Ok(Box::new(DutHarness::new(
             self.command("litmus tests run on the design")?.clone(),
@@ -176,8 +178,8 @@ impl Target for DesignTarget {
         Ok(exchange::explain_case(case))
     }
 
-    /// Tells the user why a design's failure may not have recurred: a clause that follows "Not minimized,
-    /// as".
+    /// The likely reasons that a design failed in a campaign but not in a fresh simulator process, as a
+    /// clause that follows "Not minimized, as".
     fn why_irreproducible(&self) -> String {
         "it did not recur in a process of its own. A reset may leave state behind, or `settle` be \
          too short"

@@ -2,7 +2,7 @@
 //!
 //! Campaigns, litmus suites, folders, replays and reports work through [`Target`], and so serve both.
 //!
-//! A trial is one random run of a campaign.
+//! A trial is one random run of a campaign. A case is a saved run, which can be replayed.
 
 mod coverage;
 mod design;
@@ -54,8 +54,8 @@ pub trait Target: Send + Sync {
         Ok(())
     }
 
-    /// Makes what draws and does the runs of `campaign` on one thread. Given a `corpus` of fuzz inputs,
-    /// that also reports each run that reaches coverage which the corpus lacks.
+    /// Makes the worker that draws and does the random runs of `campaign` on one thread. Given a `corpus`
+    /// of fuzz inputs, the worker also reports each run that reaches coverage which the corpus lacks.
     fn trial_runner<'a>(
         &'a self,
         campaign: &'a Campaign,

@@ -66,8 +66,10 @@ pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[PendingAccesses], needs: &m
     let enabled = moves.iter().fold(0, |agents, &step| agents | agent(step));
     let (mut best, mut tried) = (enabled, 0);
     for seed in moves.iter().map(|&step| agent(step)) {
+        // `done` holds the agents of `set` whose needs have been added to it.
         let (mut set, mut done) = (seed, 0);
-        // A set that takes in an earlier seed takes in all of that one's, and so is no smaller.
+        // A set that reaches an earlier seed contains that seed's whole set, so it cannot be smaller and
+        // is given up.
         while set != done && set & tried == 0 {
             let next = (set & !done).trailing_zeros();
             (set, done) = (set | needs[next as usize], done | 1 << next);
@@ -84,6 +86,7 @@ pub(super) fn reduce(moves: &mut Vec<Move>, cores: &[PendingAccesses], needs: &m
 /// may later write the address, or read it if this access writes, the agent that has to move first. For a
 /// read that is the thread. For a write it is the store buffer, or the thread if the buffer is empty.
 fn rivals(core: usize, Touch { addr, writes }: Touch, cores: &[PendingAccesses]) -> Agents {
+    // Each core adds its two bits: the low one for its thread, and the high one for its store buffer.
     let all = cores.iter().rev().fold(0, |later: Agents, pending| {
         // No store or atomic of a core overtakes its oldest buffered store.
         let writer =

@@ -1,9 +1,10 @@
 //! Runs the operations greedily in an order that the known edges allow, until none can run.
 //!
-//! This either completes a memory order, or shows the search which pair of stores to order next. To run
-//! an operation is to append it to the order. A chain is a sequence of one core's operations that the
-//! model keeps in order. A node's depth is the length of the longest path of edges that leads to it,
-//! and serves as a guess at when it ran.
+//! An edge says that one operation must precede another. The search for a memory order adds edges between
+//! stores, and runs this after each choice. That either completes the order, or shows the search which
+//! pair of stores to order next. To run an operation is to append it to the order. A chain is a sequence
+//! of one core's operations that the model keeps in order. A node's depth is the length of the longest
+//! path of edges that leads to it, and serves as a guess at when it ran.
 
 use petgraph::Incoming;
 use tardis_core::Addr;
@@ -37,6 +38,7 @@ impl Schedule {
         let Precedence { constraints, index, depths, .. } = precedence;
         let trace = constraints.trace;
         let mut places = vec![NONE; trace.ops.len()];
+        // The nodes after the operations are the initial stores, which count as having run.
         places.resize(depths.len(), 0);
         // Deepest first, so that an atomic's `release` is final before it is passed to the store it
         // read.
@@ -79,6 +81,8 @@ impl Schedule {
             for chain in 0..index.width() {
                 while let Some(node) = self.ready(precedence, chain) {
                     let writes = constraints.trace.ops[node as usize].kind.writes();
+                    // A store is blocked while the value that it would overwrite still has a reader to
+                    // come.
                     if writes && self.pending_reader(precedence, node).is_some() {
                         blocked.push(node);
                         break;
@@ -103,8 +107,8 @@ impl Schedule {
     }
 
     /// Makes the order agree with the edges that the search has just added, those from the index
-    /// `first_new` on. It takes back the earliest operation that ran before one that must now precede
-    /// it, and all that ran later, so that `advance` can go on from there.
+    /// `first_new` on. It finds the earliest operation that a new edge shows to have run too soon, and
+    /// undoes that and all after it, so that `advance` can go on from there.
     pub(super) fn take_back_for_edges(&mut self, precedence: &Precedence, first_new: usize) {
         let place = |node: petgraph::graph::NodeIndex| self.places[node.index()];
         let edges = precedence.graph.raw_edges()[first_new..].iter();

@@ -1,10 +1,10 @@
 //! Orders the accesses that have the same timestamp and the same physical time.
 //!
-//! Exact times fix the memory order except within such a tie. Each tie is split into its connected
-//! components, and each component is solved as a small history with no times. Components affect
-//! each other only through a race: tied stores to one address, of which any may come last. A later
-//! read usually shows which did. Where none does, the choice is made by backtracking over the
-//! components, with conflict-directed backjumping.
+//! Exact times fix the memory order except within such a tie. Each tie is split into components, which
+//! share no core and no address that the tie writes, and each component is solved as a small history with
+//! no times. Components affect each other only through a race: tied stores to one address, of which any
+//! may come last. A later read usually shows which did. Where none does, the choice is made by
+//! backtracking over the components, with conflict-directed backjumping.
 
 mod component;
 mod split;
@@ -19,6 +19,9 @@ use split::{Request, Ties};
 
 /// Reorders each tie of `order`, which is sorted by time, so that the whole is legal, if it can be.
 /// If not, as many components as possible are solved, so that what is left wrong is worth reporting.
+///
+/// A component may need an earlier race to end in a value that it reads, and then *asks* for that value.
+/// If the component with that race cannot oblige, the one that asked tries its next choice of values.
 ///
 /// `solve` finds the order of a history with no times, if it has one.
 pub(super) fn resolve(

@@ -1,4 +1,4 @@
-//! What Axe's format asks of a whole trace.
+//! Checks the rules that the log format of Axe, another consistency checker, sets for a whole trace.
 
 use rustc_hash::FxHashSet;
 use tardis_core::{Addr, Op, OpKind};
@@ -49,8 +49,9 @@ fn infer_initial_values(log: &mut Log) {
 }
 
 /// For each operation, the store or initial value that it read, or `NONE` if it is no read. In Axe's
-/// format only the value can say which store that is. So this fails, with the operation and what is
-/// wrong with it, at the first store that repeats a value or read of a value that was never written.
+/// format only the value can say which store that is. So it is an error if a store repeats a value, or if
+/// a read returns one that was never written. The error has the first such operation, and what is wrong
+/// with it.
 fn sources(log: &Log) -> Result<Vec<u32>, (usize, String)> {
     let stores = StoresByValue::new(log.trace());
     let sources = stores.certain_sources();

@@ -1,8 +1,9 @@
 //! Joins the paper's table and the features' rows into one, when the protocol is compiled.
 //!
-//! A *row* of a feature either adds a rule or changes existing ones, and its *subject* says which. A
-//! *footprint* is what a rule reads and writes. A rule *forces* a voluntary rule of the paper's if it
-//! runs that rule's action where the feature needs it.
+//! A *feature* is an extension of the paper's protocol. A *row* of a feature either adds a rule or
+//! changes existing ones, and its *subject* says which. A *footprint* is what a rule reads and writes. A
+//! rule *forces* a voluntary rule of the paper's if it runs that rule's action where the feature needs
+//! it.
 
 use std::sync::Arc;
 
@@ -61,7 +62,8 @@ struct ErasedFeature {
 
 impl ErasedFeature {
     /// Copies what the layout needs of `F` into a value with no type parameter, so that different
-    /// features fit in one list.
+    /// features fit in one list. It refuses, at compile time, a row that misuses c2c, the unordered
+    /// channel between L1s.
     const fn of<F: Feature>() -> Self {
         let filler = (Subject::Forced("", RuleId::ISSUE), Footprint::EMPTY);
         let (mut rows, mut position) = (List::new(filler), 0);
@@ -89,8 +91,9 @@ impl ErasedFeature {
     }
 }
 
-/// The claims under which the invariants of `F` are reported. An exception to one of the paper's
-/// lemmas has no claim of its own.
+/// The claim of each invariant that `F` adds, which is the name under which it is checked and reported.
+/// `F::LEMMAS` also lists the exceptions that `F` makes to the paper's lemmas, which have no claim of
+/// their own.
 fn claims<F: Feature>() -> Vec<Claim> {
     let claims = F::LEMMAS.iter().filter_map(|lemma| match lemma.kind {
         Kind::Invariant(claim, _) => Some(claim),
@@ -99,8 +102,9 @@ fn claims<F: Feature>() -> Vec<Claim> {
     claims.collect()
 }
 
-/// The bugs that can be seeded in `F`. Each needs `F` to be turned on, unless `F` is always on or the
-/// fault lists the features that it needs.
+/// The bugs that can be put into `F` on purpose, to show that the checks notice them. Such a bug does
+/// nothing while `F` is off, so each is marked as needing `F`, unless `F` is always on or the fault
+/// already lists the features that it needs.
 fn faults<F: Feature>() -> Vec<Fault> {
     let mut faults = Vec::from_iter(F::FAULTS.iter().map(|seeded| seeded.fault));
     for fault in faults.iter_mut().filter(|_| !F::ALWAYS_ON) {
@@ -322,12 +326,13 @@ impl Layout {
         self.features.as_slice().iter().flatten().copied()
     }
 
-    /// The bugs that can be seeded in any of the features.
+    /// The bugs that can be put into any of the features on purpose, to show that the checks notice them.
     pub(in crate::tardis) fn faults(&self) -> impl Iterator<Item = Fault> {
         self.features().flat_map(|erased| (erased.faults)())
     }
 
-    /// The claim of each invariant that a feature adds, with the name of that feature.
+    /// The claim, or name as a check, of each invariant that a feature adds. Each comes with its feature,
+    /// so that the caller can tell whether the claim applies to a system.
     pub(in crate::tardis) fn claims(&self) -> impl Iterator<Item = (Claim, FeatureInfo)> {
         self.features()
             .flat_map(|erased| (erased.claims)().into_iter().map(|claim| (claim, erased.info)))

@@ -1,8 +1,8 @@
-//! A feature's rows by rule, with those of its fault in their place.
+//! Works out what one feature, an extension of the paper's protocol, does to each rule.
 //!
-//! A row adds a rule or changes some. A plan files each row's guards and action under the numbers of
-//! those rules, so that a step can look them up. A fault is a seeded bug, whose rows replace the
-//! correct ones.
+//! A feature is written as rows, each of which adds a rule or changes some. A plan files each row's
+//! guards and action under the numbers of those rules, so that a step can look them up. A fault is a
+//! seeded bug, whose rows replace the correct ones.
 
 use std::collections::BTreeMap;
 
@@ -71,6 +71,7 @@ impl<F: Feature> Plan<F> {
         for row in faulty_rows {
             plan.rules(row).iter().for_each(|rule| _ = plan.enter(row, rule));
         }
+        // A row about all receivers of a channel is filed under that channel, and not under any rule.
         for row in F::ROWS.iter().chain(faulty_rows) {
             if let (Subject::Receivers(channel), Some(action)) = (row.subject, row.action) {
                 plan.after_receiving.insert(channel, action);
@@ -79,8 +80,9 @@ impl<F: Feature> Plan<F> {
         plan
     }
 
-    /// Files the guards, action and addressee that `row` has under `rule`, replacing any that are
-    /// there. Returns false if it replaced one, which only a fault's row may do.
+    /// Files under `rule` whichever of these `row` has: its two guards, its action, and its addressee,
+    /// which picks the core that a message goes to. Each replaces any that is there. Returns false if it
+    /// replaced one, which only a fault's row may do.
     fn enter(&mut self, row: &Row<F>, rule: RuleId) -> bool {
         fn enter<T>(table: &mut ByRule<T>, rule: RuleId, new: Option<T>) -> bool {
             new.and_then(|new| table[rule.index()].replace(new)).is_none()
@@ -119,7 +121,7 @@ impl<F: Feature> Plan<F> {
 
 impl Subject {
     /// The name of the rule that a row with this subject adds, or `None` if it only changes existing
-    /// rules.
+    /// rules. The plan finds an added rule's number by this name.
     fn name(self) -> Option<&'static str> {
         match self {
             Self::Own { info, .. } => Some(info.name),

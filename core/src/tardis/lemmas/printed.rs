@@ -8,9 +8,10 @@ use super::At;
 use super::lattice::LatticeLemmas;
 use crate::{Claim, Ledger};
 
-/// After a step, checks these lemmas in the paper's uncorrected wording, and records each in `ledger`
-/// under its number. A result is `None` if the lemma's premise is not met. `lattice` has the results
-/// for Table 4 as printed.
+/// After a step, checks the lemmas that the Tardis paper states wrongly, in its uncorrected wording, at
+/// the core and address of `at`. It records each in `ledger` under the paper's number. A result is `None`
+/// if the lemma's premise is not met. Lemmas 8 and 15 rest on the paper's Table 4 of a request's stages,
+/// and `lattice` has their results.
 #[cold]
 pub(super) fn check(at: &At<'_>, lattice: LatticeLemmas, ledger: &mut Ledger) {
     // As printed, a request is at the head of a whole buffer, and not just first for its address.
