@@ -30,9 +30,10 @@ pub(crate) fn flag(protocol: AnyProtocol) -> Option<String> {
         .then(|| format!("--protocol {}", render::quoted(protocol.name())))
 }
 
-/// The target to run on: the one that `--protocol` has `named`, or else that of the first of the files
-/// and folders in `inputs` to tell, or else the first of `protocols`. An input that cannot be read is
-/// left for the command to report. It also records the first protocol as the default, for `flag`.
+/// Chooses the target to run on. It is the one that `--protocol` has `named`. Without that flag, it is
+/// the one that the files and folders in `inputs` were made on, going by the first that shows it. The
+/// default is the first of `protocols`, which is also recorded for `flag`. An input that cannot be read
+/// is left for the command to report.
 pub(crate) fn choose(
     protocols: &[AnyProtocol],
     named: Option<&str>,
@@ -64,9 +65,10 @@ fn of_folder(protocols: &[AnyProtocol], folder: &Path) -> Option<Box<dyn Target>
     files.iter().take(SAMPLED_FILES).find_map(|file| of_file(protocols, file))
 }
 
-/// The target that the file at `path` was made on, if that can be told. A case names it, and a trace has
-/// none. Nor does an input of cargo fuzz name one, so for that it is the target of the case saved beside
-/// it, or else the first protocol that has the optional features which the input turns on.
+/// The target that the file at `path` was made on, if that can be told. A saved case names its target,
+/// and a trace of accesses has none. An input of cargo fuzz names none either, so it gets the target of
+/// the case saved beside it, or else the first protocol that has the optional features which the input
+/// turns on.
 fn of_file(protocols: &[AnyProtocol], path: &Path) -> Option<Box<dyn Target>> {
     let read = |path: &Path| path.is_file().then(|| cases::read(path).ok()).flatten();
     let of_case = |bytes: &[u8]| {

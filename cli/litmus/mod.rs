@@ -1,8 +1,8 @@
 //! `tardis litmus`
 //!
-//! The *suite* is all the tests that the flags select, and a *shard* is the part of it that this
-//! process runs. The *reference model* computes the final states that the consistency model allows a
-//! test.
+//! The *suite* is all the tests that the flags select, and a *shard* is the part of it that this process
+//! runs. The *reference model* computes the final states that the consistency model allows a test. The
+//! *target* is what is tested: a protocol, or a *design* in an external simulator.
 
 mod answer;
 mod formats;
@@ -109,8 +109,9 @@ enum Format {
 type Examined = (String, Answer, f64);
 
 impl Args {
-    /// The options that every test is run with, from the flags. A setting that the flags leave open is
-    /// fixed if the seeded fault needs it. Fails if the checks do not apply to `target`.
+    /// The options that every test is run with, from the flags. If `--fault` seeds a bug that shows only
+    /// in some systems, the settings that the flags leave open are chosen to suit it. Fails if the
+    /// checks do not apply to `target`.
     fn options(&self, target: &dyn Target) -> anyhow::Result<Options> {
         let mut options = Options::default();
         options.setup = self.system.testing.setup(target)?;

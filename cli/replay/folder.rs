@@ -1,4 +1,7 @@
 //! `tardis replay DIR`: a corpus or a folder of cases, as a regression suite.
+//!
+//! A *case* is a saved run, and a *corpus* is a folder of inputs of cargo fuzz, each of which also
+//! describes a run.
 
 use std::path::{Path, PathBuf};
 
@@ -93,8 +96,8 @@ impl Replays {
         Ok(())
     }
 
-    /// Replays the case that is `saved` at `path`, adds its result to the totals, and prints it with
-    /// `tell`.
+    /// Replays `saved`, the case that was read from `path`, adds its result to the folder's totals, and
+    /// has `tell` report how it ended.
     fn judge(&mut self, target: &dyn Target, saved: &Case, path: &Path) -> anyhow::Result<()> {
         let Replayed { case, ending, evidence, tally, skipped_steps, .. } =
             target.replay(saved, &mut |_, _| {})?;

@@ -1,6 +1,8 @@
 //! What a folder of results holds, gathered for its report.
 //!
-//! A folder's *record* is the `campaign.json` that `fuzz` or `litmus` keeps there when given `--out`.
+//! A folder's *record* is the `campaign.json` that `fuzz` or `litmus` keeps there when given `--out`. A
+//! *doubt* is something other than a saved failure that keeps the results from being a success, such as
+//! runs that reached a limit.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -36,7 +38,8 @@ pub(super) struct Failure {
     pub(super) history: String,
 }
 
-/// Reads the campaign in `folder` or, if it has none, its failing cases.
+/// Gathers what the report of `folder` shows: from its record or, if it has none, from its failing
+/// cases.
 pub(super) fn open(target: &dyn Target, folder: &Path) -> anyhow::Result<Campaign> {
     match find_record(target, folder)? {
         Some(record) => Campaign::of(target, &record),

@@ -11,8 +11,9 @@ use super::excerpt::{self, Names};
 use super::story::{Clock, Severity, Story, Verdict};
 use super::timeline::Timeline;
 
-/// What the report shows of `case`, whose `exchange` was judged to have this `ending`. A design's inner
-/// steps are not known, so there is a timeline of its ports in place of frames.
+/// What the report shows of `case`, whose `exchange` was judged to have this `ending`: the verdict, the
+/// facts of the run, and the operations to blame. A protocol's story has frames, which show its state
+/// step by step. A design's inner steps are not known, so this has a timeline of its ports instead.
 pub(super) fn story(case: &Case, exchange: &Exchange, ending: &Result<(), Stop>) -> Story {
     let verdict = match ending {
         Err(Stop::Violated(violation)) => Verdict::new(

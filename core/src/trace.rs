@@ -89,9 +89,10 @@ pub struct Trace {
     pub ops: Vec<Op>,
 }
 
-/// For each operation, whether it is a load that was performed while its core's earlier partial store
-/// to the same address was still buffered. Such a load returned the buffered bytes laid over the word
-/// that the trace records, so checks and exports that need a load's true value leave it out.
+/// For each operation, whether it is a load that was performed while its core's earlier partial store to
+/// the same address was still buffered. The trace records the word that such a load found in memory, but
+/// the load returned that word with the buffered bytes laid over it. So checks and exports that need a
+/// load's true value leave these loads out.
 pub fn overlaid_loads(trace: &Trace) -> Vec<bool> {
     let mut merged_at = std::collections::HashMap::new();
     let is_overlaid = |op: &Op| {

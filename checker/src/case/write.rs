@@ -1,4 +1,6 @@
-//! Writes a case as JSON, an instruction or a step a line.
+//! Writes a case as JSON, with one instruction or step on each line.
+//!
+//! A *case* is all that is needed to replay a run: its system, its program and its schedule of steps.
 
 use serde::Serialize;
 use tardis_core::program::Instr;

@@ -102,9 +102,10 @@ pub(crate) struct History {
 }
 
 impl History {
-    /// The last step in building a history: fills in `has_logical_time`, `open` and the unknown initial
-    /// values, which follow from the other fields. It empties `joined` and `unknown` if they are all
-    /// false, as `decide` chooses a solver by whether they are empty.
+    /// The last step in building a history: works out the fields that follow from the others. It sets
+    /// `has_logical_time`, and chooses an initial value for each `unknown` address from what its reads
+    /// returned, which also fills `open`. It empties `joined` and `unknown` if they are all false, as
+    /// `decide` chooses a solver by whether they are empty.
     pub(crate) fn completed(mut self) -> Self {
         let first = self.accesses().next().map(|(_, op)| op.ts);
         let has_logical_time = self.accesses().any(|(_, op)| Some(op.ts) != first);
@@ -197,10 +198,12 @@ impl History {
         StoresByValue::new(&self.trace).first_unwritten()
     }
 
-    /// The view of this history that the solvers for values take: program order under `model`, and
-    /// which store each read returned. It leaves out the times, and that the pieces of an access are
-    /// one step. So if the constraints have no order then neither has the history, but not the reverse.
+    /// What this history demands of a memory order by its values alone: program order under `model`, and
+    /// which store each read returned. The solvers that ignore times work on this view, and so do the
+    /// proofs in reports. It leaves out the times, and that the pieces of an access are one step. So if
+    /// no order meets the constraints then the history has none, but the reverse does not hold.
     pub(crate) fn constraints(&self, model: Model) -> Constraints<'_> {
+        // In Axe's format the spans do not time the accesses, but only show their dependencies.
         let spans = if self.timing == Timing::Unique { self.dependency_spans(model) } else { &[] };
         let Self { ref trace, observer, .. } = *self;
         Constraints { trace, model, sources: self.sources(), observer, spans }

@@ -1,4 +1,7 @@
 //! Finds the stores that wrote the value that a read returned.
+//!
+//! A trace records only values, but to order its operations a solver must know which store each read
+//! returned. A store is known by its index in the trace.
 
 use rustc_hash::FxHashMap;
 use tardis_core::{Addr, Trace};

@@ -1,4 +1,4 @@
-//! Gives a log its verdict.
+//! Gives a log its verdict. A *log* is a trace of memory accesses that was read from a file.
 
 use std::time::Duration;
 

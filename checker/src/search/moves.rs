@@ -45,15 +45,16 @@ impl Search {
 
     /// Replaces the contents of `moves` with every move that the search must try from the state of
     /// `machine`: the steps that can fire, the choices of a core's next instruction, and the read-backs
-    /// once a program has finished. Rises of `pts` past the bound, and steps that can be put off, are
-    /// left out.
+    /// once a program has finished. It leaves out the steps that can be put off, and those in which a
+    /// core would raise its timestamp `pts` beyond the bound `raise_pts`.
     pub(super) fn moves(&self, machine: &Machine, moves: &mut Vec<Move>) {
         moves.clear();
         match self.programs {
             Programs::One(_) if self.has_ended(machine) => return,
             Programs::One(_) if machine.is_finished() => {
                 moves.extend(CoreId::all(machine.cores()).map(Move::ReadBack));
-                // Reading back issues a request for any line, so nothing can wait longer.
+                // A read-back may request any line, so the steps that were put off until a later request
+                // must be tried now.
                 let movers = self.movers(machine).filter(|_| !self.tuning.read_back.is_empty());
                 let waits = |step: Step| {
                     movers.is_some_and(|movers| {
@@ -212,10 +213,12 @@ impl Search {
         Ok(())
     }
 
-    /// Has `fire` take `step`, and then the steps that need no state of their own before them, which
-    /// saves states. Those are its *sequel*, the step that serves the request at the same line, if
-    /// partial-order reduction lets `step` wait for that; and the commit of an in-order core that now
-    /// has its response.
+    /// Has `fire` take `step`, and then up to two more steps as part of the same move, so that the
+    /// search need not store the states between them.
+    ///
+    /// The first is the *sequel* of `step`, which serves the request at the same line, such as the hit
+    /// after a response arrives. It is taken only if partial-order reduction allows the two to be
+    /// joined. The second is the commit of an in-order core that now has its response.
     fn take(
         &self,
         step: Step,
@@ -238,9 +241,10 @@ impl Search {
         Ok(())
     }
 
-    /// Makes the move `ReadBack`: has `core` load each address of `tuning.read_back`, and serves those
-    /// loads in one fixed order with nothing in between, with `fire` taking each step. Fails with a
-    /// limit if they take so many steps that they seem never to end.
+    /// Makes the move `ReadBack`, which shows whether a finished program has lost a store. `core` first
+    /// raises its `pts` past every store, so that no stale copy can serve it, and then loads each address
+    /// of `tuning.read_back`. The loads are served in one fixed order, with `fire` taking each step.
+    /// Fails with a limit if they take so many steps that they seem never to end.
     fn read_back(
         &self,
         core: CoreId,

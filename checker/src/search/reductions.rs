@@ -83,6 +83,7 @@ impl Search {
         let reduces = self.reduction && is_trusted;
         // A model that is stronger than the processors' is judged by the whole trace.
         let forgets_trace = !self.setup.is_stronger_than_processor(&self.config);
+        // Symmetry and data independence are used only in a search of all programs.
         let (cores, addrs, has_distinct_values) = match self.programs {
             Programs::All { cores, addrs, .. } => (cores, addrs, self.values.is_empty()),
             Programs::One(_) => (0, 0, false),
@@ -100,7 +101,8 @@ impl Search {
             addr_symmetry: renames && (2..=Identifier::MOST_RENAMED_ADDRS).contains(&addrs),
             data_independence,
             forgets_writers: reduces && forgets_trace,
-            // An mRq keeps no order between addresses either, but an in-order core's has one request.
+            // A core's queue of requests to its L1 (mRq) keeps no order between addresses either, but
+            // that of an in-order core holds only one request.
             sorts_buffers: reduces
                 && (self.config.network == Network::PerAddress
                     || self.config.processor != Processor::InOrder),
@@ -109,9 +111,11 @@ impl Search {
     }
 
     /// Whether the settings of this search allow partial-order reduction. It must be asked for, and the
-    /// cores must be in order. Also, a step that the reduction never takes is known to keep the
-    /// protocol's default claims (its lemmas) only if all of them held before it. So of the protocol's
-    /// claims, the search must check exactly the default ones, or none.
+    /// cores must be in order.
+    ///
+    /// Of the protocol's claims (its lemmas), the search must also check either none or exactly the
+    /// default ones. The reduction skips some steps, and a skipped step is known to keep those claims
+    /// only if all of the default ones held before it.
     fn may_put_off(&self, machine: &Machine) -> bool {
         let claims = machine.claims();
         let is_wanted = |claim| self.setup.checks.wants(claim);
@@ -144,8 +148,8 @@ impl Search {
     }
 
     /// The names of the `reductions` that are on, which the report of a pass lists so that the user
-    /// knows what it relies on. A warm start is a bound and no reduction, but a pass must mention it in
-    /// the same way.
+    /// knows what it relies on. A warm start, in which no voluntary rule fires once a warm-up has filled
+    /// the caches, is not a reduction. It is listed because it also narrows what a pass has covered.
     pub(super) fn names_of(&self, reductions: Reductions) -> impl Iterator<Item = &'static str> {
         let named = [
             (reductions.data_independence || reductions.forgets_writers, "data independence"),

@@ -93,8 +93,10 @@ impl<R: Replay> LongRun<R> {
         }
     }
 
-    /// The run, divided into repetitions. Operations are matched by core, kind and address, and not by
-    /// value or timing. An operation that is in no pattern is a repetition of one lap.
+    /// The run, divided into repetitions, which are the units that the passes remove and shorten. From
+    /// lap to lap an operation keeps its core and kind, and its address stays or moves by a constant
+    /// stride. Values and timing may differ. An operation that is in no pattern is a repetition of one
+    /// lap.
     pub fn repeats(&self) -> Vec<Repeat> {
         let kind_and_addr = |op: &TimedOp<R::Timing>| {
             // An operation with no fixed address, such as a fence, counts as one on address 0.

@@ -1,7 +1,8 @@
 //! A set of properties that can be copied, and built in a constant.
 //!
-//! The group `lemmas` has whatever members a protocol gives it, so a set cannot list them. It
-//! records instead whether it starts from that group, and the properties in which it differs.
+//! A *property* is something that a run can be checked for, such as order or one of a protocol's lemmas.
+//! The group `lemmas` has whatever members a protocol gives it, so a set cannot list them. It records
+//! instead whether it starts from that group, and the properties in which it differs.
 
 use super::interner::Interner;
 use crate::Property;
@@ -23,6 +24,7 @@ enum List {
 }
 
 impl List {
+    /// The list of `properties`. A single one is always `One`, so that equal lists compare equal.
     const fn of(properties: &'static [Property]) -> Self {
         match *properties {
             [only] => Self::One(only),
@@ -42,7 +44,8 @@ impl List {
 impl PropertySet {
     pub(crate) const EMPTY: Self = Self::of(&[]);
 
-    /// `properties` must be in listing order.
+    /// The set of just these `properties`. They must be sorted by `Property::listing_order`, since sets
+    /// are compared by their lists.
     pub(crate) const fn of(properties: &'static [Property]) -> Self {
         Self { has_lemmas: false, exceptions: List::of(properties) }
     }

@@ -25,8 +25,9 @@ pub(super) struct Relations {
 }
 
 impl Relations {
-    /// Calls `add(from, to, relation)` for every edge of the execution. Coherence order comes from
-    /// `order`, and `sources` says which stores each read may have read, which gives rf and fr.
+    /// Calls `add(from, to, relation)` for every edge of the execution, so that the caller can check the
+    /// edges against the memory order or look for a cycle. Coherence order comes from `order`, and
+    /// `sources` says which stores each read may have read, which gives rf and fr.
     ///
     /// Returns the first breach that it meets: a read for which `sources` fails, or a store-conditional
     /// that should have failed. It adds the remaining edges even then.
@@ -79,8 +80,9 @@ impl Relations {
     }
 
     /// Gives `add` the rf edge into `read`, and the fr edge from it to the store that overwrote its
-    /// value. If it may have read several stores, rf is from the first and fr is past the last, as
-    /// those edges hold whichever it read. For a load-reserved, it also records the core's reservation.
+    /// value. If it may have read several stores, rf comes from the first of them and fr goes to the
+    /// store after the last, as those edges hold whichever it read. For a load-reserved, it also records
+    /// the core's reservation.
     #[inline(always)]
     fn derive_read(
         &mut self,

@@ -134,9 +134,9 @@ impl Catalogue {
         self.features().iter().map(alone).chain([self.complete(None)])
     }
 
-    /// The list for a random run: the `fixed` features, or else random ones, with a random usual value
-    /// for each parameter that is not fixed. A run has few features, about half or most, so that each is
-    /// tested alone, in pairs and in a crowd.
+    /// Draws the list for a random run: the `fixed` features, or else random ones, with a random usual
+    /// value for each parameter that is not fixed. The chance that a feature is on varies from run to
+    /// run, so that each feature is tested alone, with a few others and with most of them.
     #[inline]
     pub(crate) fn draw(&'static self, fixed: Option<With>, rng: &mut Rng) -> With {
         if self.all.is_empty() {

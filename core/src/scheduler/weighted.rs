@@ -1,8 +1,10 @@
 //! Rule weights that differ from run to run, in the manner of swarm testing.
 //!
 //! For each step the scheduler draws a *level*, and a rule that *lags* is left out at the likelier
-//! levels, so it fires seldom. An *obliged* rule is one that is not voluntary, and a *refusal* is a
-//! rule that turns a request away (a NACK). A *place* is a core and an address where a rule can fire.
+//! levels, so it fires seldom. An *eager* rule fires as soon as it is enabled, with no draw. A
+//! *voluntary* rule, such as an eviction, need never fire, and every other rule is *obliged*. A
+//! *refusal* is a rule that turns a request away (a NACK). A *place* is a core and an address where a
+//! rule can fire.
 
 use fastrand::Rng;
 
@@ -87,19 +89,19 @@ impl Weighted {
         Self::with(Weights::draw(protocol, &mut rng), rng)
     }
 
-    /// The scheduler of one run, with the given weights. Each level admits the rules that do not lag
-    /// behind it. `before` starts full, so that no rule counts as newly enabled, and fires eagerly,
-    /// at the first step.
+    /// The scheduler of one run, with weights that the caller has chosen.
     pub fn with(Weights { lagging, eager }: Weights, mut rng: Rng) -> Self {
+        // Each level admits the rules that do not lag behind it.
         let admitted =
             std::array::from_fn(|level| RuleSet(!lagging.get(level).map_or(0, |rules| rules.0)));
+        // `before` starts full, so that at the first step no rule looks newly enabled and fires eagerly.
         Self { amounts: Amounts::new(&mut rng), rng, admitted, eager, before: RuleSet(u64::MAX) }
     }
 
-    /// Makes voluntary rules and refusals rare, by admitting them only at the two least likely
-    /// levels, and every other rule but Issue eager. A request then tends to complete before the next
-    /// is issued. That makes for short runs, and for many orders of the operations, as litmus tests
-    /// need.
+    /// Biases the scheduler so that a request tends to complete before the next is issued. That makes
+    /// for short runs, and for many orders of the operations, as litmus tests need. Voluntary rules and
+    /// refusals are admitted only at the two least likely levels, and every other rule except Issue
+    /// becomes eager.
     #[must_use]
     pub fn favouring_whole_operations(mut self, protocol: AnyProtocol) -> Self {
         let obliged = protocol.obliged().except(protocol.refusals());

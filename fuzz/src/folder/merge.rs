@@ -1,4 +1,7 @@
 //! Joins the shards of a campaign.
+//!
+//! A *shard* is the share of a campaign that one process runs, and a *record* holds the campaign's
+//! settings and the results of its shards.
 
 use std::path::Path;
 

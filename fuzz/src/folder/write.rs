@@ -1,5 +1,8 @@
 //! Writes a campaign's record to its folder: a file for each case, and the JSON that names them. Rules
 //! and coverage points are stored by name.
+//!
+//! A *record* holds a campaign's settings and results, so that it can be resumed, merged or reported. It
+//! has a *part* for each shard, which is the share of the campaign that one process runs.
 
 use std::path::Path;
 

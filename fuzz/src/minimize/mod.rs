@@ -121,9 +121,10 @@ impl Shrinker {
         Cost::of(case, self.protocol(), self.must_be_visible)
     }
 
-    /// Runs `candidate`. If it breaks the property, and shows that in its values where `must_be_visible`
-    /// asks for it, returns it with just the steps that fired and with its failure noted. The best case
-    /// does not change.
+    /// Tests whether an edited case still fails, without changing the best case. If `candidate` breaks
+    /// the shrinker's property, it is returned with just the steps that fired and with its failure
+    /// noted. With `must_be_visible`, wrong timestamps are not enough: the values that it read must be
+    /// illegal too.
     fn failing(&mut self, mut candidate: Case) -> Option<Case> {
         self.place_loop(&mut candidate);
         self.spend(&candidate);
@@ -184,8 +185,9 @@ impl Shrinker {
         }
     }
 
-    /// `case` with a schedule that can run again after an edit: missing steps are added, those that still
-    /// cannot fire are dropped, and more follow to finish the program.
+    /// Mends the schedule of `case` after an edit has left gaps in it, as when a removed load took with
+    /// it the miss that a later load relied on. Missing steps are added, those that still cannot fire
+    /// are dropped, and more follow to finish the program.
     fn repaired(&mut self, mut case: Case) -> Case {
         self.spend(&case);
         // This leaves room for the added steps, but ends a run that would never finish.
@@ -200,7 +202,8 @@ impl Shrinker {
 
 /// Whether the failure that `stop` reports is one that the program itself could see: the runner's last
 /// run finished, and no order that the consistency model allows explains the values that it read. Wrong
-/// timestamps alone are not visible.
+/// timestamps alone are not visible. It is the extra test for `must_be_visible`, which is set when the
+/// case is to become a litmus test.
 fn is_visible(runner: &Runner, stop: &Stop) -> bool {
     let Stop::Violated(violation) = stop else { return false };
     let machine = runner.machine();

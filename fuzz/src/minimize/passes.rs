@@ -28,7 +28,9 @@ impl Shrinker {
         // the warm-up may go.
         let keeps_test = self.best.forbidden.is_some();
         let is_long = self.best.program.ops() > SHORT_RUN && !keeps_test && !self.must_be_visible;
-        // To edit single instructions or steps of a pattern would only make its laps differ.
+        // A long run is first cut down to a short pattern that repeats, if it can be. Single
+        // instructions and steps are then left alone, as editing them would only make the repeats
+        // differ.
         let is_pattern = is_long && self.shrink_long_run();
         loop {
             let before = self.cost(&self.best);
@@ -118,7 +120,8 @@ impl Shrinker {
         }
     }
 
-    /// Tries to remove every rendezvous from the program at once, if it has any.
+    /// Tries to remove every rendezvous from the program, if it has any. The threads wait for each other
+    /// there, so it goes from all of them at once.
     fn remove_rendezvous(&mut self) {
         if self.best.program.threads.iter().any(|thread| thread.warm_up() > 0) {
             let candidate = self.without_instrs(|_, instr| *instr == Instr::Rendezvous, Steps::Own);
@@ -195,8 +198,8 @@ impl Shrinker {
         }
     }
 
-    /// Lowers the bound on leases to the longest that is granted, and tries the default for each
-    /// other part of the system.
+    /// Tries to make the system of the best case plainer, one setting at a time: lowers the bound on
+    /// leases to the longest that the schedule grants, and tries the default for each other setting.
     fn simplify_config(&mut self) {
         let grants_lease = |step: &&Step| self.protocol().rule(step.rule).param == Param::Lease;
         let leases = self.best.schedule.iter().filter(grants_lease).map(|step| step.arg);

@@ -42,8 +42,8 @@ impl Scheduler for Repair<'_> {
 }
 
 /// Guesses whether `blocked`, a step of the schedule that cannot fire, is waiting for `enabled`, which
-/// can. If so, the repair fires `enabled` first. A rule that is not in the protocol is a processor's
-/// move.
+/// can. If so, the repair fires `enabled` first. A step is either a rule of the protocol or, where
+/// `in_protocol` is `None`, a processor's move such as an issue or a commit.
 fn may_wait_for(machine: &Machine, blocked: Step, enabled: Step) -> bool {
     let has_request = |addr| machine.ports().request(blocked.core, addr).is_some();
     if enabled.rule.in_protocol().is_none() {
@@ -53,7 +53,8 @@ fn may_wait_for(machine: &Machine, blocked: Step, enabled: Step) -> bool {
         // A processor waits for the protocol to serve its requests.
         has_request(enabled.addr)
     } else {
-        // With no request to serve, `blocked` is left over from a removed operation.
+        // A rule waits for other rules on its address, but only if it serves a request. With none to
+        // serve, `blocked` is left over from a removed operation.
         enabled.addr == blocked.addr
             && has_request(blocked.addr)
             && !machine.protocol().rule(blocked.rule).voluntary

@@ -25,8 +25,8 @@ impl Mutator<'_> {
         steps.swap(first, second);
     }
 
-    /// Picks a random step that grants a lease or raises `pts`, if there is one, and draws a new amount
-    /// for it.
+    /// A mutation that changes when leases expire: picks a random step that grants a lease or raises a
+    /// core's timestamp `pts`, if there is one, and draws a new length for the lease or the rise.
     pub(super) fn change_amount(&mut self) {
         let protocol = self.generator.protocol;
         let param = |step: &Step| protocol.rule(step.rule).param;

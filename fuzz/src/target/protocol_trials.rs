@@ -71,8 +71,9 @@ impl TrialRunner for ProtocolTrials<'_> {
         Ok(())
     }
 
-    /// Moves into `batch` what the runs since the last flush have checked and how often each rule fired,
-    /// and resets those counts so that no batch repeats them.
+    /// Hands this thread's statistics to the campaign through `batch`: the evidence (counts of what the
+    /// runs have checked) and the tally (how often each rule fired). It resets those counts, so that no
+    /// later batch repeats them.
     fn flush(&mut self, batch: &mut Batch) {
         let runner = &mut self.trials.runner;
         batch.summary.evidence.add(&std::mem::take(runner.evidence()));

@@ -45,11 +45,13 @@ impl From<Refutation> for Finding {
 pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Budget) -> Finding {
     let model = violation.model;
     let culprits = violation.breach.ops();
+    // The solvers take each store-conditional as an atomic that reads what it overwrites.
     let trace = fuse_reservations(original);
     let stores = StoresByValue::new(&trace);
     if let Some(read) = stores.first_unwritten() {
         return Finding::illegal(vec![read]);
     } else if matches!(violation.breach, Breach::Unreserved { .. }) {
+        // A store-conditional that succeeded with no reservation is illegal in any order.
         return Finding::illegal(Vec::new());
     }
     let sources = &stores.certain_sources();
@@ -96,9 +98,10 @@ pub(super) fn find(original: &Trace, violation: &OrderViolation, budget: &mut Bu
     Finding { legality, ops, proof }
 }
 
-/// The trace as a history with no times, so that `decide` judges its values alone. To speed that up,
-/// each read is guessed to have read the store that the timestamps suggest, except for the `culprits`,
-/// the operations of the violation.
+/// The trace of `constraints` as a history with no times, so that `decide` judges its values alone. To
+/// speed up that search, the history carries a guess at the store that each read returned: the one that
+/// the timestamps suggest. The `culprits` are the operations of the violation, whose timestamps are
+/// suspect, so they get a guess only where their value leaves no choice.
 fn values_of(constraints: &Constraints, culprits: &[usize]) -> History {
     let Constraints { trace, model, sources, .. } = *constraints;
     let mut likely_sources = Witness::default().of(trace).sources(model);

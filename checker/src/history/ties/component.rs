@@ -1,8 +1,10 @@
 //! Solves one component of a tie, as a small history with no times.
 //!
 //! A *tie* is a set of accesses with the same timestamp and physical time, which the times therefore
-//! leave unordered. A *race* is a tie's stores of different values to one address, of which any may
-//! come last. A component may *ask* that an earlier race end in a value that one of its reads returned.
+//! leave unordered. A *component* is a part of a tie that can be ordered by itself. A *race* is a tie's
+//! stores of different values to one address, of which any may come last. A component may *ask* that an
+//! earlier race end in a value that one of its reads returned. The caller tries one such choice after
+//! another, until every component has a legal order.
 
 use std::ops::Range;
 
@@ -52,8 +54,10 @@ impl Component {
 }
 
 impl Ties<'_> {
-    /// Puts the component's part of `order` in a legal order, if it has one when the earlier races
-    /// end in the values `asked`. Returns whether it has.
+    /// Looks for a legal order of the component's accesses, supposing that the earlier races end in the
+    /// values `asked`, and returns whether there is one. If so, it is written into the component's part
+    /// of `order`, the memory order of the whole trace. `solve` does the search, on a small history of
+    /// just those accesses.
     pub(super) fn reorder(
         &self,
         component: &Component,

@@ -1,8 +1,9 @@
 //! A run that ends with a lap, and whether that lap can fairly repeat.
 //!
 //! A *lap* is the last steps of a run, taken as a loop. It shows a failure of liveness only if it can
-//! repeat for ever without the scheduler being to blame. A lap *neglects* a step that can fire and is
-//! not voluntary, if it never takes that step.
+//! repeat for ever without the scheduler being to blame. A *voluntary* step, such as an eviction, is one
+//! that a scheduler need never take. A lap *neglects* any other step that can fire, if it never takes
+//! that step. A lap *refuses* if it turns away a request that is then sent again (a NACK).
 
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
@@ -102,7 +103,8 @@ impl<'a> Lasso<'a> {
     }
 
     /// Takes one lap on a copy of `start`, and returns each step that the lap neglects in any state on
-    /// the way. These are the steps that a fair schedule may still owe.
+    /// the way, even a step that can fire only briefly. Callers use these to judge whether the lap is
+    /// fair.
     pub(super) fn ever_neglected(&self, start: &Machine) -> Vec<Step> {
         let mut machine = self.copy();
         machine.clone_from(start);
@@ -128,8 +130,9 @@ impl<'a> Lasso<'a> {
         fairness: Fairness,
         stuck: impl Fn(&Machine) -> bool,
     ) -> bool {
-        // The neglected steps that have been enabled without a break. For weak fairness none may be
-        // left at the end of the first lap, nor at the end of the second half of the laps.
+        // The neglected steps that have been enabled without a break, any of which breaks weak fairness.
+        // They are gathered twice: at the start, to be tested after one lap, and halfway through the
+        // laps, to be tested at the end.
         let mut always_neglected = Vec::new();
         let refuses = self.refuses();
         let is_waiting =
@@ -162,21 +165,26 @@ impl<'a> Lasso<'a> {
     }
 
     /// A copy of the run's last state that has gone on to take `steps`, or `None` if one of them cannot
-    /// fire or halts the machine.
+    /// fire or halts the machine. It lets a check look ahead, say by one lap, without disturbing the
+    /// run.
     pub(super) fn after(&self, steps: &[Step]) -> Option<PooledMachine<'a>> {
         let mut machine = self.copy();
         steps.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;
         Some(machine)
     }
 
-    /// Replays the whole run in a system whose buffers never fill, and returns its last state, or
-    /// `None` if the replay fails. A step that waits only for room can fire there, so a lap that
-    /// starves a request only by keeping a buffer full at the right times is seen to be unfair.
+    /// Replays the whole run in a system whose buffers never fill, and returns its last state, or `None`
+    /// if the replay fails.
+    ///
+    /// The check for starvation tries the lap again from that state. A step that was only waiting for
+    /// room can fire there, so a lap that starves a request just by keeping a buffer full shows up as
+    /// unfair, and is not blamed on the protocol.
     pub(super) fn with_ample_buffers(&self) -> Option<PooledMachine<'a>> {
         let mut machine = self.copy();
         let mut program = self.program.clone();
         let mut config = *machine.config();
         config.capacity = config.capacity.max(AMPLE_CAPACITY);
+        // The replay also needs the instructions that were appended during the run.
         machine.extend(&mut program);
         machine.reset(&config, &program).ok()?;
         self.schedule.iter().try_for_each(|&step| take(&mut machine, step)?.ok())?;

@@ -1,4 +1,7 @@
 //! Gathers statements into a log, numbering cores and addresses densely.
+//!
+//! A *log* is a trace of memory accesses that is read from a file, and a *statement* is one entry of
+//! that file, such as an access or an initial value. Axe is another checker, whose format is also read.
 
 use rustc_hash::FxHashMap;
 use tardis_core::{Addr, CoreId, Op, OpKind, Timestamp};

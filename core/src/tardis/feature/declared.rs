@@ -1,5 +1,8 @@
 //! Holds a feature's rows to what they say that they read and write.
 //!
+//! A *feature* is an optional addition to Tardis. Each of its *rows* adds a rule or changes existing
+//! ones, and declares which parts of the state its guard reads and its action writes.
+//!
 //! A guard can read the state only through a [`View`], and an action can write it only through a
 //! [`Firing`](super::Firing). Both report each access here. One that the rule's rows do not declare
 //! is a panic, which the harness saves as a failing case.
@@ -55,8 +58,9 @@ impl Declared {
     /// that read its declared writes are evaluated again, so an undeclared write could leave one out
     /// of date.
     pub(super) fn may_write(&self, part: Part, core: CoreId, addr: Addr) -> bool {
-        // An action on Issue may write whatever no guard reads. That is not checked here: a breach
-        // shows only when the guards are evaluated afresh.
+        // Issue is a processor's request entering the protocol. An action on it may write whatever no
+        // guard reads. That is not checked here: a breach shows only when the guards are evaluated
+        // afresh.
         if self.step.rule == RuleId::ISSUE {
             return true;
         }

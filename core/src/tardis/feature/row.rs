@@ -1,4 +1,8 @@
 //! What a feature is made of: rows, lemmas and faults.
+//!
+//! A *feature* is an optional addition to the protocol of the Tardis paper. A *row* adds a rule, or
+//! changes some of the paper's. A feature may have a message of its own, which usually travels attached
+//! to one of the paper's messages.
 
 use super::{C2C, C2P_RQ, Feature, Fired, Firing, P2C, View};
 use crate::protocol::Footprint;
@@ -121,8 +125,10 @@ impl<F: Feature> Row<F> {
         self
     }
 
-    /// Marks a new rule that turns away a request, which its sender then repeats: a NACK. A loop with
-    /// this rule in it is a failure only if it is fair. See [`Rule::refuses`](crate::Rule::refuses).
+    /// Marks a new rule that turns away a request, which its sender then repeats: a NACK. Such retries
+    /// can go on for ever if the scheduler withholds the step that they wait for, so a loop with this
+    /// rule in it counts as a failure only if its schedule is fair. See
+    /// [`Rule::refuses`](crate::Rule::refuses).
     #[must_use]
     pub const fn refuses(mut self) -> Self {
         let Subject::Own { info, .. } = &mut self.subject else {
@@ -132,10 +138,13 @@ impl<F: Feature> Row<F> {
         self
     }
 
-    /// Lets a new rule [send](Firing::send) to any core's L1. The feature's message goes, with none of
-    /// the paper's, into `channel` ([`C2C`] or [`P2C`]) of the core that `addressee` returns. The rule
-    /// fires only if there is such a core, and its buffer has room. `addressee` is called before the
-    /// rule fires, and may read what the guard may.
+    /// Lets a new rule [send](Firing::send) the feature's message to any core's L1, and not just its own
+    /// core's. The message goes into `channel` ([`C2C`] or [`P2C`]) of the core that `addressee`
+    /// returns. It travels alone, even if the rule also sends one of the paper's messages, to which it
+    /// would otherwise be attached.
+    ///
+    /// The rule fires only if `addressee` returns a core whose buffer has room. `addressee` is called
+    /// before the rule fires, and may read what the guard may.
     #[must_use]
     pub const fn sends_to(mut self, channel: Channel, addressee: Addressee<F>) -> Self {
         assert!(matches!(channel, C2C | P2C), "only c2c and p2c lead to an L1");
@@ -180,8 +189,10 @@ impl<F: Feature> Lemma<F> {
         Self { words, kind: Kind::Invariant(Claim::Invariant, holds) }
     }
 
-    /// Like [`invariant`](Self::invariant), but under the name of `claim`, so that the user can turn it
-    /// on or off by itself and a failure names it. `words` state the invariant in a report.
+    /// An invariant that a feature adds, under the name of `claim`, so that the user can turn it on or
+    /// off by itself and a failure names it. `holds` tests it after each rule, and is `None` where its
+    /// premise is not met. `words` state it in a report. For one with no name, see
+    /// [`invariant`](Self::invariant).
     ///
     /// # Panics
     /// Unless `claim` comes from [`Claim::named`] or [`Claim::optional`].

@@ -1,4 +1,8 @@
 //! One feature's state, and all that can be done with it without knowing the feature.
+//!
+//! A *feature* is an optional addition to the protocol of the Tardis paper, whose numbered lemmas are
+//! checked during a run. A feature may declare *exceptions*, where it breaks one of those lemmas by
+//! design, and may add *invariants* of its own.
 
 use std::any::Any;
 use std::fmt::Debug;
