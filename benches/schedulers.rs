@@ -1,5 +1,5 @@
 //! How soon each scheduler finds each seeded fault. Prints the tables of docs/benchmarks.md. SEEDS
-//! sets how many seeds.
+//! sets how many seeds, and SMALL only shows that it works: it gives up a hunt much sooner.
 
 mod support;
 
@@ -9,7 +9,9 @@ use std::path::Path;
 use support::{measure, tardis};
 
 /// How many runs one hunt may take. One that finds nothing counts with what it spent.
-const RUNS: u32 = 200_000;
+fn most_runs() -> u32 {
+    if env::var_os("SMALL").is_some() { 2_000 } else { 200_000 }
+}
 
 #[derive(Clone, Copy)]
 struct Hunt {
@@ -19,8 +21,9 @@ struct Hunt {
 }
 
 fn hunt(scheduler: &str, fault: &str, checks: &str, seed: u32, work: &Path) -> Hunt {
+    let runs = most_runs();
     let mut command = tardis(&format!(
-        "fuzz --json --jobs 1 --no-minimize --fail-fast --runs {RUNS} --seed {seed} --scheduler {scheduler} \
+        "fuzz --json --jobs 1 --no-minimize --fail-fast --runs {runs} --seed {seed} --scheduler {scheduler} \
          --fault {fault} --checks {checks}"
     ));
     command.current_dir(work);

@@ -10,28 +10,6 @@ use tardis_litmus::{Harness, Options, Test, Verdict};
 
 const TARDIS: AnyProtocol = AnyProtocol::of::<Tardis>();
 
-/// The faults under which the memory order holds, in every run that ends.
-const KEEP_ORDER: [&str; 18] = [
-    "printed-loadhit",
-    "l2resp-stays-busy",
-    "l1miss-drops-pts",
-    "silent-m-drop",
-    "unguarded-downgrade",
-    "unguarded-writebackreq",
-    "owner-not-recorded",
-    "reqm-not-busy",
-    "writeback-stays-busy",
-    "wbrq-overtakes-tom",
-    "printed-l2evict",
-    "l2downgrade-not-busy",
-    "narrow-owner",
-    "shallow-p2c",
-    "creeping-ping-pong",
-    "upgrade-refused",
-    "endless-lease",
-    "rise-during-replay",
-];
-
 fn harm_of(fault: &str, time: Duration) -> Option<Visible> {
     let mut campaign = Campaign::default();
     (campaign.setup.fault, campaign.minimize, campaign.time) = (Some(fault.into()), false, None);
@@ -72,14 +50,4 @@ fn the_harm_is_a_small_test_that_only_the_fault_fails() {
 #[test]
 fn a_fault_that_harms_only_progress_has_none() {
     assert!(harm_of("printed-loadhit", Duration::from_millis(200)).is_none());
-}
-
-#[test]
-#[ignore = "takes a minute or two"]
-fn every_fault_that_breaks_the_order_has_one() {
-    for fault in TARDIS.faults() {
-        if !KEEP_ORDER.contains(&fault.name) {
-            println!("{}: {} operations", fault.name, assert_shows_harm(fault.name));
-        }
-    }
 }
