@@ -184,6 +184,7 @@ fn no_seeded_fault_hides_among_the_steps_put_off() {
 
 /// VARIANTS sets how many.
 #[test]
+#[ignore = "slow: the stage slow-tests of .ci/run runs it"]
 fn nor_does_the_fault_of_a_random_variant() {
     let variants = std::env::var("VARIANTS").map_or(300, |count| count.parse().unwrap());
     let verdicts = (0..variants).filter_map(|seed| {

@@ -140,6 +140,7 @@ fn an_exhaustive_search_is_complete_or_reaches_a_limit() {
 }
 
 #[test]
+#[ignore = "slow: the stage slow-tests of .ci/run runs it"]
 fn an_exhaustive_search_of_a_spin_ends_and_is_complete_if_leases_cannot_grow() {
     let test = classic("MP+spin");
     let search = |lease| {
