@@ -26,9 +26,11 @@ shown=0
 for fault in $("$tardis" faults --list | cut -d' ' -f1); do
     [[ " ${keep_order[*]} " != *" $fault "* ]] || continue
     violates "$tardis" fuzz --fault "$fault" --seed 0 --jobs 1 --no-minimize --visible --time 10m --json >found.json
-    read -r test processor < <(python3 -c 'import json, sys
+    read -r test case processor < <(python3 -c 'import json, sys
 harm = json.load(sys.stdin)["visible"]
-print(harm["litmus"], json.load(open(harm["case"]))["config"]["processor"])' <found.json)
+print(harm["litmus"], harm["case"], json.load(open(harm["case"]))["config"]["processor"])' <found.json)
+    violates "$tardis" replay "$case" >replayed.txt
+    grep -q 'The execution itself is illegal' replayed.txt
     litmus=("$tardis" litmus "$test" --processor "$processor" --runs 20 --no-minimize)
     violates "${litmus[@]}" --fault "$fault" >faulty.txt
     # A star marks a state that meets the test's condition.
