@@ -25,12 +25,12 @@ const SEEN_AT_PORTS: [Property; 2] = [Property::Order, Property::Deadlock];
 /// Says why, if `setup` asks by name for a check that a design's ports cannot show.
 pub fn applies_to_ports(setup: &Setup) -> Result<(), Inapplicable> {
     let unseen = || "cannot be seen at a design's ports".into();
-    setup.applies_unless(|property| (!SEEN_AT_PORTS.contains(&property)).then(unseen))
+    setup.applies_with(&[], |property| (!SEEN_AT_PORTS.contains(&property)).then(unseen))
 }
 
 /// The checks of `pass` that a design's ports can show, but that never had anything to check.
 pub fn unexercised_at_ports(pass: &Pass) -> Vec<Property> {
-    pass.idle_checks().filter(|property| SEEN_AT_PORTS.contains(property)).collect()
+    pass.idle_among(&[]).filter(|property| SEEN_AT_PORTS.contains(property)).collect()
 }
 
 /// All that decides a run, besides its program.

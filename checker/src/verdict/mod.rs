@@ -171,12 +171,7 @@ impl Pass {
         self.idle_among(declared.claims()).filter(applies).collect()
     }
 
-    /// The checks that were on but never had anything to check, for a target that declares no claims.
-    pub(crate) fn idle_checks(&self) -> impl Iterator<Item = Property> {
-        self.idle_among(&[])
-    }
-
-    fn idle_among(&self, claims: &[Claim]) -> impl Iterator<Item = Property> {
+    pub(crate) fn idle_among(&self, claims: &[Claim]) -> impl Iterator<Item = Property> {
         let selected = self.checks.selected(claims).into_iter();
         selected.filter(|&property| !self.evidence.exercised(Checks::only(property)))
     }

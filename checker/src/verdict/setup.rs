@@ -59,21 +59,11 @@ impl Setup {
         self.applies_with(declared.claims(), |property| declared.obstacle(property, space))
     }
 
-    /// Checks, before anything runs, that this setup can be tested on a hardware design in a simulator,
-    /// which has no lemmas of its own. `obstacle` says why a property cannot be checked on the design, if
-    /// it cannot. It fails in the cases that `applies_with` lists.
-    pub(crate) fn applies_unless(
-        &self,
-        obstacle: impl Fn(Property) -> Option<String>,
-    ) -> Result<(), Inapplicable> {
-        self.applies_with(&[], obstacle)
-    }
-
     /// Refuses a setup that cannot be tested as asked, for protocols and designs alike. It fails if the
     /// user named a property that has an `obstacle`, or a group whose members all have one. It also fails
     /// if the model is PSO or WMO, against which only recorded traces can be checked. `claims` are the
     /// target's own properties, which make up the group `lemmas`.
-    fn applies_with(
+    pub(crate) fn applies_with(
         &self,
         claims: &[Claim],
         obstacle: impl Fn(Property) -> Option<String>,

@@ -18,7 +18,7 @@ mod timing;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use tardis_checker::internal::Chunks;
+use tardis_checker::internal::{Chunks, exchange};
 use tardis_checker::{Case, Property};
 
 use crate::{Dut, Error, Simulator};
@@ -50,7 +50,7 @@ const SHORT_WAIT: u64 = 300;
 pub fn minimize(dut: &Dut, case: &Case, time: Duration) -> Result<Case, Error> {
     let started = Instant::now();
     let mut simulator = Simulator::start(dut)?;
-    let exchange = case.exchange.as_deref().expect("it is a case of a design");
+    let exchange = exchange::of(case);
     let run = Run { program: case.program.clone(), stimulus: exchange.stimulus.clone() };
     for is_careful in [false, true] {
         let best = Played { run: run.clone(), exchange: exchange.clone() };
